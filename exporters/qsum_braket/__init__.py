@@ -1,0 +1,1 @@
+"""The Braket plug-in: circuits, its simulator, and the devices on AWS."""

@@ -1,0 +1,1 @@
+"""The Cirq plug-in: circuits, its simulator, and Google's devices."""

@@ -1,0 +1,1 @@
+"""The Qiskit plug-in: circuits, Aer, and IBM's devices."""

@@ -1,0 +1,1 @@
+"""The qsum command: arguments in, text out."""

@@ -1,0 +1,1 @@
+"""The same problems on many backends, and the report."""

@@ -1,0 +1,1 @@
+"""What a device accepts, and how a circuit is fitted to it."""

@@ -1,0 +1,1 @@
+"""Which circuits to run, and what their counts say about the answer."""

@@ -1,0 +1,22 @@
+"""The shape that every way of estimating shares."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from qsum_ir.estimation.records import Probe, Record
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.ir.circuit import Circuit
+
+
+class Strategy(Protocol):
+    """Pure functions of a request and the records so far, so that any run can be resumed."""
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        """The probes to run next; none when the run is over."""
+
+    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
+        """The jobs of a whole run, for a quote: exact for fixed shots, otherwise typical."""
+
+    def circuit(self, probe: Probe) -> Circuit: ...
+
+    def conclude(self, records: Sequence[Record]) -> Estimate: ...

@@ -1,0 +1,1 @@
+"""Tables and formulas as people write them, turned into arrays and callables."""

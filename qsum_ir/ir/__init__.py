@@ -1,0 +1,1 @@
+"""Gates, operations and circuits, and what they mean as arrays."""

@@ -1,0 +1,154 @@
+"""A circuit is a unitary: a width, operations in time order, and a global phase."""
+
+import cmath
+import functools
+import math
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.checks import MAX_QUBITS, require_int, require_real, shown
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.ir import arrays, dag, drawing, serial
+from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.operation import Operation, single
+
+MAX_MATRIX_QUBITS = 12
+MAX_STATE_QUBITS = 26
+# The widest register still has room for the ancillas and flags that we add to it.
+_MAX_WIDTH = 2 * MAX_QUBITS + 4
+
+
+def _width(value: int) -> int:
+    width = require_int(value, "num_qubits", minimum=1)
+    if width > _MAX_WIDTH:
+        raise LimitError(
+            f"A circuit of {shown(width)} qubits is past the limit of {MAX_QUBITS:,} qubits "
+            "and their ancillas. Use fewer qubits."
+        )
+    return width
+
+
+def _operations(values: Iterable[Operation]) -> tuple[Operation, ...]:
+    return tuple(values)
+
+
+def _phase(value: float) -> float:
+    phase = require_real(value, "global_phase")
+    # A remainder by the rounded 2 pi would drift on large angles.
+    return phase + 0.0 if abs(phase) <= math.pi else cmath.phase(cmath.exp(1j * phase))
+
+
+@attrs.frozen(repr=False)
+class Circuit:
+    """`exp(i global_phase)` times the operations. Qubit i is bit i of an amplitude's index."""
+
+    num_qubits: int = attrs.field(converter=_width)
+    operations: tuple[Operation, ...] = attrs.field(converter=_operations, default=())
+    global_phase: float = attrs.field(converter=_phase, default=0.0, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        for position, operation in enumerate(self.operations):
+            if not isinstance(operation, Operation):
+                raise InputError(f"Item {position}, {shown(operation)}, is not an Operation.")
+            if (top := max(operation.qubits)) >= self.num_qubits:
+                raise InputError(
+                    f"Operation {position} acts on qubit {shown(top)}, but the circuit has "
+                    f"{self.num_qubits} qubit(s), numbered from 0. Make the circuit wider."
+                )
+
+    @functools.cached_property
+    def dag(self) -> dag.Dag:
+        """The frozen networkx DAG. Node i is `operations[i]`; an edge lists its `qubits`."""
+        return dag.dependencies(self.operations)
+
+    @property
+    def depth(self) -> int:
+        return dag.depth(self.operations)
+
+    @property
+    def two_qubit_count(self) -> int:
+        """The operations on more than one qubit. Lower the circuit first to count CX and CZ."""
+        return sum(len(operation.qubits) > 1 for operation in self.operations)
+
+    @property
+    def two_qubit_depth(self) -> int:
+        return dag.depth(operation for operation in self.operations if len(operation.qubits) > 1)
+
+    def inverse(self) -> "Circuit":
+        undone = [operation.inverse() for operation in reversed(self.operations)]
+        return Circuit(self.num_qubits, undone, global_phase=-self.global_phase)
+
+    def transpose(self) -> "Circuit":
+        """The circuit whose first row is this one's first column."""
+        flipped = [operation.transpose() for operation in reversed(self.operations)]
+        return attrs.evolve(self, operations=flipped)
+
+    def controlled(self) -> "Circuit":
+        """This circuit, phase included, where a new top qubit is 1."""
+        control = self.num_qubits
+        operations = [attrs.evolve(op, controls=(*op.controls, control)) for op in self.operations]
+        if self.global_phase:
+            operations.append(single("p", control, self.global_phase))
+        return Circuit(control + 1, operations)
+
+    def then(self, other: "Circuit") -> "Circuit":
+        """This circuit and then `other`, on the wider of the two registers."""
+        if not isinstance(other, Circuit):
+            raise InputError(f"{shown(other)} is not a Circuit. Convert it with import_circuit.")
+        return Circuit(
+            max(self.num_qubits, other.num_qubits),
+            self.operations + other.operations,
+            global_phase=self.global_phase + other.global_phase,
+        )
+
+    def on(self, qubits: Sequence[int], *, num_qubits: int | None = None) -> "Circuit":
+        """This circuit with its qubit i on `qubits[i]` of another register."""
+        if not len(qubits) == len(set(qubits)) == self.num_qubits:
+            raise InputError(
+                f"Cannot place a circuit of {self.num_qubits} qubit(s) on {shown(qubits)}. "
+                "Give one distinct qubit for each of its own."
+            )
+        return Circuit(
+            max(qubits) + 1 if num_qubits is None else num_qubits,
+            [operation.mapped(qubits) for operation in self.operations],
+            global_phase=self.global_phase,
+        )
+
+    def to_matrix(self) -> Array:
+        """The whole unitary."""
+        self._require_dense("matrix", MAX_MATRIX_QUBITS)
+        return self._applied_to(np.eye(1 << self.num_qubits))
+
+    def to_state(self) -> Array:
+        """The first column: the state made from zeros."""
+        self._require_dense("state vector", MAX_STATE_QUBITS)
+        return self._applied_to(np.eye(1, 1 << self.num_qubits)[0])
+
+    def to_json(self) -> str:
+        return serial.dumps(self.num_qubits, self.operations, self.global_phase)
+
+    @staticmethod
+    def from_json(text: str | bytes) -> "Circuit":
+        num_qubits, operations, global_phase = serial.loads(text)
+        return Circuit(num_qubits, operations, global_phase=global_phase)
+
+    def __str__(self) -> str:
+        return drawing.draw(self.num_qubits, self.operations, self.global_phase)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Circuit of {self.num_qubits} qubit(s), {len(self.operations):,} operation(s), "
+            f"global phase {self.global_phase:.6g}>"
+        )
+
+    def _applied_to(self, vectors: Array) -> Array:
+        return cmath.exp(1j * self.global_phase) * arrays.evolve(vectors, self.operations)
+
+    def _require_dense(self, what: str, limit: int) -> None:
+        if self.num_qubits > limit:
+            raise LimitError(
+                f"The {what} of {self.num_qubits} qubits is past the limit of {limit} qubits. "
+                "Use qs.estimate for one amplitude of a wide circuit."
+            )

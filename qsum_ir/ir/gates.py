@@ -1,0 +1,192 @@
+"""The four kinds of gate. Target j of an operation is bit j of its gate's matrix index."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Self, TypeAlias
+
+import attrs
+import numpy as np
+
+from qsum_ir.checks import require_choice, shown
+from qsum_ir.errors import InputError
+from qsum_ir.ir.matrices import DEFINITIONS, Array
+
+_UNITARITY_TOLERANCE = 1e-8
+_INVERSE_NAMES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t", "sx": "sxdg", "sxdg": "sx"}
+
+
+def _angles(values: Iterable[float]) -> tuple[float, ...]:
+    try:
+        angles = tuple(map(float, values))
+        if all(map(math.isfinite, angles)):
+            return angles
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"A gate's angles must be a sequence of finite numbers, not {shown(values)}.")
+
+
+def _frozen_array(values: Any) -> Array:
+    """A read-only copy, real where it can be, in which equal values have equal bytes."""
+    try:
+        array = np.asarray(values)
+        array = array.astype(float if array.dtype.kind in "biuf" else complex, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"A gate needs an array of numbers, not {shown(values)}.") from error
+    if not np.isfinite(array).all():
+        raise InputError("A gate's array holds NaN or infinity. Use finite numbers.")
+    if np.iscomplexobj(array) and not array.imag.any():
+        array = array.real
+    array = np.asarray(array + 0.0)  # Also turns -0.0 into 0.0.
+    array.flags.writeable = False
+    return array
+
+
+def _contents(array: Array) -> tuple[tuple[int, ...], bytes]:
+    return array.shape, array.tobytes()
+
+
+def _require_unitary(matrices: Array) -> None:
+    products = matrices @ matrices.conj().swapaxes(-1, -2)
+    defect = np.abs(products - np.eye(matrices.shape[-1])).max()
+    if not defect <= _UNITARITY_TOLERANCE:
+        raise InputError(
+            f"A gate's matrix is not unitary: U U† is off the identity by {defect:.2g}. "
+            "Give a unitary matrix, in full double precision."
+        )
+
+
+@attrs.frozen
+class Gate:
+    """A named gate, such as `Gate("h")` or `Gate("ry", [0.3])`."""
+
+    name: str
+    angles: tuple[float, ...] = attrs.field(converter=_angles, default=())
+
+    def __attrs_post_init__(self) -> None:
+        definition = (
+            DEFINITIONS.get(self.name)
+            or DEFINITIONS[require_choice(self.name, "gate", DEFINITIONS)]
+        )
+        if len(self.angles) != definition.num_angles:
+            raise InputError(
+                f"The gate {self.name} takes {definition.num_angles} angle(s), "
+                f"not {len(self.angles)}."
+            )
+
+    @property
+    def num_qubits(self) -> int:
+        return DEFINITIONS[self.name].num_qubits
+
+    def to_matrix(self) -> Array:
+        return np.array(DEFINITIONS[self.name].rows(*self.angles))
+
+    def inverse(self) -> "Gate":
+        if self.name == "u":
+            theta, phi, lam = self.angles
+            return Gate("u", (-theta, -lam, -phi))
+        return Gate(_INVERSE_NAMES.get(self.name, self.name), [-angle for angle in self.angles])
+
+    def transpose(self) -> "Gate":
+        match self.name, self.angles:
+            case "u", (theta, phi, lam):
+                return Gate("u", (-theta, lam, phi))
+            case "ry", (angle,):
+                return Gate("ry", (-angle,))
+            case "y", _:
+                return Gate("u", (-math.pi, math.pi / 2, math.pi / 2))
+        return self  # Every other named gate is symmetric.
+
+
+@attrs.frozen
+class MatrixGate:
+    """Any unitary matrix on one or more qubits."""
+
+    matrix: Array = attrs.field(converter=_frozen_array, eq=_contents)
+
+    def __attrs_post_init__(self) -> None:
+        shape = self.matrix.shape
+        if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2 or shape[0].bit_count() != 1:
+            raise InputError(f"A matrix gate must be 2^k by 2^k, not of shape {shape}.")
+        _require_unitary(self.matrix)
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.matrix).bit_length() - 1
+
+    def to_matrix(self) -> Array:
+        return self.matrix
+
+    def inverse(self) -> Self:
+        return attrs.evolve(self, matrix=self.matrix.conj().T)
+
+    def transpose(self) -> Self:
+        return attrs.evolve(self, matrix=self.matrix.T)
+
+
+@attrs.frozen
+class Multiplexor:
+    """`matrices[k]` on the first target, where the other targets spell k, lowest bit first."""
+
+    matrices: Array = attrs.field(converter=_frozen_array, eq=_contents)
+
+    def __attrs_post_init__(self) -> None:
+        shape = self.matrices.shape
+        if shape[1:] != (2, 2) or shape[0].bit_count() != 1:
+            raise InputError(f"A multiplexor needs 2^k matrices of 2 by 2, not the shape {shape}.")
+        _require_unitary(self.matrices)
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.matrices).bit_length()
+
+    def to_matrix(self) -> Array:
+        return _block_diagonal(self.matrices)
+
+    def inverse(self) -> Self:
+        return attrs.evolve(self, matrices=self.matrices.conj().swapaxes(1, 2))
+
+    def transpose(self) -> Self:
+        return attrs.evolve(self, matrices=self.matrices.swapaxes(1, 2))
+
+
+@attrs.frozen
+class MultiplexedRotation:
+    """A rotation by `angles[k]` about `axis` ("x", "y" or "z"), selected as in `Multiplexor`."""
+
+    axis: str
+    angles: Array = attrs.field(converter=_frozen_array, eq=_contents)
+
+    def __attrs_post_init__(self) -> None:
+        require_choice(self.axis, "axis", ("x", "y", "z"))
+        shape = self.angles.shape
+        if len(shape) != 1 or shape[0].bit_count() != 1 or np.iscomplexobj(self.angles):
+            raise InputError(
+                f"A multiplexed rotation needs 2^k real angles, not {shown(self.angles)}."
+            )
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.angles).bit_length()
+
+    @property
+    def matrices(self) -> Array:
+        generator = _frozen_array(-1j * Gate(self.axis).to_matrix())
+        halves = self.angles[:, None, None] / 2
+        return np.asarray(np.cos(halves) * np.eye(2) + np.sin(halves) * generator)
+
+    def to_matrix(self) -> Array:
+        return _block_diagonal(self.matrices)
+
+    def inverse(self) -> Self:
+        return attrs.evolve(self, angles=-self.angles)
+
+    def transpose(self) -> Self:
+        return self.inverse() if self.axis == "y" else self
+
+
+AnyGate: TypeAlias = Gate | MatrixGate | Multiplexor | MultiplexedRotation
+
+
+def _block_diagonal(blocks: Array) -> Array:
+    size = 2 * len(blocks)
+    return np.asarray(np.einsum("kl,kab->kalb", np.eye(len(blocks)), blocks)).reshape(size, size)

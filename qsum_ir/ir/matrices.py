@@ -1,0 +1,86 @@
+"""The named gates and their matrices, global phase included. Angles are in radians."""
+
+import cmath
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+_Rows: TypeAlias = Sequence[Sequence[complex]]
+
+_HALF = math.sqrt(0.5)
+
+
+@attrs.frozen
+class Definition:
+    """A named gate's shape and meaning. The rows of a real gate hold floats."""
+
+    num_qubits: int
+    num_angles: int
+    rows: Callable[..., _Rows]
+
+
+def _fixed(*rows: Sequence[complex]) -> Definition:
+    return Definition(len(rows).bit_length() - 1, 0, lambda: rows)
+
+
+def _rx(angle: float) -> _Rows:
+    cos, sin = math.cos(angle / 2), math.sin(angle / 2)
+    return (cos, -1j * sin), (-1j * sin, cos)
+
+
+def _ry(angle: float) -> _Rows:
+    cos, sin = math.cos(angle / 2), math.sin(angle / 2)
+    return (cos, -sin), (sin, cos)
+
+
+def _rz(angle: float) -> _Rows:
+    return (cmath.exp(-0.5j * angle), 0.0), (0.0, cmath.exp(0.5j * angle))
+
+
+def _p(angle: float) -> _Rows:
+    return (1.0, 0.0), (0.0, cmath.exp(1j * angle))
+
+
+def _u(theta: float, phi: float, lam: float) -> _Rows:
+    cos, sin = math.cos(theta / 2), math.sin(theta / 2)
+    after, before = cmath.exp(1j * phi), cmath.exp(1j * lam)
+    return (cos, -before * sin), (after * sin, after * before * cos)
+
+
+def _pair_rotation(pauli: Definition) -> Definition:
+    pair = np.kron(pauli.rows(), pauli.rows())
+    return Definition(
+        2, 1, lambda angle: math.cos(angle / 2) * np.eye(4) - 1j * math.sin(angle / 2) * pair
+    )
+
+
+_X = _fixed((0.0, 1.0), (1.0, 0.0))
+_Y = _fixed((0.0, -1j), (1j, 0.0))
+_Z = _fixed((1.0, 0.0), (0.0, -1.0))
+
+DEFINITIONS: Mapping[str, Definition] = {
+    "x": _X,
+    "y": _Y,
+    "z": _Z,
+    "h": _fixed((_HALF, _HALF), (_HALF, -_HALF)),
+    "s": _fixed((1.0, 0.0), (0.0, 1j)),
+    "sdg": _fixed((1.0, 0.0), (0.0, -1j)),
+    "t": _fixed(*_p(math.pi / 4)),
+    "tdg": _fixed(*_p(-math.pi / 4)),
+    "sx": _fixed((0.5 + 0.5j, 0.5 - 0.5j), (0.5 - 0.5j, 0.5 + 0.5j)),
+    "sxdg": _fixed((0.5 - 0.5j, 0.5 + 0.5j), (0.5 + 0.5j, 0.5 - 0.5j)),
+    "rx": Definition(1, 1, _rx),
+    "ry": Definition(1, 1, _ry),
+    "rz": Definition(1, 1, _rz),
+    "p": Definition(1, 1, _p),
+    "u": Definition(1, 3, _u),
+    "swap": _fixed(*np.eye(4)[[0, 2, 1, 3]].tolist()),
+    "rxx": _pair_rotation(_X),
+    "ryy": _pair_rotation(_Y),
+    "rzz": _pair_rotation(_Z),
+}

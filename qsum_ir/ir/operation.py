@@ -1,0 +1,89 @@
+"""An operation is a gate on targets, under any number of closed and open controls."""
+
+import functools
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+
+import attrs
+
+from qsum_ir.checks import shown
+from qsum_ir.errors import InputError
+from qsum_ir.ir.gates import AnyGate, Gate
+
+
+def _qubits(values: Iterable[int]) -> tuple[int, ...]:
+    try:
+        return tuple(map(operator.index, values))
+    except TypeError:
+        raise InputError(
+            f"Qubits must be a sequence of integers, such as [0, 2], not {shown(values)}."
+        ) from None
+
+
+@attrs.frozen
+class Operation:
+    """`gate` on `targets`, where all `controls` are 1 and all `open_controls` are 0."""
+
+    gate: AnyGate
+    targets: tuple[int, ...] = attrs.field(converter=_qubits)
+    controls: tuple[int, ...] = attrs.field(converter=_qubits, default=(), kw_only=True)
+    open_controls: tuple[int, ...] = attrs.field(converter=_qubits, default=(), kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.gate, AnyGate):
+            raise InputError(f"{shown(self.gate)} is not a gate. Use a value such as Gate('h').")
+        if len(self.targets) != self.gate.num_qubits:
+            raise InputError(
+                f"{shown(self.gate)} acts on {self.gate.num_qubits} qubit(s), "
+                f"but its targets are {self.targets}."
+            )
+        qubits = self.qubits
+        if len(set(qubits)) != len(qubits) or min(qubits) < 0:
+            raise InputError(
+                f"An operation's qubits must be distinct and not negative, unlike {shown(qubits)}."
+            )
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The controls, the open controls, then the targets."""
+        return self.controls + self.open_controls + self.targets
+
+    def inverse(self) -> "Operation":
+        return self._with_gate(self.gate.inverse())
+
+    def transpose(self) -> "Operation":
+        return self._with_gate(self.gate.transpose())
+
+    def mapped(self, qubits: Sequence[int] | Mapping[int, int]) -> "Operation":
+        """The same operation with each qubit q moved to `qubits[q]`."""
+        return Operation(
+            self.gate,
+            [qubits[q] for q in self.targets],
+            controls=[qubits[q] for q in self.controls],
+            open_controls=[qubits[q] for q in self.open_controls],
+        )
+
+    def _with_gate(self, gate: AnyGate) -> "Operation":
+        if gate == self.gate:
+            return self
+        return Operation(
+            gate, self.targets, controls=self.controls, open_controls=self.open_controls
+        )
+
+
+X, Z, H = Gate("x"), Gate("z"), Gate("h")
+
+
+def single(name: str, qubit: int, *angles: float) -> Operation:
+    """A named one-qubit gate with no controls."""
+    return Operation(Gate(name, angles), (qubit,))
+
+
+@functools.lru_cache(maxsize=4096)
+def cx(control: int, target: int) -> Operation:
+    return Operation(X, (target,), controls=(control,))
+
+
+@functools.lru_cache(maxsize=4096)
+def cz(control: int, target: int) -> Operation:
+    return Operation(Z, (target,), controls=(control,))

@@ -1,0 +1,1 @@
+"""States, and the sums, integrals and CDFs asked of them."""

@@ -1,0 +1,46 @@
+"""A progress bar on standard error, shown only on a terminal and only for slow work."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+PATIENCE_SECONDS = 0.5
+
+
+@contextlib.contextmanager
+def progress(description: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each of `total` steps."""
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    started = time.monotonic()
+    bar: Progress | None = None
+    done = 0
+
+    def advance() -> None:
+        nonlocal bar, done
+        done += 1
+        if bar is None and on_terminal and time.monotonic() - started > PATIENCE_SECONDS:
+            bar = _start_bar(description, total)
+        if bar is not None:
+            bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.stop()
+
+
+def _start_bar(description: str, total: int | None) -> "Progress":
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar.add_task(escape(description), total=total)
+    bar.start()
+    return bar

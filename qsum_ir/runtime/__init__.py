@@ -1,0 +1,1 @@
+"""Backends, the run journal and the budget."""

@@ -1,0 +1,1 @@
+"""Vectors and matrices, turned into gates."""

@@ -1,0 +1,1 @@
+"""Long vectors without the length: tensor trains and weights."""

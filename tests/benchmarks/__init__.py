@@ -1,0 +1,1 @@
+"""Benchmarks beside peers; docs/benchmarks.md has the results."""

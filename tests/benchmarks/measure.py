@@ -1,0 +1,21 @@
+"""What the benchmarks share."""
+
+import gc
+import time
+
+
+def timed(work, repeats=3):
+    """The least processor time that `work()` takes, in seconds, and its result."""
+    best = float("inf")
+    for _ in range(repeats):
+        gc.collect()
+        started = time.process_time()
+        result = work()
+        best = min(best, time.process_time() - started)
+    return best, result
+
+
+def table(header, rows):
+    """A Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
