@@ -64,6 +64,11 @@ class Circuit:
         return dag.dependencies(self.operations)
 
     @property
+    def idle_qubits(self) -> tuple[int, ...]:
+        used = {qubit for operation in self.operations for qubit in operation.qubits}
+        return tuple(qubit for qubit in range(self.num_qubits) if qubit not in used)
+
+    @property
     def depth(self) -> int:
         return dag.depth(self.operations)
 

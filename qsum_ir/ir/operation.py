@@ -48,6 +48,18 @@ class Operation:
         """The controls, the open controls, then the targets."""
         return self.controls + self.open_controls + self.targets
 
+    @property
+    def name(self) -> str:
+        """A named gate's name after a "c" for each control, as in "ccx"; otherwise empty."""
+        if not isinstance(self.gate, Gate):
+            return ""
+        return "c" * (len(self.controls) + len(self.open_controls)) + self.gate.name
+
+    @property
+    def angles(self) -> tuple[float, ...]:
+        """A named gate's angles; otherwise empty."""
+        return self.gate.angles if isinstance(self.gate, Gate) else ()
+
     def inverse(self) -> "Operation":
         return self._with_gate(self.gate.inverse())
 
