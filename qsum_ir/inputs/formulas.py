@@ -1,0 +1,218 @@
+"""Formulas in x. Python parses the text, and only arithmetic on known names is ever carried out."""
+
+import ast
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from qsum_ir.checks import did_you_mean, shown
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.functions import CONSTANTS, FUNCTIONS, OPERATORS
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 150
+
+# "^" is replaced before parsing, because Python would bind it more loosely than "+".
+_SYMBOLS = str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "π": "pi", "×": "*", "·": "*", "÷": "/", "−": "-", "–": "-"}
+)
+_MODULE_PREFIX = re.compile(r"\b(?:np|numpy|math)\.(?=[a-z])")
+_IMPLIED_PRODUCT = re.compile(r"(?<![\w.])[\d.]+ ?(?![eE][-+]?\d|j\b)[A-Za-z(]|\) ?\w")
+_PRODUCT_REMEDY = "Write every product with *, as in 2*x*(1 - x)."
+_REMEDIES: dict[type[ast.AST], str] = {
+    ast.Tuple: "Write decimals with a point, and no commas outside a function's brackets.",
+    ast.BinOp: "Use + - * / ^ and %, and join conditions with `and` or `or`.",
+    ast.Call: _PRODUCT_REMEDY,
+}
+
+
+@attrs.frozen
+class Formula:
+    """A function of x, on arrays. Where it is undefined it gives NaN or infinity."""
+
+    text: str
+    _term: "_Term" = attrs.field(eq=False, repr=False)
+
+    def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
+        points = np.asarray(x, dtype=np.result_type(x, float))
+        return _evaluate(self._term, points) + np.zeros(points.shape)
+
+    def __reduce__(self) -> tuple[Callable[[str], "Formula"], tuple[str]]:
+        return parse_formula, (self.text,)
+
+
+def parse_formula(text: str) -> Formula:
+    """The function of x that `text` spells, such as "exp(-x^2 / 2)"."""
+    return Formula(text, _term(_parse(text), depth=0))
+
+
+def parse_number(text: str) -> float:
+    """The finite real number that `text` spells, such as "-1" or "pi/2"."""
+    term = _term(_parse(text), depth=0)
+    if not isinstance(term, np.number):
+        raise InputError(f"{shown(text)} depends on x. Give a number, such as -1 or pi/2.")
+    if term.imag:
+        raise InputError(f"{shown(text)} is complex. Give a real number, such as -1 or pi/2.")
+    return float(term.real)
+
+
+@attrs.frozen(eq=False)
+class _Application:
+    node: ast.expr
+    function: Callable[..., Any]
+    arguments: Sequence["_Term"]
+
+
+# A constant, a function of other terms, or None for x itself.
+_Term = np.number[Any] | _Application | None
+
+
+def _parse(text: str) -> ast.expr:
+    if not isinstance(text, str) or not text.strip():
+        raise InputError(f"{shown(text)} is not a formula. Write one such as 'sin(pi*x)'.")
+    if len(text) > MAX_LENGTH:
+        raise LimitError(
+            f"The formula has {len(text):,} characters, past the limit of {MAX_LENGTH:,}. "
+            "Shorten it, or pass a Python function."
+        )
+    source = _MODULE_PREFIX.sub("", " ".join(text.translate(_SYMBOLS).split()))
+    try:
+        if "#" in source:  # Python would drop the rest as a comment.
+            raise SyntaxError("# has no meaning here")
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source, mode="eval").body
+    except (RecursionError, MemoryError) as error:
+        raise _too_deep() from error
+    except (SyntaxError, ValueError) as error:
+        cause = str(getattr(error, "msg", error)).split(". ")[0]
+        if "too many nested" in cause:
+            raise _too_deep() from error
+        implied = _IMPLIED_PRODUCT.search(source)
+        remedy = _PRODUCT_REMEDY if implied else "Write it in the manner of exp(-x^2 / 2)."
+        raise InputError(f"Cannot read the formula {shown(text)}: {cause}. {remedy}") from error
+
+
+def _too_deep() -> LimitError:
+    return LimitError(
+        f"The formula nests its operations past the limit of {MAX_DEPTH} levels. "
+        "Simplify it, or pass a Python function."
+    )
+
+
+def _term(node: ast.expr, depth: int) -> _Term:
+    """`node` checked against the whitelist, with its constant parts worked out."""
+    if depth > MAX_DEPTH:
+        raise _too_deep()
+    match node:
+        case ast.Name("x"):
+            return None
+        case ast.Name(name):
+            return _constant(node, _named_constant(name))
+        case ast.Constant(int() | float() | complex() as value):
+            # As floats, powers overflow at once instead of growing for hours.
+            return _constant(node, value if isinstance(value, complex) else _float(value))
+    function, operands = _operation(node)
+    application = _Application(node, function, [_term(each, depth + 1) for each in operands])
+    if all(isinstance(argument, np.number) for argument in application.arguments):
+        return _constant(node, _evaluate(application, None))
+    return application
+
+
+def _operation(node: ast.expr) -> tuple[Callable[..., Any], Sequence[ast.expr]]:
+    match node:
+        case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
+            return OPERATORS[type(operator)], [left, right]
+        case ast.UnaryOp(operator, operand) if type(operator) in OPERATORS:
+            return OPERATORS[type(operator)], [operand]
+        case ast.BoolOp(operator, conditions):
+            return OPERATORS[type(operator)], conditions
+        case ast.Compare(first, links, others) if all(type(link) in OPERATORS for link in links):
+            return _chain([OPERATORS[type(link)] for link in links]), [first, *others]
+        case ast.IfExp(condition, then, otherwise):
+            return np.where, [condition, then, otherwise]
+        case ast.Call(ast.Name(name), arguments, []) if name != "x" and name not in CONSTANTS:
+            return _named_function(name, len(arguments)), arguments
+        case ast.Call(ast.Name(name), _, [_, *_]):
+            raise InputError(f"{name} takes no named arguments. List them in order.")
+    remedy = _REMEDIES.get(type(node), "Use numbers, x, arithmetic and functions such as sin(x).")
+    raise InputError(f"A formula cannot hold {_quoted(node)}. {remedy}")
+
+
+def _chain(comparisons: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """The test `a < b < c`, and its like."""
+    return lambda *values: OPERATORS[ast.And](
+        *(holds(values[k], values[k + 1]) for k, holds in enumerate(comparisons))
+    )
+
+
+def _named_constant(name: str) -> complex:
+    if name in FUNCTIONS:
+        raise InputError(f"{name} is a function. Give its argument in brackets, as in {name}(x).")
+    if name not in CONSTANTS:
+        raise InputError(
+            f"Unknown name {shown(name)} in the formula.{did_you_mean(name, ['x', *CONSTANTS])} "
+            f"The variable is x, and the constants are {', '.join(CONSTANTS)}. "
+            "Write any other number in digits."
+        )
+    return CONSTANTS[name]
+
+
+def _named_function(name: str, given: int) -> Callable[..., Any]:
+    if name not in FUNCTIONS:
+        raise InputError(
+            f"Unknown function {shown(name)}.{did_you_mean(name, FUNCTIONS)} "
+            f"Choose from: {', '.join(sorted(FUNCTIONS))}."
+        )
+    function = FUNCTIONS[name]
+    if given < function.arity or (given > function.arity and not function.variadic):
+        raise InputError(
+            f"{name} takes {function.arity}{' or more' if function.variadic else ''} argument(s), "
+            f"not {given}. Separate arguments with commas, and write decimals with a point."
+        )
+    return function.apply
+
+
+def _float(value: float) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf
+
+
+def _constant(node: ast.expr, value: Any) -> np.number[Any]:
+    number: np.number[Any] = np.asarray(value)[()]
+    if np.isnan(number):
+        raise InputError(f"{_quoted(node)} is undefined. Correct that part of the formula.")
+    if np.isinf(number):
+        raise InputError(
+            f"{_quoted(node)} is infinite or past the largest number, about 1.8e308. "
+            "Correct that part of the formula."
+        )
+    return number
+
+
+def _evaluate(term: _Term, x: NDArray[Any] | None) -> Any:
+    if not isinstance(term, _Application):
+        return x if term is None else term
+    arguments = [_evaluate(argument, x) for argument in term.arguments]
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(term.function(*arguments))
+    except TypeError as error:
+        raise InputError(
+            f"{_quoted(term.node)} is not defined for complex numbers. "
+            "Take real(...), imag(...) or abs(...) of them first."
+        ) from error
+    return values.astype(float) if values.dtype == bool else values
+
+
+def _quoted(node: ast.expr) -> str:
+    try:
+        return shown(ast.unparse(node))
+    except RecursionError as error:
+        raise _too_deep() from error

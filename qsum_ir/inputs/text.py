@@ -1,0 +1,117 @@
+"""The one place where a user's file becomes bytes, and bytes become text."""
+
+import codecs
+import os
+import sys
+from pathlib import Path
+
+from qsum_ir.checks import did_you_mean, shown
+from qsum_ir.errors import InputError, LimitError
+
+MAX_FILE_BYTES = 1 << 29
+STANDARD_INPUT = "-"
+
+Source = str | os.PathLike[str]
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive (.xlsx, .ods, .npz). Save it as CSV or .npy",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\x89HDF": "an HDF5 file. Save the values as CSV or .npy",
+    b"MATLAB 5.0 MAT": "a MATLAB workspace. Save the values with writematrix",
+    b"\x80\x04\x95": "a pickle, which could run code. Save the values with numpy.save",
+    b"\x80\x05\x95": "a pickle, which could run code. Save the values with numpy.save",
+}
+
+
+def source_name(source: Source) -> str:
+    """What a message calls `source`."""
+    return "standard input" if source == STANDARD_INPUT else os.fspath(source)
+
+
+def read_bytes(source: Source) -> bytes:
+    """The content of a file, or of standard input for "-"."""
+    name = source_name(source)
+    try:
+        if source == STANDARD_INPUT:
+            if sys.stdin is None:
+                raise InputError("Standard input is closed. Pipe the data in, or name a file.")
+            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+        else:
+            _require_size(Path(source).stat().st_size, name)
+            with Path(source).open("rb") as file:
+                data = file.read(MAX_FILE_BYTES + 1)  # A pipe has no size to ask for.
+    except FileNotFoundError as error:
+        raise InputError(
+            f"There is no file {name!r}.{_nearest_file(Path(source))} Check the path."
+        ) from error
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}. Name a readable file.") from error
+    _require_size(len(data), name)
+    return data
+
+
+def decode(data: bytes, *, encoding: str | None = None, source: str = "The file") -> str:
+    """`data` as text with "\\n" for every line end, and no byte-order mark.
+
+    A mark decides the encoding; then `encoding`; then UTF-16 by its zero bytes, UTF-8, and last
+    Windows-1252. Digits are the same in every code page, so a wrong guess can only garble names.
+    """
+    for signature, verdict in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{source} is not text: it is {verdict}.")
+    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
+    text = _decoded(data, marked or encoding or _wide_codec(data), source)
+    # Joined files keep a mark in the middle; DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\x00" in text:
+        raise InputError(f"{source} is not text: it holds zero bytes. Save it again, as UTF-8.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes, codec: str | None, source: str) -> str:
+    try:
+        return data.decode(codec or "utf-8")
+    except LookupError as error:
+        raise InputError(
+            f"Unknown encoding {shown(codec)}. Use a name such as utf-8, cp1251 or shift_jis."
+        ) from error
+    except UnicodeError as error:
+        if codec is None or (codec == "utf-8" and data.startswith(codecs.BOM_UTF8)):
+            return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        raise InputError(
+            f"{source} is not valid {codec} ({error}). It may be cut off, or in another "
+            "encoding. Save it again, as UTF-8."
+        ) from error
+
+
+def _wide_codec(data: bytes) -> str | None:
+    """UTF-16 with no mark: every other byte of digits and Latin letters is zero."""
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if 4 * max(even, odd) <= len(head):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _require_size(size: int, name: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise LimitError(
+            f"{name} is past the limit of {MAX_FILE_BYTES >> 20} MiB for a file. "
+            "Save only the column that you need, or save it as .npy."
+        )
+
+
+def _nearest_file(path: Path) -> str:
+    try:
+        return did_you_mean(path.name, (entry.name for entry in path.parent.iterdir()))
+    except OSError:
+        return ""
