@@ -1,5 +1,7 @@
 """What was asked of a backend, and what came back."""
 
+from typing import Any
+
 import attrs
 
 from qsum_ir.runtime.backend import Counts
@@ -28,3 +30,13 @@ class Record:
     @property
     def shots(self) -> int:
         return sum(self.counts.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values. An outcome is written in decimal."""
+        return {
+            "job": self.job,
+            "kind": self.probe.kind,
+            "depth": self.probe.depth,
+            "shots": self.shots,
+            "counts": {str(outcome): int(n) for outcome, n in sorted(self.counts.items())},
+        }

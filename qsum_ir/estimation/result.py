@@ -1,0 +1,180 @@
+"""An answer in the user's units, with how far to trust it and what it cost."""
+
+import html
+import math
+from typing import Any
+
+import attrs
+
+from qsum_ir.errors import InputError
+from qsum_ir.estimation.records import Record
+
+_MOST_DIGITS = 12
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Estimate:
+    """The answer lies from `low` to `high`, with probability at least `confidence`.
+
+    The three numbers are floats when the answer is real by construction. Otherwise they are
+    complex, and `low` and `high` bound both parts at once.
+    """
+
+    value: Any
+    low: Any
+    high: Any
+    backend: str
+    confidence: float = 1.0
+    """1 for an exact amplitude."""
+    raw: Any = None
+    """The value before mitigation, if there was any."""
+    usable: bool = True
+    """False when too little signal survived: only the interval means anything."""
+    reached: bool | None = None
+    """Whether the interval is as narrow as `precision` asked; None if none was asked."""
+    covers: tuple[str, ...] = ()
+    """The errors that the interval allows for."""
+    excludes: tuple[str, ...] = ()
+    """The errors that it does not."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Reasons for doubt, each also issued as a `QsumWarning`."""
+    records: tuple[Record, ...] = ()
+    """Each circuit that ran, with its raw counts."""
+    cost: float | None = None
+    """What a cloud run cost, in US dollars, where the price is known."""
+    run_id: str | None = None
+    """A cloud run's name in the journal."""
+
+    @property
+    def calls(self) -> int:
+        """The uses of the problem's circuit or its inverse, over all shots."""
+        return sum(record.probe.depth * record.shots for record in self.records)
+
+    @property
+    def shots(self) -> int:
+        return sum(record.shots for record in self.records)
+
+    @property
+    def jobs(self) -> int:
+        return len({record.job for record in self.records})
+
+    @property
+    def half_width(self) -> float:
+        """Half the interval's width; for a complex answer, that of the wider part."""
+        half = complex(self.high / 2 - self.low / 2)
+        return max(half.real, half.imag)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values. `value`, `low` and `high` are the real part's."""
+        numbers = {"value": self.value, "low": self.low, "high": self.high}
+        imag = {name: number.imag for name, number in numbers.items()}
+        is_complex = isinstance(self.value, complex)
+        return {
+            **{name: number.real for name, number in numbers.items()},
+            "imag": imag if is_complex else None,
+            "raw": None if self.raw is None else self.raw.real,
+            "raw_imag": self.raw.imag if is_complex and self.raw is not None else None,
+            "confidence": self.confidence,
+            "usable": self.usable,
+            "reached": self.reached,
+            "backend": self.backend,
+            "calls": self.calls,
+            "shots": self.shots,
+            "jobs": self.jobs,
+            "cost": self.cost,
+            "run_id": self.run_id,
+            "covers": list(self.covers),
+            "excludes": list(self.excludes),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "records": [record.to_dict() for record in self.records],
+        }
+
+    def __float__(self) -> float:
+        if not self.low.imag <= 0 <= self.high.imag:
+            raise InputError(
+                f"The answer {self._headline()} is not real. Use complex(), or .value.real."
+            )
+        return float(self.value.real)
+
+    def __complex__(self) -> complex:
+        return complex(self.value)
+
+    def __repr__(self) -> str:
+        facts = ["exact amplitude"]
+        if self.records:
+            facts = [f"{100 * self.confidence:.10g}% confidence", self._effort()]
+        if self.reached is False:
+            facts.append("precision not reached")
+        return f"<Estimate {self._headline()} ({', '.join(facts)}, on {self.backend})>"
+
+    def __str__(self) -> str:
+        rows = [f"  {label:<10}{text}" for label, text in self._rows()]
+        return "\n".join([self._headline(), *rows])
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = "".join(
+            f"<tr>{cell('th', label)}{cell('td', html.escape(text))}</tr>"
+            for label, text in [("estimate", self._headline()), *self._rows()]
+        )
+        return f"<table>{rows}</table>"
+
+    def _headline(self) -> str:
+        if not self.usable:
+            return "unknown: too little signal"
+        reach = _reach(self.value - self.low, self.high - self.value)
+        if not self.records and reach <= abs(self.value) * 10.0 ** (2 - _MOST_DIGITS):
+            return self._shown(self.value)
+        return f"{self._shown(self.value)} ± {_rounded(reach, reach)}"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        interval = f"{self._shown(self.low)} to {self._shown(self.high)}"
+        if self.records:
+            interval += f" ({100 * self.confidence:.10g}% confidence)"
+        rows = [
+            ("interval", interval if self.records or "±" in self._headline() else ""),
+            ("raw", "" if self.raw is None else f"{self._shown(self.raw)} before mitigation"),
+            ("covers", ", ".join(self.covers)),
+            ("excludes", ", ".join(self.excludes)),
+            ("backend", self.backend if self.records else f"{self.backend} (exact amplitude)"),
+            ("effort", self._effort() if self.records else ""),
+            ("cost", "" if self.cost is None else f"${self.cost:,.2f}"),
+            ("run", self.run_id or ""),
+            *(("note", note) for note in self.notes),
+            *(("warning", warning) for warning in self.warnings),
+        ]
+        return [(label, text) for label, text in rows if text]
+
+    def _effort(self) -> str:
+        counts = [(self.shots, "shot")]
+        if self.calls != self.shots:
+            counts.append((self.calls, "call"))
+        if self.jobs != 1:
+            counts.append((self.jobs, "job"))
+        return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in counts)
+
+    def _shown(self, number: Any) -> str:
+        real = _rounded(number.real, self.half_width)
+        if not isinstance(self.value, complex):
+            return real
+        sign = "-" if number.imag < 0 else "+"
+        return f"({real} {sign} {_rounded(abs(number.imag), self.half_width)}j)"
+
+
+def _reach(below: complex, above: complex) -> float:
+    return max(below.real, below.imag, above.real, above.imag)
+
+
+def _rounded(number: float, uncertainty: float) -> str:
+    """`number` down to the second digit of `uncertainty`."""
+    size = max(abs(number), uncertainty)
+    if not math.isfinite(size) or uncertainty <= size * 10.0 ** (2 - _MOST_DIGITS):
+        return f"{number:z.{_MOST_DIGITS}g}"
+    last = math.floor(math.log10(uncertainty)) - 1
+    if 1e-6 <= size < 1e12:
+        return f"{number:z.{max(0, -last)}f}"
+    if abs(number) < 10.0**last:
+        return "0"
+    return f"{number:.{math.floor(math.log10(abs(number))) - last}e}"
