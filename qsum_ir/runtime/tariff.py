@@ -1,0 +1,43 @@
+"""What a service charges, in US dollars."""
+
+import math
+from collections.abc import Callable
+
+import attrs
+
+from qsum_ir.ir.circuit import Circuit
+
+
+@attrs.frozen(kw_only=True)
+class Tariff:
+    basis: str
+    """The prices in words, with their source; or why there are none."""
+    known: bool = True
+    needs_approval: bool = True
+    per_task: float = 0.0
+    per_shot: float = 0.0
+    per_minute: float = 0.0
+    min_seconds: float = 0.0
+    """The least running time that a task is billed for."""
+    guess_seconds: Callable[[Circuit], float] = lambda circuit: 0.0
+
+    def cost(self, shots: int, seconds: float) -> float | None:
+        """The price of one task."""
+        if not self.known:
+            return None
+        minutes = max(seconds, self.min_seconds) / 60
+        return self.per_task + self.per_shot * shots + self.per_minute * minutes
+
+
+def total(*costs: float | None) -> float:
+    """The sum of the known costs, free of binary rounding, so that a cap can equal it."""
+    return round(math.fsum(cost or 0.0 for cost in costs), 9)
+
+
+def rounded_up(cost: float) -> float:
+    """To the cent above, so that the figure shown is enough as a cap."""
+    return math.ceil(round(100 * cost, 7)) / 100
+
+
+def dollars(cost: float) -> str:
+    return f"${rounded_up(cost):,.2f}"
