@@ -10,6 +10,8 @@ from .errors import QsumWarning as QsumWarning
 from .errors import RunError as RunError
 from .estimation.estimate import estimate as estimate
 from .estimation.result import Estimate as Estimate
+from .estimation.runs import quote as quote
+from .estimation.runs import submit as submit
 from .interop.exporting import Exporter as Exporter
 from .interop.exporting import export as export
 from .interop.importing import import_circuit as import_circuit
