@@ -1,0 +1,149 @@
+"""The options that several commands share, and how whole numbers and ranges are spelled."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+import attrs
+from cyclopts import Group, Parameter, Token
+
+from qsum_ir.checks import MAX_QUBITS, shown
+from qsum_ir.errors import InputError, LimitError
+
+_TERM = re.compile(r"([+-]?)(?:(\d+)(?:\^|\*\*)(\d+)|(0[xb][0-9a-f]+)|(\d+(?:\.\d*)?(?:e\d+)?))")
+
+
+def parse_whole(text: str, name: str) -> int:
+    """An exact integer of any size, written as 1000, 1_000, 1e3, 0x3e8, 10^3 or 2^10-24."""
+    terms = re.split(r"(?<=.)(?=[+-])", re.sub(r"_|\s*([-+^*])\s*", r"\1", text.strip().lower()))
+    try:
+        return sum(_whole_term(term) for term in terms)
+    except OverflowError as error:
+        raise LimitError(
+            f"{name} is {shown(text)}, past the limit of 2^{MAX_QUBITS}. Use a smaller number."
+        ) from error
+    except ValueError as error:
+        raise InputError(
+            f"{name} must be a whole number, not {shown(text)}. Write it as 1000, 1e3 or 2^10-24."
+        ) from error
+
+
+def _whole_term(term: str) -> int:
+    if not (match := _TERM.fullmatch(term)):
+        raise ValueError(term)
+    sign, base, power, prefixed, digits = match.groups()
+    # Sizes are checked first, since 9^999999999 would take hours to work out.
+    if (
+        len(term) > 2 * MAX_QUBITS
+        or int(power or term.partition("e")[2] * bool(digits) or 0) > 4096
+    ):
+        raise OverflowError(term)
+    if digits and Decimal(digits) != Decimal(digits).to_integral_value():
+        raise ValueError(term)
+    size = (
+        int(base) ** int(power) if base else int(prefixed, 0) if prefixed else int(Decimal(digits))
+    )
+    return -size if sign == "-" else size
+
+
+def parse_range(text: str) -> tuple[int, int, int]:
+    """The start, stop and step of A:B or A:B:STEP. A and STEP may be left out."""
+    parts = text.split(":")
+    if len(parts) not in (2, 3) or not parts[1]:
+        raise InputError(
+            f"--range is {shown(text)}. Write A:B or A:B:STEP, such as 3:13 for indices 3 to 12."
+        )
+    start, stop, step = (*parts, "")[:3]
+    return (
+        parse_whole(start or "0", "The start of --range"),
+        parse_whole(stop, "The end of --range"),
+        parse_whole(step or "1", "The step of --range"),
+    )
+
+
+def require_one(**given: object) -> None:
+    """Exactly one of these options must have a value."""
+    if sum(value is not None for value in given.values()) != 1:
+        *others, last = (f"--{name}" for name in given)
+        raise InputError(f"Say what to sum, with exactly one of {', '.join(others)} and {last}.")
+
+
+def _whole(_: type, tokens: Sequence[Token]) -> int:
+    return parse_whole(tokens[0].value, tokens[0].keyword or "The argument")
+
+
+WHOLE = Parameter(converter=_whole, allow_leading_hyphen=True)
+Range = Annotated[
+    str | None, Parameter(name="--range", metavar="A:B[:STEP]", allow_leading_hyphen=True)
+]
+Method = Literal["best", "paper"]
+
+
+@Parameter(name="*", group=Group("Running", sort_key=2))
+@attrs.frozen(kw_only=True)
+class RunOptions:
+    """Where and how a problem runs.
+
+    Parameters
+    ----------
+    backend
+        reference (the default), qiskit, cirq, braket, or a device from `qsum devices`.
+        Repeat it, or list names with commas, to run on several.
+    method
+        The cheapest circuit, or the paper's as printed.
+    shots
+        Sample this many times in all. Without it or --precision, the amplitude is exact.
+    precision
+        Use amplitude estimation, to this half-width in the answer's units.
+    confidence
+        The probability that the interval holds the answer.
+    seed
+        Makes a local run repeatable.
+    max_jobs
+        The most rounds of submitting and waiting, under --precision.
+    max_depth
+        The most calls of the problem's circuit in one shot, under --precision.
+    no_mitigate
+        Leave the noise of a noisy backend uncorrected.
+    max_cost
+        The most that a cloud run may cost, in US dollars.
+    dry_run
+        Print the circuits, shots and price of the run, and send nothing.
+    no_wait
+        Submit a cloud run and return. `qsum runs resume` collects it.
+    json
+        Print one JSON object.
+    """
+
+    backend: Annotated[tuple[str, ...], Parameter(metavar="NAME", show_default=False)] = ()
+    method: Method = "best"
+    shots: Annotated[int | None, WHOLE] = None
+    precision: float | None = None
+    confidence: float = 0.95
+    seed: Annotated[int | None, WHOLE] = None
+    max_jobs: Annotated[int, WHOLE] = 8
+    max_depth: Annotated[int | None, WHOLE] = None
+    no_mitigate: bool = False
+    max_cost: float | None = None
+    dry_run: bool = False
+    no_wait: bool = False
+    json: bool = False
+
+    @property
+    def backends(self) -> list[str]:
+        names = (name.strip() for listed in self.backend for name in listed.split(","))
+        return list(dict.fromkeys(names)) or ["reference"]
+
+    @property
+    def estimation(self) -> dict[str, Any]:
+        """The keywords that `estimate`, `quote` and `submit` share."""
+        return {
+            "shots": self.shots,
+            "precision": self.precision,
+            "confidence": self.confidence,
+            "seed": self.seed,
+            "max_jobs": self.max_jobs,
+            "max_depth": self.max_depth,
+            "mitigate": False if self.no_mitigate else None,
+        }
