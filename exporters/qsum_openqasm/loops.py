@@ -1,0 +1,63 @@
+"""The turns of a loop, and its length when unrolled, found without unrolling it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from qsum_ir.checks import MAX_OPERATIONS
+from qsum_ir.interop.fragments import require_operations
+from qsum_openqasm.expansion import KnownGate
+from qsum_openqasm.expressions import Values, integer, names_in, number, substituted
+from qsum_openqasm.operands import inclusive_range
+from qsum_openqasm.statements import Call, Constant, Loop, Range, Statement
+
+
+def turns(loop: Loop, values: Values) -> Sequence[float]:
+    if not isinstance(loop.turns, Range):
+        return [number(member, values) for member in loop.turns]
+    start, step, stop = (
+        integer(bound or 0, values)
+        for bound in (loop.turns.start, loop.turns.step, loop.turns.stop)
+    )
+    whole = inclusive_range(start, step, stop)
+    require_operations(len(whole[: MAX_OPERATIONS + 1]))  # A range can be too long for `len`.
+    return whole
+
+
+def require_unrollable(loop: Loop, values: Values, gates: Mapping[str, KnownGate]) -> None:
+    """Refuse a loop that is past the limit. A turn counts even if it does nothing."""
+
+    def block_size(body: Iterable[Statement], outer: Values) -> int:
+        size, inner = 0, dict(outer)
+        for statement in body:
+            if isinstance(statement, Constant):
+                inner[statement.name] = substituted(statement.value, inner)
+            elif isinstance(statement, Loop):
+                size += loop_size(statement, inner)
+            elif isinstance(statement, Call) and statement.name in gates:
+                size += gates[statement.name].size
+        return max(1, size)
+
+    def loop_size(loop: Loop, outer: Values) -> int:
+        every = turns(loop, outer)
+        # Unless the variable sets an inner loop's bounds, one turn stands for them all.
+        alike = loop.variable not in _names_in_bounds(loop.body)
+        sample, weight = (every[:1], len(every)) if alike else (every, 1)
+        size = 0
+        for turn in sample:
+            size += weight * block_size(loop.body, {**outer, loop.variable: turn})
+            require_operations(size)
+        return size
+
+    loop_size(loop, values)
+
+
+def _names_in_bounds(body: Sequence[Statement]) -> set[str]:
+    """The names on which the bounds of loops in `body` depend, directly or through constants."""
+    names: set[str] = set()
+    for statement in reversed(body):
+        if isinstance(statement, Constant) and statement.name in names:
+            names |= names_in(statement.value)
+        elif isinstance(statement, Loop):
+            span = statement.turns
+            bounds = (span.start, span.step, span.stop) if isinstance(span, Range) else span
+            names.update(*map(names_in, bounds), _names_in_bounds(statement.body))
+    return names
