@@ -1,0 +1,434 @@
+"""Amazon Braket, with the parts of S3 and STS that it needs, on a loopback port.
+
+The real SDK and boto3 reach it through AWS_ENDPOINT_URL. It refuses what a device's capability
+document forbids, runs the rest on Braket's simulator without noise, honours client tokens and
+keeps a bill. Use the `braket_service` fixture, or `with serving() as service:`.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import functools
+import json
+import os
+import re
+import threading
+import uuid
+from datetime import UTC, datetime
+from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from unittest import mock
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+import pytest
+
+from tests import braket_documents as documents
+
+GARNET = "arn:aws:braket:eu-north-1::device/qpu/iqm/Garnet"
+FORTE = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"
+SV1 = "arn:aws:braket:::device/quantum-simulator/amazon/sv1"
+DM1 = "arn:aws:braket:::device/quantum-simulator/amazon/dm1"
+ACCOUNT = "123456789012"
+TASK_FEE = Decimal("0.30")
+
+_STATUS = {
+    "ValidationException": 400,
+    "ServiceQuotaExceededException": 402,
+    "AccessDeniedException": 403,
+    "UnrecognizedClientException": 403,
+    "AccessDenied": 403,
+    "ResourceNotFoundException": 404,
+    "NoSuchKey": 404,
+    "ConflictException": 409,
+    "DeviceRetiredException": 410,
+    "DeviceOfflineException": 424,
+    "ThrottlingException": 429,
+    "InternalServiceException": 500,
+}
+_ROUTES = [
+    ("braket", "GET", "/device/(.+)", "get_device"),
+    ("braket", "POST", "/quantum-task()", "create_task"),
+    ("braket", "POST", "/quantum-tasks()", "search_tasks"),
+    ("braket", "GET", "/quantum-task/(.+)", "get_task"),
+    ("braket", "PUT", "/quantum-task/(.+)/cancel", "cancel_task"),
+    ("sts", "POST", "/()", "get_identity"),
+    ("s3", "PUT", "/([^/]+)", "create_bucket"),
+    ("s3", "GET", "/([^/]+/.+)", "get_object"),
+]
+
+
+class Fault(Exception):
+    """An error reply: its code, and its message."""
+
+
+@dataclasses.dataclass
+class Call:
+    operation: str
+    target: str
+    region: str
+    access_key: str
+    body: bytes
+
+
+@dataclasses.dataclass
+class Task:
+    arn: str
+    request: dict
+    kind: str
+    sources: list[str]
+    shots: int
+    """Of each source."""
+    fate: str
+    created: datetime
+    status: str = "QUEUED"
+    polls: int = 0
+    charge: Decimal = Decimal(0)
+
+    @property
+    def directory(self):
+        return f"{self.request['outputS3KeyPrefix']}/{self.arn.rpartition('/')[2]}"
+
+    @property
+    def folder(self):
+        """The start of its keys in `BraketService.objects`."""
+        return f"{self.request['outputS3Bucket']}/{self.directory}"
+
+
+class BraketService:
+    def __init__(self):
+        self.devices = {}
+        self.tasks = []
+        self.calls = []
+        self.objects = {}
+        self.accounts = {}
+        """By access key, where it is not ACCOUNT."""
+        self.queue_polls = 0
+        """The polls that a task stays queued for."""
+        self.max_queued = 1000
+        self.remembers_tokens = True
+        self.simulator_seconds = 0.02
+        self.fates = collections.deque()
+        """For the next tasks: "done", "failed", "cancelled", "partial" (the last executable fails),
+        "short" (nine shots in ten) or "probabilities" (in place of measurements)."""
+        self._hooks = []
+        self._rng = np.random.default_rng(0)
+        self.add_device(GARNET, documents.lattice_document())
+        self.add_device(FORTE, documents.ion_document())
+        self.add_device(SV1, documents.simulator_document())
+        self.add_device(DM1, documents.simulator_document(17))
+
+    @property
+    def bill(self):
+        """In US dollars. A task is charged when it is created, unless it is then cancelled."""
+        return float(sum(task.charge for task in self.tasks))
+
+    def add_device(self, arn, document, status="ONLINE"):
+        """`document` is a capability document, as a dictionary or as JSON text."""
+        text = document if isinstance(document, str) else json.dumps(document)
+        self.devices[arn] = {"text": text, "document": json.loads(text), "status": status}
+
+    def on(self, operation, action, *, after=False, skip=0, times=1):
+        """Call `action` before an operation, or after it takes effect but before the reply."""
+        self._hooks.append(((operation, after), action, iter([False] * skip + [True] * times)))
+
+    def fail(self, operation, code, **when):
+        def refuse():
+            raise Fault(code, f"Injected {code}")
+
+        self.on(operation, refuse, **when)
+
+    def recover(self):
+        self._hooks.clear()
+
+    def count(self, operation):
+        return sum(call.operation == operation for call in self.calls)
+
+    def answer(self, call):
+        self.calls.append(call)
+        self._run_hooks(call.operation, after=False)
+        reply = getattr(self, f"_{call.operation}")(call)
+        self._run_hooks(call.operation, after=True)
+        return reply
+
+    def _run_hooks(self, operation, *, after):
+        for moment, action, turns in self._hooks:
+            if moment == (operation, after) and next(turns, False):
+                action()
+
+    def _device(self, arn, region):
+        if arn not in self.devices or arn.split(":")[3] not in ("", region):
+            raise Fault("ResourceNotFoundException", f"Braket device '{arn}' not found")
+        return self.devices[arn]
+
+    def _get_device(self, call):
+        device = self._device(call.target, call.region)
+        return {
+            "deviceArn": call.target,
+            "deviceName": call.target.split("/")[-1],
+            "providerName": call.target.split("/")[-2],
+            "deviceType": "QPU" if "/qpu/" in call.target else "SIMULATOR",
+            "deviceStatus": device["status"],
+            "deviceCapabilities": device["text"],
+        }
+
+    def _create_task(self, call):
+        request = json.loads(call.body)
+        for task in self._own_tasks(call) if self.remembers_tokens else ():
+            if task.request["clientToken"] == request["clientToken"]:
+                if task.request != request:
+                    raise Fault("ValidationException", "The token came with another request")
+                return {"quantumTaskArn": task.arn}
+        device = self._device(request["deviceArn"], call.region)
+        if device["status"] != "ONLINE":
+            code = "Retired" if device["status"] == "RETIRED" else "Offline"
+            raise Fault(f"Device{code}Exception", f"The device is {device['status']}")
+        if sum(task.status == "QUEUED" for task in self.tasks) >= self.max_queued:
+            raise Fault("ServiceQuotaExceededException", "Too many concurrent tasks")
+        if len(request["action"]) > 5_000_000 or len(request["clientToken"]) > 64:
+            raise Fault("ValidationException", "The action or the token is too long")
+        try:
+            content = documents.sources_of(request["action"], request["shots"], device["document"])
+        except documents.Forbidden as error:
+            raise Fault("ValidationException", str(error)) from error
+        arn = f"{self._prefix(call)}:quantum-task/{uuid.uuid4()}"
+        fate = self.fates.popleft() if self.fates else "done"
+        task = Task(arn, request, *content, fate, datetime.now(UTC))
+        task.charge = self._charge(device["document"], request["shots"])
+        self.tasks.append(task)
+        return {"quantumTaskArn": arn}
+
+    def _charge(self, document, shots):
+        cost = document["service"].get("deviceCost", {"price": 0, "unit": "shot"})
+        price = Decimal(str(cost["price"]))
+        if cost["unit"] == "minute":
+            return price * Decimal(str(max(3, self.simulator_seconds))) / 60
+        return TASK_FEE + price * shots
+
+    def _prefix(self, call):
+        return f"arn:aws:braket:{call.region}:{self.accounts.get(call.access_key, ACCOUNT)}"
+
+    def _own_tasks(self, call):
+        return [task for task in self.tasks if task.arn.startswith(self._prefix(call))]
+
+    def _task(self, call):
+        for task in self._own_tasks(call):
+            if task.arn == call.target:
+                return task
+        raise Fault("ResourceNotFoundException", f"Task {call.target} not found")
+
+    def _search_tasks(self, call):
+        request, tasks = json.loads(call.body), self._own_tasks(call)
+        for rule in request["filters"]:
+            match rule:
+                case {"name": "deviceArn", "operator": "EQUAL", "values": [arn]}:
+                    tasks = [task for task in tasks if task.request["deviceArn"] == arn]
+                case {"name": "createdAt", "operator": "GTE", "values": [time]}:
+                    tasks = [task for task in tasks if task.created >= datetime.fromisoformat(time)]
+                case _:
+                    raise Fault("ValidationException", f"Unsupported filter {rule}")
+        # A task a page, so that a client that reads only the first page is found out.
+        start = int(request.get("nextToken", 0))
+        more = {"nextToken": str(start + 1)} if start + 1 < len(tasks) else {}
+        return {"quantumTasks": [_summary(task) for task in tasks[start : start + 1]]} | more
+
+    def _get_task(self, call):
+        task = self._task(call)
+        task.polls += 1
+        if task.status == "QUEUED" and task.polls > self.queue_polls:
+            self._run(task)
+        position = min(self.queue_polls - task.polls + 1, 99) if task.status == "QUEUED" else None
+        reply = _summary(task) | {
+            "deviceParameters": "{}",
+            "actionMetadata": {"actionType": task.kind},
+            "queueInfo": {
+                "queue": "QUANTUM_TASKS_QUEUE",
+                "position": str(position),
+                "queuePriority": "Normal",
+            },
+        }
+        return reply | ({"failureReason": "The fridge warmed"} if task.status == "FAILED" else {})
+
+    def _cancel_task(self, call):
+        task = self._task(call)
+        if task.status != "QUEUED":
+            raise Fault("ConflictException", f"The task is {task.status}")
+        task.status, task.charge = "CANCELLED", Decimal(0)
+        return {"quantumTaskArn": task.arn, "cancellationStatus": "CANCELLING"}
+
+    def _get_identity(self, call):
+        result = f"<Account>{self.accounts.get(call.access_key, ACCOUNT)}</Account>"
+        for tag in ("GetCallerIdentityResult", "GetCallerIdentityResponse"):
+            result = f"<{tag}>{result}</{tag}>"
+        return result
+
+    def _create_bucket(self, call):
+        return ""
+
+    def _get_object(self, call):
+        if call.target not in self.objects:
+            raise Fault("NoSuchKey", "The specified key does not exist.")
+        return self.objects[call.target]
+
+    def _run(self, task):
+        statuses = {"failed": "FAILED", "partial": "FAILED", "cancelled": "CANCELLED"}
+        task.status = statuses.get(task.fate, "COMPLETED")
+        if task.fate == "cancelled":
+            task.charge = Decimal(0)
+        elif task.fate != "failed":
+            write = self._set_files if task.kind == documents.PROGRAM_SET else self._plain_files
+            for name, content in write(task).items():
+                self.objects[f"{task.folder}/{name}"] = json.dumps(content)
+
+    def _plain_files(self, task):
+        metadata = {"id": task.arn, "shots": task.shots, "deviceId": task.request["deviceArn"]}
+        extra = {"action": json.loads(task.request["action"])}
+        if "simulator" in task.request["deviceArn"]:
+            extra["simulatorMetadata"] = {"executionDuration": round(1e3 * self.simulator_seconds)}
+        result = self._measure(task, task.sources[0])
+        result |= {"taskMetadata": metadata, "additionalMetadata": extra}
+        return {"results.json": _stamped("gate_model_task_result", result)}
+
+    def _set_files(self, task):
+        files, failures = {}, int(task.fate == "partial")
+        programs = json.loads(task.request["action"])["programs"]
+        for i, program in enumerate(programs):
+            kind, entry = "program_set_executable_result", self._measure(task, program["source"])
+            if i >= len(programs) - failures:
+                why = {"failureReason": "An ion was lost", "retryable": True, "category": "DEVICE"}
+                kind, entry = "program_set_executable_failure", {"failureMetadata": why}
+            index = {"executableResults": ["executables/0.json"], "source": "source.json"}
+            files |= {
+                f"programs/{i}/executables/0.json": _stamped(kind, entry | {"inputsIndex": 0}),
+                f"programs/{i}/source.json": program,
+                f"programs/{i}/results.json": _stamped(
+                    "program_result", index | {"additionalMetadata": {}}
+                ),
+            }
+        metadata = {
+            "id": task.arn,
+            "deviceId": task.request["deviceArn"],
+            "requestedShots": task.request["shots"],
+            "successfulShots": task.shots * (len(programs) - failures),
+            "programMetadata": [{"executables": [{}]}] * len(programs),
+            "totalFailedExecutables": failures,
+        }
+        index = {
+            "programResults": [f"programs/{i}/results.json" for i in range(len(programs))],
+            "taskMetadata": "metadata.json",
+            "s3Location": [task.request["outputS3Bucket"], task.directory],
+        }
+        return files | {
+            "metadata.json": _stamped("program_set_task_metadata", metadata),
+            "results.json": _stamped("program_set_task_result", index),
+        }
+
+    def _measure(self, task, source):
+        qubits, probabilities = _simulate(source)
+        shots = task.shots * 9 // 10 if task.fate == "short" else task.shots
+        outcomes = self._rng.choice(len(probabilities), size=shots, p=probabilities)
+        if task.fate == "probabilities":
+            seen = collections.Counter(outcomes.tolist())
+            shares = {f"{k:0{len(qubits)}b}": count / shots for k, count in seen.items()}
+            return {"measuredQubits": qubits, "measurementProbabilities": shares}
+        rows = outcomes[:, None] >> np.arange(len(qubits))[::-1] & 1
+        return {"measuredQubits": qubits, "measurements": rows.tolist()}
+
+
+@functools.cache
+def _simulate(source):
+    """The measured qubits and their outcomes' probabilities.
+
+    The qubits come in ascending order, not the order asked for, as they may from a real device.
+    """
+    from braket.default_simulator.gate_operations import BRAKET_GATES
+    from braket.default_simulator.state_vector_simulation import StateVectorSimulation
+
+    gates, measured = documents.read_program(source)
+    unmeasured = {qubit for _, _, qubits, _ in gates for qubit in qubits} - set(measured)
+    wires = sorted(measured) + sorted(unmeasured)
+    simulation = StateVectorSimulation(len(wires), shots=0, batch_size=1)
+    simulation.evolve(
+        [
+            BRAKET_GATES[name]([wires.index(qubit) for qubit in qubits], *angles)
+            for name, angles, qubits, _ in gates
+            if name != "barrier"
+        ]
+    )
+    return sorted(measured), simulation.probabilities.reshape(1 << len(measured), -1).sum(axis=1)
+
+
+def _stamped(name, body):
+    return {"braketSchemaHeader": {"name": f"braket.task_result.{name}", "version": "1"}} | body
+
+
+def _summary(task):
+    return {
+        "quantumTaskArn": task.arn,
+        "status": task.status,
+        "outputS3Directory": task.directory,
+        "createdAt": task.created.isoformat(),
+        **{key: task.request.get(key) for key in ("deviceArn", "shots", "outputS3Bucket", "tags")},
+    }
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def handle(self):
+        with contextlib.suppress(ConnectionError):  # Tests kill clients.
+            super().handle()
+
+    def _serve(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        scope = re.search(r"Credential=(\S+?)/\d+/(\S+?)/(\w+)/", self.headers["Authorization"])
+        access_key, region, api = scope.groups()
+        try:
+            operation, target = self._route(api)
+            reply = self.server.service.answer(Call(operation, target, region, access_key, body))
+            self._reply(201 if operation == "create_task" else 200, reply)
+        except Fault as fault:
+            code, message = fault.args
+            xml = f"<Error><Code>{code}</Code><Message>{message}</Message></Error>"
+            replies = {"s3": xml, "sts": f"<ErrorResponse>{xml}</ErrorResponse>"}
+            self._reply(_STATUS[code], replies.get(api, {"message": message}), code)
+
+    do_GET = do_POST = do_PUT = _serve
+
+    def _route(self, api):
+        for *wanted, pattern, operation in _ROUTES:
+            match = re.fullmatch(pattern, urlsplit(self.path).path)
+            if match and wanted == [api, self.command]:
+                return operation, unquote(match[1])
+        raise Fault("ValidationException", f"No route for {self.command} {self.path}")
+
+    def _reply(self, status, content, error=None):
+        data = (content if isinstance(content, str) else json.dumps(content)).encode()
+        self.send_response(status)
+        self.send_header("Content-Length", str(len(data)))
+        if error:
+            self.send_header("x-amzn-ErrorType", error)
+        self.end_headers()
+        self.wfile.write(data)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@contextlib.contextmanager
+def serving():
+    """Run a service, with AWS_ENDPOINT_URL pointing at it for this process and its children."""
+    with HTTPServer(("127.0.0.1", 0), _Handler) as server:
+        server.service = BraketService()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            url = f"http://127.0.0.1:{server.server_port}"
+            with mock.patch.dict(os.environ, AWS_ENDPOINT_URL=url):
+                yield server.service
+        finally:
+            server.shutdown()
+
+
+@pytest.fixture
+def braket_service():
+    """Offers aws:garnet (program sets), aws:forte-1 (plain tasks), aws:sv1 and aws:dm1."""
+    with serving() as service:
+        yield service
