@@ -1,0 +1,160 @@
+"""Choosing the column that holds the values, and reading its cells."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from qsum_ir.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, did_you_mean, shown
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.hints import Decimal, Hints
+from qsum_ir.inputs.numerals import DECIMALS, BadCellError, is_missing, is_number, parse_cells
+
+MAX_COLUMNS = 1 << 14
+_INDEX_NAME = re.compile(
+    r"|#|[ijkntx]|id|idx|index|indice|no\.?|nr\.?|row|bin|step|time|year|outcome|unnamed: 0"
+)
+
+
+@attrs.frozen
+class Column:
+    name: str
+    """Empty if it has none."""
+    sample: Sequence[str]
+    """Its first cells."""
+
+    @property
+    def is_index(self) -> bool:
+        """Whether it only numbers the rows. Without a name to say so, it must start at 0 or 1."""
+        if not _INDEX_NAME.fullmatch(folded(self.name)):
+            return False
+        try:
+            numbers = parse_cells(self.sample, "point")
+        except BadCellError:
+            return False
+        starts_well = numbers[0] in (0, 1) or (bool(self.name) and numbers[0].real.is_integer())
+        return bool(starts_well and np.all(np.diff(numbers) == 1))
+
+
+def folded(name: str) -> str:
+    """A name without its case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def choose_column(columns: Sequence[Column], hints: Hints, source: str) -> int:
+    """The position of the column that the user named, or else of the only one with values."""
+    if hints.column is not None:
+        return _named(columns, hints, source)
+    filled = [k for k, column in enumerate(columns) if column.name or any(column.sample)] or [0]
+    if len(filled) > 1 and columns[filled[0]].is_index:
+        del filled[0]
+    # A column of nothing but NaN may well be the one that the user means.
+    numeric = [k for k in filled if any(map(_is_value, columns[k].sample))] or filled
+    if len(numeric) > 1:
+        raise InputError(
+            f"{source} has {len(numeric)} columns that could hold the values: "
+            f"{_listed(columns, numeric)}. Choose one by name or number, with {hints.prefix}column."
+        )
+    return numeric[0]
+
+
+def read_cells(
+    cells: Sequence[str],
+    place: Callable[[int], str],
+    hints: Hints,
+    *,
+    likely: Decimal | None = "point",
+) -> NDArray[Any]:
+    """The cells as numbers. `likely` settles "1,234" when no other cell of the column does."""
+    marks = [hints.decimal] if hints.decimal else sorted(DECIMALS, key=lambda mark: mark != likely)
+    arrays, failures = [], []
+    for mark in marks:
+        try:
+            arrays.append(parse_cells(cells, mark))
+        except BadCellError as error:
+            failures.append(error.position)
+        if arrays and likely:
+            break
+    if not arrays:
+        position = max(failures)  # The mark that reads furthest is the file's own.
+        raise _bad_cell(cells[position], place(position), hints)
+    if (differ := arrays[0] != arrays[-1]).any():
+        position = int(differ.argmax())
+        point, comma = (f"{array[position]:.15g}" for array in arrays)
+        raise InputError(
+            f"{place(position)}: {shown(cells[position])} can be read two ways. Add "
+            f"{hints.prefix}decimal point if it is {point}, or {hints.prefix}decimal comma "
+            f"if it is {comma}."
+        )
+    return arrays[0]
+
+
+def require_count(count: int, source: str, *, of: str = "values") -> None:
+    if count > MAX_DENSE_VALUES:
+        raise LimitError(
+            f"{source} holds {count:,} {of}, past the limit of {MAX_DENSE_VALUES:,} "
+            f"(2^{MAX_DENSE_QUBITS}). Split the file, or give a formula to `qsum integrate`."
+        )
+    if not count:
+        raise InputError(f"{source} holds no values. Give a file with one number on each row.")
+
+
+def require_narrow(count: int, source: str) -> None:
+    if count > MAX_COLUMNS:
+        raise LimitError(
+            f"{source} has {count:,} columns, past the limit of {MAX_COLUMNS:,}. "
+            "Save the values alone, as one row or one column."
+        )
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() == "nan"
+
+
+def _named(columns: Sequence[Column], hints: Hints, source: str) -> int:
+    wanted = (hints.column or "").strip()
+    for spelling in (str.strip, folded):
+        found = [k for k, each in enumerate(columns) if spelling(each.name) == spelling(wanted)]
+        if len(found) == 1:
+            return found[0]
+        if found and wanted:
+            raise InputError(
+                f"{source} has {len(found)} columns named {shown(wanted)}: numbers "
+                f"{', '.join(str(k + 1) for k in found)}. Give {hints.prefix}column the number."
+            )
+    if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(columns):
+        return int(wanted) - 1
+    suggestion = did_you_mean(wanted, [column.name for column in columns if column.name])
+    raise InputError(
+        f"{source} has no column {shown(wanted)}.{suggestion} Its columns, numbered from 1, are: "
+        f"{_listed(columns, range(len(columns)))}. Give {hints.prefix}column one of them."
+    )
+
+
+def _listed(columns: Sequence[Column], positions: Sequence[int]) -> str:
+    names = [shown(columns[k].name) if columns[k].name else str(k + 1) for k in positions[:12]]
+    return ", ".join(names) + ", ..." * (len(positions) > len(names))
+
+
+def _bad_cell(cell: str, place: str, hints: Hints) -> InputError:
+    remedy = "Write 0 if it should count as nothing; deleting it would shift every later index."
+    if not cell:
+        return InputError(f"{place}: the value is missing. {remedy}")
+    if is_missing(cell):
+        return InputError(f"{place}: {shown(cell)} is not a finite number. {remedy}")
+    if not is_number(cell):
+        return InputError(
+            f"{place}: {shown(cell)} is not a number. Correct it, or leave out lines that are "
+            f"not data with {hints.prefix}skip-rows or {hints.prefix}skip-footer."
+        )
+    if not {",", "."} & set(cell) or re.search(r"[eEdD]\+?\d{3}|\d{309}", cell):
+        return InputError(f"{place}: {shown(cell)} is past the largest number, about 1.8e308.")
+    expected = f"{hints.prefix}decimal {hints.decimal}" if hints.decimal else "the values before it"
+    return InputError(
+        f"{place}: the decimal mark of {shown(cell)} does not agree with {expected}. "
+        "Write every value with the same mark."
+    )

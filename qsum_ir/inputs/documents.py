@@ -1,0 +1,159 @@
+"""Values from the files that programs write: .npy and JSON."""
+
+import io
+import json
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from qsum_ir.checks import MAX_DENSE_VALUES, shown
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.columns import (
+    Column,
+    choose_column,
+    read_cells,
+    require_count,
+    require_narrow,
+)
+from qsum_ir.inputs.hints import Hints
+
+MAX_JSON_ITEMS = 2 * MAX_DENSE_VALUES
+_SAMPLE_ROWS = 20
+
+_Table = Sequence[tuple[str, Any]]
+"""Each column's name and items."""
+
+
+def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
+    array = _load_npy(data, source)
+    if hints.column is None or array.ndim != 2:
+        array = np.atleast_1d(array.squeeze())
+    if array.ndim > (1 if array.dtype.names else 2):
+        raise InputError(f"{source} has the shape {array.shape}. Save one vector, or a table.")
+    require_count(len(array) if array.size else 0, source)
+    require_narrow(array.size // len(array), source)
+    table: _Table = [(name, array[name]) for name in array.dtype.names or ()] or [
+        ("", column) for column in array.reshape(len(array), -1).T
+    ]
+    columns = [Column(name, list(map(str, items[:_SAMPLE_ROWS]))) for name, items in table]
+    values = table[choose_column(columns, hints, source)][1]
+    if values.dtype.kind not in "biufc" or values.ndim != 1:
+        raise InputError(f"{source} holds items of type {values.dtype}. Save it as floats.")
+    with np.errstate(over="ignore"):
+        values = values.astype(complex if values.dtype.kind == "c" else float)
+    if not (finite := np.isfinite(values)).all():
+        index = int(finite.argmin())
+        raise InputError(
+            f"{source}, index {index}: {values[index]} is not a finite number. "
+            "Write 0 if it should count as nothing."
+        )
+    return np.asarray(values)
+
+
+def _load_npy(data: bytes, source: str) -> NDArray[Any]:
+    """A view of `data`, so that a false shape in the header cannot make us allocate."""
+    file = io.BytesIO(data)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            first_version = npy.read_magic(file) == (1, 0)
+            read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+            shape, by_columns, dtype = read_header(file)
+        if not dtype.hasobject:
+            require_count(max(shape, default=1), source)
+            flat = np.frombuffer(data, dtype, count=math.prod(shape), offset=file.tell())
+            return flat.reshape(shape, order="F" if by_columns else "C")
+    except InputError:
+        raise
+    except Exception as error:  # A damaged header fails in the tokenizer, the parser or NumPy.
+        raise InputError(f"{source} is a damaged .npy file ({error}). Save it again.") from error
+    raise InputError(
+        f"{source} holds Python objects, which only unsafe unpickling could load. "
+        "Save it as numbers, with array.astype(float)."
+    )
+
+
+def read_json(text: str, hints: Hints, source: str) -> NDArray[Any]:
+    """Raises `json.JSONDecodeError` if the text is not JSON."""
+    if text.count(",") > MAX_JSON_ITEMS:
+        raise LimitError(
+            f"{source} is past the limit of {MAX_JSON_ITEMS:,} items of JSON, for at most "
+            f"{MAX_DENSE_VALUES:,} values. Save only the values that you need, as .npy."
+        )
+    table = _json_table(_load_json(text, source), hints, source)
+    require_count(max((len(items) for _, items in table), default=0), source)
+    columns = [Column(name, list(map(_cell, items[:_SAMPLE_ROWS]))) for name, items in table]
+    name, items = table[choose_column(columns, hints, source)]
+    require_count(len(items), source)
+    within = f" of {shown(name)}" if name else ""
+    return read_cells(list(map(_cell, items)), lambda k: f"{source}, index {k}{within}", hints)
+
+
+def _load_json(text: str, source: str) -> Any:
+    # Numbers stay text, to be read like any other cell.
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    try:
+        lines = [line for line in text.split("\n") if line.strip()] if "}\n{" in text else []
+        return decoder.decode(f"[{','.join(lines)}]" if lines else text)  # One record a line.
+    except RecursionError as error:
+        raise InputError(f"{source} nests too deeply. Save the values as one list.") from error
+
+
+def _json_table(document: Any, hints: Hints, source: str) -> _Table:
+    if isinstance(document, dict) and isinstance(document.get("data"), list):
+        rows, names = document["data"], document.get("columns")
+        if isinstance(names, list) and _all_of(list, rows):  # pandas, with orient="split".
+            return [(str(name), _taken(rows, k)) for k, name in enumerate(names)]
+        if _all_of(dict, rows):
+            document = rows
+    if isinstance(document, dict) and (items := _vector(document)) is not None:
+        document = items
+    if isinstance(document, dict):
+        named = [(name, _vector(value)) for name, value in document.items()]
+        if table := [(name, items) for name, items in named if items is not None]:
+            return table
+    if not isinstance(document, list):
+        raise InputError(
+            f"{source} holds no list of values. Save a list such as [1.5, 2], a list of records, "
+            'or named lists such as {"value": [1.5, 2]}.'
+        )
+    if _all_of(dict, document):
+        keys = dict.fromkeys(key for record in document[:_SAMPLE_ROWS] for key in record)
+        return [(key, [record.get(key) for record in document]) for key in keys]
+    if not _all_of(list, document):
+        return [("", document)]
+    if len(document) == 1 and hints.column is None:
+        return [("", document[0])]
+    width = max(map(len, document))
+    require_narrow(width, source)
+    if (short := min(document, key=len)) and len(short) < width:
+        raise InputError(
+            f"{source}, index {document.index(short)}: the row has {len(short)} item(s) where "
+            f"another has {width}. Make every row as long."
+        )
+    return [("", _taken(document, k)) for k in range(width)]
+
+
+def _vector(value: Any) -> list[Any] | None:
+    """A list, or the values of an object with the keys "0", "1" and on, as pandas writes."""
+    if isinstance(value, Mapping) and value and all(str(k) in value for k in range(len(value))):
+        return [value[str(k)] for k in range(len(value))]
+    return value if isinstance(value, list) else None
+
+
+def _all_of(kind: type, items: Sequence[Any]) -> bool:
+    return bool(items) and all(isinstance(item, kind) for item in items)
+
+
+def _taken(rows: Sequence[Sequence[Any]], position: int) -> list[Any]:
+    return [row[position] if position < len(row) else None for row in rows]
+
+
+def _cell(item: Any) -> str:
+    if isinstance(item, str):
+        return item.strip().replace("\n", " ")
+    return shown(item) if isinstance(item, list | dict) else json.dumps(item)

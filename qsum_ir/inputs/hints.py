@@ -1,0 +1,24 @@
+"""What a user can say about a data file, to settle what the file leaves open."""
+
+from typing import Literal
+
+import attrs
+
+Decimal = Literal["point", "comma"]
+Delimiter = Literal["comma", "semicolon", "tab", "pipe", "space", "none"]
+
+
+@attrs.frozen(kw_only=True)
+class Hints:
+    """Whatever is None is worked out from the file."""
+
+    column: str | None = None
+    delimiter: Delimiter | None = None
+    decimal: Decimal | None = None
+    header: bool | None = None
+    skip_rows: int = 0
+    skip_footer: int = 0
+    skip_blank: bool = False
+    encoding: str | None = None
+    prefix: str = "--"
+    """How the user's options begin, so that a message can name them."""

@@ -1,0 +1,239 @@
+"""Where the data of a table starts and stops: its titles, header and footer.
+
+A line taken for a title by mistake would shift every index, so any line that could be data is
+either read as data or asked about.
+"""
+
+import re
+import warnings
+from collections.abc import Callable, Sequence
+
+import attrs
+
+from qsum_ir.checks import shown
+from qsum_ir.errors import InputError, QsumWarning
+from qsum_ir.inputs.columns import Column, folded, require_narrow
+from qsum_ir.inputs.delimiters import sample_of, usual_width
+from qsum_ir.inputs.hints import Hints
+from qsum_ir.inputs.lines import Lines
+from qsum_ir.inputs.numerals import is_missing, is_name, is_number
+
+_SAMPLE_CELLS = 20_000
+_RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*")
+_UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_USUAL_NAME = re.compile(
+    r"[fpvwxy]|[fp]\(.\)|pmf|data|(?:value|amplitude|amount|weight|count|sample|number)s?"
+    r"|probabilit(?:y|ies)|werte?|valeurs?|valor(?:es)?"
+)
+_TOTAL = re.compile(
+    r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|suma|totaa?le?|mean|average)\b"
+    r"[^a-z]*(?:e[+-]?\d+[^a-z]*)*",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(
+    r"[^\W\d]\w*: |(?:[^\W\d]+ +){2}[^\W\d]|\d+ rows?\b|^\W*(?:end|eof)\W*$", re.IGNORECASE
+)
+
+
+@attrs.frozen
+class Grid:
+    """Lines, how to split them, and the shape that most of them have."""
+
+    lines: Lines
+    split: Callable[[str], list[str]]
+    width: int
+    numeric: Sequence[int]
+    """The columns that mostly hold numbers."""
+    source: str
+
+    @staticmethod
+    def survey(lines: Lines, split: Callable[[str], list[str]], source: str) -> "Grid":
+        sample = sample_of(lines.texts)
+        longest = len(split(max(sample, key=len)))
+        require_narrow(longest, source)
+        rows = [split(line) for line in sample[: 3 + _SAMPLE_CELLS // max(1, longest)]]
+        rows = [row for row in rows if any(map(is_number, row))] or rows
+        width = usual_width(rows)
+        rows = [row for row in rows if len(row) == width]
+        numeric = [k for k in range(width) if 2 * sum(is_number(r[k]) for r in rows) >= len(rows)]
+        return Grid(lines, split, width, numeric or range(width), source)
+
+    def cells(self, row: int) -> list[str]:
+        return [cell.strip() for cell in self.split(self.lines.texts[row])]
+
+    def values(self, row: int) -> list[str]:
+        """The row's cells in the numeric columns."""
+        cells = self.cells(row)
+        return [cells[k] if k < len(cells) else "" for k in self.numeric]
+
+    def is_data(self, row: int) -> bool:
+        return len(self.cells(row)) == self.width and all(map(is_number, self.values(row)))
+
+    def warn(self, row: int, doubt: str) -> None:
+        warnings.warn(f"{self.quote(row)} {doubt}", QsumWarning, stacklevel=2)
+
+    def quote(self, row: int) -> str:
+        return (
+            f"{self.source}, line {self.lines.numbers[row]}: {shown(self.lines.texts[row].strip())}"
+        )
+
+
+def find_header(grid: Grid, hints: Hints) -> tuple[list[str], int]:
+    """The names of the columns, if there are any, and the first row of data."""
+    count = len(grid.lines)
+    first = next((row for row in range(min(count, 1000)) if grid.is_data(row)), min(count, 2))
+    above = [row for row in range(first) if not _RULE.fullmatch(grid.lines.texts[row])]
+    header = None if hints.header is False else _header_row(grid, above, first, hints)
+    if header is None:
+        start = 0 if hints.header is False else _after_titles(grid, above, first, hints)
+        return _commented_names(grid, start), start
+    below = (row for row in above if row > header and not _continues_header(grid, row))
+    return grid.cells(header), next(below, max(first, header + 1))
+
+
+def _header_row(grid: Grid, above: Sequence[int], first: int, hints: Hints) -> int | None:
+    worded = [row for row in above if _holds_names(grid, row)]
+    if hints.column is not None:
+        # A column's number is no name, unless the table is too narrow for it, as for a year.
+        is_position = hints.column.isdecimal() and int(hints.column[:9]) <= grid.width
+        for row in reversed(worded if is_position else [*above, first][: len(grid.lines)]):
+            if folded(hints.column) in map(folded, grid.cells(row)):
+                return row
+    full = [row for row in above if len(grid.cells(row)) == grid.width and all(grid.values(row))]
+    if worded and (not hints.header or not full or worded[-1] >= full[-1] or worded[-1] in full):
+        return _last_header(grid, worded, hints)
+    if hints.header:
+        return full[0] if full else first
+    if first < len(grid.lines):
+        _question_labels(grid, first, hints)
+    return None
+
+
+def _holds_names(grid: Grid, row: int) -> bool:
+    cells, values = grid.cells(row), grid.values(row)
+    if not cells[0] and cells[1:] == [str(k) for k in range(len(cells) - 1)]:
+        return len(cells) == grid.width > 1 and row + 1 < len(grid.lines) and _is_counted(grid, row)
+    if len(cells) == grid.width - 1 and len(grid.numeric) > 1 and not _is_counted(grid, row):
+        return False
+    if len(cells) == grid.width - 1:  # R and pandas leave the index without a name.
+        values = cells
+    elif grid.numeric[0] == 0 and len(values) > 1 and not values[0]:
+        values = values[1:]
+    named = all(is_name(cell) or _is_worded(cell) for cell in values) and any(map(is_name, cells))
+    return named and not _holds_units(grid, row)
+
+
+def _is_worded(cell: str) -> bool:
+    """A name such as "2024 sales", which stands as one only beside plainer names."""
+    return bool(re.match(r"\d+\W?[^\W\d]{2}", cell))
+
+
+def _is_counted(grid: Grid, header: int) -> bool:
+    """Whether the first column, below `header`, is an index."""
+    rows = range(header + 1, min(header + 3, len(grid.lines)))
+    return bool(rows) and Column("", [grid.cells(row)[0] for row in rows]).is_index
+
+
+def _holds_units(grid: Grid, row: int) -> bool:
+    values = grid.values(row)
+    bracketed = (
+        any(values) and all(map(_UNIT.fullmatch, values)) and not any(map(is_number, values))
+    )
+    return row > 0 and bracketed
+
+
+def _continues_header(grid: Grid, row: int) -> bool:
+    return _holds_units(grid, row) or (len(grid.numeric) > 1 and _holds_names(grid, row))
+
+
+def _last_header(grid: Grid, worded: Sequence[int], hints: Hints) -> int:
+    """Of lines of names, the header. With one numeric column, the last could be a bad value."""
+    row = worded[-1]
+    if row - 1 not in worded or grid.lines.numbers[row] - grid.lines.numbers[row - 1] > 1:
+        return row
+    if len(grid.numeric) > 1 or _USUAL_NAME.fullmatch(folded(grid.values(row)[0])):
+        return row
+    if len(grid.cells(row - 1)) != grid.width or hints.header or grid.values(row)[0].count(" ") > 1:
+        return row
+    remedy = f"add {hints.prefix}skip-rows {grid.lines.numbers[row] - 1}"
+    if " " not in grid.values(row - 1)[0]:
+        raise InputError(
+            f"{grid.quote(row)} holds no number. Correct it if it is the first row of data, "
+            f"or {remedy} if it is the header."
+        )
+    grid.warn(row, f"was taken for the header, below a title. To confirm, {remedy}.")
+    return row
+
+
+def _question_labels(grid: Grid, row: int, hints: Hints) -> None:
+    """Speak up if the first row of numbers looks like a header."""
+    labels = grid.values(row)
+    below = [
+        cell for k in range(row + 1, min(row + 20, len(grid.lines))) for cell in grid.values(k)
+    ]
+    if not below or not all(re.fullmatch(r"[0-9]{1,5}", label) for label in labels):
+        return
+    counted = [int(label) - k for k, label in enumerate(labels)]
+    years = len(labels) > 1 and all(1900 <= int(label) <= 2100 for label in labels)
+    if years and not any(re.fullmatch(r"(?:19|20)\d\d", cell) for cell in below):
+        raise _header_or_data(grid, row, hints)
+    # pandas heads unnamed columns 0, 1, 2, and writes every float with a point.
+    if not any(counted) and all("." in cell for cell in below):
+        if len(labels) > 2 or any(cell.endswith(".0") for cell in below):
+            raise _header_or_data(grid, row, hints)
+        grid.warn(
+            row,
+            f"was read as data. If it is the header that pandas gives unnamed "
+            f"columns, add {hints.prefix}header; if not, {hints.prefix}no-header confirms it.",
+        )
+
+
+def _after_titles(grid: Grid, above: Sequence[int], first: int, hints: Hints) -> int:
+    """The first row of a table with no header."""
+    for row in above:
+        cells, values = grid.cells(row), grid.values(row)
+        fits = len(cells) == grid.width
+        if fits and any(map(is_number, values)) and any(map(is_name, values)):
+            raise _header_or_data(grid, row, hints)
+        if fits and _is_worded(values[0]):
+            raise _header_or_data(grid, row, hints)
+        if not is_name(cells[0]) or (fits and 0 not in grid.numeric):
+            return row
+    return first
+
+
+def _header_or_data(grid: Grid, row: int, hints: Hints) -> InputError:
+    return InputError(
+        f"{grid.quote(row)} could be a header or the first row of data. "
+        f"Say which, with {hints.prefix}header or {hints.prefix}no-header."
+    )
+
+
+def _commented_names(grid: Grid, start: int) -> list[str]:
+    """The header that numpy.savetxt writes, as a comment."""
+    comment = grid.lines.comment_above(start) if start < len(grid.lines) else None
+    names = [name.strip() for name in grid.split(comment or "")]
+    return names if comment and len(names) == grid.width else []
+
+
+def find_end(grid: Grid, start: int) -> int:
+    """The row after the last row of data. Totals and notes below it are left out, with a word."""
+    end = len(grid.lines)
+    while end > start + 1 and _is_footer(grid, end - 1):
+        end -= 1
+    for row in range(end, len(grid.lines)):
+        if not _RULE.fullmatch(grid.lines.texts[row]):
+            grid.warn(row, "and any lines after it were left out, as a footer.")
+            break
+    return end
+
+
+def _is_footer(grid: Grid, row: int) -> bool:
+    text, cells = grid.lines.texts[row], grid.cells(row)
+    if _TOTAL.fullmatch(text) or (grid.width > 1 and _RULE.fullmatch(text)):
+        return True
+    if grid.is_data(row) or is_number(cells[0]) or is_missing(cells[0]):
+        return False
+    if len(cells) == grid.width > 1 and any(cells[1:]) and any(map(is_number, grid.values(row))):
+        return False
+    return bool(_NOTE.search(text)) or (grid.lines.follows_blank(row) and is_name(cells[0]))

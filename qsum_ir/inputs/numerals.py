@@ -1,0 +1,123 @@
+"""Numbers as spreadsheets, programs and people spell them."""
+
+import functools
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qsum_ir.inputs.hints import Decimal
+
+DECIMALS: tuple[Decimal, ...] = ("point", "comma")
+# What spreadsheets write for a failed formula, in any language: #N/A, #DIV/0!, #WERT!, #NAME?
+SPREADSHEET_ERROR = r"#(?:N/?[ABDV]\b|Н/Д|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/0_]+[!?])"
+
+_MISSING = re.compile(
+    rf"[+-]?(?:nan|inf|infinity|∞)|n[/.]?a\.?|<na>|nat|null|none|nil|missing|undefined|unknown"
+    rf"|err(?:or)?|tbd|\\N|[-–—?.*…]*|#{{2,}}|(?-i:{SPREADSHEET_ERROR})",
+    re.IGNORECASE,
+)
+_LOOK_ALIKES = str.maketrans(
+    dict.fromkeys("−–‒‐‑﹣－", "-")
+    | dict.fromkeys("\t\xa0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\u2060", "")
+    | {"’": "'", "＋": "+", "．": ".", "，": ","}
+)
+_SWAP_MARKS = str.maketrans(",.", ".,")
+# A comma is a decimal mark only between digits: "1," is a cell and a delimiter.
+_LOOSE_POINT = re.compile(r"\.(?:(?<!\d\.)|(?!\d))")
+_GROUP_MARKS = ",' _"
+_DROP_GROUP_MARKS = str.maketrans("", "", _GROUP_MARKS)
+_CURRENCIES = "$€£¥₹"
+_REAL = r"[+-]?\d*\.\d*(?:[eE][+-]?\d+)?"
+
+# Each rewrites a whole column, one cell a line, towards what float() and complex() read. It is
+# tried only if one of its characters occurs, so a plain column pays for none.
+_REWRITES: Sequence[tuple[str, str, str | Callable[[re.Match[str]], str]]] = (
+    ("'=", r"""^'(.*?)'?$|^="(.*)"$""", r"\1\2"),  # A number stored as text.
+    (_CURRENCIES, rf"^([(+-]?)[{_CURRENCIES}] *| *[{_CURRENCIES}]$", r"\1"),
+    ("dD", r"(?<=[\d.])[dD](?=[+-]?\d)", "e"),  # Fortran's 1.5D+00.
+    (",", rf"^\( *({_REAL}) *, *({_REAL}) *\)$", r"\1+\2j"),  # Fortran's (1.0,2.0).
+    (
+        _GROUP_MARKS,  # Thousands, or India's lakhs.
+        r"(?<![\d.,' _])[1-9]\d{0,2}(?:(?:,\d\d)+,\d{3}|([,' _])\d{3}(?:\1\d{3})*)(?![\d,'_])",
+        lambda match: match[0].translate(_DROP_GROUP_MARKS),
+    ),
+    (" ", r" +(?=[+%-])|(?<=[+-]) +", ""),
+    ("iI", r"(?<=[\d.])\*?(?:im?|I)\b", "j"),
+    ("jJ", r"\+-", "-"),
+    ("(", r"^\(([\d.]+)\)$", r"-\1"),  # An accountant's negative.
+    ("%", r"^([+-]?[\d.]+)%$", r"\1e-2"),
+    # Python would take these for numbers: 2024_01, (-1) and a bare j.
+    ("_(jJ", r"_|^\([^jJ\n]*\)$|(?<![\d.])[jJ]", "?"),
+)
+
+
+class BadCellError(Exception):
+    """The cell at `position` is not a finite number."""
+
+    def __init__(self, position: int) -> None:
+        self.position = position
+
+
+def parse_cells(cells: Sequence[str], decimal: Decimal) -> NDArray[Any]:
+    """The cells as floats, or as complex numbers if any is one."""
+    text = _as_python("\n".join(cells), decimal)
+    kind = complex if "j" in text or "J" in text else float
+    unread = iter(text.split("\n"))
+    try:
+        values = np.fromiter(map(kind, unread), dtype=kind)
+    except ValueError:
+        raise BadCellError(len(cells) - 1 - sum(1 for _ in unread)) from None
+    if not (finite := np.isfinite(values)).all():
+        raise BadCellError(int(finite.argmin()))
+    return values
+
+
+@functools.lru_cache(maxsize=4096)
+def readings(cell: str) -> frozenset[Decimal]:
+    """The decimal marks under which the cell is a number."""
+    if not any(map(str.isdigit, cell)):
+        return frozenset()
+    return frozenset(decimal for decimal in DECIMALS if _reads(cell.strip(), decimal))
+
+
+def is_number(cell: str) -> bool:
+    return bool(readings(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or says that its value is missing."""
+    return bool(_MISSING.fullmatch(cell.strip()))
+
+
+def is_name(cell: str) -> bool:
+    """Whether the cell is a word, rather than a number, a gap or a mistyped number."""
+    numeric_start = re.match(r"[-+−–<>~$€£.,\s]*\d|[OoIl][.,]\d", cell.strip())
+    return not (numeric_start or is_missing(cell) or is_number(cell))
+
+
+def marks_in_use(cells: Iterable[str]) -> set[Decimal]:
+    """The decimal marks that some cell can only be read with."""
+    return {decimal for cell in cells if len(marks := readings(cell)) == 1 for decimal in marks}
+
+
+def _reads(cell: str, decimal: Decimal) -> bool:
+    try:
+        complex(_as_python(cell, decimal))
+    except ValueError:
+        return False
+    return True
+
+
+def _as_python(text: str, decimal: Decimal) -> str:
+    if not text.isascii() or "\t" in text:
+        text = "\n".join(map(str.strip, text.translate(_LOOK_ALIKES).split("\n")))
+    if decimal == "comma":
+        text = _LOOSE_POINT.sub("?", text.translate(_SWAP_MARKS))
+    for characters, pattern, replacement in _REWRITES:
+        if any(character in text for character in characters):
+            text = re.sub(pattern, replacement, text, flags=re.MULTILINE)
+    return text

@@ -1,0 +1,176 @@
+"""Values from text: a table, a single row, or a list in brackets."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qsum_ir.checks import shown
+from qsum_ir.errors import InputError, QsumWarning
+from qsum_ir.inputs.columns import Column, choose_column, read_cells, require_count
+from qsum_ir.inputs.delimiters import NONE, SPACE, WIDE_SPACE, find_delimiter, splitter
+from qsum_ir.inputs.hints import Decimal, Hints
+from qsum_ir.inputs.lines import Lines, split_lines
+from qsum_ir.inputs.margins import Grid, find_end, find_header
+from qsum_ir.inputs.numerals import is_name, is_number, marks_in_use
+
+# As NumPy, Python and MATLAB print a vector.
+_LIST = re.compile(r"\s*(?:array\()?\[([^\[\]]*)\]\)?;?\s*")
+_SAMPLE_CELLS = 5000
+# What 1,234 means beside each delimiter, when no other cell of the table tells.
+_USUAL_MARK: dict[str, Decimal] = {",": "point", ";": "comma"}
+
+
+def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
+    if listed := _LIST.fullmatch(text):
+        return _read_list(listed[1], hints, source)
+    lines = split_lines(text, hints, source)
+    require_count(min(len(lines), 1), source)
+    delimiter = find_delimiter(lines, hints, source)
+    if _is_single_row(lines, delimiter, hints):
+        return _read_row(lines[-1:], delimiter, hints, source)
+    grid = Grid.survey(lines, splitter(delimiter), source)
+    names, start = find_header(grid, hints)
+    body = lines[start : find_end(grid, start)]
+    require_count(len(body), source)
+
+    columns = _columns(grid, body, names, spaced=delimiter in (SPACE, WIDE_SPACE))
+    _cells(grid, body[:100], 0, len(columns), delimiter, hints)  # A ragged table fails first.
+    chosen = choose_column(columns, hints, source)
+    cells = _cells(grid, body, chosen, len(columns), delimiter, hints)
+    label = shown(columns[chosen].name) if columns[chosen].name else chosen + 1
+    seen = [cell for column in columns for cell in column.sample]
+    values = read_cells(
+        cells,
+        lambda row: f"{source}, line {body.numbers[row]}, column {label}",
+        hints,
+        likely=_likely_mark(seen, columns[chosen].sample, delimiter, body.texts[:100]),
+    )
+    if not hints.skip_blank and not _is_double_spaced(body):
+        single = sum(any(column.sample) for column in columns) == 1
+        _check_blanks(body, single, columns[chosen].name, hints, source)
+    return values
+
+
+def _read_list(text: str, hints: Hints, source: str) -> NDArray[Any]:
+    require_count(max(1, text.count(",")), source)
+    # NumPy pads between the two parts of a complex number.
+    joined = re.sub(r"(?<=[\d.])\s+([+-])\s*(?=[\d.e+-]+\s*[ij])|\s+(?=j)", r"\1", text)
+    cells = re.split(r"\s*[,;]\s*|\s+", joined.strip().rstrip(",;")) if joined.strip() else []
+    require_count(len(cells), source)
+    choose_column([Column("", cells[:1])], hints, source)
+    return read_cells(cells, lambda k: f"{source}, item {k + 1}", hints)
+
+
+def _is_single_row(lines: Lines, delimiter: str, hints: Hints) -> bool:
+    """Whether the values run along the last line, under nothing but titles."""
+    if hints.column is not None or hints.header or len(lines) > 8:
+        return False
+    split = splitter(delimiter)
+    *titles, row = (split(line[:1000]) for line in lines.texts)
+    count = sum(map(is_number, row))
+    return count > 1 and all(
+        is_name(title[0])
+        and sum(map(bool, title)) < count - 1 + (delimiter != SPACE)
+        and not any(map(is_number, title))
+        for title in titles
+    )
+
+
+def _read_row(line: Lines, delimiter: str, hints: Hints, source: str) -> NDArray[Any]:
+    text = line.texts[0].rstrip(delimiter + " ")
+    if delimiter.strip(" "):
+        require_count(text.count(delimiter) + 1, source)
+    cells = [cell.strip() for cell in splitter(delimiter)(text)]
+    label = int(hints.header is None and is_name(cells[0]))
+    require_count(len(cells) - label, source)
+    return read_cells(
+        cells[label:],
+        lambda k: f"{source}, line {line.numbers[0]}, column {label + k + 1}",
+        hints,
+        likely=_likely_mark(cells[:100], cells[:100], delimiter, ()),
+    )
+
+
+def _columns(grid: Grid, body: Lines, names: Sequence[str], *, spaced: bool) -> list[Column]:
+    rows = [grid.split(line) for line in body.texts[: min(100, 3 + _SAMPLE_CELLS // grid.width)]]
+    if len(names) == grid.width - 1 and (spaced or Column("", [row[0] for row in rows]).is_index):
+        names = ["", *names]
+    elif spaced and len(names) != grid.width:  # Names with spaces in them cannot be told apart.
+        names = [" ".join(names)] if grid.width == 1 else []
+    return [
+        Column(
+            names[k] if k < len(names) else "",
+            [row[k].strip() if k < len(row) else "" for row in rows],
+        )
+        for k in range(max(grid.width, len(names)))
+    ]
+
+
+def _cells(
+    grid: Grid, body: Lines, chosen: int, width: int, delimiter: str, hints: Hints
+) -> list[str]:
+    """The chosen column. A row with too few or too many cells may have slid sideways."""
+    spaced = not delimiter.strip(" ")
+
+    def from_uneven(row: int, cells: Sequence[str]) -> str:
+        only_notes_differ = len(cells) > max(grid.numeric) and not "".join(cells[width:]).strip()
+        if only_notes_differ and not spaced:
+            return cells[chosen] if chosen < len(cells) else ""
+        raise InputError(
+            f"{grid.source}, line {body.numbers[row]}: {shown(body.texts[row].strip())} has "
+            f"{len(cells)} cell(s) where the table has {width}. Fill any gap, and quote any cell "
+            f"that holds the delimiter; or say how to read the file, with {hints.prefix}delimiter, "
+            f"{hints.prefix}skip-rows or {hints.prefix}skip-footer."
+        )
+
+    return [
+        (cells[chosen] if len(cells) == width else from_uneven(row, cells)).strip()
+        for row, cells in enumerate(map(grid.split, body.texts))
+    ]
+
+
+def _likely_mark(
+    table: Sequence[str], column: Sequence[str], delimiter: str, lines: Sequence[str]
+) -> Decimal | None:
+    """The decimal mark of 1,234 or 1.234, by the cells around it; None if they do not tell."""
+    for marks in (marks_in_use(column), marks_in_use(table)):
+        if len(marks) == 1:
+            return marks.pop()
+    if not any("," in cell for cell in column):
+        # Semicolons suggest a locale in which 1.234 is over a thousand.
+        return None if delimiter == ";" or not any("." in cell for cell in column) else "point"
+    # A single column is quoted only by a program that parts cells with commas.
+    quoted = delimiter == NONE and any(line.startswith('"') for line in lines)
+    return _USUAL_MARK.get("," if quoted else delimiter)
+
+
+def _is_double_spaced(body: Lines) -> bool:
+    steps = np.diff(body.numbers)
+    return len(steps) > 1 and bool(steps[0] > 1 and (steps == steps[0]).all())
+
+
+def _check_blanks(body: Lines, single_column: bool, name: str, hints: Hints, source: str) -> None:
+    """In a single column, a blank line is how a spreadsheet saves an empty cell."""
+    first, last = body.numbers[0], body.numbers[-1]
+    # A blank line before a comment only starts a section.
+    inside = [line for line in body.blanks if first < line < last and line + 1 not in body.comments]
+    option = f"{hints.prefix}skip-blank"
+    if single_column and inside:
+        raise InputError(
+            f"{source}, line {inside[0]} is blank, which can be read two ways. If a value is "
+            f"missing there, fill it in; if the line only spaces the values, add {option}."
+        )
+    doubtful = [line for line in inside if body.blanks[line]]
+    if single_column and len(name.split()) == 1 and body.follows_blank(0):
+        doubtful = [first - 1]
+    if doubtful:
+        warnings.warn(
+            f"{source}, line {doubtful[0]} is empty, and was given no index. If a value is "
+            f"missing there, fill it in; if not, {option} confirms it.",
+            QsumWarning,
+            stacklevel=2,
+        )
