@@ -1,0 +1,175 @@
+"""Braket's capability documents as devices."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from qsum_braket.native import DIALECT, GATES
+from qsum_ir.checks import MAX_QUBITS, shown
+from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
+from qsum_ir.devices.translation import ENTANGLERS
+from qsum_ir.errors import InputError
+
+Document = Mapping[str, Any]
+
+SIMULATOR_GATES = ("rx", "rz", "cz")
+RIGETTI_ANGLES = {"rx": (-math.pi, -math.pi / 2, math.pi / 2, math.pi)}
+
+_PROGRAM = "braket.ir.openqasm.program"
+_MOST_WRAPPINGS = 6
+_BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING")
+# From AWS's quotas and guides. The documents omit these limits, or advertise more.
+_MAX_SHOTS = {"iqm": 20_000, "simulators": 50_000}
+_MAX_GATES = {"ionq": 2000}
+_ANGLES = {"rigetti": RIGETTI_ANGLES}
+
+
+def capabilities(text: str, source: str) -> Document:
+    """The document in `text`, which may be GetDevice's whole reply or encoded as a string."""
+    document: Any = text
+    for _ in range(_MOST_WRAPPINGS):
+        if isinstance(document, str):
+            try:
+                document = json.loads(document.lstrip("\ufeff"))
+            except (ValueError, RecursionError) as error:
+                raise _malformed(source, f"it is not valid JSON ({error})") from error
+        elif isinstance(document, dict) and "paradigm" not in document:
+            document = document.get("deviceCapabilities", document.get("capabilities"))
+    if not isinstance(document, dict):
+        raise _malformed(source, "it has no 'paradigm'")
+    return document
+
+
+def describe(text: str, name: str) -> Device:
+    """The QPU or managed simulator of a capability document."""
+    document = capabilities(text, name)
+    try:
+        return _device(document, name)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise _malformed(name, f"it has no {shown(error.args[0])}") from error
+    except (AttributeError, IndexError, OverflowError, TypeError, ValueError) as error:
+        raise _malformed(name, f"a field has the wrong form ({str(error)[:100]})") from error
+
+
+def _device(document: Document, name: str) -> Device:
+    if _PROGRAM not in document["action"]:
+        raise InputError(
+            f"{name} runs no gate circuits, only {', '.join(document['action']) or 'nothing'}: "
+            "it is an analog device or an annealer. Use a gate-based device."
+        )
+    service, paradigm = document["service"], document["paradigm"]
+    vendor = document["braketSchemaHeader"]["name"].split(".")[2]
+    width = paradigm["qubitCount"]
+    if type(width) is not int or not 1 <= width <= MAX_QUBITS:
+        raise _malformed(name, f"its qubitCount is {shown(width)}, not from 1 to {MAX_QUBITS:,}")
+    fewest, most = map(int, service["shotsRange"])
+    cost = service.get("deviceCost") or {}
+    device = _simulator(document, name) if vendor == "simulators" else _qpu(document, name)
+    return attrs.evolve(
+        device,
+        angles=_ANGLES.get(vendor, {}),
+        min_shots=max(fewest, 1),
+        max_shots=min(most, _MAX_SHOTS.get(vendor, most)),
+        max_gates=_MAX_GATES.get(vendor),
+        shot_price=_within(cost["price"], math.inf) if cost.get("unit") == "shot" else None,
+    )
+
+
+def _simulator(document: Document, name: str) -> Device:
+    gates = tuple(gate.lower() for gate in document["action"][_PROGRAM]["supportedOperations"])
+    device = all_to_all(name, document["paradigm"]["qubitCount"], SIMULATOR_GATES, DIALECT)
+    return attrs.evolve(device, gates=gates)
+
+
+def _qpu(document: Document, name: str) -> Device:
+    gates = tuple(gate.lower() for gate in document["paradigm"]["nativeGateSet"])
+    entangler = next((gate for gate in ENTANGLERS if gate in gates and gate in GATES), None)
+    if entangler is None:
+        raise InputError(
+            f"Cannot compile for {name}, whose native gates are {', '.join(gates) or 'not listed'}"
+            ". Use a device that has cz, zz or xx."
+        )
+    calibration = document.get("standardized") or {}
+    qubits = _qubits(document, calibration)
+    updated = calibration.get("updatedAt") or document["service"].get("updatedAt")
+    return Device(
+        name=name,
+        gates=gates,
+        qubits=qubits,
+        couplers=_couplers(document, calibration, qubits, entangler),
+        calibrated=updated and str(updated)[:10],
+        dialect=DIALECT,
+    )
+
+
+def _qubits(document: Document, calibration: Document) -> dict[int, Qubit]:
+    """Each qubit's own figures where there are any, and otherwise the whole device's."""
+    paradigm, own = document["paradigm"], calibration.get("oneQubitProperties") or {}
+    graph = paradigm["connectivity"]["connectivityGraph"] or {}
+    labels = own or {*graph, *itertools.chain(*graph.values())} or range(paradigm["qubitCount"])
+    typical_pulse = _error(calibration.get("singleQubitFidelity"), _ionq_error(document, "1Q"))
+    typical_readout = _error(calibration.get("readoutFidelity"), _ionq_error(document, "spam"))
+    qubits = {}
+    for label in labels:
+        entries = own[label]["oneQubitFidelity"] if own else ()
+        figures = {entry["fidelityType"]["name"]: entry for entry in entries}
+        qubits[_label(label)] = Qubit(
+            pulse_error=_error([figures[k] for k in _BENCHMARKS if k in figures], typical_pulse),
+            readout_error=_error(
+                [figures[k] for k in ["READOUT"] if k in figures], typical_readout
+            ),
+        )
+    return qubits
+
+
+def _couplers(
+    document: Document, calibration: Document, qubits: Iterable[int], gate: str
+) -> dict[tuple[int, int], Coupler]:
+    connectivity = document["paradigm"]["connectivity"]
+    if connectivity["fullyConnected"]:
+        edges = set(itertools.combinations(sorted(qubits), 2))
+    else:
+        graph = connectivity["connectivityGraph"]
+        edges = {(_label(a), _label(b)) for a in graph for b in graph[a] if a != b}
+    own = calibration.get("twoQubitProperties") or {}
+    # Where edges are calibrated one by one, an edge with no figure is out of service.
+    typical = _error(calibration.get("twoQubitGateFidelity"), _ionq_error(document, "2Q"))
+    errors = {(min(edge), max(edge)): 1.0 if own else typical for edge in sorted(edges)}
+    for key, entry in own.items():
+        a, b = map(_label, key.split("-"))
+        figures = [f for f in entry["twoQubitGateFidelity"] if f["gateName"].lower() == gate]
+        if errors.pop((min(a, b), max(a, b)), None) is not None:
+            errors[a, b] = _error(figures, 1.0)
+    return {edge: Coupler(gate, error) for edge, error in errors.items()}
+
+
+def _error(figures: list[Document] | None, default: float) -> float:
+    return 1 - _within(figures[0]["fidelity"], 1.0) if figures else default
+
+
+def _ionq_error(document: Document, kind: str) -> float:
+    fidelities = (document.get("provider") or {}).get("fidelity") or {}
+    return 1 - _within(fidelities[kind]["mean"], 1.0) if kind in fidelities else 0.0
+
+
+def _label(value: Any) -> int:
+    return int(_within(int(value), math.inf))
+
+
+def _within(value: Any, most: float) -> float:
+    if not (0 <= value <= most and math.isfinite(value)):
+        raise ValueError(f"{shown(value)} is out of range")
+    return float(value)
+
+
+def _malformed(source: str, reason: str) -> InputError:
+    return InputError(
+        f"{source} is not a Braket capability document: {reason}. "
+        "Save one with `qsum devices aws:NAME --save FILE`."
+    )

@@ -1,0 +1,105 @@
+"""The backends "braket:garnet" and "braket:FILE.json", and Braket's local devices as backends."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+from braket.circuits import Circuit, Gate
+from braket.circuits.noise_model import CriteriaKey, GateCriteria, MeasureCriteria
+from braket.devices import LocalSimulator
+from braket.emulation.emulator import Emulator
+
+from qsum_braket.describe import RIGETTI_ANGLES, describe
+from qsum_braket.garnet import GARNET
+from qsum_braket.native import DIALECT, GATES, write
+from qsum_braket.noise import channels_of, emulated
+from qsum_braket.simulator import BraketBackend
+from qsum_ir.checks import did_you_mean, shown
+from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
+from qsum_ir.errors import InputError
+from qsum_ir.inputs.text import decode, read_bytes
+from qsum_ir.runtime.backend import Backend
+from qsum_ir.runtime.local import DeviceBackend, OnSimulator, noisy_model
+
+_PROFILES = {"garnet": GARNET}
+
+
+def list_models() -> list[str]:
+    return list(_PROFILES)
+
+
+def open_model(name: str) -> Backend:
+    """A profile of ours, or the capability document at the path `name`."""
+    if name.casefold() in _PROFILES:
+        return _model(_PROFILES[name.casefold()])
+    path = Path(name).expanduser()
+    if name == path.stem and not path.exists():
+        raise InputError(
+            f"Unknown Braket model {shown(name)}.{did_you_mean(name, _PROFILES)} Use braket:garnet, "
+            "or braket:FILE.json with a document from `qsum devices aws:NAME --save FILE.json`."
+        )
+    return _model(_described(decode(read_bytes(path), source=name), f"braket:{name}"))
+
+
+def adopt(device: Any) -> Backend | None:
+    """Braket's local simulator or emulator. Any other device may be remote, and is left alone."""
+    if isinstance(device, Emulator):
+        return noisy_model(
+            _emulated_device(device), lambda c: channels_of(device.transform(write(c)))
+        )
+    if not isinstance(device, LocalSimulator):
+        return None
+    width = device.properties.paradigm.qubitCount
+    simulator = all_to_all(f"braket:{device.name}", width, ("rx", "rz", "cx"), DIALECT)
+    # Braket has no public way to read a simulator's noise model, nor to seed its shots.
+    if model := getattr(device, "_noise_model", None):
+        return noisy_model(simulator, lambda compiled: channels_of(model.apply(write(compiled))))
+    return OnSimulator(simulator, BraketBackend())
+
+
+_described = functools.lru_cache(maxsize=8)(describe)
+
+
+@functools.lru_cache(maxsize=8)
+def _model(device: Device) -> DeviceBackend | OnSimulator:
+    if device.is_simulator:
+        return OnSimulator(device, BraketBackend())
+    return noisy_model(device, emulated(device).channels)
+
+
+def _emulated_device(emulator: Emulator) -> Device:
+    """From the noise model, since an emulator made from JSON does not keep its document."""
+    pulse, readout, couplers = {}, {}, {}
+    for rule in emulator.noise_model.instructions if emulator.noise_model else ():
+        places, chance = rule.criteria.get_keys(CriteriaKey.QUBIT), rule.noise.probability
+        if isinstance(rule.criteria, MeasureCriteria):
+            readout[int(min(places))] = chance
+        elif isinstance(rule.criteria, GateCriteria) and rule.noise.qubit_count == 1:
+            pulse[int(min(places))] = chance * 2 / 3
+        elif isinstance(rule.criteria, GateCriteria):
+            (gate,) = rule.criteria.get_keys(CriteriaKey.GATE)
+            couplers[min(places)] = Coupler(gate.__name__.lower(), chance * 4 / 5)
+    if not pulse:
+        raise InputError("The emulator has no calibration. Use the backend 'braket:FILE.json'.")
+    gates = [name for name in GATES if _accepts(emulator, name, min(pulse))]
+    return Device(
+        name=f"braket:{emulator.name}",
+        gates=(*gates, *sorted({coupler.gate for coupler in couplers.values()})),
+        qubits={q: Qubit(pulse_error=pulse[q], readout_error=readout.get(q, 0.0)) for q in pulse},
+        couplers={edge: coupler for edge, coupler in couplers.items() if coupler.gate in GATES},
+        angles=RIGETTI_ANGLES if "rx" in gates else {},
+        dialect=DIALECT,
+    )
+
+
+def _accepts(emulator: Emulator, name: str, qubit: int) -> bool:
+    """Whether `name` is one of the emulator's native one-qubit gates."""
+    kind: type[Gate] = GATES[name]  # type: ignore[assignment]
+    if kind.fixed_qubit_count() != 1:
+        return False
+    angles = (0.0, 0.0) if name == "prx" else (0.0,)
+    try:
+        emulator.validate(Circuit().add_verbatim_box(getattr(Circuit(), name)(qubit, *angles)))
+    except ValueError:
+        return False
+    return True

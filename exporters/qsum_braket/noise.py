@@ -1,0 +1,43 @@
+"""Braket's noise as channels."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from braket.circuits import Circuit, Gate, Noise, noises
+
+from qsum_ir.devices import noise
+from qsum_ir.devices.density import Channel, channel, misread
+from qsum_ir.devices.device import Device
+from qsum_ir.errors import InputError
+
+# Braket's depolarising probability is this multiple of the average infidelity.
+_ONE_QUBIT_RATE, _TWO_QUBIT_RATE = 3 / 2, 5 / 4
+
+
+def emulated(device: Device) -> noise.Noise:
+    """The noise that Braket's `LocalEmulator` makes of a calibration, without its slow start."""
+
+    def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
+        if len(qubits) == 1:
+            error = noises.Depolarizing(_ONE_QUBIT_RATE * device.qubits[qubits[0]].pulse_error)
+        else:
+            infidelity = device.couplers[qubits[0], qubits[1]].error
+            error = noises.TwoQubitDepolarizing(_TWO_QUBIT_RATE * infidelity)
+        return [channel(qubits, error.to_matrix())]
+
+    def readout(qubit: int) -> list[Channel]:
+        flip = device.qubits[qubit].readout_error
+        return [misread(qubit, flip, flip)]
+
+    return noise.Noise(after=after, readout=readout)
+
+
+def channels_of(circuit: Circuit) -> Iterator[Channel]:
+    """The gates and the noise of a circuit to which a noise model has been applied."""
+    for instruction in circuit.instructions:
+        operator, qubits = instruction.operator, tuple(map(int, instruction.target))
+        if len(qubits) > 2 and isinstance(operator, Noise):
+            raise InputError(f"Cannot simulate {operator}: use noise on one or two qubits.")
+        if isinstance(operator, Gate | Noise):
+            size = 2 ** len(qubits)
+            yield channel(qubits, list(np.reshape(operator.to_matrix(), (-1, size, size))))

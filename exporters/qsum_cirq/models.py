@@ -1,0 +1,119 @@
+"""The backend "cirq:willow_pink", and Cirq's local samplers and processors as backends."""
+
+import copy
+import functools
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from qsum_cirq.describe import describe
+from qsum_cirq.native import DIALECT, GATES, read_counts, write
+from qsum_cirq.noise import channels_of, tabulated
+from qsum_cirq.simulator import CirqBackend
+from qsum_ir.checks import did_you_mean, shown
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.device import Device, all_to_all
+from qsum_ir.errors import InputError, RunError
+from qsum_ir.extras import optional_imports
+from qsum_ir.runtime.backend import Backend, Counts
+from qsum_ir.runtime.local import DeviceBackend, noisy_model
+from qsum_ir.runtime.simulator import MAX_STATE_QUBITS
+
+# The calibrations of Google's older virtual processors have no CZ, which would run with no error.
+_MODELS = ["willow_pink"]
+
+
+def list_models() -> list[str]:
+    _google()
+    return list(_MODELS)
+
+
+@functools.cache
+def open_model(name: str) -> Backend:
+    if name not in _MODELS:
+        raise InputError(
+            f"Unknown Google model {shown(name)}.{did_you_mean(name, _MODELS)} "
+            f"Choose from: {', '.join(_MODELS)}."
+        )
+    google = _google()
+    noise = google.engine.load_device_noise_properties(name)
+    model = google.NoiseModelFromGoogleNoiseProperties(noise)
+    return noisy_model(_virtual_device(name), tabulated(model).channels)
+
+
+def adopt(runner: Any) -> Backend | None:
+    """A simulator, or a virtual engine, processor or sampler. Any other may be remote."""
+    processor = _virtual_processor(runner)
+    # Cirq has no public way from a virtual processor to its simulator.
+    simulator = runner if processor is None else processor._sampler._sampler
+    if not isinstance(simulator, cirq.SimulatesSamples):
+        return None
+    noise = getattr(simulator, "noise", cirq.NO_NOISE)
+    is_googles = type(noise).__name__ == "NoiseModelFromGoogleNoiseProperties"
+    if processor is not None and processor.get_device().metadata is not None:
+        name = f"cirq:{processor.processor_id}"
+        device = describe(processor.get_device(), processor.get_current_calibration(), name)
+    elif is_googles:
+        device = _device_with(set(noise._noise_properties.qubits))
+    else:
+        name = f"cirq:{type(simulator).__name__}"
+        device = all_to_all(name, MAX_STATE_QUBITS, tuple(GATES), DIALECT)
+    if noise == cirq.NO_NOISE:
+        run = functools.partial(_run, simulator)
+        return DeviceBackend(device=device, run=run, ideal=CirqBackend())
+    # Cirq's own simulators would take hours over a noisy job's shots.
+    if is_googles:
+        return noisy_model(device, tabulated(noise).channels)
+    return noisy_model(device, lambda compiled: channels_of(write(compiled).with_noise(noise)))
+
+
+def _google() -> Any:
+    with optional_imports("A model of a Google processor", extra="google"):
+        import cirq_google
+    return cirq_google
+
+
+def _virtual_device(name: str) -> Device:
+    engine = _google().engine
+    grid = engine.create_device_from_processor_id(name)
+    return describe(grid, engine.load_median_device_calibration(name), f"cirq:{name}")
+
+
+def _device_with(qubits: set[cirq.Qid]) -> Device:
+    engine = _google().engine
+    for name in engine.list_virtual_processors():
+        if engine.create_device_from_processor_id(name).metadata.qubit_set == qubits:
+            return _virtual_device(name)
+    raise InputError(
+        "The simulator's noise model is of no virtual processor that Cirq knows. Pass a "
+        "SimulatedLocalProcessor that holds the simulator, its device and its calibration."
+    )
+
+
+def _virtual_processor(runner: Any) -> Any:
+    if "cirq_google" not in sys.modules:
+        return None
+    engine = _google().engine
+    if isinstance(runner, engine.ProcessorSampler):
+        runner = runner.processor
+    elif isinstance(runner, engine.SimulatedLocalEngine):
+        runner, *others = runner.list_processors()
+        if others:
+            raise InputError("The engine has several processors. Pass engine.get_processor(NAME).")
+    return runner if isinstance(runner, engine.SimulatedLocalProcessor) else None
+
+
+def _run(
+    simulator: Any, circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
+) -> list[Counts]:
+    seeded = copy.copy(simulator)
+    seeded._prng = np.random.RandomState(rng.integers(1 << 31))  # Cirq seeds only at construction.
+    try:
+        return [
+            read_counts(seeded.run(write(compiled), repetitions=shots)) for compiled in circuits
+        ]
+    except (ValueError, TypeError, MemoryError) as error:
+        raise RunError(f"{circuits[0].device.name} failed: {error}") from error

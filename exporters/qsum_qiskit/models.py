@@ -1,0 +1,141 @@
+"""The backends "qiskit:fake_fez" and its like, and Qiskit's local objects as backends."""
+
+import functools
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import primitives
+from qiskit_aer.backends.aerbackend import AerBackend
+
+from qsum_ir.checks import did_you_mean, shown
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.device import Device, all_to_all
+from qsum_ir.errors import InputError, RunError
+from qsum_ir.extras import optional_imports
+from qsum_ir.runtime.backend import Backend, Counts
+from qsum_ir.runtime.local import DeviceBackend, noisy_model
+from qsum_ir.runtime.simulator import MAX_STATE_QUBITS
+from qsum_qiskit import simulator
+from qsum_qiskit.describe import describe
+from qsum_qiskit.native import DIALECT, read_counts, write
+from qsum_qiskit.noise import calibrated
+
+_BASIS = ("rz", "sx", "x", "cx")
+
+
+def list_models() -> list[str]:
+    return sorted(_fake_backends())
+
+
+def open_model(name: str) -> Backend:
+    known, wanted = _fake_backends(), _spelling(name)
+    if wanted not in known:
+        near = did_you_mean(wanted, known) or did_you_mean(f"fake_{wanted}", known)
+        raise InputError(f"Unknown IBM model {shown(name)}.{near} `qsum devices` lists the models.")
+    return _named_model(wanted)
+
+
+def adopt(runner: Any) -> Backend | None:
+    """A backend or sampler that is known to run here. Any other may be remote, and is left."""
+    backend = _backend_of(runner) if isinstance(runner, BaseSamplerV2) else runner
+    if isinstance(runner, StatevectorSampler):
+        device = all_to_all("qiskit:StatevectorSampler", MAX_STATE_QUBITS, _BASIS, DIALECT)
+        noisy = False
+    elif _is_fake(runner):
+        return _model(runner, f"qiskit:{runner.name}")
+    elif _is_fake(backend) or isinstance(backend, AerBackend | BasicSimulator | GenericBackendV2):
+        device, noisy = _device_of(backend), _is_noisy(backend)
+    else:
+        return None
+    return DeviceBackend(
+        device=device,
+        run=functools.partial(_run, runner),
+        ideal=None if noisy else simulator.AerBackend(),
+    )
+
+
+@functools.cache
+def _fake_backends() -> Mapping[str, Any]:
+    with optional_imports("A model of an IBM device", extra="ibm"):
+        from qiskit_ibm_runtime import fake_provider
+        from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+    return {
+        _spelling(name): kind
+        for name, kind in vars(fake_provider).items()
+        if isinstance(kind, type) and issubclass(kind, FakeBackendV2) and kind is not FakeBackendV2
+    }
+
+
+def _spelling(name: str) -> str:
+    """Both FakeManilaV2 and fake_manila are "fake_manila"."""
+    return re.sub(r"^fake_?|(_?backend|_?v2)$", lambda m: "" if m[1] else "fake_", name.casefold())
+
+
+@functools.lru_cache(maxsize=8)
+def _named_model(name: str) -> Backend:
+    return _model(_fake_backends()[name](), f"qiskit:{name}")
+
+
+def _model(backend: Any, name: str) -> Backend:
+    return noisy_model(describe(backend, name), calibrated(backend.properties()).channels)
+
+
+def _is_fake(backend: Any) -> bool:
+    fakes = sys.modules.get("qiskit_ibm_runtime.fake_provider.fake_backend")
+    return fakes is not None and isinstance(backend, fakes.FakeBackendV2)
+
+
+def _backend_of(sampler: Any) -> Any:
+    if isinstance(sampler, BackendSamplerV2):
+        return sampler.backend
+    if isinstance(sampler, primitives.SamplerV2):
+        return sampler._backend
+    is_ibm = any(
+        kind.__module__.startswith("qiskit_ibm_runtime.") for kind in type(sampler).__mro__
+    )
+    return sampler.backend() if is_ibm else None
+
+
+def _device_of(backend: Any) -> Device:
+    name = f"qiskit:{backend.name}"
+    if backend.coupling_map is not None:
+        return describe(backend, name)
+    width = backend.num_qubits or MAX_STATE_QUBITS
+    return all_to_all(name, width, _noisiest_basis(backend), DIALECT)
+
+
+def _noisiest_basis(backend: Any) -> tuple[str, ...]:
+    """The gates that the user's noise model is about, or the run would slip past its noise."""
+    model = getattr(backend.options, "noise_model", None)
+    noisy = set(model.noise_instructions if model else ())
+    pulses = max([_BASIS[:-1], ("rz", "rx"), ("u1", "u3")], key=lambda gates: gates[1] in noisy)
+    return (*pulses, max(["cx", "cz", "ecr"], key=noisy.__contains__))
+
+
+def _is_noisy(backend: Any) -> bool:
+    if isinstance(backend, GenericBackendV2):
+        return any(p and p.error for p in backend.target["measure"].values())
+    model = getattr(backend.options, "noise_model", None)
+    return _is_fake(backend) or (model is not None and not model.is_ideal())
+
+
+def _run(
+    runner: Any, circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
+) -> list[Counts]:
+    """A sampler keeps the seed that it was made with; a backend takes ours."""
+    written = [write(compiled) for compiled in circuits]
+    try:
+        if isinstance(runner, BaseSamplerV2):
+            results = runner.run(written, shots=shots).result()
+            return [read_counts(result.data.c.get_counts()) for result in results]
+        job = runner.run(written, shots=shots, seed_simulator=int(rng.integers(1 << 31)))
+        return [read_counts(job.result().get_counts(index)) for index in range(len(written))]
+    except QiskitError as error:
+        raise RunError(f"{circuits[0].device.name} failed: {error}") from error

@@ -1,0 +1,100 @@
+"""Exact outcome probabilities of a noisy circuit, on only the qubits that it uses.
+
+The density matrix is held in the Pauli basis, where every channel is a small real matrix. The
+SDKs' own simulators give the same numbers, but take seconds for each of a job's many circuits.
+"""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from qsum_ir.ir.matrices import Array
+
+MAX_NOISY_QUBITS = 12
+
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_FRESH = np.array([[1.0], [0.0], [0.0], [1.0]])
+_MEASURE = np.array([[0.5, 0.0, 0.0, 0.5], [0.5, 0.0, 0.0, -0.5]])
+_NOTHING = np.eye(4)
+
+
+class Channel(NamedTuple):
+    """A Pauli transfer matrix on one or two qubits. The first is the top digit of its index."""
+
+    qubits: tuple[int, ...]
+    matrix: Array
+
+
+@attrs.define
+class _Block:
+    """Consecutive channels on one pair: its axes are out a, out b, in a and in b."""
+
+    pair: tuple[int, ...]
+    tensor: Array
+
+
+def channel(qubits: Iterable[int], kraus: Sequence[Array]) -> Channel:
+    """From Kraus operators in which the first qubit is the top bit, as in Cirq and Braket."""
+    on = tuple(qubits)
+    basis = _basis(len(on))
+    superoperator = sum(_kron(operator, operator.conj()) for operator in kraus)
+    return Channel(on, (basis.conj() @ superoperator @ basis.T).real)
+
+
+def misread(qubit: int, zero_as_one: float, one_as_zero: float) -> Channel:
+    """Readout errors, as a channel just before the measurement."""
+    matrix = np.zeros((4, 4))
+    matrix[::3, ::3] = [[1, 0], [one_as_zero - zero_as_one, 1 - zero_as_one - one_as_zero]]
+    return Channel((qubit,), matrix)
+
+
+def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array:
+    """By outcome, whose bit i is `measured[i]`. The channels act on no other qubits."""
+    waiting = dict.fromkeys(measured, _FRESH)
+    blocks: list[_Block] = []
+    last: dict[int, _Block] = {}
+    for qubits, matrix in channels:
+        if len(qubits) == 1:
+            waiting[qubits[0]] = matrix @ waiting[qubits[0]]
+            continue
+        a, b = qubits
+        step = (matrix @ _kron(waiting[a], waiting[b])).reshape(4, 4, waiting[a].shape[1], -1)
+        waiting[a] = waiting[b] = _NOTHING
+        if (block := last.get(a)) and block is last.get(b):
+            _extend(block, step if block.pair == qubits else step.transpose(1, 0, 3, 2))
+        else:
+            last[a] = last[b] = _Block(qubits, step)
+            blocks.append(last[a])
+    # A qubit's axis has length 1 before its first block and 2 after its last, in place of 4.
+    state, axes = np.ones((1,) * len(measured)), list(measured)
+    for qubit in measured:
+        reading = _MEASURE @ waiting[qubit]
+        if block := last.get(qubit):
+            axis = block.pair.index(qubit)
+            block.tensor = np.moveaxis(np.tensordot(reading, block.tensor, (1, axis)), 0, axis)
+        else:
+            state = state * reading.reshape([2 if other == qubit else 1 for other in axes])
+    for block in blocks:
+        state = np.tensordot(block.tensor, state, ((2, 3), [axes.index(q) for q in block.pair]))
+        axes = [*block.pair, *(qubit for qubit in axes if qubit not in block.pair)]
+    return state.transpose([axes.index(qubit) for qubit in measured[::-1]]).ravel().clip(min=0.0)
+
+
+def _extend(block: _Block, step: Array) -> None:
+    product = step.reshape(16, 16) @ block.tensor.reshape(16, -1)
+    block.tensor = product.reshape(block.tensor.shape)
+
+
+def _kron(a: Array, b: Array) -> Array:
+    """NumPy's is ten times slower on matrices this small."""
+    return np.asarray(a[:, None, :, None] * b[None, :, None, :]).reshape(len(a) * len(b), -1)
+
+
+@functools.cache
+def _basis(width: int) -> Array:
+    """Orthonormal Pauli products, one to a row."""
+    products = _PAULIS if width == 1 else [np.kron(p, q) for p in _PAULIS for q in _PAULIS]
+    return np.reshape(products, (4**width, -1)) / np.sqrt(2.0**width)

@@ -1,0 +1,162 @@
+"""One description of a quantum processor, whichever vendor made it."""
+
+import functools
+import itertools
+import statistics
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+if TYPE_CHECKING:
+    from qsum_ir.devices.compiled import CompiledCircuit
+    from qsum_ir.devices.routing import Router
+
+# Vendors report a part that is out of service with an error of 1, or a fidelity of 0.5.
+_DEAD = 0.5
+
+
+@attrs.frozen(kw_only=True)
+class Qubit:
+    """A qubit's error rates: the average infidelity of one pulse, and the chance of a misread."""
+
+    pulse_error: float = 0.0
+    readout_error: float = 0.0
+
+
+@attrs.frozen
+class Coupler:
+    """The native two-qubit gate of an edge, and its average infidelity."""
+
+    gate: str
+    error: float = 0.0
+
+
+@attrs.frozen(kw_only=True)
+class Dialect:
+    """What a device's SDK adds to compiling."""
+
+    write: Callable[["CompiledCircuit"], Any]
+    """Gives the SDK's own circuit, with measurements."""
+    router: "Router | None" = None
+    measures_idle: bool = True
+    """False if a qubit needs a gate before it can be measured."""
+
+
+@attrs.frozen(kw_only=True, repr=False, eq=False)
+class Device:
+    """Native gates, edges, error rates and limits. Qubits have the vendor's numbers."""
+
+    name: str
+    gates: tuple[str, ...]
+    """The native gates."""
+    qubits: Mapping[int, Qubit]
+    couplers: Mapping[tuple[int, int], Coupler]
+    """One for each edge, under a direction in which its gate runs."""
+    angles: Mapping[str, tuple[float, ...]] = attrs.field(factory=dict)
+    """The only angles that a gate takes, for the gates that do not take all."""
+    min_shots: int = 1
+    max_shots: int | None = None
+    """For one circuit in one task. More shots are split over several."""
+    max_gates: int | None = None
+    shot_price: float | None = None
+    """In US dollars, without the fee for each task."""
+    calibrated: str | None = None
+    """The date of the error rates, as YYYY-MM-DD."""
+    is_simulator: bool = False
+    _dialect: Dialect
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.qubits)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A summary in plain JSON values. Errors are medians over the parts that work."""
+        graph = working_graph(self)
+        qubits = [self.qubits[qubit] for qubit in graph]
+        edges = [error for a in graph for b, error in graph[a].items() if a < b]
+        return {
+            "name": self.name,
+            "qubits": self.num_qubits,
+            "dead_qubits": self.num_qubits - len(qubits),
+            "edges": len(self.couplers),
+            "dead_edges": len(self.couplers) - len(edges),
+            "connectivity": "all" if is_fully_connected(self) else "lattice",
+            "gates": list(self.gates),
+            "pulse_error": _median(qubit.pulse_error for qubit in qubits),
+            "two_qubit_error": _median(edges),
+            "readout_error": _median(qubit.readout_error for qubit in qubits),
+            "min_shots": self.min_shots,
+            "max_shots": self.max_shots,
+            "max_gates": self.max_gates,
+            "shot_price": self.shot_price,
+            "calibrated": self.calibrated,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Device {self.name}: {self.num_qubits} qubit(s), {', '.join(self.gates)}>"
+
+    def __str__(self) -> str:
+        facts = self.to_dict()
+        edges = _counted(facts["edges"], facts["dead_edges"])
+        errors = (
+            "{two_qubit_error:.2%} two-qubit, {pulse_error:.3%} pulse, "
+            "{readout_error:.2%} readout (medians)"
+        )
+        most = "any number" if self.max_shots is None else f"{self.max_shots:,}"
+        rows = {
+            "qubits": _counted(facts["qubits"], facts["dead_qubits"]),
+            "edges": "all pairs" if facts["connectivity"] == "all" else edges,
+            "gates": ", ".join(self.gates),
+            "errors": "not calibrated: a simulator"
+            if self.is_simulator
+            else errors.format(**facts),
+            "calibrated": self.calibrated,
+            "shots": f"{self.min_shots:,} to {most} in a task",
+            "size": self.max_gates and f"at most {self.max_gates:,} gates",
+            "price": self.shot_price and f"${self.shot_price:g} a shot, plus the task fee",
+        }
+        return "\n".join([self.name, *(f"  {key:<12}{row}" for key, row in rows.items() if row)])
+
+
+def all_to_all(name: str, width: int, gates: tuple[str, ...], dialect: Dialect) -> Device:
+    """A simulator as a device with no calibration. The last of its `gates` is for two qubits."""
+    return Device(
+        name=name,
+        gates=gates,
+        qubits=dict.fromkeys(range(width), Qubit()),
+        couplers=dict.fromkeys(itertools.combinations(range(width), 2), Coupler(gates[-1])),
+        is_simulator=True,
+        dialect=dialect,
+    )
+
+
+def dialect_of(device: Device) -> Dialect:
+    return device._dialect
+
+
+@functools.lru_cache(maxsize=32)
+def working_graph(device: Device) -> Mapping[int, Mapping[int, float]]:
+    """Each qubit that works, with the error of every working edge at it."""
+    graph: dict[int, dict[int, float]] = {
+        label: {}
+        for label, qubit in sorted(device.qubits.items())
+        if max(qubit.pulse_error, qubit.readout_error) < _DEAD
+    }
+    for (a, b), coupler in sorted(device.couplers.items()):
+        if coupler.error < _DEAD and a in graph and b in graph:
+            graph[a][b] = graph[b][a] = coupler.error
+    return graph
+
+
+def is_fully_connected(device: Device) -> bool:
+    graph = working_graph(device)
+    return all(len(neighbours) == len(graph) - 1 for neighbours in graph.values())
+
+
+def _median(errors: Iterable[float]) -> float:
+    return float(statistics.median(list(errors) or [0.0]))
+
+
+def _counted(total: int, dead: int) -> str:
+    return f"{total:,}, of which {dead:,} out of service" if dead else f"{total:,}"
