@@ -12,7 +12,7 @@ from qsum_ir.ir.gates import MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, cx
 from qsum_ir.progress import progress
-from qsum_ir.synthesis.multiplexors import Selection
+from qsum_ir.synthesis.multiplexors import Selection, steering_cost
 from qsum_ir.synthesis.steps import Step, assemble, undone
 from qsum_ir.vectors.train import svd
 
@@ -35,14 +35,8 @@ def prepare_dense(unit: Array, *, line: bool) -> Circuit:
 
 def dense_cost(num_qubits: int, *, line: bool) -> int:
     """The most two-qubit gates in `prepare_dense`, once lowered."""
-    if not line:
-        return (1 << num_qubits) - num_qubits - 1
-    # The j-th nearest selector is used half as often as the one before, from (j + 1) // 2 away.
-    return sum(
-        2 * (selectors // 2)
-        + sum((j // 2 * 2 + 1) << (selectors - 1 - j) for j in range(selectors))
-        for selectors in range(1, num_qubits)
-    )
+    middles = {width: (width - 1) // 2 if line else 0 for width in range(1, num_qubits + 1)}
+    return sum(steering_cost(w, middle, line=line) + 2 * middle for w, middle in middles.items())
 
 
 def _qubit_by_qubit(unit: Array, qubits: Sequence[int]) -> list[Operation]:

@@ -63,6 +63,14 @@ class Selection:
         return _steer(states, self._target, self._links)
 
 
+def steering_cost(width: int, target: int, *, line: bool) -> int:
+    """The two-qubit gates in `Selection.steer`. Each selector is used half as often as the last."""
+    reaches = sorted(
+        abs(other - target) if line else 1 for other in range(width) if other != target
+    )
+    return sum((2 * reach - 1) << (width - 2 - j) for j, reach in enumerate(reaches))
+
+
 def _steer(
     states: Array, target: int, links: Sequence[list[Operation]]
 ) -> tuple[list[Step], Array]:
