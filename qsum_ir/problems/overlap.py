@@ -1,12 +1,9 @@
 """A problem once it is synthesised: all that an estimator may know about it."""
 
-from typing import Literal, TypeAlias
-
 import attrs
 
 from qsum_ir.ir.circuit import Circuit
-
-Known: TypeAlias = Literal["nonnegative", "nonpositive", "real", "complex"]
+from qsum_ir.vectors.signs import Known
 
 
 @attrs.frozen(kw_only=True)

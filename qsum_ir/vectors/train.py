@@ -143,31 +143,7 @@ class TensorTrain:
             caps = np.minimum(caps, _ranks_within(self.schmidt_values(), tolerance))
         lost = sum(truncate_bond(cores, bond, caps[bond])[1] for bond in range(bonds))
         cores[-1] = cores[-1] / np.linalg.norm(cores[-1])
-        return TensorTrain(cores, self.norm), _distance(lost)
-
-    def kron(self, low: "TensorTrain") -> "TensorTrain":
-        """This vector on the high qubits and `low` on the low ones."""
-        return TensorTrain(low.cores + self.cores, self.norm * low.norm)
-
-    def __add__(self, other: "TensorTrain") -> "TensorTrain":
-        if not self.norm or not other.norm:
-            return self if self.norm else other
-        require_room(a + b for a, b in zip(self.ranks, other.ranks, strict=True))
-        total = self.norm + other.norm
-        shares = np.array([[float(self.norm / total), float(other.norm / total)]])
-        cores = [_side_by_side(a, b) for a, b in zip(self.cores, other.cores, strict=True)]
-        cores[0] = _from_below(shares, cores[0])
-        cores[-1] = cores[-1].sum(axis=2, keepdims=True)
-        return TensorTrain.from_cores(cores, total)
-
-    def __mul__(self, other: "TensorTrain") -> "TensorTrain":
-        """The pointwise product."""
-        require_room(a * b for a, b in zip(self.ranks, other.ranks, strict=True))
-        cores = (
-            np.einsum("asb,csd->acsbd", a, b).reshape(len(a) * len(b), 2, -1)
-            for a, b in zip(self.cores, other.cores, strict=True)
-        )
-        return TensorTrain.from_cores(cores, self.norm * other.norm)
+        return TensorTrain(cores, self.norm), distance_after_losing(lost)
 
     def __repr__(self) -> str:
         return f"<TensorTrain of {self.num_qubits} qubit(s), rank {max(self.ranks, default=1)}>"
@@ -233,7 +209,7 @@ def truncate_bond(cores: list[Array], bond: int, cap: int = MAX_ENTRIES) -> tupl
 def _ranks_within(spectra: list[Array], tolerance: float) -> Array:
     """The ranks left when the smallest singular values, of whatever bond, are dropped first."""
     chord = min(tolerance, 1.0) ** 2
-    allowed = chord - chord**2 / 4  # The inverse of `_distance`.
+    allowed = chord - chord**2 / 4  # The inverse of `distance_after_losing`.
     tails = np.concatenate([spectrum[1:] for spectrum in spectra])
     bonds = np.repeat(np.arange(len(spectra)), [len(spectrum) - 1 for spectrum in spectra])
     order = np.argsort(tails, kind="stable")
@@ -241,7 +217,7 @@ def _ranks_within(spectra: list[Array], tolerance: float) -> Array:
     return 1 + np.bincount(bonds[kept], minlength=len(spectra))
 
 
-def _distance(lost: float) -> float:
+def distance_after_losing(lost: float) -> float:
     """How far a unit vector is from its normalised projection, which lost this squared norm."""
     return math.sqrt(2 * lost / (1 + math.sqrt(max(0.0, 1 - lost))))
 
@@ -252,12 +228,3 @@ def _rows(core: Array) -> Array:
 
 def _from_below(matrix: Array, core: Array) -> Array:
     return np.asarray(matrix @ core.reshape(len(core), -1)).reshape(len(matrix), 2, -1)
-
-
-def _side_by_side(first: Array, second: Array) -> Array:
-    below, _, above = first.shape
-    shape = (below + len(second), 2, above + second.shape[2])
-    core = np.zeros(shape, np.result_type(first, second))
-    core[:below, :, :above] = first
-    core[below:, :, above:] = second
-    return core

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import qsum_ir as qs
 from qsum_ir.vectors.train import TensorTrain
 
 seeds, widths = st.integers(0, 10**6), st.integers(1, 8)
@@ -28,11 +27,9 @@ def test_a_train_holds_its_vector_at_any_scale(seed, num_qubits, scale):
 
 
 @given(seeds, seeds, widths)
-def test_the_algebra_of_trains_is_that_of_vectors(first, second, num_qubits):
+def test_the_dot_product_does_not_conjugate(first, second, num_qubits):
     x, y = random_vector(first, num_qubits), random_vector(second, num_qubits)
     a, b = TensorTrain.from_array(x), TensorTrain.from_array(y)
-    for train, values in [(a + b, x + y), (a * b, x * y), (a.kron(b), np.kron(x, y))]:
-        assert np.linalg.norm(train.to_array() - values) <= 1e-11 * np.linalg.norm(values)
     assert a.dot(b).value == pytest.approx(x @ y)
 
 
@@ -58,9 +55,3 @@ def test_canonical_cores_are_isometries(centre):
 
 def test_a_sine_has_rank_two():
     assert set(TensorTrain.from_array(np.sin(np.linspace(0.1, 3, 2**14))).ranks) == {2}
-
-
-def test_a_product_too_large_for_memory_is_refused():
-    train = TensorTrain.from_array(random_vector(0, 14))
-    with pytest.raises(qs.LimitError, match="rank 16,384"):
-        train * train

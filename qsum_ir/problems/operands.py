@@ -1,0 +1,37 @@
+"""What may stand for a state or for weights: a sequence of numbers, or anyone's circuit."""
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence, Set, Sized
+from typing import Any
+
+from qsum_ir.interop.importing import import_circuit
+from qsum_ir.interop.wires import BitOrder
+from qsum_ir.problems.state import State, prepared
+from qsum_ir.vectors.families import from_values
+from qsum_ir.vectors.weights import Weights
+
+
+def as_state(source: Any, tolerance: float) -> State:
+    if isinstance(source, State):
+        return source
+    if is_data(source):
+        return State.from_values(source, tolerance=tolerance)
+    return State.from_circuit(source)
+
+
+def as_weights(source: Any) -> Weights:
+    if isinstance(source, Weights):
+        return source
+    return from_values(source) if is_data(source) else weights_of_circuit(source)
+
+
+def weights_of_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Weights:
+    return Weights(prepared(import_circuit(source, bit_order=bit_order).transpose()))
+
+
+def is_data(source: Any) -> bool:
+    """Whether this is meant as numbers, even if wrongly, and not as a circuit."""
+    if isinstance(source, str | bytes):
+        return False
+    array_like = isinstance(source, Sized) and hasattr(source, "__array__")
+    return array_like or isinstance(source, Sequence | Mapping | Set | Iterator | numbers.Number)

@@ -1,0 +1,124 @@
+"""A weighted sum as a circuit and a scale."""
+
+import math
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.operation import Operation, X
+from qsum_ir.problems.overlap import Overlap
+from qsum_ir.problems.state import Loading, State, loading_of, lowered
+from qsum_ir.synthesis.line import route_on_line
+from qsum_ir.synthesis.summation import Summation, require_connectivity
+from qsum_ir.vectors.scaled import Scaled, normalized
+from qsum_ir.vectors.signs import known_of_product
+from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.weights import Weights, form_of
+
+
+@attrs.frozen(eq=False, repr=False)
+class Problem:
+    """A question whose answer is `scale * <0|circuit|0>`. `qs.estimate` runs it.
+
+    It comes from `partial_sum`, `weighted_sum`, `integral` or `cdf`, and synthesises its circuits
+    only when they are asked for.
+    """
+
+    _loading: Loading
+    _summation: Summation
+    _excludes: tuple[str, ...] = ()
+    _done: dict[str, Overlap] = attrs.field(init=False, factory=dict)
+
+    @property
+    def num_qubits(self) -> int:
+        return self._loading.form.num_qubits
+
+    @property
+    def scale(self) -> float:
+        """The product of the norms of the state and the weights."""
+        return float(self._loading.form.norm * self._summation.form.norm)
+
+    @property
+    def circuit(self) -> Circuit:
+        """The state's circuit, then the sum's."""
+        return self.overlap().circuit
+
+    def flagged(self) -> Circuit:
+        """`circuit` with a new top qubit, which is 1 exactly on the answer's branch."""
+        top = self.num_qubits
+        return self.circuit.then(Circuit(top + 1, [Operation(X, [top], open_controls=range(top))]))
+
+    def overlap(self, *, connectivity: str = "all") -> Overlap:
+        """The two circuits apart, and their error. A state made for a line keeps them on one."""
+        if require_connectivity(connectivity) == "all":
+            connectivity = self._loading.connectivity
+        if connectivity not in self._done:
+            self._done[connectivity] = self._synthesize(connectivity)
+        return self._done[connectivity]
+
+    def __repr__(self) -> str:
+        return f"<Problem on {self.num_qubits} qubit(s), scale {self.scale:.6g}>"
+
+    def _synthesize(self, connectivity: str) -> Overlap:
+        empty = Circuit(self.num_qubits)
+        zero = Overlap(
+            state=empty,
+            weights=empty,
+            scale=0.0,
+            known="nonnegative",
+            error_is_estimate=self._loading.estimated_error is not None,
+            excludes=self._excludes,
+        )
+        if not self.scale:
+            return zero
+        state, row = (part.synthesized(connectivity) for part in (self._loading, self._summation))
+        off_line = connectivity == "line" and self._summation.method == "paper"
+        return attrs.evolve(
+            zero,
+            state=state.circuit,
+            weights=route_on_line(lowered(row.circuit)) if off_line else row.circuit,
+            scale=self.scale,
+            known=known_of_product(self._loading.form.known, self._summation.form.known),
+            error=state.error + row.error,
+        )
+
+
+def make_problem(
+    state: State, weights: Weights, method: str, tolerance: float, excludes: tuple[str, ...] = ()
+) -> Problem:
+    """The sum of `weights` times `state`. `tolerance` is that of the weights."""
+    if weights.num_qubits != state.num_qubits:
+        raise InputError(
+            f"The weights are on {weights.num_qubits} qubit(s) but the state is on "
+            f"{state.num_qubits}. Build the weights with num_qubits={state.num_qubits}."
+        )
+    problem = Problem(loading_of(state), Summation(form_of(weights), method, tolerance), excludes)
+    if math.isinf(problem.scale):
+        raise LimitError(
+            f"The norms of the state ({state.norm:.3g}) and of the weights ({weights.norm:.3g}) "
+            "multiply to more than the largest float, 1.8e308. Scale one of them down."
+        )
+    return problem
+
+
+def classical_value(problem: Problem) -> complex:
+    """The answer from the vectors, with no circuit run: a yardstick that no estimator may use.
+
+    It is a float unless it is complex. A user's circuit is simulated to get its vector.
+    """
+    state, weights = problem._loading.form, problem._summation.form
+    if not problem.scale:
+        return 0.0
+    if isinstance(state.vector, TensorTrain) and isinstance(weights.vector, TensorTrain):
+        value = state.train.dot(weights.train).value
+    else:
+        first, second = (_unit_array(form.vector) for form in (state, weights))
+        value = (Scaled.of(np.dot(first, second).item()) * state.norm * weights.norm).value
+    return value if "complex" in (state.known, weights.known) else value.real
+
+
+def _unit_array(vector: TensorTrain | Array) -> Array:
+    return vector.unit_array() if isinstance(vector, TensorTrain) else normalized(vector)[0]

@@ -1,0 +1,156 @@
+"""A vector held in a register's amplitudes, with the norm that the register cannot hold."""
+
+from collections.abc import Callable, Sequence
+
+import attrs
+from numpy.typing import ArrayLike
+
+from qsum_ir.checks import MAX_DENSE_QUBITS, require_real, require_width
+from qsum_ir.errors import InputError
+from qsum_ir.interop.importing import import_circuit
+from qsum_ir.interop.wires import BitOrder
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.matrices import Array
+from qsum_ir.problems.grid import Grid, require_function, sampler
+from qsum_ir.synthesis.prepare import Preparation
+from qsum_ir.synthesis.structured import prepare_form
+from qsum_ir.synthesis.summation import require_connectivity, require_tolerance
+from qsum_ir.vectors.cross import approximate
+from qsum_ir.vectors.exact import Exact
+from qsum_ir.vectors.forms import Form, Multiple, Prepared, Stored
+from qsum_ir.vectors.values import padded, qubits_for, require_values
+
+
+@attrs.frozen(eq=False)
+class Loading:
+    """A vector, and how it is to be turned into gates. Each form is synthesised once."""
+
+    form: Form
+    length: int
+    connectivity: str = attrs.field(converter=require_connectivity)
+    tolerance: float = attrs.field(converter=require_tolerance, default=0.0)
+    estimated_error: float | None = None
+    """How far cross approximation seems to have put `form` from the true samples."""
+    _done: dict[str, Preparation] = attrs.field(init=False, factory=dict)
+
+    def synthesized(self, connectivity: str) -> Preparation:
+        if connectivity not in self._done:
+            self._done[connectivity] = self._synthesize(connectivity)
+        return self._done[connectivity]
+
+    def _synthesize(self, connectivity: str) -> Preparation:
+        if not self.form.norm:
+            return Preparation(Circuit(self.form.num_qubits), 0.0)
+        spent = self.estimated_error or 0.0
+        # An error already past the tolerance is noise, on which gates would be wasted.
+        left = self.tolerance - spent if spent <= self.tolerance else spent
+        loaded = prepare_form(self.form, connectivity, left)
+        return Preparation(loaded.circuit, loaded.error + spent)
+
+
+@attrs.frozen(eq=False, repr=False)
+class State:
+    """`norm` times the first column of `circuit`. Make one with a `from_` method.
+
+    A state keeps its vector, and synthesises a circuit only when one is asked for.
+    """
+
+    _loading: Loading
+
+    @staticmethod
+    def from_values(
+        values: ArrayLike, *, connectivity: str = "all", tolerance: float = 0.0
+    ) -> "State":
+        """Numbers of any length and norm, real or complex, padded with zeros to 2^n.
+
+        `tolerance` bounds the 2-norm error of the normalised vector.
+        """
+        array = require_values(values, "values")
+        form = Stored(padded(array, qubits_for(len(array))))
+        return State(Loading(form, len(array), connectivity, tolerance))
+
+    @staticmethod
+    def from_function(
+        function: Callable[[Array], ArrayLike] | str,
+        domain: Sequence[float],
+        *,
+        num_qubits: int,
+        connectivity: str = "all",
+        tolerance: float = 1e-9,
+    ) -> "State":
+        """A function of arrays, or a formula in x, at the midpoints of 2^num_qubits equal cells.
+
+        Past 22 qubits only a few of the points are sampled, so `error` is then an estimate.
+        """
+        grid = Grid.over(domain, require_width(num_qubits))
+        connectivity, tolerance = require_connectivity(connectivity), require_tolerance(tolerance)
+        sample = sampler(require_function(function), grid)
+        if grid.num_qubits <= MAX_DENSE_QUBITS:
+            return State(
+                Loading(Stored(sample(grid.midpoints())), grid.cells, connectivity, tolerance)
+            )
+        train, error = approximate(sample, grid.num_qubits, tolerance)
+        return State(Loading(Stored(train), grid.cells, connectivity, tolerance, error))
+
+    @staticmethod
+    def from_circuit(
+        circuit: object,
+        *,
+        norm: float = 1.0,
+        nonnegative: bool = False,
+        connectivity: str = "all",
+        bit_order: BitOrder | None = None,
+    ) -> "State":
+        """What a circuit makes from zeros, times `norm`. It is ours, an SDK's, or OpenQASM.
+
+        `nonnegative=True` promises that no amplitude is negative or complex, which spares the
+        circuits that find a sum's sign.
+        """
+        if (size := require_real(norm, "norm")) <= 0:
+            raise InputError(f"norm is {size}. Give the positive 2-norm of the circuit's vector.")
+        form = prepared(import_circuit(circuit, bit_order=bit_order), nonnegative=nonnegative)
+        return State(Loading(Multiple(Exact(size), form), 1 << form.num_qubits, connectivity))
+
+    @property
+    def num_qubits(self) -> int:
+        return self._loading.form.num_qubits
+
+    @property
+    def length(self) -> int:
+        """The number of values, before any padding."""
+        return self._loading.length
+
+    @property
+    def norm(self) -> float:
+        return float(self._loading.form.norm)
+
+    @property
+    def circuit(self) -> Circuit:
+        return self._loading.synthesized(self._loading.connectivity).circuit
+
+    @property
+    def error(self) -> float:
+        """The 2-norm distance between the normalised vector and what `circuit` makes."""
+        return self._loading.synthesized(self._loading.connectivity).error
+
+    @property
+    def error_is_estimate(self) -> bool:
+        """Whether `error` rests on sampled points, and so is not a bound."""
+        return self._loading.estimated_error is not None
+
+    def __repr__(self) -> str:
+        return f"<State on {self.num_qubits} qubit(s), norm {self.norm:.6g}>"
+
+
+def loading_of(state: State) -> Loading:
+    return state._loading
+
+
+def prepared(circuit: Circuit, *, nonnegative: bool = False) -> Prepared:
+    return Prepared(circuit, lowered, bool(nonnegative))
+
+
+def lowered(circuit: Circuit) -> Circuit:
+    from qsum_ir.passes.lower import lower  # Slow to import, and needed only on a line.
+
+    return lower(circuit)

@@ -1,0 +1,94 @@
+"""Circuits run on dense vectors, with short cuts for wide ones and for deep ones."""
+
+import cmath
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.ir.arrays import evolve
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.operation import Operation
+from qsum_ir.vectors.evolution import with_finished_qubits
+
+_MIN_REPEATS = 4
+_MAX_SUBSPACE = 8
+_CLOSED = 1e-12  # A step that leaves a subspace by less than this stays in it.
+
+
+@attrs.frozen
+class Loop:
+    """Operations as `before`, then `body` so many times, then `after`."""
+
+    before: Sequence[Operation]
+    body: Sequence[Operation] = ()
+    repeats: int = 0
+    after: Sequence[Operation] = ()
+
+    @property
+    def steps(self) -> int:
+        """How many operations `final_state` applies, if the body keeps to a small subspace."""
+        return (
+            len(self.before) + len(self.body) * min(self.repeats, _MAX_SUBSPACE) + len(self.after)
+        )
+
+
+def find_loop(operations: Sequence[Operation]) -> Loop:
+    """A stretch around the middle in which the same objects repeat, as amplification makes."""
+    identities = np.fromiter(map(id, operations), np.uint64, len(operations))
+    third = len(identities) // 3
+    if not third:
+        return Loop(operations)
+    _, first, counts = np.unique(identities[third:-third], return_index=True, return_counts=True)
+    anchor = third + int(first[counts.argmin()])
+    for period in np.flatnonzero(identities[anchor:] == identities[anchor])[1:17].tolist():
+        breaks = np.flatnonzero(identities[period:] != identities[:-period])
+        start = int(breaks[breaks <= anchor].max(initial=-1)) + 1
+        stop = int(breaks[breaks > anchor].min(initial=len(identities) - period)) + period
+        repeats = (stop - start) // period
+        if repeats >= _MIN_REPEATS and stop - start >= third:
+            body, end = operations[start : start + period], start + repeats * period
+            return Loop(operations[:start], body, repeats, operations[end:])
+    return Loop(operations)
+
+
+def final_state(circuit: Circuit, loop: Loop) -> Array:
+    state = evolve(np.eye(1, 1 << circuit.num_qubits)[0], loop.before)
+    if loop.repeats:
+        state = evolve(_repeated(state, loop.body, loop.repeats), loop.after)
+    return cmath.exp(1j * circuit.global_phase) * state
+
+
+def zero_amplitude(circuit: Circuit) -> complex:
+    """`<0|circuit|0>`, holding a qubit only from its first gate to its last."""
+    state = np.ones(1)
+    held: list[int] = []
+    for operation, finished in with_finished_qubits(circuit.operations):
+        held += [qubit for qubit in operation.qubits if qubit not in held]
+        if missing := (1 << len(held)) - len(state):
+            state = np.concatenate([state, np.zeros(missing)])
+        state = evolve(state, [operation.mapped({q: bit for bit, q in enumerate(held)})])
+        for qubit in finished:
+            state = state.reshape(-1, 2, 1 << held.index(qubit))[:, 0].ravel()
+            held.remove(qubit)
+    return complex(cmath.exp(1j * circuit.global_phase) * state.item())
+
+
+def _repeated(state: Array, body: Sequence[Operation], repeats: int) -> Array:
+    """Arnoldi's method. Amplification turns in a plane, where any power is a small matrix's."""
+    basis = [state]
+    action = np.zeros((_MAX_SUBSPACE + 1, _MAX_SUBSPACE), complex)
+    for size in range(1, min(repeats, _MAX_SUBSPACE) + 1):
+        image = evolve(basis[-1], body)
+        for _ in range(2):  # The second pass removes what rounding left of the first.
+            for row, vector in enumerate(basis):
+                action[row, size - 1] += (share := np.vdot(vector, image))
+                image = image - share * vector
+        action[size, size - 1] = outside = np.linalg.norm(image)
+        if outside < _CLOSED:
+            return np.asarray(np.linalg.matrix_power(action[:size, :size], repeats)[:, 0] @ basis)
+        basis.append(image / outside)
+    for _ in range(repeats):
+        state = evolve(state, body)
+    return state

@@ -1,0 +1,92 @@
+"""Circuits whose first row holds the weights of a sum: loading, run backwards."""
+
+from typing import Any
+
+import attrs
+
+from qsum_ir.checks import require_choice, require_real, shown
+from qsum_ir.errors import InputError
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.synthesis.paper import paper_circuit
+from qsum_ir.synthesis.prepare import Preparation
+from qsum_ir.synthesis.structured import prepare_form, with_phase_of
+from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.exact import UNIT, Exact
+from qsum_ir.vectors.forms import Blockwise, Form, Multiple, Piecewise
+from qsum_ir.vectors.weights import Weights, form_of
+
+
+def sum_circuit(
+    weights: Weights, *, connectivity: str = "all", method: str = "best", tolerance: float = 0.0
+) -> Circuit:
+    """A circuit with no extra qubits whose first row is `weights / weights.norm`.
+
+    `connectivity="line"` puts two-qubit gates only between neighbours. `method="paper"` gives the
+    paper's gates as printed, for prefixes and blocks. `tolerance` bounds the row's 2-norm error.
+    """
+    if not isinstance(weights, Weights):
+        raise InputError(
+            f"sum_circuit takes weights, not {shown(weights)}. Make them with qs.weights, "
+            "such as qs.weights.prefix(13, num_qubits=4)."
+        )
+    connectivity = require_connectivity(connectivity)
+    summation = Summation(form_of(weights), method, tolerance)
+    if method == "paper" and connectivity == "line":
+        raise InputError(
+            "The paper's circuit has gates between distant qubits, so it cannot be printed for a "
+            "line. Use method='best', or connectivity='all'."
+        )
+    if not summation.form.norm:
+        raise InputError("The weights are all zero, and no circuit has a row of zeros.")
+    return summation.synthesized(connectivity).circuit
+
+
+def require_connectivity(value: Any) -> str:
+    return require_choice(value, "connectivity", ("all", "line"))
+
+
+def require_tolerance(value: Any) -> float:
+    tolerance = require_real(value, "tolerance")
+    if tolerance < 0:
+        raise InputError(f"tolerance is {tolerance}, which is negative. Use 0 for no error.")
+    return tolerance
+
+
+def require_method(value: Any) -> str:
+    return require_choice(value, "method", ("best", "paper"))
+
+
+@attrs.frozen
+class Summation:
+    """Weights, and how they are to be turned into gates."""
+
+    form: Form
+    method: str = attrs.field(converter=require_method)
+    tolerance: float = attrs.field(converter=require_tolerance)
+
+    def __attrs_post_init__(self) -> None:
+        if self.method == "paper" and self.form.norm:
+            _as_blocks(self.form)
+
+    def synthesized(self, connectivity: str) -> Preparation:
+        """The circuit, and the error of its first row. The paper's ignores `connectivity`."""
+        if self.method == "paper":
+            factor, blocks = _as_blocks(self.form)
+            printed = paper_circuit(blocks, self.form.num_qubits)
+            return with_phase_of(factor, Preparation(printed, 0.0))
+        loading = prepare_form(self.form, connectivity, self.tolerance)
+        return Preparation(loading.circuit.transpose(), loading.error)
+
+
+def _as_blocks(form: Form) -> tuple[Exact, Blocks]:
+    match form:
+        case Blockwise(blocks):
+            return UNIT, blocks
+        case Multiple(factor, Blockwise(blocks)):
+            return factor, blocks
+        case Piecewise((term,)) if term.is_constant and term.indices == range(term.indices[-1] + 1):
+            return term.polynomial[0], Blocks(term.indices[-1] + 1)
+    raise InputError(
+        "The paper's circuits sum only a prefix or blocks (for an integral: the midpoint rule, "
+        "from the start of the domain to the edge of a cell). Use method='best' for these weights."
+    )

@@ -1,0 +1,156 @@
+"""The weights that users can name. Ranges are half-open, and integers may have any size."""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qsum_ir.checks import require_int, require_real, require_width, shown
+from qsum_ir.errors import InputError
+from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.exact import Exact, require_exact, trimmed
+from qsum_ir.vectors.forms import Blockwise, Kron, Piecewise, Stored
+from qsum_ir.vectors.progressions import count, tight
+from qsum_ir.vectors.terms import Term, collected
+from qsum_ir.vectors.values import padded, qubits_for, require_values
+from qsum_ir.vectors.weights import Weights
+
+_CIRCLE_ROUNDING = 5e-16
+
+
+def prefix(terms: int, *, num_qubits: int) -> Weights:
+    """1 on [0, terms): the paper's Algorithm 1."""
+    return interval(0, require_int(terms, "M", minimum=1), num_qubits=num_qubits)
+
+
+def blocks(terms: int, ratios: Sequence[float] = (), *, num_qubits: int) -> Weights:
+    """The paper's Algorithm 2: weights of norm 1, constant on a block for each set bit of M.
+
+    `ratios` holds the paper's b: one number in [-1, 1] for each set bit of M = `terms` but the
+    highest, lowest first.
+    """
+    indices, width = _span(0, require_int(terms, "M", minimum=1), 1, num_qubits)
+    shares = [require_real(b, f"ratios[{i}]") for i, b in enumerate(_listed(ratios, "ratios"))]
+    needed = indices.stop.bit_count() - 1
+    if len(shares) != needed:
+        raise InputError(
+            f"M = {shown(indices.stop)} has {needed + 1} set bit(s), so it takes {needed} "
+            f"ratio(s), not {len(shares)}. Give one for each set bit but the highest."
+        )
+    for position, share in enumerate(shares):
+        if abs(share) > 1:
+            raise InputError(f"ratios[{position}] is {share}. Use a number from -1 to 1.")
+    return Weights(Blockwise(Blocks(indices.stop, tuple(shares)), width))
+
+
+def interval(start: int, stop: int, step: int = 1, *, num_qubits: int) -> Weights:
+    """1 on range(start, stop, step). A step of 2 gives the even and the odd sums."""
+    indices, width = _span(start, stop, step, num_qubits)
+    return Weights(Piecewise((Term(indices),), width))
+
+
+def trapezoid(start: int, stop: int, *, num_qubits: int) -> Weights:
+    """1/2, 1, ..., 1, 1/2 on [start, stop)."""
+    indices, width = _span(start, stop, 1, num_qubits)
+    if count(indices) < 2:
+        raise InputError(
+            f"The trapezoid rule needs at least 2 points, but [{shown(start)}, {shown(stop)}) "
+            "holds 1. Widen the range."
+        )
+    return piecewise(trapezoid_terms(indices), width)
+
+
+def simpson(start: int, stop: int, *, num_qubits: int) -> Weights:
+    """1/3, 4/3, 2/3, ..., 4/3, 1/3 on [start, stop), which holds an odd number of points."""
+    indices, width = _span(start, stop, 1, num_qubits)
+    if (points := count(indices)) < 3 or points % 2 == 0:
+        raise InputError(
+            f"Simpson's rule needs an odd number of points, at least 3, but [{shown(start)}, "
+            f"{shown(stop)}) holds {shown(points)}. Move an end, or use trapezoid."
+        )
+    return piecewise(simpson_terms(indices), width)
+
+
+def polynomial(coefficients: Sequence[complex], *, num_qubits: int) -> Weights:
+    """c0 + c1*k + c2*k**2 + ... at every index k."""
+    width, listed = require_width(num_qubits), _listed(coefficients, "coefficients")
+    if not listed:
+        raise InputError("coefficients is empty. Give at least the constant term.")
+    exact = (require_exact(part, f"coefficients[{i}]") for i, part in enumerate(listed))
+    return piecewise([Term(range(1 << width), trimmed(exact))], width)
+
+
+def exponential(ratio: complex, *, num_qubits: int) -> Weights:
+    """ratio**k at every index k. A complex ratio within rounding of size 1 has exactly that size."""
+    width, base = require_width(num_qubits), require_exact(ratio, "ratio")
+    if not base:
+        return prefix(1, num_qubits=width)
+    if base.imag and abs(base.real**2 + base.imag**2 - 1) <= _CIRCLE_ROUNDING:
+        base = _on_unit_circle(base)
+    return piecewise([Term(range(1 << width), ratio=base)], width)
+
+
+def from_values(values: ArrayLike, *, num_qubits: int | None = None) -> Weights:
+    """The given weights, padded with zeros to the narrowest register or to `num_qubits`."""
+    array = require_values(values, "weights")
+    needed = qubits_for(len(array))
+    width = needed if num_qubits is None else _span(0, len(array), 1, num_qubits)[1]
+    stored = Stored(padded(array, needed))
+    if width == needed:
+        return Weights(stored)
+    return Weights(Kron(Piecewise((Term(range(1)),), width - needed), stored))
+
+
+def piecewise(terms: Iterable[Term], num_qubits: int) -> Weights:
+    return Weights(Piecewise(collected(terms), num_qubits))
+
+
+def constant_term(indices: range, height: Fraction) -> Term:
+    return Term(indices, trimmed([Exact(height)]))
+
+
+def trapezoid_terms(nodes: range) -> list[Term]:
+    """A half for each end of each panel."""
+    return [constant_term(ends, Fraction(1, 2)) for ends in (nodes[:-1], nodes[1:])]
+
+
+def simpson_terms(nodes: range) -> list[Term]:
+    """A third for each end of each double panel, and four thirds for its middle."""
+    thirds = ((nodes[:-1:2], 1), (nodes[1::2], 4), (nodes[2::2], 1))
+    return [constant_term(indices, Fraction(height, 3)) for indices, height in thirds]
+
+
+def _span(start: int, stop: int, step: int, num_qubits: int) -> tuple[range, int]:
+    """A range that is not empty and fits the register, and the register's width."""
+    width = require_width(num_qubits)
+    indices = range(
+        require_int(start, "start", minimum=0),
+        require_int(stop, "stop"),
+        require_int(step, "step", minimum=1),
+    )
+    if not indices:
+        raise InputError(
+            f"The range [{shown(start)}, {shown(stop)}) is empty. The stop is left out, so make "
+            "it greater than the start."
+        )
+    if indices[-1] >> width:
+        raise InputError(
+            f"The range [{shown(start)}, {shown(stop)}) does not fit {width} qubit(s), which hold "
+            f"{shown(1 << width)} values. Use {indices[-1].bit_length()} qubits, or a shorter range."
+        )
+    return tight(indices), width
+
+
+def _listed(values: Any, name: str) -> list[Any]:
+    try:
+        return list(values)
+    except TypeError:
+        raise InputError(f"{name} must be a list of numbers, not {shown(values)}.") from None
+
+
+def _on_unit_circle(number: Exact) -> Exact:
+    """The rational point of the circle next to `number`. Otherwise its powers would die or grow."""
+    side = -1 if number.real < 0 else 1
+    slope = number.imag / (1 + abs(number.real))
+    return Exact(side * (1 - slope**2) / (1 + slope**2), 2 * slope / (1 + slope**2))

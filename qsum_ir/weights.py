@@ -1,0 +1,47 @@
+"""Weights for `weighted_sum` and `sum_circuit`: vectors of 2^num_qubits entries, never dense."""
+
+import functools
+
+from qsum_ir.checks import require_width
+from qsum_ir.interop.wires import BitOrder
+from qsum_ir.problems.operands import as_weights, weights_of_circuit
+from qsum_ir.vectors.families import (
+    blocks,
+    exponential,
+    from_values,
+    interval,
+    polynomial,
+    prefix,
+    simpson,
+    trapezoid,
+)
+from qsum_ir.vectors.forms import Kron
+from qsum_ir.vectors.weights import Weights, form_of
+
+__all__ = [
+    "blocks",
+    "exponential",
+    "from_circuit",
+    "from_values",
+    "interval",
+    "kron",
+    "polynomial",
+    "prefix",
+    "simpson",
+    "trapezoid",
+]
+
+
+def from_circuit(circuit: object, *, bit_order: BitOrder | None = None) -> Weights:
+    """The first row of a circuit: ours, an SDK's, or OpenQASM. Sums run the circuit as it is."""
+    return weights_of_circuit(circuit, bit_order=bit_order)
+
+
+def kron(high: object, low: object, *lower: object) -> Weights:
+    """The Kronecker product, with the first factor on the highest qubits.
+
+    A factor may be weights, a sequence of numbers, or a circuit whose first row holds weights.
+    """
+    forms = [form_of(as_weights(factor)) for factor in (high, low, *lower)]
+    require_width(sum(form.num_qubits for form in forms), "The width of the product")
+    return Weights(functools.reduce(Kron, forms))
