@@ -1,0 +1,163 @@
+"""The backends "google:PROJECT/PROCESSOR": Google's Quantum Engine.
+
+A task's token is the id of its program and of its job, so the Engine refuses a second.
+"""
+
+import contextlib
+import copy
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from http import HTTPStatus
+from typing import Any
+
+import cirq
+import cirq_google
+from cirq_google import engine
+from cirq_google.engine import engine_validator
+from google.api_core.exceptions import GoogleAPIError
+from google.auth.exceptions import GoogleAuthError
+
+from qsum_cirq.describe import describe
+from qsum_cirq.native import read_counts
+from qsum_ir.checks import shown
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.device import Device
+from qsum_ir.errors import InputError, LimitError, RunError
+from qsum_ir.runtime.packing import Limits
+from qsum_ir.runtime.remote import RemoteDevice, brief, fault
+from qsum_ir.runtime.service import Program, Progress, Report
+from qsum_ir.runtime.tariff import Tariff
+
+_STATES: Mapping[str, Progress] = {
+    "READY": "queued",
+    "SUCCESS": "done",
+    "FAILURE": "failed",
+    "CANCELLED": "cancelled",
+}
+
+
+def open_service(name: str) -> "EngineService":
+    """With Google's application default credentials."""
+    project, _, processor = name.partition("/")
+    if not project or not processor:
+        raise InputError(
+            f"{shown(f'google:{name}')} does not name a project and a processor. "
+            "Use google:PROJECT/PROCESSOR, or cirq:willow_pink for a local model."
+        )
+    with _explained(f"open google:{name}"):
+        return EngineService(cirq_google.get_engine(project).get_processor(processor))
+
+
+def adopt(owner: object) -> "EngineService | None":
+    """A processor in the cloud, or its sampler, whose device configuration is then used."""
+    sampler = owner if isinstance(owner, engine.ProcessorSampler) else None
+    processor = owner if sampler is None else sampler.processor
+    if not isinstance(processor, engine.EngineProcessor):
+        return None
+    return EngineService(processor, sampler)
+
+
+class EngineService(RemoteDevice):
+    limits = Limits(max_shots=engine_validator.MAX_TOTAL_REPETITIONS)
+    tariff = Tariff(
+        basis="Google grants processor time by agreement, and gives no price for a shot.",
+        known=False,
+        needs_approval=False,
+    )
+
+    def __init__(self, processor: Any, sampler: engine.ProcessorSampler | None = None) -> None:
+        if isinstance(processor, engine.EngineProcessor):
+            # A streamed job is sent in the background, and could die with this process.
+            processor = copy.copy(processor)
+            processor.context = copy.copy(processor.context)
+            processor.context.enable_streaming = False
+        self._processor, self._sampler = processor, sampler
+        self.name = f"google:{processor.project_id}/{processor.processor_id}"
+
+    @functools.cached_property
+    def device(self) -> Device:
+        with _explained(f"look up {self.name}"):
+            calibration = self._processor.get_current_calibration()
+            return describe(self._processor.get_device(), calibration, self.name)
+
+    def account(self) -> str:
+        return str(self._processor.project_id)
+
+    def program(self, compiled: CompiledCircuit) -> Program:
+        circuit = compiled.native
+        if len(circuit) > engine_validator.MAX_MOMENTS:
+            raise LimitError(
+                f"A circuit has {len(circuit):,} moments, past the Engine's limit of "
+                f"{engine_validator.MAX_MOMENTS:,}. Shorten it with a tolerance or max_depth."
+            )
+        return Program(cirq.to_json(circuit, indent=None))
+
+    def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
+        (program,) = programs
+        with _explained(f"create a job on {self.name}"), _passing(HTTPStatus.CONFLICT):
+            sampler = self._sampler or self._processor.get_sampler()
+            self._processor.run_sweep(
+                cirq.read_json(json_text=program.text),
+                repetitions=shots,
+                program_id=token,
+                job_id=token,
+                device_config_name=sampler.device_config_name,
+                run_name=sampler.run_name,
+                snapshot_id=sampler.snapshot_id,
+            )
+        return token
+
+    def find(self, token: str, *, since: datetime) -> str | None:
+        # The virtual engine says that a job is missing with a KeyError.
+        with (
+            _explained(f"look for the job {token}"),
+            _passing(HTTPStatus.NOT_FOUND),
+            contextlib.suppress(KeyError),
+        ):
+            self._job(token).execution_status()
+            return token
+        return None
+
+    def poll(self, task_id: str, programs: Sequence[Program]) -> Report:
+        with _explained(f"read the job {task_id}"):
+            job = self._job(task_id)
+            state = _STATES.get(job.execution_status().name, "running")
+            if state == "failed":
+                return Report(state, brief(": ".join(job.failure() or ())))
+            # A virtual job runs only when its results are asked for.
+            if state != "done" and (state, type(job)) != ("queued", engine.SimulatedLocalJob):
+                return Report(state)
+            with _passing(HTTPStatus.NOT_FOUND), contextlib.suppress(ValueError, LookupError):
+                return Report("done", counts=(read_counts(job.results()[0]),))
+        return Report("unread", "its result is missing or cut off")
+
+    def cancel(self, task_id: str) -> None:
+        too_late = _passing(HTTPStatus.BAD_REQUEST, HTTPStatus.CONFLICT)
+        with _explained(f"cancel the job {task_id}"), too_late:
+            self._job(task_id).cancel()
+
+    def _job(self, token: str) -> Any:
+        return self._processor.engine().get_program(token).get_job(token)
+
+
+@contextlib.contextmanager
+def _passing(*statuses: HTTPStatus) -> Iterator[None]:
+    try:
+        yield
+    except engine.EngineException as error:
+        if error.code not in statuses:
+            raise
+
+
+@contextlib.contextmanager
+def _explained(action: str) -> Iterator[None]:
+    try:
+        yield
+    except GoogleAuthError as error:
+        raise RunError(
+            f"Cannot {action}: there are no usable Google credentials ({brief(error)}). "
+            "Run `gcloud auth application-default login`."
+        ) from error
+    except (engine.EngineException, GoogleAPIError, OSError) as error:
+        raise fault(action, error, status=getattr(error, "code", None)) from error

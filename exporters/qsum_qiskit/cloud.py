@@ -1,0 +1,171 @@
+"""The backends "ibm:NAME": IBM's processors, through the runtime's sampler."""
+
+import base64
+import contextlib
+import copy
+import functools
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import qiskit_ibm_runtime as runtime
+from ibm_cloud_sdk_core import ApiException
+from qiskit import qpy
+from qiskit.exceptions import QiskitError
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_ibm_runtime import exceptions
+
+from qsum_ir.checks import did_you_mean, shown
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.device import Device
+from qsum_ir.errors import InputError, QsumError, RunError
+from qsum_ir.runtime.packing import Limits
+from qsum_ir.runtime.remote import RemoteDevice, brief, fault
+from qsum_ir.runtime.service import Program, Progress, Report, Unavailable
+from qsum_ir.runtime.tariff import Tariff
+from qsum_qiskit.describe import describe
+from qsum_qiskit.native import read_counts
+
+_MAX_EXECUTIONS = 10_000_000
+_STATES: Mapping[str, Progress] = {
+    "INITIALIZING": "queued",
+    "QUEUED": "queued",
+    "DONE": "done",
+    "ERROR": "failed",
+    "CANCELLED": "cancelled",
+}
+
+
+def open_service(name: str) -> "IbmService":
+    """With the runtime's saved account, or the one in its environment variables."""
+    with _explained(f"open ibm:{name}"):
+        service = runtime.QiskitRuntimeService()
+        for spelling in (name, f"ibm_{name}"):
+            with contextlib.suppress(QiskitBackendNotFoundError):
+                return IbmService(runtime.Sampler(mode=service.backend(spelling)), service)
+        known = [backend.name for backend in service.backends()]
+    raise InputError(
+        f"This IBM account has no device {shown(name)}.{did_you_mean(name, known)} "
+        f"Choose from: {', '.join(known)}."
+    )
+
+
+def adopt(owner: Any) -> "IbmService | None":
+    """A cloud backend, or a sampler on one, whose options and session are then used."""
+    backend = owner.backend() if callable(getattr(owner, "backend", None)) else owner
+    if not isinstance(backend, runtime.IBMBackend):
+        return None
+    if isinstance(owner, runtime.Sampler):
+        return IbmService(owner, backend.service)
+    mode = getattr(owner, "mode", None) or backend
+    return IbmService(runtime.Sampler(mode=mode), backend.service)
+
+
+class IbmService(RemoteDevice):
+    limits = Limits(max_shots=_MAX_EXECUTIONS, max_listings=300, max_total_shots=_MAX_EXECUTIONS)
+    tariff = Tariff(
+        basis="IBM bills processor time by your plan, and gives no price for a shot.",
+        known=False,
+        needs_approval=False,
+    )
+
+    def __init__(self, sampler: runtime.Sampler, service: runtime.QiskitRuntimeService) -> None:
+        self._sampler, self._service, self._backend = sampler, service, sampler.backend()
+        self._jobs: dict[str, Any] = {}
+        self.name = f"ibm:{self._backend.name}"
+
+    @functools.cached_property
+    def device(self) -> Device:
+        with _explained(f"look up {self.name}"):
+            return describe(self._backend, self.name)
+
+    def account(self) -> str:
+        """The instance, since a search by tag sees only one."""
+        if not isinstance(self._backend, runtime.IBMBackend):
+            return ""
+        return str(self._service.active_instance() or "")
+
+    def program(self, compiled: CompiledCircuit) -> Program:
+        """QPY, which every later Qiskit reads."""
+        buffer = io.BytesIO()
+        qpy.dump(compiled.native, buffer)
+        return Program(base64.b64encode(buffer.getvalue()).decode())
+
+    def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
+        circuits = [qpy.load(io.BytesIO(base64.b64decode(p.text)))[0] for p in programs]
+        sampler = copy.copy(self._sampler)
+        sampler.options = copy.deepcopy(sampler.options)
+        sampler.options.environment.job_tags = [*sampler.options.environment.job_tags, token]
+        with _explained(f"create a job on {self.name}"):
+            job = sampler.run(circuits, shots=shots)
+        self._jobs[job.job_id()] = job
+        if not self._service.is_local:
+            with contextlib.suppress(QsumError):  # The job exists, so its id must be returned.
+                self._cancel_twins(job.job_id(), self._tagged(token))
+        return str(job.job_id())
+
+    def find(self, token: str, *, since: datetime) -> str | None:
+        jobs = self._tagged(token)
+        with _explained(f"search the jobs of {self.name}"):
+            furthest = ("DONE", "RUNNING", "QUEUED", "INITIALIZING")
+            alive = (job for state in furthest for job in jobs if job.status() == state)
+            kept = next(alive, jobs[0] if jobs else None)
+        if kept is None:
+            return None
+        self._cancel_twins(kept.job_id(), jobs)
+        return str(kept.job_id())
+
+    def poll(self, task_id: str, programs: Sequence[Program]) -> Report:
+        with _explained(f"read the job {task_id}"):
+            job = self._job(task_id)
+            state = _STATES.get(job.status(), "running")
+            if state != "done":
+                return Report(state, brief(job.error_message()) if state == "failed" else "")
+            try:
+                results = job.result()
+                counts = [read_counts(results[i].data.c.get_counts()) for i in range(len(programs))]
+            except (ValueError, LookupError, TypeError, AttributeError):
+                return Report("unread", "its result is missing or cut off")
+        return Report("done", counts=tuple(counts))
+
+    def cancel(self, task_id: str) -> None:
+        too_late = contextlib.suppress(exceptions.RuntimeInvalidStateError)
+        with _explained(f"cancel the job {task_id}"), too_late:
+            self._job(task_id).cancel()
+
+    def _job(self, job_id: str) -> Any:
+        if job_id not in self._jobs:
+            self._jobs[job_id] = self._service.job(job_id)
+        return self._jobs[job_id]
+
+    def _tagged(self, token: str) -> list[Any]:
+        with _explained(f"search the jobs of {self.name}"):
+            return list(self._service.jobs(job_tags=[token], descending=False))
+
+    def _cancel_twins(self, kept: str, jobs: Sequence[Any]) -> None:
+        """The SDK posts a job again after a server error, and IBM has no token to refuse it by."""
+        for job in jobs:
+            if job.job_id() != kept:
+                self.cancel(job.job_id())
+
+
+@contextlib.contextmanager
+def _explained(action: str) -> Iterator[None]:
+    try:
+        yield
+    except exceptions.IBMAccountError as error:
+        raise RunError(
+            f"Cannot {action}: there is no usable IBM account ({brief(error.message)}). "
+            "Save one with QiskitRuntimeService.save_account(token=..., instance=...)."
+        ) from error
+    except exceptions.IBMInputValueError as error:
+        raise InputError(f"Cannot {action}: {brief(error.message)}.") from error
+    except exceptions.IBMNotAuthorizedError as error:
+        raise fault(action, error.message, status=403) from error
+    except (QiskitError, ApiException) as error:
+        # The runtime hides the HTTP error, with its status, behind one of its own.
+        status = getattr(error, "status_code", getattr(error.__context__, "status_code", None))
+        raise fault(action, error.message, status=status) from error
+    except OSError as error:
+        raise Unavailable(f"Cannot {action}: {brief(error)}. Check the network.") from error

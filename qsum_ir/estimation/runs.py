@@ -1,0 +1,260 @@
+"""Cloud runs from start to answer: quote, submit, wait, resume and cancel."""
+
+import collections
+import contextlib
+import math
+import secrets
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any, cast
+
+from qsum_ir.errors import InputError, QsumError, QsumWarning
+from qsum_ir.estimation.estimate import make_request
+from qsum_ir.estimation.quoting import FREE, entries_for, quote_for
+from qsum_ir.estimation.reporting import issue_warnings
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.run import (
+    PlainCounts,
+    Question,
+    Run,
+    answer,
+    question_of,
+    records_of,
+    stored,
+    strategy_of,
+)
+from qsum_ir.estimation.strategy import Strategy
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.runtime import store
+from qsum_ir.runtime.backend import Backend, Counts, Experiment
+from qsum_ir.runtime.budget import OverCap, Quote, approve, require_cap
+from qsum_ir.runtime.dispatch import Dispatcher
+from qsum_ir.runtime.journal import Journal
+from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.runtime.service import Service
+
+if TYPE_CHECKING:
+    from qsum_ir.problems.problem import Problem
+
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0
+
+
+def quote(problem: "Problem", *, backend: object = "reference", **options: Any) -> Quote:
+    """What `estimate`, with the same arguments, would send and cost. Nothing is sent."""
+    require_cap(options.pop("max_cost", None))
+    runner = open_backend(backend)
+    sampled = options.get("shots") is not None or options.get("precision") is not None
+    if isinstance(runner, Backend) and not sampled:
+        sizes = {"jobs": 1, "circuits": 1, "tasks": 0, "shots": 0}
+        return Quote(backend=runner.name, cost=0.0, exact=True, notes=(FREE,), **sizes)
+    return quote_for(make_request(problem, runner.name, runner.traits, **options), runner)
+
+
+def submit(
+    problem: "Problem", *, backend: object, max_cost: float | None = None, **options: Any
+) -> Run:
+    """Start `estimate` on a cloud device, and return without waiting.
+
+    `qs.runs.resume(run.id)` gives the answer, in this process or any later one.
+    """
+    service = open_backend(backend)
+    if isinstance(service, Backend):
+        raise InputError(
+            f"{service.name} runs on this machine, so there is no queue to leave it in. "
+            "Wait for its answer, or use an aws:, ibm: or google: backend."
+        )
+    request = make_request(problem, service.name, service.traits, **options)
+    return advance(create(request, service, max_cost=max_cost), backend=service)
+
+
+def run_in_cloud(request: Request, service: Service, *, max_cost: float | None) -> Estimate:
+    return cast(Estimate, _finish(create(request, service, max_cost=max_cost), service))
+
+
+def sample_in_cloud(
+    circuit: Circuit, service: Service, *, shots: int, max_cost: float | None
+) -> Counts:
+    run_id = create(Experiment(circuit, shots), service, max_cost=max_cost)
+    return cast(Counts, _finish(run_id, service))
+
+
+def create(
+    question: Question, service: Service, *, max_cost: float | None, run_id: str | None = None
+) -> str:
+    """Quote a run, get consent, and start its journal. Nothing is sent until it is resumed.
+
+    Runs whose ids agree up to a hyphen, such as "3f9a-1" and "3f9a-2", share one cap.
+    """
+    require_cap(max_cost)
+    offer = quote_for(question, service)
+    needed = service.tariff.needs_approval
+    cap = approve(offer, max_cost, needed=needed)
+    if max_cost is not None or not needed:  # Otherwise the question at the terminal showed it.
+        _say(str(offer))
+    journal = Journal(
+        id=run_id or secrets.token_hex(4),
+        created=datetime.now(UTC),
+        backend=service.name,
+        account=service.account(),
+        max_cost=_finite(cap),
+        question=stored(question),
+    )
+    with store.locked(journal.id):
+        if journal.id in store.run_ids():
+            raise InputError(f"There is already a run {journal.id}. Resume it, or use another id.")
+        store.save(journal)
+    return journal.id
+
+
+def resume(
+    run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
+) -> Estimate | Counts:
+    """Go on with a run where it stopped, and wait for its answer.
+
+    `max_cost` replaces the cap on the whole run. `retry` pays again for the shots of failed or
+    cancelled tasks. `backend` is the SDK's object, if the run needs the credentials that it holds.
+    """
+    result = _finish(run_id, backend, max_cost=max_cost, retry=retry)
+    return issue_warnings(result) if isinstance(result, Estimate) else result
+
+
+def advance(
+    run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
+) -> Run:
+    """Like `resume`, but never waits: collect what has finished, and send what is due."""
+    with _driving(run_id, backend, max_cost) as dispatcher:
+        _step(dispatcher, strategy_of(question_of(dispatcher.journal)), retry=retry)
+    return Run(dispatcher.journal)
+
+
+def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
+    """A run, with news of its tasks from the service unless `refresh` is false. Sends nothing."""
+    journal = store.load(store.require_run(run_id))
+    if not refresh or journal.ended == "done":
+        return Run(journal)
+    try:
+        with store.locked(run_id):
+            dispatcher = _dispatcher(run_id, backend)
+            dispatcher.collect()
+            if dispatcher.journal.is_caught_up:
+                strategy = strategy_of(question_of(journal))
+                if not strategy.next_job(records_of(dispatcher.journal)):
+                    dispatcher.finish()
+    except store.Busy:
+        pass  # Its driver keeps the journal fresh.
+    except QsumError as error:
+        warnings.warn(f"This may be out of date. {error}", QsumWarning, stacklevel=2)
+    return Run(store.load(run_id))
+
+
+def cancel(run_id: str, *, backend: object = None) -> Run:
+    """Send no more, and ask the service to drop what is queued. The counts so far are kept."""
+    with store.locked(store.require_run(run_id)):
+        dispatcher = _dispatcher(run_id, backend)
+        if dispatcher.journal.ended != "done":
+            dispatcher.cancel()
+    return Run(dispatcher.journal)
+
+
+def list_runs() -> list[Run]:
+    """Every run in the journal, newest first, without reaching any service."""
+    runs = []
+    for run_id in store.run_ids():
+        try:
+            runs.append(Run(store.load(run_id)))
+        except InputError as error:
+            warnings.warn(str(error), QsumWarning, stacklevel=2)
+    return sorted(runs, key=lambda run: run.created, reverse=True)
+
+
+def _finish(
+    run_id: str, backend: object, *, max_cost: float | None = None, retry: bool = False
+) -> Estimate | Counts:
+    with _driving(run_id, backend, max_cost) as dispatcher:
+        strategy = strategy_of(question_of(dispatcher.journal))
+        try:
+            _wait(dispatcher, strategy, retry=retry)
+        except OverCap as stop:
+            if not (dispatcher.journal.tasks and dispatcher.journal.is_caught_up):
+                raise
+            dispatcher.write(note=str(stop))  # Whole jobs give an answer, if a wider one.
+    return answer(dispatcher.journal, strategy)
+
+
+def _wait(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bool) -> None:
+    _step(dispatcher, strategy, retry=retry)
+    said, jobs, seconds = "", 0, 0.0
+    while (journal := dispatcher.journal).ended != "done":
+        if (status := _status(journal)) != said:
+            _say(said := status)
+        if len(journal.entries) > jobs:
+            jobs, seconds = len(journal.entries), _FIRST_POLL_SECONDS
+        time.sleep(seconds)
+        seconds = min(2 * seconds, _LONGEST_POLL_SECONDS)
+        _step(dispatcher, strategy, retry=False)
+
+
+def _step(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bool) -> None:
+    if dispatcher.journal.ended == "done":
+        return
+    dispatcher.collect()
+    dispatcher.reread()
+    if retry:
+        dispatcher.retry()
+    if (journal := dispatcher.journal).is_caught_up:
+        if not (probes := strategy.next_job(records_of(journal))):
+            dispatcher.finish()
+            return
+        if not journal.ended:
+            job = journal.entries[-1].job + 1 if journal.entries else 0
+            entries = entries_for(probes, strategy, dispatcher.service, job=job)
+            dispatcher.add_job(entries, [probe.shots for probe in probes])
+    dispatcher.send()
+
+
+@contextlib.contextmanager
+def _driving(run_id: str, backend: object, max_cost: float | None) -> Iterator[Dispatcher]:
+    """Hold a run, and however that ends, tell the user how to go on."""
+    cap = require_cap(max_cost)
+    how = f"Run {run_id} is saved, with all that it has paid for: `qsum runs resume {run_id}`"
+    with store.locked(store.require_run(run_id)):
+        dispatcher = _dispatcher(run_id, backend)
+        if dispatcher.journal.ended != "done":
+            dispatcher.write(note="", **({} if cap is None else {"max_cost": _finite(cap)}))
+        try:
+            yield dispatcher
+        except KeyboardInterrupt:
+            _say(f"\n{how} goes on with it, and `qsum runs cancel {run_id}` stops its tasks.")
+            raise
+        except QsumError as error:
+            with contextlib.suppress(QsumError):  # The disk may be the very fault.
+                dispatcher.write(note=str(error))
+            show_it = f"`qsum runs show {run_id}` gives the answer so far"
+            raise type(error)(f"{error}\n{how} goes on with it, and {show_it}.") from error
+
+
+def _dispatcher(run_id: str, backend: object) -> Dispatcher:
+    journal = store.load(run_id)
+    target = journal.backend if backend is None else backend
+    return Dispatcher(journal, lambda: cast(Service, open_backend(target)))
+
+
+def _status(journal: Journal) -> str:
+    job = journal.entries[-1].job
+    tasks = [task for task in journal.tasks if journal.entries[task.entries[0]].job == job]
+    states = collections.Counter(task.state for task in tasks)
+    summary = ", ".join(f"{count} {state}" for state, count in states.items())
+    place = next((f" ({task.note})" for task in journal.tasks_in("queued") if task.note), "")
+    return f"Run {journal.id}, job {job + 1}, tasks: {summary}{place}"
+
+
+def _finite(cap: float) -> float | None:
+    return None if cap == math.inf else cap
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
