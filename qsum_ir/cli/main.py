@@ -9,6 +9,7 @@ from importlib import metadata
 
 from cyclopts import App, CycloptsError, Parameter
 
+from qsum_ir.checks import require_choice
 from qsum_ir.cli.output import say
 from qsum_ir.errors import InputError, QsumError, QsumWarning
 
@@ -33,7 +34,7 @@ _COMMANDS = {
 app = App(
     name="qsum",
     help="Sums, integrals and CDFs of a quantum state's amplitudes, on Qiskit, Cirq and Braket.",
-    help_format="plaintext",
+    help_format="markdown",
     version=lambda: f"qsum-ir {metadata.version('qsum-ir')}",
     default_parameter=Parameter(negative=()),
     print_error=False,
@@ -58,6 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> int:
     try:
+        if arguments and not arguments[0].startswith("-"):  # Cyclopts would load every command.
+            require_choice(arguments[0], "command", _COMMANDS)
         return int(app(arguments))
     except CycloptsError as error:
         error.verbose = False

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from decimal import Decimal
+from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 import attrs
@@ -11,40 +11,38 @@ from cyclopts import Group, Parameter, Token
 from qsum_ir.checks import MAX_QUBITS, shown
 from qsum_ir.errors import InputError, LimitError
 
-_TERM = re.compile(r"([+-]?)(?:(\d+)(?:\^|\*\*)(\d+)|(0[xb][0-9a-f]+)|(\d+(?:\.\d*)?(?:e\d+)?))")
+_TERM = re.compile(
+    r"(?P<sign>^|[+-])\s*(?:(?P<prefixed>0x[0-9a-f]+|0b[01]+)"
+    r"|(?P<base>\d+)(?:\^|\*\*)(?P<power>\d+)"
+    r"|(?P<digits>\d+(?:\.\d*)?)(?:e\+?(?P<tens>\d+))?)\s*"
+)
 
 
 def parse_whole(text: str, name: str) -> int:
     """An exact integer of any size, written as 1000, 1_000, 1e3, 0x3e8, 10^3 or 2^10-24."""
-    terms = re.split(r"(?<=.)(?=[+-])", re.sub(r"_|\s*([-+^*])\s*", r"\1", text.strip().lower()))
-    try:
-        return sum(_whole_term(term) for term in terms)
-    except OverflowError as error:
+    spelled = text.strip().lower().replace("_", "")
+    terms = list(_TERM.finditer(spelled))
+    # Sizes come first, since 9^999999999 would take hours to work out.
+    if len(text) > 2 * MAX_QUBITS or any(
+        int(term["power"] or term["tens"] or 0) > MAX_QUBITS for term in terms
+    ):
         raise LimitError(
             f"{name} is {shown(text)}, past the limit of 2^{MAX_QUBITS}. Use a smaller number."
-        ) from error
-    except ValueError as error:
+        )
+    total = sum(-_size(term) if term["sign"] == "-" else _size(term) for term in terms)
+    if not terms or _TERM.sub("", spelled) or total != int(total):
         raise InputError(
             f"{name} must be a whole number, not {shown(text)}. Write it as 1000, 1e3 or 2^10-24."
-        ) from error
+        )
+    return int(total)
 
 
-def _whole_term(term: str) -> int:
-    if not (match := _TERM.fullmatch(term)):
-        raise ValueError(term)
-    sign, base, power, prefixed, digits = match.groups()
-    # Sizes are checked first, since 9^999999999 would take hours to work out.
-    if (
-        len(term) > 2 * MAX_QUBITS
-        or int(power or term.partition("e")[2] * bool(digits) or 0) > 4096
-    ):
-        raise OverflowError(term)
-    if digits and Decimal(digits) != Decimal(digits).to_integral_value():
-        raise ValueError(term)
-    size = (
-        int(base) ** int(power) if base else int(prefixed, 0) if prefixed else int(Decimal(digits))
-    )
-    return -size if sign == "-" else size
+def _size(term: re.Match[str]) -> Fraction:
+    if term["prefixed"]:
+        return Fraction(int(term["prefixed"], 0))
+    if term["base"]:
+        return Fraction(term["base"]) ** int(term["power"])
+    return Fraction(term["digits"]) * Fraction(10) ** int(term["tens"] or 0)
 
 
 def parse_range(text: str) -> tuple[int, int, int]:
@@ -77,7 +75,9 @@ WHOLE = Parameter(converter=_whole, allow_leading_hyphen=True)
 Range = Annotated[
     str | None, Parameter(name="--range", metavar="A:B[:STEP]", allow_leading_hyphen=True)
 ]
+Flag = Annotated[bool, Parameter(show_default=False)]
 Method = Literal["best", "paper"]
+BitOrder = Literal["little", "big"] | None
 
 
 @Parameter(name="*", group=Group("Running", sort_key=2))
@@ -124,11 +124,11 @@ class RunOptions:
     seed: Annotated[int | None, WHOLE] = None
     max_jobs: Annotated[int, WHOLE] = 8
     max_depth: Annotated[int | None, WHOLE] = None
-    no_mitigate: bool = False
+    no_mitigate: Flag = False
     max_cost: float | None = None
-    dry_run: bool = False
-    no_wait: bool = False
-    json: bool = False
+    dry_run: Flag = False
+    no_wait: Flag = False
+    json: Flag = False
 
     @property
     def backends(self) -> list[str]:

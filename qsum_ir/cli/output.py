@@ -54,7 +54,7 @@ def save(text: str, path: Path) -> None:
         ) from error
 
 
-_PLAIN = str.maketrans({"±": "+/-"})
+_PLAIN = str.maketrans({"±": "+/-", "─": "-", "┼": "|", "●": "*", "○": "o", "◆": "#", "…": "~"})
 
 
 def _printable(text: str) -> str:

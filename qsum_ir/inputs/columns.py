@@ -2,21 +2,21 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, did_you_mean, shown
-from qsum_ir.errors import InputError, LimitError
+from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.inputs.hints import Decimal, Hints
 from qsum_ir.inputs.numerals import DECIMALS, BadCellError, is_missing, is_number, parse_cells
 
 MAX_COLUMNS = 1 << 14
 _INDEX_NAME = re.compile(
-    r"|#|[ijkntx]|id|idx|index|indice|no\.?|nr\.?|row|bin|step|time|year|outcome|unnamed: 0"
+    r"#|[ijkntx]|id|idx|index|indice|no\.?|nr\.?|row|bin|step|time|year|outcome|unnamed: 0"
 )
 
 
@@ -28,16 +28,21 @@ class Column:
     """Its first cells."""
 
     @property
-    def is_index(self) -> bool:
-        """Whether it only numbers the rows. Without a name to say so, it must start at 0 or 1."""
-        if not _INDEX_NAME.fullmatch(folded(self.name)):
-            return False
+    def counts_from(self) -> int | None:
+        """Its first number, if it counts up in ones."""
         try:
             numbers = parse_cells(self.sample, "point")
         except BadCellError:
-            return False
-        starts_well = numbers[0] in (0, 1) or (bool(self.name) and numbers[0].real.is_integer())
-        return bool(starts_well and np.all(np.diff(numbers) == 1))
+            return None
+        start = int(numbers[0].real)
+        return start if numbers.tolist() == list(range(start, start + len(numbers))) else None
+
+    @property
+    def is_index(self) -> bool:
+        """Whether it only numbers the rows. Without a name to say so, it must start at 0 or 1."""
+        if not self.name:
+            return self.counts_from in (0, 1)
+        return bool(_INDEX_NAME.fullmatch(folded(self.name))) and self.counts_from is not None
 
 
 def folded(name: str) -> str:
@@ -47,8 +52,22 @@ def folded(name: str) -> str:
 
 def choose_column(columns: Sequence[Column], hints: Hints, source: str) -> int:
     """The position of the column that the user named, or else of the only one with values."""
-    if hints.column is not None:
-        return _named(columns, hints, source)
+    chosen = (
+        _only(columns, hints, source) if hints.column is None else _named(columns, hints, source)
+    )
+    labels = columns[0].sample
+    numbered = chosen > 0 and bool(labels) and all(map(is_number, labels))
+    if hints.by_index and numbered and columns[0].counts_from != 0:
+        warnings.warn(
+            f"{source} labels its rows {', '.join(labels[:3])} and on, but indices count the rows "
+            f"from 0: index 0 is the row labelled {labels[0]}.",
+            QsumWarning,
+            stacklevel=2,
+        )
+    return chosen
+
+
+def _only(columns: Sequence[Column], hints: Hints, source: str) -> int:
     filled = [k for k, column in enumerate(columns) if column.name or any(column.sample)] or [0]
     if len(filled) > 1 and columns[filled[0]].is_index:
         del filled[0]

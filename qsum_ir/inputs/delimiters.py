@@ -24,27 +24,31 @@ _WORD = re.compile(
     r"|(?:\S|(?<=\d)[\xa0\u2009\u202f](?=\d{3}))+"
     r"(?: +[+−-] +[\d.,]+(?:[eE][+-]?\d+)?(?:im?|j)\b|\s[%€](?!\S))?"
 )
-_INTRICATE = re.compile(r'["(%]| [+-] |[^\x00-\x7f]')
 
 
 def splitter(delimiter: str) -> Callable[[str], list[str]]:
     """A function from a line to its cells, unquoted but perhaps still padded."""
+    if by_spaces := {SPACE: _words, WIDE_SPACE: _phrases, NONE: _whole}.get(delimiter):
+        return by_spaces
+    dialect = csv.reader([], delimiter=delimiter, skipinitialspace=True).dialect
 
     def by_character(line: str) -> list[str]:
         if '"' not in line:
             return line.split(delimiter)
         try:
-            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            return next(csv.reader([line], dialect))
         except csv.Error:  # A cell too long for the reader is no number either.
             return line.split(delimiter)
 
-    return {SPACE: _words, WIDE_SPACE: _phrases, NONE: _whole}.get(delimiter, by_character)
+    return by_character
 
 
 def _words(line: str) -> list[str]:
-    if _INTRICATE.search(line):
-        return [_unquoted(word) for word in _WORD.findall(line)]
-    return line.split()
+    if line.isascii() and not any(
+        ('"' in line, "(" in line, "%" in line, "i" in line, "j" in line)
+    ):
+        return line.split()
+    return [_unquoted(word) for word in _WORD.findall(line)]
 
 
 def _phrases(line: str) -> list[str]:
@@ -52,7 +56,7 @@ def _phrases(line: str) -> list[str]:
 
 
 def _whole(line: str) -> list[str]:
-    return [_unquoted(line.strip())]
+    return [_unquoted(line.strip()) if '"' in line else line]
 
 
 def _unquoted(cell: str) -> str:

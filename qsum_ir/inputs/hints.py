@@ -20,5 +20,7 @@ class Hints:
     skip_footer: int = 0
     skip_blank: bool = False
     encoding: str | None = None
+    by_index: bool = False
+    """Whether the user names indices, and may take the labels of the rows for them."""
     prefix: str = "--"
     """How the user's options begin, so that a message can name them."""

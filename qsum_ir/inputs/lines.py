@@ -16,9 +16,9 @@ from qsum_ir.inputs.numerals import SPREADSHEET_ERROR
 
 _ROOM_FOR_COMMENTS = 1 << 16
 _PADDING = string.whitespace + ",;|\xa0\u200b\u3000"
-_COMMENT = re.compile(rf'"?(?!{SPREADSHEET_ERROR})(?:#+|%+|//)(.*)')
+_COMMENT = re.compile(rf'"?(?!{SPREADSHEET_ERROR})(?:#+|%+|//|```)(.*)')
 _REMARK = re.compile(r'(?<=[\d.)ij])[ \t]+#(?![A-Z¡¿Н]\S*[!?/V])[^"\n]*$', re.MULTILINE)
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+_SEPARATOR_LINE = re.compile(r'"?sep=([^"])"?[,;\t ]*', re.IGNORECASE)
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])')
 _FOLD = "\x00"  # Stands for a line end inside a quoted cell. No decoded text holds it.
 
@@ -53,7 +53,7 @@ def split_lines(text: str, hints: Hints, source: str) -> Lines:
     keep = numbers > require_int(hints.skip_rows, f"{hints.prefix}skip-rows", minimum=0)
     comments, blanks, declared = {}, {}, None
     # The first character clears most lines, and the empty string is in every string.
-    for row in [k for k, line in enumerate(texts) if line.lstrip(_PADDING)[:1] in '#%/"sS']:
+    for row in [k for k, line in enumerate(texts) if line.lstrip(_PADDING)[:1] in '#%/`"sS']:
         line = texts[row].strip()
         if not line.strip(_PADDING) or ('""' in line[1:-1] and not line.strip(_PADDING + '"')):
             blanks[int(numbers[row])] = line

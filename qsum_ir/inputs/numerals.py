@@ -1,8 +1,9 @@
 """Numbers as spreadsheets, programs and people spell them."""
 
 import functools
+import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,30 +29,38 @@ _LOOK_ALIKES = str.maketrans(
 _SWAP_MARKS = str.maketrans(",.", ".,")
 # A comma is a decimal mark only between digits: "1," is a cell and a delimiter.
 _LOOSE_POINT = re.compile(r"\.(?:(?<!\d\.)|(?!\d))")
-_GROUP_MARKS = ",' _"
-_DROP_GROUP_MARKS = str.maketrans("", "", _GROUP_MARKS)
 _CURRENCIES = "$€£¥₹"
 _REAL = r"[+-]?\d*\.\d*(?:[eE][+-]?\d+)?"
 
+
+def _group_mark(mark: str, size: int) -> str:
+    """Matches a mark that parts thousands, with `size` digits in each group before the last."""
+    leading = (rf"(?<=(?<![\d.])[1-9]\d{{{more}}}{mark})" for more in range(size))
+    inner = rf"(?<=\d{mark}\d{{{size}}}{mark})"
+    rest = rf"(?=(?:\d{{{size}}}{mark})*\d{{3}}(?![\d{mark}]))"
+    return f"{mark}(?:{'|'.join(leading)}|{inner}){rest}"
+
+
 # Each rewrites a whole column, one cell a line, towards what float() and complex() read. It is
-# tried only if one of its characters occurs, so a plain column pays for none.
-_REWRITES: Sequence[tuple[str, str, str | Callable[[re.Match[str]], str]]] = (
+# tried only if one of its characters occurs, so a plain column pays for none. Patterns for common
+# characters start with that character, which makes the search many times faster.
+_REWRITES: Sequence[tuple[str, str, str]] = (
     ("'=", r"""^'(.*?)'?$|^="(.*)"$""", r"\1\2"),  # A number stored as text.
     (_CURRENCIES, rf"^([(+-]?)[{_CURRENCIES}] *| *[{_CURRENCIES}]$", r"\1"),
-    ("dD", r"(?<=[\d.])[dD](?=[+-]?\d)", "e"),  # Fortran's 1.5D+00.
-    (",", rf"^\( *({_REAL}) *, *({_REAL}) *\)$", r"\1+\2j"),  # Fortran's (1.0,2.0).
-    (
-        _GROUP_MARKS,  # Thousands, or India's lakhs.
-        r"(?<![\d.,' _])[1-9]\d{0,2}(?:(?:,\d\d)+,\d{3}|([,' _])\d{3}(?:\1\d{3})*)(?![\d,'_])",
-        lambda match: match[0].translate(_DROP_GROUP_MARKS),
-    ),
-    (" ", r" +(?=[+%-])|(?<=[+-]) +", ""),
-    ("iI", r"(?<=[\d.])\*?(?:im?|I)\b", "j"),
-    ("jJ", r"\+-", "-"),
-    ("(", r"^\(([\d.]+)\)$", r"-\1"),  # An accountant's negative.
-    ("%", r"^([+-]?[\d.]+)%$", r"\1e-2"),
+    ("dD", r"[dD](?<=[\d.].)(?=[+-]?\d)", "e"),  # Fortran's 1.5D+00.
+    (",", rf"\( *({_REAL}) *, *({_REAL}) *\)$", r"(\1+\2j)"),  # Fortran's (1.0,2.0).
+    (",", _group_mark(",", 2), ""),  # India's 12,34,567.
+    *((mark, _group_mark(mark, 3), "") for mark in ",' _"),
+    (" ", r" (?:(?<=[+-] ) *| *(?=[+%-]))", ""),
+    ("*", r"\*(?=[iIj])", ""),
+    ("iI", r"[iI](?<=[\d.].)m?\b", "j"),
+    ("j", r"\+-", "-"),
+    ("(", r"\(([\d.]+)\)$", r"-\1"),  # An accountant's negative.
+    ("%", r"%(?<=[\d.]%)$", "e-2"),
     # Python would take these for numbers: 2024_01, (-1) and a bare j.
-    ("_(jJ", r"_|^\([^jJ\n]*\)$|(?<![\d.])[jJ]", "?"),
+    ("_", "_", "?"),
+    ("(", r"\([^jJ\n]*+$", "?"),
+    *((unit, rf"{unit}(?<![\d.]{unit})", "?") for unit in "jJ"),
 )
 
 
@@ -66,11 +75,12 @@ def parse_cells(cells: Sequence[str], decimal: Decimal) -> NDArray[Any]:
     """The cells as floats, or as complex numbers if any is one."""
     text = _as_python("\n".join(cells), decimal)
     kind = complex if "j" in text or "J" in text else float
-    unread = iter(text.split("\n"))
+    numbers: list[complex] = []
     try:
-        values = np.fromiter(map(kind, unread), dtype=kind)
-    except ValueError:
-        raise BadCellError(len(cells) - 1 - sum(1 for _ in unread)) from None
+        numbers.extend(map(kind, text.split("\n")))
+    except ValueError:  # The numbers before it are kept.
+        numbers.append(math.nan)
+    values = np.array(numbers, dtype=kind)
     if not (finite := np.isfinite(values)).all():
         raise BadCellError(int(finite.argmin()))
     return values

@@ -49,9 +49,7 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
         hints,
         likely=_likely_mark(seen, columns[chosen].sample, delimiter, body.texts[:100]),
     )
-    if not hints.skip_blank and not _is_double_spaced(body):
-        single = sum(any(column.sample) for column in columns) == 1
-        _check_blanks(body, single, columns[chosen].name, hints, source)
+    _warn_of_blanks(body, columns, hints, source)
     return values
 
 
@@ -72,6 +70,8 @@ def _is_single_row(lines: Lines, delimiter: str, hints: Hints) -> bool:
     split = splitter(delimiter)
     *titles, row = (split(line[:1000]) for line in lines.texts)
     count = sum(map(is_number, row))
+    if not titles:
+        return count > 1 or len(row) > 2
     return count > 1 and all(
         is_name(title[0])
         and sum(map(bool, title)) < count - 1 + (delimiter != SPACE)
@@ -148,29 +148,27 @@ def _likely_mark(
     return _USUAL_MARK.get("," if quoted else delimiter)
 
 
-def _is_double_spaced(body: Lines) -> bool:
+def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source: str) -> None:
+    """Empty rows take no index. But in a single column, a spreadsheet saves a gap as one."""
     steps = np.diff(body.numbers)
-    return len(steps) > 1 and bool(steps[0] > 1 and (steps == steps[0]).all())
-
-
-def _check_blanks(body: Lines, single_column: bool, name: str, hints: Hints, source: str) -> None:
-    """In a single column, a blank line is how a spreadsheet saves an empty cell."""
-    first, last = body.numbers[0], body.numbers[-1]
-    # A blank line before a comment only starts a section.
-    inside = [line for line in body.blanks if first < line < last and line + 1 not in body.comments]
-    option = f"{hints.prefix}skip-blank"
-    if single_column and inside:
-        raise InputError(
-            f"{source}, line {inside[0]} is blank, which can be read two ways. If a value is "
-            f"missing there, fill it in; if the line only spaces the values, add {option}."
-        )
-    doubtful = [line for line in inside if body.blanks[line]]
-    if single_column and len(name.split()) == 1 and body.follows_blank(0):
-        doubtful = [first - 1]
+    double_spaced = len(steps) > 1 and steps[0] > 1 and (steps == steps[0]).all()
+    if hints.skip_blank or double_spaced:
+        return
+    filled = [column for column in columns if any(column.sample)]
+    single = len(filled) == 1
+    # A blank line below a title is ordinary; one below the column's name may be its first cell.
+    first = int(body.numbers[0]) - (single and len(filled[0].name.split()) == 1)
+    last = int(body.numbers[-1])
+    doubtful = [
+        line
+        for line, delimiters in body.blanks.items()
+        if first <= line < last and (single or delimiters) and line + 1 not in body.comments
+    ]
     if doubtful:
         warnings.warn(
-            f"{source}, line {doubtful[0]} is empty, and was given no index. If a value is "
-            f"missing there, fill it in; if not, {option} confirms it.",
+            f"{source}, line {doubtful[0]} is empty ({len(doubtful):,} such line(s) in all) and "
+            "was given no index. If a value is missing there, every later one has shifted: fill "
+            f"it in. If not, {hints.prefix}skip-blank confirms it.",
             QsumWarning,
             stacklevel=2,
         )

@@ -18,7 +18,8 @@ _CIRCUIT = re.compile(
     rb'"format"\s*:\s*"qsum-ir/circuit"'
     rb"|(?:^|[\r\n;])[ \t]*(?:OPENQASM\s+\d|qreg\s+\w+\s*\[|qubit\s*\[\d+\]\s*\w+;|include\s+\")"
 )
-_OPENING_BRACKET = re.compile(r"\s*[\[{]")
+_OPENING_BRACKET = re.compile(r"(?:\s*(?:#|//|```).*+)*+\s*[\[{]")
+_COMMENT_LINE = re.compile(r"^[ \t]*(?:#|//|```).*", re.MULTILINE)
 _JSON_STRUCTURE = re.compile(r'\s*(?:\{|\[\s*[\[{"])')
 
 
@@ -42,6 +43,8 @@ def parse_values(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
         return read_npy(data, hints, source)
     text = decode(data, encoding=hints.encoding, source=source)
     if _OPENING_BRACKET.match(text):
+        if any(mark in text for mark in "#/`"):
+            text = _COMMENT_LINE.sub("", text)
         try:
             return read_json(text, hints, source)
         except json.JSONDecodeError as error:

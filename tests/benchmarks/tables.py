@@ -1,0 +1,78 @@
+"""`qsum sum` on long files, beside a process that only calls `numpy.loadtxt` on the same file.
+
+Both are whole processes, start-up included. `qsum sum` reads the file, builds the circuits for
+the data and for the first two thirds of it, and simulates them on the reference backend; its
+answer is checked against `math.fsum`. Times are the least processor time of three runs, and
+memory is the peak resident size. NumPy is told the format of the spreadsheet's file, which
+`qsum` works out for itself.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.measure import table
+
+ROWS = (250_000, 500_000, 1_000_000)
+# For each kind of file: its header, how it spells a row, and what loadtxt needs to read it.
+FILES = {
+    "one column": ("", lambda _, value: f"{value!r}\n", ""),
+    "one column, 3 decimals": ("", lambda _, value: f"{value:.3f}\n", ""),
+    "header, index, semicolons, decimal commas": (
+        "Index;Wert\r\n",
+        lambda index, value: f"{index};{value!r}\r\n".replace(".", ","),
+        "delimiter=';', skiprows=1, usecols=1, converters=lambda s: float(s.replace(',', '.'))",
+    ),
+}
+
+
+def process(*arguments, repeats=3):
+    """The least processor seconds of a Python process, its peak megabytes, and its output."""
+    runs = []
+    for _ in range(repeats):
+        with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE) as child:
+            output = child.stdout.read()
+            _, status, usage = os.wait4(child.pid, 0)
+        assert status == 0
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+        runs.append((usage.ru_utime + usage.ru_stime, megabytes, output))
+    return min(runs)
+
+
+def measure(kind, rows, path):
+    header, spell, options = FILES[kind]
+    values = np.random.default_rng(0).normal(size=rows)
+    if "3 decimals" in kind:
+        values = values.round(3)
+    with path.open("w", newline="") as file:
+        file.write(header)
+        file.writelines(spell(index, float(value)) for index, value in enumerate(values))
+    first = 2 * rows // 3
+    ours, memory, output = process("-m", "qsum_ir", "sum", path, "--first", str(first), "--json")
+    peer, _, _ = process("-c", f"import numpy; numpy.loadtxt({str(path)!r}, {options})")
+    assert math.isclose(json.loads(output)["value"], math.fsum(values[:first]), abs_tol=1e-6)
+    return [kind, f"{rows:,}", f"{ours:.2f}", f"{peer:.2f}", f"{ours / peer:.1f}", f"{memory:.0f}"]
+
+
+def report() -> str:
+    first, *others = FILES
+    cases = [(first, rows) for rows in ROWS] + [(kind, ROWS[-1]) for kind in others]
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [measure(kind, count, Path(folder, "data.csv")) for kind, count in cases]
+    growth = float(rows[len(ROWS) - 1][2]) / float(rows[0][2])
+    helping, _, _ = process("-m", "qsum_ir", "--help")
+    header = ["File", "Rows", "qsum sum (s)", "loadtxt (s)", "Ratio", "qsum sum (MB)"]
+    return (
+        f"{table(header, rows)}\n\n{ROWS[-1] // ROWS[0]} times the rows take {growth:.1f} times "
+        f"as long. `qsum --help` takes {helping:.2f} s."
+    )
+
+
+if __name__ == "__main__":
+    print(report())
