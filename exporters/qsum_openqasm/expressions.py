@@ -12,6 +12,8 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_openqasm.tokens import Cursor
 
 MAX_TERMS = 200
+PI = ("pi", "π")
+# Version 2 lacks these, so a program may use their names for its own values.
 CONSTANTS = {"tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 
 _EXACT_BITS = 64  # Larger integers become floats, so that no arithmetic is slow.
@@ -141,7 +143,7 @@ def _operand(cursor: Cursor, whole: bool) -> Expression:
         name = cursor.take()
         if cursor.token == "(":
             return _function(cursor, name)
-        return math.pi if name in ("pi", "π") else name
+        return math.pi if name in PI else name
     with cursor.nested():
         if cursor.token in ("+", "-"):
             negative = cursor.take() == "-"

@@ -24,8 +24,8 @@ from qsum_openqasm.operands import Wires, broadcast, members, require_register_s
 from qsum_openqasm.parser import Parser
 from qsum_openqasm.tokens import Position, require_depth
 
-# Turns of loops, constants, barriers and measurements come on top of the operations.
-_MAX_STATEMENTS_RUN = 4 * MAX_OPERATIONS
+# Counts each statement, each turn of a loop and each step, also inside definitions.
+_MAX_WORK = 4 * MAX_OPERATIONS
 _GLOBAL_ONLY = (st.Include, st.Definition)
 _NOT_IN_GATES = (*_GLOBAL_ONLY, st.Register, st.Measure, st.Reset)
 
@@ -66,7 +66,7 @@ class Linker:
         self._defined: set[str] = set()
         self._included: set[Path] = set()
         self._has_physical_qubits = False
-        self._size = self._statements_run = self._include_depth = 0
+        self._size = self._work = self._include_depth = 0
 
     def read(self, text: Text, version: int = 3) -> None:
         self.position = None  # The parser says where its own errors are.
@@ -81,7 +81,7 @@ class Linker:
                 place = "a gate's body" if scope.barred is _NOT_IN_GATES else "a block"
                 kind = type(statement).__name__.lower()
                 raise InputError(f"This {kind} statement cannot stand in {place}. Move it out.")
-            self._count_statement()
+            self._count_work()
             _HANDLERS[type(statement)](self, statement, scope)
 
     def _call(self, call: st.Call, scope: _Scope) -> None:
@@ -121,7 +121,7 @@ class Linker:
             bits = members(resolve(statement.bits, scope.bits, scope.values, "bit"))
             if len(bits) != len(qubits):
                 raise InputError(
-                    f"This measures {len(qubits)} qubit(s) into {len(bits)} bit(s). Make them equal."
+                    f"This measures {len(qubits)} qubit(s) into {len(bits)} bit(s). Match them."
                 )
         self._collapse(Collapse(statement.position, tuple(qubits), is_measurement=True))
 
@@ -135,10 +135,10 @@ class Linker:
 
     def _loop(self, loop: st.Loop, scope: _Scope) -> None:
         if scope is self._global or scope.barred is _NOT_IN_GATES:
-            loops.require_unrollable(loop, scope.values, self.gates)
+            loops.require_unrollable(loop, scope.values, self.gates, scope.qubits)
         barred = scope.barred or _GLOBAL_ONLY
         for turn in loops.turns(loop, scope.values):
-            self._count_statement()
+            self._count_work()
             values = {**scope.values, loop.variable: turn}
             self._run(
                 loop.body, _Scope(values, dict(scope.qubits), dict(scope.bits), scope.steps, barred)
@@ -211,7 +211,7 @@ class Linker:
         if self.num_qubits and not self._has_physical_qubits:
             raise InputError("Physical and declared qubits are mixed. Use one kind throughout.")
         self._has_physical_qubits = True
-        wire = int(operand.name[1:20])
+        wire = int(operand.name[1:].lstrip("0")[:20] or 0)
         self.num_qubits = max(self.num_qubits, require_register_size(wire + 1))
         return wire
 
@@ -222,19 +222,20 @@ class Linker:
             self._declared.add(name)
 
     def _emit(self, step: Application, scope: _Scope) -> None:
+        self._count_work()
         scope.steps.append(step)
         if scope.steps is self.steps:
             self._size += step.gate.size
             require_operations(self._size)
 
     def _collapse(self, step: Collapse) -> None:
-        self._count_statement(len(step.qubits))
+        self._count_work(len(step.qubits))
         self.steps.append(step)
 
-    def _count_statement(self, count: int = 1) -> None:
-        self._statements_run += count
-        if self._statements_run > _MAX_STATEMENTS_RUN:
-            require_operations(self._statements_run)
+    def _count_work(self, count: int = 1) -> None:
+        self._work += count
+        if self._work > _MAX_WORK:
+            require_operations(self._work)
 
 
 _HANDLERS: Mapping[type[st.Statement], Callable[[Linker, Any, _Scope], None]] = {

@@ -6,7 +6,7 @@ from qsum_ir.checks import MAX_OPERATIONS
 from qsum_ir.interop.fragments import require_operations
 from qsum_openqasm.expansion import KnownGate
 from qsum_openqasm.expressions import Values, integer, names_in, number, substituted
-from qsum_openqasm.operands import inclusive_range
+from qsum_openqasm.operands import Wires, inclusive_range, members
 from qsum_openqasm.statements import Call, Constant, Loop, Range, Statement
 
 
@@ -22,7 +22,9 @@ def turns(loop: Loop, values: Values) -> Sequence[float]:
     return whole
 
 
-def require_unrollable(loop: Loop, values: Values, gates: Mapping[str, KnownGate]) -> None:
+def require_unrollable(
+    loop: Loop, values: Values, gates: Mapping[str, KnownGate], registers: Mapping[str, Wires]
+) -> None:
     """Refuse a loop that is past the limit. A turn counts even if it does nothing."""
 
     def block_size(body: Iterable[Statement], outer: Values) -> int:
@@ -33,7 +35,7 @@ def require_unrollable(loop: Loop, values: Values, gates: Mapping[str, KnownGate
             elif isinstance(statement, Loop):
                 size += loop_size(statement, inner)
             elif isinstance(statement, Call) and statement.name in gates:
-                size += gates[statement.name].size
+                size += gates[statement.name].size * _rows(statement, registers)
         return max(1, size)
 
     def loop_size(loop: Loop, outer: Values) -> int:
@@ -48,6 +50,12 @@ def require_unrollable(loop: Loop, values: Values, gates: Mapping[str, KnownGate
         return size
 
     loop_size(loop, values)
+
+
+def _rows(call: Call, registers: Mapping[str, Wires]) -> int:
+    """How many times a call is broadcast over whole registers."""
+    whole = (registers.get(operand.name, 0) for operand in call.operands if not operand.indices)
+    return max((len(members(wires)) for wires in whole), default=1)
 
 
 def _names_in_bounds(body: Sequence[Statement]) -> set[str]:

@@ -30,14 +30,12 @@ def parse_index(cursor: Cursor) -> Expression | Selection:
     parts = [_bound(cursor)]
     while len(parts) < 3 and cursor.accept(":"):
         parts.append(_bound(cursor))
-    match parts:
-        case [index] if index is not None:
-            return index
-        case [start, stop]:
-            return Range(start, 1, stop)
-        case [start, step, stop]:
-            return Range(start, 1 if step is None else step, stop)
-    cursor.fail("an index")
+    if len(parts) > 1:
+        step = parts[1] if len(parts) == 3 else None
+        return Range(parts[0], 1 if step is None else step, parts[-1])
+    if parts[0] is None:
+        cursor.fail("an index")
+    return parts[0]
 
 
 def parse_set(cursor: Cursor, *, whole: bool) -> tuple[Expression, ...]:

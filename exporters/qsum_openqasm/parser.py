@@ -126,7 +126,7 @@ class Parser:
         cursor = self._cursor
         cursor.accept("const")
         kind = self._number_type()
-        name = cursor.name()
+        name = self._value_name()
         cursor.expect("=")
         value = expressions.parse(cursor, whole=kind in ("int", "uint"))
         cursor.expect(";")
@@ -157,7 +157,7 @@ class Parser:
         name = cursor.name("the gate's name")
         parameters: tuple[str, ...] = ()
         if cursor.accept("("):
-            parameters = cursor.listed(cursor.name, until=")")
+            parameters = cursor.listed(self._value_name, until=")")
             cursor.expect(")")
         qubits = cursor.listed(cursor.name, until=";" if opaque else "{")
         body = None if cursor.accept(";") else self._block()
@@ -194,7 +194,7 @@ class Parser:
         cursor = self._cursor
         cursor.take()
         kind = self._number_type() if cursor.token in _NUMBER_TYPES else "float"
-        variable = cursor.name()
+        variable = self._value_name()
         cursor.expect("in")
         if cursor.token == "{":
             turns = parse_set(cursor, whole=kind in ("int", "uint"))
@@ -226,6 +226,11 @@ class Parser:
             "Use gate definitions, numeric constants and loops with constant bounds."
         )
 
+    def _value_name(self) -> str:
+        if self._cursor.token in expressions.PI:
+            self._cursor.fail("a name of your own")
+        return self._cursor.name()
+
     def _number_type(self) -> str:
         if self._cursor.token not in _NUMBER_TYPES:
             self._cursor.fail("int, uint, float or angle")
@@ -243,7 +248,7 @@ class Parser:
     def _skip_duration(self) -> None:
         if self._cursor.accept("["):
             while not self._cursor.accept("]"):
-                if self._cursor.token in ("", ";"):
+                if self._cursor.token in ("", ";", "/*"):
                     self._cursor.fail("']'")
                 self._cursor.take()
 

@@ -34,7 +34,7 @@ class Assembler:
                 self._require_unmeasured(operation.qubits)
         self._operations += fragment.operations
         if fragment.phase:
-            self._phases.append(_reduced(fragment.phase))
+            self._phases.append(fragment.phase)
 
     def measure(self, qubits: Iterable[int]) -> None:
         """Drop a measurement, provided that no gate follows on its qubits."""
@@ -99,6 +99,14 @@ def located(error: InputError, position: object) -> InputError:
     return error if position is None else type(error)(f"At {position}: {error}")
 
 
+def require_circuit(source: object, kind: type) -> None:
+    """Refuse an SDK's other objects, such as its gates."""
+    if not isinstance(source, kind):
+        raise InputError(
+            f"Cannot import a {type(source).__name__}, which is not a circuit. Put it in a circuit."
+        )
+
+
 def require_qubits(count: int) -> int:
     if not count:
         raise InputError("The circuit has no qubits, so it has no amplitudes. Give it a qubit.")
@@ -140,10 +148,3 @@ def refuse_opaque(name: str) -> NoReturn:
     raise InputError(
         f"{name!r} is an unknown gate: it has neither a definition nor a matrix. Give it one."
     )
-
-
-def _reduced(phase: float) -> float:
-    """The same phase in [-pi, pi], so that a large one does not swamp the others in the sum."""
-    if not math.isfinite(phase):
-        raise InputError(f"The global phase is {phase}. Use a finite number.")
-    return phase if abs(phase) <= math.pi else math.atan2(math.sin(phase), math.cos(phase))

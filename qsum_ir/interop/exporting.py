@@ -34,8 +34,13 @@ def export(circuit: Circuit, target: str, *, bit_order: BitOrder | None = None) 
     By default the target's own unitary equals `circuit.to_matrix()`, so the wires of Cirq and
     Braket are mirrored. `bit_order="little"` puts qubit i on wire i everywhere.
     """
+    return export_with(exporter_for(target), circuit, bit_order=bit_order)
+
+
+def exporter_for(target: str) -> Exporter:
     name = require_choice(target, "target", plugins.names("exporters"))
-    return export_with(plugins.load("exporters", name)(), circuit, bit_order=bit_order)
+    exporter: Exporter = plugins.load("exporters", name)()
+    return exporter
 
 
 def export_with(exporter: Exporter, circuit: Circuit, *, bit_order: BitOrder | None = None) -> Any:

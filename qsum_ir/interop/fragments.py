@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_OPERATIONS
+from qsum_ir.checks import MAX_OPERATIONS, require_real
 from qsum_ir.errors import LimitError
 from qsum_ir.ir import arrays
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate
@@ -28,12 +28,19 @@ _ORDERS = {
 _LONGEST_NARROW_REPEAT = 16
 
 
+def _reduced(phase: float) -> float:
+    """The same phase in [-pi, pi], so that a large one does not swamp the others in a sum."""
+    if abs(phase) <= math.pi:
+        return phase
+    return cmath.phase(cmath.exp(1j * require_real(phase, "A phase")))
+
+
 @attrs.frozen
 class Fragment:
     """Operations and a phase, with no register of their own. A control makes the phase matter."""
 
     operations: tuple[Operation, ...] = ()
-    phase: float = 0.0
+    phase: float = attrs.field(converter=_reduced, default=0.0)
 
     def inverse(self) -> "Fragment":
         return Fragment(tuple(op.inverse() for op in reversed(self.operations)), -self.phase)
@@ -54,7 +61,7 @@ class Fragment:
 
     def power(self, exponent: float) -> "Fragment":
         """The principal power: each eigenvalue's angle is taken in (-pi, pi], then scaled."""
-        whole = exponent == int(exponent)
+        whole = require_real(exponent, "A power").is_integer()
         if whole and abs(exponent) <= 1:
             return self._repeated(int(exponent))
         if not self.operations:
@@ -133,6 +140,16 @@ def from_matrix(matrix: Array, qubits: Sequence[int]) -> Fragment:
     return block.controlled([qubits[bit] for bit in fixed], [moved[0] >> bit & 1 for bit in fixed])
 
 
+def permutation(origins: Sequence[int], qubits: Sequence[int]) -> Fragment:
+    """The fewest swaps that bring the state of `qubits[origins[i]]` to `qubits[i]`."""
+    held, swaps = list(range(len(qubits))), []
+    for place, origin in enumerate(origins):
+        if (other := held.index(origin)) != place:
+            held[place], held[other] = held[other], held[place]
+            swaps.append(Operation(Gate("swap"), (qubits[place], qubits[other])))
+    return Fragment(tuple(swaps))
+
+
 def require_operations(count: int) -> None:
     if count > MAX_OPERATIONS:
         raise LimitError(
@@ -183,7 +200,8 @@ def _matrix_power(matrix: Array, exponent: float) -> Array:
 
     diagonal, basis = schur(matrix, output="complex")
     angles = _principal(np.angle(np.diag(diagonal)))
-    return np.asarray(basis * np.exp(1j * exponent * angles) @ basis.conj().T)
+    scaled = [_reduced(exponent * angle) for angle in angles.tolist()]
+    return np.asarray(basis * np.exp(1j * np.array(scaled)) @ basis.conj().T)
 
 
 def _principal(angles: Array | float) -> Array:

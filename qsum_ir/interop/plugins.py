@@ -32,7 +32,8 @@ def load_for(group: str, instance: object) -> Iterator[Any]:
 
     The most specific comes first, and no other SDK is imported.
     """
-    modules = (cls.__module__.split(".") for cls in type(instance).__mro__)
+    # The classes that Qiskit makes for its singletons have None for a module.
+    modules = (str(cls.__module__).split(".") for cls in type(instance).__mro__)
     packages = (".".join(parts[:end]) for parts in modules for end in range(len(parts), 0, -1))
     for package in dict.fromkeys(packages):
         if package in _registered(group):
