@@ -1,9 +1,9 @@
 """Any circuit as one-qubit gates, CX and CZ, with the same unitary and global phase."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable
 
+import attrs
 import numpy as np
 
 from qsum_ir.checks import MAX_OPERATIONS, require_int, shown
@@ -12,6 +12,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import MatrixGate
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.rules import Room, Step, expand, is_elementary
+from qsum_ir.synthesis.controlled import FLAGS, conjugated, gathered
 
 
 def lower(circuit: Circuit, *, ancillas: int = 0) -> Circuit:
@@ -22,8 +23,10 @@ def lower(circuit: Circuit, *, ancillas: int = 0) -> Circuit:
     qubits stay on those two.
     """
     require_circuit(circuit, "lower")
-    room = Room(circuit.num_qubits, require_int(ancillas, "ancillas", minimum=0))
-    return _rewritten(circuit, is_elementary, room)
+    width = circuit.num_qubits
+    if require_int(ancillas, "ancillas", minimum=0):
+        circuit = attrs.evolve(circuit, num_qubits=width + int(ancillas))
+    return _rewritten(circuit, Room(width, circuit.num_qubits - width, is_elementary))
 
 
 def decompose(circuit: Circuit, *, keep: Callable[[Operation], bool]) -> Circuit:
@@ -31,7 +34,17 @@ def decompose(circuit: Circuit, *, keep: Callable[[Operation], bool]) -> Circuit
 
     Named one-qubit gates, CX and CZ always stay.
     """
-    return _rewritten(circuit, lambda op: is_elementary(op) or keep(op), Room(circuit.num_qubits))
+    return _rewritten(
+        circuit, Room(circuit.num_qubits, 0, lambda op: is_elementary(op) or keep(op))
+    )
+
+
+def rough_cost(operation: Operation) -> int:
+    """The CX that an operation of this shape usually takes, or somewhat fewer, found at once."""
+    gate, size = operation.gate, 1 << len(operation.targets)
+    is_dense = isinstance(gate, MatrixGate) and np.count_nonzero(gate.matrix) > size
+    for_controls = 6 * max(0, len(operation.qubits) - len(operation.targets) - 1)
+    return for_controls + (size * (size - 2) // 2 if is_dense else size // 2 - 1)
 
 
 def require_circuit(value: object, action: str) -> None:
@@ -42,42 +55,60 @@ def require_circuit(value: object, action: str) -> None:
         )
 
 
-def _rewritten(circuit: Circuit, is_done: Callable[[Operation], bool], room: Room) -> Circuit:
-    pending = [operation for operation in circuit.operations if not is_done(operation)]
-    if not pending and not room.ancillas:
+def _rewritten(circuit: Circuit, room: Room) -> Circuit:
+    pending = [operation for operation in circuit.operations if not room.accepts(operation)]
+    if not pending:
         return circuit
-    empty = Circuit(room.num_qubits + room.ancillas, global_phase=circuit.global_phase)
-    _require_few(sum(map(_rough_cost, pending)))
+    _require_few(sum(map(rough_cost, pending)))
+    lowering = _Lowering(room)
+    # Each distinct operation is lowered once, so the size is known before the result is built.
+    steps: dict[int, Step] = {}
+    total = 0
+    for operation in pending:
+        steps[id(operation)], count = lowering.finished(operation)
+        _require_few(total := total + count)
+    operations: list[Operation] = []
+    for operation in circuit.operations:
+        operations += step.operations if (step := steps.get(id(operation))) else (operation,)
+    phase = math.fsum([circuit.global_phase, *(steps[id(op)].phase for op in pending)])
+    return Circuit(circuit.num_qubits, operations, global_phase=phase)
 
-    def joined(operations: Iterable[Operation], phase: float) -> tuple[Step, int]:
+
+@attrs.frozen
+class _Lowering:
+    room: Room
+    _known: dict[Operation, tuple[Step, int]] = attrs.field(factory=dict, init=False)
+
+    def finished(self, operation: Operation) -> tuple[Step, int]:
+        """An operation as accepted ones, and how many of them act on more than one qubit."""
+        if (known := self._known.get(operation)) is None:
+            step = self._joined(*self._expanded(operation))
+            known = step, sum(len(part.qubits) > 1 for part in step.operations)
+            self._known[operation] = known
+        return known
+
+    def _joined(self, operations: Iterable[Operation], phase: float) -> Step:
         done: list[Operation] = []
-        phases, added = [phase], 0
         for operation in operations:
-            if is_done(operation):
+            if self.room.accepts(operation):
                 done.append(operation)
-                added += len(operation.qubits) > 1
             else:
-                step, cost = finished(operation)
+                step, _ = self.finished(operation)
                 done += step.operations
-                phases.append(step.phase)
-                added += cost
-                _require_few(added)
-        return Step(done, math.fsum(phases)), added
+                phase += step.phase
+        return Step(done, phase)
 
-    @functools.cache
-    def finished(operation: Operation) -> tuple[Step, int]:
-        return joined(*expand(operation, room))
-
-    (operations, phase), _ = joined(circuit.operations, circuit.global_phase)
-    return Circuit(empty.num_qubits, operations, global_phase=phase)
-
-
-def _rough_cost(operation: Operation) -> int:
-    """About the fewest CX that an operation of this shape takes, known without lowering it."""
-    gate, size = operation.gate, 1 << len(operation.targets)
-    is_dense = isinstance(gate, MatrixGate) and np.count_nonzero(gate.matrix) > size
-    for_controls = 6 * max(0, len(operation.qubits) - len(operation.targets) - 1)
-    return for_controls + (size * (size - 2) // 2 if is_dense else size // 2 - 1)
+    def _expanded(self, operation: Operation) -> Step:
+        step = expand(operation, self.room)
+        if not self.room.ancillas or len(operation.controls) <= FLAGS:
+            return step
+        if sum(len(part.controls) >= FLAGS for part in step.operations) < 2:
+            return step
+        # Several parts wait on the same controls, which are better gathered once for them all.
+        gather, flags = gathered(operation.controls, self.room.clean_for(operation))
+        width = self.room.num_qubits + self.room.ancillas
+        inner = lower(Circuit(width, [attrs.evolve(operation, controls=flags)]))
+        return Step(conjugated(gather, inner.operations), inner.global_phase)
 
 
 def _require_few(two_qubit_gates: int) -> None:

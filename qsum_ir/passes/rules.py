@@ -13,11 +13,11 @@ from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Mul
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import H, Operation, X, Z, cx, single
 from qsum_ir.synthesis.controlled import conjugated, controlled_phase, controlled_rz
-from qsum_ir.synthesis.matrices import eigenbasis, matrix_circuit
+from qsum_ir.synthesis.matrices import eigenbasis, matrix_circuit, polished
 from qsum_ir.synthesis.multiplexors import decompose_multiplexor
 from qsum_ir.synthesis.one_qubit import NEGLIGIBLE, diagonalized, one_qubit_operations, wrapped
 
-# The gate that takes each axis to Z.
+# The gates that take each axis to Z.
 _TO_Z: Mapping[str, Sequence[Gate]] = {"x": [H], "y": [Gate("sx")], "z": []}
 
 
@@ -30,18 +30,22 @@ class Step(NamedTuple):
 
 @attrs.frozen
 class Room:
-    """The qubits beside a circuit's operations: its own, to borrow, and clean ones above them."""
+    """What lowering may use: the circuit's qubits, clean ones above them, and some operations."""
 
     num_qubits: int
-    ancillas: int = 0
+    ancillas: int
+    accepts: Callable[[Operation], bool]
 
-    def around(self, operation: Operation) -> dict[str, tuple[int, ...]]:
-        """As many clean and borrowed qubits as the operation could use, the nearest first."""
-        busy, centre = set(operation.qubits), operation.targets[0]
-        near = range(max(0, centre - 2 * len(busy)), min(self.num_qubits, centre + 2 * len(busy)))
-        borrowed = sorted(set(near) - busy, key=lambda qubit: (abs(qubit - centre), qubit))
-        clean = range(self.num_qubits, self.num_qubits + min(self.ancillas, len(busy)))
-        return {"clean": tuple(clean), "borrowed": tuple(borrowed)}
+    def clean_for(self, operation: Operation) -> tuple[int, ...]:
+        usable = min(self.ancillas, len(operation.qubits))
+        return tuple(range(self.num_qubits, self.num_qubits + usable))
+
+    def idle_near(self, operation: Operation) -> tuple[int, ...]:
+        """At least as many qubits to borrow as the operation could use, the nearest first."""
+        reach, centre = 2 * len(operation.qubits), operation.targets[0]
+        near = range(max(0, centre - reach), min(self.num_qubits, centre + reach + 1))
+        idle = set(near).difference(operation.qubits)
+        return tuple(sorted(idle, key=lambda qubit: (abs(qubit - centre), qubit)))
 
 
 def is_elementary(operation: Operation) -> bool:
@@ -69,17 +73,22 @@ def _one_target(operation: Operation, room: Room) -> Step:
     gate, controls, (target,) = operation.gate, operation.controls, operation.targets
     if not controls:
         return Step(*one_qubit_operations([(gate.to_matrix(), target)]))
+    spare = {"clean": room.clean_for(operation), "borrowed": room.idle_near(operation)}
     match gate:
         case Gate("x"):
-            flip = controlled_phase(math.pi, operation.qubits, **room.around(operation))
-            return Step(conjugated([single("h", target)], flip))
-        case Gate("z"):
-            return Step(conjugated([single("h", target)], [attrs.evolve(operation, gate=X)]))
-        case Gate("p", (angle,)):
-            angle = cmath.phase(cmath.exp(1j * angle))
-            return Step(controlled_phase(angle, operation.qubits, **room.around(operation)))
+            sign = controlled_phase(math.pi, operation.qubits, **spare)
+            return Step(conjugated([single("h", target)], sign))
+        case Gate("z") if room.accepts(flip := attrs.evolve(operation, gate=X)):
+            return Step(conjugated([single("h", target)], [flip]))
+        case Gate("z" | "p"):
+            angle = cmath.phase(gate.to_matrix()[1, 1])
+            return Step(controlled_phase(angle, operation.qubits, **spare))
         case Gate("rz", (angle,)) if _is_proper_turn(angle, controls):
-            return Step(controlled_rz(angle, controls, target, **room.around(operation)))
+            return Step(controlled_rz(angle, controls, target, **spare))
+        case Gate("ry", (angle,)) if len(controls) == 1 and _is_proper_turn(angle, controls):
+            # The general form would do, but this one keeps a real circuit real.
+            half = single("ry", target, angle / 2)
+            return Step([half, *conjugated([cx(controls[0], target)], [half.inverse()])])
     basis, first, second = diagonalized(gate.to_matrix())
     if abs(second) < NEGLIGIBLE <= abs(first):
         basis, first, second = basis[:, ::-1], second, first
@@ -99,14 +108,15 @@ def _two_phases(
     """diag(exp(i first), exp(i second)) under controls."""
     gap = wrapped(second - first)
     if abs(first) < NEGLIGIBLE or not _is_proper_turn(gap, controls):
-        return _phase_under(gap, (*controls, target)) + _phase_under(first, controls)
+        return phase_under(gap, (*controls, target)) + phase_under(first, controls)
     if abs(wrapped(first + gap / 2)) > math.pi - NEGLIGIBLE:
         gap -= math.copysign(math.tau, gap)  # The rotation can carry a sign itself.
     turn = Operation(Gate("rz", (gap,)), (target,), controls=controls)
-    return [turn, *_phase_under(first + gap / 2, controls)]
+    return [turn, *phase_under(first + gap / 2, controls)]
 
 
-def _phase_under(angle: float, controls: tuple[int, ...]) -> list[Operation]:
+def phase_under(angle: float, controls: tuple[int, ...]) -> list[Operation]:
+    """The factor exp(i angle) where all controls are 1, as one operation or none."""
     angle = wrapped(angle)
     if abs(angle) < NEGLIGIBLE:
         return []
@@ -122,7 +132,7 @@ def _named_pair(operation: Operation) -> Step:
         flip = Operation(X, (second,), controls=(*controls, first))
         return Step(conjugated([cx(second, first)], [flip]))
     if not controls and abs(math.sin(2 * gate.angles[0])) < NEGLIGIBLE:
-        return _placed(matrix_circuit(gate.to_matrix()), operation.targets)
+        return placed(matrix_circuit(gate.to_matrix()), operation.targets)
     change = [Operation(to_z, (q,)) for to_z in _TO_Z[gate.name[1]] for q in operation.targets]
     turn = Operation(Gate("rz", gate.angles), (second,), controls=controls)
     return Step(conjugated([*change, cx(first, second)], [turn]))
@@ -161,23 +171,23 @@ def _multiplexed(gate: Multiplexor | MultiplexedRotation, targets: tuple[int, ..
 
 
 def _matrix(operation: Operation) -> Step:
-    matrix, targets = operation.gate.to_matrix(), operation.targets
+    matrix, targets = polished(operation.gate.to_matrix()), operation.targets
     if len(operation.qubits) > 2:
         for position in range(len(targets)):
-            if simpler := _without_target(operation, position):
+            if simpler := _without_target(matrix, operation, position):
                 return Step(simpler)
         if np.abs(matrix - np.diag(np.diagonal(matrix))).max() < NEGLIGIBLE:
             return _diagonal(np.angle(np.diagonal(matrix)), operation)
     if not operation.controls:
-        return _placed(matrix_circuit(matrix), targets)
+        return placed(matrix_circuit(matrix), targets)
     basis, phases = eigenbasis(matrix)
     change = Operation(MatrixGate(basis.conj().T), targets)
     return Step(conjugated([change], _diagonal(phases, operation).operations))
 
 
-def _without_target(operation: Operation, position: int) -> list[Operation]:
+def _without_target(matrix: Array, operation: Operation, position: int) -> list[Operation]:
     """Smaller matrices, if this target is really a control or has a gate to itself; else none."""
-    matrix, targets, controls = operation.gate.to_matrix(), operation.targets, operation.controls
+    targets, controls = operation.targets, operation.controls
     qubit, others = targets[position], targets[:position] + targets[position + 1 :]
     half = len(matrix) // 2
     split = matrix.reshape((half >> position, 2, 1 << position) * 2)
@@ -205,10 +215,11 @@ def _diagonal(phases: Array, operation: Operation) -> Step:
         gaps = (phases[1::2] - phases[::2] + math.pi) % math.tau - math.pi
         turns.append(Operation(MultiplexedRotation("z", gaps), targets[lowest:], controls=controls))
         phases = phases[::2] + gaps / 2
-    return Step(turns + _phase_under(phases[0], controls)) if controls else Step(turns, phases[0])
+    return Step(turns + phase_under(phases[0], controls)) if controls else Step(turns, phases[0])
 
 
-def _placed(circuit: Circuit, qubits: Sequence[int]) -> Step:
+def placed(circuit: Circuit, qubits: Sequence[int]) -> Step:
+    """A circuit with its qubit j on `qubits[j]`."""
     return Step([op.mapped(qubits) for op in circuit.operations], circuit.global_phase)
 
 

@@ -17,6 +17,8 @@ from qsum_ir.synthesis.one_qubit import NEGLIGIBLE, wrapped
 _Qubits: TypeAlias = tuple[int, ...]
 _Gates: TypeAlias = list[Operation]
 
+# Gathering stops at this many flags: a last Toffoli on them is cheaper than going on.
+FLAGS = 3
 # Up to this many controls, a loose flip is at its cheapest with no other qubit.
 _FEW_CONTROLS = 5
 # From this many qubits on, counting makes a phase more cheaply than a chain of rotations.
@@ -32,7 +34,7 @@ def controlled_phase(
         return []
     if len(qubits) == 1:
         return [single("p", qubits[0], angle)]
-    if len(qubits) > 3 and clean:
+    if len(qubits) > FLAGS and clean:
         gather, flags = gathered(qubits, clean)
         return conjugated(gather, controlled_phase(angle, flags))
     is_sign = math.pi - abs(angle) < NEGLIGIBLE
@@ -94,7 +96,7 @@ def gathered(qubits: _Qubits, clean: _Qubits) -> tuple[_Gates, _Qubits]:
 
     while qubits:
         spare = ones if flags else zeros
-        size = min(len(spare) + 1, len(qubits) - max(0, 2 - len(flags)))
+        size = min(len(spare) + 1, len(qubits) - max(0, FLAGS - 1 - len(flags)))
         tree, qubits = list(qubits[:size]), qubits[size:]
         for node in range(size - 1):
             tree.append(conjoin(tree[2 * node], tree[2 * node + 1], spare[node]))
@@ -102,7 +104,7 @@ def gathered(qubits: _Qubits, clean: _Qubits) -> tuple[_Gates, _Qubits]:
         zeros, ones = [], tree + (ones[size - 1 :] if len(flags) > 1 else [])
         if len(flags) > 1 and ones:
             reserves.append(ones.pop())
-    while len(flags) > 3:
+    while len(flags) > FLAGS:
         last, before = flags.pop(), flags.pop()
         flags.append(conjoin(before, last, reserves[len(flags) - 2]))
     return gates, tuple(flags)
@@ -110,10 +112,11 @@ def gathered(qubits: _Qubits, clean: _Qubits) -> tuple[_Gates, _Qubits]:
 
 def conjugated(outer: Sequence[Operation], inner: Sequence[Operation]) -> _Gates:
     """`outer`, then `inner`, then `outer` undone."""
-    return [*outer, *inner, *_undone(outer)]
+    return [*outer, *inner, *undone(outer)]
 
 
-def _undone(gates: Sequence[Operation]) -> _Gates:
+def undone(gates: Sequence[Operation]) -> _Gates:
+    """The inverse of a run of gates."""
     return [gate.inverse() for gate in reversed(gates)]
 
 
@@ -170,14 +173,14 @@ def _counting_phase(angle: float, controls: _Qubits, counter: _Qubits, borrowed:
     # Adding anything and taking it off with the other carry counts up or down, as the carry was.
     # Complementing the counter under the carry makes that always up.
     complement = [cx(carry, qubit) for qubit in counter]
-    increment = conjugated(complement, _undone(add) + conjugated(flip, add))
+    increment = conjugated(complement, undone(add) + conjugated(flip, add))
     slopes = [math.ldexp(angle, bit - len(counter)) for bit in range(len(counter))]
     ramp = [
         single("p", qubit, slope)
         for qubit, slope in zip(counter, slopes, strict=True)
         if abs(slope) >= NEGLIGIBLE
     ]
-    return ramp + conjugated(increment, _undone(ramp))
+    return ramp + conjugated(increment, undone(ramp))
 
 
 def _loose_adder(addend: _Qubits, total: _Qubits, carry: int) -> _Gates:

@@ -48,6 +48,12 @@ def eigenbasis(matrix: Array) -> tuple[Array, Array]:
     return basis, np.angle(np.diagonal(triangle))
 
 
+def polished(matrices: Array) -> Array:
+    """The unitaries nearest to matrices that are almost unitary, by one step of Newton's method."""
+    defect = matrices.conj().swapaxes(-1, -2) @ matrices - np.eye(matrices.shape[-1])
+    return np.asarray(matrices - matrices @ defect / 2)
+
+
 def _pieces(matrix: Array) -> Iterator[_Piece]:
     half = len(matrix) // 2
     if half == 2:

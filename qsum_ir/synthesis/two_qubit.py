@@ -57,7 +57,8 @@ def two_qubit_up_to_diagonal(matrix: Array) -> tuple[Array, Circuit]:
 def two_qubit_isometry(columns: Array) -> Circuit:
     """A circuit with these two first columns, so for qubit 1 at zero, in at most two CX."""
     for layers in _short_isometries(columns):
-        if np.abs(_product(layers)[:, :2] - columns).max() < TOLERANCE:
+        guess = _product(layers)
+        if np.abs(guess.conj().T @ columns - np.eye(4, 2)).max() < TOLERANCE and _is_unitary(guess):
             return _circuit(layers)
     matrix = np.hstack([columns, np.linalg.svd(columns)[0][:, 2:]])
     diagonal = _saving_diagonal(matrix)
@@ -189,6 +190,10 @@ def _short_isometries(columns: Array) -> list[list[_Layer]]:
     mirror = preparing(first + second / turn) @ _H
     start = preparing(mirror.conj().T @ first)
     return [plain, [(basis.conj().T, start), (outputs[:, 0].T * [1, turn], mirror)]]
+
+
+def _is_unitary(matrix: Array) -> bool:
+    return bool(np.abs(matrix.conj().T @ matrix - np.eye(4)).max() < TOLERANCE)
 
 
 def _product(layers: Sequence[_Layer]) -> Array:

@@ -1,0 +1,164 @@
+"""Passes, and running them until none of them helps."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import attrs
+
+from qsum_ir.checks import require_choice, shown
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.operation import Operation
+from qsum_ir.passes.cancel import cancel_gates
+from qsum_ir.passes.cost import is_too_large, lowered_count
+from qsum_ir.passes.lower import decompose, require_circuit
+from qsum_ir.passes.parities import fold_phases, pair_toffolis
+from qsum_ir.passes.resynthesis import fuse_runs, resynthesize_groups, resynthesize_pairs
+from qsum_ir.passes.swaps import drop_swaps, gather_swaps
+from qsum_ir.passes.zeros import prepare_openings, use_fresh_pairs, use_known_qubits
+
+Preserved: TypeAlias = Literal["unitary", "first_column", "first_row"]
+
+_PRESERVED: tuple[Preserved, ...] = ("unitary", "first_column", "first_row")
+# Circuits settle in a few rounds. The limit keeps the time linear whatever the passes do.
+_MAX_ROUNDS = 50
+
+
+def _preserved(value: str) -> Preserved:
+    return require_choice(value, "thing to preserve", _PRESERVED)
+
+
+@attrs.frozen(repr=False)
+class Pass:
+    """A pure function from a circuit to a circuit of the same width, and what it `preserves`.
+
+    That is the "unitary", only the "first_column" (the state made from zeros) or only the
+    "first_row" (the weights of a sum). The global phase is part of all three.
+    """
+
+    function: Callable[[Circuit], Circuit]
+    preserves: Preserved = attrs.field(converter=_preserved, kw_only=True)
+    name: str = attrs.field(kw_only=True)
+
+    @name.default
+    def _function_name(self) -> str:
+        return str(getattr(self.function, "__name__", type(self.function).__name__))
+
+    def __attrs_post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"A pass needs a function of a circuit, not {shown(self.function)}.")
+
+    def __call__(self, circuit: Circuit) -> Circuit:
+        require_circuit(circuit, f"run the pass {self.name} on")
+        result = self.function(circuit)
+        if not isinstance(result, Circuit) or result.num_qubits != circuit.num_qubits:
+            raise InputError(
+                f"The pass {self.name} returned {shown(result)}. "
+                f"It must return a Circuit of {circuit.num_qubits} qubit(s), as it was given."
+            )
+        return result
+
+    def __repr__(self) -> str:
+        return f"<Pass {self.name}, which preserves the {self.preserves}>"
+
+
+def standard_passes(preserve: Preserved = "unitary") -> tuple[Pass, ...]:
+    """The passes that `optimize` runs by default, in their order."""
+    wanted = _preserved(preserve)
+    return tuple(
+        Pass(_transposed(function), preserves=wanted, name=function.__name__)
+        if (preserves, wanted) == ("first_column", "first_row")
+        else Pass(function, preserves=preserves)
+        for function, preserves in _STANDARD
+        if preserves == "unitary" or wanted != "unitary"
+    )
+
+
+def optimize(
+    circuit: Circuit, *, preserve: Preserved = "unitary", passes: Iterable[Pass] | None = None
+) -> Circuit:
+    """A circuit that lowers to as few two-qubit gates as the passes can find, and never to more.
+
+    `preserve` is what must stay the same, global phase included: the "unitary", the "first_column"
+    (the state made from zeros) or the "first_row" (the weights of a sum). `passes` replaces
+    `standard_passes(preserve)`. A circuit between neighbours only stays so.
+    """
+    require_circuit(circuit, "optimize")
+    chosen = standard_passes(preserve) if passes is None else _checked(passes, preserve)
+    whole = _fixed_point(circuit, chosen)
+    # Gates can cancel between the insides of operations, but these stay whole unless that pays.
+    try:
+        opened = decompose(whole, keep=_stays_whole)
+    except LimitError:
+        return whole
+    return whole if opened is whole else min(whole, _fixed_point(opened, chosen), key=_cost)
+
+
+class _Cost(NamedTuple):
+    two_qubit_gates: int
+    operations: int
+
+
+def _cost(circuit: Circuit) -> _Cost:
+    return _Cost(lowered_count(circuit.operations, circuit.num_qubits), len(circuit.operations))
+
+
+def _fixed_point(circuit: Circuit, passes: Sequence[Pass]) -> Circuit:
+    """Run the passes in turn, keeping what is no worse, until each has failed to do better."""
+    cost, idle = _cost(circuit), 0
+    for each in (*passes,) * _MAX_ROUNDS:
+        result = each(circuit)
+        new_cost = cost if result is circuit else _cost(result)
+        idle = 0 if new_cost < cost else idle + 1
+        if new_cost <= cost:
+            circuit, cost = result, new_cost
+        if idle == len(passes):
+            break
+    return circuit
+
+
+def _stays_whole(operation: Operation) -> bool:
+    """Gates with many controls wait for `lower`, which may have ancillas for them."""
+    return len(operation.controls) + len(operation.open_controls) > 2 or is_too_large(operation)
+
+
+def _checked(passes: Iterable[Pass], preserve: str) -> tuple[Pass, ...]:
+    wanted = _preserved(preserve)
+    if not isinstance(passes, Iterable):
+        raise InputError(f"passes must be a sequence of passes, not {shown(passes)}. Use a list.")
+    chosen = tuple(passes)
+    for each in chosen:
+        if not isinstance(each, Pass):
+            raise InputError(
+                f"{shown(each)} is not a Pass, so nothing says what it preserves. "
+                "Wrap a function as in qs.Pass(function, preserves='unitary')."
+            )
+        if each.preserves not in ("unitary", wanted):
+            raise InputError(
+                f"The pass {each.name} preserves only the {each.preserves}, but the {wanted} "
+                f"must be kept. Leave it out, or use preserve={each.preserves!r}."
+            )
+    return chosen
+
+
+def _transposed(function: Callable[[Circuit], Circuit]) -> Callable[[Circuit], Circuit]:
+    def on_row(circuit: Circuit) -> Circuit:
+        result = function(flipped := circuit.transpose())
+        return circuit if result is flipped else result.transpose()
+
+    return on_row
+
+
+_STANDARD: Sequence[tuple[Callable[[Circuit], Circuit], Preserved]] = (
+    (cancel_gates, "unitary"),
+    (pair_toffolis, "unitary"),
+    (use_known_qubits, "first_column"),
+    (drop_swaps, "first_column"),
+    (fold_phases, "unitary"),
+    (resynthesize_pairs, "unitary"),
+    (gather_swaps, "unitary"),
+    (use_fresh_pairs, "first_column"),
+    (prepare_openings, "first_column"),
+    (resynthesize_groups, "unitary"),
+    (fuse_runs, "unitary"),
+)
