@@ -22,7 +22,9 @@ from .ir.gates import MultiplexedRotation as MultiplexedRotation
 from .ir.gates import Multiplexor as Multiplexor
 from .ir.operation import Operation as Operation
 from .passes.lower import lower as lower
+from .passes.optimize import Pass as Pass
 from .passes.optimize import optimize as optimize
+from .passes.optimize import standard_passes as standard_passes
 from .problems.cdf import cdf as cdf
 from .problems.integral import integral as integral
 from .problems.problem import Problem as Problem
