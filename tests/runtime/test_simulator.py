@@ -40,9 +40,9 @@ def test_shots_follow_the_state_and_the_seed(name):
 
 @pytest.mark.parametrize("name", SDKS)
 def test_hours_of_work_are_refused_with_the_backend_that_can(name):
-    loader = qs.Operation(qs.MultiplexedRotation("y", np.ones(2**20)), range(21))
+    loader = qs.Operation(qs.MultiplexedRotation("y", np.ones(2**21)), range(22))
     with pytest.raises(qs.LimitError, match=r"hours.*'reference'"):
-        open_backend(name).amplitude(qs.Circuit(21, [loader]))
+        open_backend(name).amplitude(qs.Circuit(22, [loader]))
 
 
 @pytest.mark.parametrize("name", ["cirq", "braket"])

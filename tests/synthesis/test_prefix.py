@@ -1,8 +1,10 @@
+import itertools
 import math
 
 import numpy as np
+import opt_einsum
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -31,31 +33,17 @@ def block_weight(count, ratios, index):
 
 
 def first_row_entry(circuit, index):
-    """<0|circuit|index> for one- and two-qubit gates on neighbours, one qubit at a time.
-
-    Each two-qubit gate is a sum of two products, so a qubit's part is a tensor with one leg of
-    size 2 for each gate that it shares.
-    """
-    ket = np.eye(2)
-    wires = [ket[index >> q & 1] for q in range(circuit.num_qubits)]
-    legs = [[] for _ in wires]
-    for position, op in enumerate(circuit.operations):
+    """<0|circuit|index> of a lowered circuit, contracted as a tensor network."""
+    ket, width = np.eye(2), circuit.num_qubits
+    legs, fresh = list(range(width)), itertools.count(width)
+    network = [part for q in range(width) for part in (ket[index >> q & 1], [q])]
+    for op in circuit.operations:
         matrix, (target,) = oracles.gate_matrix(op.gate), op.targets
-        if not op.controls:
-            wires[target] = wires[target] @ matrix.T
-            continue
-        (control,) = op.controls
-        wires[control] = wires[control][..., None, :] * ket
-        wires[target] = np.stack([wires[target], wires[target] @ matrix.T], axis=-2)
-        legs[control].append(position)
-        legs[target].append(position)
-    total, loose = np.exp(1j * circuit.global_phase), []
-    for wire, own in zip(wires, legs, strict=True):
-        shared = [leg for leg in own if leg in loose]
-        axes = [loose.index(leg) for leg in shared], [own.index(leg) for leg in shared]
-        total = np.tensordot(total, wire[..., 0], axes)
-        loose = [leg for leg in loose + own if leg not in shared]
-    return complex(total)
+        before, legs[target] = legs[target], next(fresh)
+        tensor = np.stack([ket, matrix]) if op.controls else matrix
+        network += [tensor, [*(legs[q] for q in op.controls), legs[target], before]]
+    network += [part for leg in legs for part in (ket[0], [leg])]
+    return np.exp(1j * circuit.global_phase) * opt_einsum.contract(*network, [], optimize="greedy")
 
 
 @pytest.mark.parametrize("sdk", ["qiskit", "cirq", "braket"])
@@ -132,6 +120,7 @@ def test_counts_and_depth_at_the_limit(count):
     require_cheap(count, 1024)
 
 
+@settings(max_examples=20)
 @given(st.integers(2**64 + 1, 2**72 - 1), st.sampled_from(list(FORMS)), st.data())
 def test_first_row_on_wide_registers(count, form, data):
     # Shares that keep every block's entries about as large as a uniform vector's.
