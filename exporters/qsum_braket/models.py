@@ -25,7 +25,7 @@ _PROFILES = {"garnet": GARNET}
 
 
 def list_models() -> list[str]:
-    return list(_PROFILES)
+    return [*_PROFILES, "FILE.json"]
 
 
 def open_model(name: str) -> Backend:
@@ -35,8 +35,9 @@ def open_model(name: str) -> Backend:
     path = Path(name).expanduser()
     if name == path.stem and not path.exists():
         raise InputError(
-            f"Unknown Braket model {shown(name)}.{did_you_mean(name, _PROFILES)} Use braket:garnet, "
-            "or braket:FILE.json with a document from `qsum devices aws:NAME --save FILE.json`."
+            f"Unknown Braket model {shown(name)}.{did_you_mean(name, _PROFILES)} "
+            "Use braket:garnet, or braket:FILE.json with a document from "
+            "`qsum devices aws:NAME --save FILE.json`."
         )
     return _model(_described(decode(read_bytes(path), source=name), f"braket:{name}"))
 

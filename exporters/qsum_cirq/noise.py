@@ -1,8 +1,9 @@
 """Cirq's noise as channels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import cirq
+from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
 from qsum_cirq.native import GATES, grid_qubit, number_of
 from qsum_ir.devices.density import Channel, channel
@@ -14,22 +15,23 @@ _ANY_ANGLES = {"prx": (1.0, 0.0), "cz": ()}
 _ELSEWHERE = cirq.LineQubit.range(2)
 
 
-def tabulated(model: cirq.NoiseModel) -> Noise:
+def tabulated(model: cirq.NoiseModelFromNoiseProperties) -> Noise:
     """One of Google's models, whose noise depends only on a gate's kind and qubits."""
 
-    def noise_of(operation: cirq.Operation, on: Sequence[int]) -> list[Channel]:
-        moments = model.noisy_moments([cirq.Moment(operation)], [grid_qubit(q) for q in on])
-        added = (op for op in cirq.flatten_to_ops(moments) if op.untagged != operation)
-        return list(channels_of(cirq.Circuit(added)))
+    def around(operation: cirq.Operation) -> list[Channel]:
+        return _added(cirq.Circuit(operation).with_noise(model), operation)
 
-    def gate(name: str) -> cirq.Gate:
-        return GATES[name](*_ANY_ANGLES[name])
+    def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
+        return around(GATES[name](*_ANY_ANGLES[name]).on(*map(grid_qubit, qubits)))
 
-    return Noise(
-        after=lambda name, qubits: noise_of(gate(name).on(*map(grid_qubit, qubits)), qubits),
-        idle=lambda name, q: noise_of(gate(name).on(*_ELSEWHERE[: gate(name).num_qubits()]), [q]),
-        readout=lambda qubit: noise_of(cirq.measure(grid_qubit(qubit)), [qubit]),
-    )
+    def idle(name: str, qubit: int) -> list[Channel]:
+        gate = GATES[name](*_ANY_ANGLES[name])
+        operation = gate.on(*_ELSEWHERE[: gate.num_qubits()])
+        moment = cirq.Moment(operation.with_tags(PHYSICAL_GATE_TAG))
+        noisy = [part.noisy_moment(moment, [grid_qubit(qubit)]) for part in model.noise_models]
+        return _added(noisy, operation)
+
+    return Noise(after=after, idle=idle, readout=lambda q: around(cirq.measure(grid_qubit(q))))
 
 
 def channels_of(circuit: cirq.Circuit) -> Iterator[Channel]:
@@ -42,3 +44,8 @@ def channels_of(circuit: cirq.Circuit) -> Iterator[Channel]:
             raise InputError(f"Cannot simulate {operation}: use noise on one or two qubits.")
         elif measured.isdisjoint(operation.qubits):
             yield channel(map(number_of, operation.qubits), cirq.kraus(operation))
+
+
+def _added(noisy: cirq.OP_TREE, operation: cirq.Operation) -> list[Channel]:
+    noise = (other for other in cirq.flatten_to_ops(noisy) if other.untagged != operation)
+    return list(channels_of(cirq.Circuit(noise)))

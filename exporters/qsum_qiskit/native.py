@@ -7,7 +7,7 @@ from qiskit.circuit import Gate, library
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import SabreLayout
 
-from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.compiled import CompiledCircuit, sections
 from qsum_ir.devices.device import Dialect
 from qsum_ir.devices.routing import Pair, Route, Step
 from qsum_ir.runtime.backend import Counts
@@ -32,8 +32,11 @@ def write(compiled: CompiledCircuit) -> QuantumCircuit:
     # Aer would allocate every idle qubit that it is given.
     width = max(measured) + 1 if device.is_simulator else device.num_qubits
     circuit = QuantumCircuit(width, len(measured))
-    for name, qubits, angles in compiled.instructions:
-        circuit.append(GATES[name](*angles), qubits, copy=False)
+    for index, section in enumerate(sections(compiled)):
+        if index:
+            circuit.barrier(measured)
+        for name, qubits, angles in section:
+            circuit.append(GATES[name](*angles), qubits, copy=False)
     circuit.measure(measured, range(len(measured)))
     return circuit
 

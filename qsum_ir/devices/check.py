@@ -49,7 +49,8 @@ def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
         )
     used = {*compiled.qubits, *(q for _, qubits, _ in compiled.instructions for q in qubits)}
     for qubit in sorted(used - working_graph(device).keys()):
-        yield f"Qubit {qubit} {'is out of service' if qubit in device.qubits else 'does not exist'}."
+        state = "is out of service" if qubit in device.qubits else "does not exist"
+        yield f"Qubit {qubit} {state}."
     for instruction in compiled.instructions:
         yield from _gate_faults(instruction, device)
 

@@ -2,7 +2,9 @@
 
 import collections
 import functools
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -19,10 +21,14 @@ class CompiledCircuit:
     """
 
     device: Device
-    instructions: tuple[Instruction, ...]
-    """Each has a `name`, `qubits` and `angles`."""
+    _sections: tuple[tuple[Instruction, ...], ...]
     qubits: tuple[int, ...]
     """The device's qubit on which each of the circuit's qubits is measured."""
+
+    @functools.cached_property
+    def instructions(self) -> tuple[Instruction, ...]:
+        """In time order. Each has a `name`, `qubits` and `angles`."""
+        return tuple(itertools.chain(*self._sections))
 
     @property
     def native(self) -> Any:
@@ -63,11 +69,23 @@ class CompiledCircuit:
         )
 
 
+def sections(compiled: CompiledCircuit) -> Sequence[Sequence[Instruction]]:
+    """The instructions from each fence to the next."""
+    return compiled._sections
+
+
 def layers(compiled: CompiledCircuit) -> list[list[Instruction]]:
     """A schedule in which no layer mixes one-qubit and two-qubit gates.
 
-    Two-qubit gates run early. The pulses before them run late, so that a fresh qubit waits in 0.
+    Every second section is scheduled backwards. In the inverse pass of a folded circuit, each
+    qubit then waits as long as in the forward pass, and in the same states.
     """
+    ways = zip(sections(compiled), itertools.cycle((1, -1)))
+    return [layer for section, way in ways for layer in _scheduled(section[::way])[::way]]
+
+
+def _scheduled(instructions: Sequence[Instruction]) -> list[list[Instruction]]:
+    """Two-qubit gates run early. The pulses before them run late, so a fresh qubit waits in 0."""
     slots: dict[tuple[int, int], list[Instruction]] = collections.defaultdict(list)
     waiting: dict[int, list[Instruction]] = collections.defaultdict(list)
     depth: dict[int, int] = collections.defaultdict(int)
@@ -76,7 +94,7 @@ def layers(compiled: CompiledCircuit) -> list[list[Instruction]]:
         for offset, pulse in enumerate(reversed(waiting.pop(qubit, [])), start=1):
             slots[stage, -offset].append(pulse)
 
-    for instruction in compiled.instructions:
+    for instruction in instructions:
         if len(instruction.qubits) == 1:
             waiting[instruction.qubits[0]].append(instruction)
             continue

@@ -18,7 +18,7 @@ from qsum_ir.ir.operation import H, Operation, X, Z
 from qsum_ir.passes.lower import decompose
 
 FENCE = Gate("p", (0.0,))
-"""An identity across which one-qubit gates are not merged."""
+"""An identity that is a barrier: no gates are merged or scheduled across it."""
 
 
 @attrs.frozen
@@ -26,8 +26,11 @@ class _Skeleton:
     """A circuit as CZ gates, and what each qubit does between them."""
 
     pairs: tuple[Pair, ...]
-    runs: Sequence[Sequence[Sequence[Turn | None]]]
-    """`runs[q][k]` comes before the CZ number k of qubit q, or last. None is a fence."""
+    runs: Sequence[Sequence[Sequence[Turn | int]]]
+    """`runs[q][k]` comes before the CZ number k of qubit q, or last.
+
+    A number is a fence, and says which section follows it.
+    """
 
 
 def compile_job(
@@ -68,14 +71,15 @@ def _is_elementary(operation: Operation) -> bool:
 
 def _skeleton(circuit: Circuit) -> _Skeleton:
     pairs: list[Pair] = []
-    runs: list[list[list[Turn | None]]] = [[[]] for _ in range(circuit.num_qubits)]
+    runs: list[list[list[Turn | int]]] = [[[]] for _ in range(circuit.num_qubits)]
+    sections = [itertools.count(1) for _ in runs]
     for operation in elementary(circuit).operations:
         gate, target = operation.gate, operation.targets[0]
         if not operation.controls:
-            runs[target][-1].append(None if gate == FENCE else turn_of(gate))
+            runs[target][-1].append(next(sections[target]) if gate == FENCE else turn_of(gate))
             continue
         control = operation.controls[0]
-        to_z: list[Turn | None] = [turn_of(H)] if gate == X else []
+        to_z: list[Turn | int] = [turn_of(H)] if gate == X else []
         pairs.append((min(control, target), max(control, target)))
         runs[target][-1] += to_z
         runs[target].append(to_z)
@@ -90,8 +94,8 @@ def _translated(skeleton: _Skeleton, route: Route, device: Device) -> CompiledCi
 
     def advance(place: int) -> None:
         for turn in next(runs_at[place]):
-            if turn is None:
-                translator.fence(place)
+            if isinstance(turn, int):
+                translator.fence(place, turn)
             else:
                 translator.turn(place, turn)
 

@@ -103,7 +103,6 @@ class Device:
             "{two_qubit_error:.2%} two-qubit, {pulse_error:.3%} pulse, "
             "{readout_error:.2%} readout (medians)"
         )
-        most = "any number" if self.max_shots is None else f"{self.max_shots:,}"
         rows = {
             "qubits": _counted(facts["qubits"], facts["dead_qubits"]),
             "edges": "all pairs" if facts["connectivity"] == "all" else edges,
@@ -112,7 +111,7 @@ class Device:
             if self.is_simulator
             else errors.format(**facts),
             "calibrated": self.calibrated,
-            "shots": f"{self.min_shots:,} to {most} in a task",
+            "shots": self.max_shots and f"{self.min_shots:,} to {self.max_shots:,} in a task",
             "size": self.max_gates and f"at most {self.max_gates:,} gates",
             "price": self.shot_price and f"${self.shot_price:g} a shot, plus the task fee",
         }

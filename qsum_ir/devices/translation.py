@@ -87,15 +87,17 @@ class Translator:
         self._pending: dict[int, Turn] = collections.defaultdict(lambda: STILL)
         self._pulsed: set[int] = set()
         self._touched: set[int] = set()
-        self._instructions: list[Instruction] = []
+        self._sections: dict[int, list[Instruction]] = collections.defaultdict(list)
+        self._section_of: dict[int, int] = collections.defaultdict(int)
 
     def turn(self, qubit: int, turn: Turn) -> None:
         self._pending[qubit] = then(self._pending[qubit], turn)
 
-    def fence(self, qubit: int) -> None:
-        """Keep the turns so far from merging with those that follow, as if the circuit ended."""
+    def fence(self, qubit: int, section: int) -> None:
+        """End this qubit's gates as if the circuit ended, and go on in a later section."""
         self._pending[qubit] = about_z(self._flush(qubit))
         self._touched.discard(qubit)
+        self._section_of[qubit] = max(section, self._section_of[qubit])
 
     def cz(self, a: int, b: int) -> None:
         pair = (a, b) if (a, b) in self._device.couplers else (b, a)
@@ -126,12 +128,14 @@ class Translator:
         self.cx(a, b)
         self.turn(a, _spelled("h"))
 
-    def finish(self, measured: Sequence[int]) -> tuple[Instruction, ...]:
+    def finish(self, measured: Sequence[int]) -> tuple[tuple[Instruction, ...], ...]:
         for qubit in measured:
             self._flush(qubit)
             if qubit not in self._touched and not dialect_of(self._device).measures_idle:
                 self._touch(qubit)
-        return tuple(self._instructions)
+        return tuple(
+            tuple(self._sections[index]) for index in range(max(self._sections, default=0) + 1)
+        )
 
     def _flush(self, qubit: int) -> float:
         """Add the pulses of the pending turn, and return the rotation about Z that is left."""
@@ -173,7 +177,9 @@ class Translator:
         self._add(name, (qubit,), angles)
 
     def _add(self, name: str, qubits: tuple[int, ...], angles: tuple[float, ...]) -> None:
-        self._instructions.append(Instruction(name, qubits, angles))
+        section = max(self._section_of[qubits[0]], self._section_of[qubits[-1]])
+        self._section_of[qubits[0]] = self._section_of[qubits[-1]] = section
+        self._sections[section].append(Instruction(name, qubits, angles))
         self._pulsed.update(qubits)
         self._touched.update(qubits)
 

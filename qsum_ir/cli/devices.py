@@ -1,0 +1,64 @@
+"""`qsum devices`: the backends that can be named, and one device in detail."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import attrs
+
+from qsum_ir.cli import output
+from qsum_ir.errors import InputError
+from qsum_ir.estimation.inspection import device
+from qsum_ir.runtime.catalogue import Family, families
+from qsum_ir.runtime.lookup import open_backend
+
+_HEADINGS = {
+    "simulator": "Ideal simulators",
+    "model": "Noisy models of devices, run here for nothing",
+    "cloud": "Real devices, which need an account and may cost money",
+}
+
+
+def devices(name: str | None = None, /, *, save: Path | None = None, json: bool = False) -> None:
+    """List the backends, or describe one device. The list reaches no service.
+
+    Parameters
+    ----------
+    name
+        A backend, such as qiskit:fake_fez or aws:garnet.
+    save
+        Store an AWS device's capability document, to rehearse on with --backend braket:FILE.
+    json
+        Print one JSON object.
+    """
+    if save is not None and not (name or "").startswith("aws:"):
+        raise InputError(
+            "--save stores the capability document of an AWS device. "
+            "Name one, as in: qsum devices aws:garnet --save garnet.json"
+        )
+    if name is None:
+        _show_list(list(families()), as_json=json)
+        return
+    backend = open_backend(name)
+    if save is not None:
+        output.save(backend.document, save)  # type: ignore[union-attr]
+        output.say(f"Saved {save}. Rehearse on it with --backend braket:{save}")
+    output.show(device(backend), as_json=json)
+
+
+def _show_list(found: Sequence[Family], *, as_json: bool) -> None:
+    if as_json:
+        output.show_json({"backends": [attrs.asdict(family) for family in found]})
+    else:
+        output.show_text("\n".join(_lines(found)))
+
+
+def _lines(found: Sequence[Family]) -> Iterator[str]:
+    for kind, heading in _HEADINGS.items():
+        yield heading
+        for family in (family for family in found if family.kind == kind):
+            yield textwrap.indent(textwrap.fill("  ".join(family.names), 98), "  ")
+            if family.missing:
+                yield f"    {family.missing}"
+        yield ""
+    yield "`qsum devices NAME` describes a device."

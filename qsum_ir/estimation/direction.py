@@ -1,0 +1,78 @@
+"""The sign or phase of an amplitude from noisy Hadamard tests, joined with its magnitude.
+
+Noise shrinks the tests' signal but hardly turns it, so they give the direction, and the shorter
+plain circuit gives the length. Near zero, where a length is a poor square root, they bound it too.
+"""
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from qsum_ir.estimation.extrapolation import Mean, pooled
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.records import Record
+from qsum_ir.ir.matrices import Array
+
+
+def signal(records: Sequence[Record], control: int) -> Mean:
+    """The part of the amplitude, shrunk by noise. Odd variants flip the control at the end."""
+    return _scored(
+        records, control, lambda record: (-1) ** record.probe.variant * np.array([1, -1])
+    )
+
+
+def survival(records: Sequence[Record], control: int, magnitude: float) -> float:
+    """How often the register came back to zeros, as a share of how often it should."""
+    returned = _scored(records, control, lambda record: np.ones(2)).value
+    return min(1.0, 2 * returned / (1 + magnitude**2))
+
+
+def parts(magnitude: Interval, signals: Sequence[Interval], survived: float) -> list[Interval]:
+    """The real part, and the imaginary part if there are two signals."""
+    centre = complex(*(part.value for part in signals))
+    margin = max(part.half_width for part in signals)
+    spread = math.pi
+    if margin < abs(centre):
+        spread = math.asin(margin / abs(centre)) if len(signals) == 2 else 0.0
+    axes = (0.0, math.pi / 2)
+    return [
+        _both(_projected(magnitude, cmath.phase(centre) - axis, spread), _unshrunk(part, survived))
+        for part, axis in zip(signals, axes, strict=False)
+    ]
+
+
+def _scored(records: Sequence[Record], control: int, scores: Callable[[Record], Array]) -> Mean:
+    return pooled(
+        [
+            (scores(r), np.array([r.counts.get(0, 0), r.counts.get(1 << control, 0)]), r.shots)
+            for r in records
+        ]
+    )
+
+
+def _projected(radius: Interval, angle: float, spread: float) -> Interval:
+    """The cosine side of a sector of a ring."""
+    nearest = abs(math.remainder(angle, math.tau))
+    cosines = math.cos(max(0.0, nearest - spread)), math.cos(min(math.pi, nearest + spread))
+    corners = [length * cosine for length in (radius.low, radius.high) for cosine in cosines]
+    return Interval(radius.value * math.cos(angle), min(corners), max(corners))
+
+
+def _unshrunk(part: Interval, survived: float) -> Interval:
+    """The signal also needs the control's phase, so it shrinks about twice as fast as the register
+    decays. Anything from no shrinking to three times as fast is allowed for.
+    """
+    least = max(survived, 1e-9)
+    corners = [end / share for end in (part.low, part.high) for share in (1.0, least**3)]
+    return Interval(part.value / least**2, min(corners), max(corners))
+
+
+def _both(first: Interval, second: Interval) -> Interval:
+    """What two intervals share, with the sharper one's value; all of both if they disagree."""
+    low, high = max(first.low, second.low), min(first.high, second.high)
+    if low > high:
+        low, high = min(first.low, second.low), max(first.high, second.high)
+    value = min(first, second, key=lambda interval: interval.half_width).value
+    return Interval(min(max(value, low), high), low, high)

@@ -1,0 +1,63 @@
+"""Circuits with the same outcomes as a given one, but other noise: folded and twirled."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from qsum_ir.devices.compiling import FENCE
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.operation import Operation, X, single
+
+_BALANCED = 4
+
+
+def folded(circuit: Circuit, passes: int) -> Circuit:
+    """The circuit, its inverse, the circuit again and so on, each with all of its gates.
+
+    Every error then has `passes` chances to occur, at the same points of the computation.
+    """
+    fence = tuple(Operation(FENCE, (qubit,)) for qubit in range(circuit.num_qubits))
+    forth, back = circuit.operations + fence, circuit.inverse().operations + fence
+    ways = (back if index % 2 else forth for index in range(passes))
+    return Circuit(circuit.num_qubits, [operation for way in ways for operation in way])
+
+
+def twirled(circuit: Circuit, variant: int, seed: Sequence[int]) -> Circuit:
+    """Random Paulis around each CX and CZ of an elementary circuit, undone up to a phase.
+
+    Averaged over variants, a gate's coherent error becomes a random one, which folding scales.
+    The draws are balanced: a gate meets each pair of X parts once in 4 variants, and each pair
+    of Paulis once in 16.
+    """
+    block, gates = variant // _BALANCED, circuit.two_qubit_count
+    x_parts = _shuffled([*seed, 0, block], gates)[variant % _BALANCED]
+    z_parts = _shuffled([*seed, 1, block // _BALANCED], gates)[block % _BALANCED]
+    draws = zip(x_parts, z_parts, strict=True)
+    operations: list[Operation] = []
+    for operation in circuit.operations:
+        operations += _dressed(operation, *next(draws)) if operation.controls else [operation]
+    return Circuit(circuit.num_qubits, operations)
+
+
+def _shuffled(seed: Sequence[int], gates: int) -> list[list[int]]:
+    """Columns that each hold 0 to 3 in a random order."""
+    orders = np.random.default_rng(seed).random((_BALANCED, gates)).argsort(axis=0)
+    return list(orders.tolist())
+
+
+@functools.lru_cache(maxsize=4096)
+def _dressed(gate: Operation, x_part: int, z_part: int) -> tuple[Operation, ...]:
+    (x_control, x_target), (z_control, z_target) = divmod(x_part, 2), divmod(z_part, 2)
+    control, target = gate.qubits
+    before = _pauli(control, x_control, z_control) + _pauli(target, x_target, z_target)
+    if gate.gate == X:
+        x_target, z_control = x_target ^ x_control, z_control ^ z_target
+    else:
+        z_target, z_control = z_target ^ x_control, z_control ^ x_target
+    after = _pauli(control, x_control, z_control) + _pauli(target, x_target, z_target)
+    return (*before, gate, *after)
+
+
+def _pauli(qubit: int, x: int, z: int) -> tuple[Operation, ...]:
+    return (single("xzy"[x + 2 * z - 1], qubit),) if x or z else ()

@@ -1,0 +1,180 @@
+"""A fixed number of shots on a noisy device, in one job, with the noise measured and taken out."""
+
+import cmath
+import collections
+import functools
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from qsum_ir.devices.compiling import elementary
+from qsum_ir.errors import InputError
+from qsum_ir.estimation import direction
+from qsum_ir.estimation.circuits import ProbeCircuits
+from qsum_ir.estimation.extrapolation import Extrapolation, calibrate, extrapolate
+from qsum_ir.estimation.folding import folded, twirled
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.records import Probe, Record
+from qsum_ir.estimation.reporting import report, report_no_signal
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.operation import single
+
+# Each kind of circuit, and its passes through the problem's circuit.
+_DEPTHS = {"once": 1, "thrice": 3, "echo": 2, "zeros": 0, "ones": 0, "real test": 1, "imag test": 1}
+_TESTS = {"real": ("real test",), "complex": ("real test", "imag test")}
+# The circuits of each kind, by the number of Hadamard tests and the size of the job. They all get
+# the same shots, so that a service takes them as one task. The shares follow the standard errors.
+_LAYOUTS: Mapping[int, Mapping[int, Sequence[int]]] = {
+    0: {10: (4, 2, 1, 2, 1), 20: (10, 5, 1, 3, 1), 40: (20, 12, 2, 4, 2)},
+    1: {10: (3, 2, 1, 1, 1, 2), 20: (8, 4, 1, 2, 1, 4), 40: (16, 8, 2, 4, 2, 8)},
+    2: {10: (2, 1, 1, 1, 1, 2, 2), 20: (5, 4, 1, 1, 1, 4, 4), 40: (12, 8, 1, 2, 1, 8, 8)},
+}
+# More twirls pay only once their scatter would stand out from that of the shots.
+_SHOTS_FOR_MORE_TWIRLS = 1000
+_WIDEST_USABLE = 0.5
+"""A full width in probability, and a half-width in a signed amplitude: half of what is possible."""
+_COVERS = ("shots", "readout", "gate noise (extrapolated)")
+_EXCLUDES = ("drift", "noise that folding and twirling miss")
+
+
+@attrs.frozen
+class MitigatedSampling:
+    """Twirled runs of one and of three passes, an echo, and a calibration of the readout.
+
+    No circuit depends on the answer. A sum of unknown sign or phase adds Hadamard tests.
+    """
+
+    request: Request
+
+    def __attrs_post_init__(self) -> None:
+        self.forecast()
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        return () if records else self.forecast()[0]
+
+    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
+        shots, each = self.request.shots or 0, self.request.traits.min_shots
+        layouts = _LAYOUTS[len(self._tests)]
+        if shots < (fewest := min(layouts) * each):
+            raise InputError(
+                f"shots is {shots:,}, too few: mitigation needs {min(layouts)} circuits of at "
+                f"least {each:,} shot(s) on {self.request.backend}. Use {fewest:,} or more, or "
+                "turn mitigation off."
+            )
+        affordable = [size for size in layouts if size * max(each, _SHOTS_FOR_MORE_TWIRLS) <= shots]
+        size = max(affordable, default=min(layouts))
+        kinds = zip(_DEPTHS, layouts[size], strict=False)
+        slots = enumerate((kind, variant) for kind, count in kinds for variant in range(count))
+        return (
+            tuple(
+                Probe(kind, _DEPTHS[kind], shots // size + (slot < shots % size), variant)
+                for slot, (kind, variant) in slots
+            ),
+        )
+
+    def circuit(self, probe: Probe) -> Circuit:
+        seed = [self.request.seed, list(_DEPTHS).index(probe.kind)]
+        circuit = twirled(self._untwirled[probe.kind], probe.variant, seed)
+        if probe.kind not in self._tests or not probe.variant % 2:
+            return circuit
+        # Half of the tests are read upside down, which cancels any bias of the control's readout.
+        return circuit.then(Circuit(circuit.num_qubits, [single("x", self._circuits.control)]))
+
+    def conclude(self, records: Sequence[Record]) -> Estimate:
+        runs: dict[str, list[Record]] = collections.defaultdict(list)
+        for record in records:
+            if record.shots:
+                runs[record.probe.kind].append(record)
+        if missing := [kind for kind in self._kinds if kind not in runs]:
+            reason = f"The device returned no shots for the circuit {missing[0]!r}."
+            return report_no_signal(self.request, records, reason)
+        raw, fit = self._raw(runs), self._fit(runs)
+        parts = None if fit is None else self._parts(fit, runs)
+        if fit is None or parts is None:
+            return report_no_signal(self.request, records, _too_little(fit), raw=raw)
+        note = f"{min(fit.survival, 1):.0%} of the signal survives the gates."
+        return report(
+            self.request, records, parts, raw=raw, covers=_COVERS, excludes=_EXCLUDES, notes=[note]
+        )
+
+    def _fit(self, runs: Mapping[str, Sequence[Record]]) -> Extrapolation | None:
+        counts = {kind: [record.counts for record in runs[kind]] for kind in runs}
+        readout = calibrate(counts["zeros"], counts["ones"], self._plain.num_qubits)
+        if not readout.tells_apart:
+            return None
+        by_passes = {_DEPTHS[kind]: counts[kind] for kind in ("once", "echo", "thrice")}
+        return extrapolate(by_passes, readout, self._sigmas)
+
+    def _parts(
+        self, fit: Extrapolation, runs: Mapping[str, Sequence[Record]]
+    ) -> list[Interval] | None:
+        """Intervals on the amplitude; None if they say next to nothing."""
+        margin = self._sigmas * fit.deviation + fit.allowance
+        chance = min(max(fit.value, 0.0), 1.0)
+        bounds = max(chance - margin, 0.0), min(chance + margin, 1.0)
+        magnitude = Interval(chance, *bounds).mapped(math.sqrt)
+        if margin > _WIDEST_USABLE / 2:
+            return None
+        if not self._tests:
+            return [magnitude]
+        control, signals = self._circuits.control, []
+        for kind in self._tests:
+            mean = direction.signal(runs[kind], control)
+            # Noise that leaks into zeros can carry a phase of its own.
+            margin = self._sigmas * math.sqrt(mean.variance) + abs(fit.leak)
+            signals.append(Interval(mean.value, mean.value, mean.value).widened(margin))
+        tests = [record for kind in self._tests for record in runs[kind]]
+        survived = direction.survival(tests, control, magnitude.value)
+        parts = direction.parts(magnitude, signals, survived)
+        return parts if max(part.half_width for part in parts) <= _WIDEST_USABLE else None
+
+    def _raw(self, runs: Mapping[str, Sequence[Record]]) -> complex:
+        """What the single passes say with no correction, in the direction of the tests."""
+        zeros = sum(record.counts.get(0, 0) for record in runs["once"])
+        length = math.sqrt(zeros / sum(record.shots for record in runs["once"]))
+        signals = (direction.signal(runs[kind], self._circuits.control) for kind in self._tests)
+        return cmath.rect(length, cmath.phase(complex(*(mean.value for mean in signals))))
+
+    @property
+    def _sigmas(self) -> float:
+        """The magnitude and the tests, if there are any, share the chance of a miss."""
+        miss = (1 - self.request.confidence) / (2 if self._tests else 1)
+        return -statistics.NormalDist().inv_cdf(miss / 2)
+
+    @property
+    def _tests(self) -> tuple[str, ...]:
+        return _TESTS.get(self.request.overlap.known, ())
+
+    @property
+    def _kinds(self) -> list[str]:
+        return [kind for kind in _DEPTHS if not kind.endswith("test") or kind in self._tests]
+
+    @functools.cached_property
+    def _circuits(self) -> ProbeCircuits:
+        return ProbeCircuits(self.request.overlap, self.request.traits)
+
+    @functools.cached_property
+    def _plain(self) -> Circuit:
+        return elementary(self._circuits.circuit("magnitude"))
+
+    @functools.cached_property
+    def _untwirled(self) -> Mapping[str, Circuit]:
+        width = self._plain.num_qubits
+        return {
+            **{kind: folded(self._plain, _DEPTHS[kind]) for kind in ("once", "echo", "thrice")},
+            "zeros": Circuit(width),
+            "ones": Circuit(width, [single("x", qubit) for qubit in range(width)]),
+            **{kind: elementary(self._circuits.circuit(kind.split()[0])) for kind in self._tests},
+        }
+
+
+def _too_little(fit: Extrapolation | None) -> str:
+    found = "none stands out from the noise" if fit is None else f"{fit.survival:.0%} survives"
+    return (
+        f"Too little signal for these shots to give a value: {found}. "
+        "Use more shots, fewer qubits or a tolerance, or a better device."
+    )
