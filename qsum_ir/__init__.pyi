@@ -9,6 +9,9 @@ from .errors import QsumError as QsumError
 from .errors import QsumWarning as QsumWarning
 from .errors import RunError as RunError
 from .estimation.estimate import estimate as estimate
+from .estimation.inspection import compile as compile
+from .estimation.inspection import device as device
+from .estimation.inspection import sample as sample
 from .estimation.result import Estimate as Estimate
 from .estimation.runs import quote as quote
 from .estimation.runs import submit as submit
