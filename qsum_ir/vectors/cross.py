@@ -1,84 +1,178 @@
 """Trains of functions on grids too long to store, from a few of their samples.
 
 Cross approximation sees only the points that it asks for, and can report convergence while it
-misses a feature. So it starts from a dense coarse grid, and is judged on points of our own.
+misses a feature. So it starts from a dense coarse grid and from the function's roughest points,
+and it is judged on points of our own.
 """
 
+import functools
+import itertools
+import operator
 import warnings
 from collections.abc import Callable
+from typing import TypeAlias
 
+import attrs
 import numpy as np
 
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.matrices import Array
 from qsum_ir.progress import progress
 from qsum_ir.vectors.automaton import Automaton
-from qsum_ir.vectors.scaled import Scaled, normalized
+from qsum_ir.vectors.scaled import ONE, Scaled, normalized
 from qsum_ir.vectors.train import TensorTrain
 
-_Sample = Callable[[Array], Array]
+_Sample: TypeAlias = Callable[[Array], Array]
 
 _RESOLVED_QUBITS = 50  # Floats barely tell finer cells apart, so the function is flat across them.
 _COARSE_QUBITS = 18
-_CHECK_QUBITS = 15
-_MAX_RANK = 48
-_SWEEPS = 12
-_ROUNDING = 1e-12
+_CHECK_QUBITS = 13
+_ROUGH_SPOTS = 8
+_ZOOM_POINTS = 64
+_MAX_RANK = 34  # teneva's time and memory grow as its fourth power.
+_MAX_SWEEPS = 8
+_ROUNDING = 1e-13
 _WORTH_A_WARNING = 1e-10
 
 
 def approximate(sample: _Sample, num_qubits: int, tolerance: float) -> tuple[TensorTrain, float]:
     """A function on (0, 1) at 2^num_qubits midpoints, and an estimate of the unit train's error."""
-    rng = np.random.default_rng(0)
     depth = min(num_qubits, _RESOLVED_QUBITS)
-    coarse = sample(_midpoints(np.arange(1 << _COARSE_QUBITS), _COARSE_QUBITS))
-    stride = 1 << depth - _CHECK_QUBITS
-    checks = np.arange(0, 1 << depth, stride) + rng.integers(stride, size=1 << _CHECK_QUBITS)
-    expected = sample(_midpoints(checks, depth))
-    target = max(tolerance / 10, _ROUNDING)
-    peak = float(max(np.abs(coarse).max(), np.abs(expected).max()))
-    if not peak:
+    survey = _Survey.of(lambda indices: sample((indices + 0.5) / 2.0**depth), depth)
+    if not survey.peak:
+        _warn("The function is zero at every point that was sampled, so it is taken to be zero.")
         return TensorTrain.zero(num_qubits), 0.0
-    parts = [(np.real, 1.0), (np.imag, 1j)][: 1 + np.iscomplexobj(coarse)]
-    total = None
-    for part, unit in parts:
-        cores = _cross(
-            lambda x, part=part: part(sample(x)) / peak, part(coarse) / peak, depth, target, rng
+    train, error = _best_sweep(survey, max(tolerance / 10, _ROUNDING))
+    if error > max(tolerance, _WORTH_A_WARNING):
+        _warn(
+            f"The function's tensor train is off by about {error:.2g} on check points, which is "
+            f"more than the tolerance of {tolerance:.2g}."
         )
-        piece = Automaton(cores, Scaled.of(unit * peak))
-        total = piece if total is None else total + piece
-    train = total.to_train()
-    found = _entries(train, checks)
-    error = float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
-    flat = np.full((1, 2, 1), 0.5**0.5)
     extra = num_qubits - depth
-    return TensorTrain(
-        (flat,) * extra + train.cores, train.norm * Scaled.of(1.0, extra).sqrt()
-    ), error
+    flat = (np.full((1, 2, 1), 0.5**0.5),) * extra
+    return TensorTrain(flat + train.cores, train.norm * Scaled.of(1.0, extra).sqrt()), error
 
 
-def _midpoints(indices: Array, depth: int) -> Array:
-    return np.asarray((indices + 0.5) / 2.0**depth)
+@attrs.frozen(eq=False)
+class _Survey:
+    """What our own samples show of a function of the indices under 2^depth."""
+
+    sample: _Sample
+    depth: int
+    coarse: Array
+    rough_spots: list[int]
+    checks: Array
+    expected: Array
+    emphasis: Array
+    """The square root of the number of indices that each check stands for."""
+
+    @staticmethod
+    def of(sample: _Sample, depth: int) -> "_Survey":
+        cell, stride = (1 << depth - qubits for qubits in (_COARSE_QUBITS, _CHECK_QUBITS))
+        centres = np.arange(cell // 2, 1 << depth, cell)
+        coarse = sample(centres)
+        spread = np.arange(0, 1 << depth, stride)
+        groups = [(spread + np.random.default_rng(0).integers(stride, size=len(spread)), stride)]
+        rough_spots = []
+        for spot in _roughest(coarse, _ROUGH_SPOTS):
+            windows, found = _zoom(sample, int(centres[spot]), cell, depth)
+            groups += windows
+            rough_spots.append(found)
+        checks = np.concatenate([indices for indices, _ in groups])
+        emphasis = np.concatenate([np.full(len(indices), step**0.5) for indices, step in groups])
+        return _Survey(sample, depth, coarse, rough_spots, checks, sample(checks), emphasis)
+
+    @property
+    def peak(self) -> float:
+        return float(max(np.abs(self.coarse).max(), np.abs(self.expected).max()))
+
+    def error_of(self, train: TensorTrain) -> float:
+        rows = np.ones((len(self.checks), 1))
+        for qubit, core in enumerate(train.cores):
+            both = (rows @ core.reshape(len(core), -1)).reshape(len(rows), 2, -1)
+            rows = both[np.arange(len(rows)), self.checks >> qubit & 1]
+        expected = (ONE / train.norm).times(self.expected) if train.norm else self.expected
+        return min(2.0, float(np.linalg.norm((rows[:, 0] - expected) * self.emphasis)))
 
 
-def _entries(train, indices):
-    rows = np.ones((len(indices), 1))
-    for qubit, core in enumerate(train.cores):
-        rows = np.where((indices >> qubit & 1)[:, None], rows @ core[:, 1], rows @ core[:, 0])
-    return train.norm.times(rows[:, 0])
+def _roughest(values: Array, count: int) -> list[int]:
+    """Where the fourth differences are largest, at places apart from each other."""
+    roughness = np.abs(np.diff(normalized(values)[0], 4))
+    spots = []
+    for _ in range(count):
+        spot = int(roughness.argmax())
+        spots.append(spot + 2)
+        roughness[max(0, spot - 8) : spot + 9] = -1
+    return spots
 
 
-def _cross(sample, coarse, depth, target, rng):
+def _zoom(sample: _Sample, spot: int, step: int, depth: int) -> tuple[list[tuple[Array, int]], int]:
+    """Ever finer windows of indices, each with its step, closing in on a jump, kink or spike."""
+    windows = []
+    while step > 1:
+        step = max(1, 8 * step // _ZOOM_POINTS)
+        width = step * _ZOOM_POINTS
+        start = min(max(spot - width // 2, 0), (1 << depth) - width)
+        windows.append((indices := np.arange(start, start + width, step), step))
+        spot = int(indices[_roughest(sample(indices), 1)[0]])
+    return windows, spot
+
+
+def _best_sweep(survey: _Survey, target: float) -> tuple[TensorTrain, float]:
+    """Sweep until the checks are met, or until more sweeps stop helping."""
+    is_complex = np.iscomplexobj(survey.coarse) or np.iscomplexobj(survey.expected)
+    units = (1.0, 1j) if is_complex else (1.0,)  # teneva takes real functions only.
+    peak = survey.peak
+    parts = [_first_guess(survey, unit, target) for unit in units]
+    tried: list[tuple[TensorTrain, float]] = []
+    with progress("Sampling the function", _MAX_SWEEPS) as advance:
+        for _ in range(_MAX_SWEEPS):
+            parts = [_sweep(survey, *pair) for pair in zip(parts, units, strict=True)]
+            scaled = (Automaton(x, Scaled.of(u * peak)) for x, u in zip(parts, units, strict=True))
+            train = functools.reduce(operator.add, scaled).to_train()
+            tried.append((train, error := survey.error_of(train)))
+            stalled = len(tried) > 3 and error > tried[-4][1] / 2
+            if error <= target or stalled or max(map(len, itertools.chain(*parts))) > _MAX_RANK:
+                break
+            advance()
+    return min(tried, key=operator.itemgetter(1))
+
+
+def _first_guess(survey: _Survey, unit: complex, target: float) -> list[Array]:
+    """The coarse samples as steps, plus a spike at each rough spot to draw the pivots there."""
+    coarse = TensorTrain.from_array(_component(survey.coarse, unit, survey.peak))
+    steps = coarse.rounded(target, max_rank=_MAX_RANK - _ROUGH_SPOTS)[0].cores
+    guess = Automaton((np.ones((1, 2, 1)),) * (survey.depth - _COARSE_QUBITS) + steps, ONE)
+    for spot in survey.rough_spots:
+        bits = (spot >> qubit & 1 for qubit in range(survey.depth))
+        guess += Automaton(tuple(np.eye(2)[bit].reshape(1, 2, 1) for bit in bits), ONE)
+    return list(TensorTrain.from_cores(guess.cores).canonical(0).cores)
+
+
+def _sweep(survey: _Survey, cores: list[Array], unit: complex) -> list[Array]:
     import teneva
 
-    start = TensorTrain.from_array(coarse).rounded(target, max_rank=_MAX_RANK)[0]
-    cores = [np.ones((1, 2, 1))] * (depth - _COARSE_QUBITS) + list(start.cores)
-    powers = 1 << np.arange(depth)
-    return teneva.cross(
-        lambda bits: sample(_midpoints(bits @ powers, depth)),
-        cores,
-        e=target,
-        nswp=_SWEEPS,
-        dr_min=1,
-        dr_max=1,
+    places, peak = 1 << np.arange(survey.depth), survey.peak
+    with np.errstate(all="ignore"):  # Its own measure of progress divides by a norm of zero.
+        swept = teneva.cross(
+            lambda bits: _component(survey.sample(bits @ places), unit, peak),
+            cores,
+            nswp=1,
+            dr_min=1,
+            dr_max=1,
+            info={},
+        )
+    return list(swept)
+
+
+def _component(values: Array, unit: complex, peak: float) -> Array:
+    return np.asarray((values.imag if unit == 1j else values.real) / peak)
+
+
+def _warn(finding: str) -> None:
+    warnings.warn(
+        f"{finding} Past 22 qubits only some points are sampled, which can miss narrow or noisy "
+        "features. Narrow the domain, or use at most 22 qubits to sample every point.",
+        QsumWarning,
+        stacklevel=4,
     )

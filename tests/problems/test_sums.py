@@ -1,0 +1,126 @@
+import math
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qsum_ir as qs
+from qsum_ir.problems.problem import classical_value
+from tests import oracles
+from tests.problems.answers import answer
+from tests.vectors.strategies import expressions
+
+
+@pytest.mark.parametrize("method", ["best", "paper"])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("terms", "amplitude"), [(10, 0.42803116489182735), (13, 0.5715243008198906)]
+)
+def test_the_papers_sums(method, sign, terms, amplitude):
+    problem = qs.partial_sum(sign * oracles.PAPER_VECTOR, terms, method=method)
+    assert problem.scale == pytest.approx(math.sqrt(terms))
+    assert oracles.state(problem.circuit)[0] == pytest.approx(sign * amplitude, abs=1e-13)
+
+
+@given(st.lists(st.floats(-1e3, 1e3), min_size=1, max_size=40), st.data())
+def test_a_partial_sum_agrees_with_plain_addition(values, data):
+    terms = data.draw(st.integers(1, len(values)))
+    rounding = 1e-9 * math.hypot(*values) + 1e-320
+    expected = pytest.approx(math.fsum(values[:terms]), abs=rounding)
+    assert answer(qs.partial_sum(values, terms)) == expected
+
+
+@given(
+    st.integers(1, 5).flatmap(lambda n: st.tuples(expressions(n), expressions(n))),
+    st.sampled_from([0.0, 0.3]),
+    st.sampled_from(["all", "line"]),
+)
+def test_an_overlap_is_true_to_its_error_and_its_sign(pairs, tolerance, connectivity):
+    (weights, row), (_, values) = pairs
+    problem = qs.weighted_sum(values, weights, tolerance=tolerance)
+    overlap, truth = problem.overlap(connectivity=connectivity), complex(row @ values)
+    rounding = 1e-9 * max(1, overlap.scale)
+    found = overlap.scale * oracles.state(overlap.circuit)[0]
+    assert abs(found - truth) <= overlap.error * overlap.scale + rounding
+    assert overlap.error <= tolerance + 1e-12
+    assert classical_value(problem) == pytest.approx(truth, abs=rounding)
+    assert overlap.known == "complex" or abs(truth.imag) <= rounding
+    assert {"nonnegative": truth.real, "nonpositive": -truth.real}.get(
+        overlap.known, 0
+    ) >= -rounding
+
+
+@pytest.mark.parametrize(
+    ("state", "known"),
+    [
+        ([1, 2], "nonnegative"),
+        ([-1, 0], "nonpositive"),
+        ([5, -1], "real"),  # The sum is positive, but only adding up would tell.
+        ([1, 1j], "complex"),
+        (qs.Circuit(1, [qs.Operation(qs.Gate("h"), [0])]), "real"),
+        (qs.Circuit(1, global_phase=1.0), "complex"),
+        (qs.State.from_circuit(qs.Circuit(1), nonnegative=True), "nonnegative"),
+    ],
+)
+def test_what_is_known_comes_from_the_construction(state, known):
+    assert qs.partial_sum(state, 2).overlap().known == known
+
+
+@pytest.mark.parametrize("scale", [0.0, 1e-300, 1e300])
+def test_data_of_any_size(scale):
+    assert answer(qs.partial_sum([scale, 2 * scale, 4 * scale], 2)) == pytest.approx(
+        3 * scale, abs=0, rel=1e-12
+    )
+
+
+def test_circuits_stand_for_states_and_for_weights():
+    state, row = oracles.random_circuit(0), oracles.random_circuit(1)
+    expected = oracles.unitary(row)[0] @ oracles.state(state)
+    problem = qs.weighted_sum(qs.State.from_circuit(state, norm=7), row)
+    assert answer(problem) == pytest.approx(7 * expected)
+    assert classical_value(problem) == pytest.approx(7 * expected)
+    assert problem.overlap().weights.operations[0].qubits == row.operations[0].qubits
+
+
+def test_the_flag_is_set_exactly_on_the_answers_branch():
+    problem = qs.partial_sum([1, -5, 2, 3, 1], 3)
+    unflagged, flagged = oracles.state(problem.flagged()).reshape(2, 8)
+    assert problem.scale * flagged == pytest.approx([-2] + [0] * 7)
+    assert unflagged[0] == 0
+
+
+def test_the_papers_circuit_is_routed_for_a_device_on_a_line():
+    overlap = qs.partial_sum(range(16), 9, method="paper").overlap(connectivity="line")
+    assert all(max(op.qubits) - min(op.qubits) <= 1 for op in overlap.weights.operations)
+    assert overlap.scale * oracles.state(overlap.circuit)[0] == pytest.approx(36)
+
+
+def test_a_problem_is_synthesised_once_and_pickles():
+    problem = qs.weighted_sum(oracles.random_circuit(0), qs.weights.simpson(1, 8, num_qubits=4))
+    copy = pickle.loads(pickle.dumps(problem))
+    assert problem.overlap() is problem.overlap()
+    assert copy.circuit == problem.circuit == pickle.loads(pickle.dumps(problem)).circuit
+
+
+def test_lists_of_different_lengths_draw_a_warning():
+    with pytest.warns(qs.QsumWarning, match="6 weights for 5 values"):
+        qs.weighted_sum([1] * 5, [1] * 6)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: qs.partial_sum([1, 2, 3], 4), "first 4 of 3"),
+        (lambda: qs.partial_sum([1, 2, 3], 0), "from 1 to 3"),
+        (lambda: qs.partial_sum([1, 2, 3], 2.5), "whole number"),
+        (lambda: qs.partial_sum(5, 1), "list or an array"),
+        (lambda: qs.partial_sum([1e308] * 9, 9), "largest float"),
+        (lambda: qs.weighted_sum([1, 2, 3], [1, 2]), "num_qubits=2"),
+        (lambda: qs.weighted_sum([1, 2], [1, 2], method="paper"), "only a prefix"),
+    ],
+)
+def test_bad_sums_are_refused(build, message):
+    with pytest.raises(qs.InputError, match=message):
+        build()
