@@ -1,15 +1,27 @@
-"""The circuit of each kind of probe, and the reading of its counts."""
+"""The circuit of each kind of probe, and the reading of its counts.
+
+With U the problem's circuit, a = <0|U|0> and T the Chebyshev polynomial of the probe's depth:
+
+    magnitude     U and its inverse in turn, between reflections    P(zeros) = T(|a|)^2
+    sign          a Hadamard test of that, for a real a             P(zeros) = (1 + T(a))^2 / 4
+    real, imag    a Hadamard test of U, amplified as a whole        P(hit) = (1 + T(part of a)) / 2
+"""
 
 import functools
+import itertools
+from collections.abc import Sequence
 
 import attrs
 
+from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.records import Record
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.operation import single
+from qsum_ir.ir.operation import Operation, Z, single
 from qsum_ir.passes.control import Branches, branch
+from qsum_ir.passes.lower import lower
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.runtime.backend import Traits
+from qsum_ir.synthesis.line import route_on_line
 
 
 @attrs.frozen
@@ -23,20 +35,90 @@ class ProbeCircuits:
         return self._branches.control
 
     def circuit(self, kind: str, depth: int = 1) -> Circuit:
-        if kind == "magnitude":
-            return self.overlap.circuit
-        closing = [single("sdg", self.control)] * (kind == "imag") + [single("h", self.control)]
-        return self._branches.circuit.then(Circuit(self.control + 1, closing))
+        """The circuit that calls U or its inverse `depth` times."""
+        if kind == "sign":
+            return self._sign_test(depth)
+        call = self._call if kind == "magnitude" else self._hadamard_test(kind)
+        if depth == 1:
+            return call
+        zeros = _reflection(call.num_qubits, None, self.traits)
+        hits = zeros if kind == "magnitude" else self._on_control("z")
+        return _joined(_alternating([call, hits, call.inverse(), zeros], 2 * depth - 1))
 
-    def tally(self, record: Record) -> tuple[int, int]:
-        """The hits and the draws."""
-        zeros, shots = record.counts.get(0, 0), record.shots
-        if record.probe.kind == "magnitude":
-            return zeros, shots
-        if record.probe.kind == "sign":
-            return shots + zeros - record.counts.get(1 << self.control, 0), 2 * shots
-        return sum(n for k, n in record.counts.items() if not k >> self.control & 1), shots
+    def size(self, kind: str) -> int:
+        """About the operations that one more call adds to a circuit."""
+        if kind == "sign":
+            kind = "magnitude"
+        return len(self.circuit(kind, 3).operations) // 3 + 2
+
+    def tally(self, record: Record) -> Tally:
+        kind, depth, shots = record.probe.kind, record.probe.depth, record.shots
+        zeros = record.counts.get(0, 0)
+        if kind == "sign":
+            # The register's return to zeros is informative too: the three outcomes have the
+            # chances of two, none and one of two independent draws being hits.
+            hits = shots + zeros - record.counts.get(1 << self.control, 0)
+            return Tally(kind, depth, hits, 2 * shots)
+        if kind == "magnitude" or depth % 2 == 0:
+            return Tally(kind, depth, zeros, shots)
+        hits = sum(n for outcome, n in record.counts.items() if not outcome >> self.control & 1)
+        return Tally(kind, depth, hits, shots)
+
+    @functools.cached_property
+    def _call(self) -> Circuit:
+        return self.overlap.circuit
 
     @functools.cached_property
     def _branches(self) -> Branches:
-        return branch(self.overlap.circuit, connectivity=self.traits.connectivity)
+        return branch(self._call, connectivity=self.traits.connectivity)
+
+    def _on_control(self, *names: str) -> Circuit:
+        return Circuit(self._call.num_qubits + 1, [single(name, self.control) for name in names])
+
+    def _hadamard_test(self, kind: str) -> Circuit:
+        closing = ("sdg", "h") if kind == "imag" else ("h",)
+        return self._branches.circuit.then(self._on_control(*closing))
+
+    def _sign_test(self, depth: int) -> Circuit:
+        """Only the first call and every other reflection are controlled.
+
+        Where the control is 0, the other reflections meet zeros and the other calls cancel.
+        """
+        if depth == 1:
+            return self._hadamard_test("sign")
+        width = self._call.num_qubits
+        others = [qubit + (qubit >= self.control) for qubit in range(width + 1)]
+        call, zeros = self._call, _reflection(width, None, self.traits)
+        call, zeros = (part.on(others[: part.num_qubits]) for part in (call, zeros))
+        # Each reflection negates zeros, where the formula negates the rest.
+        controlled = _reflection(width + 1, self.control, self.traits).then(self._on_control("z"))
+        rounds = _alternating([zeros, call.inverse(), controlled, call], 2 * (depth - 1))
+        return _joined([self._branches.circuit, *rounds, self._on_control("h")])
+
+
+@functools.lru_cache(maxsize=16)
+def _reflection(width: int, control: int | None, traits: Traits) -> Circuit:
+    """Negates the state of zeros, or the one in which only `control` is 1.
+
+    An ideal simulator applies it whole. A device gets its cheapest form, perhaps with an ancilla.
+    """
+    target = 0 if control is None else control
+    flip = [single("x", target)] if control is None else []
+    others = [qubit for qubit in range(width) if qubit != target]
+    whole = Circuit(width, [*flip, Operation(Z, [target], open_controls=others), *flip])
+    if not traits.noisy:
+        return whole
+    forms = [lower(whole, ancillas=count) for count in range(1 + (width < traits.max_qubits))]
+    if traits.connectivity == "line":
+        forms = [route_on_line(form) for form in forms]
+    return min(forms, key=lambda form: form.two_qubit_count)
+
+
+def _alternating(parts: Sequence[Circuit], count: int) -> list[Circuit]:
+    return list(itertools.islice(itertools.cycle(parts), count))
+
+
+def _joined(parts: Sequence[Circuit]) -> Circuit:
+    """The parts in turn, up to a global phase, which counts do not show."""
+    operations = itertools.chain.from_iterable(part.operations for part in parts)
+    return Circuit(max(part.num_qubits for part in parts), operations)

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
-from qsum_ir.errors import RunError
+from qsum_ir.errors import LimitError, RunError
 from qsum_ir.estimation.records import Record
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.strategy import Strategy
@@ -21,7 +22,12 @@ def drive(
         while probes := strategy.next_job(done):
             job = done[-1].job + 1 if done else 0
             experiments = [Experiment(strategy.circuit(probe), probe.shots) for probe in probes]
-            results = backend.sample(experiments, seed=job_seed(seed, job))
+            try:
+                results = backend.sample(experiments, seed=job_seed(seed, job))
+            except LimitError as error:
+                if not done:
+                    raise
+                return _stopped_short(strategy.conclude(done), error)
             if len(results) != len(probes):
                 raise RunError(
                     f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "
@@ -35,3 +41,8 @@ def drive(
 def job_seed(seed: int, job: int) -> int:
     """Unrelated seeds for the jobs of a run, small enough for every SDK."""
     return int(np.random.default_rng([seed, job]).integers(1 << 31))
+
+
+def _stopped_short(estimate: Estimate, error: LimitError) -> Estimate:
+    reason = f"The run stopped before job {estimate.jobs + 1}. {error}"
+    return attrs.evolve(estimate, warnings=(*estimate.warnings, reason))

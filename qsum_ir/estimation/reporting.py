@@ -48,7 +48,7 @@ def report(
         warnings=tuple(warnings),
         records=tuple(records),
     )
-    return estimate if request.precision is None else _judged(estimate, request.precision)
+    return judged(estimate, request)
 
 
 def report_no_signal(
@@ -74,6 +74,19 @@ def report_exact(overlap: Overlap, amplitude: complex, backend: str) -> Estimate
         covers=("rounding", *_compression(overlap)),
         excludes=overlap.excludes,
     )
+
+
+def judged(estimate: Estimate, request: Request) -> Estimate:
+    """The estimate, saying whether it reached the request's precision."""
+    if (precision := request.precision) is None:
+        return estimate
+    if estimate.half_width <= precision * (1 + 1e-9):
+        return attrs.evolve(estimate, reached=True)
+    shortfall = (
+        f"The precision {precision:g} was not reached: "
+        f"the interval's half-width is {estimate.half_width:.3g}."
+    )
+    return attrs.evolve(estimate, reached=False, warnings=(shortfall, *estimate.warnings))
 
 
 def issue_warnings(estimate: Estimate) -> Estimate:
@@ -107,13 +120,3 @@ def _compression(overlap: Overlap) -> tuple[str, ...]:
     return (
         "compression (an estimate, not a bound)" if overlap.error_is_estimate else "compression",
     )
-
-
-def _judged(estimate: Estimate, precision: float) -> Estimate:
-    if estimate.half_width <= precision * (1 + 1e-9):
-        return attrs.evolve(estimate, reached=True)
-    shortfall = (
-        f"The precision {precision:g} was not reached: "
-        f"the interval's half-width is {estimate.half_width:.3g}."
-    )
-    return attrs.evolve(estimate, reached=False, warnings=(shortfall, *estimate.warnings))

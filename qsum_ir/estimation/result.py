@@ -2,6 +2,7 @@
 
 import html
 import math
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -125,18 +126,20 @@ class Estimate:
         if not self.usable:
             return "unknown: too little signal"
         reach = _reach(self.value - self.low, self.high - self.value)
-        if not self.records and reach <= abs(self.value) * 10.0 ** (2 - _MOST_DIGITS):
-            return self._shown(self.value)
-        return f"{self._shown(self.value)} ± {_rounded(reach, reach)}"
+        margin = f" ± {_rounded(reach, reach)}"
+        if self.records:
+            return self._shown(self.value) + margin
+        is_rounding = self.covers == ("rounding",) and reach <= 1e-9 * abs(self.value)
+        return self._joined(self.value, repr) + ("" if is_rounding or not reach else margin)
 
     def _rows(self) -> list[tuple[str, str]]:
         interval = f"{self._shown(self.low)} to {self._shown(self.high)}"
         if self.records:
             interval += f" ({100 * self.confidence:.10g}% confidence)"
         rows = [
-            ("interval", interval if self.records or "±" in self._headline() else ""),
+            ("interval", interval if self.records else ""),
             ("raw", "" if self.raw is None else f"{self._shown(self.raw)} before mitigation"),
-            ("covers", ", ".join(self.covers)),
+            ("covers", ", ".join(self.covers) if self.records or "±" in self._headline() else ""),
             ("excludes", ", ".join(self.excludes)),
             ("backend", self.backend if self.records else f"{self.backend} (exact amplitude)"),
             ("effort", self._effort() if self.records else ""),
@@ -156,11 +159,13 @@ class Estimate:
         return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in counts)
 
     def _shown(self, number: Any) -> str:
-        real = _rounded(number.real, self.half_width)
+        return self._joined(number, lambda part: _rounded(part, self.half_width))
+
+    def _joined(self, number: Any, write: Callable[[float], str]) -> str:
         if not isinstance(self.value, complex):
-            return real
+            return write(number)
         sign = "-" if number.imag < 0 else "+"
-        return f"({real} {sign} {_rounded(abs(number.imag), self.half_width)}j)"
+        return f"({write(number.real)} {sign} {write(abs(number.imag))}j)"
 
 
 def _reach(below: complex, above: complex) -> float:
@@ -172,7 +177,7 @@ def _rounded(number: float, uncertainty: float) -> str:
     size = max(abs(number), uncertainty)
     if not math.isfinite(size) or uncertainty <= size * 10.0 ** (2 - _MOST_DIGITS):
         return f"{number:z.{_MOST_DIGITS}g}"
-    last = math.floor(math.log10(uncertainty)) - 1
+    last = int(f"{uncertainty:.1e}".partition("e")[2]) - 1
     if 1e-6 <= size < 1e12:
         return f"{number:z.{max(0, -last)}f}"
     if abs(number) < 10.0**last:

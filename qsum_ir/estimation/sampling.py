@@ -9,6 +9,7 @@ import attrs
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.intervals import Interval, clopper_pearson
+from qsum_ir.estimation.likelihood import pooled
 from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.reporting import report, report_no_signal
 from qsum_ir.estimation.request import Request
@@ -61,8 +62,8 @@ class Sampling:
 
     def _part(self, kind: str, records: Sequence[Record], confidence: float) -> Interval:
         tallies = [self._circuits.tally(record) for record in records if record.probe.kind == kind]
-        hits, draws = map(sum, zip(*tallies, strict=True))
-        chance = clopper_pearson(hits, draws, confidence)
+        (total,) = pooled(tallies)
+        chance = clopper_pearson(total.hits, total.draws, confidence)
         return chance.mapped(math.sqrt if kind == "magnitude" else lambda p: 2 * p - 1)
 
     @functools.cached_property
