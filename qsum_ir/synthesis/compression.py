@@ -1,48 +1,64 @@
-"""Find a vector's low-rank structure quickly, and spend a tolerance where it saves most gates."""
-
-import math
+"""Find a long array's low-rank structure, or see quickly that it has none."""
 
 import numpy as np
 
 from qsum_ir.ir.matrices import Array
-from qsum_ir.synthesis.staircase import ROUNDING, block_cost
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.synthesis.budget import bond_losses, loss_within
+from qsum_ir.vectors.train import TensorTrain, distance_after_losing
 
-MAX_FOUND_RANK = 32
-"""In a long array, structure of a higher rank than this goes unnoticed."""
-
-_SKETCH = MAX_FOUND_RANK + 8
-
-
-def loss_within(distance: float) -> float:
-    """The squared norm that a unit vector can lose, and stay this near once normalised again."""
-    chord = min(distance, 1.0) ** 2
-    return chord - chord**2 / 4
+_SKETCH = 32
+"""Structure of a higher rank than this, across the middle of the register, goes unnoticed."""
+_NOISE_FRACTIONS = (1, 1 / 2, 1 / 4, 1 / 8)
 
 
-def distance_after(loss: float) -> float:
-    """The inverse of `loss_within`."""
-    return math.sqrt(2 * loss / (1 + math.sqrt(max(0.0, 1 - loss))))
+def find_trains(unit: Array, tolerance: float) -> list[tuple[TensorTrain, float]]:
+    """Trains within `tolerance` of a unit vector, each with its distance.
 
-
-def find_train(unit: Array, tolerance: float) -> tuple[TensorTrain, float] | None:
-    """A train within `tolerance` of a unit vector and its distance, unless the rank is high.
-
-    A few products with the matrix across the middle cut settle that, with no sweep of SVDs.
+    The first is as near as can be, and a second has had noise removed. None has a high rank.
     """
+    if not (nearest := _nearest_train(unit, tolerance)):
+        return []
+    # Noise shows at every bond but is lost only once, so only a trial can tell what it costs.
+    train = nearest[0]
+    tails = bond_losses(train)
+    for fraction in _NOISE_FRACTIONS:
+        ranks = 1 + np.count_nonzero(tails > fraction * loss_within(tolerance), axis=1)
+        if tuple(ranks) == train.ranks:
+            break
+        smooth = train.rounded(max_rank=ranks.tolist())[0]
+        if (distance := float(np.linalg.norm(unit - smooth.unit_array()))) <= tolerance:
+            return [nearest, (smooth, distance)]
+    return [nearest]
+
+
+def _nearest_train(unit: Array, tolerance: float) -> tuple[TensorTrain, float] | None:
+    """A few products with the matrix across the middle cut settle its rank, with no SVD."""
     num_qubits = len(unit).bit_length() - 1
     matrix = unit.reshape(-1, 1 << num_qubits // 2)
     if matrix.shape[1] <= _SKETCH:
         return TensorTrain.from_array(unit), 0.0
-    allowed = loss_within(tolerance) + ROUNDING
     low = np.random.default_rng(0).normal(size=(_SKETCH, matrix.shape[1]))
-    for _ in range(2 if tolerance else 1):  # A second pass tells signal from noise better.
+    for _ in range(2):  # The second pass tells signal from noise.
         high = np.linalg.qr(matrix @ np.linalg.qr(low.conj().T).Q).Q
         low = high.conj().T @ matrix
-    if (lost := float(np.linalg.norm(matrix - high @ low)) ** 2) > allowed:
+    if (lost := float(np.linalg.norm(matrix - high @ low)) ** 2) > loss_within(tolerance):
         return None
     cores = _cores(low.T) + [core.T for core in _cores(high, top_first=True)[::-1]]
-    return TensorTrain.from_cores(cores).rounded()[0], distance_after(lost)
+    return TensorTrain.from_cores(cores).rounded()[0], distance_after_losing(lost)
+
+
+def unentangled(unit: Array, qubit: int, precision: float) -> tuple[Array, Array] | None:
+    """The state of one qubit and that of the others, if the unit vector is their product."""
+    halves = unit.reshape(-1, 2, 1 << qubit)
+    # Entanglement nearly always shows in a small sample.
+    sample = halves[:: 1 + len(halves) // 8, :, :: 1 + (1 << qubit) // 8]
+    if np.linalg.svd(sample.swapaxes(0, 1).reshape(2, -1), compute_uv=False)[1:].sum() > precision:
+        return None
+    rows = halves.swapaxes(0, 1).reshape(2, -1)
+    state = np.linalg.eigh(rows @ rows.conj().T).eigenvectors[:, 1]
+    if np.linalg.norm(state[0] * rows[1] - state[1] * rows[0]) > precision:
+        return None
+    return state, state.conj() @ rows
 
 
 def _cores(matrix: Array, *, top_first: bool = False) -> list[Array]:
@@ -57,32 +73,3 @@ def _cores(matrix: Array, *, top_first: bool = False) -> list[Array]:
         cores.append(isometry.reshape(bond, 2, -1))
         bond = len(rest)
     return [*cores, rest.reshape(bond, 2, -1)]
-
-
-def plan_ranks(train: TensorTrain, budget: float, *, line: bool) -> tuple[list[int], list[float]]:
-    """A cheap rank for each bond and the squared norm that it loses, within `budget` in all.
-
-    Every bond trades gates for loss at one common price, the highest that the budget bears.
-    """
-    spectra = train.schmidt_values()
-    most = max(map(len, spectra), default=1)
-    tails = np.zeros((len(spectra), most))
-    for tail, values in zip(tails, spectra, strict=True):
-        tail[: len(values) - 1] = np.cumsum(values[:0:-1] ** 2)[::-1]
-    tails[tails < ROUNDING / 2] = 0
-    costs = np.array([_bond_cost(rank, line) for rank in range(1, most + 1)])
-    ranks = np.count_nonzero(tails, axis=1)
-    bonds = np.arange(len(spectra))
-    low, high = math.log(ROUNDING / costs.sum() if most > 1 else 1.0), 0.0
-    for _ in range(30 if budget else 0):
-        price = (low + high) / 2
-        choice = (tails + math.exp(price) * costs).argmin(axis=1)
-        if tails[bonds, choice].sum() <= budget:
-            low, ranks = price, choice
-        else:
-            high = price
-    return (ranks + 1).tolist(), tails[bonds, ranks].tolist()
-
-
-def _bond_cost(rank: int, line: bool) -> int:
-    return block_cost((rank - 1).bit_length() + 1, rank, line=line)

@@ -26,9 +26,10 @@ _UNITS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 0]], [[0, -1j], [-1j, 0]], [[
 _LEFT_PRODUCTS = np.einsum("gab,ibc,jac->gij", _UNITS[1:3], _UNITS, _UNITS.conj()).real / 2
 
 _MAX_ITERATIONS = 100
-_PATIENCE, _PROGRESS = 4, 0.7
-_FIRST_DAMPING, _LEAST_DAMPING, _EASE, _STIFFEN = 0.1, 0.01, 0.7, 4.0
+_PATIENCE, _PROGRESS = 4, 0.75
+_FIRST_DAMPING, _LEAST_DAMPING, _EASE, _STIFFEN = 0.2, 0.01, 0.6, 4.0
 _RIDGE = 1e-13
+_SCATTER = 0.35
 
 
 @attrs.frozen(eq=False)
@@ -62,20 +63,22 @@ def fit_shortest(
     share, weights = slack / len(slack), 1 / slack
     best = None
     for iteration in range(_MAX_ITERATIONS):
-        batch.run(basis)
-        residuals = batch.states[:, -1, 1::2]
-        lost = np.vecdot(residuals, residuals, axis=1).real
-        excess = np.maximum(lost - share, 0).sum(axis=1)
-        hopeful = batch.record(excess, iteration)
+        lost = batch.run(basis)
+        hopeful = batch.record(np.maximum(lost - share, 0).sum(axis=1), iteration)
         if len(done := np.flatnonzero(lost @ weights <= 1)):
-            best = batch.fit(done[batch.lengths[done].argmin()], ladders)
-            hopeful &= batch.lengths < len(best.ladder)
+            best = batch.only(done[[batch.lengths[done].argmin()]])
+            hopeful &= batch.lengths < best.lengths
         if not hopeful.any():
             break
         if not hopeful.all():
             batch = batch.only(hopeful)
         batch.improve(share)
-    return best
+    if best is None:
+        return None
+    # An exact fit is one step from full precision, and an approximate one may lose less.
+    fit, before = best.fit(ladders), best.lost() @ weights
+    best.improve(share)
+    return best.fit(ladders) if best.run(basis) @ weights < before else fit
 
 
 @attrs.define(eq=False)
@@ -101,10 +104,13 @@ class _Batch:
         layers = np.array(
             [[kinds[link] for link in ladder] + [0] * (depth - len(ladder)) for ladder in ladders]
         )
+        # Starts are scattered round a quarter turn. Near none at all, turns act alike and stall.
+        turns = _SCATTER * rng.normal(size=(count, depth, 2, units))
+        turns[..., :2] += 1
         return _Batch(
             positions=np.arange(count),
             lengths=np.count_nonzero(layers, axis=1),
-            turns=_unit(rng.normal(size=(count, depth, 2, units))),
+            turns=_unit(turns),
             products=products[layers],
             generators=generators[layers],
             damping=np.full(count, _FIRST_DAMPING),
@@ -117,18 +123,25 @@ class _Batch:
     def only(self, chosen: Array) -> "_Batch":
         return _Batch(*(array[chosen] for array in attrs.astuple(self, recurse=False)))
 
-    def fit(self, member: int, ladders: Sequence[Ladder]) -> Fit:
-        matrix = functools.reduce(np.matmul, self.matrices[member, ::-1])
-        return Fit(ladders[self.positions[member]], self.turns[member], matrix)
+    def fit(self, ladders: Sequence[Ladder]) -> Fit:
+        """The first member as it stands."""
+        matrix = functools.reduce(np.matmul, self.matrices[0, ::-1])
+        return Fit(ladders[self.positions[0]], self.turns[0], matrix)
 
-    def run(self, state: Array) -> None:
-        """Work out each layer's matrix, and the state after it."""
+    def run(self, state: Array) -> Array:
+        """Work out each layer's matrix and the state after it, and return `lost()`."""
         count, depth = self.turns.shape[:2]
         pairs = self.turns[:, :, 0, :, None] * self.turns[:, :, 1, None, :]
         entries = pairs.reshape(count, depth, 1, -1) @ self.products
         self.matrices = entries.view(state.dtype).reshape(self.matrices.shape)
         for layer in range(depth):
             state = np.matmul(self.matrices[:, layer], state, out=self.states[:, layer])
+        return self.lost()
+
+    def lost(self) -> Array:
+        """The squared norm that each column keeps where qubit 0 is 1."""
+        residuals = self.states[:, -1, 1::2]
+        return np.asarray(np.vecdot(residuals, residuals, axis=1).real)
 
     def record(self, excess: Array, iteration: int) -> Array:
         """Adapt the damping to the latest result, and say which fits are still making progress."""

@@ -6,7 +6,7 @@ whatever encoding is cheapest. The two windows meet, and what they hold is clear
 """
 
 import cmath
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -14,26 +14,19 @@ import numpy as np
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.progress import progress
+from qsum_ir.synthesis.budget import Budget
 from qsum_ir.synthesis.isometries import clear_exactly, exact_cost
-from qsum_ir.synthesis.ladders import MAX_FITTED_WIDTH, Search, generic_length
+from qsum_ir.synthesis.ladders import MAX_FITTED_WIDTH, Search, block_cost, generic_length
 from qsum_ir.synthesis.steps import Step, Turn, assemble, to_zero, undone
 from qsum_ir.vectors.train import TensorTrain
 
-ROUNDING = 1e-22
-"""The squared norm that any block may lose. Over 1,024 qubits, the error stays under 1e-9."""
-
 _CLEAR_LEAD = 0.3
-
-
-def block_cost(width: int, rank: int, *, line: bool) -> int:
-    """The two-qubit gates that clear one of `width` qubits, when the block has no structure."""
-    if width <= MAX_FITTED_WIDTH:
-        return generic_length(width, rank)
-    return exact_cost(width, line=line)
+"""The gates a block by which one direction must be cheaper to be preferred."""
+_SHARE_IGNORED = 0.9
 
 
 def staircase_cost(ranks: Sequence[int], *, line: bool) -> int:
-    """The same for a whole train."""
+    """The two-qubit gates of a train with these ranks and no other structure."""
     cost = width = 0
     for rank in [*ranks, 1]:
         width += 1
@@ -43,16 +36,11 @@ def staircase_cost(ranks: Sequence[int], *, line: bool) -> int:
     return cost
 
 
-def build_staircase(
-    train: TensorTrain, reserved: Sequence[float], spare: float, *, line: bool
-) -> tuple[Circuit, float]:
-    """A circuit for the train's unit vector, and a bound on the squared norm that it misses.
-
-    The blocks at bond i may lose `reserved[i]`, and all share `spare`.
-    """
-    qubits = range(train.num_qubits)
+def build_staircase(train: TensorTrain, budget: Budget, *, line: bool) -> tuple[Circuit, float]:
+    """A circuit for the train's unit vector, and a bound on the squared norm that it misses."""
+    qubits, reserved = range(train.num_qubits), budget.reserved
     with progress("Fitting the staircase", len(qubits)) as advance:
-        work = _Work(spare, len(qubits) - 1, line, advance)
+        work = _Work(budget.spare, budget.rounding, len(qubits) - 1, line, advance)
         low = _Window(work, train.cores, qubits, reserved)
         high = _Window(work, [core.T for core in train.cores[::-1]], qubits[::-1], reserved[::-1])
         while low.taken + high.taken < len(qubits) - 1:
@@ -66,6 +54,7 @@ class _Work:
     """What the two windows share: the steps so far, and the budget of squared norm to lose."""
 
     spare: float
+    rounding: float
     bonds_left: int
     line: bool
     advance: Callable[[], None]
@@ -103,9 +92,9 @@ class _Window:
         allowance = reserved + work.spare / max(1, work.bonds_left)
         spent = 0.0
         if not work.line:
-            spent += self._release_newest(environment, (allowance - reserved) / 4 + ROUNDING)
+            spent += self._release_newest(environment, (allowance - reserved) / 4 + work.rounding)
         while self._held:
-            lost = self._clear_outermost(environment, max(0.0, allowance - spent) + ROUNDING)
+            lost = self._clear_outermost(environment, max(0.0, allowance - spent) + work.rounding)
             if lost is None:
                 break
             spent += lost
@@ -148,35 +137,34 @@ class _Window:
         tails = np.append(np.cumsum(weights[::-1])[::-1], np.zeros(len(basis)))
         if tails[half] > allowance:
             return None
-        if half == 1:
-            turn = to_zero(basis[:, 0])
-            steps, after = [Turn(self._held[0], turn)], turn @ self._state
-        else:
-            rank = max(
-                1, np.count_nonzero(tails[:half] > tails[half] + (allowance - tails[half]) * KEEP)
-            )
-            slack = (allowance - tails[rank]) / weights[:rank]
-            steps, after = self._block(basis, slack)
+        # Leave the lightest columns out of the fit, but keep some slack for the others.
+        ignorable = tails[half] + _SHARE_IGNORED * (allowance - tails[half])
+        rank = max(1, np.count_nonzero(tails[:half] > ignorable))
+        for steps, after in self._blocks(basis, (allowance - tails[rank]) / weights[:rank]):
+            lost = float(np.linalg.norm(after[1::2] @ environment)) ** 2
+            if lost <= allowance + self._work.rounding:
+                break
+        gates = sum(not isinstance(step, Turn) for step in steps)
+        if half > 2:
+            self._savings.append(generic_length(len(self._held), rank) - gates)
+        self.gates += gates
         self._work.steps += steps
         self._state = after[::2]
         del self._held[0]
-        return float(np.linalg.norm(after[1::2] @ environment) ** 2)
+        return lost
 
-    def _block(self, basis: Array, slack: Array) -> tuple[list[Step], Array]:
-        width, rank, line = len(self._held), len(slack), self._work.line
-        fit = None
-        if width <= MAX_FITTED_WIDTH and slack.all():
-            fit = self._search.shortest(np.ascontiguousarray(basis[:, :rank]), slack)
-        if fit is None or len(fit.ladder) > exact_cost(width, line=line):
-            self.gates += exact_cost(width, line=line)
-            return clear_exactly(basis, self._state, self._held, line=line)
-        self.gates += len(fit.ladder)
-        if width > 2:
-            self._savings.append(generic_length(width, rank) - len(fit.ladder))
-        return fit.steps(self._held), fit.matrix @ self._state
-
-
-KEEP = 0.9
+    def _blocks(self, basis: Array, slack: Array) -> Iterator[tuple[list[Step], Array]]:
+        """Ways to clear the outermost qubit, and the state after each. The last cannot fail."""
+        held, line = self._held, self._work.line
+        if len(held) == 1:
+            turn = to_zero(basis[:, 0])
+            yield [Turn(held[0], turn)], turn @ self._state
+            return
+        if len(held) <= MAX_FITTED_WIDTH and slack.all():
+            fit = self._search.shortest(np.ascontiguousarray(basis[:, : len(slack)]), slack)
+            if fit and len(fit.ladder) <= exact_cost(len(held), line=line):
+                yield fit.steps(held), fit.matrix @ self._state
+        yield clear_exactly(basis, self._state, held, line=line)
 
 
 def _leader(low: _Window, high: _Window) -> _Window:
@@ -185,9 +173,9 @@ def _leader(low: _Window, high: _Window) -> _Window:
     A train's structure often suits one direction better. When it does not, meeting in the middle
     halves the depth.
     """
-    if low.saving is not None and high.saving is not None:
-        if abs(low.saving - high.saving) > _CLEAR_LEAD:
-            return low if low.saving > high.saving else high
+    lead = 0.0 if low.saving is None or high.saving is None else low.saving - high.saving
+    if abs(lead) > _CLEAR_LEAD:
+        return low if lead > 0 else high
     return min(high, low, key=lambda window: (window.gates, window.taken))
 
 
