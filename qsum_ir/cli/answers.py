@@ -5,8 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 import qsum_ir as qs
-from qsum_ir.cli.files import DataTable, File, TableOptions, WeightsTable, read_vector
-from qsum_ir.cli.options import WHOLE, BitOrder, Flag, Range, RunOptions, parse_range, require_one
+from qsum_ir.cli.files import DataTable, TableOptions, WeightsTable, read_vector
+from qsum_ir.cli.options import (
+    WHOLE,
+    Argument,
+    BitOrder,
+    Flag,
+    Range,
+    RunOptions,
+    parse_range,
+    require_one,
+)
 from qsum_ir.cli.output import show, show_json, show_text
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import parse_number
@@ -15,13 +24,12 @@ from qsum_ir.inputs.text import STANDARD_INPUT
 if TYPE_CHECKING:
     from qsum_ir.cli.output import Result
 
-_Formula = Annotated[str, Parameter(allow_leading_hyphen=True)]
 _PLAIN_TABLE = TableOptions()
 _EXACT_RUN = RunOptions()
 
 
 def sum_data(
-    data: File,
+    data: Argument,
     /,
     *,
     first: Annotated[int | None, WHOLE, Parameter(metavar="M")] = None,
@@ -75,9 +83,9 @@ def sum_data(
 
 
 def integrate(
-    formula: _Formula,
-    lower: _Formula,
-    upper: _Formula,
+    formula: Argument,
+    lower: Argument,
+    upper: Argument,
     /,
     *,
     domain: Annotated[
@@ -118,7 +126,7 @@ def integrate(
 
 
 def cdf(
-    data: File,
+    data: Argument,
     /,
     *,
     at: Annotated[int, WHOLE, Parameter(metavar="K")],

@@ -8,8 +8,17 @@ from cyclopts import Group, Parameter
 
 import qsum_ir as qs
 from qsum_ir.checks import require_choice
-from qsum_ir.cli.files import File, parse_circuit
-from qsum_ir.cli.options import WHOLE, BitOrder, Flag, Method, Range, parse_range, require_one
+from qsum_ir.cli.files import parse_circuit
+from qsum_ir.cli.options import (
+    WHOLE,
+    Argument,
+    BitOrder,
+    Flag,
+    Method,
+    Range,
+    parse_range,
+    require_one,
+)
 from qsum_ir.cli.output import save, show_text
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.text import read_bytes
@@ -77,7 +86,7 @@ def circuit(
 
 
 def convert(
-    file: File, /, *, to: _Format, bit_order: BitOrder = None, writing: WriteOptions = _AS_IT_IS
+    file: Argument, /, *, to: _Format, bit_order: BitOrder = None, writing: WriteOptions = _AS_IT_IS
 ) -> None:
     """Rewrite a circuit file in another format, with its global phase and idle qubits.
 

@@ -16,8 +16,6 @@ from qsum_ir.inputs.text import STANDARD_INPUT, read_bytes, source_name
 if TYPE_CHECKING:
     from qsum_ir.ir.circuit import Circuit
 
-File = Annotated[str, Parameter(allow_leading_hyphen=True)]
-
 
 @attrs.frozen(kw_only=True)
 class TableOptions:

@@ -61,7 +61,7 @@ def _run(arguments: list[str]) -> int:
     try:
         if arguments and not arguments[0].startswith("-"):  # Cyclopts would load every command.
             require_choice(arguments[0], "command", _COMMANDS)
-        return int(app(arguments))
+        return app(arguments) or 0
     except CycloptsError as error:
         error.verbose = False
         command = " ".join(["qsum", *(word for word in arguments[:1] if word in _COMMANDS)])

@@ -71,6 +71,13 @@ def _whole(_: type, tokens: Sequence[Token]) -> int:
     return parse_whole(tokens[0].value, tokens[0].keyword or "The argument")
 
 
+def _refuse_option(_: type, text: str) -> None:
+    if text.startswith("--"):
+        raise ValueError("There is no such option.")
+
+
+# An argument such as -, -1 or -pi/2.
+Argument = Annotated[str, Parameter(allow_leading_hyphen=True, validator=_refuse_option)]
 WHOLE = Parameter(converter=_whole, allow_leading_hyphen=True)
 Range = Annotated[
     str | None, Parameter(name="--range", metavar="A:B[:STEP]", allow_leading_hyphen=True)

@@ -87,8 +87,12 @@ def read_cells(
     hints: Hints,
     *,
     likely: Decimal | None = "point",
+    quoted: bool = False,
 ) -> NDArray[Any]:
-    """The cells as numbers. `likely` settles "1,234" when no other cell of the column does."""
+    """The cells as numbers. `likely` settles "1,234" when no other cell of the column does.
+
+    Failing that, a `quoted` comma in a comma-separated file is presumed to mark thousands.
+    """
     marks = [hints.decimal] if hints.decimal else sorted(DECIMALS, key=lambda mark: mark != likely)
     arrays, failures = [], []
     for mark in marks:
@@ -101,14 +105,18 @@ def read_cells(
     if not arrays:
         position = max(failures)  # The mark that reads furthest is the file's own.
         raise _bad_cell(cells[position], place(position), hints)
-    if (differ := arrays[0] != arrays[-1]).any():
-        position = int(differ.argmax())
-        point, comma = (f"{array[position]:.15g}" for array in arrays)
-        raise InputError(
-            f"{place(position)}: {shown(cells[position])} can be read two ways. Add "
-            f"{hints.prefix}decimal point if it is {point}, or {hints.prefix}decimal comma "
-            f"if it is {comma}."
-        )
+    if not (differ := arrays[0] != arrays[-1]).any():
+        return arrays[0]
+    position = int(differ.argmax())
+    point, comma = (f"{array[position]:.15g}" for array in arrays)
+    doubt = (
+        f"{place(position)}: {shown(cells[position])} can be read two ways. Add "
+        f"{hints.prefix}decimal point if it is {point}, or {hints.prefix}decimal comma "
+        f"if it is {comma}."
+    )
+    if not quoted:
+        raise InputError(doubt)
+    warnings.warn(f"{doubt} It was read as {point}.", QsumWarning, stacklevel=2)
     return arrays[0]
 
 
@@ -131,7 +139,7 @@ def require_narrow(count: int, source: str) -> None:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() == "nan"
+    return is_number(cell.strip("[]{}();")) or is_number(cell) or cell.lower() == "nan"
 
 
 def _named(columns: Sequence[Column], hints: Hints, source: str) -> int:

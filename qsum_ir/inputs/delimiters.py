@@ -9,6 +9,7 @@ import attrs
 
 from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
+from qsum_ir.inputs.columns import Column
 from qsum_ir.inputs.hints import Hints
 from qsum_ir.inputs.lines import Lines
 from qsum_ir.inputs.numerals import is_name, is_number, readings
@@ -56,7 +57,7 @@ def _phrases(line: str) -> list[str]:
 
 
 def _whole(line: str) -> list[str]:
-    return [_unquoted(line.strip()) if '"' in line else line]
+    return [_unquoted(line.strip())]
 
 
 def _unquoted(cell: str) -> str:
@@ -84,6 +85,8 @@ class _Trial:
     """Those with a number."""
     header: Sequence[str]
     """The cells of the line above them, if it holds only names."""
+    start: int = 0
+    """The row below the header."""
 
     @property
     def digits(self) -> int:
@@ -120,45 +123,53 @@ def _try(delimiter: str, sample: Sequence[str]) -> _Trial:
     first = next((row for row in numeric if len(row) == width and is_number(row[-1])), None)
     start = rows.index(first or numeric[0]) if numeric else 0
     if start and all(is_name(cell) or not cell.strip() for cell in rows[start - 1]):
-        return _Trial(delimiter, [row for row in rows[start:] if row in numeric], rows[start - 1])
+        return _Trial(
+            delimiter, [row for row in rows[start:] if row in numeric], rows[start - 1], start
+        )
     return _Trial(delimiter, numeric, ())
 
 
 def find_delimiter(lines: Lines, hints: Hints, source: str) -> str:
-    if hints.delimiter not in (None, "space"):
-        return _NAMED[hints.delimiter]
-    if lines.declared and not hints.delimiter:
-        return lines.declared
     sample = [line[:_SAMPLE_CHARACTERS] for line in sample_of(lines.texts)]
-    spaced = _best_spacing(sample)
+    if hints.delimiter == "space":
+        return _by_spaces(sample).delimiter
+    if hints.delimiter:
+        return _NAMED[hints.delimiter]
+    if lines.declared:
+        return lines.declared
+    spaced = _by_spaces_or_whole(sample, lines, hints, source)
     trials = [_try(mark, sample) for mark in "\t;|," if any(mark in line for line in sample)]
-    best = max(
-        (trial for trial in trials if trial.splits or len(trial.header) > 1),
-        key=lambda t: t.digits,
-        default=None,
-    )
-    if best is None or hints.delimiter:
-        # Named columns with no values under them are still columns.
-        return (
-            spaced.delimiter
-            if spaced.rows or hints.delimiter or not trials
-            else trials[0].delimiter
-        )
-    if best.delimiter == "\t" and spaced.is_numeric and not best.is_even and spaced.is_even:
+    splitting = [trial for trial in trials if trial.splits or len(trial.header) > 1]
+    if not splitting:  # Named columns with no values under them are still columns.
+        return trials[0].delimiter if trials and not spaced.rows else spaced.delimiter
+    best = max(splitting, key=lambda trial: trial.digits)
+    if best.delimiter == "\t" and spaced.is_numeric and spaced.is_even and not best.is_even:
         return spaced.delimiter  # Tabs were typed until the columns lined up.
     if best.delimiter != "," or spaced.digits < best.digits:
         return best.delimiter
     return _settle_commas(best, spaced, lines, hints, source).delimiter
 
 
-def _best_spacing(sample: Sequence[str]) -> _Trial:
+def _by_spaces(sample: Sequence[str]) -> _Trial:
     """Cells end at any space, unless names with spaces in them make a better table."""
-    words, phrases, whole = (_try(spacing, sample) for spacing in (SPACE, WIDE_SPACE, NONE))
-    if not words.splits or (len(words.header) == 1 and whole.digits >= words.digits):
-        return whole  # One name over 1 234,5 makes it one number.
+    words, phrases = _try(SPACE, sample), _try(WIDE_SPACE, sample)
     if not phrases.splits:
         return words
     return max(words, phrases, key=lambda trial: (trial.is_even, trial.fits_header))
+
+
+def _by_spaces_or_whole(sample: Sequence[str], lines: Lines, hints: Hints, source: str) -> _Trial:
+    """Whether the space of 1 234 parts two cells or belongs to one number."""
+    spaced, whole = _by_spaces(sample), _try(NONE, sample)
+    if not spaced.splits:
+        return whole
+    if len(spaced.header) != 1 or whole.digits < spaced.digits:
+        return spaced
+    if spaced.is_even and Column("", [row[0] for row in spaced.rows[:_SAMPLE_LINES]]).is_index:
+        option = f"{hints.prefix}delimiter"
+        advice = f"{option} none if it is one number, or {option} space if it is two"
+        raise _two_ways(whole.rows[0][0], advice, lines, source)
+    return whole
 
 
 def _settle_commas(
@@ -168,24 +179,24 @@ def _settle_commas(
     marked = [cell for row in spaced.rows for cell in row if "," in cell and is_number(cell)]
     if not marked or (hints.decimal and not all(hints.decimal in readings(c) for c in marked)):
         return commas
-    if commas.fits_header and hints.decimal != "comma":
-        return commas
     if hints.decimal == "comma" or (spaced.is_numeric and not commas.is_numeric):
         return spaced
-    if spaced.fits_header or (spaced.header and not spaced.splits):
-        return spaced
-    if spaced.is_even and not spaced.splits and (commas.cuts_numbers or not commas.is_even):
+    # Words above a blank line are a title, which says nothing of the columns.
+    for trial in (commas, spaced):
+        if trial.fits_header and not lines.follows_blank(trial.start):
+            return trial
+    if not spaced.splits and (commas.cuts_numbers or not commas.is_even):
         return spaced
     if hints.column is not None:
         return commas
-    number = next(
-        n for n, line in zip(lines.numbers, lines.texts, strict=True) if marked[0] in line
-    )
     option = hints.prefix
-    thousands = f"{option}delimiter space {option}decimal point if the comma marks thousands, "
-    raise InputError(
-        f"{source}, line {number}: {shown(marked[0])} can be read two ways. "
-        f"Add {option}decimal comma if it is one decimal number, "
-        f"{thousands * ('point' in readings(marked[0]))}"
-        f"or {option}delimiter comma if the comma parts two values."
-    )
+    advice = f"{option}decimal comma if it is one decimal number, "
+    if "point" in readings(marked[0]) and not spaced.splits:
+        advice += f"{option}delimiter none {option}decimal point if the comma marks thousands, "
+    advice += f"or {option}delimiter comma if the comma parts two values"
+    raise _two_ways(marked[0], advice, lines, source)
+
+
+def _two_ways(cell: str, advice: str, lines: Lines, source: str) -> InputError:
+    line = lines.numbers[next((row for row, text in enumerate(lines.texts) if cell in text), 0)]
+    return InputError(f"{source}, line {line}: {shown(cell)} can be read two ways. Add {advice}.")

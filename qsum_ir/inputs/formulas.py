@@ -40,7 +40,7 @@ class Formula:
 
     def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
         points = np.asarray(x, dtype=np.result_type(x, float))
-        return _evaluate(self._term, points) + np.zeros(points.shape)
+        return np.asarray(_evaluate(self._term, points) + np.zeros(points.shape))
 
     def __reduce__(self) -> tuple[Callable[[str], "Formula"], tuple[str]]:
         return parse_formula, (self.text,)
@@ -185,7 +185,7 @@ def _float(value: float) -> float:
 
 
 def _constant(node: ast.expr, value: Any) -> np.number[Any]:
-    number: np.number[Any] = np.asarray(value)[()]
+    number: np.number[Any] = np.asarray(value).flat[0]
     if np.isnan(number):
         raise InputError(f"{_quoted(node)} is undefined. Correct that part of the formula.")
     if np.isinf(number):

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import string
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -15,10 +14,16 @@ from qsum_ir.inputs.hints import Hints
 from qsum_ir.inputs.numerals import SPREADSHEET_ERROR
 
 _ROOM_FOR_COMMENTS = 1 << 16
-_PADDING = string.whitespace + ",;|\xa0\u200b\u3000"
-_COMMENT = re.compile(rf'"?(?!{SPREADSHEET_ERROR})(?:#+|%+|//|```)(.*)')
-_REMARK = re.compile(r'(?<=[\d.)ij])[ \t]+#(?![A-Z¡¿Н]\S*[!?/V])[^"\n]*$', re.MULTILINE)
-_SEPARATOR_LINE = re.compile(r'"?sep=([^"])"?[,;\t ]*', re.IGNORECASE)
+_SPACE = r"(?:[^\S\n]|\u200b)"
+# A comment, Excel's sep= line, or a row of empty cells. A lone "" is an empty cell of one column.
+_NOT_A_ROW = re.compile(
+    rf"\n(?![-\d]){_SPACE}*+(?:"
+    rf'"?(?!{SPREADSHEET_ERROR}|#"?[,;]"?\w)(?:#+|%+|//|```)(?P<comment>.*)'
+    r'|"?(?i:sep)=(?P<separator>[^"\n])"?[,;\t ]*$'
+    rf'|(?!""$)(?:{_SPACE}|[,;|]|"")*+$)',
+    re.MULTILINE,
+)
+_REMARK = re.compile(rf'(?<=[\d.)ij])[ \t]+(?!{SPREADSHEET_ERROR})#[^"\n]*$', re.MULTILINE)
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])')
 _FOLD = "\x00"  # Stands for a line end inside a quoted cell. No decoded text holds it.
 
@@ -49,31 +54,34 @@ class Lines:
 def split_lines(text: str, hints: Hints, source: str) -> Lines:
     if (count := text.count("\n")) > MAX_DENSE_VALUES + _ROOM_FOR_COMMENTS:
         require_count(count, source, of="lines")
-    texts, numbers = _numbered(_REMARK.sub("", text.rstrip("\n")) if "#" in text else text)
+    text, texts, numbers = _numbered(_REMARK.sub("", text) if "#" in text else text)
     keep = numbers > require_int(hints.skip_rows, f"{hints.prefix}skip-rows", minimum=0)
     comments, blanks, declared = {}, {}, None
-    # The first character clears most lines, and the empty string is in every string.
-    for row in [k for k, line in enumerate(texts) if line.lstrip(_PADDING)[:1] in '#%/`"sS']:
-        line = texts[row].strip()
-        if not line.strip(_PADDING) or ('""' in line[1:-1] and not line.strip(_PADDING + '"')):
-            blanks[int(numbers[row])] = line
-        elif comment := _COMMENT.match(line):
-            comments[int(numbers[row])] = comment[1]
-        elif row < 8 and (separator := _SEPARATOR_LINE.fullmatch(texts[row])):
-            declared = separator[1]
+    row = position = 0
+    # One search of the whole text is far quicker than a look at each line.
+    for found in _NOT_A_ROW.finditer("\n" + text):
+        row += text.count("\n", position, found.start())
+        position, keep[row] = found.start(), False
+        if found["comment"] is not None:
+            comments[int(numbers[row])] = found["comment"]
+        elif found["separator"]:
+            declared = found["separator"]
         else:
-            continue
-        keep[row] = False
-    lines = Lines(list(itertools.compress(texts, keep)), numbers[keep], comments, blanks, declared)
+            blanks[int(numbers[row])] = texts[row].strip()
+    kept = list(itertools.compress(texts, keep.tolist()))
     footer = require_int(hints.skip_footer, f"{hints.prefix}skip-footer", minimum=0)
-    return lines[: max(0, len(lines) - footer)] if footer else lines
+    return Lines(kept, numbers[keep], comments, blanks, declared)[: max(0, len(kept) - footer)]
 
 
-def _numbered(text: str) -> tuple[list[str], NDArray[np.intp]]:
-    """The rows and their line numbers. A quoted cell may run over several lines."""
+def _numbered(text: str) -> tuple[str, list[str], NDArray[np.intp]]:
+    """The text with one row a line, the rows, and the line on which each began.
+
+    A quoted cell may run over several lines.
+    """
     rows = text.split("\n")
     if '"' not in text or not any(row.count('"') % 2 for row in rows):
-        return rows, np.arange(1, len(rows) + 1)
-    rows = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _FOLD), text).split("\n")
-    heights = np.array([1 + row.count(_FOLD) for row in rows])
-    return [row.replace(_FOLD, " ") for row in rows], 1 + heights.cumsum() - heights
+        return text, rows, np.arange(1, len(rows) + 1)
+    folded = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _FOLD), text)
+    heights = np.array([1 + row.count(_FOLD) for row in folded.split("\n")])
+    text = folded.replace(_FOLD, " ")
+    return text, text.split("\n"), 1 + heights.cumsum() - heights

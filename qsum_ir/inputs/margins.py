@@ -19,6 +19,7 @@ from qsum_ir.inputs.lines import Lines
 from qsum_ir.inputs.numerals import is_missing, is_name, is_number
 
 _SAMPLE_CELLS = 20_000
+_SEARCHED_ROWS = 1000
 _RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*")
 _UNIT = re.compile(r"\(.*\)|\[.*\]|")
 _USUAL_NAME = re.compile(
@@ -27,11 +28,11 @@ _USUAL_NAME = re.compile(
 )
 _TOTAL = re.compile(
     r"\W*(?:(?:grand |sub)?totals?|sum|summe|gesamt|somme|suma|totaa?le?|mean|average)\b"
-    r"[^a-z]*(?:e[+-]?\d+[^a-z]*)*",
+    r"(?:[^a-z]|e(?=[+-]?\d))*+",
     re.IGNORECASE,
 )
 _NOTE = re.compile(
-    r"[^\W\d]\w*: |(?:[^\W\d]+ +){2}[^\W\d]|\d+ rows?\b|^\W*(?:end|eof)\W*$", re.IGNORECASE
+    r"[^\W\d]: |[^\W\d] ++[^\W\d]++ ++[^\W\d]|\d rows?\b|^\W*(?:end|eof)\W*$", re.IGNORECASE
 )
 
 
@@ -81,7 +82,9 @@ class Grid:
 def find_header(grid: Grid, hints: Hints) -> tuple[list[str], int]:
     """The names of the columns, if there are any, and the first row of data."""
     count = len(grid.lines)
-    first = next((row for row in range(min(count, 1000)) if grid.is_data(row)), min(count, 2))
+    first = next(
+        (row for row in range(min(count, _SEARCHED_ROWS)) if grid.is_data(row)), min(count, 2)
+    )
     above = [row for row in range(first) if not _RULE.fullmatch(grid.lines.texts[row])]
     header = None if hints.header is False else _header_row(grid, above, first, hints)
     if header is None:
@@ -224,6 +227,10 @@ def find_end(grid: Grid, start: int) -> int:
     for row in range(end, len(grid.lines)):
         if not _RULE.fullmatch(grid.lines.texts[row]):
             grid.warn(row, "and any lines after it were left out, as a footer.")
+            break
+    for row in range(start, min(end, start + _SEARCHED_ROWS)):
+        if grid.width > 1 and _TOTAL.fullmatch(grid.lines.texts[row]):
+            grid.warn(row, "was read as a value, since more follow. Delete it if it is a total.")
             break
     return end
 

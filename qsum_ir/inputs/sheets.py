@@ -20,8 +20,6 @@ from qsum_ir.inputs.numerals import is_name, is_number, marks_in_use
 # As NumPy, Python and MATLAB print a vector.
 _LIST = re.compile(r"\s*(?:array\()?\[([^\[\]]*)\]\)?;?\s*")
 _SAMPLE_CELLS = 5000
-# What 1,234 means beside each delimiter, when no other cell of the table tells.
-_USUAL_MARK: dict[str, Decimal] = {",": "point", ";": "comma"}
 
 
 def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
@@ -43,21 +41,28 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
     cells = _cells(grid, body, chosen, len(columns), delimiter, hints)
     label = shown(columns[chosen].name) if columns[chosen].name else chosen + 1
     seen = [cell for column in columns for cell in column.sample]
+    # A single column is quoted only by a program that parts cells with commas.
+    quoted = delimiter == "," or (delimiter == NONE and '"' in "".join(body.texts))
     values = read_cells(
         cells,
         lambda row: f"{source}, line {body.numbers[row]}, column {label}",
         hints,
-        likely=_likely_mark(seen, columns[chosen].sample, delimiter, body.texts[:100]),
+        likely=_likely_mark(seen, columns[chosen].sample, delimiter),
+        quoted=quoted,
     )
     _warn_of_blanks(body, columns, hints, source)
+    _warn_of_comments(grid, chosen)
     return values
 
 
 def _read_list(text: str, hints: Hints, source: str) -> NDArray[Any]:
     require_count(max(1, text.count(",")), source)
-    # NumPy pads between the two parts of a complex number.
-    joined = re.sub(r"(?<=[\d.])\s+([+-])\s*(?=[\d.e+-]+\s*[ij])|\s+(?=j)", r"\1", text)
-    cells = re.split(r"\s*[,;]\s*|\s+", joined.strip().rstrip(",;")) if joined.strip() else []
+    # NumPy pads between the two parts of a complex number, and before the j.
+    joined = re.sub(r"(?<=[\d.]) ([+-]) ?(?=[\d.e+-]+ ?[ij])| (?=j)", r"\1", " ".join(text.split()))
+    joined = joined.rstrip(",;")
+    cells = re.split(r" ?[,;] ?| ", joined) if joined else []
+    if 0 < joined.count(";") < len(cells) - 1:
+        raise InputError(f"{source} holds a matrix in brackets. Save it as a table, a row a line.")
     require_count(len(cells), source)
     choose_column([Column("", cells[:1])], hints, source)
     return read_cells(cells, lambda k: f"{source}, item {k + 1}", hints)
@@ -91,7 +96,8 @@ def _read_row(line: Lines, delimiter: str, hints: Hints, source: str) -> NDArray
         cells[label:],
         lambda k: f"{source}, line {line.numbers[0]}, column {label + k + 1}",
         hints,
-        likely=_likely_mark(cells[:100], cells[:100], delimiter, ()),
+        likely=_likely_mark(cells[:100], cells[:100], delimiter),
+        quoted=delimiter == ",",
     )
 
 
@@ -114,6 +120,8 @@ def _cells(
     grid: Grid, body: Lines, chosen: int, width: int, delimiter: str, hints: Hints
 ) -> list[str]:
     """The chosen column. A row with too few or too many cells may have slid sideways."""
+    if delimiter == NONE and '"' not in "".join(body.texts):
+        return list(map(str.strip, body.texts))
     spaced = not delimiter.strip(" ")
 
     def from_uneven(row: int, cells: Sequence[str]) -> str:
@@ -133,19 +141,15 @@ def _cells(
     ]
 
 
-def _likely_mark(
-    table: Sequence[str], column: Sequence[str], delimiter: str, lines: Sequence[str]
-) -> Decimal | None:
+def _likely_mark(table: Sequence[str], column: Sequence[str], delimiter: str) -> Decimal | None:
     """The decimal mark of 1,234 or 1.234, by the cells around it; None if they do not tell."""
     for marks in (marks_in_use(column), marks_in_use(table)):
         if len(marks) == 1:
             return marks.pop()
-    if not any("," in cell for cell in column):
-        # Semicolons suggest a locale in which 1.234 is over a thousand.
-        return None if delimiter == ";" or not any("." in cell for cell in column) else "point"
-    # A single column is quoted only by a program that parts cells with commas.
-    quoted = delimiter == NONE and any(line.startswith('"') for line in lines)
-    return _USUAL_MARK.get("," if quoted else delimiter)
+    written = "".join(column)
+    if delimiter == ";":  # The sign of a locale with decimal commas.
+        return "comma" if "," in written and "." not in written else None
+    return "point" if "." in written and "," not in written else None
 
 
 def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source: str) -> None:
@@ -172,3 +176,17 @@ def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source
             QsumWarning,
             stacklevel=2,
         )
+
+
+def _warn_of_comments(grid: Grid, chosen: int) -> None:
+    """A row whose name starts with # or %, such as "#1,5", cannot be told from a comment."""
+    for line, comment in grid.lines.comments.items():
+        cells = grid.split(comment) if comment[:1].isalnum() else []
+        if len(cells) == grid.width > 1 and chosen and any(map(is_number, cells[chosen:][:1])):
+            warnings.warn(
+                f"{grid.source}, line {line} looks like a row, but starts as a comment does and "
+                "was left out. If it is data, take the mark off its first cell.",
+                QsumWarning,
+                stacklevel=2,
+            )
+            return

@@ -157,6 +157,16 @@ def test_complex_numbers(content):
         ("2024 sales\n2\n4\n", "--header", {"header": True}, [2, 4]),
         ("Results\nvolts\n2\n4\n", "--skip-rows 1", {"skip_rows": 1}, [2, 4]),
         ("Results\nvolts\n2\n4\n", "--skip-rows 1", {"column": "Volts"}, [2, 4]),
+        ("My results\n\n1,5\n2,5\n", "--decimal comma", {"decimal": "comma"}, [1.5, 2.5]),
+        ("v\n1 200\n2 300\n", "--delimiter none", {"delimiter": "none"}, [1200, 2300]),
+        ("v\n1 200\n2 300\n", "--delimiter space", {"delimiter": "space"}, [200, 300]),
+        ("value\n1,234\n", "--decimal", {"decimal": "point"}, [1234]),
+        (
+            "1,234\n2,500\n",
+            "--delimiter none",
+            {"delimiter": "none", "decimal": "point"},
+            [1234, 2500],
+        ),
         ("2\n4\nfin\n", "--skip-footer", {"skip_footer": 1}, [2, 4]),
         ("1 200\n30\n4 500\n", "--delimiter", {"delimiter": "none"}, [1200, 30, 4500]),
     ],
@@ -172,7 +182,7 @@ def test_a_doubt_names_the_option_that_settles_it(content, option, hints, expect
     [
         ("1,5\n2,7\n", {"column": "2"}, [5, 7]),
         ("0,5\n0,05\n", {}, [0.5, 0.05]),
-        ('"1,234"\n"2,500"\n', {}, [1234, 2500]),
+        ("Survey, part two\n0 30,5\n1 41,25\n", {}, [30.5, 41.25]),
         ("a;1,234\nb;2,500\n", {}, [1.234, 2.5]),
         ("1.234\n2.500\n", {}, [1.234, 2.5]),
         ("a\tb\n1,5\t1.234\n2,5\t7\n", {"column": "b"}, [1234, 7]),
@@ -187,6 +197,7 @@ def test_a_doubt_names_the_option_that_settles_it(content, option, hints, expect
         ("index,value\n0,5\n", {}, [5]),
         ("0\n1\n2\n", {}, [0, 1, 2]),
         ("1\n\n2\n3\n", {"skip_blank": True}, [1, 2, 3]),
+        ("#,value\n1,5\n2,6\n", {}, [5, 6]),
         ("7", {}, [7]),
     ],
 )
@@ -236,6 +247,8 @@ def test_the_rest_of_the_file_tells_how_to_read_it(content, hints, expected):
         ("[1, null, 3]", "index 1: 'null'"),
         ("[1, NaN, 3]", "index 1: 'NaN'"),
         ("[1, true]", "index 1: 'true'"),
+        ("[1,2,3]\n[4,5,6]\n", "3 columns"),
+        ("[1 2; 3 4]", "matrix"),
         ("[1, 2", "line 1, column 6: not valid JSON"),
         ("[1 2 ... 9]", "item 3"),
         ('[{"v": 1}, {}]', "index 1 of 'v'"),
@@ -266,12 +279,22 @@ def test_a_bad_file_is_refused_with_the_place(content, message):
         ("name,value\na,1.5\n,\nb,2.5\n", "line 3 is empty"),
         ("value\n\n1.5\n2.5\n", "line 2 is empty"),
         ("1.5\n\n2.5\n", "line 2 is empty.*--skip-blank"),
+        ("name,value\n#1,7\nb,1.5\nc,2.5\n", "line 2 looks like a row"),
+        ("name,value\nTotal,1.5\nc,2.5\n", "line 2.*read as a value"),
         ("My results\nvolts\n1.5\n2.5\n", "line 2.*taken for the header"),
     ],
 )
 def test_a_line_that_might_be_data_is_not_left_out_in_silence(content, doubt):
     with pytest.warns(QsumWarning, match=doubt):
         assert read(content) == [1.5, 2.5]
+
+
+@pytest.mark.parametrize("content", ['"1,234"\n7\n', 'a,"1,234"\nb,7\n', '"1,234",7\n'])
+def test_a_quoted_comma_is_presumed_to_mark_thousands(content):
+    with pytest.warns(QsumWarning, match="--decimal comma if it is 1.234"):
+        assert read(content) == [1234, 7]
+    assert read(content, decimal="point") == [1234, 7]
+    assert read(content, decimal="comma") == [1.234, 7]
 
 
 def test_an_unknown_column_suggests_the_nearest():
