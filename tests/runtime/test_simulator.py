@@ -21,6 +21,14 @@ def test_amplitude_keeps_phase_and_double_precision(name, seed):
 
 
 @pytest.mark.parametrize("name", SDKS)
+def test_the_whole_state_of_a_deep_circuit(name):
+    circuit = oracles.random_circuit(5, 4, length=60)
+    assert len(qs.lower(circuit).operations) > 400
+    found = open_backend(name).final_state(circuit)
+    np.testing.assert_allclose(found, oracles.state(circuit), atol=1e-11)
+
+
+@pytest.mark.parametrize("name", SDKS)
 def test_a_tiny_amplitude_and_an_empty_circuit(name):
     backend = open_backend(name)
     tiny = qs.Circuit(1, [single("ry", 0, 2e-12), single("x", 0)])
