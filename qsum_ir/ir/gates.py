@@ -46,8 +46,16 @@ def _contents(array: Array) -> tuple[tuple[int, ...], bytes]:
 
 
 def _require_unitary(matrices: Array) -> None:
-    products = matrices @ matrices.conj().swapaxes(-1, -2)
-    defect = np.abs(products - np.eye(matrices.shape[-1])).max()
+    if matrices.ndim == 3:  # Elementwise, since a stack of a million matrix products is slow.
+        a, b, c, d = matrices.reshape(-1, 4).T
+        misses = [
+            abs(a) ** 2 + abs(b) ** 2 - 1,
+            abs(c) ** 2 + abs(d) ** 2 - 1,
+            a * c.conj() + b * d.conj(),
+        ]
+    else:
+        misses = [matrices @ matrices.conj().T - np.eye(len(matrices))]
+    defect = np.max([abs(miss).max() for miss in misses])
     if not defect <= _UNITARITY_TOLERANCE:
         raise InputError(
             f"A gate's matrix is not unitary: U U† is off the identity by {defect:.2g}. "

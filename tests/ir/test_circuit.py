@@ -65,6 +65,7 @@ def test_drawing_shows_controls_crossings_and_phase():
         (lambda: qs.Gate("ry"), "takes 1 angle"),
         (lambda: qs.Gate("ry", [np.nan]), "finite"),
         (lambda: qs.MatrixGate([[1, 1], [0, 1]]), "not unitary"),
+        (lambda: qs.Multiplexor([np.eye(2), [[1, 0], [1, 0]]]), "not unitary"),
         (lambda: qs.MatrixGate(np.eye(3)), "shape"),
         (lambda: qs.MultiplexedRotation("y", [1, 2, 3]), "real angles"),
         (lambda: qs.Operation(qs.Gate("x"), [0], controls=[0]), "distinct"),
