@@ -94,6 +94,7 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
 
 def _cheaper_pair(block: Block) -> Step | None:
     count = lowered_count(block.operations, 2)
-    if count < 2 or fewest_cx(matrix := block.to_matrix()) >= count:
+    # A block that costs nothing is still remade, so that it no longer ties its qubits together.
+    if count == 1 or fewest_cx(matrix := block.to_matrix()) >= max(count, 1):
         return None
     return placed(two_qubit_circuit(matrix), block.qubits)
