@@ -14,7 +14,7 @@ _LOOKAHEAD = 8
 
 
 def route_on_line(circuit: Circuit) -> Circuit:
-    """One-qubit gates, CX and CZ, with two-qubit gates on neighbours only. Preserves the unitary."""
+    """One-qubit gates, CX and CZ, the last two on neighbours only. Preserves the unitary."""
     pairs = [operation for operation in circuit.operations if len(operation.qubits) > 1]
     for operation in pairs:
         if operation.name not in ("cx", "cz") or operation.open_controls:

@@ -12,6 +12,7 @@ from qsum_ir.ir.matrices import Array
 from qsum_ir.synthesis.budget import Budget, plan
 from qsum_ir.synthesis.compression import find_trains, unentangled
 from qsum_ir.synthesis.dense import dense_cost, prepare_dense
+from qsum_ir.synthesis.sparse import MAX_SPARSE_ENTRIES, prepare_sparse
 from qsum_ir.synthesis.staircase import build_staircase, staircase_cost
 from qsum_ir.synthesis.steps import Turn, assemble, to_zero, undone
 from qsum_ir.vectors.scaled import normalized
@@ -26,7 +27,8 @@ MAX_STAIRCASE_GATES = MAX_OPERATIONS // 3
 _TRAIN_PRECISION = 3e-10
 _ARRAY_PRECISION = 3e-13
 
-_FITS_SAVE = 0.8
+# How many times fewer gates than its ranks suggest a fitted staircase may turn out to have.
+_USUAL_SAVING, _BEST_CASE_SAVING = 1.25, 3
 
 
 @attrs.frozen
@@ -66,29 +68,44 @@ def _unit(values: Array) -> Array:
     return normalized(values)[0]
 
 
-def _from_array(unit: Array, tolerance: float, line: bool) -> Preparation:
-    return (
-        _around_unentangled(unit, tolerance, line)
-        or _compressed(unit, tolerance, line)
-        or Preparation(prepare_dense(unit, line=line), 0.0)
+def _from_train(train: TensorTrain, tolerance: float, line: bool) -> Preparation:
+    if not train.norm:
+        raise InputError("Cannot load a vector that is all zeros.")
+    width, rank = train.num_qubits, max(train.ranks, default=1)
+    storable = width <= MAX_DENSE_QUBITS
+    if rank <= MAX_RANK:
+        budget = plan(train, tolerance, _TRAIN_PRECISION, line=line)
+        rival = dense_cost(width, line=line) if storable else math.inf
+        if staircase := _staircase(train, budget, line, rival):
+            return attrs.evolve(staircase, error=min(tolerance, staircase.error))
+    if storable:
+        return _from_array(_unit(train.unit_array()), tolerance, line)
+    raise LimitError(
+        f"A vector of rank {rank:,} on {width:,} qubits is past the limits of a staircase: "
+        f"rank {MAX_RANK}, and {MAX_STAIRCASE_GATES:,} two-qubit gates. "
+        "Give a larger tolerance, or use fewer qubits."
     )
 
 
-def _compressed(unit: Array, tolerance: float, line: bool) -> Preparation | None:
-    found = find_trains(unit, tolerance + _ARRAY_PRECISION)
-    if not found:
-        return None
-    budgets = [plan(t, max(0.0, tolerance - d), _ARRAY_PRECISION, line=line) for t, d in found]
-    costs = [staircase_cost(budget.ranks, line=line) for budget in budgets]
-    # The first leaves most of the tolerance to the fits, which save more than ranks can show.
-    choice = 0 if _FITS_SAVE * costs[0] <= costs[-1] else -1
-    train, moved = found[choice]
-    staircase = _staircase(train, budgets[choice], line)
-    return staircase and Preparation(staircase.circuit, min(tolerance, moved + staircase.error))
+def _from_array(unit: Array, tolerance: float, line: bool) -> Preparation:
+    if factored := _around_unentangled(unit, tolerance, line):
+        return factored
+    rival = dense_cost(len(unit).bit_length() - 1, line=line)
+    candidates = []
+    if not line and np.count_nonzero(unit) <= MAX_SPARSE_ENTRIES:
+        sparse = prepare_sparse(unit)
+        if sparse.two_qubit_count < rival:
+            candidates.append(Preparation(sparse, 0.0))
+            rival = min(rival, _BEST_CASE_SAVING * sparse.two_qubit_count)
+    if staircase := _compressed(unit, tolerance, line, rival):
+        candidates.append(staircase)
+    if not candidates:
+        return Preparation(prepare_dense(unit, line=line), 0.0)
+    return min(candidates, key=lambda candidate: candidate.circuit.two_qubit_count)
 
 
 def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparation | None:
-    """Each qubit that can be loaded by itself halves the dense construction."""
+    """Load one qubit by itself, if there is one that can be. That halves the rest."""
     width = len(unit).bit_length() - 1
     if width == 1:
         return None
@@ -102,27 +119,24 @@ def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparatio
     return None
 
 
-def _from_train(train: TensorTrain, tolerance: float, line: bool) -> Preparation:
-    if not train.norm:
-        raise InputError("Cannot load a vector that is all zeros.")
-    rank = max(train.ranks, default=1)
-    if rank <= MAX_RANK:
-        budget = plan(train, tolerance, _TRAIN_PRECISION, line=line)
-        if staircase := _staircase(train, budget, line):
-            return Preparation(staircase.circuit, min(tolerance, staircase.error))
-    if train.num_qubits <= MAX_DENSE_QUBITS:
-        return _from_array(_unit(train.unit_array()), tolerance, line)
-    raise LimitError(
-        f"A vector of rank {rank:,} on {train.num_qubits:,} qubits is past the limits of a "
-        f"staircase: rank {MAX_RANK}, and {MAX_STAIRCASE_GATES:,} two-qubit gates. "
-        "Give a larger tolerance, or use fewer qubits."
-    )
+def _compressed(unit: Array, tolerance: float, line: bool, rival: float) -> Preparation | None:
+    found = find_trains(unit, tolerance + _ARRAY_PRECISION)
+    if not found:
+        return None
+    budgets = [
+        plan(train, max(0.0, tolerance - moved), _ARRAY_PRECISION, line=line)
+        for train, moved in found
+    ]
+    costs = [staircase_cost(budget.ranks, line=line) for budget in budgets]
+    # The nearest train leaves tolerance to the fits, which then save more than ranks can show.
+    choice = 0 if _USUAL_SAVING * costs[-1] >= costs[0] else -1
+    train, moved = found[choice]
+    staircase = _staircase(train, budgets[choice], line, rival)
+    return staircase and attrs.evolve(staircase, error=min(tolerance, moved + staircase.error))
 
 
-def _staircase(train: TensorTrain, budget: Budget, line: bool) -> Preparation | None:
-    """The staircase, unless it is too large or the dense construction is cheaper."""
-    storable = train.num_qubits <= MAX_DENSE_QUBITS
-    rival = dense_cost(train.num_qubits, line=line) if storable else math.inf
+def _staircase(train: TensorTrain, budget: Budget, line: bool, rival: float) -> Preparation | None:
+    """The staircase, unless it is too large or has more two-qubit gates than `rival`."""
     if staircase_cost(budget.ranks, line=line) > min(rival, MAX_STAIRCASE_GATES):
         return None
     circuit, lost = build_staircase(train, budget, line=line)

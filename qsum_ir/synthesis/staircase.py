@@ -6,7 +6,7 @@ whatever encoding is cheapest. The two windows meet, and what they hold is clear
 """
 
 import cmath
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
@@ -140,10 +140,10 @@ class _Window:
         # Leave the lightest columns out of the fit, but keep some slack for the others.
         ignorable = tails[half] + _SHARE_IGNORED * (allowance - tails[half])
         rank = max(1, np.count_nonzero(tails[:half] > ignorable))
-        for steps, after in self._blocks(basis, (allowance - tails[rank]) / weights[:rank]):
-            lost = float(np.linalg.norm(after[1::2] @ environment)) ** 2
-            if lost <= allowance + self._work.rounding:
-                break
+        steps, after = self._block(basis, (allowance - tails[rank]) / weights[:rank])
+        if (lost := _lost(after, environment)) > allowance + self._work.rounding:
+            steps, after = clear_exactly(basis, self._state, self._held, line=self._work.line)
+            lost = _lost(after, environment)
         gates = sum(not isinstance(step, Turn) for step in steps)
         if half > 2:
             self._savings.append(generic_length(len(self._held), rank) - gates)
@@ -153,18 +153,22 @@ class _Window:
         del self._held[0]
         return lost
 
-    def _blocks(self, basis: Array, slack: Array) -> Iterator[tuple[list[Step], Array]]:
-        """Ways to clear the outermost qubit, and the state after each. The last cannot fail."""
+    def _block(self, basis: Array, slack: Array) -> tuple[list[Step], Array]:
+        """Steps that clear the outermost qubit, fitted if they can be, and the state after them."""
         held, line = self._held, self._work.line
         if len(held) == 1:
             turn = to_zero(basis[:, 0])
-            yield [Turn(held[0], turn)], turn @ self._state
-            return
+            return [Turn(held[0], turn)], turn @ self._state
         if len(held) <= MAX_FITTED_WIDTH and slack.all():
             fit = self._search.shortest(np.ascontiguousarray(basis[:, : len(slack)]), slack)
             if fit and len(fit.ladder) <= exact_cost(len(held), line=line):
-                yield fit.steps(held), fit.matrix @ self._state
-        yield clear_exactly(basis, self._state, held, line=line)
+                return fit.steps(held), fit.matrix @ self._state
+        return clear_exactly(basis, self._state, held, line=line)
+
+
+def _lost(state: Array, environment: Array) -> float:
+    """The squared norm where the outermost qubit is still 1."""
+    return float(np.linalg.norm(state[1::2] @ environment)) ** 2
 
 
 def _leader(low: _Window, high: _Window) -> _Window:
