@@ -373,6 +373,8 @@ def _summary(task):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    timeout = 60
+
     def handle(self):
         with contextlib.suppress(ConnectionError):  # Tests kill clients.
             super().handle()
@@ -413,18 +415,40 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
+@functools.cache
+def _server():
+    """One port for the whole process, so that tests can share clients, which are slow to make."""
+    server = HTTPServer(("127.0.0.1", 0), _Handler)
+    threading.Thread(target=server.serve_forever, args=(60,), daemon=True).start()
+    return server
+
+
 @contextlib.contextmanager
 def serving():
-    """Run a service, with AWS_ENDPOINT_URL pointing at it for this process and its children."""
-    with HTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.service = BraketService()
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            url = f"http://127.0.0.1:{server.server_port}"
-            with mock.patch.dict(os.environ, AWS_ENDPOINT_URL=url):
-                yield server.service
-        finally:
-            server.shutdown()
+    """A new service, with AWS_ENDPOINT_URL pointing at it for this process and its children."""
+    server = _server()
+    server.service = BraketService()
+    with mock.patch.dict(os.environ, AWS_ENDPOINT_URL=f"http://127.0.0.1:{server.server_port}"):
+        yield server.service
+
+
+def aws_device(arn):
+    """The SDK's own object, on a shared session. Call it while a service runs."""
+    from braket.aws import AwsDevice
+
+    return AwsDevice(arn, _session(arn.split(":")[3] or "us-east-1"))
+
+
+@functools.cache
+def _session(region):
+    import boto3
+    from braket.aws import AwsSession
+
+    # Made to try once, since boto3 sleeps between its tries.
+    with mock.patch.dict(os.environ, AWS_MAX_ATTEMPTS="1"):
+        session = AwsSession(boto3.Session(region_name=region))
+        session.default_bucket()
+    return session
 
 
 @pytest.fixture

@@ -16,7 +16,6 @@ import boto3
 from botocore.config import Config
 from botocore.exceptions import ClientError
 from braket.aws import AwsDevice, AwsSession
-from braket.circuits.serialization import IRType
 from braket.devices import Devices
 from braket.ir import openqasm
 
@@ -34,10 +33,10 @@ from qsum_ir.runtime.service import Program, Report
 from qsum_ir.runtime.tariff import Tariff
 
 ARNS: Mapping[str, str] = {
-    arn.rpartition("/")[2].lower(): str(arn)
+    arn.rpartition("/")[2].lower(): arn
     for vendor in vars(Devices).values()
     if isinstance(vendor, enum.EnumType)
-    for arn in vendor.__members__.values()
+    for arn in map(str, vendor)
 }
 
 _NAME = re.compile(
@@ -71,6 +70,9 @@ def adopt(device: object) -> "BraketService | None":
 
 
 class BraketService(RemoteDevice):
+    # AWS does not say how long it remembers a token, so a search by tag comes first.
+    token_lifetime = timedelta(minutes=10)
+
     def __init__(self, arn: str, session: AwsSession) -> None:
         self._arn, self._session = str(arn), session
         label = next((name for name, known in ARNS.items() if known == arn), self._arn)
@@ -111,7 +113,18 @@ class BraketService(RemoteDevice):
             return str(self._session.account_id)
 
     def program(self, compiled: CompiledCircuit) -> Program:
-        return Program(compiled.native.to_ir(IRType.OPENQASM).source, compiled.qubits)
+        """The text of `compiled.native`, which the SDK takes far longer to write."""
+        is_qpu = not compiled.device.is_simulator
+        wire = ("${}" if is_qpu else "q[{}]").format
+        gates = [
+            f"{name}{_arguments(angles)} {', '.join(map(wire, qubits))};"
+            for name, qubits, angles in compiled.instructions
+        ]
+        width = len(compiled.qubits)
+        opening = ["#pragma braket verbatim", "box{"] if is_qpu else [f"qubit[{width}] q;"]
+        lines = ["OPENQASM 3.0;", f"bit[{width}] b;", *opening, *gates, *["}"] * is_qpu]
+        lines += [f"b[{i}] = measure {wire(qubit)};" for i, qubit in enumerate(compiled.qubits)]
+        return Program("\n".join(lines), compiled.qubits)
 
     def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
         sources = [openqasm.Program(source=program.text) for program in programs]
@@ -130,7 +143,7 @@ class BraketService(RemoteDevice):
         return str(arn)
 
     def find(self, token: str, *, since: datetime) -> str | None:
-        """AWS does not say how long it remembers a token, and it cannot search by tag."""
+        """AWS cannot filter by tag, so this reads the device's tasks since then."""
         start = f"{since.astimezone(UTC) - _CLOCK_SKEW:%Y-%m-%dT%H:%M:%SZ}"
         filters = [
             {"name": "deviceArn", "operator": "EQUAL", "values": [self._arn]},
@@ -205,6 +218,10 @@ class BraketService(RemoteDevice):
                     return None
                 raise
             return bytes(reply["Body"].read())
+
+
+def _arguments(angles: Sequence[float]) -> str:
+    return f"({', '.join(repr(float(angle)) for angle in angles)})" if angles else ""
 
 
 def _arn_of(name: str) -> str:

@@ -18,12 +18,14 @@ from cirq_google.engine import engine_validator
 from google.api_core.exceptions import GoogleAPIError
 from google.auth.exceptions import GoogleAuthError
 
+from qsum_cirq import models
 from qsum_cirq.describe import describe
 from qsum_cirq.native import read_counts
 from qsum_ir.checks import shown
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, LimitError, RunError
+from qsum_ir.runtime.backend import Backend
 from qsum_ir.runtime.packing import Limits
 from qsum_ir.runtime.remote import RemoteDevice, brief, fault
 from qsum_ir.runtime.service import Program, Progress, Report
@@ -49,12 +51,13 @@ def open_service(name: str) -> "EngineService":
         return EngineService(cirq_google.get_engine(project).get_processor(processor))
 
 
-def adopt(owner: object) -> "EngineService | None":
+def adopt(owner: object) -> "EngineService | Backend | None":
     """A processor in the cloud, or its sampler, whose device configuration is then used."""
     sampler = owner if isinstance(owner, engine.ProcessorSampler) else None
     processor = owner if sampler is None else sampler.processor
     if not isinstance(processor, engine.EngineProcessor):
-        return None
+        # Virtual engines and processors derive from nothing in cirq, so they arrive here too.
+        return models.adopt(owner)
     return EngineService(processor, sampler)
 
 

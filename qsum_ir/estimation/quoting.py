@@ -39,7 +39,11 @@ def quote_for(question: Question, runner: Backend | Service) -> Quote:
     """Compiles and checks the first job. Later ones are only typical, and may never be run."""
     strategy = strategy_of(question)
     jobs = strategy.forecast()
-    adaptive = isinstance(question, Request) and question.precision is not None and len(jobs) > 1
+    adaptive = (
+        isinstance(question, Request)
+        and question.precision is not None
+        and max(question.max_jobs, len(jobs)) > 1
+    )
     costs: list[float | None] = []
     if isinstance(runner, Backend):
         known, exact, notes = True, not adaptive, [FREE]

@@ -69,6 +69,11 @@ def records_of(journal: Journal) -> list[Record]:
     return [record for record in records if record.job in begun]
 
 
+def load_whole(run_id: str) -> Journal:
+    """Read every part, so that a damaged file is never written over its sound copy."""
+    return store.load(run_id, lambda journal: (question_of(journal), records_of(journal)))
+
+
 def answer(journal: Journal, strategy: Strategy | PlainCounts) -> Estimate | Counts:
     """What the counts so far say. An estimate carries its warnings; plain counts issue them."""
     if not (records := records_of(journal)):

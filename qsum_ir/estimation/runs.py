@@ -22,6 +22,7 @@ from qsum_ir.estimation.run import (
     Question,
     Run,
     answer,
+    load_whole,
     question_of,
     records_of,
     stored,
@@ -133,7 +134,7 @@ def advance(
 
 def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
     """A run, with news of its tasks from the service unless `refresh` is false. Sends nothing."""
-    journal = store.load(store.require_run(run_id))
+    journal = load_whole(store.require_run(run_id))
     if not refresh or journal.ended == "done":
         return Run(journal)
     try:
@@ -143,12 +144,12 @@ def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
             if dispatcher.journal.is_caught_up:
                 strategy = strategy_of(question_of(journal))
                 if not strategy.next_job(records_of(dispatcher.journal)):
-                    dispatcher.finish()
+                    dispatcher.write(ended="done")
     except store.Busy:
         pass  # Its driver keeps the journal fresh.
     except QsumError as error:
         warnings.warn(f"This may be out of date. {error}", QsumWarning, stacklevel=2)
-    return Run(store.load(run_id))
+    return Run(load_whole(run_id))
 
 
 def cancel(run_id: str, *, backend: object = None) -> Run:
@@ -207,7 +208,7 @@ def _step(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bo
         dispatcher.retry()
     if (journal := dispatcher.journal).is_caught_up:
         if not (probes := strategy.next_job(records_of(journal))):
-            dispatcher.finish()
+            dispatcher.write(ended="done")
             return
         if not journal.ended:
             job = journal.entries[-1].job + 1 if journal.entries else 0
@@ -220,7 +221,7 @@ def _step(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bo
 def _driving(run_id: str, backend: object, max_cost: float | None) -> Iterator[Dispatcher]:
     """Hold a run, and however that ends, tell the user how to go on."""
     cap = require_cap(max_cost)
-    how = f"Run {run_id} is saved, with all that it has paid for: `qsum runs resume {run_id}`"
+    how = f"Run {run_id} is saved, and `qsum runs resume {run_id}` goes on with it."
     with store.locked(store.require_run(run_id)):
         dispatcher = _dispatcher(run_id, backend)
         if dispatcher.journal.ended != "done":
@@ -228,17 +229,18 @@ def _driving(run_id: str, backend: object, max_cost: float | None) -> Iterator[D
         try:
             yield dispatcher
         except KeyboardInterrupt:
-            _say(f"\n{how} goes on with it, and `qsum runs cancel {run_id}` stops its tasks.")
+            _say(f"\n{how} Its tasks stay queued unless you use `qsum runs cancel {run_id}`.")
             raise
         except QsumError as error:
             with contextlib.suppress(QsumError):  # The disk may be the very fault.
                 dispatcher.write(note=str(error))
-            show_it = f"`qsum runs show {run_id}` gives the answer so far"
-            raise type(error)(f"{error}\n{how} goes on with it, and {show_it}.") from error
+            if Run(dispatcher.journal).shots:
+                how += f" `qsum runs show {run_id}` gives the answer so far."
+            raise type(error)(f"{error}\n{how}") from error
 
 
 def _dispatcher(run_id: str, backend: object) -> Dispatcher:
-    journal = store.load(run_id)
+    journal = load_whole(run_id)
     target = journal.backend if backend is None else backend
     return Dispatcher(journal, lambda: cast(Service, open_backend(target)))
 

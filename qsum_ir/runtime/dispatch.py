@@ -13,7 +13,7 @@ import attrs
 from qsum_ir.errors import InputError, QsumError, RunError
 from qsum_ir.runtime import store
 from qsum_ir.runtime.budget import OverCap
-from qsum_ir.runtime.journal import AT_SERVICE, FAULTY, Entry, Journal, Task
+from qsum_ir.runtime.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
 from qsum_ir.runtime.packing import pack
 from qsum_ir.runtime.service import OverQuota, Program, Service, Unavailable
 from qsum_ir.runtime.tariff import dollars, rounded_up, total
@@ -65,10 +65,7 @@ class Dispatcher:
     def add_job(self, entries: Sequence[Entry], shots: Sequence[int]) -> None:
         """Plan a job, if all of it is within the cap: half a job is of little use."""
         wanted = dict(enumerate(shots, start=len(self.journal.entries)))
-        self._add_tasks(attrs.evolve(self.journal, entries=(*self._spent(), *entries)), wanted)
-
-    def finish(self) -> None:
-        self.write(ended="done", entries=self._spent())
+        self._add_tasks(self.journal, (*self.journal.entries, *entries), wanted)
 
     def retry(self) -> None:
         """Plan again whatever failed or was cancelled. Only the user may ask for this."""
@@ -78,14 +75,17 @@ class Dispatcher:
             journal = journal.with_task(attrs.evolve(task, replaced=True))
             for entry in task.missing():
                 wanted[entry] += task.shots
-        self._add_tasks(journal, wanted)
+        self._add_tasks(journal, journal.entries, wanted)
 
     def collect(self) -> None:
         """Learn how each task stands. Sends nothing."""
         for task in self.journal.tasks_in("sending"):
-            _patiently(functools.partial(self._locate, task))
+            _patiently(functools.partial(self._locate_or_trust_token, task))
         for task in self.journal.tasks_in(*AT_SERVICE, "unread"):
             _patiently(functools.partial(self._poll, task))
+        if self.journal.is_caught_up:  # The programs are large, and will not be sent again.
+            bare = (attrs.evolve(entry, program=Program("")) for entry in self.journal.entries)
+            self.write(entries=tuple(bare))
 
     def reread(self) -> None:
         """Give results that are missing or cut off a little time to appear."""
@@ -101,7 +101,7 @@ class Dispatcher:
             if not self.journal.tasks_in(*AT_SERVICE):
                 raise RunError(_failures(self.journal))
             return
-        for task in self.journal.tasks_in("planned"):
+        for task in self.journal.tasks_in(*UNSENT):
             try:
                 _patiently(functools.partial(self._send, task.token))
             except OverQuota:
@@ -111,31 +111,31 @@ class Dispatcher:
 
     def cancel(self) -> None:
         self.write(ended="cancelled")
-        for task in self.journal.tasks_in("planned", "sending"):
+        for task in self.journal.tasks_in(*UNSENT):
             _patiently(functools.partial(self._locate, task))
         for task in self.journal.tasks_in(*AT_SERVICE):
             _patiently(functools.partial(self.service.cancel, str(task.id)))
         self.collect()
 
     def _send(self, token: str) -> None:
-        task = self._locate(next(task for task in self.journal.tasks if task.token == token))
-        if task.id is not None:
+        before = self._locate_or_trust_token(self.journal.task(token))
+        if before.id is not None:
             return
         service = self.service
         with store.siblings(self.journal.id) as siblings:
             self._require_within_cap(self.journal, siblings)
             task = self._update(
-                task,
+                before,
                 state="sending",
-                attempted=task.attempted or datetime.now(UTC),
-                cost=price(task, self.journal.entries, service),
+                attempted=before.attempted or datetime.now(UTC),
+                cost=price(before, self.journal.entries, service),
             )
         try:
             task_id = service.submit(self._programs(task), shots=task.shots, token=task.token)
         except Unavailable:
             raise
         except QsumError:
-            self._update(task, state="planned")
+            self._update(task, state=before.state)
             raise
         self._update(task, state="queued", id=task_id)
 
@@ -145,6 +145,17 @@ class Dispatcher:
             return task
         task_id = self.service.find(task.token, since=task.attempted)
         return self._update(task, state="planned" if task_id is None else "queued", id=task_id)
+
+    def _locate_or_trust_token(self, task: Task) -> Task:
+        """If the search fails, a task may stay in doubt for as long as its token protects it."""
+        service = self.service
+        try:
+            return self._locate(task)
+        except QsumError:
+            now = datetime.now(UTC)
+            if not (task.attempted and now - service.token_lifetime < task.attempted <= now):
+                raise
+            return task
 
     def _poll(self, task: Task) -> None:
         report = self.service.poll(str(task.id), self._programs(task))
@@ -162,9 +173,11 @@ class Dispatcher:
             task = attrs.evolve(task, state="failed", note="A circuit returned no shots")
         self._update(task)
 
-    def _add_tasks(self, journal: Journal, shots: Mapping[int, int]) -> None:
-        tasks = plan(journal.id, journal.entries, shots, self.service)
-        journal = attrs.evolve(journal, tasks=(*journal.tasks, *tasks))
+    def _add_tasks(
+        self, journal: Journal, entries: tuple[Entry, ...], shots: Mapping[int, int]
+    ) -> None:
+        tasks = plan(journal.id, entries, shots, self.service)
+        journal = attrs.evolve(journal, entries=entries, tasks=(*journal.tasks, *tasks))
         with store.siblings(journal.id) as siblings:
             self._require_within_cap(journal, siblings)
         self._save(journal)
@@ -187,10 +200,6 @@ class Dispatcher:
                 f"the next {len(planned):,} task(s) cost {dollars(coming)}. "
                 f"Use `qsum runs resume {journal.id} --max-cost {rounded_up(needed):.2f}`, or more."
             )
-
-    def _spent(self) -> tuple[Entry, ...]:
-        """The entries without their programs, which are large and will not be sent again."""
-        return tuple(attrs.evolve(entry, program=Program("")) for entry in self.journal.entries)
 
     def _programs(self, task: Task) -> list[Program]:
         return [self.journal.entries[entry].program for entry in task.entries]

@@ -79,14 +79,16 @@ class Journal:
 
     @tasks.validator
     def _check(self, _: object, tasks: tuple[Task, ...]) -> None:
+        if {entry for task in tasks for entry in task.entries} != set(range(len(self.entries))):
+            raise ValueError("its tasks do not match its entries")
         for task in tasks:
             if not (
                 task.entries
-                and all(0 <= entry < len(self.entries) for entry in task.entries)
                 and len(task.counts) in (0, len(task.entries))
                 and (task.id is None) == (task.state in UNSENT)
                 and (task.attempted or task.state == "planned")
-                and task.shots > 0 <= (task.cost or 0)
+                and task.shots > 0
+                and (task.cost or 0) >= 0
             ):
                 raise ValueError(f"the task {task.token} contradicts itself")
 
@@ -100,6 +102,9 @@ class Journal:
     def is_caught_up(self) -> bool:
         """Whether every job so far has all its counts."""
         return all(task.state == "done" or task.replaced for task in self.tasks)
+
+    def task(self, token: str) -> Task:
+        return next(task for task in self.tasks if task.token == token)
 
     def tasks_in(self, *states: str) -> list[Task]:
         return [task for task in self.tasks if task.state in states and not task.replaced]

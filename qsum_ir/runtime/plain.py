@@ -46,5 +46,12 @@ _converter.register_unstructure_hook(Circuit, lambda circuit: json.loads(circuit
 to_plain = _converter.unstructure
 from_plain = _converter.structure
 
-UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, cattrs.errors.CattrsError)
+UNREADABLE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    OverflowError,
+    cattrs.errors.CattrsError,
+)
 """What `from_plain` raises."""

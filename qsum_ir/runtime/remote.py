@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Sequence
+from datetime import timedelta
 
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.compiling import compile_job
@@ -14,6 +15,8 @@ from qsum_ir.runtime.service import Program, Unavailable
 
 class RemoteDevice(abc.ABC):
     """The part of a `Service` that follows from its device."""
+
+    token_lifetime = timedelta(0)
 
     @property
     @abc.abstractmethod

@@ -1,7 +1,7 @@
 """What a run needs from a cloud device. Nothing here keeps state: the journal does."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, runtime_checkable
 
 import attrs
@@ -67,6 +67,10 @@ class Service(Protocol):
 
     @property
     def tariff(self) -> Tariff: ...
+
+    @property
+    def token_lifetime(self) -> timedelta:
+        """How long a repeated token is trusted to create no second task."""
 
     def account(self) -> str:
         """Who is billed, as an identifier that is no secret; empty if the service does not say."""

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import filelock
@@ -18,6 +18,8 @@ from qsum_ir.runtime.plain import UNREADABLE, from_plain, to_plain
 from qsum_ir.storage import Format, write_atomically
 
 FORMAT = Format("run", version=1)
+
+Check = Callable[[Journal], object]
 
 _ANY_VERSION = Format(FORMAT.kind, version=sys.maxsize)
 _ID = re.compile(r"[a-z0-9][a-z0-9-]{0,39}")
@@ -52,13 +54,14 @@ def save(journal: Journal) -> None:
             write_atomically(path, text)
 
 
-def load(run_id: str) -> Journal:
+def load(run_id: str, check: Check = lambda journal: None) -> Journal:
+    """`check` raises if the question or a probe, which this layer does not read, is damaged."""
     first, second = _copies(run_id)
     try:
-        return _read(first, run_id)
+        return _read(first, run_id, check)
     except _Damaged as damage:
         with contextlib.suppress(_Damaged):
-            journal = _read(second, run_id)
+            journal = _read(second, run_id, check)
             warnings.warn(f"{first} is damaged, so its copy is used.", QsumWarning, stacklevel=2)
             return journal
         raise damaged(run_id, damage) from damage
@@ -109,7 +112,7 @@ def _copies(run_id: str) -> tuple[Path, Path]:
     return folder() / f"{run_id}.json", folder() / f"{run_id}.json.copy"
 
 
-def _read(path: Path, run_id: str) -> Journal:
+def _read(path: Path, run_id: str, check: Check) -> Journal:
     try:
         text = path.read_bytes()
         _ANY_VERSION.loads(text, source="it")
@@ -120,8 +123,9 @@ def _read(path: Path, run_id: str) -> Journal:
     del document["format"], document["version"]
     try:
         journal = from_plain(document, Journal)
+        check(journal)
     except UNREADABLE as error:
-        raise _Damaged(f"{type(error).__name__}: {error}") from error
+        raise _Damaged(repr(error.__cause__ or error)[:200]) from error
     if journal.id != run_id:
         raise _Damaged(f"it is the journal of run {shown(journal.id)}")
     return journal

@@ -5,12 +5,11 @@ import sys
 
 import pytest
 from botocore.exceptions import ClientError
-from braket.aws import AwsDevice, AwsSession
 from braket.circuits import Circuit
 from braket.ir.openqasm import Program
 from braket.program_sets import ProgramSet
 
-from tests.braket_service import FORTE, GARNET, SV1
+from tests.braket_service import FORTE, GARNET, SV1, aws_device
 
 
 def boxed(circuit, *measured):
@@ -21,14 +20,14 @@ FLIP = Circuit().prx(2, math.pi, 0).cz(1, 2)
 
 
 def test_the_sdk_reads_a_plain_task(braket_service):
-    task = AwsDevice(SV1).run(Circuit().x(0).cnot(0, 1).i(2).measure([0, 1, 2]), shots=7)
+    task = aws_device(SV1).run(Circuit().x(0).cnot(0, 1).i(2).measure([0, 1, 2]), shots=7)
     assert task.result().measurement_counts == {"110": 7}
     assert braket_service.bill == 0.00375
 
 
 def test_the_sdk_reads_a_partly_failed_set(braket_service):
     braket_service.fates.append("partial")
-    result = AwsDevice(GARNET).run(ProgramSet([boxed(FLIP, 2, 1)] * 2), shots=200).result()
+    result = aws_device(GARNET).run(ProgramSet([boxed(FLIP, 2, 1)] * 2), shots=200).result()
     assert (result[0][0].counts, result[0][0].measured_qubits) == ({"01": 100}, [1, 2])
     assert result[1][0].failureMetadata.retryable
     assert braket_service.bill == 0.59
@@ -52,14 +51,14 @@ def test_the_sdk_reads_a_partly_failed_set(braket_service):
 )
 def test_what_the_document_forbids_is_refused(braket_service, arn, program, shots, reason):
     with pytest.raises(ClientError, match=reason):
-        AwsDevice(arn).run(program, shots=shots)
+        aws_device(arn).run(program, shots=shots)
     assert not braket_service.tasks
 
 
 def test_a_token_makes_one_task(braket_service):
     action = Program(source="x q[0];\nb[0] = measure q[0];").json()
     request = {"deviceArn": SV1, "outputS3Bucket": "bucket", "outputS3KeyPrefix": "p", "shots": 1}
-    session = AwsSession()
+    session = aws_device(SV1).aws_session
     arns = [session.create_quantum_task(clientToken=t, action=action, **request) for t in "aab"]
     assert arns[0] == arns[1] != arns[2]
     assert len(braket_service.tasks) == 2

@@ -1,0 +1,211 @@
+"""Each fault gives a clear message or a bounded retry, and keeps what was paid for."""
+
+from datetime import timedelta
+
+import pytest
+
+import qsum_ir as qs
+from qsum_braket.cloud import BraketService
+from tests import braket_documents as documents
+from tests.braket_service import FORTE, GARNET, aws_device
+from tests.cloud.cases import SURE, TWO_TASKS, assert_right, integral, only_run
+
+
+@pytest.fixture
+def forte(braket_service):
+    return aws_device(FORTE)
+
+
+def assert_finishes_with_each_task_billed_once(braket_service, backend):
+    braket_service.recover()
+    result = qs.runs.resume(only_run().id, backend=backend)
+    assert_right(result)
+    assert (result.shots, len(braket_service.tasks), braket_service.bill) == (6000, 2, 480.6)
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "message"),
+    [
+        ("AWS_ACCESS_KEY_ID", "", "no AWS credentials"),
+        ("AWS_PROFILE", "absent", r"profile \(absent\) could not be found"),
+        ("AWS_DEFAULT_REGION", None, "no AWS region"),
+    ],
+)
+def test_missing_credentials_or_region(braket_service, monkeypatch, variable, value, message):
+    monkeypatch.delenv(variable) if value is None else monkeypatch.setenv(variable, value)
+    with pytest.raises(qs.QsumError, match=message):
+        qs.estimate(integral(), backend="aws:sv1", shots=100, max_cost=1)
+    assert not braket_service.calls
+
+
+def test_no_network():
+    """With no service started, the endpoint is a loopback port on which nothing listens."""
+    with pytest.raises(qs.RunError, match="Check the network"):
+        qs.quote(integral(), backend="aws:sv1", shots=100)
+
+
+@pytest.mark.parametrize(
+    ("operation", "code", "message", "tries"),
+    [
+        ("create_task", "AccessDeniedException", "access was denied", 1),
+        ("create_task", "UnrecognizedClientException", "refused the credentials", 1),
+        ("create_task", "DeviceOfflineException", "offline", 1),
+        ("create_task", "DeviceRetiredException", "retired", 1),
+        ("create_task", "ValidationException", "spending limit", 1),
+        ("create_task", "ThrottlingException", "throttled", 3),
+        ("create_task", "InternalServiceException", "InternalService", 3),
+        ("get_task", "AccessDeniedException", "access was denied", 1),
+        ("get_task", "ThrottlingException", "throttled", 3),
+        ("get_object", "AccessDenied", "s3://.*access was denied", 1),
+    ],
+)
+def test_a_lasting_fault_stops_the_run(braket_service, forte, operation, code, message, tries):
+    braket_service.fail(operation, code, skip=1, times=99)
+    with pytest.raises(qs.RunError, match=f"(?s){message}.*qsum runs resume"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert braket_service.count(operation) == 1 + tries
+    assert only_run().cost >= braket_service.bill
+    assert_finishes_with_each_task_billed_once(braket_service, forte)
+
+
+def test_a_passing_fault_is_ridden_out(braket_service, forte):
+    braket_service.remembers_tokens = False
+    braket_service.fail("create_task", "ThrottlingException", times=2)
+    braket_service.fail("create_task", "InternalServiceException", after=True, skip=1)
+    braket_service.fail("get_task", "ResourceNotFoundException")
+    braket_service.fail("get_object", "InternalServiceException")
+    assert_right(qs.estimate(integral(), backend=forte, **TWO_TASKS))
+    assert braket_service.bill == 480.6
+
+
+def test_the_sdks_own_retry_carries_the_token(braket_service, monkeypatch):
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "2")
+    braket_service.fail("create_task", "InternalServiceException", after=True)
+    assert_right(qs.estimate(integral(), backend="aws:forte-1", **TWO_TASKS))
+    assert (braket_service.count("create_task"), len(braket_service.tasks)) == (3, 2)
+
+
+def test_without_the_search_a_fresh_token_is_trusted(braket_service, forte):
+    braket_service.fail("create_task", "InternalServiceException", after=True)
+    braket_service.fail("search_tasks", "AccessDeniedException", times=99)
+    assert_right(qs.estimate(integral(), backend=forte, **TWO_TASKS))
+    assert (braket_service.count("create_task"), braket_service.bill) == (3, 480.6)
+
+
+def test_without_the_search_an_old_task_in_doubt_is_not_sent(braket_service, forte, monkeypatch):
+    monkeypatch.setattr(BraketService, "token_lifetime", timedelta(0))
+    braket_service.remembers_tokens = False
+    braket_service.fail("create_task", "InternalServiceException", after=True)
+    braket_service.fail("search_tasks", "AccessDeniedException")
+    with pytest.raises(qs.RunError, match="Cannot search"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert only_run().cost == braket_service.bill == 240.3
+    assert_finishes_with_each_task_billed_once(braket_service, forte)
+
+
+def test_an_offline_device_costs_nothing(braket_service, forte):
+    braket_service.devices[FORTE]["status"] = "OFFLINE"
+    with pytest.raises(qs.RunError, match="offline"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert (only_run().state, only_run().cost) == ("paused", 0)
+
+
+def test_a_retired_device_takes_no_run_but_gives_up_its_results(braket_service, forte):
+    qs.submit(integral(), backend=forte, **TWO_TASKS)
+    braket_service.add_device(FORTE, {}, status="RETIRED")
+    with pytest.raises(qs.RunError, match="is retired"):
+        qs.quote(integral(), backend="aws:forte-1", shots=6000)
+    assert_finishes_with_each_task_billed_once(braket_service, None)
+
+
+def test_a_quota_that_our_own_tasks_fill_is_waited_out(braket_service, forte):
+    braket_service.max_queued, braket_service.queue_polls = 0, 2
+    with pytest.raises(qs.RunError, match="quota is used up"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    braket_service.max_queued = 1
+    assert_finishes_with_each_task_billed_once(braket_service, forte)
+
+
+@pytest.mark.parametrize(
+    ("fate", "message"), [("failed", r"failed \(The fridge warmed\)"), ("cancelled", "cancelled")]
+)
+def test_a_lost_task_is_sent_again_only_on_request(braket_service, forte, fate, message):
+    braket_service.fates.append(fate)
+    with pytest.raises(qs.RunError, match=f"{message}.*--retry"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    run = only_run()
+    assert_right(run.result(), within=0.03)
+    assert (run.shots, "not finished" in run.result().warnings[0]) == (3000, True)
+    with pytest.raises(qs.RunError, match=message):
+        qs.runs.resume(run.id, backend=forte)
+    with pytest.raises(qs.LimitError, match="Stopped at the cap"):
+        qs.runs.resume(run.id, retry=True, backend=forte)
+    assert len(braket_service.tasks) == 2
+    braket_service.fates.append(fate)
+    with pytest.raises(qs.RunError, match=message):  # One request is one retry.
+        qs.runs.resume(run.id, retry=True, max_cost=2000, backend=forte)
+    assert qs.runs.resume(run.id, retry=True, backend=forte).shots == 6000
+    assert [task.shots for task in braket_service.tasks] == [3000] * 4
+
+
+@pytest.mark.parametrize("fate", ["partial", "failed"])
+def test_only_the_failed_part_of_a_set_is_paid_for_again(braket_service, fate):
+    braket_service.fates.append(fate)
+    garnet = aws_device(GARNET)
+    with pytest.raises(qs.RunError, match="An ion was lost" if fate == "partial" else "fridge"):
+        qs.estimate(integral(), backend=garnet, shots=4000, max_cost=20, **SURE)
+    lost = braket_service.tasks[0].shots if fate == "partial" else 4000
+    assert only_run().shots == 4000 - lost
+    assert qs.runs.resume(only_run().id, retry=True, backend=garnet).shots == 4000
+    assert [task.request["shots"] for task in braket_service.tasks] == [4000, lost]
+
+
+def spoil(braket_service, suffix, text, *, skip=0):
+    """Change one result file once it exists, and return the files as they were."""
+    whole = {}
+
+    def change():
+        whole.update(braket_service.objects)
+        key = next(key for key in whole if key.endswith(suffix))
+        del braket_service.objects[key]
+        if text is not None:
+            braket_service.objects[key] = text(whole[key])
+
+    braket_service.on("get_object", change, skip=skip)
+    return whole
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (None, "missing from S3"),
+        (lambda text: text[: len(text) // 2], "cut off"),
+        (lambda text: "{}", "lacks 'measuredQubits'"),
+    ],
+)
+def test_an_unreadable_result_is_read_again_not_run_again(braket_service, forte, text, message):
+    whole = spoil(braket_service, "results.json", text)
+    with pytest.raises(qs.RunError, match=message):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert only_run().shots == 3000
+    braket_service.objects.update(whole)
+    assert_finishes_with_each_task_billed_once(braket_service, forte)
+
+
+def test_one_lost_file_of_a_set_loses_one_program(braket_service):
+    braket_service.add_device(GARNET, documents.lattice_document(shots=(1, 200)))
+    spoil(braket_service, "programs/1/executables/0.json", None)
+    garnet = aws_device(GARNET)
+    with pytest.raises(qs.RunError, match="missing from S3"):
+        qs.estimate(integral(), backend=garnet, shots=800, mitigate=False, max_cost=200, **SURE)
+    braket_service.objects.clear()
+    assert qs.runs.resume(only_run().id, retry=True, backend=garnet).shots == 800
+    assert [task.request["shots"] for task in braket_service.tasks] == [800, 200]
+
+
+def test_fewer_shots_than_asked_are_the_ones_counted(braket_service, forte):
+    braket_service.fates.extend(["short", "probabilities"])
+    with pytest.warns(qs.QsumWarning, match="5,700 of 6,000 shots"):
+        result = qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert_right(result)
+    assert (result.shots, len(braket_service.tasks)) == (5700, 2)
