@@ -13,17 +13,16 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.passes.lower import lower
 from qsum_ir.runtime.backend import Counts, Experiment, Traits
-from qsum_ir.runtime.reference import ReferenceBackend
 from qsum_ir.runtime.simulator import MAX_STATE_QUBITS, Simulator, Speed, require_quick
+from qsum_ir.vectors.evolution import final_train
 from qsum_qiskit.exporter import QiskitExporter
 
 # Aer's defaults round small amplitudes to zero and drop idle qubits.
 _EXACT = {"zero_threshold": 0.0, "enable_truncation": False}
 _DENSE = _EXACT | {"method": "statevector"}
-# Aer's own SVD loses up to six digits on these circuits; LAPACK's does not.
+# Aer's own SVD keeps about nine digits. `mps_lapack` keeps more, but has crashed the process.
 _WIDE = _EXACT | {
     "method": "matrix_product_state",
-    "mps_lapack": True,
     "matrix_product_state_truncation_threshold": 1e-26,
 }
 _WIDE_SECONDS_PER_GATE = 1e-3
@@ -56,10 +55,10 @@ class AerBackend(Simulator):
 
     def _require_light(self, circuits: Sequence[Circuit]) -> None:
         require_quick(self.name, circuits, _WIDE_SECONDS_PER_GATE)
-        # Aer either grows its bonds until memory ends or truncates them silently. The reference
-        # refuses a circuit that is too entangled, so ask it first, and ignore its answer.
+        # Aer either grows its bonds until memory ends or truncates them silently. Our own
+        # evolution refuses a circuit that is too entangled, so try it first and drop its result.
         for circuit in circuits:
-            ReferenceBackend().amplitude(circuit)
+            final_train(circuit)
 
 
 def _exported(circuit: Circuit) -> QuantumCircuit:

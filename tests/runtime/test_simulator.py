@@ -65,3 +65,9 @@ def test_aer_runs_past_63_qubits():
     assert backend.amplitude(circuit) == pytest.approx(math.cos(0.5) * np.exp(2j), abs=1e-12)
     (counts,) = backend.sample([Experiment(circuit, 50)], seed=1)
     assert set(counts) == {0, 2**70 - 1}
+
+
+def test_aer_refuses_a_wide_circuit_that_is_too_entangled():
+    pairs = [op for q in range(20) for op in (single("h", q), cx(q, 39 - q))]
+    with pytest.raises(qs.LimitError, match="entangled"):
+        open_backend("qiskit").amplitude(qs.Circuit(40, pairs))
