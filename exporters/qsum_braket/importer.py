@@ -47,8 +47,11 @@ def _add(instruction: Any, wires: Mapping[Any, int], assembler: Assembler) -> No
     if isinstance(operator, CompilerDirective):  # A barrier, or the edge of a verbatim box.
         return
     targets = [wires[qubit] for qubit in instruction.target]
-    if isinstance(operator, Measure):
+    # The classes of feed-forward are experimental and may move, so they go by name.
+    if isinstance(operator, Measure) or operator.name == "MeasureFF":
         assembler.measure(targets)
+    elif operator.name == "CCPRx":
+        assembly.refuse_condition(operator.name)
     elif isinstance(operator, circuits.Noise):
         assembly.refuse_noise(operator.name)
     elif not isinstance(operator, circuits.Gate) or isinstance(operator, gates.PulseGate):

@@ -66,7 +66,6 @@ _READERS: Mapping[type, Reader] = {
 }
 
 
-@functools.cache
 def reader_for(kind: type) -> Reader | None:
     """Cirq's own subclasses, such as `cirq.Rx`, mean what their base does. Others may not."""
     if kind.__module__.startswith("cirq."):

@@ -93,7 +93,7 @@ def parse(cursor: Cursor, *, whole: bool = False, above: int = 0) -> Expression:
 
 def combined(symbol: str, *arguments: Expression) -> Expression:
     """The value of an operator or function, or its formula while an argument is unknown."""
-    if not any(isinstance(argument, str | Formula) for argument in arguments):
+    if {str, Formula}.isdisjoint(map(type, arguments)):
         return _computed(symbol, arguments)
     terms = 1 + sum(argument.terms for argument in arguments if isinstance(argument, Formula))
     if terms > MAX_TERMS:
@@ -115,6 +115,8 @@ def substituted(expression: Expression, values: Values) -> Expression:
 
 
 def number(expression: Expression, values: Values) -> float:
+    if isinstance(expression, float):
+        return expression
     value = substituted(expression, values)
     if isinstance(value, str | Formula):
         raise InputError("A constant is needed here, but this depends on the gate's parameters.")

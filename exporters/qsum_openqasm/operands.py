@@ -1,7 +1,7 @@
 """Registers, indices and slices: how they are written, and which wires they pick."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from qsum_ir.checks import MAX_QUBITS, did_you_mean, shown
 from qsum_ir.errors import InputError, LimitError
@@ -71,10 +71,11 @@ def broadcast(operands: Sequence[Wires]) -> list[tuple[int, ...]]:
         raise InputError(
             f"The registers have different sizes, {sorted(sizes)}. Use registers of one size."
         )
-    rows = [
-        tuple([wires if isinstance(wires, int) else wires[row] for wires in operands])
-        for row in range(sizes.pop() if sizes else 1)
-    ]
+    rows: list[Any] = [tuple(operands)]
+    if sizes:
+        (size,) = sizes
+        columns = ([wires] * size if isinstance(wires, int) else wires for wires in operands)
+        rows = list(zip(*columns, strict=True))
     for row in rows:
         if len(set(row)) < len(row):
             raise InputError("The same qubit is given twice. Give a gate distinct qubits.")

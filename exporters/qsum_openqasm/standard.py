@@ -3,6 +3,7 @@
 The headers' own texts differ from those SDKs, and from each other, by global phases.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
 
 from qsum_ir.interop.fragments import Fragment, applied
@@ -65,11 +66,16 @@ gate ms(one, two, theta) a, b { rz(-one) a; rz(-two) b; rxx(theta) a, b; rz(one)
 """
 
 
+@functools.lru_cache(maxsize=1 << 14)
+def _fixed(name: str, *qubits: int) -> Fragment:
+    return applied(Gate(name), qubits)
+
+
 def _primitive(name: str, num_controls: int) -> Primitive:
     shape = DEFINITIONS[name]
 
     def build(angles: Sequence[float], qubits: Sequence[int]) -> Fragment:
-        return applied(Gate(name, angles), qubits)
+        return applied(Gate(name, angles), qubits) if angles else _fixed(name, *qubits)
 
     return Primitive(shape.num_angles, shape.num_qubits + num_controls, build)
 

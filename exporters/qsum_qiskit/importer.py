@@ -180,7 +180,7 @@ def _definition(gate: Any) -> Any:
         remedy = (
             "Prepare a state only on fresh qubits." if _holds_amplitudes(gate) else "Replace it."
         )
-        raise InputError(f"Qiskit fails to synthesise {gate.name!r}: {error}. {remedy}") from error
+        raise InputError(f"Qiskit fails to synthesise {gate.name!r} ({error}). {remedy}") from error
 
 
 def _holds_amplitudes(gate: Any) -> bool:

@@ -103,7 +103,8 @@ def require_circuit(source: object, kind: type) -> None:
     """Refuse an SDK's other objects, such as its gates."""
     if not isinstance(source, kind):
         raise InputError(
-            f"Cannot import a {type(source).__name__}, which is not a circuit. Put it in a circuit."
+            f"Cannot import a {type(source).__name__}, which is not a circuit. "
+            f"Pass a {kind.__name__} that holds it, or OpenQASM text."
         )
 
 

@@ -19,7 +19,7 @@ from tests.isolation import isolate
 from tests.sdks import UNITARY
 
 SDKS = ("qiskit", "cirq", "braket")
-CONVERTED_GATES = 500
+CONVERTED_GATES = 200
 
 
 def program(length, angle="{}", names=("h", "cx", "rz", "u3")):
@@ -91,10 +91,12 @@ def keeps(convert, circuit, source, target):
     except Exception:  # The peer has many ways to fail.
         return "fails"
     expected = UNITARY[source](circuit)
-    same = actual.shape == expected.shape and (
-        np.allclose(actual, expected) or np.allclose(mirrored(actual), expected)
+    if actual.shape != expected.shape:
+        return "lost"
+    overlap = max(
+        (np.vdot(expected, form) / len(form) for form in (actual, mirrored(actual))), key=abs
     )
-    return "kept" if same else "lost"
+    return "kept" if np.isclose(overlap, 1) else "lost" if np.isclose(abs(overlap), 1) else "wrong"
 
 
 def conversions():

@@ -10,6 +10,7 @@ from braket.devices import LocalSimulator
 from braket.ir.openqasm import Program
 from cirq.contrib.qasm_import import circuit_from_qasm
 from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit.library import StatePreparation
 
 import qsum_ir as qs
 from tests import oracles
@@ -129,11 +130,23 @@ def test_initialize_and_reset_are_accepted_only_on_fresh_qubits():
 
 
 def test_a_gaussian_preparation_on_eight_qubits_loads():
-    gaussian = np.exp(-(np.linspace(-4, 4, 256) ** 2) / 2)
+    gaussian = np.exp(-(np.linspace(-3, 3, 256) ** 2) / 2)
     gaussian /= np.linalg.norm(gaussian)
     source = QuantumCircuit(8)
     source.prepare_state(gaussian)
     assert_close(oracles.state(qs.import_circuit(source)), gaussian)
+
+
+def test_a_preparation_that_qiskit_fails_to_synthesise_is_refused_on_used_qubits():
+    class Failing(StatePreparation):
+        def _define(self):
+            raise ValueError("Input matrix is not unitary.")
+
+    source = QuantumCircuit(1)
+    source.append(Failing([0.6, 0.8]), [0])
+    assert_close(oracles.state(qs.import_circuit(source)), np.array([0.6, 0.8]))
+    with pytest.raises(qs.InputError, match=r"instruction 1.*only on fresh qubits"):
+        qs.import_circuit(source.compose(source))
 
 
 def test_rounded_amplitudes_are_normalised_and_their_norm_kept():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from braket.circuits import Circuit, FreeParameter, Gate, Instruction, gates
 from braket.devices import LocalSimulator
+from braket.experimental_capabilities import EnableExperimentalCapability
 from braket.pulse import Frame, Port, PulseSequence
 from scipy.stats import unitary_group
 
@@ -92,6 +93,11 @@ def test_bound_parameters():
     assert_imports_as(circuit, oracles.rotation(oracles.PAULI["x"], 0.4))
 
 
+def feed_forward(circuit):
+    with EnableExperimentalCapability():
+        return circuit.measure_ff(0, 0).cc_prx(1, 0.1, 0.2, 0)
+
+
 def pulse(circuit):
     frame = Frame("frame", Port("port", 1e-9), 1e9)
     return circuit.pulse_gate(0, PulseSequence().shift_phase(frame, 0.1))
@@ -102,6 +108,7 @@ def pulse(circuit):
     [
         (lambda c: c.rx(0, 2 * FreeParameter("t")), r"instruction 1 \(Rx\).*unbound parameter: t"),
         (lambda c: c.bit_flip(0, 0.1), r"instruction 1 \(BitFlip\).*noise"),
+        (feed_forward, r"instruction 2 \(CCPRx\).*classical condition"),
         (pulse, r"instruction 1 \(PulseGate\).*unknown gate"),
         (lambda c: c.measure(0).x(1, control=0), r"instruction 2.*measurement at instruction 1"),
     ],

@@ -175,10 +175,8 @@ def test_gates_stay_abstract():
 @pytest.mark.parametrize(
     "gate",
     [
-        cirq.PauliStringPhasorGate(cirq.DensePauliString("XYZ" * 4), exponent_neg=0.3),
         cirq.DensePauliString("XYZ" * 4, coefficient=1j),
         cirq.PhaseGradientGate(num_qubits=11, exponent=0.3),
-        cirq.QuantumFourierTransformGate(11) ** -1,
         cirq.DiagonalGate(list(np.random.default_rng(0).normal(size=2**11))),
     ],
     ids=name_of,

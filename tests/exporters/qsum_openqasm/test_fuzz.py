@@ -40,7 +40,8 @@ def statement(rng, gates, qubits, names, version):
     name = rng.choice([name for name, (_, size) in gates.items() if size <= len(qubits)])
     num_angles, size = gates[name]
     prefix = ""
-    while version == 3 and size < len(qubits) and rng.random() < 0.3:
+    # Qiskit cannot modify a gate whose angles are still parameters.
+    while version == 3 and not names and size < len(qubits) and rng.random() < 0.3:
         modifier = rng.choice(list(MODIFIERS))
         prefix, size = f"{modifier} {prefix}", size + MODIFIERS[modifier]
     angles = ", ".join(angle(rng, names, version) for _ in range(num_angles))

@@ -108,11 +108,8 @@ def test_expressions(header, text, value):
 
 
 def test_version_2_may_use_the_keywords_of_version_3_as_names():
-    text = (
-        V2
-        + "qreg input[2]; gate box(angle) bit { rx(angle) bit; } gate inv a { box(1) a; }"
-    text += "inv\ninput;"
-    )
+    text = V2 + "qreg input[2]; gate box(angle) bit { rx(angle) bit; }"
+    text += "gate inv a { box(1) a; } inv\ninput;"
     assert_imports_as(text, by_qiskit(text))
 
 
