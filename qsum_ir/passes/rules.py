@@ -129,7 +129,7 @@ def _named_pair(operation: Operation) -> Step:
     gate, controls, (first, second) = operation.gate, operation.controls, operation.targets
     assert isinstance(gate, Gate)
     if gate.name == "swap":
-        flip = Operation(X, (second,), controls=(first, *controls))
+        flip = Operation(X, (second,), controls=(*controls, first))
         return Step(conjugated([cx(second, first)], [flip]))
     if not controls and abs(math.sin(2 * gate.angles[0])) < NEGLIGIBLE:
         return placed(matrix_circuit(gate.to_matrix()), operation.targets)

@@ -51,7 +51,7 @@ def controlled_phase(
         kept = len(qubits) - 1
         step = controlled_rz(angle, qubits[:kept], qubits[kept], borrowed=borrowed)
     rest = math.ldexp(angle, kept - len(qubits))
-    return step + controlled_phase(rest, qubits[:kept], borrowed=borrowed + qubits[kept:])
+    return controlled_phase(rest, qubits[:kept], borrowed=borrowed + qubits[kept:]) + step
 
 
 def controlled_rz(

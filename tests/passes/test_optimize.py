@@ -113,4 +113,4 @@ def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
         assert counts[0] >= max(counts[1:]), file.name
         totals += counts
     assert len(files) == 41
-    assert (totals <= [2031, 1135, 382]).all()
+    assert (totals <= [2031, 1131, 382]).all()
