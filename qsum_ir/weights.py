@@ -1,10 +1,9 @@
 """Weights for `weighted_sum` and `sum_circuit`: vectors of 2^num_qubits entries, never dense."""
 
-import functools
-
 from qsum_ir.checks import require_width
 from qsum_ir.interop.wires import BitOrder
 from qsum_ir.problems.operands import as_weights, weights_of_circuit
+from qsum_ir.vectors.composites import kron_of
 from qsum_ir.vectors.families import (
     blocks,
     exponential,
@@ -15,7 +14,6 @@ from qsum_ir.vectors.families import (
     simpson,
     trapezoid,
 )
-from qsum_ir.vectors.forms import Kron
 from qsum_ir.vectors.weights import Weights, form_of
 
 __all__ = [
@@ -44,4 +42,4 @@ def kron(high: object, low: object, *lower: object) -> Weights:
     """
     forms = [form_of(as_weights(factor)) for factor in (high, low, *lower)]
     require_width(sum(form.num_qubits for form in forms), "The width of the product")
-    return Weights(functools.reduce(Kron, forms))
+    return Weights(kron_of(forms))

@@ -11,8 +11,9 @@ from qsum_ir.ir.matrices import Array
 from qsum_ir.problems.grid import Grid, require_function
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.quadrature import RULES, quadrature
-from qsum_ir.problems.state import State
+from qsum_ir.problems.state import Loading, State
 from qsum_ir.synthesis.summation import require_method, require_tolerance
+from qsum_ir.vectors.forms import Piecewise
 
 DEFAULT_QUBITS = 10
 _GRID = ("the grid",)
@@ -42,23 +43,25 @@ def integral(
     start, stop = sorted((lower, upper))
     if num_qubits is None:
         num_qubits = function.num_qubits if isinstance(function, State) else DEFAULT_QUBITS
-    if domain is None and start == stop:  # There is nowhere to sample, and no need to.
+    if domain is None and start == stop:  # Any empty interval will do, and none is sampled.
         domain, start, stop = (0.0, 1.0), 0.0, 0.0
     grid = Grid.over((start, stop) if domain is None else domain, require_width(num_qubits))
-    ends = _positions(grid, start, stop)
-    weights = quadrature(chosen, *ends, grid.num_qubits) * grid.cell_width
+    weights = quadrature(chosen, *_positions(grid, start, stop), grid.num_qubits) * grid.cell_width
     if isinstance(function, State):
-        _require_samples(function, grid)
-        state = function
+        state = _require_samples(function, grid)
     else:
-        function, tolerance = require_function(function), tolerance / 2
-        state = State.from_function(
-            function if start < stop else "0",
-            (grid.start, grid.stop),
-            num_qubits=grid.num_qubits,
-            tolerance=tolerance,
-        )
+        tolerance /= 2
+        state = _sampled(require_function(function), grid, tolerance, needed=start < stop)
     return make_problem(state, -weights if upper < lower else weights, method, tolerance, _GRID)
+
+
+def _sampled(
+    function: Callable[[Array], ArrayLike], grid: Grid, tolerance: float, *, needed: bool
+) -> State:
+    if not needed:
+        return State(Loading(Piecewise((), grid.num_qubits), grid.cells, "all"))
+    domain = grid.start, grid.stop
+    return State.from_function(function, domain, num_qubits=grid.num_qubits, tolerance=tolerance)
 
 
 def _positions(grid: Grid, start: float, stop: float) -> tuple[Fraction, Fraction]:
@@ -74,9 +77,10 @@ def _positions(grid: Grid, start: float, stop: float) -> tuple[Fraction, Fractio
     return max(low, Fraction(0)), min(high, Fraction(grid.cells))
 
 
-def _require_samples(state: State, grid: Grid) -> None:
+def _require_samples(state: State, grid: Grid) -> State:
     if state.length != grid.cells:
         raise InputError(
             f"The state holds {shown(state.length)} samples, but the grid has 2^{grid.num_qubits} "
             "cells. Give one sample for each cell, and leave num_qubits out."
         )
+    return state

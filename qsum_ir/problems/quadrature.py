@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import attrs
 
-from qsum_ir.vectors.exact import UNIT, Exact, polynomial_product
+from qsum_ir.vectors.exact import UNIT, Exact, Polynomial, polynomial_product
 from qsum_ir.vectors.families import constant_term, piecewise, simpson_terms, trapezoid_terms
 from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.weights import Weights
@@ -58,11 +58,11 @@ def _interpolated(start: Fraction, stop: Fraction, points: int, cells: int) -> I
     first = min(max(round((start + stop - points) / 2), 0), cells - points)
     low, high = start - first - _HALF, stop - first - _HALF
     for node in range(points):
-        factors = (
+        factors: Iterator[Polynomial] = (
             (Exact(Fraction(-other, node - other)), Exact(Fraction(1, node - other)))
             for other in range(points)
             if other != node
         )
-        lagrange = functools.reduce(polynomial_product, factors, (UNIT,))
+        lagrange: Polynomial = functools.reduce(polynomial_product, factors, (UNIT,))
         area = sum(part.real * (high**k - low**k) / k for k, part in enumerate(lagrange, start=1))
         yield constant_term(range(first + node, first + node + 1), Fraction(area))

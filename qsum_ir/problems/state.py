@@ -15,9 +15,10 @@ from qsum_ir.problems.grid import Grid, require_function, sampler
 from qsum_ir.synthesis.prepare import Preparation
 from qsum_ir.synthesis.structured import prepare_form
 from qsum_ir.synthesis.summation import require_connectivity, require_tolerance
+from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.cross import approximate
 from qsum_ir.vectors.exact import Exact
-from qsum_ir.vectors.forms import Form, Multiple, Prepared, Stored
+from qsum_ir.vectors.forms import Form, Prepared, Stored
 from qsum_ir.vectors.values import padded, qubits_for, require_values
 
 

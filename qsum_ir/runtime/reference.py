@@ -17,7 +17,6 @@ from qsum_ir.vectors.train import MAX_ENTRIES, TensorTrain
 _Dense = TypeVar("_Dense")
 _Train = TypeVar("_Train")
 
-_SECONDS_PER_AMPLITUDE = 5e-9
 _LOW_RANK = 32  # Past this, a dense vector that fits is quicker than a train.
 _LARGE_GATE = 10  # A gate on this many targets all but ensures a rank past that.
 
@@ -60,7 +59,7 @@ def _by_quicker_method(
     """`steps` is the number of operations that the dense method would apply."""
     if circuit.num_qubits > MAX_STATE_QUBITS:
         return train(evolution.MAX_RANK)
-    seconds = steps * _SECONDS_PER_AMPLITUDE * 2**circuit.num_qubits
+    seconds = statevector.dense_seconds(steps, 1 << circuit.num_qubits)
     if seconds > evolution.MAX_SECONDS:
         return train(evolution.MAX_RANK)
     if seconds > len(circuit.operations) * evolution.SECONDS_PER_CORE and all(

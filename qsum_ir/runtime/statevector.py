@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
+from qsum_ir.errors import LimitError
 from qsum_ir.ir.arrays import evolve
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
-from qsum_ir.vectors.evolution import with_finished_qubits
+from qsum_ir.vectors.evolution import MAX_SECONDS, with_finished_qubits
 
+_SECONDS_PER_AMPLITUDE = 5e-9
 _MIN_REPEATS = 4
 _MAX_SUBSPACE = 8
 _CLOSED = 1e-12  # A step that leaves a subspace by less than this stays in it.
@@ -32,6 +34,11 @@ class Loop:
         return (
             len(self.before) + len(self.body) * min(self.repeats, _MAX_SUBSPACE) + len(self.after)
         )
+
+
+def dense_seconds(operations: int, amplitudes: int) -> float:
+    """A rough time for applying so many operations."""
+    return operations * amplitudes * _SECONDS_PER_AMPLITUDE
 
 
 def find_loop(operations: Sequence[Operation]) -> Loop:
@@ -89,6 +96,11 @@ def _repeated(state: Array, body: Sequence[Operation], repeats: int) -> Array:
         if outside < _CLOSED:
             return np.asarray(np.linalg.matrix_power(action[:size, :size], repeats)[:, 0] @ basis)
         basis.append(image / outside)
+    if dense_seconds(len(body) * repeats, len(state)) > MAX_SECONDS:
+        raise LimitError(
+            f"Simulating {len(body) * repeats:,} gates on {len(state):,} amplitudes would take "
+            f"more than the limit of {MAX_SECONDS // 60} minutes. Use a shorter circuit."
+        )
     for _ in range(repeats):
         state = evolve(state, body)
     return state

@@ -10,8 +10,9 @@ from qsum_ir.synthesis.line import route_on_line
 from qsum_ir.synthesis.prefix import prepare_blocks
 from qsum_ir.synthesis.prepare import Preparation, prepare
 from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.composites import Kron, Multiple
 from qsum_ir.vectors.exact import Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Kron, Multiple, Piecewise, Prepared
+from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
 from qsum_ir.vectors.progressions import tight
 from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.train import distance_after_losing

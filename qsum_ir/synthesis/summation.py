@@ -11,8 +11,9 @@ from qsum_ir.synthesis.paper import paper_circuit
 from qsum_ir.synthesis.prepare import Preparation
 from qsum_ir.synthesis.structured import prepare_form, with_phase_of
 from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.exact import UNIT, Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Multiple, Piecewise
+from qsum_ir.vectors.forms import Blockwise, Form, Piecewise
 from qsum_ir.vectors.weights import Weights, form_of
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.matrices import Array
+from qsum_ir.vectors.composites import Kron, Multiple, Product, Sum
 from qsum_ir.vectors.exact import UNIT, Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Kron, Multiple, Piecewise, Product, Stored, Sum
+from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Stored
+from qsum_ir.vectors.progressions import common
 from qsum_ir.vectors.terms import Term, collected, kron_terms
 from qsum_ir.vectors.values import real_if_possible
 
@@ -48,7 +50,8 @@ def multiply(first: Form, second: Form) -> Form:
         case Kron(h, x), Kron(g, y) if x.num_qubits == y.num_qubits:
             return scale(Kron(multiply(h, g), multiply(x, y)), a * b)
     if (pair := _both_terms(first, second)) is not None:
-        return Piecewise(collected(x * y for x, y in itertools.product(*pair)), first.num_qubits)
+        products = (x * y for x, y in itertools.product(*pair) if common(x.indices, y.indices))
+        return Piecewise(collected(products), first.num_qubits)
     if isinstance(left, Stored) or isinstance(right, Stored):
         return _entrywise(np.multiply, first, second)
     return Product(first, second)

@@ -141,7 +141,7 @@ class _Chain:
         if self.seconds > 1 and self.seconds * self.steps / self.steps_done > MAX_SECONDS:
             raise LimitError(
                 f"Simulating {self.steps:,} wide gates at Schmidt rank {rank} would take more "
-                f"than the limit of {MAX_SECONDS // 60} minutes. Use a shorter circuit, or a device."
+                f"than the limit of {MAX_SECONDS // 60} minutes. Use a shorter circuit."
             )
 
 

@@ -4,13 +4,16 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qsum_ir.checks import require_int, require_real, require_width, shown
 from qsum_ir.errors import InputError
+from qsum_ir.ir.matrices import Array
 from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.composites import Kron
 from qsum_ir.vectors.exact import Exact, require_exact, trimmed
-from qsum_ir.vectors.forms import Blockwise, Kron, Piecewise, Stored
+from qsum_ir.vectors.forms import Blockwise, Piecewise, Stored
 from qsum_ir.vectors.progressions import count, tight
 from qsum_ir.vectors.terms import Term, collected
 from qsum_ir.vectors.values import padded, qubits_for, require_values
@@ -82,7 +85,7 @@ def polynomial(coefficients: Sequence[complex], *, num_qubits: int) -> Weights:
 
 
 def exponential(ratio: complex, *, num_qubits: int) -> Weights:
-    """ratio**k at every index k. A complex ratio within rounding of size 1 has exactly that size."""
+    """ratio**k at every index k. A complex ratio within rounding of the unit circle is on it."""
     width, base = require_width(num_qubits), require_exact(ratio, "ratio")
     if not base:
         return prefix(1, num_qubits=width)
@@ -96,6 +99,8 @@ def from_values(values: ArrayLike, *, num_qubits: int | None = None) -> Weights:
     array = require_values(values, "weights")
     needed = qubits_for(len(array))
     width = needed if num_qubits is None else _span(0, len(array), 1, num_qubits)[1]
+    if (flat := _as_flat_term(array)) is not None:
+        return piecewise([flat], width)
     stored = Stored(padded(array, needed))
     if width == needed:
         return Weights(stored)
@@ -137,9 +142,19 @@ def _span(start: int, stop: int, step: int, num_qubits: int) -> tuple[range, int
     if indices[-1] >> width:
         raise InputError(
             f"The range [{shown(start)}, {shown(stop)}) does not fit {width} qubit(s), which hold "
-            f"{shown(1 << width)} values. Use {indices[-1].bit_length()} qubits, or a shorter range."
+            f"{shown(1 << width)} values. Use {indices[-1].bit_length()} qubits, or end it sooner."
         )
     return tight(indices), width
+
+
+def _as_flat_term(values: Array) -> Term | None:
+    """One number at even spacing, if that is all that the values are. Its circuits are cheaper."""
+    places = np.flatnonzero(values)
+    steps = np.diff(places)
+    if not len(places) or (values[places] != values[places[0]]).any() or (steps != steps[:1]).any():
+        return None
+    indices = range(places[0], places[-1] + 1, steps[0] if len(steps) else 1)
+    return Term(indices, (require_exact(values[places[0]], "A weight"),))
 
 
 def _listed(values: Any, name: str) -> list[Any]:

@@ -60,7 +60,7 @@ class TensorTrain:
         for _ in range(num_qubits - 1):
             rest = rest.reshape(2 * len(rest), -1)
             # A QR first makes the SVD small, however long the rows are.
-            square = np.linalg.qr(rest.T, mode="r").T
+            square = np.asarray(np.linalg.qr(rest.T, mode="r")).T
             basis, singular, _ = svd(square)
             basis = basis[:, : kept_rank(singular)]
             cores.append(basis.reshape(-1, 2, basis.shape[1]).T)

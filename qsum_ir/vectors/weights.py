@@ -1,6 +1,7 @@
 """The weights of a sum, as users hold and combine them."""
 
 import numbers
+from fractions import Fraction
 from typing import Any, NoReturn
 
 import attrs
@@ -64,14 +65,14 @@ class Weights:
     def __neg__(self) -> "Weights":
         return self * -1
 
-    def __mul__(self, other: "Weights | complex") -> "Weights":
+    def __mul__(self, other: "Weights | complex | Fraction") -> "Weights":
         if isinstance(other, numbers.Number):
             return Weights(algebra.scale(self._form, require_exact(other, "A factor of weights")))
         return Weights(algebra.multiply(self._form, self._matching(other)))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: complex) -> "Weights":
+    def __truediv__(self, divisor: complex | Fraction) -> "Weights":
         number = require_exact(divisor, "A divisor of weights")
         if not number:
             raise InputError("Cannot divide weights by zero.")

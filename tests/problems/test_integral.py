@@ -59,7 +59,11 @@ def test_reversed_limits_change_the_sign_and_equal_ones_give_zero():
     backwards = qs.integral("x", 3, 1, num_qubits=3)
     assert answer(backwards) == pytest.approx(-4)
     assert backwards.overlap().known == "nonpositive"
-    assert answer(qs.integral("1/x", 0, 0)) == answer(qs.integral("x", 1, 1, domain=(0, 2))) == 0
+    assert (
+        answer(qs.integral("1/x", 0, 0, num_qubits=40))
+        == answer(qs.integral("x", 1, 1, domain=(0, 2)))
+        == 0
+    )
 
 
 def test_a_state_may_hold_the_samples():

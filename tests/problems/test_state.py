@@ -84,9 +84,14 @@ def test_the_widest_grid_is_repeatable():
     assert first.circuit == second.circuit
 
 
-def test_noise_that_the_train_misses_is_reported():
+def test_spikes_that_the_train_misses_are_reported():
+    def spiky(x):
+        cell = (x * 2**24).astype(int)
+        return 1.0 + (cell % 2 == 1) * (cell**2 % 997 == 1)
+
     with pytest.warns(qs.QsumWarning, match="off by about"):
-        qs.State.from_function(lambda x: 1 + 1e-4 * np.sin(1e15 * x * x), (0, 1), num_qubits=23)
+        state = qs.State.from_function(spiky, (0, 1), num_qubits=24)
+    assert state.error > 0.01
 
 
 def test_a_function_that_was_never_seen_to_be_nonzero_is_reported():

@@ -51,6 +51,7 @@ def test_prefixes_in_disguise_cost_what_a_prefix_costs(connectivity):
     plain = cost(w.prefix(terms, num_qubits=n), connectivity=connectivity)
     disguises = [
         w.interval(0, terms, num_qubits=n),
+        w.from_values([0, 2.5] * terms),
         w.interval(0, 2 * terms, 2, num_qubits=n),
         w.interval(1, 2 * terms, 2, num_qubits=n),
         w.interval(5 * 1024, 5 * 1024 + terms, num_qubits=n),
@@ -58,7 +59,7 @@ def test_prefixes_in_disguise_cost_what_a_prefix_costs(connectivity):
         -2j * (w.prefix(100, num_qubits=n) + w.interval(100, terms, num_qubits=n)),
         w.kron(w.exponential(0.9, num_qubits=3), w.prefix(terms, num_qubits=10), [1, 2]),
     ]
-    assert [cost(weights, connectivity=connectivity) for weights in disguises] == [plain] * 7
+    assert [cost(weights, connectivity=connectivity) for weights in disguises] == [plain] * 8
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
@@ -91,6 +92,10 @@ def test_the_users_circuits_run_on_parts_of_the_register(connectivity):
     assert first_row(circuit) == pytest.approx(expected, abs=1e-9)
     assert w.kron(top, middle, bottom).to_array() == pytest.approx(expected)
     assert connectivity == "all" or is_on_line(circuit)
+
+
+def test_a_thousand_factors_need_no_two_qubit_gate():
+    assert cost(w.kron(*[[1, 2]] * 1000)) == 0
 
 
 def test_three_cells_in_the_middle_of_a_wide_register_are_summed():
