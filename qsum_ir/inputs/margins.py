@@ -80,15 +80,19 @@ class Grid:
 
 
 def find_header(grid: Grid, hints: Hints) -> tuple[list[str], int]:
-    """The names of the columns, if there are any, and the first row of data."""
-    count = len(grid.lines)
-    first = next(
-        (row for row in range(min(count, _SEARCHED_ROWS)) if grid.is_data(row)), min(count, 2)
-    )
+    """The names of the columns, if there are any, and the first row of data.
+
+    Only the rows above the first that is plainly data are in doubt.
+    """
+    if hints.header is False:
+        return _commented_names(grid, 0), 0
+    searched = range(min(len(grid.lines), _SEARCHED_ROWS))
+    first = next(filter(grid.is_data, searched), min(len(grid.lines), 2))
     above = [row for row in range(first) if not _RULE.fullmatch(grid.lines.texts[row])]
-    header = None if hints.header is False else _header_row(grid, above, first, hints)
+    header = _header_row(grid, above, first, hints)
     if header is None:
-        start = 0 if hints.header is False else _after_titles(grid, above, first, hints)
+        _question_labels(grid, first, hints)
+        start = _after_titles(grid, above, first, hints)
         return _commented_names(grid, start), start
     below = (row for row in above if row > header and not _continues_header(grid, row))
     return grid.cells(header), next(below, max(first, header + 1))
@@ -102,23 +106,21 @@ def _header_row(grid: Grid, above: Sequence[int], first: int, hints: Hints) -> i
         for row in reversed(worded if is_position else [*above, first][: len(grid.lines)]):
             if folded(hints.column) in map(folded, grid.cells(row)):
                 return row
-    full = [row for row in above if len(grid.cells(row)) == grid.width and all(grid.values(row))]
-    if worded and (not hints.header or not full or worded[-1] >= full[-1] or worded[-1] in full):
+    if worded:
         return _last_header(grid, worded, hints)
     if hints.header:
-        return full[0] if full else first
-    if first < len(grid.lines):
-        _question_labels(grid, first, hints)
+        return next((row for row in above if all(grid.values(row))), first)
     return None
 
 
 def _holds_names(grid: Grid, row: int) -> bool:
+    """Whether the row has a name over each numeric column, an index aside."""
     cells, values = grid.cells(row), grid.values(row)
-    if not cells[0] and cells[1:] == [str(k) for k in range(len(cells) - 1)]:
-        return len(cells) == grid.width > 1 and row + 1 < len(grid.lines) and _is_counted(grid, row)
-    if len(cells) == grid.width - 1 and len(grid.numeric) > 1 and not _is_counted(grid, row):
-        return False
-    if len(cells) == grid.width - 1:  # R and pandas leave the index without a name.
+    if len(cells) == grid.width > 1 and cells == ["", *map(str, range(grid.width - 1))]:
+        return _is_counted(grid, row)  # As pandas heads an index and unnamed columns.
+    if len(cells) == grid.width - 1:  # R gives the index no cell at all.
+        if len(grid.numeric) > 1 and not _is_counted(grid, row):
+            return False
         values = cells
     elif grid.numeric[0] == 0 and len(values) > 1 and not values[0]:
         values = values[1:]
@@ -170,23 +172,20 @@ def _last_header(grid: Grid, worded: Sequence[int], hints: Hints) -> int:
 
 def _question_labels(grid: Grid, row: int, hints: Hints) -> None:
     """Speak up if the first row of numbers looks like a header."""
-    labels = grid.values(row)
-    below = [
-        cell for k in range(row + 1, min(row + 20, len(grid.lines))) for cell in grid.values(k)
-    ]
-    if not below or not all(re.fullmatch(r"[0-9]{1,5}", label) for label in labels):
+    rows = [grid.values(k) for k in range(row, min(row + 20, len(grid.lines)))]
+    if len(rows) < 2 or not all(re.fullmatch(r"[0-9]{1,5}", label) for label in rows[0]):
         return
-    counted = [int(label) - k for k, label in enumerate(labels)]
+    labels, below = rows[0], [cell for cells in rows[1:] for cell in cells]
     years = len(labels) > 1 and all(1900 <= int(label) <= 2100 for label in labels)
     if years and not any(re.fullmatch(r"(?:19|20)\d\d", cell) for cell in below):
         raise _header_or_data(grid, row, hints)
     # pandas heads unnamed columns 0, 1, 2, and writes every float with a point.
-    if not any(counted) and all("." in cell for cell in below):
+    if labels == list(map(str, range(len(labels)))) and all("." in cell for cell in below):
         if len(labels) > 2 or any(cell.endswith(".0") for cell in below):
             raise _header_or_data(grid, row, hints)
         grid.warn(
             row,
-            f"was read as data. If it is the header that pandas gives unnamed "
+            "was read as data. If it is the header that pandas gives unnamed "
             f"columns, add {hints.prefix}header; if not, {hints.prefix}no-header confirms it.",
         )
 

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.braket_service import serving
+
 PAPER = [1 / 8] * 8 + [32**-0.5] * 4 + [8**-0.5] * 2 + [2**-0.5, 0]
 PAPER_SUMS = {10: 1 + 8**-0.5, 13: 1 + 2**-0.5 + 8**-0.5}
 PAPER_INTEGRAL = "integrate sin(pi*x) 0 0.75 --domain 0 1 --qubits 4"
@@ -147,14 +149,15 @@ def test_a_warning_stays_out_of_the_json(qsum):
     assert err.startswith("qsum: warning: standard input, line 4")
 
 
-def test_a_cloud_run_is_quoted_then_submitted_and_collected(answer, qsum, braket_service):
+def test_a_cloud_run_is_quoted_then_submitted_and_collected(answer, qsum):
     line = f"{PAPER_INTEGRAL} --backend aws:garnet --shots 500"
-    assert "$" in qsum(f"{line} --dry-run").out
-    assert qsum(f"{line} --backend aws:sv1 --max-cost 50").code == 2
-    assert not braket_service.tasks
-    run = answer(f"{line} --max-cost 50 --no-wait")
-    assert braket_service.tasks
-    collected = answer(f"runs resume {run['id']}")
+    with serving() as service:
+        assert "$" in qsum(f"{line} --dry-run").out
+        assert "Only one cloud" in qsum(f"{line} --backend aws:sv1 --max-cost 50").err
+        assert not service.tasks
+        run = answer(f"{line} --max-cost 50 --no-wait")
+        assert service.tasks
+        collected = answer(f"runs resume {run['id']}")
     assert math.isclose(collected["value"], 0.544, abs_tol=0.1)
 
 

@@ -298,14 +298,14 @@ def test_a_quoted_comma_is_presumed_to_mark_thousands(content):
 
 
 def test_an_unknown_column_suggests_the_nearest():
-    with pytest.raises(InputError, match="no column 'valeu'. Did you mean 'value'"):
+    with pytest.raises(InputError, match=r"no column 'valeu'\. Did you mean 'value'"):
         read("name,value\na,1\n", column="valeu")
 
 
 def test_a_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "data.csv").write_text("1\n2\n")
     assert read_values(tmp_path / "data.csv").tolist() == [1, 2]
-    with pytest.raises(InputError, match="Did you mean 'data.csv'"):
+    with pytest.raises(InputError, match=r"Did you mean 'data\.csv'"):
         read_values(tmp_path / "date.csv")
     with pytest.raises(InputError, match="Cannot read"):
         read_values(tmp_path)
