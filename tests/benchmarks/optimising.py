@@ -11,9 +11,9 @@ import os
 from pathlib import Path
 
 import numpy as np
-from qiskit import qasm2, qasm3, transpile
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.quantum_info import Statevector
-from qiskit.synthesis import synth_mcx_1_clean_kg24, synth_mcx_1_dirty_kg24, synth_mcx_noaux_hp24
+from qiskit.synthesis import synth_mcx_1_clean_kg24, synth_mcx_1_dirty_kg24
 from qiskit.synthesis import synth_mcx_n_dirty_i15 as synth_mcx_n_dirty
 
 import qsum_ir as qs
@@ -83,10 +83,17 @@ def files_section():
     )
 
 
+def plain_mcx(num_controls):
+    """With no spare qubit, the transpiler's own choice of construction is Qiskit's best."""
+    circuit = QuantumCircuit(num_controls + 1)
+    circuit.mcx(list(range(num_controls)), num_controls)
+    return circuit
+
+
 def controls_section():
     # Qiskit's construction for the case, then our clean and idle qubits.
     cases = {
-        "No spare qubit": (synth_mcx_noaux_hp24, lambda size: (0, 0)),
+        "No spare qubit": (plain_mcx, lambda size: (0, 0)),
         "One idle": (synth_mcx_1_dirty_kg24, lambda size: (0, 1)),
         "n - 3 idle": (synth_mcx_n_dirty, lambda size: (0, size - 3)),
         "One clean": (synth_mcx_1_clean_kg24, lambda size: (1, 0)),

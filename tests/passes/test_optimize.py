@@ -99,7 +99,7 @@ def test_bad_input_is_refused(attempt, message):
 
 
 def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
-    """Qiskit 2.6.3 at level 3 leaves 1,438 two-qubit gates in these files."""
+    """Qiskit 2.6.3 at level 3 leaves 1,385 two-qubit gates, as the benchmark measures."""
     files = sorted((shared_data / "openqasm" / "unitary").glob("*.qasm"))
     totals = np.zeros(3, dtype=int)
     for file in files:
