@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.checks import require_real, shown
-from qsum_ir.errors import InputError, QsumError
+from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import parse_formula
 from qsum_ir.ir.matrices import Array
 from qsum_ir.vectors.values import real_if_possible
@@ -90,14 +90,12 @@ def sampler(function: Callable[[Any], Any], grid: Grid) -> Callable[[Array], Arr
 
 def _evaluated(function: Callable[[Any], Any], points: Array) -> Any:
     # These are how a function of one number, such as math.sin, fails on an array.
-    with contextlib.suppress(TypeError, ValueError):
+    with contextlib.suppress(TypeError, ValueError, ArithmeticError):
         return function(points.copy())
     values = []
     for x in points.tolist():
         try:
             values.append(function(x))
-        except QsumError:
-            raise
         except (TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
                 f"The function fails at x = {x!r}: {error}. Give a function of one argument "

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Iterator, Mapping, Sequence, Set, Sized
 from typing import Any
 
+from qsum_ir.errors import InputError
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.interop.wires import BitOrder
 from qsum_ir.problems.state import State, prepared
@@ -14,6 +15,8 @@ from qsum_ir.vectors.weights import Weights
 def as_state(source: Any, tolerance: float) -> State:
     if isinstance(source, State):
         return source
+    if isinstance(source, Weights):
+        raise InputError("Weights were given in place of the state. The state comes first.")
     if is_data(source):
         return State.from_values(source, tolerance=tolerance)
     return State.from_circuit(source)
@@ -22,6 +25,11 @@ def as_state(source: Any, tolerance: float) -> State:
 def as_weights(source: Any) -> Weights:
     if isinstance(source, Weights):
         return source
+    if isinstance(source, State):
+        raise InputError(
+            "A State was given in place of weights. Pass its values, or "
+            "state.norm * qs.weights.from_circuit(state.circuit.transpose())."
+        )
     return from_values(source) if is_data(source) else weights_of_circuit(source)
 
 

@@ -24,24 +24,23 @@ def scale(form: Form, factor: Exact) -> Form:
     if isinstance(bare, Piecewise):
         constant = Term(range(1 << form.num_qubits), (factor,))
         return Piecewise(tuple(term * constant for term in bare.terms), form.num_qubits)
+    if isinstance(bare, Sum):
+        return Sum(tuple(scale(part, factor) for part in bare.parts))
     return bare if factor == UNIT else Multiple(factor, bare)
 
 
 def add(first: Form, second: Form) -> Form:
-    (a, left), (b, right) = _unwrapped(first), _unwrapped(second)
-    if left == right:
-        return scale(left, a + b)
-    match left, right:
-        case Kron(h, x), Kron(g, y) if x == y:
-            return Kron(add(scale(h, a), scale(g, b)), x)
-        case Kron(h, x), Kron(g, y) if h == g:
-            return Kron(h, add(scale(x, a), scale(y, b)))
-    if (pair := _both_terms(first, second)) is not None:
-        return Piecewise(collected(pair[0] + pair[1]), first.num_qubits)
-    if isinstance(left, Stored) or isinstance(right, Stored):
-        return _entrywise(np.add, first, second)
-    parts = (form.parts if isinstance(form, Sum) else (form,) for form in (first, second))
-    return Sum(tuple(itertools.chain(*parts)))
+    parts = list(_parts(first))
+    for new in _parts(second):
+        for position, old in enumerate(parts):
+            if (merged := _merged(old, new)) is not None:
+                parts[position] = merged
+                break
+        else:
+            parts.append(new)
+    zero = Piecewise((), first.num_qubits)
+    parts = [part for part in parts if part != zero] or [zero]
+    return Sum(tuple(parts)) if len(parts) > 1 else parts[0]
 
 
 def multiply(first: Form, second: Form) -> Form:
@@ -55,6 +54,27 @@ def multiply(first: Form, second: Form) -> Form:
     if isinstance(left, Stored) or isinstance(right, Stored):
         return _entrywise(np.multiply, first, second)
     return Product(first, second)
+
+
+def _parts(form: Form) -> tuple[Form, ...]:
+    return form.parts if isinstance(form, Sum) else (form,)
+
+
+def _merged(first: Form, second: Form) -> Form | None:
+    """The sum as one form, if the two have enough in common."""
+    (a, left), (b, right) = _unwrapped(first), _unwrapped(second)
+    if left == right:
+        return scale(left, a + b)
+    match left, right:
+        case Kron(h, x), Kron(g, y) if x == y:
+            return Kron(add(scale(h, a), scale(g, b)), x)
+        case Kron(h, x), Kron(g, y) if h == g:
+            return Kron(h, add(scale(x, a), scale(y, b)))
+    if (pair := _both_terms(first, second)) is not None:
+        return Piecewise(collected(pair[0] + pair[1]), first.num_qubits)
+    if isinstance(left, Stored) or isinstance(right, Stored):
+        return _entrywise(np.add, first, second)
+    return None
 
 
 def _unwrapped(form: Form) -> tuple[Exact, Form]:

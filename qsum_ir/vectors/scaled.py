@@ -65,10 +65,10 @@ class Scaled:
 
     def times(self, array: Array) -> Array:
         """This number times an array, overflowing only where the product does."""
-        product = np.ascontiguousarray(array * self.mantissa)
-        with np.errstate(over="ignore", under="ignore"):
-            shifted = np.ldexp(product.view(float), max(-_FAR, min(self.exponent, _FAR)))
-        return np.asarray(shifted.view(product.dtype))
+        entries = np.ascontiguousarray(array, np.result_type(array, float))
+        with np.errstate(all="ignore"):
+            shifted = np.ldexp(entries.view(float), max(-_FAR, min(self.exponent - 1, _FAR)))
+            return np.asarray(shifted.view(entries.dtype) * (2 * self.mantissa))
 
 
 ZERO, ONE = Scaled(0.0, 0), Scaled(0.5, 1)

@@ -67,10 +67,10 @@ def test_what_is_known_comes_from_the_construction(state, known):
     assert qs.partial_sum(state, 2).overlap().known == known
 
 
-@pytest.mark.parametrize("scale", [0.0, 1e-300, 1e300])
+@pytest.mark.parametrize("scale", [0.0, 5e-324, 1e-300, 1e300])
 def test_data_of_any_size(scale):
     assert answer(qs.partial_sum([scale, 2 * scale, 4 * scale], 2)) == pytest.approx(
-        3 * scale, abs=0, rel=1e-12
+        3 * scale, abs=5e-324, rel=1e-12
     )
 
 
@@ -114,6 +114,8 @@ def test_lists_of_different_lengths_draw_a_warning():
         (lambda: qs.partial_sum([1, 2, 3], 4), "first 4 of 3"),
         (lambda: qs.partial_sum([1, 2, 3], 0), "from 1 to 3"),
         (lambda: qs.partial_sum([1, 2, 3], 2.5), "whole number"),
+        (lambda: qs.weighted_sum(qs.weights.prefix(1, num_qubits=1), [1, 2]), "comes first"),
+        (lambda: qs.weighted_sum([1, 2], qs.State.from_values([1, 2])), "in place of weights"),
         (lambda: qs.partial_sum(5, 1), "list or an array"),
         (lambda: qs.partial_sum([1e308] * 9, 9), "largest float"),
         (lambda: qs.weighted_sum([1, 2, 3], [1, 2]), "num_qubits=2"),

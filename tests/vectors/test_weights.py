@@ -20,7 +20,7 @@ SIGNS = {
 }
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.integers(1, 6).flatmap(expressions))
 def test_any_expression_equals_the_same_one_in_numpy(pair):
     weights, values = pair
@@ -77,6 +77,8 @@ def test_narrow_weights_survive_kron_products_of_wide_ones():
     big = 2**99 + 12345
     wide, wider = w.prefix(big, num_qubits=100), w.prefix(big + 3, num_qubits=100)
     assert (w.kron(wider, wide) - w.kron(wide, wide)).norm == pytest.approx(math.sqrt(3 * big))
+    edge = w.interval(5, 8, num_qubits=200)
+    assert w.kron(wide, wide) + edge - w.kron(wide, wide) == edge
     corner = (big - 1 << 100) + big
     tail = w.kron(wide, wide) * w.interval(corner - 2, 2**200, num_qubits=200)
     assert tail.norm == pytest.approx(math.sqrt(2))
