@@ -26,7 +26,7 @@ _UNITS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 0]], [[0, -1j], [-1j, 0]], [[
 _LEFT_PRODUCTS = np.einsum("gab,ibc,jac->gij", _UNITS[1:3], _UNITS, _UNITS.conj()).real / 2
 
 _MAX_ITERATIONS = 100
-_PATIENCE, _PROGRESS = 4, 0.75
+_PATIENCE, _PROGRESS = 3, 0.8
 _FIRST_DAMPING, _LEAST_DAMPING, _EASE, _STIFFEN = 0.2, 0.01, 0.6, 4.0
 _RIDGE = 1e-13
 _SCATTER = 0.35
@@ -88,7 +88,7 @@ class _Batch:
     positions: Array
     lengths: Array
     turns: Array
-    products: Array
+    kinds: Array
     generators: Array
     damping: Array
     excess: Array
@@ -99,7 +99,7 @@ class _Batch:
     @staticmethod
     def start(ladders: Sequence[Ladder], basis: Array, rng: np.random.Generator) -> "_Batch":
         size, units = len(basis), 4 if np.iscomplexobj(basis) else 2
-        kinds, products, generators = _layers(size.bit_length() - 1, units)
+        kinds, _, generators = _layers(size, units)
         count, depth = len(ladders), max(map(len, ladders)) + 1
         layers = np.array(
             [[kinds[link] for link in ladder] + [0] * (depth - len(ladder)) for ladder in ladders]
@@ -111,7 +111,7 @@ class _Batch:
             positions=np.arange(count),
             lengths=np.count_nonzero(layers, axis=1),
             turns=_unit(turns),
-            products=products[layers],
+            kinds=np.eye(len(generators))[layers],
             generators=generators[layers],
             damping=np.full(count, _FIRST_DAMPING),
             excess=np.full(count, np.inf),
@@ -130,9 +130,10 @@ class _Batch:
 
     def run(self, state: Array) -> Array:
         """Work out each layer's matrix and the state after it, and return `lost()`."""
-        count, depth = self.turns.shape[:2]
+        count, depth, _, units = self.turns.shape
         pairs = self.turns[:, :, 0, :, None] * self.turns[:, :, 1, None, :]
-        entries = pairs.reshape(count, depth, 1, -1) @ self.products
+        terms = self.kinds[..., None] * pairs.reshape(count, depth, 1, -1)
+        entries = terms.reshape(count * depth, -1) @ _layers(len(state), units)[1]
         self.matrices = entries.view(state.dtype).reshape(self.matrices.shape)
         for layer in range(depth):
             state = np.matmul(self.matrices[:, layer], state, out=self.states[:, layer])
@@ -140,8 +141,8 @@ class _Batch:
 
     def lost(self) -> Array:
         """The squared norm that each column keeps where qubit 0 is 1."""
-        residuals = self.states[:, -1, 1::2]
-        return np.asarray(np.vecdot(residuals, residuals, axis=1).real)
+        residuals = self.states[:, -1, 1::2].mT
+        return np.asarray(np.vecdot(residuals, residuals).real)
 
     def record(self, excess: Array, iteration: int) -> Array:
         """Adapt the damping to the latest result, and say which fits are still making progress."""
@@ -169,7 +170,7 @@ class _Batch:
         step = (jacobian @ np.linalg.solve(gram, residuals[:, :, None])).reshape(-1, units // 2)
         nudges = step @ _LEFT_PRODUCTS[: units // 2, :units, :units].reshape(units // 2, -1)
         nudges = nudges.reshape(*self.turns.shape, units)
-        self.turns = _unit(self.turns - np.vecmat(self.turns, nudges))
+        self.turns = _unit(self.turns - np.einsum("...i,...ij->...j", self.turns, nudges))
 
     def _jacobian(self) -> Array:
         """The derivatives of the real residuals (last axis) by small turns after each turn."""
@@ -178,13 +179,14 @@ class _Batch:
         onward[:, -1] = np.eye(size)[1::2]
         for layer in range(depth - 1, 0, -1):
             np.matmul(onward[:, layer], self.matrices[:, layer], out=onward[:, layer - 1])
-        nudged = (self.generators @ self.states).reshape(count, depth, -1, size, rank)
-        changes: Array = onward[:, :, None] @ nudged
-        return changes.reshape(count, -1, size // 2 * rank).view(float)
+        nudged = (self.generators @ self.states).reshape(count, depth, size, -1)
+        changes: Array = (onward @ nudged).reshape(count, depth, size // 2, -1, rank)
+        return changes.swapaxes(2, 3).reshape(count, -1, size // 2 * rank).view(float)
 
 
 def _unit(quaternions: Array) -> Array:
-    return np.asarray(quaternions / np.sqrt(np.vecdot(quaternions, quaternions))[..., None])
+    squares = quaternions**2 @ np.ones(quaternions.shape[-1])
+    return np.asarray(quaternions / np.sqrt(squares)[..., None])
 
 
 def _units(count: int) -> Array:
@@ -192,14 +194,15 @@ def _units(count: int) -> Array:
 
 
 @functools.cache
-def _layers(width: int, num_units: int) -> tuple[dict[Link, int], Array, Array]:
+def _layers(size: int, num_units: int) -> tuple[dict[Link, int], Array, Array]:
     """A layer is a turn on each qubit of a link, and then their CZ. Kind 0 has no CZ.
 
     Returns each link's kind and, for each kind, its matrix for each product of quaternion units,
     and the generators of small changes after it.
     """
+    width = size.bit_length() - 1
     links = list(itertools.combinations(range(width), 2))
-    index = np.arange(1 << width)
+    index = np.arange(size)
     free = slice(1, 1 + num_units // 2)
     products, generators = [], []
     for kind, link in enumerate([(0, 1), *links]):
@@ -212,6 +215,6 @@ def _layers(width: int, num_units: int) -> tuple[dict[Link, int], Array, Array]:
         )
         products.append((signs[:, None] * (first[:, None] @ second)).reshape(num_units**2, -1))
         turning = np.outer(signs, signs) * np.vstack([first[free], second[free]])
-        generators.append(turning.reshape(-1, len(index)))
+        generators.append(turning.swapaxes(0, 1).reshape(-1, size))
     kinds = {link: kind for kind, link in enumerate(links, start=1)}
-    return kinds, np.array(products).view(float), np.array(generators)
+    return kinds, np.vstack(products).view(float), np.array(generators)

@@ -13,10 +13,11 @@ from qsum_ir.synthesis.isometries import exact_cost
 MAX_FITTED_WIDTH = 5
 """Wider blocks take too long to fit."""
 
-_TRIES = {2: (3, 3), 3: (5, 24), 4: (2, 1), 5: (1, 1)}
+_TRIES = {2: (2, 2), 3: (5, 18), 4: (2, 1), 5: (1, 1)}
 """For each width of block, the starts that a generic length and a shorter one get in a batch."""
 _EXTRA_LENGTHS = (0, 0, 1, 1, 2, 4)
-_STARTS_EACH = 3
+_STARTS_EACH = 2
+_HARDER = 4
 _FAVOURITES = 8
 
 
@@ -56,6 +57,10 @@ class Search:
         while best and lengths and len(best.ladder) == lengths[-1]:
             lengths = range(lengths[-1] - stride, -1, -stride)[:2]
             best = self._attempt(basis, slack, lengths, found) or best
+        # Structure in earlier blocks is a reason to look harder before settling for none.
+        promising = width == 3 and any(len(old) < generic for old in found[-_FAVOURITES:])
+        if promising and not (best and len(best.ladder) < generic):
+            best = self._attempt(basis, slack, [generic - 1] * _HARDER, found) or best
         for extra in _EXTRA_LENGTHS:
             longer = generic + extra * max(1, generic // 32)
             best = best or self._attempt(basis, slack, [longer], found)

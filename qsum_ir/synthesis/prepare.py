@@ -50,7 +50,8 @@ def prepare(
     An array has 2^n entries. A real vector gives a real circuit, and the same input the same one.
     """
     line = require_choice(connectivity, "connectivity", ("all", "line")) == "line"
-    if require_real(tolerance, "tolerance") < 0:
+    tolerance = require_real(tolerance, "tolerance")
+    if tolerance < 0:
         raise InputError(f"tolerance is {shown(tolerance)}. Use 0 for exact, or a positive number.")
     if isinstance(vector, TensorTrain):
         return _from_train(vector, tolerance, line)

@@ -20,9 +20,10 @@ from qsum_ir.synthesis.ladders import MAX_FITTED_WIDTH, Search, block_cost, gene
 from qsum_ir.synthesis.steps import Step, Turn, assemble, to_zero, undone
 from qsum_ir.vectors.train import TensorTrain
 
-_CLEAR_LEAD = 0.3
-"""The gates a block by which one direction must be cheaper to be preferred."""
+_CLEAR_LEAD = 1.3
+"""How many times as many gates one direction must save to be preferred."""
 _SHARE_IGNORED = 0.9
+"""How much of a block's allowance may go to columns that it does not fit at all."""
 
 
 def staircase_cost(ranks: Sequence[int], *, line: bool) -> int:
@@ -80,7 +81,7 @@ class _Window:
     def saving(self) -> float | None:
         """The gates that structure has lately spared a block, once there is enough to tell."""
         recent = self._savings[-8:]
-        return sum(recent) / len(recent) if len(recent) > 1 else None
+        return max(0.0, sum(recent) / len(recent)) if len(recent) > 1 else None
 
     def take(self) -> None:
         """Take in the next qubit, and clear as many as the next bond can do without."""
@@ -139,7 +140,7 @@ class _Window:
             return None
         # Leave the lightest columns out of the fit, but keep some slack for the others.
         ignorable = tails[half] + _SHARE_IGNORED * (allowance - tails[half])
-        rank = max(1, np.count_nonzero(tails[:half] > ignorable))
+        rank = max(1, int(np.count_nonzero(tails[:half] > ignorable)))
         steps, after = self._block(basis, (allowance - tails[rank]) / weights[:rank])
         if (lost := _lost(after, environment)) > allowance + self._work.rounding:
             steps, after = clear_exactly(basis, self._state, self._held, line=self._work.line)
@@ -177,9 +178,13 @@ def _leader(low: _Window, high: _Window) -> _Window:
     A train's structure often suits one direction better. When it does not, meeting in the middle
     halves the depth.
     """
-    lead = 0.0 if low.saving is None or high.saving is None else low.saving - high.saving
-    if abs(lead) > _CLEAR_LEAD:
-        return low if lead > 0 else high
+    for window, other in (high, low), (low, high):
+        if (
+            window.saving
+            and other.saving is not None
+            and window.saving > _CLEAR_LEAD * other.saving
+        ):
+            return window
     return min(high, low, key=lambda window: (window.gates, window.taken))
 
 
@@ -187,5 +192,5 @@ def _environments(cores: Sequence[Array]) -> list[Array]:
     """For each core, a matrix that acts on its upper bond as all the later cores do, in norm."""
     factors = [np.ones((1, 1))]
     for core in cores[:0:-1]:
-        factors.append(np.linalg.qr((core @ factors[-1]).reshape(len(core), -1).T, mode="r").T)
+        factors.append(np.linalg.qr((core @ factors[-1]).reshape(len(core), -1).T).R.T)
     return factors[::-1]
