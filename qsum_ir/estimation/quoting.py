@@ -35,6 +35,11 @@ def entries_for(
     ]
 
 
+def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
+    sizes = {"jobs": circuits, "circuits": circuits, "tasks": 0, "shots": 0}
+    return Quote(backend=backend, cost=0.0, exact=True, notes=(reason,), **sizes)
+
+
 def quote_for(question: Question, runner: Backend | Service) -> Quote:
     """Compiles and checks the first job. Later ones are only typical, and may never be run."""
     strategy = strategy_of(question)

@@ -9,11 +9,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
-from qsum_ir.errors import InputError, QsumError, QsumWarning
+from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.estimation.estimate import make_request
-from qsum_ir.estimation.quoting import FREE, entries_for, quote_for
+from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.quoting import FREE, entries_for, free_quote, quote_for
 from qsum_ir.estimation.reporting import issue_warnings
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
@@ -30,33 +31,35 @@ from qsum_ir.estimation.run import (
 )
 from qsum_ir.estimation.strategy import Strategy
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.problems.problem import Problem
 from qsum_ir.runtime import store
 from qsum_ir.runtime.backend import Backend, Counts, Experiment
-from qsum_ir.runtime.budget import OverCap, Quote, approve, require_cap
+from qsum_ir.runtime.budget import Quote, approve, require_cap
 from qsum_ir.runtime.dispatch import Dispatcher
 from qsum_ir.runtime.journal import Journal
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.service import Service
 
-if TYPE_CHECKING:
-    from qsum_ir.problems.problem import Problem
-
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0
+_ZERO = "The values or the weights are all zero, so the answer is 0 and nothing needs to run."
 
 
-def quote(problem: "Problem", *, backend: object = "reference", **options: Any) -> Quote:
+def quote(problem: Problem, *, backend: object = "reference", **options: Any) -> Quote:
     """What `estimate`, with the same arguments, would send and cost. Nothing is sent."""
     require_cap(options.pop("max_cost", None))
     runner = open_backend(backend)
-    sampled = options.get("shots") is not None or options.get("precision") is not None
-    if isinstance(runner, Backend) and not sampled:
-        sizes = {"jobs": 1, "circuits": 1, "tasks": 0, "shots": 0}
-        return Quote(backend=runner.name, cost=0.0, exact=True, notes=(FREE,), **sizes)
-    return quote_for(make_request(problem, runner.name, runner.traits, **options), runner)
+    is_ideal = isinstance(runner, Backend) and not runner.traits.noisy
+    sampled = checked_options(options).keys() & {"shots", "precision"}
+    if is_ideal and not sampled and isinstance(problem, Problem):
+        return free_quote(runner.name, FREE, circuits=1)
+    request = make_request(problem, runner.name, runner.traits, **options)
+    if not request.overlap.scale:
+        return free_quote(runner.name, _ZERO, circuits=0)
+    return quote_for(request, runner)
 
 
 def submit(
-    problem: "Problem", *, backend: object, max_cost: float | None = None, **options: Any
+    problem: Problem, *, backend: object, max_cost: float | None = None, **options: Any
 ) -> Run:
     """Start `estimate` on a cloud device, and return without waiting.
 
@@ -69,6 +72,8 @@ def submit(
             "Wait for its answer, or use an aws:, ibm: or google: backend."
         )
     request = make_request(problem, service.name, service.traits, **options)
+    if not request.overlap.scale:
+        raise InputError(_ZERO)
     return advance(create(request, service, max_cost=max_cost), backend=service)
 
 
@@ -179,7 +184,7 @@ def _finish(
         strategy = strategy_of(question_of(dispatcher.journal))
         try:
             _wait(dispatcher, strategy, retry=retry)
-        except OverCap as stop:
+        except LimitError as stop:  # The cap, or a job that has outgrown the device.
             if not (dispatcher.journal.tasks and dispatcher.journal.is_caught_up):
                 raise
             dispatcher.write(note=str(stop))  # Whole jobs give an answer, if a wider one.

@@ -16,10 +16,6 @@ from qsum_ir.runtime.tariff import dollars, rounded_up, total
 _HEADROOM = 1.5
 
 
-class OverCap(LimitError):
-    """Going on could cost more than the user allowed."""
-
-
 @attrs.frozen(kw_only=True)
 class Quote:
     """What a run would send, and what that would cost."""
@@ -46,7 +42,8 @@ class Quote:
             counts["job"] = self.jobs
         sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
         label = "Quote" if self.exact else "Estimate"
-        return "\n  ".join([f"{label} for {self.backend}: {price} for {sizes}", *self.notes])
+        headline = f"{label} for {self.backend}: {price} for {sizes or 'no circuits'}"
+        return "\n  ".join([headline, *self.notes])
 
 
 def combined(quotes: Sequence[Quote]) -> Quote:
@@ -86,7 +83,7 @@ def approve(quote: Quote, max_cost: Any, *, needed: bool = True) -> float:
             "Leave it out, and limit the run by its shots."
         )
     if quote.cost is not None and quote.cost > cap:
-        raise OverCap(
+        raise LimitError(
             f"{quote}\nNothing was sent: that is more than max_cost, ${cap:,.6g}. "
             "Raise max_cost (--max-cost), or ask for fewer shots or a wider precision."
         )

@@ -10,9 +10,8 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.errors import InputError, QsumError, RunError
+from qsum_ir.errors import InputError, LimitError, QsumError, RunError
 from qsum_ir.runtime import store
-from qsum_ir.runtime.budget import OverCap
 from qsum_ir.runtime.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
 from qsum_ir.runtime.packing import pack
 from qsum_ir.runtime.service import OverQuota, Program, Service, Unavailable
@@ -195,7 +194,7 @@ class Dispatcher:
         planned = journal.tasks_in("planned")
         coming = total(*(price(task, journal.entries, self.service) for task in planned))
         if (needed := total(spent, coming)) > journal.max_cost:
-            raise OverCap(
+            raise LimitError(
                 f"Stopped at the cap of ${journal.max_cost:,.6g}: {dollars(spent)} is spent, and "
                 f"the next {len(planned):,} task(s) cost {dollars(coming)}. "
                 f"Use `qsum runs resume {journal.id} --max-cost {rounded_up(needed):.2f}`, or more."

@@ -119,3 +119,11 @@ def test_a_local_backend_is_free_and_has_no_queue():
     assert (quote.cost, quote.shots, quote.tasks) == (0, 1000, 0)
     with pytest.raises(qs.InputError, match="runs on this machine"):
         qs.submit(integral(), backend="reference", shots=1000)
+
+
+def test_nothing_is_paid_for_a_sum_of_zeros(braket_service):
+    zeros, options = qs.partial_sum([0, 0, 0], 2), {"backend": aws_device(GARNET), "shots": 2000}
+    assert qs.quote(zeros, **options).cost == 0
+    with pytest.raises(qs.InputError, match="all zero"):
+        qs.submit(zeros, max_cost=10, **options)
+    assert (qs.estimate(zeros, **options).value, braket_service.tasks) == (0, [])

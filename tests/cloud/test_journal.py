@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import qsum_ir as qs
-from tests.braket_service import FORTE, aws_device
+from tests.braket_service import FORTE, SV1, aws_device
 from tests.cloud.cases import TWO_TASKS, assert_right, integral, only_run
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "run-v1.json"
@@ -30,6 +30,14 @@ def test_a_journal_of_version_1_is_continued(braket_service, sample):
     assert_right(final, within=0.012)
     assert final.records[: len(early.records)] == early.records
     assert final.shots == early.shots + sum(t.request["shots"] for t in braket_service.tasks)
+
+
+def test_a_job_too_large_to_send_ends_with_the_answer_so_far(braket_service, sample, monkeypatch):
+    monkeypatch.setattr("qsum_braket.cloud._MAX_BYTES", 100)
+    with pytest.warns(qs.QsumWarning) as caught:
+        result = qs.runs.resume(sample.stem, backend=aws_device(SV1))
+    assert "past the service's limit" in str(caught[0].message)
+    assert (result.jobs, result.reached, braket_service.tasks) == (1, False, [])
 
 
 def test_a_newer_version_is_refused_even_with_an_older_copy(sample):
