@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 
@@ -24,6 +24,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.runtime.simulator import MAX_MINUTES, MAX_STATE_QUBITS, Speed
 
 _MAX_JOBS = 100
+_TWIRLS, _SHOTS_OF_A_TWIRL = 4, 150
 _WIDEST = 0.25
 """A looser goal, in amplitude, would hardly be cheaper."""
 _IGNORED_NOISE = (
@@ -40,11 +41,12 @@ class Amplification:
         if calls > MAX_CALLS:
             overlap, goal = self.request.overlap, self._searches[0].goal
             figure = f"about {calls:.1e}" if math.isfinite(calls) else "over 1e300"
+            noise = "typical noise and " if self.request.noise_aware else ""
             raise LimitError(
                 f"The precision {self.request.precision:g} is {goal.half_width:.1e} of the "
-                f"problem's scale, {abs(overlap.scale):.3g}. With at most {goal.max_depth:,} calls "
-                f"in a shot, that takes {figure} calls, past the limit of {MAX_CALLS:.0e}. "
-                "Loosen the precision, or leave it out for a simulator's exact amplitude."
+                f"problem's scale, {abs(overlap.scale):.3g}. With {noise}a depth of at most "
+                f"{goal.max_depth:,}, that takes {figure} calls, past the limit of "
+                f"{MAX_CALLS:.0e}. Loosen the precision, or leave it out for an exact amplitude."
             )
 
     def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
@@ -52,19 +54,19 @@ class Amplification:
         if records and self._is_starved(records):
             return ()
         plans = (search.next_job(self._tallies(search, records), job) for search in self._searches)
-        return tuple(attrs.evolve(probe, variant=job) for probe in itertools.chain(*plans))
+        return self._job(plans, job)
 
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
         rehearsals = itertools.zip_longest(*map(rehearse, self._searches), fillvalue=())
-        return tuple(tuple(itertools.chain(*plans)) for plans in rehearsals)
+        return tuple(self._job(plans, job) for job, plans in enumerate(rehearsals))
 
     def circuit(self, probe: Probe) -> Circuit:
-        request, circuit = self.request, self._circuits.circuit(probe.kind, probe.depth)
-        if not (request.mitigate and request.traits.noisy):
+        circuit = self._circuits.circuit(probe.kind, probe.depth)
+        if not self._twirls:
             return circuit
         # A coherent error would shift the angle unseen. Twirled, it scatters the counts instead.
-        seed = [request.seed, list(KINDS).index(probe.kind), probe.depth, probe.variant]
-        return twirled(elementary(circuit), 0, seed)
+        seed = [self.request.seed, list(KINDS).index(probe.kind), probe.depth]
+        return twirled(elementary(circuit), probe.variant, seed)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
         request = self.request
@@ -78,7 +80,10 @@ class Amplification:
         warnings = [text for finding in findings for text in finding.warnings]
         covers, excludes = ["shots"], []
         if request.noise_aware:
-            covers.append("fitted decay and contrast")
+            covers += [
+                "fitted decay and contrast",
+                "an allowance for the decay's pull on the angle",
+            ]
             excludes.append("coherent errors and drift")
         elif request.traits.noisy:
             excludes.append("device noise")
@@ -145,6 +150,23 @@ class Amplification:
             for index, kinds in enumerate(parts)
         ]
         return [NoisySearch(goal) if request.noise_aware else IdealSearch(goal) for goal in goals]
+
+    @property
+    def _twirls(self) -> bool:
+        return self.request.mitigate and self.request.traits.noisy
+
+    def _job(self, plans: Iterable[Sequence[Probe]], job: int) -> tuple[Probe, ...]:
+        """The plans as one job, in which a circuit with many shots shares them among twirls."""
+        probes = tuple(itertools.chain(*plans))
+        if not self._twirls:
+            return probes
+        least = _TWIRLS * max(_SHOTS_OF_A_TWIRL, self.request.traits.min_shots)
+        return tuple(
+            attrs.evolve(probe, shots=(probe.shots + i) // count, variant=_TWIRLS * job + i)
+            for probe in probes
+            for count in [_TWIRLS if probe.shots >= least else 1]
+            for i in range(count)
+        )
 
     def _tallies(self, search: Search, records: Sequence[Record]) -> list[Tally]:
         mine = (r for r in records if r.probe.kind in search.goal.kinds and r.shots)

@@ -55,14 +55,19 @@ class ProbeCircuits:
         kind, depth, shots = record.probe.kind, record.probe.depth, record.shots
         zeros = record.counts.get(0, 0)
         if kind == "sign":
-            # The register's return to zeros is informative too: the three outcomes have the
-            # chances of two, none and one of two independent draws being hits.
-            hits = shots + zeros - record.counts.get(1 << self.control, 0)
-            return Tally(kind, depth, hits, 2 * shots)
+            return self.paired_tally(record)
         if kind == "magnitude" or depth % 2 == 0:
             return Tally(kind, depth, zeros, shots)
         hits = sum(n for outcome, n in record.counts.items() if not outcome >> self.control & 1)
         return Tally(kind, depth, hits, shots)
+
+    def paired_tally(self, record: Record) -> Tally:
+        """A Hadamard test's shots as two draws each, which are independent if `a` is real.
+
+        Zeros with the control at 0 are two hits, zeros with it at 1 are none, and the rest one.
+        """
+        lead = record.counts.get(0, 0) - record.counts.get(1 << self.control, 0)
+        return Tally(record.probe.kind, record.probe.depth, record.shots + lead, 2 * record.shots)
 
     @functools.cached_property
     def _call(self) -> Circuit:

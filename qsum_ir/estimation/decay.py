@@ -6,6 +6,7 @@ circuit each have their own contrast and decay, and each way of reading a hit ha
 """
 
 import functools
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -84,6 +85,15 @@ class Fit:
     @property
     def angle(self) -> float:
         return float(self.angles[self.excess.argmin()])
+
+    def shift(self, kind: str) -> float:
+        """An allowance for how far random errors move the amplitude, which no fit can see.
+
+        Errors that keep the state in its plane of rotation damp the rotation, and a damped
+        oscillator runs slow by `damping**2 / (2 * frequency)`. Most of the decay is taken as such.
+        """
+        turning = max(4 * abs(math.cos(self.angle)), 1.0) if kind == "magnitude" else 1.0
+        return 0.75 * self.noise[kind, "rate"] ** 2 / (2 * turning)
 
     def signal(self, kind: str, depth: int) -> float:
         decay = np.exp(self.noise[kind, "rate"] * (1 - depth))

@@ -109,8 +109,9 @@ def make_request(problem: Problem, backend_name: str, traits: Traits, **options:
             f"The problem fills all {traits.max_qubits} qubits of {backend_name}, and measuring "
             "its sign takes one more. Use fewer qubits."
         )
-    defaults = {"seed": secrets.randbits(32), "noise_aware": traits.noisy, "mitigate": traits.noisy}
-    return Request(overlap=overlap, backend=backend_name, traits=traits, **defaults | given)
+    given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
+    given.setdefault("seed", secrets.randbits(32))
+    return Request(overlap=overlap, backend=backend_name, traits=traits, **given)
 
 
 def strategy_for(request: Request) -> Strategy:

@@ -42,7 +42,7 @@ class NoisySearch:
         if job == 0:
             return self._pilot()
         goal, fit = self.goal, self._fit(tallies)
-        if job >= goal.max_jobs or self._interval(fit).half_width <= goal.half_width:
+        if job >= goal.max_jobs or self._interval(fit).half_width <= self._aim(fit):
             return ()
         if job > 1 and fit.scatter > _MOST_SCATTER:
             return ()
@@ -69,29 +69,22 @@ class NoisySearch:
 
     def conclude(self, tallies: Sequence[Tally]) -> Finding:
         goal, fit = self.goal, self._fit(tallies)
-        interval, kind = self._interval(fit), goal.kinds[0]
+        kind = goal.kinds[0]
+        wide = self._interval(fit).widened(fit.shift(kind))
+        low, high = max(goal.lowest, wide.low), min(1.0, wide.high)
+        # The precision is also a promise about the value, so keep that within reach of both ends.
+        reach = max(goal.half_width, (high - low) / 2)
+        interval = Interval(min(max(wide.value, high - reach), low + reach), low, high)
+
         rate = fit.noise[kind, "rate"]
         notes = [
             f"The signal of the {kind!r} circuits starts at {fit.signal(kind, 1):.0%} "
             f"and falls by {-math.expm1(-rate):.1%} with each further call."
         ]
         if rate > _USELESS_RATE:
-            notes.append(
-                "Amplification cannot help at this noise: depth only served to measure it."
-            )
-        warnings = []
-        if fit.scatter > _MOST_SCATTER:
-            warnings.append(
-                f"The counts scatter {math.sqrt(fit.scatter):.1f} times as far about the fitted "
-                "decay as shots explain. The interval is widened by as much, and more shots would "
-                "not narrow it."
-            )
-        elif interval.half_width > goal.half_width:
-            deepest = self._deepest(fit, tallies)[0]
-            model, shots = self._design(fit, tallies, deepest, goal.generator(0))
-            calls = shots @ model.depths
-            warnings.append(f"At this noise, the precision needs about {calls:.1e} more calls.")
-        return Finding(interval, tuple(notes), tuple(warnings))
+            notes.append("Amplification cannot help at this noise: depth only measured the noise.")
+        is_short = interval.half_width > goal.half_width or fit.scatter > _MOST_SCATTER
+        return Finding(interval, tuple(notes), (self._obstacle(fit, tallies),) if is_short else ())
 
     def typical_chance(self, probe: Probe, angle: float) -> float:
         signal = math.exp(-_TYPICAL_RATE * probe.depth)
@@ -105,6 +98,24 @@ class NoisySearch:
     def _threshold(self) -> float:
         """The chi-square within which an angle belongs to the interval."""
         return standard_errors(_CAUTION * self.goal.risk) ** 2
+
+    def _aim(self, fit: Fit) -> float:
+        """The half-width left for the shots, or that past which more of them would be wasted."""
+        shift = fit.shift(self.goal.kinds[0])
+        return max(self.goal.half_width - shift, shift / 2)
+
+    def _obstacle(self, fit: Fit, tallies: Sequence[Tally]) -> str:
+        if fit.scatter > _MOST_SCATTER:
+            return (
+                f"The counts scatter {math.sqrt(fit.scatter):.1f} times as far about the fitted "
+                "decay as shots explain. The interval is widened by as much, and more shots would "
+                "not narrow it."
+            )
+        if self._interval(fit).half_width <= self._aim(fit):
+            return "The precision cannot be reached: noise this strong shifts the angle itself."
+        deepest = self._deepest(fit, tallies)[0]
+        model, shots = self._design(fit, tallies, deepest, self.goal.generator(0))
+        return f"At this noise, the precision needs about {shots @ model.depths:.1e} more calls."
 
     def _calls_at(self, rate: float) -> float:
         """About the fewest calls that reach the goal when the signal decays at `rate`."""
@@ -158,15 +169,15 @@ class NoisySearch:
     def _rivals(self, fit: Fit) -> list[Rival]:
         """The angles to rule out: those a half-width away, and the best of the other peaks."""
         goal, value, excess = self.goal, math.cos(fit.angle), fit.excess
-        values = np.cos(fit.angles)
+        values, aim = np.cos(fit.angles), self._aim(fit)
         rivals = [
             Rival(math.acos(near), float(np.interp(near, values, excess)), 1.1 * self._threshold)
-            for near in (value - goal.half_width, value + goal.half_width)
+            for near in (value - aim, value + aim)
             if goal.lowest <= near <= 1
         ]
         padded = np.pad(excess, 1, constant_values=np.inf)
         is_peak = (excess <= padded[:-2]) & (excess < padded[2:]) & (excess <= self._threshold)
-        aliases = np.flatnonzero(is_peak & (np.abs(values - value) > goal.half_width))
+        aliases = np.flatnonzero(is_peak & (np.abs(values - value) > aim))
         # Either of two peaks may be the true one, so leave room for the lead to change hands.
         return rivals + [
             Rival(float(fit.angles[cell]), float(excess[cell]), 3 * self._threshold)

@@ -9,7 +9,7 @@ import attrs
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.intervals import Interval, clopper_pearson
-from qsum_ir.estimation.likelihood import pooled
+from qsum_ir.estimation.likelihood import Tally, pooled
 from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.reporting import report, report_no_signal
 from qsum_ir.estimation.request import Request
@@ -22,11 +22,12 @@ _KINDS = {
     "real": ("sign",),
     "complex": ("real", "imag"),
 }
+_UNCORRECTED = "Mitigation is off: the interval is for what the device does, errors and all."
 
 
 @attrs.frozen
 class Sampling:
-    """One circuit for each unknown part of the amplitude, with an exact binomial interval."""
+    """One circuit for each unknown part of the amplitude, with a binomial interval."""
 
     request: Request
 
@@ -54,18 +55,36 @@ class Sampling:
         request, kinds = self.request, _KINDS[self.request.overlap.known]
         if set(kinds) - {record.probe.kind for record in records if record.shots}:
             return report_no_signal(request, records, "A circuit returned no shots.")
-        # The parts are measured apart, so their chances of being covered multiply.
-        confidence = request.confidence ** (1 / len(kinds))
-        parts = [self._part(kind, records, confidence) for kind in kinds]
-        noise = ["device noise"] if request.traits.noisy else []
-        return report(request, records, parts, excludes=noise)
-
-    def _part(self, kind: str, records: Sequence[Record], confidence: float) -> Interval:
-        tallies = [self._circuits.tally(record) for record in records if record.probe.kind == kind]
-        (total,) = pooled(tallies)
-        chance = clopper_pearson(total.hits, total.draws, confidence)
-        return chance.mapped(math.sqrt if kind == "magnitude" else lambda p: 2 * p - 1)
+        read = self._circuits.tally if kinds == ("magnitude",) else self._circuits.paired_tally
+        totals = {total.kind: total for total in pooled([read(record) for record in records])}
+        if kinds == ("magnitude",):
+            total = totals["magnitude"]
+            parts = [clopper_pearson(total.hits, total.draws, request.confidence).mapped(math.sqrt)]
+        elif kinds == ("sign",):
+            parts = [_part(totals["sign"], 1.0, request.confidence)]
+        else:
+            parts = _both_parts(totals["real"], totals["imag"], request.confidence)
+        if not request.traits.noisy:
+            return report(request, records, parts)
+        return report(request, records, parts, excludes=["device noise"], notes=[_UNCORRECTED])
 
     @functools.cached_property
     def _circuits(self) -> ProbeCircuits:
         return ProbeCircuits(self.request.overlap, self.request.traits)
+
+
+def _part(pairs: Tally, worth: float, confidence: float) -> Interval:
+    """A part of the amplitude, if each draw is `worth` this much of an independent one."""
+    chance = clopper_pearson(worth * pairs.hits, worth * pairs.draws, confidence)
+    return chance.mapped(lambda p: 2 * p - 1)
+
+
+def _both_parts(real: Tally, imag: Tally, confidence: float) -> list[Interval]:
+    """The draws of one part x are correlated by the other, y: by y^2 / (1 - x^2), at most 1."""
+    each = math.sqrt(confidence)  # The parts are measured apart, so their chances multiply.
+    rough = [_part(pairs, 0.5, each) for pairs in (real, imag)]
+    x, y = (max(-part.low, part.high) ** 2 for part in rough)
+    return [
+        _part(pairs, 0.5 if own + other >= 1 else 1 / (1 + other / (1 - own)), each)
+        for pairs, own, other in [(real, x, y), (imag, y, x)]
+    ]

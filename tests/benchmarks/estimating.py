@@ -1,0 +1,165 @@
+"""The cost and the coverage of amplitude estimation, beside qiskit-algorithms' iterative estimator.
+
+The cost C is the calls of the circuit or its inverse, times the half-width in amplitude that was
+asked for, as a mean over the amplitudes 0.1, 0.3, 0.5, 0.7 and 0.9. Counts are binomial draws
+from each circuit's known probability, for both estimators; only the last table runs circuits.
+Qiskit's estimator is its own class with the building of circuits stubbed out. It stops on the
+angle, so it is given the half-width in angle at the true amplitude, which favours it.
+The seeds are not those on which our constants were chosen.
+"""
+
+import math
+import warnings
+from types import SimpleNamespace
+
+import numpy as np
+
+import qsum_ir as qs
+from qsum_ir.estimation.noisy import NoisySearch
+from tests.benchmarks.measure import table
+from tests.estimation.drawn import MAGNITUDE, PART, SIGNED, runs
+from tests.estimation.examples import example, holds, noisy_aer
+
+SEED = 20_000
+AMPLITUDES = (0.1, 0.3, 0.5, 0.7, 0.9)
+HALF_WIDTHS = (1e-2, 1e-3, 1e-4)
+MODES = {
+    "Magnitude, at most 8 jobs": {"kinds": MAGNITUDE, "max_jobs": 8},
+    "Magnitude, one job": {"kinds": MAGNITUDE, "max_jobs": 1},
+    "With the sign, at most 9 jobs": {"kinds": SIGNED, "max_jobs": 9},
+    "With the sign, one job": {"kinds": SIGNED, "max_jobs": 1},
+}
+STALLED_JOBS = 100
+
+
+def sweep(amplitudes, count, **options):
+    return [runs(a, count, seed=[SEED, i], **options) for i, a in enumerate(amplitudes)]
+
+
+def mean(rows, name):
+    return np.mean([getattr(row, name) for row in rows])
+
+
+def iterative(amplitude, half_width, shots, rng):
+    """The cost and the jobs of one run of Qiskit's estimator; None if it stalls."""
+    from qiskit_algorithms import AlgorithmError, IterativeAmplitudeEstimation
+
+    depths = []
+
+    def sample(circuits):
+        depths.append(2 * circuits[0][0] + 1)
+        if len(depths) > STALLED_JOBS:
+            raise TimeoutError
+        hits = rng.binomial(shots, math.sin(depths[-1] * math.asin(amplitude)) ** 2)
+        bits = SimpleNamespace(get_counts=lambda: {"1": hits, "0": shots - hits})
+        data = SimpleNamespace(keys=lambda: ["c"], c=bits)
+        result = SimpleNamespace(data=data, metadata={"shots": shots})
+        return SimpleNamespace(result=lambda: [result])
+
+    estimator = IterativeAmplitudeEstimation(
+        half_width / math.sqrt(1 - amplitude**2), 0.05, sampler=SimpleNamespace(run=sample)
+    )
+    estimator.construct_circuit = lambda problem, power, measurement: power
+    try:
+        estimator.estimate(SimpleNamespace(is_good_state="1".__eq__, post_processing=float))
+    except AlgorithmError:
+        return None
+    return shots * sum(depths) * half_width, len(depths)
+
+
+def cost():
+    def row(name, cells, stalled):
+        costs, jobs = zip(*cells, strict=True)
+        return [name, *(f"{c:.2f}" for c in costs), " / ".join(f"{j:.1f}" for j in jobs), stalled]
+
+    rows = []
+    modes = MODES | {"One part of a complex amplitude, 8 jobs": {"kinds": PART}}
+    for name, mode in modes.items():
+        sweeps = [sweep(AMPLITUDES, 80, half_width=width, **mode) for width in HALF_WIDTHS]
+        short = 1 - np.mean([mean(cells, "reached") for cells in sweeps])
+        cells = [(mean(cells, "cost"), mean(cells, "jobs")) for cells in sweeps]
+        rows.append(row(name, cells, f"{short:.1%} end wider"))
+    rng = np.random.default_rng(SEED)
+    for shots in (10, 32, 100):
+        results = [
+            [iterative(a, width, shots, rng) for a in AMPLITUDES for _ in range(30)]
+            for width in HALF_WIDTHS
+        ]
+        cells = [np.mean([run for run in cell if run], axis=0) for cell in results]
+        stalled = np.mean([run is None for cell in results for run in cell])
+        rows.append(row(f"Qiskit iterative, {shots} shots", cells, f"{stalled:.1%} stall"))
+    header = ["Estimator", *(f"C at {width:g}" for width in HALF_WIDTHS), "Mean jobs", "Runs that"]
+    return (
+        f"{table(header, rows)}\n\nOurs: 400 runs a cell. Qiskit's: 150, without those that had "
+        f"not ended after {STALLED_JOBS} jobs."
+    )
+
+
+def coverage():
+    rows = []
+    for name, mode in MODES.items():
+        is_quick, width = mode["max_jobs"] == 1, 1e-2
+        weak = [width, 2 * width, 0.71, 1 - 2 * width]
+        grid = np.union1d(np.linspace(0, 1, 21 if is_quick else 11), weak)
+        if mode["kinds"] == SIGNED:
+            grid = np.union1d(grid, -grid)
+        elif not is_quick:  # The signed search tries the rest with the same probes.
+            grid = np.union1d([0, 0.5, 1], weak)
+        covered = [row.coverage for row in sweep(grid, 1000, half_width=width, **mode)]
+        worst = f"{min(covered):.1%} at {grid[np.argmin(covered)]:.2f}"
+        rows.append([name, len(grid), f"{np.mean(covered):.1%}", worst])
+    return (
+        f"{table(['Estimator', 'Amplitudes', 'Mean coverage', 'Worst coverage'], rows)}\n\n"
+        "95% intervals of half-width 0.01, with 1,000 runs at each amplitude. Each grid holds 0, "
+        "1, 0.71 and twice the half-width; signed grids run from -1 to 1."
+    )
+
+
+def noise():
+    rows = []
+    signed, grid = ("magnitude", "real"), (0.02, *AMPLITUDES)
+    for name, kinds, amplitudes, width, contrast, count in [
+        ("Magnitude", MAGNITUDE, grid, 1e-2, 1.0, 200),
+        ("Magnitude, 5% less contrast", MAGNITUDE, AMPLITUDES, 1e-3, 0.95, 40),
+        ("With the sign", signed, (-0.5, 0.0), 1e-2, 1.0, 100),
+    ]:
+        for decay in (0.97, 0.90):
+            options = {"searcher": NoisySearch, "noise": {"decay": decay, "contrast": contrast}}
+            cells = sweep(amplitudes, count, kinds=kinds, half_width=width, **options)
+            costs = ", ".join(
+                f"{c.cost:,.0f} at {a}" for a, c in zip(amplitudes, cells, strict=True)
+            )
+            covered = f"{mean(cells, 'coverage'):.1%} / {min(c.coverage for c in cells):.1%}"
+            reached = f"{mean(cells, 'reached'):.1%}"
+            rows.append([name, decay, width, count, covered, reached, costs])
+    header = ["Noise-aware", "Decay", "Half-width", "Runs a point", "Mean / worst coverage"]
+    return table([*header, "Reached", "C"], rows)
+
+
+def aer():
+    rows, backend = [], noisy_aer(0.01)
+    for name, aware, count in [
+        ("positive", True, 30),
+        ("negative", True, 30),
+        ("positive", False, 15),
+    ]:
+        problem, answer = example(name)
+        options = {"backend": backend, "precision": 0.01 * problem.scale, "noise_aware": aware}
+        with warnings.catch_warnings(action="ignore", category=qs.QsumWarning):
+            results = [qs.estimate(problem, seed=SEED + i, **options) for i in range(count)]
+        held = sum(holds(result, answer) for result in results)
+        calls = np.mean([result.calls for result in results])
+        rows.append([name, "yes" if aware else "no", f"{held} of {count}", f"{calls:,.0f}"])
+    return (
+        f"{table(['Sum', 'Noise-aware', 'Intervals that hold it', 'Mean calls'], rows)}\n\n"
+        "Real circuits on Aer at half-width 0.01, for sums on two qubits, with 1% depolarising "
+        "noise on each CX and 0.5% readout error."
+    )
+
+
+def report() -> str:
+    return "\n\n".join(section() for section in (cost, coverage, noise, aer))
+
+
+if __name__ == "__main__":
+    print(report())
