@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -31,35 +31,53 @@ class Block:
         return matrix
 
 
-def blocks(operations: Iterable[Operation], size: int) -> Iterator[Block]:
-    """A partition, in time order, into blocks on up to `size` qubits, and wider operations."""
-    growing: dict[int, Block] = {}
-    for operation in operations:
-        qubits = operation.qubits
-        block = growing.get(qubits[0])
-        if block and (len(qubits) == 1 or all(growing.get(q) is block for q in qubits)):
-            block.operations.append(operation)
+def blocks(circuit: Circuit, size: int) -> Iterator[Block]:
+    """A partition of the DAG, in time order, into blocks on up to `size` qubits.
+
+    A node joins the blocks of its predecessors while they fit. A wider operation stands alone.
+    """
+    operations = circuit.operations
+    growing: dict[int, _Group] = {}
+    for node, predecessors in circuit.dag.pred.items():
+        qubits = set(operations[node].qubits)
+        met = list(
+            dict.fromkeys(growing[earlier] for earlier in predecessors if earlier in growing)
+        )
+        if len(met) == 1 and qubits <= met[0].qubits:
+            met[0].nodes.append(node)
+            growing[node] = met[0]
             continue
-        met = list(dict.fromkeys(growing[q] for q in qubits if q in growing))
-        met.sort(key=lambda block: len(set(block.qubits).difference(qubits)))
-        while met and len(set(qubits).union(*(block.qubits for block in met))) > size:
-            yield (full := met.pop())
-            for qubit in full.qubits:
-                del growing[qubit]
-        joined = sorted(set(qubits).union(*(block.qubits for block in met)))
-        block = Block(joined, [*(op for block in met for op in block.operations), operation])
-        if len(joined) > size:
-            yield block
+        met.sort(key=lambda group: len(group.qubits - qubits))
+        while met and len(qubits.union(*(group.qubits for group in met))) > size:
+            full = met.pop()
+            yield full.to_block(operations)
+            for member in full.nodes:
+                del growing[member]
+        nodes = [*(member for group in met for member in group.nodes), node]
+        joined = _Group(qubits.union(*(group.qubits for group in met)), nodes)
+        if len(joined.qubits) > size:
+            yield joined.to_block(operations)
         else:
-            growing.update(dict.fromkeys(joined, block))
-    yield from dict.fromkeys(growing.values())
+            growing.update(dict.fromkeys(nodes, joined))
+    yield from (group.to_block(operations) for group in dict.fromkeys(growing.values()))
+
+
+@attrs.frozen(eq=False)
+class _Group:
+    """A block that may still grow."""
+
+    qubits: set[int]
+    nodes: list[int]
+
+    def to_block(self, operations: Sequence[Operation]) -> Block:
+        return Block(sorted(self.qubits), [operations[node] for node in self.nodes])
 
 
 def rewrite_blocks(circuit: Circuit, size: int, rewrite: Callable[[Block], Step | None]) -> Circuit:
     """The circuit with each of its blocks replaced, in time order, by what `rewrite` offers."""
     operations: list[Operation] = []
     phases = []
-    for block in blocks(circuit.operations, size):
+    for block in blocks(circuit, size):
         step = rewrite(block)
         operations += step.operations if step else block.operations
         phases += [step.phase] if step else []

@@ -43,7 +43,7 @@ def resynthesize_pairs(circuit: Circuit) -> Circuit:
     history: defaultdict[int, list[Block]] = defaultdict(list)
     waiting: defaultdict[int, list[Operation]] = defaultdict(list)
     phases = []
-    for block in blocks(circuit.operations, 2):
+    for block in blocks(circuit, 2):
         qubits = block.qubits
         operations = [op for qubit in qubits for op in waiting.pop(qubit, ())] + block.operations
         last = history[qubits[0]][-1:]

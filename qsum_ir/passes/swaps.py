@@ -44,7 +44,7 @@ def _without_swaps(circuit: Circuit) -> tuple[Circuit, list[int]]:
         return circuit, names
     backwards: list[Operation] = []
     phases = []
-    for block in reversed(list(blocks(circuit.operations, 2))):
+    for block in reversed(list(blocks(circuit, 2))):
         step = _after_swap(block)
         for operation in reversed(step.operations if step else block.operations):
             is_moved = any(names[qubit] != qubit for qubit in operation.qubits)
