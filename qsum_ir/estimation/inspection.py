@@ -9,7 +9,7 @@ from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.problems.problem import Problem
+from qsum_ir.problems.problem import Problem, overlap_for_device
 from qsum_ir.runtime.backend import Backend, Experiment
 from qsum_ir.runtime.budget import require_cap
 from qsum_ir.runtime.local import traits_of
@@ -77,5 +77,5 @@ def sample(
 
 def _circuit(source: Any, connectivity: str) -> Circuit:
     if isinstance(source, Problem):
-        return source.overlap(connectivity=connectivity).circuit
+        return overlap_for_device(source, connectivity).circuit
     return import_circuit(source)

@@ -13,6 +13,8 @@ from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.synthesis.line import route_on_line
 from qsum_ir.synthesis.summation import Summation, require_connectivity
+from qsum_ir.vectors.composites import Multiple
+from qsum_ir.vectors.forms import Form, Prepared
 from qsum_ir.vectors.scaled import Scaled, normalized
 from qsum_ir.vectors.signs import known_of_product
 from qsum_ir.vectors.train import TensorTrain
@@ -30,7 +32,7 @@ class Problem:
     _loading: Loading
     _summation: Summation
     _excludes: tuple[str, ...] = ()
-    _done: dict[str, Overlap] = attrs.field(init=False, factory=dict)
+    _done: dict[tuple[str, str], Overlap] = attrs.field(init=False, factory=dict)
 
     @property
     def num_qubits(self) -> int:
@@ -55,14 +57,17 @@ class Problem:
         """The two circuits apart, and their error. A state made for a line keeps them on one."""
         if require_connectivity(connectivity) == "all":
             connectivity = self._loading.connectivity
-        if connectivity not in self._done:
-            self._done[connectivity] = self._synthesize(connectivity)
-        return self._done[connectivity]
+        return self._overlap(connectivity, connectivity)
 
     def __repr__(self) -> str:
         return f"<Problem on {self.num_qubits} qubit(s), scale {self.scale:.6g}>"
 
-    def _synthesize(self, connectivity: str) -> Overlap:
+    def _overlap(self, of_state: str, of_weights: str) -> Overlap:
+        if (of_state, of_weights) not in self._done:
+            self._done[of_state, of_weights] = self._synthesize(of_state, of_weights)
+        return self._done[of_state, of_weights]
+
+    def _synthesize(self, of_state: str, of_weights: str) -> Overlap:
         empty = Circuit(self.num_qubits)
         zero = Overlap(
             state=empty,
@@ -74,8 +79,8 @@ class Problem:
         )
         if not self.scale:
             return zero
-        state, row = (part.synthesized(connectivity) for part in (self._loading, self._summation))
-        off_line = connectivity == "line" and self._summation.method == "paper"
+        state, row = self._loading.synthesized(of_state), self._summation.synthesized(of_weights)
+        off_line = of_weights == "line" and self._summation.method == "paper"
         return attrs.evolve(
             zero,
             state=state.circuit,
@@ -104,6 +109,20 @@ def make_problem(
     return problem
 
 
+def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
+    """As `Problem.overlap`, but a user's circuit, or the paper's, keeps its own wiring.
+
+    A device's router has more edges than a line has, and need not put the qubits back.
+    """
+    if connectivity == "all":
+        return problem.overlap()
+    summation = problem._summation
+    return problem._overlap(
+        "all" if _is_circuit(problem._loading.form) else connectivity,
+        "all" if _is_circuit(summation.form) or summation.method == "paper" else connectivity,
+    )
+
+
 def classical_value(problem: Problem) -> complex:
     """The answer from the vectors, with no circuit run: a yardstick that no estimator may use.
 
@@ -118,6 +137,10 @@ def classical_value(problem: Problem) -> complex:
         first, second = (_unit_array(form.vector) for form in (state, weights))
         value = (Scaled.of(np.dot(first, second).item()) * state.norm * weights.norm).value
     return value if "complex" in (state.known, weights.known) else value.real
+
+
+def _is_circuit(form: Form) -> bool:
+    return _is_circuit(form.form) if isinstance(form, Multiple) else isinstance(form, Prepared)
 
 
 def _unit_array(vector: TensorTrain | Array) -> Array:
