@@ -1,11 +1,12 @@
 """Reading, optimising and converting circuits, beside Qiskit's reader and qBraid's converters.
 
 Programs are seeded, on 20 qubits, with H, CX, RZ and U3 equally likely and every angle different.
-Times are processor times, the least of several runs; both sides run in the same process.
+Times are processor times in one process: the least of two runs, or one run of a large stage.
 A conversion keeps the phase if the target SDK's unitary equals the source SDK's in either bit
 order, and the width if a qubit that the source leaves idle (or gives only an identity) is there.
 """
 
+import gc
 import itertools
 import random
 import warnings
@@ -57,13 +58,25 @@ def stage_times(length, repeats):
     return times
 
 
-def scaling():
+def growth():
+    """Each stage's times for 10,000 gates and for 100,000."""
     small, large = stage_times(10_000, repeats=2), stage_times(100_000, repeats=1)
+    return {stage: (small[stage], large[stage]) for stage in small}
+
+
+def scaling():
+    usual = growth()
+    gc.disable()
+    try:
+        paused = {stage: large / small for stage, (small, large) in growth().items()}
+    finally:
+        gc.enable()
     rows = [
-        [stage, f"{small[stage]:.3f}", f"{large[stage]:.2f}", f"{large[stage] / small[stage]:.1f}"]
-        for stage in small
+        [stage, f"{small:.3f}", f"{large:.2f}", f"{large / small:.1f}", f"{paused[stage]:.1f}"]
+        for stage, (small, large) in usual.items()
     ]
-    return table(["Stage", "10,000 gates (s)", "100,000 gates (s)", "Ratio"], rows)
+    header = ["Stage", "10,000 gates (s)", "100,000 gates (s)", "Ratio", "Ratio, collector paused"]
+    return table(header, rows)
 
 
 def probes(sdk):
@@ -124,7 +137,8 @@ def report() -> str:
             [
                 "Reading OpenQASM 2. The target is at most 10 times Qiskit's time.",
                 reading(),
-                "Ten times the gates should cost about ten times as much.",
+                "Ten times the gates should cost about ten times as much. Python's garbage "
+                "collector adds to the larger run, so the ratio is also given with it paused.",
                 scaling(),
                 "Converting between SDKs.",
                 conversions(),

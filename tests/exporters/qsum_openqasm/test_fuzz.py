@@ -53,8 +53,9 @@ def program(seed, version):
     rng, gates = random.Random(seed), dict(GATES)
     lines = [V2 if version == 2 else V3, "qreg a[1]; qreg b[2];"]
     for name in ("first", "second"):
-        body = " ".join(statement(rng, gates, ["m", "n"], ["v", "w"], version) for _ in range(2))
-        lines.append(f"gate {name}(v, w) m, n {{ {body} }}")
+        names = [f"{name}_v", f"{name}_w"]  # Qiskit confuses parameters of the same name.
+        body = " ".join(statement(rng, gates, ["m", "n"], names, version) for _ in range(2))
+        lines.append(f"gate {name}({', '.join(names)}) m, n {{ {body} }}")
         gates[name] = (2, 2)
     lines += [statement(rng, gates, ["a[0]", "b[0]", "b[1]"], [], version) for _ in range(6)]
     return "\n".join([*lines, "cx a[0], b;"])
