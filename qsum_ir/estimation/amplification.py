@@ -24,7 +24,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.runtime.simulator import MAX_MINUTES, MAX_STATE_QUBITS, Speed
 
 _MAX_JOBS = 100
-_TWIRLS, _SHOTS_OF_A_TWIRL = 4, 150
+_BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30
 _WIDEST = 0.25
 """A looser goal, in amplitude, would hardly be cheaper."""
 _IGNORED_NOISE = (
@@ -160,13 +160,14 @@ class Amplification:
         probes = tuple(itertools.chain(*plans))
         if not self._twirls:
             return probes
-        least = _TWIRLS * max(_SHOTS_OF_A_TWIRL, self.request.traits.min_shots)
-        return tuple(
-            attrs.evolve(probe, shots=(probe.shots + i) // count, variant=_TWIRLS * job + i)
-            for probe in probes
-            for count in [_TWIRLS if probe.shots >= least else 1]
-            for i in range(count)
-        )
+        return tuple(twirl for probe in probes for twirl in self._shared(probe, job))
+
+    def _shared(self, probe: Probe, job: int) -> list[Probe]:
+        """Equal shots, so that a service can take the twirls as one task."""
+        least = max(_SHOTS_OF_A_TWIRL, self.request.traits.min_shots)
+        count = max(n for n in _BALANCED_TWIRLS if n == 1 or n * least <= probe.shots)
+        shots, first = math.ceil(probe.shots / count), job * max(_BALANCED_TWIRLS)
+        return [attrs.evolve(probe, shots=shots, variant=first + i) for i in range(count)]
 
     def _tallies(self, search: Search, records: Sequence[Record]) -> list[Tally]:
         mine = (r for r in records if r.probe.kind in search.goal.kinds and r.shots)

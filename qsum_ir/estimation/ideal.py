@@ -15,9 +15,6 @@ from qsum_ir.estimation.records import Probe
 from qsum_ir.estimation.search import Finding, Goal, standard_errors
 from qsum_ir.ir.matrices import Array
 
-# A posterior is right on average over amplitudes. Stopping at this share of the risk makes the
-# interval right at each one.
-_CAUTION = 0.4
 _ONLY_RATIO, _OPENING_RATIO = 1.25, 1.4
 _CANDIDATES = 24
 _FUTURES, _LAST_FUTURES = 10, 40
@@ -50,7 +47,7 @@ class IdealSearch:
         if job >= goal.max_jobs or spent > 20 * self.typical_calls * goal.min_shots:
             return ()
         posterior = self._posterior(tallies)
-        if posterior.window(goal.half_width)[1] <= _CAUTION * goal.risk:
+        if posterior.window(goal.half_width)[1] <= goal.strict_risk:
             return ()
         return self._plan(posterior.trimmed(1e-4 * goal.risk), spent, job)
 
@@ -62,7 +59,7 @@ class IdealSearch:
         if outside <= min(3 * goal.risk, 0.5):
             radius = min(goal.half_width, posterior.radius(value, goal.risk / 20))
         else:
-            radius = posterior.radius(value, _CAUTION * goal.risk)
+            radius = posterior.radius(value, goal.strict_risk)
         interval = Interval(value, max(goal.lowest, value - radius), min(1.0, value + radius))
         circuits = len(pooled(tallies))
         if posterior.deviance < 25 + 2 * circuits + 4 * math.sqrt(circuits):
@@ -112,7 +109,7 @@ class IdealSearch:
 
             weights = _played_out(weights, chances[:, best], truths, shots * draws[best], rng)
             outside = attrs.evolve(posterior, weights=weights).window(half_width)[1]
-            going = outside > _CAUTION * goal.risk
+            going = outside > goal.strict_risk
             if 1 - going.mean() >= enough or calls >= budget:
                 break
         return tuple(Probe(*key, shots) for key, shots in sorted(plan.items()))

@@ -21,7 +21,6 @@ _PILOT_SHOTS, _MOST_PILOT_SHOTS = 80, 500
 _ONLY_DEPTHS = (*_PILOT_DEPTHS, 5, 8, 11, 14)
 _LEAST_SHOTS = 20
 """Fewer make a poor chi-square."""
-_CAUTION = 0.4
 _CANDIDATES = 12
 _MOST_SCATTER = 9.0
 _USELESS_RATE = 0.1
@@ -52,13 +51,7 @@ class NoisySearch:
         needed = float(shots @ model.depths)
         if spent + needed > MAX_CALLS and not is_deepening:
             return ()
-        # Aim higher as the jobs run out, but not far past what the decay itself should cost.
-        calls = max(needed + (spent + needed) / (2 * left), spent / 5)
-        calls = min(calls, max(3 * spent, 20 * self._calls_at(1 / deepest)), MAX_CALLS - spent)
-        if left > 1:  # Grow in steps, so that each job is planned on a better fit than the last.
-            growth = max(3, (needed / spent) ** (1 / min(3, left - 1)))
-            calls = min(calls, spent * (4 if is_deepening and left > 2 else growth))
-        shots *= calls / needed
+        shots *= self._budget(needed, spent, left, deepest, is_deepening) / needed
         least = max(_LEAST_SHOTS, goal.min_shots)
         chosen = shots >= min(least / 3, shots.max())
         return tuple(
@@ -97,7 +90,19 @@ class NoisySearch:
     @property
     def _threshold(self) -> float:
         """The chi-square within which an angle belongs to the interval."""
-        return standard_errors(_CAUTION * self.goal.risk) ** 2
+        return standard_errors(self.goal.strict_risk) ** 2
+
+    def _budget(
+        self, needed: float, spent: int, left: int, deepest: float, is_deepening: bool
+    ) -> float:
+        """The calls of the next job, when `needed` more should finish and `left` jobs remain."""
+        # Aim higher as the jobs run out, but not far past what the decay itself should cost.
+        calls = max(needed + (spent + needed) / (2 * left), spent / 5)
+        calls = min(calls, max(3 * spent, 20 * self._calls_at(1 / deepest)), MAX_CALLS - spent)
+        if left > 1:  # Grow in steps, so that each job is planned on a better fit than the last.
+            growth = max(3, (needed / spent) ** (1 / min(3, left - 1)))
+            calls = min(calls, spent * (4 if is_deepening and left > 2 else growth))
+        return float(calls)
 
     def _aim(self, fit: Fit) -> float:
         """The half-width left for the shots, or that past which more of them would be wasted."""

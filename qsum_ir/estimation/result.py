@@ -9,6 +9,7 @@ import attrs
 
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.records import Record
+from qsum_ir.runtime.tariff import dollars
 
 _MOST_DIGITS = 12
 
@@ -143,7 +144,7 @@ class Estimate:
             ("excludes", ", ".join(self.excludes)),
             ("backend", self.backend if self.records else f"{self.backend} (exact amplitude)"),
             ("effort", self._effort() if self.records else ""),
-            ("cost", "" if self.cost is None else f"${self.cost:,.2f}"),
+            ("cost", "" if self.cost is None else dollars(self.cost)),
             ("run", self.run_id or ""),
             *(("note", note) for note in self.notes),
             *(("warning", warning) for warning in self.warnings),

@@ -41,6 +41,11 @@ class Goal:
     def risk(self) -> float:
         return min(1 - self.confidence, 0.5)
 
+    @property
+    def strict_risk(self) -> float:
+        """What a search stops at. The margin makes it right at each amplitude, not on average."""
+        return 0.4 * self.risk
+
     def generator(self, job: int) -> np.random.Generator:
         """The same choices for a job however often it is planned, apart from the backend's."""
         return np.random.default_rng([self.seed, job, 1])
