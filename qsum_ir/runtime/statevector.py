@@ -9,11 +9,13 @@ import numpy as np
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.arrays import evolve
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gates import MatrixGate
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.vectors.evolution import MAX_SECONDS, with_finished_qubits
 
 _SECONDS_PER_AMPLITUDE = 5e-9
+_FUSE_FROM_QUBITS, _FUSED_QUBITS, _SHORTEST_FUSED = 17, 6, 6
 _MIN_REPEATS = 4
 _MAX_SUBSPACE = 8
 _CLOSED = 1e-12  # A step that leaves a subspace by less than this stays in it.
@@ -61,7 +63,7 @@ def find_loop(operations: Sequence[Operation]) -> Loop:
 
 
 def final_state(circuit: Circuit, loop: Loop) -> Array:
-    state = evolve(np.eye(1, 1 << circuit.num_qubits)[0], loop.before)
+    state = evolve(np.eye(1, 1 << circuit.num_qubits)[0], _fused(loop.before, circuit.num_qubits))
     if loop.repeats:
         state = evolve(_repeated(state, loop.body, loop.repeats), loop.after)
     return cmath.exp(1j * circuit.global_phase) * state
@@ -71,7 +73,7 @@ def zero_amplitude(circuit: Circuit) -> complex:
     """`<0|circuit|0>`, holding a qubit only from its first gate to its last."""
     state = np.ones(1)
     held: list[int] = []
-    for operation, finished in with_finished_qubits(circuit.operations):
+    for operation, finished in with_finished_qubits(_fused(circuit.operations, circuit.num_qubits)):
         held += [qubit for qubit in operation.qubits if qubit not in held]
         if missing := (1 << len(held)) - len(state):
             state = np.concatenate([state, np.zeros(missing)])
@@ -80,6 +82,27 @@ def zero_amplitude(circuit: Circuit) -> complex:
             state = state.reshape(-1, 2, 1 << held.index(qubit))[:, 0].ravel()
             held.remove(qubit)
     return complex(cmath.exp(1j * circuit.global_phase) * state.item())
+
+
+def _fused(operations: Sequence[Operation], num_qubits: int) -> Sequence[Operation]:
+    """Each long run on a few qubits as one matrix, which takes one pass over a wide vector."""
+    if num_qubits < _FUSE_FROM_QUBITS:
+        return operations
+    runs: list[tuple[set[int], list[Operation]]] = []
+    for operation in operations:
+        if not runs or len(runs[-1][0].union(operation.qubits)) > _FUSED_QUBITS:
+            runs.append((set(), []))
+        runs[-1][0].update(operation.qubits)
+        runs[-1][1].append(operation)
+    fused = []
+    for qubits, run in runs:
+        if len(run) < _SHORTEST_FUSED:
+            fused += run
+            continue
+        bits = {qubit: bit for bit, qubit in enumerate(sorted(qubits))}
+        matrix = evolve(np.eye(1 << len(bits)), (operation.mapped(bits) for operation in run))
+        fused.append(Operation(MatrixGate(matrix), bits))
+    return fused
 
 
 def _repeated(state: Array, body: Sequence[Operation], repeats: int) -> Array:
