@@ -3,8 +3,9 @@
 Every method starts from the same vector and ends with a Qiskit circuit of one-qubit gates and CX or
 CZ. Ours is built for a line and exported. mps-to-circuit uses its exact method, on the tensor train
 rounded to the same tolerance, and is transpiled to a line at optimisation level 3. StatePreparation
-is transpiled at level 3 all-to-all, which favours it. Time is processor time, the lesser of two
-runs (one for StatePreparation). Memory is the growth of the peak resident size, on Linux.
+is transpiled at level 3 all-to-all, which favours it, and is always exact. Time is processor time,
+the lesser of two runs (one for StatePreparation). Memory is the growth of the peak resident size,
+on Linux.
 """
 
 import ctypes
@@ -91,7 +92,7 @@ def peak_growth(work):
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     before = kilobytes("VmRSS")
     result = work()
-    return (kilobytes("VmHWM") - before) / 1024, result
+    return max(0, kilobytes("VmHWM") - before) / 1024, result
 
 
 def measure(method, train, tolerance=0.0):
@@ -156,6 +157,7 @@ def report() -> str:
             "On 12 qubits (a line, but all-to-all for StatePreparation):",
             table(["Vector", "Method", *COLUMNS], rows),
             scaling("An interval with random ends", random_interval),
+            "Past about 70 qubits, an interval's lowest bits weigh too little to need gates.",
             scaling("A random train of rank 3", random_train),
             "Random data, all-to-all:",
             dense_data(),
