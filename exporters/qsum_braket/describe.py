@@ -11,7 +11,7 @@ import attrs
 from qsum_braket.native import DIALECT, GATES
 from qsum_ir.checks import MAX_QUBITS, shown
 from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
-from qsum_ir.devices.translation import ENTANGLERS
+from qsum_ir.devices.translation import ENTANGLERS, drive_of
 from qsum_ir.errors import InputError
 
 Document = Mapping[str, Any]
@@ -69,8 +69,10 @@ def _device(document: Document, name: str) -> Device:
     if type(width) is not int or not 1 <= width <= MAX_QUBITS:
         raise _malformed(name, f"its qubitCount is {shown(width)}, not from 1 to {MAX_QUBITS:,}")
     fewest, most = map(int, service["shotsRange"])
+    _within(max(fewest, 1), most)
     cost = service.get("deviceCost") or {}
     device = _simulator(document, name) if vendor == "simulators" else _qpu(document, name)
+    drive_of(device)  # Refuses one-qubit gates that nothing can be compiled to.
     return attrs.evolve(
         device,
         angles=_ANGLES.get(vendor, {}),

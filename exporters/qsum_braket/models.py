@@ -8,6 +8,7 @@ from braket.circuits import Circuit, Gate
 from braket.circuits.noise_model import CriteriaKey, GateCriteria, MeasureCriteria
 from braket.devices import LocalSimulator
 from braket.emulation.emulator import Emulator
+from braket.emulation.pass_manager import EmulatorValidationError
 
 from qsum_braket.describe import RIGETTI_ANGLES, describe
 from qsum_braket.garnet import GARNET
@@ -65,6 +66,11 @@ _described = functools.lru_cache(maxsize=8)(describe)
 def _model(device: Device) -> DeviceBackend | OnSimulator:
     if device.is_simulator:
         return OnSimulator(device, BraketBackend())
+    if not any(coupler.error for coupler in device.couplers.values()):
+        raise InputError(
+            f"{device.name} has no error rates to make a model from. Save the document again "
+            "while the device is online."
+        )
     return noisy_model(device, emulated(device).channels)
 
 
@@ -101,6 +107,6 @@ def _accepts(emulator: Emulator, name: str, qubit: int) -> bool:
     angles = (0.0, 0.0) if name == "prx" else (0.0,)
     try:
         emulator.validate(Circuit().add_verbatim_box(getattr(Circuit(), name)(qubit, *angles)))
-    except ValueError:
+    except EmulatorValidationError:
         return False
     return True

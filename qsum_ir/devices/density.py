@@ -47,7 +47,8 @@ def channel(qubits: Iterable[int], kraus: Sequence[Array]) -> Channel:
 def misread(qubit: int, zero_as_one: float, one_as_zero: float) -> Channel:
     """Readout errors, as a channel just before the measurement."""
     matrix = np.zeros((4, 4))
-    matrix[::3, ::3] = [[1, 0], [one_as_zero - zero_as_one, 1 - zero_as_one - one_as_zero]]
+    matrix[0, 0] = 1
+    matrix[3, ::3] = one_as_zero - zero_as_one, 1 - zero_as_one - one_as_zero
     return Channel((qubit,), matrix)
 
 
@@ -80,7 +81,8 @@ def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array
     for block in blocks:
         state = np.tensordot(block.tensor, state, ((2, 3), [axes.index(q) for q in block.pair]))
         axes = [*block.pair, *(qubit for qubit in axes if qubit not in block.pair)]
-    return state.transpose([axes.index(qubit) for qubit in measured[::-1]]).ravel().clip(min=0.0)
+    ordered = state.transpose([axes.index(qubit) for qubit in measured[::-1]])
+    return np.asarray(ordered.ravel().clip(min=0.0))
 
 
 def _extend(block: _Block, step: Array) -> None:

@@ -3,26 +3,29 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 
-import attrs
-
 from qsum_ir.devices.compiled import CompiledCircuit, layers
 from qsum_ir.devices.density import Channel, channel
 from qsum_ir.devices.gates import MATRICES, Instruction
 from qsum_ir.ir.matrices import Array
 
 
-@attrs.frozen(kw_only=True)
 class Noise:
-    after: Callable[[str, tuple[int, ...]], Sequence[Channel]] = attrs.field(
-        converter=functools.cache
-    )
-    """What follows a gate, by its name and qubits."""
-    readout: Callable[[int], Sequence[Channel]] = attrs.field(converter=functools.cache)
-    """What precedes a qubit's measurement."""
-    idle: Callable[[str, int], Sequence[Channel]] = attrs.field(
-        converter=functools.cache, default=lambda name, qubit: ()
-    )
-    """What a qubit suffers while it waits for a gate elsewhere, by that gate's name."""
+    """Channels by gate name and qubits.
+
+    `after` follows a gate, `readout` precedes a qubit's measurement, and `idle` is what a qubit
+    suffers while it waits for a gate elsewhere.
+    """
+
+    def __init__(
+        self,
+        *,
+        after: Callable[[str, tuple[int, ...]], Sequence[Channel]],
+        readout: Callable[[int], Sequence[Channel]],
+        idle: Callable[[str, int], Sequence[Channel]] = lambda name, qubit: (),
+    ) -> None:
+        self._after = functools.cache(after)
+        self._readout = functools.cache(readout)
+        self._idle = functools.cache(idle)
 
     def channels(self, compiled: CompiledCircuit) -> Iterator[Channel]:
         """The circuit and its noise, in time order."""
@@ -31,11 +34,11 @@ class Noise:
             for instruction in layer:
                 resting.difference_update(instruction.qubits)
                 yield _ideal(instruction)
-                yield from self.after(instruction.name, instruction.qubits)
+                yield from self._after(instruction.name, instruction.qubits)
             for qubit in resting:
-                yield from self.idle(layer[0].name, qubit)
+                yield from self._idle(layer[0].name, qubit)
         for qubit in compiled.qubits:
-            yield from self.readout(qubit)
+            yield from self._readout(qubit)
 
 
 def _ideal(instruction: Instruction) -> Channel:

@@ -3,39 +3,42 @@
 import heapq
 import operator
 import statistics
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from qsum_ir.devices.device import Device, working_graph
 
-# Paths kept at each step of the search. This holds every short path of a heavy-hex lattice.
+# The paths kept at each step of a search: enough for every short path of a heavy-hex lattice.
 _BEAM = 2000
-_BEAM_STEPS = 40_000
+_BEAM_STEPS = 20_000
+_CAUTIOUS_BEAM = 16
 # An edge this many times worse than its neighbours costs more than the swap that avoids it.
 _SWAP_GATES = 3
 
-_Path = tuple[float, tuple[int, ...], int]
+
+class _Path(NamedTuple):
+    cost: float
+    qubits: tuple[int, ...]
+    used: int
+    """A bit for each of `qubits`."""
 
 
 def best_line(device: Device, loads: Sequence[int]) -> tuple[int, ...] | None:
-    """A path of working qubits, for `loads[i]` gates on its edge i; None if none was found."""
+    """A path of working qubits, for `loads[i]` gates on its edge i; None if none was found.
+
+    The cheapest paths tend to wall themselves in. Where all do, a second search keeps the paths
+    that leave most qubits within reach.
+    """
     graph = working_graph(device)
-    bits = {qubit: 1 << index for index, qubit in enumerate(graph)}
-    pulses = [1 + before + after for before, after in zip([0, *loads], [*loads, 0], strict=True)]
-    costs = _qubit_costs(device, pulses[0])
-    paths: list[_Path] = [(costs[qubit], (qubit,), bits[qubit]) for qubit in graph]
-    beam = min(_BEAM, _BEAM_STEPS // len(pulses))
-    for load, turns in zip(loads, pulses[1:], strict=True):
-        costs = _qubit_costs(device, turns)
-        # Paths over the same qubits to the same end have the same future.
-        longer: dict[tuple[int, int], _Path] = {}
-        for cost, path, used in paths:
-            for qubit, error in graph[path[-1]].items():
-                if not used & bits[qubit]:
-                    total, key = cost + load * error + costs[qubit], (used | bits[qubit], qubit)
-                    if key not in longer or total < longer[key][0]:
-                        longer[key] = total, (*path, qubit), key[0]
-        paths = heapq.nsmallest(beam, longer.values(), key=operator.itemgetter(0))
-    return min(paths)[1] if paths else None
+
+    def cheapest(paths: Iterable[_Path]) -> list[_Path]:
+        beam = min(_BEAM, _BEAM_STEPS // (len(loads) + 1))
+        return heapq.nsmallest(beam, paths, key=operator.itemgetter(0))
+
+    def roomiest(paths: Iterable[_Path]) -> list[_Path]:
+        return heapq.nsmallest(_CAUTIOUS_BEAM, paths, key=lambda p: (-_room(p, graph), p.cost))
+
+    return _search(device, loads, cheapest) or _search(device, loads, roomiest)
 
 
 def best_qubits(device: Device, width: int, load: float) -> tuple[int, ...]:
@@ -83,6 +86,41 @@ def as_line(width: int, pairs: Sequence[tuple[int, int]]) -> list[int] | None:
         if len(neighbours[end]) < 2 and end not in order:
             order |= dict.fromkeys(_walk(end, neighbours))
     return list(order) if len(order) == width else None  # The rest lie on rings.
+
+
+def _search(
+    device: Device, loads: Sequence[int], keep: Callable[[Iterable[_Path]], list[_Path]]
+) -> tuple[int, ...] | None:
+    graph = working_graph(device)
+    bits = {qubit: 1 << index for index, qubit in enumerate(graph)}
+    pulses = [1 + before + after for before, after in zip([0, *loads], [*loads, 0], strict=True)]
+    costs = {count: _qubit_costs(device, count) for count in set(pulses)}
+    paths = [_Path(costs[pulses[0]][qubit], (qubit,), bits[qubit]) for qubit in graph]
+    for load, count in zip(loads, pulses[1:], strict=True):
+        # Paths over the same qubits to the same end have the same future.
+        longer: dict[tuple[int, int], _Path] = {}
+        for cost, qubits, used in paths:
+            for qubit, error in graph[qubits[-1]].items():
+                key, total = (used | bits[qubit], qubit), cost + load * error + costs[count][qubit]
+                if key[0] != used and (key not in longer or total < longer[key].cost):
+                    longer[key] = _Path(total, (*qubits, qubit), key[0])
+        paths = keep(longer.values())
+    return min(paths).qubits if paths else None
+
+
+def _room(path: _Path, graph: Mapping[int, Mapping[int, float]]) -> int:
+    """The qubits that the path could still reach, but for dead ends."""
+    used, reached = set(path.qubits), [path.qubits[-1]]
+    seen, room = set(used), 0
+    for qubit in reached:
+        exits = 0
+        for neighbour in graph[qubit]:
+            exits += neighbour not in used
+            if neighbour not in seen:
+                seen.add(neighbour)
+                reached.append(neighbour)
+        room += exits > 1
+    return room
 
 
 def _walk(end: int, neighbours: Sequence[set[int]]) -> Iterator[int]:

@@ -29,9 +29,9 @@ NATIVE_GATES = {"gate": 1, "swap": 3, "both": 2}
 class Route:
     """Played backwards from its end, a route serves the inverse circuit."""
 
-    start: tuple[int, ...] = attrs.field(converter=tuple)
+    start: Sequence[int]
     """The place of each of the circuit's qubits."""
-    steps: tuple[Step, ...] = attrs.field(converter=tuple)
+    steps: Sequence[Step]
 
     @property
     def end(self) -> tuple[int, ...]:
@@ -42,7 +42,7 @@ class Route:
         return tuple(sorted(occupant, key=occupant.__getitem__))
 
     def on(self, places: Sequence[int]) -> "Route":
-        steps = (Step(kind, places[a], places[b]) for kind, a, b in self.steps)
+        steps = [Step(kind, places[a], places[b]) for kind, a, b in self.steps]
         return Route([places[place] for place in self.start], steps)
 
 

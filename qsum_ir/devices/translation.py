@@ -7,7 +7,7 @@ dropped before the measurement.
 import collections
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 
 import attrs
 
@@ -24,7 +24,7 @@ _QUARTER, _HALF = math.pi / 2, math.pi
 class _Drive:
     """A way to turn one qubit."""
 
-    needs: frozenset[str] = attrs.field(converter=frozenset)
+    needs: Set[str]
     pulse: Callable[[float, float], tuple[str, tuple[float, ...]]]
     """The gate for an angle and an axis."""
     any_angle: bool
@@ -81,7 +81,7 @@ class Translator:
 
     def __init__(self, device: Device) -> None:
         self._device = device
-        self._drive = _drive_of(device)
+        self._drive = drive_of(device)
         self._frame_gate = "rz" if "rz" in device.gates else "u1"
         self._has_half_turn = self._drive.pulse(_HALF, 0.0)[0] in device.gates
         self._pending: dict[int, Turn] = collections.defaultdict(lambda: STILL)
@@ -184,9 +184,10 @@ class Translator:
         self._touched.update(qubits)
 
 
-def _drive_of(device: Device) -> _Drive:
+def drive_of(device: Device) -> _Drive:
+    """How the device turns one qubit."""
     for drive in _DRIVES:
-        if drive.needs.issubset(device.gates):
+        if drive.needs <= set(device.gates):
             restricted = drive.pulse(_QUARTER, 0.0)[0] in device.angles
             return attrs.evolve(drive, any_angle=False) if restricted else drive
     known = "; ".join(" and ".join(sorted(drive.needs)) for drive in _DRIVES)

@@ -6,27 +6,24 @@ plain circuit gives the length. Near zero, where a length is a poor square root,
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from qsum_ir.estimation.extrapolation import Mean, pooled
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.records import Record
 from qsum_ir.ir.matrices import Array
+from qsum_ir.runtime.backend import Counts
 
 
-def signal(records: Sequence[Record], control: int) -> Mean:
-    """The part of the amplitude, shrunk by noise. Odd variants flip the control at the end."""
-    return _scored(
-        records, control, lambda record: (-1) ** record.probe.variant * np.array([1, -1])
-    )
+def signal(runs: Sequence[Counts], control: int) -> Mean:
+    """The part of the amplitude, shrunk by noise, from the shots whose register is zeros."""
+    return _scored(runs, control, np.array([1, -1]))
 
 
-def survival(records: Sequence[Record], control: int, magnitude: float) -> float:
+def survival(runs: Sequence[Counts], control: int, magnitude: float) -> float:
     """How often the register came back to zeros, as a share of how often it should."""
-    returned = _scored(records, control, lambda record: np.ones(2)).value
-    return min(1.0, 2 * returned / (1 + magnitude**2))
+    return min(1.0, 2 * _scored(runs, control, np.ones(2)).value / (1 + magnitude**2))
 
 
 def parts(magnitude: Interval, signals: Sequence[Interval], survived: float) -> list[Interval]:
@@ -43,13 +40,9 @@ def parts(magnitude: Interval, signals: Sequence[Interval], survived: float) -> 
     ]
 
 
-def _scored(records: Sequence[Record], control: int, scores: Callable[[Record], Array]) -> Mean:
-    return pooled(
-        [
-            (scores(r), np.array([r.counts.get(0, 0), r.counts.get(1 << control, 0)]), r.shots)
-            for r in records
-        ]
-    )
+def _scored(runs: Sequence[Counts], control: int, scores: Array) -> Mean:
+    hits = (np.array([counts.get(0, 0), counts.get(1 << control, 0)]) for counts in runs)
+    return pooled([(scores, h, sum(c.values())) for h, c in zip(hits, runs, strict=True)])
 
 
 def _projected(radius: Interval, angle: float, spread: float) -> Interval:
@@ -61,8 +54,10 @@ def _projected(radius: Interval, angle: float, spread: float) -> Interval:
 
 
 def _unshrunk(part: Interval, survived: float) -> Interval:
-    """The signal also needs the control's phase, so it shrinks about twice as fast as the register
-    decays. Anything from no shrinking to three times as fast is allowed for.
+    """The part before noise shrank it.
+
+    The signal needs the control's phase as well as the register, so it decays about twice as fast.
+    Anything from not at all to three times as fast is allowed for.
     """
     least = max(survived, 1e-9)
     corners = [end / share for end in (part.low, part.high) for share in (1.0, least**3)]

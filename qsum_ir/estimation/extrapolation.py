@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from qsum_ir.estimation.intervals import Interval
 from qsum_ir.ir.matrices import Array
 from qsum_ir.runtime.backend import Counts
 
@@ -63,6 +64,16 @@ class Extrapolation:
     leak: float
     survival: float
     """The share of the signal that is left after one pass."""
+
+    def margin(self, sigmas: float) -> float:
+        return sigmas * self.deviation + self.allowance
+
+    def magnitude(self, sigmas: float) -> Interval:
+        """Of the amplitude, whose square the value is."""
+        chance, margin = min(max(self.value, 0.0), 1.0), self.margin(sigmas)
+        return Interval(chance, max(chance - margin, 0.0), min(chance + margin, 1.0)).mapped(
+            math.sqrt
+        )
 
 
 def calibrate(zeros: Sequence[Counts], ones: Sequence[Counts], width: int) -> Readout:

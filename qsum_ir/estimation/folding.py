@@ -40,6 +40,19 @@ def twirled(circuit: Circuit, variant: int, seed: Sequence[int]) -> Circuit:
     return Circuit(circuit.num_qubits, operations)
 
 
+def conjugated(circuit: Circuit) -> Circuit:
+    """The complex conjugate, which has the same probabilities.
+
+    To first order a real coherent error (Z, ZZ, a partial swap) moves the two in opposite ways.
+    """
+    return Circuit(circuit.num_qubits, map(_conjugate, circuit.operations))
+
+
+@functools.lru_cache(maxsize=4096)
+def _conjugate(operation: Operation) -> Operation:
+    return operation.inverse().transpose()
+
+
 def _shuffled(seed: Sequence[int], gates: int) -> list[list[int]]:
     """Columns that each hold 0 to 3 in a random order."""
     orders = np.random.default_rng(seed).random((_BALANCED, gates)).argsort(axis=0)

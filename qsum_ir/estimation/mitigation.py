@@ -1,20 +1,21 @@
 """A fixed number of shots on a noisy device, in one job, with the noise measured and taken out."""
 
 import cmath
-import collections
 import functools
 import math
 import statistics
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import attrs
 
 from qsum_ir.devices.compiling import elementary
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation import direction
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.extrapolation import Extrapolation, calibrate, extrapolate
-from qsum_ir.estimation.folding import folded, twirled
+from qsum_ir.estimation.folding import conjugated, folded, twirled
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.reporting import report, report_no_signal
@@ -22,6 +23,10 @@ from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import single
+from qsum_ir.runtime.backend import Counts
+
+_Runs: TypeAlias = Mapping[str, Sequence[Counts]]
+"""The counts of each twirl, by the kind of circuit."""
 
 # Each kind of circuit, and its passes through the problem's circuit.
 _DEPTHS = {"once": 1, "thrice": 3, "echo": 2, "zeros": 0, "ones": 0, "real test": 1, "imag test": 1}
@@ -31,12 +36,15 @@ _TESTS = {"real": ("real test",), "complex": ("real test", "imag test")}
 _LAYOUTS: Mapping[int, Mapping[int, Sequence[int]]] = {
     0: {10: (4, 2, 1, 2, 1), 20: (10, 5, 1, 3, 1), 40: (20, 12, 2, 4, 2)},
     1: {10: (3, 2, 1, 1, 1, 2), 20: (8, 4, 1, 2, 1, 4), 40: (16, 8, 2, 4, 2, 8)},
-    2: {10: (2, 1, 1, 1, 1, 2, 2), 20: (5, 4, 1, 1, 1, 4, 4), 40: (12, 8, 1, 2, 1, 8, 8)},
+    2: {10: (2, 1, 1, 1, 1, 2, 2), 20: (6, 2, 1, 2, 1, 4, 4), 40: (12, 8, 1, 2, 1, 8, 8)},
 }
 # More twirls pay only once their scatter would stand out from that of the shots.
 _SHOTS_FOR_MORE_TWIRLS = 1000
 _WIDEST_USABLE = 0.5
 """A full width in probability, and a half-width in a signed amplitude: half of what is possible."""
+_MOST_GATES = 10_000
+_REMEDY = "Use more shots, fewer qubits or a tolerance, or a better device."
+_NO_DIRECTION = f"Too little signal in the Hadamard tests to tell the sum's sign. {_REMEDY}"
 _COVERS = ("shots", "readout", "gate noise (extrapolated)")
 _EXCLUDES = ("drift", "noise that folding and twirling miss")
 
@@ -78,64 +86,77 @@ class MitigatedSampling:
 
     def circuit(self, probe: Probe) -> Circuit:
         seed = [self.request.seed, list(_DEPTHS).index(probe.kind)]
-        circuit = twirled(self._untwirled[probe.kind], probe.variant, seed)
-        if probe.kind not in self._tests or not probe.variant % 2:
-            return circuit
-        # Half of the tests are read upside down, which cancels any bias of the control's readout.
-        return circuit.then(Circuit(circuit.num_qubits, [single("x", self._circuits.control)]))
+        circuit = twirled(self._untwirled[probe.kind], self._twirl_of(probe), seed)
+        if self._is_complex and probe.variant % 2:
+            circuit = conjugated(circuit)
+        if self._is_upside_down(probe):
+            flip = single("x", self._circuits.control)
+            circuit = circuit.then(Circuit(circuit.num_qubits, [flip]))
+        return circuit
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
-        runs: dict[str, list[Record]] = collections.defaultdict(list)
-        for record in records:
-            if record.shots:
-                runs[record.probe.kind].append(record)
+        runs = self._by_twirl(records)
         if missing := [kind for kind in self._kinds if kind not in runs]:
             reason = f"The device returned no shots for the circuit {missing[0]!r}."
             return report_no_signal(self.request, records, reason)
         raw, fit = self._raw(runs), self._fit(runs)
-        parts = None if fit is None else self._parts(fit, runs)
-        if fit is None or parts is None:
+        if fit is None or 2 * fit.margin(self._sigmas) > _WIDEST_USABLE:
             return report_no_signal(self.request, records, _too_little(fit), raw=raw)
-        note = f"{min(fit.survival, 1):.0%} of the signal survives the gates."
+        magnitude = fit.magnitude(self._sigmas)
+        parts = self._directed(magnitude, fit, runs) if self._tests else [magnitude]
+        if max(part.half_width for part in parts) > _WIDEST_USABLE:
+            return report_no_signal(self.request, records, _NO_DIRECTION, raw=raw)
+        is_lost = magnitude.low > 0 and all(part.low < 0 < part.high for part in parts)
         return report(
-            self.request, records, parts, raw=raw, covers=_COVERS, excludes=_EXCLUDES, notes=[note]
+            self.request,
+            records,
+            parts,
+            raw=raw,
+            covers=_COVERS,
+            excludes=_EXCLUDES,
+            notes=[f"{min(fit.survival, 1):.0%} of the signal survives the gates."],
+            warnings=[_NO_DIRECTION] * is_lost,
         )
 
-    def _fit(self, runs: Mapping[str, Sequence[Record]]) -> Extrapolation | None:
-        counts = {kind: [record.counts for record in runs[kind]] for kind in runs}
-        readout = calibrate(counts["zeros"], counts["ones"], self._plain.num_qubits)
+    def _twirl_of(self, probe: Probe) -> int:
+        """A complex circuit shares each twirl with its conjugate."""
+        return probe.variant // 2 if self._is_complex else probe.variant
+
+    def _is_upside_down(self, probe: Probe) -> bool:
+        """Half of the tests flip the control, which cancels any bias in reading it."""
+        return probe.kind in self._tests and probe.variant % 2 == 1
+
+    def _by_twirl(self, records: Sequence[Record]) -> _Runs:
+        found: dict[str, dict[int, Counter[int]]] = defaultdict(lambda: defaultdict(Counter))
+        for record in (record for record in records if record.shots):
+            probe = record.probe
+            flip = 1 << self._circuits.control if self._is_upside_down(probe) else 0
+            upright = {outcome ^ flip: hits for outcome, hits in record.counts.items()}
+            found[probe.kind][self._twirl_of(probe)].update(upright)
+        return {kind: list(twirls.values()) for kind, twirls in found.items()}
+
+    def _fit(self, runs: _Runs) -> Extrapolation | None:
+        readout = calibrate(runs["zeros"], runs["ones"], self._plain.num_qubits)
         if not readout.tells_apart:
             return None
-        by_passes = {_DEPTHS[kind]: counts[kind] for kind in ("once", "echo", "thrice")}
+        by_passes = {_DEPTHS[kind]: runs[kind] for kind in ("once", "echo", "thrice")}
         return extrapolate(by_passes, readout, self._sigmas)
 
-    def _parts(
-        self, fit: Extrapolation, runs: Mapping[str, Sequence[Record]]
-    ) -> list[Interval] | None:
-        """Intervals on the amplitude; None if they say next to nothing."""
-        margin = self._sigmas * fit.deviation + fit.allowance
-        chance = min(max(fit.value, 0.0), 1.0)
-        bounds = max(chance - margin, 0.0), min(chance + margin, 1.0)
-        magnitude = Interval(chance, *bounds).mapped(math.sqrt)
-        if margin > _WIDEST_USABLE / 2:
-            return None
-        if not self._tests:
-            return [magnitude]
+    def _directed(self, magnitude: Interval, fit: Extrapolation, runs: _Runs) -> list[Interval]:
         control, signals = self._circuits.control, []
         for kind in self._tests:
             mean = direction.signal(runs[kind], control)
             # Noise that leaks into zeros can carry a phase of its own.
             margin = self._sigmas * math.sqrt(mean.variance) + abs(fit.leak)
             signals.append(Interval(mean.value, mean.value, mean.value).widened(margin))
-        tests = [record for kind in self._tests for record in runs[kind]]
+        tests = [counts for kind in self._tests for counts in runs[kind]]
         survived = direction.survival(tests, control, magnitude.value)
-        parts = direction.parts(magnitude, signals, survived)
-        return parts if max(part.half_width for part in parts) <= _WIDEST_USABLE else None
+        return direction.parts(magnitude, signals, survived)
 
-    def _raw(self, runs: Mapping[str, Sequence[Record]]) -> complex:
+    def _raw(self, runs: _Runs) -> complex:
         """What the single passes say with no correction, in the direction of the tests."""
-        zeros = sum(record.counts.get(0, 0) for record in runs["once"])
-        length = math.sqrt(zeros / sum(record.shots for record in runs["once"]))
+        zeros = sum(counts.get(0, 0) for counts in runs["once"])
+        length = math.sqrt(zeros / sum(sum(counts.values()) for counts in runs["once"]))
         signals = (direction.signal(runs[kind], self._circuits.control) for kind in self._tests)
         return cmath.rect(length, cmath.phase(complex(*(mean.value for mean in signals))))
 
@@ -144,6 +165,10 @@ class MitigatedSampling:
         """The magnitude and the tests, if there are any, share the chance of a miss."""
         miss = (1 - self.request.confidence) / (2 if self._tests else 1)
         return -statistics.NormalDist().inv_cdf(miss / 2)
+
+    @property
+    def _is_complex(self) -> bool:
+        return self.request.overlap.known == "complex"
 
     @property
     def _tests(self) -> tuple[str, ...]:
@@ -159,7 +184,14 @@ class MitigatedSampling:
 
     @functools.cached_property
     def _plain(self) -> Circuit:
-        return elementary(self._circuits.circuit("magnitude"))
+        plain = elementary(self._circuits.circuit("magnitude"))
+        if plain.two_qubit_count > _MOST_GATES:
+            raise LimitError(
+                f"The circuit has {plain.two_qubit_count:,} two-qubit gates, past the limit of "
+                f"{_MOST_GATES:,} for mitigation: no signal would be left. Use fewer qubits, or "
+                "a tolerance."
+            )
+        return plain
 
     @functools.cached_property
     def _untwirled(self) -> Mapping[str, Circuit]:
@@ -174,7 +206,4 @@ class MitigatedSampling:
 
 def _too_little(fit: Extrapolation | None) -> str:
     found = "none stands out from the noise" if fit is None else f"{fit.survival:.0%} survives"
-    return (
-        f"Too little signal for these shots to give a value: {found}. "
-        "Use more shots, fewer qubits or a tolerance, or a better device."
-    )
+    return f"Too little signal for these shots to give a value: {found}. {_REMEDY}"

@@ -1,0 +1,367 @@
+"""Error on three vendors' noise models, and the time to compile, beside Qiskit's own parts.
+
+Each problem gets 200,000 shots in all, three times with different seeds, and is judged against
+NumPy's sum. An error is relative to the sum; the summary leaves out the one sum that is about 0.
+
+"Qiskit" is `StatePreparation` followed by an inverted `UniformSuperpositionGate` (or an inverted
+`StatePreparation`, for weights that are no prefix), placed and routed at optimisation level 3 with
+the device's error rates. It runs on the same noise model with the same shots, and is given the
+true sign or phase for nothing.
+
+The steps of the mitigation are judged on the magnitude alone: the first three from the run's own
+counts, and "no twirls" from a run of its own.
+
+Garnet is the capability document in the folder QSUM_TEST_DATA if there is one, and otherwise the
+built-in profile.
+"""
+
+import os
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Measure, Parameter, library
+from qiskit.exceptions import QiskitError
+from qiskit.transpiler import InstructionProperties, Target, generate_preset_pass_manager
+from qiskit_ibm_runtime.fake_provider import FakeFez
+
+import qsum_ir as qs
+from qsum_ir.devices import planning
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.density import MAX_NOISY_QUBITS
+from qsum_ir.devices.translation import Translator
+from qsum_ir.devices.turns import turn_of
+from qsum_ir.estimation.driver import drive
+from qsum_ir.estimation.estimate import make_request
+from qsum_ir.estimation.extrapolation import calibrate
+from qsum_ir.estimation.mitigation import MitigatedSampling
+from qsum_ir.runtime.lookup import open_backend
+from tests.benchmarks.measure import table, timed
+
+SHOTS, SEEDS, HEADLINE_SEEDS = 200_000, 3, 20
+TOLERANCE = 1e-4
+
+
+class Case(NamedTuple):
+    name: str
+    values: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def width(self):
+        return len(self.values).bit_length() - 1
+
+    @property
+    def truth(self):
+        return self.values @ self.weights
+
+    @property
+    def scale(self):
+        return np.linalg.norm(self.values) * np.linalg.norm(self.weights)
+
+    @property
+    def prefix(self):
+        count = np.count_nonzero(self.weights)
+        return count if (self.weights[:count] == 1).all() else None
+
+    def problem(self):
+        state = qs.State.from_values(self.values, tolerance=TOLERANCE)
+        if self.prefix:
+            return qs.partial_sum(state, self.prefix)
+        return qs.weighted_sum(state, self.weights)
+
+
+def cases():
+    rng = np.random.default_rng(2026)
+
+    def case(name, width, function, start, stop, weight=np.ones_like):
+        index = np.arange(2**width)
+        x = (index + 0.5) / 2**width
+        weights = weight(x) * ((start <= index) & (index < stop))
+        return Case(f"{name}, [{start}, {stop})", function(x), weights)
+
+    return [
+        case("sin(pi x)", 8, lambda x: np.sin(np.pi * x), 0, 171),
+        case("sin(pi x)", 4, lambda x: np.sin(np.pi * x), 0, 12),
+        case("sin(pi x)", 9, lambda x: np.sin(np.pi * x), 0, 201),
+        case("-sin(pi x)", 6, lambda x: -np.sin(np.pi * x), 0, 45),
+        case("x", 2, lambda x: x, 0, 3),
+        case("x", 8, lambda x: x, 0, 77),
+        case("x^2", 7, lambda x: x**2, 0, 119),
+        case("sqrt(x)", 5, np.sqrt, 0, 27),
+        case("exp(-3x)", 7, lambda x: np.exp(-3 * x), 0, 53),
+        case("1/(1+9x^2)", 6, lambda x: 1 / (1 + 9 * x**2), 9, 50),
+        case("Gaussian", 6, lambda x: np.exp(-((x - 0.5) ** 2) / 0.02), 0, 37),
+        case("Gaussian by x", 5, lambda x: np.exp(-((x - 0.4) ** 2) / 0.05), 0, 32, lambda x: x),
+        case("log(x)", 5, np.log, 0, 21),
+        case("uniform noise", 3, lambda x: rng.random(8), 0, 5),
+        case("uniform noise", 5, lambda x: rng.random(32), 3, 24),
+        case("normal noise", 4, lambda x: rng.normal(-0.5, size=16), 0, 13),
+        case("cos(pi x)", 6, lambda x: np.cos(np.pi * x), 0, 43),
+        case("cos(5x)", 7, lambda x: np.cos(5 * x), 13, 101),
+        case("cos(6x) - 0.3", 8, lambda x: np.cos(6 * x) - 0.3, 0, 171),
+        case("x - 0.7", 5, lambda x: x - 0.7, 0, 29),
+        case("sin(2 pi x)", 6, lambda x: np.sin(2 * np.pi * x), 0, 63),
+        case("exp(3ix) + x", 5, lambda x: np.exp(3j * x) + x, 0, 19),
+        case("x exp(-4ix)", 6, lambda x: x * np.exp(-4j * x), 0, 45),
+        case("complex noise", 3, lambda x: rng.normal(size=8) + 1j * rng.normal(1, size=8), 0, 7),
+    ]
+
+
+def models():
+    document = Path(os.environ.get("QSUM_TEST_DATA", "")) / "braket_devices" / "iqm_garnet.json"
+    garnet = f"braket:{document}" if document.is_file() else "braket:garnet"
+    return {"Fez": "qiskit:fake_fez", "Willow": "cirq:willow_pink", "Garnet": garnet}
+
+
+def qiskit_parts(case):
+    circuit = QuantumCircuit(case.width)
+    circuit.append(
+        library.StatePreparation(case.values / np.linalg.norm(case.values)), circuit.qubits
+    )
+    if case.prefix:
+        summing = library.UniformSuperpositionGate(int(case.prefix), case.width)
+    else:
+        summing = library.StatePreparation(case.weights / np.linalg.norm(case.weights))
+    circuit.append(summing.inverse(), circuit.qubits)
+    circuit.measure_all()
+    return circuit
+
+
+def level_3(device):
+    """Qiskit's best pipeline for a target with the device's edges and error rates."""
+    labels = list(device.qubits)
+
+    def on_qubits(error):
+        qubits = enumerate(device.qubits.values())
+        return {(i,): InstructionProperties(error=error(qubit)) for i, qubit in qubits}
+
+    target = Target(num_qubits=len(labels))
+    target.add_instruction(library.RZGate(Parameter("a")), on_qubits(lambda qubit: 0.0))
+    for gate in library.SXGate(), library.XGate():
+        target.add_instruction(gate, on_qubits(lambda qubit: qubit.pulse_error))
+    target.add_instruction(Measure(), on_qubits(lambda qubit: qubit.readout_error))
+    edges = {
+        tuple(map(labels.index, edge[::way])): InstructionProperties(error=coupler.error)
+        for edge, coupler in device.couplers.items()
+        for way in (1, -1)
+    }
+    target.add_instruction(library.CZGate(), edges)
+    return generate_preset_pass_manager(3, target=target, seed_transpiler=0)
+
+
+def qiskit_run(case, model, pipeline):
+    """The two-qubit gates and the magnitude of the sum; None if Qiskit cannot build the circuit."""
+    try:
+        circuit = pipeline.run(qiskit_parts(case))
+    except (QiskitError, ValueError):
+        return None
+    labels, translator = list(model.device.qubits), Translator(model.device)
+    measured, used = [], set()
+    for gate in circuit.data:
+        qubits = [labels[circuit.find_bit(qubit).index] for qubit in gate.qubits]
+        used.update(qubits)
+        if gate.name == "measure":
+            measured += qubits
+        elif gate.name == "cz":
+            translator.cz(*qubits)
+        elif gate.name != "barrier":
+            translator.turn(*qubits, turn_of(qs.Gate(gate.name, gate.params)))
+    every = (*measured, *sorted(used.difference(measured)))
+    assert len(every) <= MAX_NOISY_QUBITS
+    compiled = CompiledCircuit(model.device, translator.finish(every), every)
+    (counts,) = model.run([compiled], SHOTS, np.random.default_rng(0))
+    zeros = sum(hits for outcome, hits in counts.items() if outcome % 2**case.width == 0)
+    return compiled.two_qubit_count, case.scale * (zeros / SHOTS) ** 0.5
+
+
+@attrs.frozen
+class Untwirled(MitigatedSampling):
+    def circuit(self, probe):
+        if probe.kind in ("once", "echo", "thrice"):
+            return self._untwirled[probe.kind]
+        return super().circuit(probe)
+
+
+def steps(case, model, result):
+    """The magnitude of the sum after each step of the mitigation."""
+
+    def counts(kind):
+        return [record.counts for record in result.records if record.probe.kind == kind]
+
+    def zeros(kind, weights):
+        hits = sum(np.bincount(list(c), list(c.values()), len(weights)) for c in counts(kind))
+        return hits @ weights / hits.sum()
+
+    bits = np.arange(2**case.width)[:, None] >> np.arange(case.width) & 1
+    plain, undone = bits.sum(axis=1) == 0, calibrate(counts("zeros"), counts("ones"), case.width)
+    chances = [zeros("once", plain)] + [
+        zeros("once", weights) / zeros("echo", weights) ** 0.5
+        for weights in (plain, undone.weights(bits))
+    ]
+    request = make_request(case.problem(), model.name, model.traits, shots=SHOTS, seed=0)
+    untwirled = drive(Untwirled(request), model, seed=0).value
+    return [*(case.scale * max(p, 0) ** 0.5 for p in chances), abs(untwirled), abs(result.value)]
+
+
+def holds(result, truth):
+    return all(part(result.low) <= part(truth) <= part(result.high) for part in (np.real, np.imag))
+
+
+def percent(number):
+    return f"{100 * number:.2f}%" if number < 0.1 else f"{100 * number:.0f}%"
+
+
+def spread(errors):
+    return f"{percent(np.median(errors))} / {percent(max(errors))}"
+
+
+def accuracy(name):
+    """A row for each problem, a summary row, and a row on the steps of the mitigation."""
+    model = open_backend(name)
+    pipeline = level_3(model.device)
+    rows, held, by_step = [], [], []
+    errors = {"qiskit": [], "raw": [], "mitigated": []}
+    for case in cases():
+        problem, size = case.problem(), abs(case.truth)
+        runs = [qs.estimate(problem, backend=name, shots=SHOTS, seed=s) for s in range(SEEDS)]
+        held += [run.usable and holds(run, case.truth) for run in runs]
+        unit = size if size > 0.01 * case.scale else case.scale
+        gates, peer = qiskit_run(case, model, pipeline) or ("fails", None)
+        found = {
+            "qiskit": [] if peer is None else [abs(peer - size) / unit],
+            "raw": [abs(run.raw - case.truth) / unit for run in runs],
+            "mitigated": [abs(run.value - case.truth) / unit for run in runs],
+        }
+        if unit == size:
+            for key in errors:
+                errors[key] += found[key]
+            by_step.append([abs(value / size - 1) for value in steps(case, model, runs[0])])
+        shown = [percent(np.mean(found[key])) if found[key] else "" for key in errors]
+        rows.append(
+            [
+                case.name if unit == size else f"{case.name} *",
+                case.width,
+                f"{case.truth / case.scale:.3f}",
+                f"{gates} / {qs.compile(problem, backend=name).two_qubit_count}",
+                *shown,
+                percent(np.mean([run.half_width for run in runs]) / unit),
+                f"{sum(held[-SEEDS:])}/{SEEDS}",
+            ]
+        )
+    summary = [*map(spread, errors.values()), f"{sum(held)} of {len(held)}"]
+    return rows, summary, [spread(column) for column in np.transpose(by_step)]
+
+
+def headline(name):
+    problem = qs.integral("sin(pi*x)", 0, 171 / 256, domain=(0, 1), num_qubits=8)
+    truth = (1 - np.cos(np.pi * 171 / 256)) / np.pi
+    runs = [qs.estimate(problem, backend=name, shots=SHOTS, seed=s) for s in range(HEADLINE_SEEDS)]
+    errors = np.array([run.value / truth - 1 for run in runs])
+    return [
+        qs.compile(problem, backend=name).two_qubit_count,
+        f"{np.mean([run.raw / truth - 1 for run in runs]):+.1%}",
+        f"{errors.mean():+.2%}",
+        percent(np.sqrt(np.mean(errors**2))),
+        percent(abs(errors).max()),
+        "±" + percent(max(run.half_width for run in runs) / truth),
+        f"{sum(holds(run, truth) for run in runs)} of {len(runs)}",
+    ]
+
+
+def compile_times():
+    """From the numbers to a native circuit for Fez, on one thread. The device is already loaded."""
+    pipeline = generate_preset_pass_manager(3, FakeFez(), seed_transpiler=0)
+    count = (1 << 100) // 3 * 2 + 1
+    uniform = qs.Circuit(100, [qs.Operation(qs.Gate("h"), [qubit]) for qubit in range(100)])
+
+    def wide_parts():
+        circuit = QuantumCircuit(100)
+        circuit.h(circuit.qubits)
+        circuit.append(library.UniformSuperpositionGate(count, 100).inverse(), circuit.qubits)
+        return circuit.measure_all(inplace=False)
+
+    def ours(problem):
+        planning._placed.cache_clear()
+        compiled = qs.compile(problem(), backend="qiskit:fake_fez")
+        return compiled.native
+
+    jobs = {
+        f"{c.name}, {c.width} qubits": (c.problem, lambda c=c: qiskit_parts(c)) for c in cases()[:3]
+    }
+    jobs["prefix of a uniform state, 100 qubits"] = (
+        lambda: qs.partial_sum(uniform, count),
+        wide_parts,
+    )
+    for label, (problem, parts) in jobs.items():
+        mine, circuit = timed(lambda problem=problem: ours(problem))
+        theirs, peer = timed(
+            lambda parts=parts: pipeline.run(parts()), 1 if parts is wide_parts else 3
+        )
+        gates = " / ".join(str(c.count_ops()["cz"]) for c in (peer, circuit))
+        yield [
+            label,
+            gates,
+            f"{1000 * theirs:.0f} ms",
+            f"{1000 * mine:.0f} ms",
+            f"{mine / theirs:.2f}",
+        ]
+
+
+def report():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", qs.QsumWarning)
+        results = {label: accuracy(name) for label, name in models().items()}
+        integral = [[label, *headline(name)] for label, name in models().items()]
+    sections = [
+        f"The integral of sin(pi x) over 171 of 256 cells, {HEADLINE_SEEDS} seeds:",
+        table(
+            [
+                "Model",
+                "Two-qubit gates",
+                "Raw",
+                "Mitigated: mean",
+                "rms",
+                "worst",
+                "Widest",
+                "Held",
+            ],
+            integral,
+        ),
+        f"All {len(cases())} problems, median / worst error:",
+        table(
+            ["Model", "Qiskit", "Raw", "Mitigated", "95% intervals that held"],
+            [[label, *summary] for label, (_, summary, _) in results.items()],
+        ),
+        "What each step of the mitigation gives, median / worst error of the magnitude:",
+        table(
+            ["Model", "Nothing", "Echo", "Echo and readout", "Those and folding", "And twirls"],
+            [[label, *by_step] for label, (_, _, by_step) in results.items()],
+        ),
+        "Compiling for Fez (156 qubits), synthesis included:",
+        table(
+            ["Problem", "Gates, Qiskit / ours", "Level 3", "Ours", "Ratio"], list(compile_times())
+        ),
+    ]
+    header = [
+        "Problem",
+        "Qubits",
+        "Amplitude",
+        "Gates, Qiskit / ours",
+        "Qiskit",
+        "Raw",
+        "Mitigated",
+    ]
+    for label, (rows, _, _) in results.items():
+        sections += [
+            f"{label}, mean error (* relative to the scale, as the sum is about 0):",
+            table([*header, "Half-width", "Held"], rows),
+        ]
+    return "\n\n".join(sections)
+
+
+if __name__ == "__main__":
+    print(report())

@@ -1,0 +1,127 @@
+import sys
+
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2, Options
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator, noise, primitives
+from qiskit_ibm_runtime import Sampler, fake_provider
+from qiskit_ibm_runtime.utils import validate_isa_circuits
+
+import qsum_ir as qs
+from qsum_ir.devices.compiling import compile_job
+from qsum_ir.devices.routing import fused
+from qsum_ir.estimation.folding import folded
+from qsum_qiskit import models, native
+from qsum_qiskit.noise import calibrated
+from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
+
+PROBLEM = qs.partial_sum([3, -1, -4, 1, -5, 9, 2, 6], 5)
+FAMILIES = ["FakeFez", "FakeBrisbane", "FakeCairoV2", "FakeAlmadenV2", "FakeFractionalBackend"]
+
+
+def noiseless(circuit):
+    """Qiskit's own probabilities of the measured bits."""
+    bits = {gate.qubits[0]: circuit.find_bit(*gate.clbits).index for gate in circuit if gate.clbits}
+    small = QuantumCircuit(len(bits))
+    for gate in circuit:
+        if not gate.clbits:
+            small.append(gate.operation, [bits[qubit] for qubit in gate.qubits])
+    return Statevector(small).probabilities()
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_ibm_accepts_what_is_compiled_and_the_probabilities_are_kept(name):
+    target = getattr(fake_provider, name)().target
+    for circuit in chain(5), tangle(5), folded(tangle(4).on([0, 1, 3, 4]), 3):
+        written = qs.compile(circuit, backend=f"qiskit:{name}").native
+        validate_isa_circuits([written], target)
+        assert noiseless(written) == pytest.approx(chances(circuit))
+
+
+def test_a_long_line_on_156_qubits_needs_no_swap():
+    compiled = qs.compile(chain(100), backend="qiskit:fake_fez")
+    assert compiled.two_qubit_count == 198
+    assert (compiled.device.num_qubits, compiled.device.calibrated) == (156, "2025-02-26")
+
+
+def test_sabre_routes_are_sound_and_repeatable():
+    pairs, edges = [(0, 2), (1, 3), (0, 3), (1, 2), (0, 1)], [(0, 1), (1, 2), (2, 3), (3, 4)]
+    route = native.sabre(pairs, edges, 5)
+    assert route == native.sabre(pairs, edges, 5)
+    assert sum(step.kind != "swap" for step in fused(route).steps) == len(pairs)
+    assert all(tuple(sorted(step[1:])) in edges for step in route.steps)
+
+
+@pytest.mark.parametrize("backend", [fake_provider.FakeManilaV2, fake_provider.FakeBurlingtonV2])
+def test_the_noise_is_the_fake_backends(backend):
+    fake = backend()
+    (compiled,) = compile_job([chain(3)], qs.device(fake))
+    ours = modelled(calibrated(fake.properties()).channels, compiled)
+    theirs = fake.run(compiled.native, shots=300_000, seed_simulator=0).result().get_counts()
+    assert_drawn_from(native.read_counts(theirs), ours)
+    assert_drawn_from(qs.sample(chain(3), backend=fake, shots=300_000, seed=0), ours)
+    assert abs(ours - chances(chain(3))).max() > 0.01
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        AerSimulator,
+        BasicSimulator,
+        lambda: AerSimulator(method="matrix_product_state"),
+        lambda: GenericBackendV2(4, coupling_map=[[0, 1], [1, 2], [3, 2]], noise_info=False),
+        lambda: StatevectorSampler(seed=0),
+        lambda: primitives.SamplerV2(seed=0),
+        lambda: BackendSamplerV2(backend=AerSimulator(seed_simulator=0)),
+    ],
+)
+def test_an_ideal_object_gives_counts_and_exact_amplitudes(make):
+    assert_drawn_from(qs.sample(tangle(3), backend=make(), shots=2000, seed=0), chances(tangle(3)))
+    assert qs.estimate(PROBLEM, backend=make()).value == pytest.approx(-6)
+
+
+def with_noise_on(gate):
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.05, 2), gate)
+    return AerSimulator(noise_model=model)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: with_noise_on("cx"),
+        lambda: with_noise_on("cz"),
+        lambda: AerSimulator.from_backend(fake_provider.FakeManilaV2()),
+        lambda: Sampler(fake_provider.FakeManilaV2(), options={"simulator": {"seed_simulator": 0}}),
+    ],
+)
+def test_a_noisy_object_is_run_and_mitigated(make):
+    result = qs.estimate(qs.partial_sum([5, 4, 6, 1], 3), backend=make(), shots=10_000, seed=0)
+    assert result.raw < result.low < 15 < result.high
+
+
+def test_a_backend_that_may_be_remote_is_never_run():
+    class Elsewhere(BackendV2):
+        target, max_circuits, run = GenericBackendV2(3).target, None, None
+        _default_options = Options
+
+    for runner in Elsewhere(), BackendSamplerV2(backend=Elsewhere()):
+        assert models.adopt(runner) is None
+        with pytest.raises(qs.InputError, match="Cannot run circuits"):
+            qs.estimate(PROBLEM, backend=runner, shots=100)
+
+
+def test_a_device_whose_edges_are_all_dead_says_so():
+    with pytest.raises(qs.LimitError, match="working edges"):
+        qs.compile(chain(2), backend="qiskit:fake_kyoto")
+
+
+def test_a_missing_runtime_names_its_extra(monkeypatch):
+    models._fake_backends.cache_clear()
+    monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
+    with pytest.raises(qs.MissingDependencyError, match=r"pip install.*qiskit-ibm-runtime"):
+        qs.device("qiskit:fake_fez")
