@@ -65,12 +65,10 @@ class Extrapolation:
     survival: float
     """The share of the signal that is left after one pass."""
 
-    def margin(self, sigmas: float) -> float:
-        return sigmas * self.deviation + self.allowance
-
     def magnitude(self, sigmas: float) -> Interval:
         """Of the amplitude, whose square the value is."""
-        chance, margin = min(max(self.value, 0.0), 1.0), self.margin(sigmas)
+        chance = min(max(self.value, 0.0), 1.0)
+        margin = sigmas * self.deviation + self.allowance
         return Interval(chance, max(chance - margin, 0.0), min(chance + margin, 1.0)).mapped(
             math.sqrt
         )

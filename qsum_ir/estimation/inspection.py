@@ -10,9 +10,9 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.problem import Problem, overlap_for_device
-from qsum_ir.runtime.backend import Backend, Experiment
+from qsum_ir.runtime.backend import Backend, Experiment, Traits
 from qsum_ir.runtime.budget import require_cap
-from qsum_ir.runtime.local import traits_of
+from qsum_ir.runtime.local import require_room, traits_of
 from qsum_ir.runtime.lookup import open_backend
 
 MAX_SHOTS = 10**10
@@ -42,7 +42,7 @@ def compile(source: Any, *, backend: object) -> CompiledCircuit:
     gate counts and the expected fidelity. No two-qubit gate is cancelled: use `optimize` first.
     """
     target = device(backend)
-    (compiled,) = compile_job([_circuit(source, traits_of(target).connectivity)], target)
+    (compiled,) = compile_job([_circuit(source, target.name, traits_of(target))], target)
     return compiled
 
 
@@ -65,7 +65,7 @@ def sample(
     seed = None if seed is None else require_int(seed, "seed", minimum=0)
     require_cap(max_cost)
     runner = open_backend(backend)
-    circuit = _circuit(source, runner.traits.connectivity)
+    circuit = _circuit(source, runner.name, runner.traits)
     if isinstance(runner, Backend):
         (counts,) = runner.sample([Experiment(circuit, total)], seed=seed)
     else:
@@ -75,7 +75,8 @@ def sample(
     return dict(sorted(counts.items()))
 
 
-def _circuit(source: Any, connectivity: str) -> Circuit:
-    if isinstance(source, Problem):
-        return overlap_for_device(source, connectivity).circuit
-    return import_circuit(source)
+def _circuit(source: Any, backend: str, traits: Traits) -> Circuit:
+    if not isinstance(source, Problem):
+        return import_circuit(source)
+    require_room(source.num_qubits, backend, traits)
+    return overlap_for_device(source, traits.connectivity).circuit

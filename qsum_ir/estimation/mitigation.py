@@ -41,7 +41,7 @@ _LAYOUTS: Mapping[int, Mapping[int, Sequence[int]]] = {
 # More twirls pay only once their scatter would stand out from that of the shots.
 _SHOTS_FOR_MORE_TWIRLS = 1000
 _WIDEST_USABLE = 0.5
-"""A full width in probability, and a half-width in a signed amplitude: half of what is possible."""
+"""A magnitude's full width, or a signed amplitude's half-width: half of all that is possible."""
 _MOST_GATES = 10_000
 _REMEDY = "Use more shots, fewer qubits or a tolerance, or a better device."
 _NO_DIRECTION = f"Too little signal in the Hadamard tests to tell the sum's sign. {_REMEDY}"
@@ -100,9 +100,9 @@ class MitigatedSampling:
             reason = f"The device returned no shots for the circuit {missing[0]!r}."
             return report_no_signal(self.request, records, reason)
         raw, fit = self._raw(runs), self._fit(runs)
-        if fit is None or 2 * fit.margin(self._sigmas) > _WIDEST_USABLE:
+        magnitude = fit.magnitude(self._sigmas) if fit else Interval(0.5, 0.0, 1.0)
+        if fit is None or 2 * magnitude.half_width > _WIDEST_USABLE:
             return report_no_signal(self.request, records, _too_little(fit), raw=raw)
-        magnitude = fit.magnitude(self._sigmas)
         parts = self._directed(magnitude, fit, runs) if self._tests else [magnitude]
         if max(part.half_width for part in parts) > _WIDEST_USABLE:
             return report_no_signal(self.request, records, _NO_DIRECTION, raw=raw)

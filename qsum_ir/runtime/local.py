@@ -33,6 +33,15 @@ def traits_of(device: Device) -> Traits:
     )
 
 
+def require_room(width: int, backend: str, traits: Traits) -> None:
+    """Refuse a problem that is too wide before any time goes into its circuits."""
+    if width > traits.max_qubits:
+        raise LimitError(
+            f"The problem has {width:,} qubits, past the limit of {traits.max_qubits:,} on "
+            f"{backend}. Use fewer qubits, or another backend."
+        )
+
+
 @attrs.frozen
 class OnSimulator:
     """An ideal device whose circuits go, as they are, to one of the SDKs' simulators."""

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import qsum_ir as qs
@@ -36,6 +37,14 @@ def test_a_device_stands_for_its_backend_and_has_no_simulator_to_limit_it():
 def test_a_circuit_wider_than_the_device_is_refused(run):
     with pytest.raises(qs.LimitError, match="21 qubits, and the device has 20"):
         run(chain(21), backend="braket:garnet")
+
+
+def test_a_wide_problem_is_refused_before_it_is_synthesised():
+    problem = qs.partial_sum(np.random.default_rng(0).random(1 << 21), 5)
+    with pytest.raises(qs.LimitError, match="21 qubits, past the limit of 20"):
+        qs.compile(problem, backend="braket:garnet")
+    with pytest.raises(qs.LimitError, match="21 qubits, past the limit of 12"):
+        qs.sample(problem, backend="braket:garnet", shots=100)
 
 
 def test_an_ideal_simulator_has_no_device():
