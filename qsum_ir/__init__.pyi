@@ -2,6 +2,7 @@ from . import runs as runs
 from . import testing as testing
 from . import weights as weights
 from .comparison.compare import compare as compare
+from .comparison.result import Comparison as Comparison
 from .devices.compiled import CompiledCircuit as CompiledCircuit
 from .devices.device import Device as Device
 from .errors import InputError as InputError

@@ -88,21 +88,29 @@ def sample_in_cloud(
     return cast(Counts, _finish(run_id, service))
 
 
-def create(
-    question: Question, service: Service, *, max_cost: float | None, run_id: str | None = None
-) -> str:
-    """Quote a run, get consent, and start its journal. Nothing is sent until it is resumed.
-
-    Runs whose ids agree up to a hyphen, such as "3f9a-1" and "3f9a-2", share one cap.
-    """
+def create(question: Question, service: Service, *, max_cost: float | None) -> str:
+    """Quote a run, get consent, and start its journal. Nothing is sent until it is resumed."""
     require_cap(max_cost)
     offer = quote_for(question, service)
-    needed = service.tariff.needs_approval
+    cap = consent(offer, max_cost, needed=service.tariff.needs_approval)
+    return begin(question, service, cap=cap, run_id=secrets.token_hex(4))
+
+
+def consent(offer: Quote, max_cost: float | None, *, needed: bool) -> float:
+    """Show the quote, and return the cap that the user agrees to."""
     cap = approve(offer, max_cost, needed=needed)
     if max_cost is not None or not needed:  # Otherwise the question at the terminal showed it.
         _say(str(offer))
+    return cap
+
+
+def begin(question: Question, service: Service, *, cap: float, run_id: str) -> str:
+    """Start the journal of a run that has consent.
+
+    Runs whose ids agree up to a hyphen, such as "3f9a-1" and "3f9a-2", share one cap.
+    """
     journal = Journal(
-        id=run_id or secrets.token_hex(4),
+        id=run_id,
         created=datetime.now(UTC),
         backend=service.name,
         account=service.account(),

@@ -101,14 +101,14 @@ def test_runs_can_share_one_cap(braket_service):
     service = open_backend(aws_device(GARNET))
     request = make_request(integral(), service.name, service.traits, shots=2000)
     assert combined([quote_for(request, service)] * 3).cost == 9.6
-    ids = [runs.create(request, service, max_cost=7, run_id=f"study-{i}") for i in range(3)]
+    ids = [runs.begin(request, service, cap=7, run_id=f"study-{i}") for i in range(3)]
     for run_id in ids[:2]:
         qs.runs.advance(run_id, backend=service)
     with pytest.raises(qs.LimitError, match=r"\$6\.40 is spent"):
         qs.runs.advance(ids[2], backend=service)
     assert braket_service.bill == 6.4
     with pytest.raises(qs.InputError, match="already a run"):
-        runs.create(request, service, max_cost=7, run_id=ids[0])
+        runs.begin(request, service, cap=7, run_id=ids[0])
     qs.runs.advance(ids[2], max_cost=9.6, backend=service)
     assert braket_service.bill == 9.6
 

@@ -1,0 +1,175 @@
+"""`qsum compare`: problems with known answers on several backends, and the report."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Annotated, Any
+
+import attrs
+from cyclopts import Group, Parameter
+
+from qsum_ir.cli.files import DataTable, TableOptions, read_vector
+from qsum_ir.cli.options import WHOLE, BitOrder, Flag, parse_whole
+from qsum_ir.cli.output import say, show
+from qsum_ir.comparison import compare as comparing
+from qsum_ir.comparison import executors, folder
+from qsum_ir.comparison.result import Comparison
+from qsum_ir.errors import InputError, RunError
+from qsum_ir.problems.sums import partial_sum
+
+
+def _several(metavar: str) -> Parameter:
+    return Parameter(consume_multiple=True, metavar=metavar, show_default=False)
+
+
+@Parameter(name="*", group=Group("Running", sort_key=0))
+@attrs.frozen(kw_only=True)
+class Choices:
+    """What runs, and where.
+
+    Parameters
+    ----------
+    backends
+        Names from `qsum devices`. By default, three ideal simulators and three noise models.
+    families
+        From the built-in suite: paper, prefix, gaussian, integral and signed.
+    widths
+        The qubits of the suite's growing families. By default 3, 5, 7 and 9.
+    problems
+        Your own data or circuit files. Each poses the sum of its values or amplitudes.
+    first
+        Sum only the first M of each file.
+    bit_order
+        Whether a circuit's first qubit is the lowest bit of the index, or the highest.
+    shots
+        For each answer, in all.
+    repeats
+        The times that each problem runs on each backend.
+    seed
+        Another seed gives other, independent repeats.
+    mitigate
+        Correct every backend for noise, or none. By default, the noisy ones.
+    workers
+        Run in this many processes.
+    scheduler
+        Run on the Dask cluster with this scheduler.
+    max_cost
+        The most that all the cloud cells together may cost, in US dollars.
+    dry_run
+        Print the price of the cloud cells, and run nothing.
+    no_wait
+        Leave cloud cells in the queue. The same command collects them later.
+    """
+
+    backends: Annotated[tuple[str, ...], _several("NAME")] = ()
+    families: Annotated[tuple[str, ...], _several("NAME")] = ()
+    widths: Annotated[tuple[str, ...], _several("N")] = ()
+    problems: Annotated[tuple[str, ...], _several("FILE")] = ()
+    first: Annotated[int | None, WHOLE, Parameter(metavar="M")] = None
+    bit_order: BitOrder = None
+    shots: Annotated[int, WHOLE] = comparing.SHOTS
+    repeats: Annotated[int, WHOLE] = comparing.REPEATS
+    seed: Annotated[int, WHOLE] = 0
+    mitigate: Annotated[bool | None, Parameter(negative_bool="no-", negative=None)] = None
+    workers: Annotated[int | None, WHOLE, Parameter(metavar="N")] = None
+    scheduler: Annotated[str | None, Parameter(metavar="ADDRESS")] = None
+    max_cost: float | None = None
+    dry_run: Flag = False
+    no_wait: Flag = False
+
+
+_DEFAULTS, _PLAIN_TABLE = Choices(), TableOptions()
+
+
+def compare(
+    *,
+    out: Annotated[Path | None, Parameter(metavar="DIR")] = None,
+    overwrite: Flag = False,
+    load: Annotated[tuple[Path, ...], _several("PATH")] = (),
+    json: Flag = False,
+    choices: Choices = _DEFAULTS,
+    table: DataTable = _PLAIN_TABLE,
+) -> None:
+    """Run problems with known answers on several backends.
+
+    Parameters
+    ----------
+    out
+        A folder for the report, in HTML, JSON and CSV. An interrupted comparison continues there.
+    overwrite
+        Drop the results in that folder that are not part of this comparison.
+    load
+        Run nothing: show saved comparisons, merged, and with --out draw them again.
+    json
+        Print one JSON object.
+    """
+    if load and (choices, table) != (_DEFAULTS, _PLAIN_TABLE):
+        raise InputError("--load runs nothing. Leave out all but --out, --overwrite and --json.")
+    if choices.dry_run:
+        show(comparing.quote(comparing.make_plan(**_question(choices, table))), as_json=json)
+        return
+    result = _merged(load, out, overwrite) if load else _ran(choices, table, out, overwrite)
+    show(result, as_json=json)
+    if out:
+        say(f"The report is {out / folder.HTML}, with the JSON and CSV beside it.")
+    if not load and all(cell.status in ("refused", "failed") for cell in result.cells):
+        raise RunError("No cell could run. The reasons are in the results.")
+
+
+def _merged(paths: Sequence[Path], out: Path | None, overwrite: bool) -> Comparison:
+    result = Comparison.merge(*map(Comparison.load, paths))
+    if out:
+        result.save(out, overwrite=overwrite)
+    return result
+
+
+def _ran(choices: Choices, table: TableOptions, out: Path | None, overwrite: bool) -> Comparison:
+    question = _question(choices, table)
+    with _executor(choices) as executor:
+        return comparing.compare(
+            **question,
+            executor=executor,
+            out=out,
+            overwrite=overwrite,
+            max_cost=choices.max_cost,
+            wait=not choices.no_wait,
+        )
+
+
+def _question(choices: Choices, table: TableOptions) -> dict[str, Any]:
+    if not choices.problems and (choices.first, choices.bit_order, table) != (
+        None,
+        None,
+        _PLAIN_TABLE,
+    ):
+        raise InputError("An option for your own files was given, but no --problems FILE.")
+    return {
+        "problems": {file: _problem(file, choices, table) for file in choices.problems} or None,
+        "backends": list(dict.fromkeys(_words(choices.backends))) or None,
+        "families": list(_words(choices.families)) or None,
+        "widths": [parse_whole(width, "--widths") for width in _words(choices.widths)] or None,
+        "shots": choices.shots,
+        "repeats": choices.repeats,
+        "seed": choices.seed,
+        "mitigate": choices.mitigate,
+    }
+
+
+def _problem(file: str, choices: Choices, table: TableOptions) -> object:
+    vector = read_vector(file, table, choices.bit_order)
+    return vector if choices.first is None else partial_sum(vector, choices.first)
+
+
+def _executor(choices: Choices) -> contextlib.AbstractContextManager[Executor | None]:
+    if choices.scheduler is None:
+        workers = choices.workers
+        return contextlib.nullcontext() if workers is None else executors.processes(workers)
+    if choices.workers is not None:
+        raise InputError("Both --workers and --scheduler were given. Choose one.")
+    return executors.dask_cluster(choices.scheduler)
+
+
+def _words(options: Sequence[str]) -> Iterator[str]:
+    """Commas part them as well as spaces do."""
+    return (word.strip() for option in options for word in option.split(","))

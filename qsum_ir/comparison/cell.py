@@ -1,0 +1,134 @@
+"""One problem on one backend, once: what was asked, and what came of it."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal, TypeAlias, TypeVar
+
+import attrs
+
+from qsum_ir.checks import shown
+from qsum_ir.errors import InputError
+
+Kind: TypeAlias = Literal["simulator", "model", "device"]
+Status: TypeAlias = Literal["done", "no signal", "refused", "failed", "waiting"]
+Key: TypeAlias = tuple[str, str, int, int]
+
+MAX_NAME_LENGTH = 200
+
+_Label = TypeVar("_Label")
+
+
+def require_name(name: object) -> str:
+    if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= MAX_NAME_LENGTH):
+        raise InputError(
+            f"{shown(name)} cannot name a problem or a backend. "
+            f"Use one line of text, of 1 to {MAX_NAME_LENGTH} characters."
+        )
+    return name
+
+
+@attrs.frozen(kw_only=True)
+class Imaginary:
+    """The imaginary parts of a cell whose answer is complex."""
+
+    true_value: float
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    raw: float | None = None
+
+
+@attrs.frozen(kw_only=True)
+class Cell:
+    """A figure is None where it is not known. Values are real parts, and `imag` has the rest."""
+
+    backend: str = attrs.field(converter=require_name)
+    kind: Kind
+    """An ideal simulator, a noisy model of a device, or the device itself."""
+    problem: str = attrs.field(converter=require_name)
+    width: int
+    """The problem's qubits. Measuring an unknown sign takes one more."""
+    repeat: int
+    status: Status = "waiting"
+    reason: str = ""
+    """Why there is no value, or why to doubt it."""
+    true_value: float | None = None
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    raw: float | None = None
+    """The value before any mitigation."""
+    imag: Imaginary | None = None
+    error: float | None = None
+    """As a share of the true value, or of the problem's scale if the true value is zero."""
+    raw_error: float | None = None
+    two_qubit_count: int | None = None
+    two_qubit_depth: int | None = None
+    compile_seconds: float | None = None
+    run_seconds: float | None = None
+    shots: int
+    mitigated: bool
+    price: float | None = None
+    """In US dollars. A model's is what the device itself would charge for the shots."""
+    price_basis: str = ""
+    base_seed: int
+    """The comparison's seed, from which the cell's own comes."""
+    seed: int
+    calibrated: str | None = None
+    versions: str = ""
+    """Of the packages, where the cell ran."""
+    run_id: str | None = None
+    problem_id: str
+    """A digest that tells apart different problems of one name."""
+    backend_id: str
+
+    @property
+    def finished(self) -> bool:
+        """Whether it ran to the end, so that continuing a comparison leaves it alone."""
+        return self.status in ("done", "no signal")
+
+
+def key_of(cell: Cell) -> Key:
+    return cell.backend, cell.problem, cell.base_seed, cell.repeat
+
+
+def digest(*facts: object) -> str:
+    """The same in every process and on every machine, unlike `hash`."""
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
+
+
+def grouped(cells: Iterable[Cell], by: Callable[[Cell], _Label]) -> dict[_Label, list[Cell]]:
+    """In order of first appearance."""
+    groups: dict[_Label, list[Cell]] = {}
+    for cell in cells:
+        groups.setdefault(by(cell), []).append(cell)
+    return groups
+
+
+def united(cells: Iterable[Cell]) -> tuple[Cell, ...]:
+    """Each cell once, finished if any copy of it is. Refuses cells that cannot be compared."""
+    kept: dict[Key, Cell] = {}
+    settled: dict[str, object] = {}
+    for cell in cells:
+        for subject, setting in _settings(cell).items():
+            if settled.setdefault(subject, setting) != setting:
+                raise InputError(f"They differ in {subject}.")
+        if (earlier := kept.get(key_of(cell))) is None or not earlier.finished:
+            kept[key_of(cell)] = cell
+    return tuple(kept.values())
+
+
+def _settings(cell: Cell) -> Mapping[str, object]:
+    """What must agree wherever it appears, under the words for a message."""
+    corrected = cell.backend if cell.kind == "simulator" else "noisy backends"
+    settings: dict[str, object] = {
+        "the number of shots": cell.shots,
+        f"the mitigation on {corrected}": cell.mitigated,
+        f"the problem named {cell.problem!r}": cell.problem_id,
+        f"the backend named {cell.backend!r}": cell.backend_id,
+    }
+    if cell.finished:
+        place = f"{cell.problem!r} on {cell.backend}, seed {cell.base_seed}, repeat {cell.repeat}"
+        settings[f"the result of {place}"] = cell.raw, cell.run_id
+    return settings
