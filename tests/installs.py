@@ -53,7 +53,9 @@ def sources(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     subprocess.run([sys.executable, "-m", "build", "--outdir", folder, ROOT], check=True)
     (wheel,) = folder.glob("*.whl")
-    return {"wheel": wheel.as_uri(), "git": f"git+{ROOT.as_uri()}"}
+    # Older versions of pip refuse a git URL that has no host.
+    repository = ROOT.as_uri().replace("file://", "git+file://localhost")
+    return {"wheel": wheel.as_uri(), "git": repository}
 
 
 @pytest.mark.parametrize("extra", [None, *SDKS])
