@@ -5,6 +5,7 @@ SDKs' own simulators give the same numbers, but take seconds for each of a job's
 """
 
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -99,4 +100,4 @@ def _kron(a: Array, b: Array) -> Array:
 def _basis(width: int) -> Array:
     """Orthonormal Pauli products, one to a row."""
     products = _PAULIS if width == 1 else [np.kron(p, q) for p in _PAULIS for q in _PAULIS]
-    return np.reshape(products, (4**width, -1)) / np.sqrt(2.0**width)
+    return np.reshape(products, (4**width, -1)) / math.sqrt(2**width)
