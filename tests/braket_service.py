@@ -21,7 +21,6 @@ from unittest import mock
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
-import pytest
 
 from tests import braket_documents as documents
 
@@ -449,10 +448,3 @@ def _session(region):
         session = AwsSession(boto3.Session(region_name=region))
         session.default_bucket()
     return session
-
-
-@pytest.fixture
-def braket_service():
-    """Offers aws:garnet (program sets), aws:forte-1 (plain tasks), aws:sv1 and aws:dm1."""
-    with serving() as service:
-        yield service

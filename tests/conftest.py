@@ -30,6 +30,22 @@ def qsum_home(tmp_path_factory, monkeypatch):
     return home
 
 
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    """Three tries of ours with no wait between them, and none of boto3's, which sleeps."""
+    monkeypatch.setattr("qsum_ir.runtime.dispatch.RETRY_SECONDS", (0, 0))
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+
+
+@pytest.fixture
+def braket_service():
+    """Offers aws:garnet (program sets), aws:forte-1 (plain tasks), aws:sv1 and aws:dm1."""
+    from tests.braket_service import serving  # It loads NumPy, which must see the limit on threads.
+
+    with serving() as service:
+        yield service
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of other people's OpenQASM files and Braket capability documents."""

@@ -12,7 +12,7 @@ from qsum_ir.ir.operation import cx, single
 from qsum_ir.runtime.lookup import open_backend
 from tests import braket_documents as documents
 from tests.braket_service import FORTE, GARNET, SV1, aws_device
-from tests.cloud.cases import SURE, TWO_TASKS, assert_right, integral, only_run
+from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
 
 
 def test_garnet_takes_one_program_set_at_the_quoted_price(braket_service):

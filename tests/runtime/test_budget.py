@@ -13,7 +13,7 @@ from qsum_ir.runtime.budget import combined
 from qsum_ir.runtime.lookup import open_backend
 from tests import braket_documents as documents
 from tests.braket_service import GARNET, SV1, aws_device
-from tests.cloud.cases import SURE, TWO_TASKS, assert_right, integral, only_run
+from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
 
 
 class Terminal(io.StringIO):

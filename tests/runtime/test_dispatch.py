@@ -8,7 +8,7 @@ import qsum_ir as qs
 from qsum_braket.cloud import BraketService
 from tests import braket_documents as documents
 from tests.braket_service import FORTE, GARNET, aws_device
-from tests.cloud.cases import SURE, TWO_TASKS, assert_right, integral, only_run
+from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pytest
 import qsum_ir as qs
 from qsum_ir.cli.main import main
 from tests.braket_service import FORTE, Fault, aws_device
-from tests.cloud.cases import SURE, TWO_TASKS, assert_right, integral, only_run
+from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only on Linux"),

@@ -14,7 +14,7 @@ import qsum_ir as qs
 from qsum_ir.ir.operation import cx, single
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.service import Service
-from tests.cloud.cases import SURE, TRUTH, integral, only_run
+from tests.cloud_cases import SURE, TRUTH, integral, only_run
 
 MANILA = FakeManilaV2()
 FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])

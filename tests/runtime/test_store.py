@@ -8,7 +8,7 @@ import pytest
 
 import qsum_ir as qs
 from tests.braket_service import FORTE, SV1, aws_device
-from tests.cloud.cases import TWO_TASKS, assert_right, integral, only_run
+from tests.cloud_cases import TWO_TASKS, assert_right, integral, only_run
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "run-v1.json"
 
