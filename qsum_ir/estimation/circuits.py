@@ -17,6 +17,7 @@ from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.records import Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, Z, single
+from qsum_ir.passes.blocks import is_on_line
 from qsum_ir.passes.control import Branches, branch
 from qsum_ir.passes.lower import lower
 from qsum_ir.problems.overlap import Overlap
@@ -75,7 +76,9 @@ class ProbeCircuits:
 
     @functools.cached_property
     def _branches(self) -> Branches:
-        return branch(self._call, connectivity=self.traits.connectivity)
+        # A circuit that is off the line anyway is better left to the device's own router.
+        connectivity = self.traits.connectivity if is_on_line(self._call.operations) else "all"
+        return branch(self._call, connectivity=connectivity)
 
     def _on_control(self, *names: str) -> Circuit:
         return Circuit(self._call.num_qubits + 1, [single(name, self.control) for name in names])

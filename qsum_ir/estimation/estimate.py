@@ -15,9 +15,10 @@ from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.sampling import Sampling
 from qsum_ir.estimation.strategy import Strategy
-from qsum_ir.problems.problem import Problem
+from qsum_ir.problems.problem import Problem, overlap_for_device
 from qsum_ir.runtime.backend import Backend, Traits
 from qsum_ir.runtime.budget import require_cap
+from qsum_ir.runtime.local import require_room
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.simulator import Simulator
 
@@ -103,7 +104,9 @@ def make_request(problem: Problem, backend_name: str, traits: Traits, **options:
         raise InputError(
             f"{backend_name} gives counts, not exact amplitudes. Give shots or a precision."
         )
-    overlap = problem.overlap(connectivity=traits.connectivity)
+    if traits.noisy:
+        require_room(problem.num_qubits, backend_name, traits)
+    overlap = overlap_for_device(problem, traits.connectivity)
     if problem.num_qubits == traits.max_qubits and not is_sign_known(overlap):
         raise LimitError(
             f"The problem fills all {traits.max_qubits} qubits of {backend_name}, and measuring "

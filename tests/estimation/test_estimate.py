@@ -111,3 +111,16 @@ def test_only_a_problem_can_be_estimated():
 def test_the_sign_needs_one_more_qubit():
     with pytest.raises(qs.LimitError, match="its sign takes one more"):
         qs.estimate(example("negative")[0], backend=Altered(max_qubits=2), shots=10)
+
+
+def test_a_problem_too_wide_for_a_device_is_refused():
+    with pytest.raises(qs.LimitError, match="has 2 qubits, past the limit of 1"):
+        qs.estimate(example("positive")[0], backend=Altered(max_qubits=1, noisy=True), shots=99)
+
+
+def test_a_circuit_off_the_line_keeps_its_wiring_and_its_sign_on_a_device():
+    turn = qs.Operation(qs.Gate("ry", [4.0]), [0])
+    far = qs.Circuit(3, [turn, qs.Operation(qs.Gate("x"), [2], controls=[0])])
+    problem, backend = qs.partial_sum(far, 4), Altered(connectivity="line")
+    assert holds(qs.estimate(problem, backend=backend, shots=4000, seed=1), np.cos(2.0))
+    assert far.operations[1] in backend.jobs[0][0].circuit.operations
