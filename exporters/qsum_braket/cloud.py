@@ -151,9 +151,12 @@ class BraketService(RemoteDevice):
         ]
         with explained(f"search the tasks of {self.name}"):
             search = self._session.braket_client.get_paginator("search_quantum_tasks")
-            for task in search.paginate(filters=filters).search("quantumTasks"):
-                if task.get("tags", {}).get(_TAG) == token:
-                    return str(task["quantumTaskArn"])
+            for page in search.paginate(filters=filters):
+                if "quantumTasks" not in page:  # Which is not to say that there are none.
+                    raise RunError(f"Cannot search the tasks of {self.name}: the reply is empty.")
+                for task in page["quantumTasks"]:
+                    if task.get("tags", {}).get(_TAG) == token:
+                        return str(task["quantumTaskArn"])
         return None
 
     def poll(self, task_id: str, programs: Sequence[Program]) -> Report:

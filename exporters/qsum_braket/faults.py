@@ -63,6 +63,11 @@ def explained(action: str) -> Iterator[None]:
     except exceptions.ClientError as error:
         raise _refusal(action, error) from error
     except _BROKEN_CONNECTION as error:
+        if brief(error).endswith("header value"):  # The cause would show the credentials.
+            raise RunError(
+                f"Cannot {action}: the AWS credentials hold a line break or another stray "
+                "character. Check the variables or the file that they come from."
+            ) from None
         raise Unavailable(f"Cannot {action}: {brief(error)}. Check the network.") from error
     except exceptions.NoCredentialsError as error:
         raise RunError(f"Cannot {action}: there are no AWS credentials. {_SIGN_IN}") from error

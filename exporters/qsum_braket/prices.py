@@ -18,17 +18,15 @@ _AMPLITUDE_UPDATES_PER_SECOND = 34 * 34 * 2.0**34 / 7200
 
 
 def tariff_of(document: Document, arn: str) -> Tariff:
-    match document.get("service"):
-        case {"deviceCost": {"price": int(price) | float(price), "unit": "shot"}} if _sound(price):
+    match (document.get("service") or {}).get("deviceCost"):
+        case {"price": int(price) | float(price), "unit": "shot"} if _sound(price):
             return Tariff(
                 basis=f"${price:g} a shot, from the device's document, and ${TASK_FEE:.2f} a task, "
                 f"AWS's fee in {PRICES_DATED}. S3 and tax are extra.",
                 per_task=TASK_FEE,
                 per_shot=price,
             )
-        case {"deviceCost": {"price": int(price) | float(price), "unit": "minute"}} if _sound(
-            price
-        ):
+        case {"price": int(price) | float(price), "unit": "minute"} if _sound(price):
             return Tariff(
                 basis=f"${price:g} a minute, from the device's document, for a running time that "
                 f"is a guess, of at least {MIN_SECONDS:g} s a task. S3 and tax are extra.",

@@ -30,7 +30,7 @@ def read_report(task: Mapping[str, Any], programs: Sequence[Program], read: Read
         index = _load(read, _INDEX)
         if len(programs) == 1:
             return _plain_report(index, programs[0], task)
-        return _set_report(index, programs, task["shots"] // len(programs), read)
+        return _set_report(index, programs, task, read)
     except _MALFORMED as error:
         # A set that failed or was cancelled may well have written nothing.
         if state != "done" and isinstance(error, _Missing):
@@ -57,12 +57,16 @@ def _unreadable(error: Exception) -> str:
 
 def _plain_report(result: Any, program: Program, task: Mapping[str, Any]) -> Report:
     counts = _counts(result, program, task.get("numSuccessfulShots") or task["shots"])
-    simulator = (result.get("additionalMetadata") or {}).get("simulatorMetadata")
-    seconds = simulator["executionDuration"] / 1000 if simulator else None
+    simulator = (result.get("additionalMetadata") or {}).get("simulatorMetadata") or {}
+    milliseconds = simulator.get("executionDuration")
+    seconds = None if milliseconds is None else milliseconds / 1000
     return Report("done", counts=(counts,), seconds=seconds)
 
 
-def _set_report(index: Any, programs: Sequence[Program], shots: int, read: Read) -> Report:
+def _set_report(
+    index: Any, programs: Sequence[Program], task: Mapping[str, Any], read: Read
+) -> Report:
+    shots, cancelled = task["shots"] // len(programs), task["status"] == "CANCELLED"
     counts: list[Counts] = [{} for _ in programs]
     failure = unread = ""
     for position, program in enumerate(programs):
@@ -70,15 +74,17 @@ def _set_report(index: Any, programs: Sequence[Program], shots: int, read: Read)
             executable = _executable(index["programResults"][position], read)
             if "failureMetadata" in executable:
                 failure = executable["failureMetadata"]["failureReason"]
-            else:
+            elif executable.get("status") != "CANCELLED":
                 counts[position] = _counts(executable, program, shots)
         except _MALFORMED as error:
-            unread = _unreadable(error)
+            if not (cancelled and isinstance(error, _Missing)):  # What never ran has no file.
+                unread = _unreadable(error)
     lost = sum(not entry for entry in counts)
     if unread:
         return Report("unread", unread, tuple(counts))
     if lost:
-        return Report("failed", f"{lost} of its {len(counts)} programs: {failure}", tuple(counts))
+        note = ": ".join(filter(None, [f"{lost} of its {len(counts)} programs", failure]))
+        return Report("cancelled" if cancelled else "failed", note, tuple(counts))
     return Report("done", counts=tuple(counts))
 
 

@@ -1,6 +1,7 @@
 """Moves a run's tasks from planned to done, writing each step down before taking it."""
 
 import collections
+import contextlib
 import functools
 import secrets
 import time
@@ -67,8 +68,10 @@ class Dispatcher:
         self._add_tasks(self.journal, (*self.journal.entries, *entries), wanted)
 
     def retry(self) -> None:
-        """Plan again whatever failed or was cancelled. Only the user may ask for this."""
+        """Plan again whatever failed, was cancelled or is in doubt. Only the user may ask this."""
         journal = attrs.evolve(self.journal, ended=None)
+        for task in journal.tasks_in("sending"):
+            journal = journal.with_task(attrs.evolve(task, state="planned"))
         wanted = collections.Counter[int]()
         for task in journal.tasks_in(*FAULTY):
             journal = journal.with_task(attrs.evolve(task, replaced=True))
@@ -79,7 +82,8 @@ class Dispatcher:
     def collect(self) -> None:
         """Learn how each task stands. Sends nothing."""
         for task in self.journal.tasks_in("sending"):
-            _patiently(functools.partial(self._locate_or_trust_token, task))
+            with contextlib.suppress(RunError):  # It stays in doubt, which only `send` minds.
+                _patiently(functools.partial(self._locate_or_trust_token, task))
         for task in self.journal.tasks_in(*AT_SERVICE, "unread"):
             _patiently(functools.partial(self._poll, task))
         if self.journal.is_caught_up:  # The programs are large, and will not be sent again.
@@ -109,12 +113,19 @@ class Dispatcher:
                 return  # Our own tasks may be what fills the quota, and they will end.
 
     def cancel(self) -> None:
+        """Known tasks go first, so that a search that fails cannot keep them in the queue."""
         self.write(ended="cancelled")
-        for task in self.journal.tasks_in(*UNSENT):
-            _patiently(functools.partial(self._locate, task))
-        for task in self.journal.tasks_in(*AT_SERVICE):
-            _patiently(functools.partial(self.service.cancel, str(task.id)))
+        for task in self.journal.tasks_in(*AT_SERVICE) + self.journal.tasks_in(*UNSENT):
+            _patiently(functools.partial(self._cancel, task))
         self.collect()
+
+    def _cancel(self, task: Task) -> None:
+        if task.state == "sending":
+            task = self._locate(task)
+        elif task.state == "planned":
+            task = self._locate_or_trust_token(task)
+        if task.id is not None:
+            self.service.cancel(task.id)
 
     def _send(self, token: str) -> None:
         before = self._locate_or_trust_token(self.journal.task(token))
@@ -126,7 +137,7 @@ class Dispatcher:
             task = self._update(
                 before,
                 state="sending",
-                attempted=before.attempted or datetime.now(UTC),
+                attempted=before.attempted if before.state == "sending" else datetime.now(UTC),
                 cost=price(before, self.journal.entries, service),
             )
         try:
@@ -146,15 +157,21 @@ class Dispatcher:
         return self._update(task, state="planned" if task_id is None else "queued", id=task_id)
 
     def _locate_or_trust_token(self, task: Task) -> Task:
-        """If the search fails, a task may stay in doubt for as long as its token protects it."""
-        service = self.service
+        """A failed search is no obstacle where the token keeps a task from being made twice."""
         try:
             return self._locate(task)
-        except QsumError:
-            now = datetime.now(UTC)
-            if not (task.attempted and now - service.token_lifetime < task.attempted <= now):
+        except RunError as error:
+            if not (lifetime := self.service.token_lifetime):
                 raise
-            return task
+            now = datetime.now(UTC)
+            is_recent = task.attempted and now - lifetime < task.attempted <= now
+            # A planned task was refused or found absent, or else the user has asked for it.
+            if is_recent or task.state == "planned":
+                return task
+            raise type(error)(
+                f"{error}\nIt is unknown whether the task tagged {task.token} arrived. "
+                "Resume with --retry to send it anyway, which may pay for it twice."
+            ) from error
 
     def _poll(self, task: Task) -> None:
         report = self.service.poll(str(task.id), self._programs(task))

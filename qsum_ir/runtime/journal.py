@@ -40,7 +40,7 @@ class Task:
     """For each of `entries`."""
     state: TaskState = "planned"
     attempted: datetime | None = None
-    """When it was first about to be sent."""
+    """When it last went from planned to sending."""
     id: str | None = None
     note: str = ""
     cost: float | None = None

@@ -1,6 +1,7 @@
 """What the vendors' services have in common."""
 
 import abc
+import re
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -38,7 +39,9 @@ class RemoteDevice(abc.ABC):
 
 def brief(message: object) -> str:
     """The start of a service's message. The rest may quote the request, credentials and all."""
-    return str(message).strip().partition("\n")[0][:300].rstrip(".")
+    # An HTTP library quotes a header that it refuses, such as a token that ends in a line break.
+    start = re.split(r"\n|(?<=header value)", str(message).strip(), maxsplit=1)[0]
+    return start[:300].rstrip(".")
 
 
 def may_pass(status: int | None) -> bool:

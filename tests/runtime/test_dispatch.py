@@ -1,5 +1,7 @@
 """Each fault gives a clear message or a bounded retry, and keeps what was paid for."""
 
+import json
+import traceback
 from datetime import timedelta
 
 import pytest
@@ -7,7 +9,7 @@ import pytest
 import qsum_ir as qs
 from qsum_braket.cloud import BraketService
 from tests import braket_documents as documents
-from tests.braket_service import FORTE, GARNET, aws_device
+from tests.braket_service import FORTE, GARNET, SV1, aws_device
 from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
 
 
@@ -92,15 +94,68 @@ def test_without_the_search_a_fresh_token_is_trusted(braket_service, forte):
     assert (braket_service.count("create_task"), braket_service.bill) == (3, 480.6)
 
 
-def test_without_the_search_an_old_task_in_doubt_is_not_sent(braket_service, forte, monkeypatch):
-    monkeypatch.setattr(BraketService, "token_lifetime", timedelta(0))
-    braket_service.remembers_tokens = False
-    braket_service.fail("create_task", "InternalServiceException", after=True)
-    braket_service.fail("search_tasks", "AccessDeniedException")
-    with pytest.raises(qs.RunError, match="Cannot search"):
+@pytest.fixture
+def no_search(braket_service, monkeypatch):
+    """The tasks cannot be searched, and every token is too old to be trusted."""
+    monkeypatch.setattr(BraketService, "token_lifetime", timedelta(microseconds=1))
+    braket_service.fail("search_tasks", "AccessDeniedException", times=99)
+
+
+@pytest.fixture
+def second_task_in_doubt(braket_service, forte, no_search):
+    braket_service.fail("create_task", "InternalServiceException", after=True, skip=1)
+    with pytest.raises(qs.RunError, match=r"(?s)Cannot search.*--retry"):
         qs.estimate(integral(), backend=forte, **TWO_TASKS)
-    assert only_run().cost == braket_service.bill == 240.3
+    return only_run()
+
+
+def test_an_old_task_in_doubt_is_not_sent_but_the_rest_is_collected(
+    braket_service, forte, second_task_in_doubt
+):
+    braket_service.remembers_tokens = False
+    with pytest.raises(qs.RunError, match="Cannot search"):
+        qs.runs.resume(second_task_in_doubt.id, backend=forte)
+    assert (only_run().shots, only_run().cost, braket_service.bill) == (3000, 480.6, 480.6)
     assert_finishes_with_each_task_billed_once(braket_service, forte)
+
+
+def test_a_retry_sends_a_task_in_doubt_with_its_token(braket_service, forte, second_task_in_doubt):
+    assert qs.runs.resume(second_task_in_doubt.id, retry=True, backend=forte).shots == 6000
+    assert braket_service.bill == 480.6
+
+
+def test_a_task_in_doubt_keeps_no_other_from_being_cancelled(
+    braket_service, forte, second_task_in_doubt
+):
+    with pytest.raises(qs.RunError, match="Cannot search"):
+        qs.runs.cancel(second_task_in_doubt.id, backend=forte)
+    assert [task.status for task in braket_service.tasks] == ["CANCELLED", "QUEUED"]
+
+
+def test_a_refused_task_needs_no_search_the_next_day(braket_service, forte, no_search):
+    braket_service.fail("create_task", "DeviceOfflineException")
+    with pytest.raises(qs.RunError, match="offline"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert qs.runs.resume(only_run().id, backend=forte).cost == braket_service.bill == 480.6
+
+
+def test_a_search_that_says_nothing_proves_nothing(braket_service, forte, monkeypatch):
+    monkeypatch.setattr(BraketService, "token_lifetime", timedelta(microseconds=1))
+    monkeypatch.setattr(braket_service, "_search_tasks", lambda call: {})
+    braket_service.fail("create_task", "InternalServiceException", after=True)
+    with pytest.raises(qs.RunError, match="the reply is empty"):
+        qs.estimate(integral(), backend=forte, **TWO_TASKS)
+    assert braket_service.count("create_task") == 1
+
+
+def test_a_credential_that_http_refuses_is_not_quoted(braket_service, monkeypatch, qsum_home):
+    run = qs.submit(integral(), backend="aws:forte-1", **TWO_TASKS)
+    secret = "".join(reversed("terces"))  # So that no line of a traceback holds it.
+    monkeypatch.setenv("AWS_SESSION_TOKEN", f"{secret}\r")
+    with pytest.raises(qs.RunError, match="credentials hold a line break") as caught:
+        qs.runs.resume(run.id)
+    journal = (qsum_home / "runs" / f"{run.id}.json").read_text()
+    assert secret not in journal + "".join(traceback.format_exception(caught.value))
 
 
 def test_an_offline_device_costs_nothing(braket_service, forte):
@@ -201,6 +256,26 @@ def test_one_lost_file_of_a_set_loses_one_program(braket_service):
     braket_service.objects.clear()
     assert qs.runs.resume(only_run().id, retry=True, backend=garnet).shots == 800
     assert [task.request["shots"] for task in braket_service.tasks] == [800, 200]
+
+
+@pytest.mark.parametrize("text", [None, lambda text: '{"status": "CANCELLED"}'])
+def test_a_set_cancelled_part_way_keeps_what_ran(braket_service, text):
+    braket_service.add_device(GARNET, documents.lattice_document(shots=(1, 200)))
+    garnet = aws_device(GARNET)
+    run = qs.submit(integral(), backend=garnet, shots=800, mitigate=False, max_cost=200, **SURE)
+    (task,) = braket_service.tasks
+    braket_service._run(task)
+    task.status = "CANCELLED"
+    spoil(braket_service, "programs/3/executables/0.json", text)
+    with pytest.raises(qs.RunError, match=r"was cancelled \(1 of its 4 programs\)"):
+        qs.runs.resume(run.id, backend=garnet)
+    assert only_run().shots == 600
+
+
+def test_counts_are_kept_without_a_running_time(braket_service):
+    timeless = {"additionalMetadata": {"simulatorMetadata": {"executionDuration": None}}}
+    spoil(braket_service, "results.json", lambda text: json.dumps(json.loads(text) | timeless))
+    assert qs.estimate(integral(), backend=aws_device(SV1), shots=100, max_cost=1).shots == 100
 
 
 def test_fewer_shots_than_asked_are_the_ones_counted(braket_service, forte):
