@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from qsum_ir.checks import shown
+from qsum_ir.errors import InputError
 from qsum_ir.interop.exporting import Exporter, export_with, exporter_for
 from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
@@ -31,6 +33,11 @@ def check_exporter(
     The cases cover each kind of gate and control, the phase, idle qubits and both bit orders.
     """
     instance = exporter_for(exporter) if isinstance(exporter, str) else exporter
+    if not (hasattr(instance, "write") and callable(unitary_of)):
+        raise InputError(
+            f"Cannot check {shown(exporter)} with {shown(unitary_of)}. "
+            "Give an exporter or its name, and then a function that returns a matrix."
+        )
     faults = [
         f"{label}: {fault}"
         for label, circuit, bit_order in _cases()

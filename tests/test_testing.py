@@ -106,3 +106,9 @@ def test_a_third_partys_plug_in_is_found_and_checked_with_no_sdk_or_pytest(tmp_p
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert run.stdout == "tape conforms\n", run.stderr
     assert "global phase is off" in run.stderr
+
+
+@pytest.mark.parametrize("arguments", [(None, len), ("qasm2", None), (len, "qasm2")])
+def test_wrong_arguments_are_not_reported_as_faults_of_the_exporter(arguments):
+    with pytest.raises(qs.InputError, match="Give an exporter"):
+        qs.testing.check_exporter(*arguments)

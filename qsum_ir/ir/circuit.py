@@ -12,7 +12,7 @@ from qsum_ir.checks import MAX_QUBITS, require_int, require_real, shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir import arrays, dag, drawing, serial
 from qsum_ir.ir.matrices import Array
-from qsum_ir.ir.operation import Operation, single
+from qsum_ir.ir.operation import Operation, as_qubits, single
 
 MAX_MATRIX_QUBITS = 12
 MAX_STATE_QUBITS = 26
@@ -31,6 +31,8 @@ def _width(value: int) -> int:
 
 
 def _operations(values: Iterable[Operation]) -> tuple[Operation, ...]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"operations must be a sequence, not {shown(values)}. Use a list.")
     return tuple(values)
 
 
@@ -110,6 +112,7 @@ class Circuit:
 
     def on(self, qubits: Sequence[int], *, num_qubits: int | None = None) -> "Circuit":
         """This circuit with its qubit i on `qubits[i]` of another register."""
+        qubits = as_qubits(qubits)
         if not len(qubits) == len(set(qubits)) == self.num_qubits:
             raise InputError(
                 f"Cannot place a circuit of {self.num_qubits} qubit(s) on {shown(qubits)}. "

@@ -11,18 +11,23 @@ from qsum_ir.checks import require_choice, shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.matrices import DEFINITIONS, Array
 
+LARGEST_TAME_ANGLE = 1e3
+"""Up to this size, angles can be added without losing digits that matter."""
+
 _UNITARITY_TOLERANCE = 1e-8
+_COMPLEX = (complex, np.complexfloating)
 _INVERSE_NAMES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t", "sx": "sxdg", "sxdg": "sx"}
 
 
 def _angles(values: Iterable[float]) -> tuple[float, ...]:
     try:
-        angles = tuple(map(float, values))
-        if all(map(math.isfinite, angles)):
-            return angles
+        angles = tuple(values)
+        # `isfinite` refuses text, which `float` would read, but not NumPy's complex numbers.
+        if all(not isinstance(angle, _COMPLEX) and math.isfinite(angle) for angle in angles):
+            return tuple(map(float, angles))
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"A gate's angles must be a sequence of finite numbers, not {shown(values)}.")
+    raise InputError(f"A gate's angles must be a sequence of finite reals, not {shown(values)}.")
 
 
 def _frozen_array(values: Any) -> Array:
@@ -39,6 +44,14 @@ def _frozen_array(values: Any) -> Array:
     array = np.asarray(array + 0.0)  # Also turns -0.0 into 0.0.
     array.flags.writeable = False
     return array
+
+
+def _turns(values: Any) -> Array:
+    """Rotation angles. Huge ones are reduced, since lowering adds each of them to all others."""
+    angles = _frozen_array(values)
+    if np.iscomplexobj(angles) or not (huge := np.abs(angles) > LARGEST_TAME_ANGLE).any():
+        return angles
+    return _frozen_array(np.where(huge, 2 * np.angle(np.exp(0.5j * angles)), angles))
 
 
 def _contents(array: Array) -> tuple[tuple[int, ...], bytes]:
@@ -71,10 +84,9 @@ class Gate:
     angles: tuple[float, ...] = attrs.field(converter=_angles, default=())
 
     def __attrs_post_init__(self) -> None:
-        definition = (
-            DEFINITIONS.get(self.name)
-            or DEFINITIONS[require_choice(self.name, "gate", DEFINITIONS)]
-        )
+        if not (isinstance(self.name, str) and self.name in DEFINITIONS):
+            require_choice(self.name, "gate", DEFINITIONS)
+        definition = DEFINITIONS[self.name]
         if len(self.angles) != definition.num_angles:
             raise InputError(
                 f"The gate {self.name} takes {definition.num_angles} angle(s), "
@@ -162,7 +174,7 @@ class MultiplexedRotation:
     """A rotation by `angles[k]` about `axis` ("x", "y" or "z"), selected as in `Multiplexor`."""
 
     axis: str
-    angles: Array = attrs.field(converter=_frozen_array, eq=_contents)
+    angles: Array = attrs.field(converter=_turns, eq=_contents)
 
     def __attrs_post_init__(self) -> None:
         require_choice(self.axis, "axis", ("x", "y", "z"))

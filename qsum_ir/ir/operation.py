@@ -11,7 +11,7 @@ from qsum_ir.errors import InputError
 from qsum_ir.ir.gates import AnyGate, Gate
 
 
-def _qubits(values: Iterable[int]) -> tuple[int, ...]:
+def as_qubits(values: Iterable[int]) -> tuple[int, ...]:
     try:
         return tuple(map(operator.index, values))
     except TypeError:
@@ -25,9 +25,9 @@ class Operation:
     """`gate` on `targets`, where all `controls` are 1 and all `open_controls` are 0."""
 
     gate: AnyGate
-    targets: tuple[int, ...] = attrs.field(converter=_qubits)
-    controls: tuple[int, ...] = attrs.field(converter=_qubits, default=(), kw_only=True)
-    open_controls: tuple[int, ...] = attrs.field(converter=_qubits, default=(), kw_only=True)
+    targets: tuple[int, ...] = attrs.field(converter=as_qubits)
+    controls: tuple[int, ...] = attrs.field(converter=as_qubits, default=(), kw_only=True)
+    open_controls: tuple[int, ...] = attrs.field(converter=as_qubits, default=(), kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.gate, AnyGate):
@@ -68,12 +68,18 @@ class Operation:
 
     def mapped(self, qubits: Sequence[int] | Mapping[int, int]) -> "Operation":
         """The same operation with each qubit q moved to `qubits[q]`."""
-        return Operation(
-            self.gate,
-            [qubits[q] for q in self.targets],
-            controls=[qubits[q] for q in self.controls],
-            open_controls=[qubits[q] for q in self.open_controls],
-        )
+        try:
+            return Operation(
+                self.gate,
+                [qubits[q] for q in self.targets],
+                controls=[qubits[q] for q in self.controls],
+                open_controls=[qubits[q] for q in self.open_controls],
+            )
+        except (TypeError, LookupError):
+            raise InputError(
+                f"{shown(qubits)} has no place for one of the qubits {shown(self.qubits)}. "
+                "Give a sequence or a mapping that holds them all."
+            ) from None
 
     def _with_gate(self, gate: AnyGate) -> "Operation":
         if gate == self.gate:

@@ -8,7 +8,14 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.gates import (
+    LARGEST_TAME_ANGLE,
+    AnyGate,
+    Gate,
+    MatrixGate,
+    MultiplexedRotation,
+    Multiplexor,
+)
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.axes import axes
@@ -147,8 +154,7 @@ def _plainest(matrix: Array) -> Gate | MatrixGate:
 
 
 def _is_tame(*angles: float) -> bool:
-    """Whether angles are small enough to be added without losing digits that matter."""
-    return max(map(abs, angles)) < 1e3
+    return max(map(abs, angles)) < LARGEST_TAME_ANGLE
 
 
 def _is_identity(gate: AnyGate) -> bool:

@@ -107,10 +107,11 @@ def _two_phases(
 ) -> list[Operation]:
     """diag(exp(i first), exp(i second)) under controls."""
     gap = wrapped(second - first)
-    if abs(first) < NEGLIGIBLE or not _is_proper_turn(gap, controls):
-        return phase_under(gap, (*controls, target)) + phase_under(first, controls)
     if abs(wrapped(first + gap / 2)) > math.pi - NEGLIGIBLE:
         gap -= math.copysign(math.tau, gap)  # The rotation can carry a sign itself.
+    # The very angle that is emitted is tested, or rounding could send it back here for ever.
+    if abs(first) < NEGLIGIBLE or not _is_proper_turn(gap, controls):
+        return phase_under(gap, (*controls, target)) + phase_under(first, controls)
     turn = Operation(Gate("rz", (gap,)), (target,), controls=controls)
     return [turn, *phase_under(first + gap / 2, controls)]
 

@@ -80,3 +80,21 @@ def test_drawing_shows_controls_crossings_and_phase():
 def test_bad_values_are_refused(build, message):
     with pytest.raises(qs.QsumError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda: qs.Circuit(2, single("h", 0)),
+        lambda: qs.Circuit(1).on(0),
+        lambda: qs.Circuit(1).on([[0]]),
+        lambda: qs.Gate(["h"]),
+        lambda: qs.Gate("rx", "1"),
+        lambda: qs.Gate("rx", [np.complex128(1j)]),
+        lambda: cx(0, 1).mapped([0]),
+        lambda: cx(0, 1).mapped(None),
+    ],
+)
+def test_arguments_of_the_wrong_type_are_refused(misuse):
+    with pytest.raises(qs.InputError):
+        misuse()

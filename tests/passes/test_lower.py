@@ -155,3 +155,18 @@ def test_bad_ancillas_are_refused(ancillas):
 def test_only_circuits_are_lowered():
     with pytest.raises(qs.InputError, match="import_circuit"):
         qs.lower("h q[0];")
+
+
+def test_a_huge_angle_does_not_swamp_the_others_of_a_multiplexor():
+    gate = qs.MultiplexedRotation("z", [1e17, 0.3, -1e9, 0.0])
+    halves = np.array([1e17, 0.3, -1e9, 0.0]) / 2
+    expected = np.exp(1j * np.outer(halves, [-1, 1])).ravel()
+    assert np.abs(unitary(qs.lower(under(gate, 0))) - np.diag(expected)).max() < 1e-12
+
+
+@pytest.mark.parametrize("num_controls", [1, 2])
+def test_angles_on_the_edge_of_negligible_are_lowered(num_controls):
+    for name in ("rx", "rz"):
+        for turns in range(-4, 5):
+            for offset in (-2e-13, -1e-13, 1e-13, 2e-13):
+                assert_lowers_exactly(under(qs.Gate(name, [turns * np.pi + offset]), num_controls))
