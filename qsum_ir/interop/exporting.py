@@ -7,6 +7,7 @@ from qsum_ir.errors import InputError
 from qsum_ir.interop import plugins
 from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.collector import collector_paused
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.lower import decompose
 
@@ -43,6 +44,7 @@ def exporter_for(target: str) -> Exporter:
     return exporter
 
 
+@collector_paused()
 def export_with(exporter: Exporter, circuit: Circuit, *, bit_order: BitOrder | None = None) -> Any:
     if not isinstance(circuit, Circuit):
         raise InputError(

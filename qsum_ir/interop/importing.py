@@ -12,6 +12,7 @@ from qsum_ir.interop.assembly import located
 from qsum_ir.interop.texts import Text
 from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.collector import collector_paused
 
 _JSON = re.compile(r"\s*\{")
 # Every OpenQASM statement holds a semicolon or a brace.
@@ -32,6 +33,7 @@ class Importer(Protocol):
         """The circuit in our terms: wire i on qubit i, idle wires and phase kept."""
 
 
+@collector_paused()
 def import_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Circuit:
     """A Qiskit, Cirq or Braket circuit, OpenQASM or circuit JSON, or the `Path` of such a file.
 

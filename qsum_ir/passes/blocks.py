@@ -36,26 +36,29 @@ def blocks(circuit: Circuit, size: int) -> Iterator[Block]:
 
     A node joins the blocks of its predecessors while they fit. A wider operation stands alone.
     """
-    operations = circuit.operations
+    operations, predecessors = circuit.operations, circuit.dag.predecessors
     growing: dict[int, _Group] = {}
-    for node, predecessors in circuit.dag.pred.items():
-        qubits = set(operations[node].qubits)
-        met = list(
-            dict.fromkeys(growing[earlier] for earlier in predecessors if earlier in growing)
-        )
+    for node, operation in enumerate(operations):
+        qubits = set(operation.qubits)
+        met: list[_Group] = []
+        for earlier in predecessors(node):
+            if earlier in growing and growing[earlier] not in met:
+                met.append(growing[earlier])
         if len(met) == 1 and qubits <= met[0].qubits:
             met[0].nodes.append(node)
             growing[node] = met[0]
             continue
         met.sort(key=lambda group: len(group.qubits - qubits))
-        while met and len(qubits.union(*(group.qubits for group in met))) > size:
+        reach = qubits.union(*[group.qubits for group in met])
+        while met and len(reach) > size:
             full = met.pop()
+            reach -= full.qubits - qubits  # Growing blocks share no qubit.
             yield full.to_block(operations)
             for member in full.nodes:
                 del growing[member]
-        nodes = [*(member for group in met for member in group.nodes), node]
-        joined = _Group(qubits.union(*(group.qubits for group in met)), nodes)
-        if len(joined.qubits) > size:
+        nodes = [member for group in met for member in group.nodes] + [node]
+        joined = _Group(reach, nodes)
+        if len(reach) > size:
             yield joined.to_block(operations)
         else:
             growing.update(dict.fromkeys(nodes, joined))

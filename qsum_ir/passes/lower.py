@@ -9,7 +9,8 @@ import numpy as np
 from qsum_ir.checks import MAX_OPERATIONS, require_int, shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gates import MatrixGate
+from qsum_ir.ir.collector import collector_paused
+from qsum_ir.ir.gates import MatrixGate, Multiplexor
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.rules import Room, Step, expand, is_elementary
 from qsum_ir.synthesis.controlled import FLAGS, conjugated, gathered
@@ -44,6 +45,8 @@ def rough_cost(operation: Operation) -> int:
     gate, size = operation.gate, 1 << len(operation.targets)
     is_dense = isinstance(gate, MatrixGate) and np.count_nonzero(gate.matrix) > size
     for_controls = 6 * max(0, len(operation.qubits) - len(operation.targets) - 1)
+    if isinstance(gate, Multiplexor) and np.iscomplexobj(gate.matrices):
+        return for_controls + size - 2  # It takes a diagonal besides.
     return for_controls + (size * (size - 2) // 2 if is_dense else size // 2 - 1)
 
 
@@ -55,6 +58,7 @@ def require_circuit(value: object, action: str) -> None:
         )
 
 
+@collector_paused()
 def _rewritten(circuit: Circuit, room: Room) -> Circuit:
     pending = [operation for operation in circuit.operations if not room.accepts(operation)]
     if not pending:

@@ -8,6 +8,7 @@ import attrs
 from qsum_ir.checks import require_choice, shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.collector import collector_paused
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.cancel import cancel_gates
 from qsum_ir.passes.cost import is_too_large, lowered_count
@@ -74,6 +75,7 @@ def standard_passes(preserve: Preserved = "unitary") -> tuple[Pass, ...]:
     )
 
 
+@collector_paused()
 def optimize(
     circuit: Circuit, *, preserve: Preserved = "unitary", passes: Iterable[Pass] | None = None
 ) -> Circuit:
