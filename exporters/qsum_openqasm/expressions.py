@@ -13,6 +13,7 @@ from qsum_openqasm.tokens import Cursor
 
 MAX_TERMS = 200
 PI = ("pi", "π")
+NUMBER_TYPES = ("int", "uint", "float", "angle")
 # Version 2 lacks these, so a program may use their names for its own values.
 CONSTANTS = {"tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
 
@@ -143,6 +144,9 @@ def _operand(cursor: Cursor, whole: bool) -> Expression:
         return value
     if cursor.kind == "name":
         name = cursor.take()
+        if name in NUMBER_TYPES and cursor.accept("["):  # A cast's width, which is ignored.
+            cursor.take()
+            cursor.expect("]")
         if cursor.token == "(":
             return _function(cursor, name)
         return math.pi if name in PI else name

@@ -10,12 +10,11 @@ from qsum_ir.interop.texts import Text
 from qsum_openqasm import expressions
 from qsum_openqasm import statements as st
 from qsum_openqasm.calls import MODIFIERS, CallParser
-from qsum_openqasm.expressions import Expression
+from qsum_openqasm.expressions import NUMBER_TYPES, Expression
 from qsum_openqasm.operands import parse_index, parse_operand, parse_set
 from qsum_openqasm.pragmas import parse_pragma
 from qsum_openqasm.tokens import Cursor, Position
 
-_NUMBER_TYPES = ("int", "uint", "float", "angle")
 _NOT_READ = (
     *("def", "extern", "cal", "defcal", "defcalgrammar", "break", "continue", "end", "return"),
     *("array", "bool", "complex", "duration", "stretch"),
@@ -193,7 +192,7 @@ class Parser:
     def _loop(self, position: Position) -> _Statements:
         cursor = self._cursor
         cursor.take()
-        kind = self._number_type() if cursor.token in _NUMBER_TYPES else "float"
+        kind = self._number_type() if cursor.token in NUMBER_TYPES else "float"
         variable = self._value_name()
         cursor.expect("in")
         if cursor.token == "{":
@@ -232,7 +231,7 @@ class Parser:
         return self._cursor.name()
 
     def _number_type(self) -> str:
-        if self._cursor.token not in _NUMBER_TYPES:
+        if self._cursor.token not in NUMBER_TYPES:
             self._cursor.fail("int, uint, float or angle")
         kind = self._cursor.take()
         self._size()
@@ -273,7 +272,7 @@ _RULES: Mapping[int, _Rules] = {
         **_COMMON_RULES,
         **dict.fromkeys(MODIFIERS, Parser._call),
         **dict.fromkeys(("qubit", "bit"), Parser._register),
-        **dict.fromkeys(("const", *_NUMBER_TYPES), Parser._constant),
+        **dict.fromkeys(("const", *NUMBER_TYPES), Parser._constant),
         **dict.fromkeys(("#", "pragma"), Parser._pragma),
         **dict.fromkeys(("while", "switch"), Parser._condition),
         **dict.fromkeys(_NOT_READ, Parser._not_read),

@@ -57,6 +57,7 @@ def test_every_gate_of_version_3(gate):
         ("const int n = 7 / 2; const float[64] a = n / 2; rx(a) q[n];", "rx(1.5) q[3];"),
         ("uint[8] k = 1 << 1; angle a = 3 * pi; ry(a) q[k % 3];", "ry(pi) q[2];"),
         ("for int k in [0:2:3] rx(k + 1) q[k];", "rx(1) q[0]; rx(3) q[2];"),
+        ("rx(float[64](1) / 2) q[int[8](1.5)];", "rx(0.5) q[1];"),
         ("for float a in {0.5, 1} { const float b = 2 * a; p(b) q[0]; }", "p(3) q[0];"),
         ("for uint k in [2:1] { x q[k]; }", ""),
         ("for int a in [1:2] for int b in [0:a - 1] h q[b];", "h q[1];"),
