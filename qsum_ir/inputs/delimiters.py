@@ -163,6 +163,10 @@ def _by_spaces_or_whole(sample: Sequence[str], lines: Lines, hints: Hints, sourc
     spaced, whole = _by_spaces(sample), _try(NONE, sample)
     if not spaced.splits:
         return whole
+    if all(row[0] == "-" for row in spaced.rows) and usual_width(spaced.rows) == 2:
+        option = f"{hints.prefix}delimiter"
+        advice = f"{option} none if the dash is a minus, or {option} space if it is a bullet"
+        raise _two_ways(" ".join(spaced.rows[0]), advice, lines, source)
     if len(spaced.header) != 1 or whole.digits < spaced.digits:
         return spaced
     if spaced.is_even and Column("", [row[0] for row in spaced.rows[:_SAMPLE_LINES]]).is_index:

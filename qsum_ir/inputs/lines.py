@@ -18,12 +18,16 @@ _SPACE = r"(?:[^\S\n]|\u200b)"
 # A comment, Excel's sep= line, or a row of empty cells. A lone "" is an empty cell of one column.
 _NOT_A_ROW = re.compile(
     rf"\n(?![-\d]){_SPACE}*+(?:"
-    rf'"?(?!{SPREADSHEET_ERROR}|#"?[,;]"?\w)(?:#+|%+|//|```)(?P<comment>.*)'
+    rf'"?(?!{SPREADSHEET_ERROR}|#"?[,;]"?\w)(?:#+|%+|!|//|```)(?P<comment>.*)'
     r'|"?(?i:sep)=(?P<separator>[^"\n])"?[,;\t ]*$'
     rf'|(?!""$)(?:{_SPACE}|[,;|]|"")*+$)',
     re.MULTILINE,
 )
 _REMARK = re.compile(rf'(?<=[\d.)ij])[ \t]+(?!{SPREADSHEET_ERROR})#[^"\n]*$', re.MULTILINE)
+# Other marks start a remark only between numbers and a word, since names and "5 %" hold them too.
+_WORDED_REMARK = re.compile(r"^([-+\d.,;eEdD \t]*\d)[ \t]+(?:%|!|//) ?[^\W\d].*", re.MULTILINE)
+# A spreadsheet's stand-in for a number wider than its column is as doubtful as a blank line.
+_OVERFLOW = re.compile(r'\s*"?#{3,}"?\s*')
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?![^,;\t\n])')
 _FOLD = "\x00"  # Stands for a line end inside a quoted cell. No decoded text holds it.
 
@@ -54,7 +58,7 @@ class Lines:
 def split_lines(text: str, hints: Hints, source: str) -> Lines:
     if (count := text.count("\n")) > MAX_DENSE_VALUES + _ROOM_FOR_COMMENTS:
         require_count(count, source, of="lines")
-    text, texts, numbers = _numbered(_REMARK.sub("", text) if "#" in text else text)
+    text, texts, numbers = _numbered(_without_remarks(text))
     keep = numbers > require_int(hints.skip_rows, f"{hints.prefix}skip-rows", minimum=0)
     comments, blanks, declared = {}, {}, None
     row = position = 0
@@ -62,7 +66,9 @@ def split_lines(text: str, hints: Hints, source: str) -> Lines:
     for found in _NOT_A_ROW.finditer("\n" + text):
         row += text.count("\n", position, found.start())
         position, keep[row] = found.start(), False
-        if found["comment"] is not None:
+        if _OVERFLOW.fullmatch(texts[row]):
+            blanks[int(numbers[row])] = ""
+        elif found["comment"] is not None:
             comments[int(numbers[row])] = found["comment"]
         elif found["separator"]:
             declared = found["separator"]
@@ -71,6 +77,12 @@ def split_lines(text: str, hints: Hints, source: str) -> Lines:
     kept = list(itertools.compress(texts, keep.tolist()))
     footer = require_int(hints.skip_footer, f"{hints.prefix}skip-footer", minimum=0)
     return Lines(kept, numbers[keep], comments, blanks, declared)[: max(0, len(kept) - footer)]
+
+
+def _without_remarks(text: str) -> str:
+    if "#" in text:
+        text = _REMARK.sub("", text)
+    return _WORDED_REMARK.sub(r"\1", text) if any(mark in text for mark in "%!/") else text
 
 
 def _numbered(text: str) -> tuple[str, list[str], NDArray[np.intp]]:

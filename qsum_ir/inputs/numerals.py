@@ -30,7 +30,10 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 # A comma is a decimal mark only between digits: "1," is a cell and a delimiter.
 _LOOSE_POINT = re.compile(r"\.(?:(?<!\d\.)|(?!\d))")
 _CURRENCIES = "$€£¥₹"
-_REAL = r"[+-]?\d*\.\d*(?:[eE][+-]?\d+)?"
+_REAL = r"[+-]?[\d.]+(?:[eEdD][+-]?\d+)?"
+# A complex number as Fortran, C++ and Octave write it, and a pair that is no accountant's (1,234).
+_PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)$", re.MULTILINE)
+_PLAIN_PAIR = re.compile(rf"(?=\()(?!\([1-9]\d?\d?,\d{{3}}[.)]){_PAIR.pattern}", re.MULTILINE)
 
 
 def _group_mark(mark: str, size: int) -> str:
@@ -47,8 +50,10 @@ def _group_mark(mark: str, size: int) -> str:
 _REWRITES: Sequence[tuple[str, str, str]] = (
     ("'=", r"""^'(.*?)'?$|^="(.*)"$""", r"\1\2"),  # A number stored as text.
     (_CURRENCIES, rf"^([(+-]?)[{_CURRENCIES}] *| *[{_CURRENCIES}]$", r"\1"),
+    ("(", r"^(?:np|numpy)\.[a-z]+\d+\((.*)\)$", r"\1"),  # NumPy's repr of one number.
     ("dD", r"[dD](?<=[\d.].)(?=[+-]?\d)", "e"),  # Fortran's 1.5D+00.
-    (",", rf"\( *({_REAL}) *, *({_REAL}) *\)$", r"(\1+\2j)"),  # Fortran's (1.0,2.0).
+    # Fortran leaves out the letter before an exponent of three digits: 0.1234-100.
+    ("+-", r"(\.\d{4,}+)(?=[+-][1-3]\d\d$)", r"\1e"),
     (",", _group_mark(",", 2), ""),  # India's 12,34,567.
     *((mark, _group_mark(mark, 3), "") for mark in ",' _"),
     (" ", r" (?:(?<=[+-] ) *| *(?=[+%-]))", ""),
@@ -127,6 +132,8 @@ def _as_python(text: str, decimal: Decimal) -> str:
         text = "\n".join(map(str.strip, text.translate(_LOOK_ALIKES).split("\n")))
     if decimal == "comma":
         text = _LOOSE_POINT.sub("?", text.translate(_SWAP_MARKS))
+    elif "(" in text and _PLAIN_PAIR.search(text):
+        text = _PAIR.sub(r"(\1+\2j)", text)
     for characters, pattern, replacement in _REWRITES:
         if any(character in text for character in characters):
             text = re.sub(pattern, replacement, text, flags=re.MULTILINE)

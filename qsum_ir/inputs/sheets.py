@@ -18,7 +18,11 @@ from qsum_ir.inputs.margins import Grid, find_end, find_header
 from qsum_ir.inputs.numerals import is_name, is_number, marks_in_use
 
 # As NumPy, Python and MATLAB print a vector.
-_LIST = re.compile(r"\s*(?:array\()?\[([^\[\]]*)\]\)?;?\s*")
+_LIST = re.compile(
+    r"\s*+(?:\w++ ?= ?)?(?:(?:np\.)?array\()?\[([^\[\]]*+)\](?:,\s*dtype=\w+)?\)?;?\s*"
+)
+# A comma in [1,5 2,5] or [1,000, 2,000], where something else parts the values.
+_INNER_COMMA = re.compile(r",(?<=\d,)(?:\d+ [-+\d]|\d{3}(?:\.\d+)?, )")
 _SAMPLE_CELLS = 5000
 
 
@@ -52,6 +56,8 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
     )
     _warn_of_blanks(body, columns, hints, source)
     _warn_of_comments(grid, chosen)
+    if hints.by_index and chosen and columns[0].counts_from == 0:
+        _warn_of_skipped_labels(body, grid)
     return values
 
 
@@ -63,6 +69,11 @@ def _read_list(text: str, hints: Hints, source: str) -> NDArray[Any]:
     cells = re.split(r" ?[,;] ?| ", joined) if joined else []
     if 0 < joined.count(";") < len(cells) - 1:
         raise InputError(f"{source} holds a matrix in brackets. Save it as a table, a row a line.")
+    if _INNER_COMMA.search(joined):
+        raise InputError(
+            f"{source}: a comma in {shown(joined)} may part two values or belong to one. "
+            "Put a comma and a space between all values, or save one value a line."
+        )
     require_count(len(cells), source)
     choose_column([Column("", cells[:1])], hints, source)
     return read_cells(cells, lambda k: f"{source}, item {k + 1}", hints)
@@ -169,12 +180,10 @@ def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source
         if first <= line < last and (single or delimiters) and line + 1 not in body.comments
     ]
     if doubtful:
-        warnings.warn(
+        _warn(
             f"{source}, line {doubtful[0]} is empty ({len(doubtful):,} such line(s) in all) and "
             "was given no index. If a value is missing there, every later one has shifted: fill "
-            f"it in. If not, {hints.prefix}skip-blank confirms it.",
-            QsumWarning,
-            stacklevel=2,
+            f"it in. If not, {hints.prefix}skip-blank confirms it."
         )
 
 
@@ -183,10 +192,22 @@ def _warn_of_comments(grid: Grid, chosen: int) -> None:
     for line, comment in grid.lines.comments.items():
         cells = grid.split(comment) if comment[:1].isalnum() else []
         if len(cells) == grid.width > 1 and chosen and any(map(is_number, cells[chosen:][:1])):
-            warnings.warn(
+            _warn(
                 f"{grid.source}, line {line} looks like a row, but starts as a comment does and "
-                "was left out. If it is data, take the mark off its first cell.",
-                QsumWarning,
-                stacklevel=2,
+                "was left out. If it is data, take the mark off its first cell."
             )
             return
+
+
+def _warn_of_skipped_labels(body: Lines, grid: Grid) -> None:
+    """Only the first labels were seen to count the rows."""
+    label = grid.split(body.texts[-1])[0].strip()
+    if label.isdecimal() and label != str(len(body) - 1):
+        _warn(
+            f"{grid.source}, line {body.numbers[-1]}: the row labelled {label} has the index "
+            f"{len(body) - 1}, since indices count the rows. Give each missing label a row of 0."
+        )
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(doubt, QsumWarning, stacklevel=3)

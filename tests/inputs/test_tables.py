@@ -91,6 +91,13 @@ SAME_AS_CLEAN = {
     "one row of spaces": "1.5 -2.25 1000",
     "one row with a label": "Title\nvalues;1,5;-2,25;1000;\n",
     "numpy printed": "[   1.5    -2.25\n 1000.  ]\n",
+    "numpy's repr": "array([ 1.5 , -2.25, 1000.  ],\n      dtype=float32)",
+    "a printed list of numpy numbers": str(list(np.array(CLEAN))),
+    "the repr of each number": "\n".join(map(repr, np.array(CLEAN))),
+    "assigned": "x = [1.5, -2.25, 1000];\n",
+    "remarks": "! Fortran's\n1.5 % first\n-2.25 ! second\n1000 // third\n",
+    "remarks on every row": "1.5 % first\n-2.25 % second\n1000 % third\n",
+    "comments in a frame": "#####\n# mine\n#####\n1.5\n-2.25\n1000\n",
     "matlab": "[1.5; -2.25; 1000];\n",
     "title in brackets": "[Data]\n1.5\n-2.25\n1000\n",
     "json": "[1.5, -2.25, 1e3]",
@@ -124,6 +131,7 @@ def test_a_file_gives_the_clean_values(content):
         "   1.0000 + 2.0000i  -3.0000 - 0.5000i   4.0000 + 0.0000i\n",
         "i;z\n0;1+2i\n1;−3−0,5i\n2;4\n",
         " (1.0D0,2.0D0)\n (-3.0,-0.5)\n ( 4.0 , 0.0 )\n",
+        "# name: z\n# type: complex matrix\n (1,2)\n (-3,-0.5)\n (4,0)\n",
         "1.0 + 2.0im\n-3.0 - 0.5im\n4.0 + 0.0im\n",
         str(np.array([1 + 2j, -3 - 0.5j, 4])),
         repr(np.array([1 + 2j, -3 - 0.5j, 4])),
@@ -167,6 +175,8 @@ def test_complex_numbers(content):
             {"delimiter": "none", "decimal": "point"},
             [1234, 2500],
         ),
+        ("v:\n  - 1.5\n  - 2\n", "--delimiter space", {"delimiter": "space"}, [1.5, 2]),
+        ("- 1.5\n- 2\n", "--delimiter none", {"delimiter": "none"}, [-1.5, -2]),
         ("2\n4\nfin\n", "--skip-footer", {"skip_footer": 1}, [2, 4]),
         ("1 200\n30\n4 500\n", "--delimiter", {"delimiter": "none"}, [1200, 30, 4500]),
     ],
@@ -199,6 +209,11 @@ def test_a_doubt_names_the_option_that_settles_it(content, option, hints, expect
         ("1\n\n2\n3\n", {"skip_blank": True}, [1, 2, 3]),
         ("#,value\n1,5\n2,6\n", {}, [5, 6]),
         ("7", {}, [7]),
+        ("0.5000D+00\n-0.1234-100\n", {}, [0.5, -0.1234e-100]),
+        ("(1,234)\n(0.5,0)\n", {}, [1 + 234j, 0.5]),
+        ("(1,234)\n0.5\n", {}, [-1234, 0.5]),
+        ("v\n(1,25)\n0,5\n", {}, [-1.25, 0.5]),
+        ("[1,2, 3]", {}, [1, 2, 3]),
     ],
 )
 def test_the_rest_of_the_file_tells_how_to_read_it(content, hints, expected):
@@ -249,6 +264,8 @@ def test_the_rest_of_the_file_tells_how_to_read_it(content, hints, expected):
         ("[1, true]", "index 1: 'true'"),
         ("[1,2,3]\n[4,5,6]\n", "3 columns"),
         ("[1 2; 3 4]", "matrix"),
+        ("[1,5 2,5]", "may part two values"),
+        ("[1,000, 2,000]", "may part two values"),
         ("[1, 2", "line 1, column 6: not valid JSON"),
         ("[1 2 ... 9]", "item 3"),
         ('[{"v": 1}, {}]', "index 1 of 'v'"),
@@ -279,6 +296,7 @@ def test_a_bad_file_is_refused_with_the_place(content, message):
         ("name,value\na,1.5\n,\nb,2.5\n", "line 3 is empty"),
         ("value\n\n1.5\n2.5\n", "line 2 is empty"),
         ("1.5\n\n2.5\n", "line 2 is empty.*--skip-blank"),
+        ("value\n1.5\n########\n2.5\n", "line 3 is empty.*value is missing"),
         ("name,value\n#1,7\nb,1.5\nc,2.5\n", "line 2 looks like a row"),
         ("name,value\nTotal,1.5\nc,2.5\n", "line 2.*read as a value"),
         ("My results\nvolts\n1.5\n2.5\n", "line 2.*taken for the header"),
@@ -295,6 +313,14 @@ def test_a_quoted_comma_is_presumed_to_mark_thousands(content):
         assert read(content) == [1234, 7]
     assert read(content, decimal="point") == [1234, 7]
     assert read(content, decimal="comma") == [1.234, 7]
+
+
+def test_a_label_skipped_far_down_is_pointed_out_to_one_who_names_indices():
+    rows = [f"{k},0.5\n" for k in range(300)]
+    assert len(read("".join(rows), by_index=True)) == 300
+    del rows[200]
+    with pytest.warns(QsumWarning, match="labelled 299 has the index 298"):
+        read("".join(rows), by_index=True)
 
 
 def test_an_unknown_column_suggests_the_nearest():
