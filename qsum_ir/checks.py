@@ -5,7 +5,7 @@ import math
 import numbers
 import operator
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 from qsum_ir.errors import InputError, LimitError
@@ -67,6 +67,17 @@ def require_choice(value: Any, name: str, choices: Collection[_Choice]) -> _Choi
         f"Unknown {name} {shown(value)}.{did_you_mean(str(value), choices)} "
         f"Choose from: {', '.join(choices)}."
     )
+
+
+def made_by(kind: type, makers: str) -> Callable[[object, object, object], None]:
+    """An attrs validator for a public class whose constructor takes a `kind` that users lack."""
+
+    def validate(instance: object, _: object, value: object) -> None:
+        if not isinstance(value, kind):
+            name = type(instance).__name__
+            raise InputError(f"Cannot call {name} on {shown(value)}. Use {makers}.")
+
+    return validate
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

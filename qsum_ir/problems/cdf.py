@@ -1,5 +1,7 @@
 """Cumulative probabilities, as partial sums of amplitudes that are proportional to p."""
 
+import math
+
 import numpy as np
 
 from qsum_ir.checks import require_int
@@ -11,8 +13,10 @@ from qsum_ir.problems.sums import partial_sum, share_tolerance
 from qsum_ir.vectors.families import piecewise
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.terms import Term
+from qsum_ir.vectors.train import TensorTrain
 
 _TOTAL_ROUNDING = 1e-6
+_BIN_QUBITS = 16
 
 
 def cdf(
@@ -53,6 +57,8 @@ def _checked_total(state: State, normalize: bool) -> float:
             f"pmf[{index}] is {form.numbers[index]:g}, but a probability cannot be negative. "
             "Correct it, or use partial_sum for signed values."
         )
+    if isinstance(form.numbers, TensorTrain):
+        _require_no_dip(form.numbers, loading_of(state).estimated_error or 0.0)
     total = classical_value(partial_sum(state, state.length)).real
     if total <= 0:
         raise InputError(f"The probabilities total {total:g}. Give at least one that is positive.")
@@ -62,3 +68,18 @@ def _checked_total(state: State, normalize: bool) -> float:
             "pass normalize=True (--normalize) to divide them by their total."
         )
     return total if normalize else 1.0
+
+
+def _require_no_dip(train: TensorTrain, error: float) -> None:
+    """A vector too long to read is summed in bins, none of which may be negative past `error`."""
+    low, (first, *rest) = train.cores[:-_BIN_QUBITS], train.cores[-_BIN_QUBITS:]
+    bond = np.ones(1)
+    for core in low:
+        bond = bond @ core.sum(axis=1) / math.sqrt(2)
+    bins = TensorTrain([np.tensordot(bond, first, 1)[None], *rest]).unit_array()
+    if bins.min() < -error - _TOTAL_ROUNDING * bins.max():
+        raise InputError(
+            f"pmf is negative {100 * (bins.argmin() + 0.5) / len(bins):.3g}% of the way through "
+            "its outcomes, but a probability cannot be. Correct it, or use partial_sum for "
+            "signed values."
+        )

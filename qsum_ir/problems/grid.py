@@ -15,6 +15,9 @@ from qsum_ir.inputs.formulas import parse_formula
 from qsum_ir.ir.matrices import Array
 from qsum_ir.vectors.values import real_if_possible
 
+# How a function of one number, such as math.sin, fails on an array or outside its domain.
+_FAILURES = (TypeError, ValueError, ArithmeticError, AttributeError)
+
 
 @attrs.frozen
 class Grid:
@@ -89,14 +92,15 @@ def sampler(function: Callable[[Any], Any], grid: Grid) -> Callable[[Array], Arr
 
 
 def _evaluated(function: Callable[[Any], Any], points: Array) -> Any:
-    # These are how a function of one number, such as math.sin, fails on an array.
-    with contextlib.suppress(TypeError, ValueError, ArithmeticError):
-        return function(points.copy())
+    with contextlib.suppress(*_FAILURES):
+        # A lone number is no sign of a constant: max or norm may have run over all the points.
+        if np.ndim(result := function(points.copy())):
+            return result
     values = []
     for x in points.tolist():
         try:
             values.append(function(x))
-        except (TypeError, ValueError, ArithmeticError) as error:
+        except _FAILURES as error:
             raise InputError(
                 f"The function fails at x = {x!r}: {error}. Give a function of one argument "
                 "that is defined on the whole domain."
@@ -107,9 +111,8 @@ def _evaluated(function: Callable[[Any], Any], points: Array) -> Any:
 def _as_samples(result: Any, length: int) -> Array:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         array = np.ma.filled(result, np.nan) if np.ma.is_masked(result) else np.asarray(result)
-        if array.shape in ((), (length,)) and array.dtype.kind in "biufcO" and result is not None:
-            numbers = array.astype(float if array.dtype.kind in "biuf" else complex)
-            return real_if_possible(np.broadcast_to(numbers, length))
+        if array.shape == (length,) and array.dtype.kind in "biufcO" and array[0] is not None:
+            return real_if_possible(array.astype(float if array.dtype.kind in "biuf" else complex))
     raise InputError(
         f"The function must return one number for each of its {length:,} points, "
         f"not {shown(result)}."

@@ -1,9 +1,13 @@
 """What may stand for a state or for weights: a sequence of numbers, or anyone's circuit."""
 
+import inspect
 import numbers
-from collections.abc import Iterator, Mapping, Sequence, Set, Sized
+from collections.abc import Iterator, Mapping, Sequence, Set, Sized, ValuesView
 from typing import Any
 
+import numpy as np
+
+from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.interop.wires import BitOrder
@@ -17,6 +21,10 @@ def as_state(source: Any, tolerance: float) -> State:
         return source
     if isinstance(source, Weights):
         raise InputError("Weights were given in place of the state. The state comes first.")
+    if inspect.isroutine(source) or isinstance(source, np.ufunc):
+        raise InputError(
+            f"{shown(source)} is a function, not a state. Sample it with qs.State.from_function."
+        )
     if is_data(source):
         return State.from_values(source, tolerance=tolerance)
     return State.from_circuit(source)
@@ -42,4 +50,6 @@ def is_data(source: Any) -> bool:
     if isinstance(source, str | bytes):
         return False
     array_like = isinstance(source, Sized) and hasattr(source, "__array__")
-    return array_like or isinstance(source, Sequence | Mapping | Set | Iterator | numbers.Number)
+    return array_like or isinstance(
+        source, Sequence | Mapping | ValuesView | Set | Iterator | numbers.Number | None
+    )

@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 
+from qsum_ir.checks import made_by
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
@@ -29,7 +30,9 @@ class Problem:
     only when they are asked for.
     """
 
-    _loading: Loading
+    _loading: Loading = attrs.field(
+        validator=made_by(Loading, "qs.partial_sum, weighted_sum, integral or cdf")
+    )
     _summation: Summation
     _excludes: tuple[str, ...] = ()
     _done: dict[tuple[str, str], Overlap] = attrs.field(init=False, factory=dict)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import attrs
 from numpy.typing import ArrayLike
 
-from qsum_ir.checks import MAX_DENSE_QUBITS, require_real, require_width
+from qsum_ir.checks import MAX_DENSE_QUBITS, made_by, require_real, require_width
 from qsum_ir.errors import InputError
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.interop.wires import BitOrder
@@ -56,7 +56,9 @@ class State:
     A state keeps its vector, and synthesises a circuit only when one is asked for.
     """
 
-    _loading: Loading
+    _loading: Loading = attrs.field(
+        validator=made_by(Loading, "State.from_values, from_function or from_circuit")
+    )
 
     @staticmethod
     def from_values(

@@ -12,6 +12,7 @@ from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.state import State
 from qsum_ir.synthesis.summation import require_tolerance
 from qsum_ir.vectors.families import prefix
+from qsum_ir.vectors.values import qubits_for
 
 
 def partial_sum(
@@ -39,18 +40,26 @@ def weighted_sum(
     `weights` comes from `qs.weights`, or is a sequence, or a circuit whose first row holds them.
     """
     loaded, left = share_tolerance(state, tolerance)
-    problem = make_problem(loaded, as_weights(weights), method, left)
-    if is_data(weights) and (given := np.size(weights)) not in (
-        loaded.length,
-        2**loaded.num_qubits,
-    ):
-        warnings.warn(
-            f"There are {given:,} weights for {loaded.length:,} values, so the shorter list is "
-            "padded with zeros. Check that the two start at the same row.",
-            QsumWarning,
-            stacklevel=2,
+    row = as_weights(weights)
+    if is_data(weights):
+        _compare_lengths(np.size(weights), loaded)
+    return make_problem(loaded, row, method, left)
+
+
+def _compare_lengths(given: int, state: State) -> None:
+    counts = f"There are {given:,} weight(s) for {shown(state.length)} value(s)"
+    if (width := qubits_for(given)) != state.num_qubits:
+        raise InputError(
+            f"{counts}, which take {width} and {state.num_qubits} qubit(s). Give one weight for "
+            "each value, and 0 for those that do not count."
         )
-    return problem
+    if given not in (state.length, 1 << width):
+        warnings.warn(
+            f"{counts}, so the shorter list is padded with zeros. Check that the two start at the "
+            "same row.",
+            QsumWarning,
+            stacklevel=3,
+        )
 
 
 def share_tolerance(source: object, tolerance: float) -> tuple[State, float]:

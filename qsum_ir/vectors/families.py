@@ -1,6 +1,7 @@
 """The weights that users can name. Ranges are half-open, and integers may have any size."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+from collections.abc import Iterable, Mapping, Sequence, Set
 from fractions import Fraction
 from typing import Any
 
@@ -158,10 +159,11 @@ def _as_flat_term(values: Array) -> Term | None:
 
 
 def _listed(values: Any, name: str) -> list[Any]:
-    try:
-        return list(values)
-    except TypeError:
-        raise InputError(f"{name} must be a list of numbers, not {shown(values)}.") from None
+    # These can be listed too, but as their keys, in no order, or from the highest power down.
+    if not isinstance(values, Mapping | Set | np.poly1d):
+        with contextlib.suppress(TypeError):
+            return list(values)
+    raise InputError(f"{name} must be a list of numbers, lowest first, not {shown(values)}.")
 
 
 def _on_unit_circle(number: Exact) -> Exact:

@@ -50,7 +50,8 @@ def _as_array(values: Any, name: str) -> Array:
     try:
         if isinstance(values, Sized) and not isinstance(values, str | bytes | Mapping | Set):
             _require_length(len(values), name)
-            return np.asarray(values)
+            if (array := np.asarray(values)).ndim:
+                return array
     except InputError:
         raise
     except OverflowError:  # A range too long for `len`.

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import attrs
 
-from qsum_ir.checks import require_int, shown
+from qsum_ir.checks import made_by, require_int, shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.matrices import Array
 from qsum_ir.vectors import algebra
@@ -22,7 +22,7 @@ class Weights:
     Weights of one width add, subtract and multiply pointwise, and any number scales them.
     """
 
-    _form: Form
+    _form: Form = attrs.field(validator=made_by(Form, "a function of qs.weights"))
 
     __array_ufunc__ = None  # So that a NumPy number times weights comes to `__rmul__`.
 
@@ -61,6 +61,9 @@ class Weights:
 
     def __sub__(self, other: "Weights") -> "Weights":
         return self + -Weights(self._matching(other))
+
+    def __rsub__(self, other: int) -> "Weights":
+        return other + -self
 
     def __neg__(self) -> "Weights":
         return self * -1

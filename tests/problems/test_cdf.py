@@ -29,6 +29,14 @@ def test_a_density_on_a_wide_grid():
     assert answer(qs.cdf(density, 2**29 - 1, normalize=True)) == pytest.approx(expected)
 
 
+def test_a_density_on_a_wide_grid_may_touch_zero_but_not_cross_it():
+    bell = qs.State.from_function("exp(-x^2)", (-40, 40), num_qubits=24, tolerance=1e-2)
+    assert qs.cdf(bell, 2**23, normalize=True).num_qubits == 24
+    dipping = qs.State.from_function("(x - 0.75)^2 - 0.01", (0, 1), num_qubits=24)
+    with pytest.raises(qs.InputError, match="negative 75% of the way"):
+        qs.cdf(dipping, 5, normalize=True)
+
+
 @pytest.mark.parametrize(
     ("pmf", "normalize", "message"),
     [

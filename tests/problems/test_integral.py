@@ -66,6 +66,19 @@ def test_reversed_limits_change_the_sign_and_equal_ones_give_zero():
     )
 
 
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda x: 3, 6),
+        (lambda x: np.max([x, 0 * x]), 0.5),
+        (np.linalg.norm, 1),
+        (lambda x: x.conjugate() + x.is_integer(), 0),
+    ],
+)
+def test_a_function_of_one_number_is_not_given_all_the_points_at_once(function, expected):
+    assert answer(qs.integral(function, -1, 1, num_qubits=3)) == pytest.approx(expected, abs=1e-9)
+
+
 def test_a_state_may_hold_the_samples():
     assert answer(
         qs.integral(qs.State.from_values([1, 2, 3, 4]), 0, 1, domain=(0, 2))

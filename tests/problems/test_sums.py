@@ -1,6 +1,7 @@
 import math
 import pickle
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -104,7 +105,7 @@ def test_a_problem_is_synthesised_once_and_pickles():
 
 
 def test_lists_of_different_lengths_draw_a_warning():
-    with pytest.warns(qs.QsumWarning, match="6 weights for 5 values"):
+    with pytest.warns(qs.QsumWarning, match=r"6 weight\(s\) for 5 value"):
         qs.weighted_sum([1] * 5, [1] * 6)
 
 
@@ -118,7 +119,17 @@ def test_lists_of_different_lengths_draw_a_warning():
         (lambda: qs.weighted_sum([1, 2], qs.State.from_values([1, 2])), "in place of weights"),
         (lambda: qs.partial_sum(5, 1), "list or an array"),
         (lambda: qs.partial_sum([1e308] * 9, 9), "largest float"),
-        (lambda: qs.weighted_sum([1, 2, 3], [1, 2]), "num_qubits=2"),
+        (lambda: qs.weighted_sum([1, 2, 3], [1, 2]), "one weight for each value"),
+        (lambda: qs.weighted_sum([1, 2, 3], qs.weights.prefix(1, num_qubits=1)), "num_qubits=2"),
+        (lambda: qs.weighted_sum([1, 2], None), "list or an array"),
+        (lambda: qs.partial_sum({0: 1}.values(), 1), "list or an array"),
+        (lambda: qs.partial_sum(math.sin, 1), "from_function"),
+        (lambda: qs.State([1, 2]), "State.from_values"),
+        (lambda: qs.Weights([1, 2]), "qs.weights"),
+        (lambda: qs.Problem([1, 2], 1), "qs.partial_sum"),
+        (lambda: 1 - qs.weights.prefix(1, num_qubits=1), "for a constant"),
+        (lambda: qs.weights.polynomial({0: 1, 2: 3}, num_qubits=2), "lowest first"),
+        (lambda: qs.weights.polynomial(np.poly1d([1, 2]), num_qubits=2), "lowest first"),
         (lambda: qs.weighted_sum([1, 2], [1, 2], method="paper"), "only a prefix"),
     ],
 )
