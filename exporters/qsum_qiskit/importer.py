@@ -1,5 +1,6 @@
 """Qiskit's circuits as ours. The meaning is that of `qiskit.quantum_info.Operator`."""
 
+import itertools
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -85,7 +86,6 @@ def _add_circuit(circuit: Any, qubits: Sequence[int], assembler: Assembler) -> N
 
 def _add_loop(loop: Any, qubits: Sequence[int], assembler: Assembler) -> None:
     turns, variable, body = loop.params
-    require_operations(len(turns) * max(1, len(body.data)))
     for turn in turns:
         varies = variable is not None and variable in body.parameters
         _add_circuit(
@@ -220,6 +220,14 @@ def _operations(circuit: Any) -> Iterable[Any]:
 
 def _parts(operation: Any) -> Iterable[Any]:
     """What users have nested in an operation. The library's definitions are not built to count."""
+    if isinstance(operation, qk.QuantumCircuit):
+        return _operations(operation)
+    if isinstance(operation, qk.BoxOp):
+        return [operation.body]
+    if isinstance(operation, qk.ForLoopOp):
+        turns, _, body = operation.params
+        require_operations(len(turns))
+        return itertools.repeat(body, len(turns))
     if isinstance(operation, qk.AnnotatedOperation):
         return [operation.base_op]
     if isinstance(operation, qk.ControlledGate):

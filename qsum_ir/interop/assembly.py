@@ -121,7 +121,8 @@ def require_expandable(instructions: Iterable[Any], parts: Callable[[Any], Itera
 
     def size(instruction: Any) -> int:
         if id(instruction) not in sizes:
-            sizes[id(instruction)] = max(1, sum(map(size, parts(instruction)))), instruction
+            require_operations(count := sum(map(size, parts(instruction))))
+            sizes[id(instruction)] = max(1, count), instruction
         return sizes[id(instruction)][0]
 
     require_operations(sum(map(size, instructions)))

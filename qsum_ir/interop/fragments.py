@@ -2,21 +2,23 @@
 
 import cmath
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
 
 from qsum_ir.checks import MAX_OPERATIONS, require_real
-from qsum_ir.errors import LimitError
+from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.ir import arrays
-from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate
+from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, single
 
 MAX_DENSE_GATE_QUBITS = 10
 
 _ROUNDING = 1e-12
+_LARGEST_REPAIR = 1e-4
 # The angle after which each rotation repeats, and the power after which each fixed gate does.
 _PERIODS = dict.fromkeys(("rx", "ry", "rz", "rxx", "ryy", "rzz"), 2 * math.tau) | {"p": math.tau}
 _ORDERS = {
@@ -124,7 +126,7 @@ def from_matrix(matrix: Array, qubits: Sequence[int]) -> Fragment:
     """A unitary whose bit j is `qubits[j]`. A qubit that only controls it becomes a control."""
     if not qubits:
         return Fragment((), cmath.phase(matrix[0, 0]))
-    gate = MatrixGate(matrix)
+    gate = MatrixGate(matrix := _repaired(matrix))
     index = np.arange(len(matrix))
     moved = index[np.abs(gate.matrix - np.eye(len(matrix))).max(axis=1) > _ROUNDING / 100]
     if not moved.size:
@@ -164,6 +166,21 @@ def require_dense(num_qubits: int, what: str) -> None:
             f"{what} needs a dense matrix on {num_qubits} qubits, past the limit of "
             f"{MAX_DENSE_GATE_QUBITS}. Write it in terms of smaller gates."
         )
+
+
+def _repaired(matrix: Array) -> Array:
+    """The SDKs take a matrix in single precision, or typed to a few digits, as a unitary."""
+    matrix = np.asarray(matrix, dtype=complex)
+    defect = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
+    if not UNITARITY_TOLERANCE < defect <= _LARGEST_REPAIR:
+        return matrix
+    warnings.warn(
+        f"A gate's matrix is unitary only to {defect:.1g}, so the nearest unitary is used.",
+        QsumWarning,
+        stacklevel=2,
+    )
+    left, _, right = np.linalg.svd(matrix)
+    return np.asarray(left @ right)
 
 
 def _controlled_phase(

@@ -11,10 +11,10 @@ from qsum_ir.checks import require_choice, shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.matrices import DEFINITIONS, Array
 
+UNITARITY_TOLERANCE = 1e-8
 LARGEST_TAME_ANGLE = 1e3
 """Up to this size, angles can be added without losing digits that matter."""
 
-_UNITARITY_TOLERANCE = 1e-8
 _COMPLEX = (complex, np.complexfloating)
 _INVERSE_NAMES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t", "sx": "sxdg", "sxdg": "sx"}
 
@@ -69,7 +69,7 @@ def _require_unitary(matrices: Array) -> None:
     else:
         misses = [matrices @ matrices.conj().T - np.eye(len(matrices))]
     defect = np.max([abs(miss).max() for miss in misses])
-    if not defect <= _UNITARITY_TOLERANCE:
+    if not defect <= UNITARITY_TOLERANCE:
         raise InputError(
             f"A gate's matrix is not unitary: U U† is off the identity by {defect:.2g}. "
             "Give a unitary matrix, in full double precision."

@@ -303,3 +303,20 @@ def test_nested_definitions_past_the_limits(levels, copies, message):
 def test_other_objects_are_refused(source, message):
     with pytest.raises(qs.InputError, match=message):
         qs.import_circuit(source)
+
+
+def test_nested_loops_are_measured_before_they_are_unrolled():
+    circuit = QuantumCircuit(1)
+    for _ in range(4):
+        body, circuit = circuit, QuantumCircuit(1)
+        circuit.for_loop(range(1000), None, body, [0], [])
+    with pytest.raises(qs.LimitError, match="1,000,000 operations"):
+        qs.import_circuit(circuit)
+
+
+def test_a_matrix_typed_to_six_digits_becomes_the_nearest_unitary():
+    circuit = QuantumCircuit(1)
+    circuit.unitary([[0.707107, 0.707107], [0.707107, -0.707107]], 0)
+    with pytest.warns(qs.QsumWarning, match="nearest unitary"):
+        matrix = qs.import_circuit(circuit).to_matrix()
+    assert np.abs(matrix - np.array([[1, 1], [1, -1]]) / np.sqrt(2)).max() < 1e-15
