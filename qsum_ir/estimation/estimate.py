@@ -15,11 +15,12 @@ from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.sampling import Sampling
 from qsum_ir.estimation.strategy import Strategy
-from qsum_ir.problems.problem import Problem, overlap_for_device
+from qsum_ir.problems.problem import Problem, overlap_for_device, overlap_for_reference
 from qsum_ir.runtime.backend import Backend, Traits
 from qsum_ir.runtime.budget import require_cap
 from qsum_ir.runtime.local import require_room
 from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.runtime.reference import ReferenceBackend
 from qsum_ir.runtime.simulator import Simulator
 
 
@@ -79,7 +80,10 @@ def estimate(
     require_cap(max_cost)
     runner = open_backend(backend)
     if shots is None and precision is None and isinstance(runner, Backend):
-        overlap = problem.overlap(connectivity=runner.traits.connectivity)
+        if isinstance(runner, ReferenceBackend):
+            overlap = overlap_for_reference(problem)
+        else:
+            overlap = problem.overlap(connectivity=runner.traits.connectivity)
         return report_exact(overlap, runner.amplitude(overlap.circuit), runner.name)
 
     request = make_request(problem, runner.name, runner.traits, **options)

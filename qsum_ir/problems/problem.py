@@ -13,13 +13,16 @@ from qsum_ir.ir.operation import Operation, X
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.synthesis.line import route_on_line
+from qsum_ir.synthesis.structured import UNFITTED
 from qsum_ir.synthesis.summation import Summation, require_connectivity
 from qsum_ir.vectors.composites import Multiple
-from qsum_ir.vectors.forms import Form, Prepared
+from qsum_ir.vectors.forms import Form, Prepared, Stored
 from qsum_ir.vectors.scaled import Scaled, normalized
 from qsum_ir.vectors.signs import known_of_product
 from qsum_ir.vectors.train import TensorTrain
 from qsum_ir.vectors.weights import Weights, form_of
+
+_SLOW_FIT_QUBITS = 8
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -126,6 +129,20 @@ def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
     )
 
 
+def overlap_for_reference(problem: Problem) -> Overlap:
+    """As `Problem.overlap`, but long arrays that must load exactly take the dense construction.
+
+    On `reference` that runs in a moment, where the search for fewer gates can take seconds.
+    """
+    if problem._loading.connectivity != "all":
+        return problem.overlap()
+    state, weights = (
+        UNFITTED if _is_long_array(part.form) and not part.tolerance else "all"
+        for part in (problem._loading, problem._summation)
+    )
+    return problem._overlap(state, weights)
+
+
 def classical_value(problem: Problem) -> complex:
     """The answer from the vectors, with no circuit run: a yardstick that no estimator may use.
 
@@ -144,6 +161,11 @@ def classical_value(problem: Problem) -> complex:
 
 def _is_circuit(form: Form) -> bool:
     return _is_circuit(form.form) if isinstance(form, Multiple) else isinstance(form, Prepared)
+
+
+def _is_long_array(form: Form) -> bool:
+    is_array = isinstance(form, Stored) and isinstance(form.numbers, np.ndarray)
+    return is_array and form.num_qubits >= _SLOW_FIT_QUBITS
 
 
 def _unit_array(vector: TensorTrain | Array) -> Array:

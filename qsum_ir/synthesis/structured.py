@@ -3,19 +3,25 @@
 import cmath
 
 import attrs
+import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import single
+from qsum_ir.synthesis.dense import prepare_dense
 from qsum_ir.synthesis.line import route_on_line
 from qsum_ir.synthesis.prefix import prepare_blocks
 from qsum_ir.synthesis.prepare import Preparation, prepare
 from qsum_ir.vectors.blocks import Blocks
 from qsum_ir.vectors.composites import Kron, Multiple
 from qsum_ir.vectors.exact import Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
+from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared, Stored
 from qsum_ir.vectors.progressions import tight
+from qsum_ir.vectors.scaled import normalized
 from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.train import distance_after_losing
+
+UNFITTED = "unfitted"
+"""In place of a connectivity, for a stored array: all-to-all and exact, in whatever gates."""
 
 
 def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation:
@@ -34,6 +40,8 @@ def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation
             above = prepare_form(high, connectivity, max(0.0, tolerance - below.error))
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
             return Preparation(below.circuit.then(raised), below.error + above.error)
+        case Stored(np.ndarray() as values) if connectivity == UNFITTED:
+            return Preparation(prepare_dense(normalized(values)[0], line=False), 0.0)
         case Prepared(circuit, lower):
             routed = connectivity == "line" and not _is_on_line(circuit)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)

@@ -24,6 +24,7 @@ ROWS = (250_000, 500_000, 1_000_000)
 FILES = {
     "one column": ("", lambda _, value: f"{value!r}\n", ""),
     "one column, 3 decimals": ("", lambda _, value: f"{value:.3f}\n", ""),
+    "one column, integers of period 13": ("", lambda _, value: f"{value:.0f}\n", ""),
     "header, index, semicolons, decimal commas": (
         "Index;Wert\r\n",
         lambda index, value: f"{index};{value!r}\r\n".replace(".", ","),
@@ -50,6 +51,8 @@ def measure(kind, rows, path):
     values = np.random.default_rng(0).normal(size=rows)
     if "3 decimals" in kind:
         values = values.round(3)
+    if "period 13" in kind:
+        values = np.arange(rows) % 13
     with path.open("w", newline="") as file:
         file.write(header)
         file.writelines(spell(index, float(value)) for index, value in enumerate(values))

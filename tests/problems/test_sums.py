@@ -104,6 +104,14 @@ def test_a_problem_is_synthesised_once_and_pickles():
     assert copy.circuit == problem.circuit == pickle.loads(pickle.dumps(problem)).circuit
 
 
+@pytest.mark.parametrize("unit", [1, -1e200, 1j])
+def test_an_exact_sum_on_reference_fits_no_staircase_to_long_data(unit, monkeypatch):
+    monkeypatch.delattr("qsum_ir.synthesis.prepare.build_staircase")
+    values, weights = unit * (np.arange(3000) % 13 - 8), np.arange(3000) % 7
+    result = qs.estimate(qs.weighted_sum(values, weights))
+    assert result.value == pytest.approx(values @ weights, rel=1e-12)
+
+
 def test_lists_of_different_lengths_draw_a_warning():
     with pytest.warns(qs.QsumWarning, match=r"6 weight\(s\) for 5 value"):
         qs.weighted_sum([1] * 5, [1] * 6)
