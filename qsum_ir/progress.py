@@ -1,6 +1,7 @@
 """A progress bar on standard error, shown only on a terminal and only for slow work."""
 
 import contextlib
+import contextvars
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -11,11 +12,17 @@ if TYPE_CHECKING:
 
 PATIENCE_SECONDS = 0.5
 
+_within_bar = contextvars.ContextVar("within_bar", default=False)
+
 
 @contextlib.contextmanager
 def progress(description: str, total: int | None) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each of `total` steps."""
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    """Yield a function to call after each of `total` steps.
+
+    Steps within the steps of a known total get no bar of their own, since two bars would clash.
+    """
+    is_shown = sys.stderr is not None and sys.stderr.isatty() and not _within_bar.get()
+    outer = _within_bar.set(_within_bar.get() or total is not None)
     started = time.monotonic()
     bar: Progress | None = None
     done = 0
@@ -23,7 +30,7 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[], None]
     def advance() -> None:
         nonlocal bar, done
         done += 1
-        if bar is None and on_terminal and time.monotonic() - started > PATIENCE_SECONDS:
+        if bar is None and is_shown and time.monotonic() - started > PATIENCE_SECONDS:
             bar = _start_bar(description, total)
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
@@ -31,6 +38,7 @@ def progress(description: str, total: int | None) -> Iterator[Callable[[], None]
     try:
         yield advance
     finally:
+        _within_bar.reset(outer)
         if bar is not None:
             bar.stop()
 

@@ -109,7 +109,12 @@ def compare(
     if choices.dry_run:
         show(comparing.quote(comparing.make_plan(**_question(choices, table))), as_json=json)
         return
-    result = _merged(load, out, overwrite) if load else _ran(choices, table, out, overwrite)
+    try:
+        result = _merged(load, out, overwrite) if load else _ran(choices, table, out, overwrite)
+    except KeyboardInterrupt:
+        if out and (out / folder.LOG).exists():
+            say(f"The finished cells are in {out}, and the same command goes on from there.")
+        raise
     show(result, as_json=json)
     if out:
         say(f"The report is {out / folder.HTML}, with the JSON and CSV beside it.")

@@ -25,6 +25,8 @@ from qsum_ir.runtime.budget import Quote, combined
 from qsum_ir.runtime.service import Service
 from qsum_ir.runtime.tariff import dollars, total
 
+_AGAIN = "Run the same comparison again to collect it."
+
 
 @attrs.frozen
 class Order:
@@ -78,32 +80,43 @@ def agreed_cap(
 
 
 def send(orders: Sequence[Order], finished: Sequence[Cell], cap: float | None) -> list[Order]:
-    """Journal every order under one cap, then put them all in the queue without waiting."""
+    """Journal every order under one cap, then put them in the queue without waiting."""
     earlier = [cell.run_id for cell in (*finished, *(order.cell for order in orders))]
     pool = store.pool_of(next(filter(None, earlier), digest([_digest(o.cell) for o in orders])[:8]))
     placed = [_journalled(order, pool, cap) for order in orders]
-    for name in dict.fromkeys(order.cell.backend for order in placed):
+    ahead = [order for order in placed if not _is_metered(order)]
+    for name in dict.fromkeys(order.cell.backend for order in ahead):
         # A fault stops one backend's sending. Collecting tries again, and reports it.
         with contextlib.suppress(QsumError):
-            for order in (order for order in placed if order.cell.backend == name):
+            for order in (order for order in ahead if order.cell.backend == name):
                 runs.advance(str(order.cell.run_id), **_options(order, cap))
     return placed
 
 
 def collect(orders: Sequence[Order], cap: float | None, *, wait: bool) -> Iterator[Cell]:
+    meter_runs = False
     for order in orders:
+        if meter_runs and _is_metered(order):
+            yield attrs.evolve(order.cell, reason=f"It is sent after the cell before it. {_AGAIN}")
+            continue
         try:
-            yield _collected(order, cap, wait)
+            cell = _collected(order, cap, wait)
         except QsumError as error:
-            yield attrs.evolve(stopped(order.cell, error), price=_spent(order))
+            cell = attrs.evolve(stopped(order.cell, error), price=_spent(order))
+        meter_runs |= _is_metered(order) and cell.status == "waiting"
+        yield cell
+
+
+def _is_metered(order: Order) -> bool:
+    """A price by the minute is known only afterwards, so such cells go one at a time."""
+    return bool(order.service.tariff.per_minute)
 
 
 def _collected(order: Order, cap: float | None, wait: bool) -> Cell:
     run_id = str(order.cell.run_id)
     run = runs.advance(run_id, **_options(order, cap))
     if run.state != "done" and not wait:
-        reason = f"Run {run_id} is in the queue. Run the same comparison again to collect it."
-        return attrs.evolve(order.cell, reason=reason, price=run.cost)
+        return attrs.evolve(order.cell, reason=f"It is in the queue. {_AGAIN}", price=run.cost)
     result = run.result() if run.state == "done" else runs.resume(run_id, backend=order.service)
     estimate = cast(Estimate, result)
     seconds = (datetime.now(UTC) - run.created).total_seconds()

@@ -110,7 +110,7 @@ def make_plan(
 ) -> Plan:
     """Check the arguments of `compare`, and lay out its cells. Nothing runs."""
     repeats = require_int(options.pop("repeats"), "repeats", minimum=1)
-    given = {"shots": SHOTS, "seed": 0, "mitigate": None} | checked_options(options)
+    given: dict[str, Any] = {"shots": SHOTS, "seed": 0, "mitigate": None} | checked_options(options)
     entrants, skipped = open_entrants(backends)
     cases = choose_cases(problems, families, widths)
     for name, reason in skipped.items():
@@ -132,19 +132,22 @@ def quote(plan: Plan) -> Quote:
 
 
 def _starting_cells(plan: Plan, target: Path | None, overwrite: bool) -> dict[Key, Cell]:
-    """The plan's cells, after those in the folder, which stand in for them where finished."""
+    """The plan's cells, finished where the folder has them, then the folder's others."""
     planned = {key_of(trial.cell): trial.cell for trial in plan.trials}
+    places = {key: place for place, key in enumerate(planned)}
     there = folder.earlier(target, overwrite=overwrite) if target else ()
     if overwrite:
         there = tuple(cell for cell in there if _answers(cell, planned.get(key_of(cell))))
-    elif not any(cell.finished or cell.run_id for cell in there):
+    elif not any(cell.finished for cell in there):
         there = ()  # A false start holds no results to lose.
+    there = tuple(cell for cell in there if cell.finished or key_of(cell) not in planned)
     try:
         cells = united([*there, *planned.values()])
     except InputError as error:
         raise InputError(
             f"{target} holds results that do not go with these. {error} {folder.OVERWRITE}"
         ) from error
+    cells = tuple(sorted(cells, key=lambda cell: places.get(key_of(cell), len(places))))
     if kept := sum(cell.finished for cell in cells):
         print(f"Keeping the {kept:,} finished cell(s) in {target}.", file=sys.stderr)
     return {key_of(cell): cell for cell in cells}

@@ -63,6 +63,8 @@ def _require_sound(cells: Sequence[Cell]) -> None:
         figures = (cell.true_value, cell.value, cell.low, cell.high, cell.error)
         if (cell.status == "done") != (None not in figures):
             raise ValueError(f"{cell.problem} on {cell.backend} contradicts its status")
+        if any((size or 0) < 0 for size in (cell.width, cell.error, cell.raw_error, cell.price)):
+            raise ValueError(f"{cell.problem} on {cell.backend} has a negative size")
 
 
 def _flat(cell: Cell) -> Mapping[str, Any]:

@@ -113,6 +113,8 @@ def _installed_defaults() -> tuple[list[Entrant], dict[str, str]]:
 
 def _as_problem(source: object, name: str) -> Problem:
     """A circuit, a state or a list of values stands for the sum of all that it holds."""
+    if isinstance(source, str) and source in FAMILIES:
+        raise InputError(f"{source!r} is a built-in family. Ask for it with families=[{source!r}].")
     if not isinstance(source, Problem):
         try:
             state = as_state(source, 0.0)

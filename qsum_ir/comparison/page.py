@@ -22,13 +22,14 @@ _HALF, _THIRD = (5.2, 3.7), (3.7, 2.6)
 def render(contents: Contents) -> str:
     cells = contents.cells
     order, looks = ranked(standings_of(cells)), plots.looks_of(cells)
+    by_backend = grouped(cells, lambda cell: cell.backend)
     figures = {"After mitigation": lambda cell: cell.error, "Raw": lambda cell: cell.raw_error}
     if not any(cell.mitigated for cell in cells):
         figures = {"With no mitigation": lambda cell: cell.error}
     return _template().render(
         cells=cells,
         standings=order,
-        backends=grouped(cells, lambda cell: cell.backend),
+        backends={standing.backend: by_backend[standing.backend] for standing in order},
         looks=looks,
         notes=list(wording.notes(contents)),
         by_width={
@@ -80,4 +81,4 @@ def _seconds(seconds: float | None) -> str:
 
 def _tint(repeats: Sequence[Cell]) -> str:
     error = median(cell.error for cell in repeats)
-    return "transparent" if error is None else f"{plots.grade(error)}66"
+    return "transparent" if error is None else f"{plots.grade(error)}55"

@@ -17,7 +17,12 @@ from qsum_ir.comparison.standings import TARGET, median
 
 Figures: TypeAlias = Callable[[Cell], float | None]
 
-GRADES = {TARGET / 4: "#2b7bba", TARGET: "#a6cee3", 5 * TARGET: "#fdb863", math.inf: "#d6452b"}
+GRADES = {
+    TARGET / 10: "#3a86c2",
+    TARGET: "#a6cee3",
+    5 * TARGET: "#fdb863",
+    math.inf: "#d6452b",
+}
 """The colour of an error up to each bound."""
 
 _FLOOR = 1e-4
@@ -91,19 +96,20 @@ def error_by_width(
 
 
 def width_by_depth(cells: Sequence[Cell], backend: str, axes: Axes) -> None:
-    """A square for each problem, coloured by its median error, or a cross if it has none."""
+    """A square for each problem, half for its raw error and half for its error; or a cross."""
     sized = [cell for cell in cells if cell.two_qubit_depth is not None]
-    own = (cell for cell in sized if cell.backend == backend)
-    squares = [
-        (median(cell.error for cell in repeats), repeats[0].two_qubit_depth, repeats[0].width)
-        for repeats in grouped(own, lambda cell: cell.problem).values()
-    ]
+    own = grouped((cell for cell in sized if cell.backend == backend), lambda cell: cell.problem)
+    squares = [(median(cell.error for cell in repeats), repeats) for repeats in own.values()]
     # The worst are drawn last, so that none hides behind a better one.
-    for error, *place in sorted(squares, key=lambda square: square[0] or 0.0):
+    for error, repeats in sorted(squares, key=lambda square: square[0] or 0.0):
+        place = repeats[0].two_qubit_depth or 0, repeats[0].width
         if error is None:
             axes.plot(*place, "x", color=_INK, markersize=8, zorder=3)
-        else:
-            axes.plot(*place, "s", color=grade(error), markersize=12, markeredgecolor="white")
+            continue
+        raw = median(cell.raw_error for cell in repeats)
+        axes.plot(*place, "s", color=grade(error), markersize=13, markeredgecolor="white")
+        half: dict[str, Any] = {"fillstyle": "left", "markersize": 12, "markeredgewidth": 0}
+        axes.plot(*place, "s", color=grade(error if raw is None else raw), **half)
     deepest = max((cell.two_qubit_depth or 0 for cell in sized), default=0)
     if deepest > 100:
         axes.set_xscale("symlog", linthresh=1)

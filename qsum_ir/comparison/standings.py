@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from qsum_ir.comparison.cell import Cell, Kind, grouped
+from qsum_ir.comparison.cell import Cell, Imaginary, Kind, grouped
 
 TARGET = 0.01
 
@@ -48,7 +48,7 @@ def ranked(standings: Iterable[Standing]) -> list[Standing]:
     listed = list(standings)
     noisy = [s for s in listed if s.answered and s.kind != "simulator"]
     ideal = [s for s in listed if s.answered and s.kind == "simulator"]
-    return [*_by_merit(noisy), *_by_merit(ideal), *(s for s in listed if not s.answered)]
+    return [*_by_merit(noisy), *ideal, *(s for s in listed if not s.answered)]
 
 
 def is_close(best: Standing, rival: Standing) -> bool:
@@ -69,10 +69,15 @@ def median(figures: Iterable[float | None]) -> float | None:
 def _by_merit(standings: Sequence[Standing]) -> list[Standing]:
     """Width counts only up to what some backend reached in every repeat, since more may be luck.
 
-    The smaller error then decides.
+    Next comes the share of cells with a value, so that failing the hard ones flatters nobody, and
+    then the smaller error.
     """
     sure = max((min(standing.widest_by_repeat) for standing in standings), default=0)
-    return sorted(standings, key=lambda s: (-min(max(s.widest_by_repeat), sure), s.error))
+
+    def merit(s: Standing) -> tuple[int, float, float]:
+        return min(max(s.widest_by_repeat), sure), round(s.answered / s.cells, 1), -(s.error or 0)
+
+    return sorted(standings, key=merit, reverse=True)
 
 
 def _standing(cells: Sequence[Cell]) -> Standing:
@@ -109,7 +114,7 @@ def _reach(cells: Sequence[Cell]) -> tuple[int, Limit]:
 
 
 def _is_covered(cell: Cell) -> bool:
-    parts = [cell, cell.imag] if cell.imag else [cell]
+    parts: list[Cell | Imaginary] = [cell, cell.imag] if cell.imag else [cell]
     bounds = ([part.low or 0.0, part.true_value or 0.0, part.high or 0.0] for part in parts)
     slack = 1e-12 * abs(cell.true_value or 0.0)  # An interval may end on the true value itself.
     return all(low - slack <= truth <= high + slack for low, truth, high in bounds)

@@ -1,7 +1,7 @@
 """A comparison in words and tables, which the terminal and the page share."""
 
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import attrs
 
@@ -27,6 +27,8 @@ class Answer:
 def percent(share: float | None) -> str:
     if share is None:
         return "-"
+    if share < 5e-5:
+        return "<0.01%"
     return f"{share:.2%}" if share < 0.1 else f"{share:,.0%}" if share < 100 else f"{share:.2g}x"
 
 
@@ -49,9 +51,11 @@ def reach_note(standing: Standing) -> str:
 def price(standing: Standing) -> str:
     if standing.price is None:
         return "unknown"
-    if not standing.price:
-        return "free"
-    return dollars(standing.price) + (" if real" if standing.kind == "model" else "")
+    return dollars(standing.price) if standing.price else "free"
+
+
+def price_note(standing: Standing) -> str:
+    return "if real" if standing.price and standing.kind == "model" else ""
 
 
 def setting(cells: Sequence[Cell]) -> str:
@@ -86,6 +90,8 @@ def notes(contents: Contents) -> Iterator[str]:
             "A noise model is a simulation from one day's calibration, not the device. It leaves "
             "out drift and much else, so expect the real device to do worse."
         )
+    if any(cell.kind == "simulator" for cell in cells):
+        yield "Ideal simulators have no noise to mitigate, and differ only by the shots' luck."
     by_backend = grouped(cells, lambda cell: cell.backend).values()
     if len({frozenset(cell.problem for cell in group) for group in by_backend}) > 1:
         yield "The backends did not all get the same problems, so compare them problem by problem."
@@ -106,9 +112,8 @@ def troubles(cells: Sequence[Cell]) -> Iterator[tuple[str, str]]:
         yield f"{problems} on {backend} ({counted(len(group), 'cell')}, {status})", reason
 
 
-def grid(cells: Sequence[Cell]) -> dict[str, list[list[Cell]]]:
+def grid(cells: Sequence[Cell], backends: Collection[str]) -> dict[str, list[list[Cell]]]:
     """For each problem, the repeats on each backend."""
-    backends = dict.fromkeys(cell.backend for cell in cells)
     return {
         problem: [[cell for cell in row if cell.backend == name] for name in backends]
         for problem, row in grouped(cells, lambda cell: cell.problem).items()
@@ -127,21 +132,20 @@ _COLUMNS: Mapping[str, Callable[[Standing], str]] = {
     f"widest {WITHIN}": lambda s: reach(s) + (f" ({note})" if (note := reach_note(s)) else ""),
     "error": lambda standing: percent(standing.error),
     "raw": lambda standing: percent(standing.raw_error),
-    "an answer": price,
+    "an answer": lambda standing: f"{price(standing)} {price_note(standing)}",
 }
 
 
 def as_text(contents: Contents) -> str:
     cells = contents.cells
-    standings = standings_of(cells)
-    errors = [[problem, *map(typical_error, row)] for problem, row in grid(cells).items()]
+    standings = ranked(standings_of(cells))
+    backends = [standing.backend for standing in standings]
+    errors = [[name, *map(typical_error, row)] for name, row in grid(cells, backends).items()]
     blocks = [
         _wrapped(setting(cells)),
-        _table(["median error", *(standing.backend for standing in standings)], errors),
+        _table(["median error", *backends], errors),
         "\n".join(_wrapped(f"{where}: {why}") for where, why in troubles(cells)),
-        _table(
-            list(_COLUMNS), [[show(s) for show in _COLUMNS.values()] for s in ranked(standings)]
-        ),
+        _table(list(_COLUMNS), [[show(s) for show in _COLUMNS.values()] for s in standings]),
         "\n".join(_wrapped(f"{a.question} {a.headline}. {a.detail}") for a in verdict(cells)),
         "\n".join(map(_wrapped, notes(contents))),
     ]
@@ -152,7 +156,7 @@ def _choice(best: Standing, rivals: Sequence[Standing]) -> Answer:
     note = reach_note(best)
     record = f"got every problem {WITHIN} up to {reach(best)}{f' ({note})' if note else ''}"
     if not best.widest:
-        record = f"got {best.within:,} of {best.cells:,} answers {WITHIN}, but no whole width"
+        record = f"got no whole width {WITHIN}, and {best.within:,} of {best.cells:,} cells"
     if best.kind == "simulator":
         detail = f"Only ideal simulators answered. Of them, {best.backend} {record}."
         return Answer("Which device?", "No device was measured", detail)
@@ -184,15 +188,13 @@ def _wrongness(best: Standing, cells: Sequence[Cell]) -> Answer:
 
 
 def _cost(best: Standing, cell: Cell, rivals: Sequence[Standing]) -> Answer:
-    shots, detail = counted(cell.shots, "shot"), cell.price_basis
-    if best.price:
-        headline, detail = f"{dollars(best.price)} an answer", f"That is for {shots}. {detail}"
-    else:
-        headline = "No known price" if best.price is None else "Nothing"
+    free_or_unknown = "No known price" if best.price is None else "Nothing"
+    headline = f"{dollars(best.price)} an answer" if best.price else free_or_unknown
+    detail = f"{cell.price_basis} An answer takes {counted(cell.shots, 'shot')}."
     if priced := [rival for rival in rivals if rival.price]:
         cheapest = min(priced, key=lambda rival: rival.price or 0.0)
-        would = "would cost" if cheapest.kind == "model" else "costs"
-        detail += f" On {cheapest.backend}, an answer {would} {dollars(cheapest.price or 0.0)}."
+        verb = "itself, they would cost" if cheapest.kind == "model" else "they cost"
+        detail += f" On {cheapest.backend} {verb} {dollars(cheapest.price or 0.0)}."
     return Answer("What will it cost?", headline, detail)
 
 

@@ -37,7 +37,7 @@ def test_a_missing_sdk_gives_the_install_command():
 
 
 @pytest.mark.parametrize(
-    "command", ["sum", "integrate", "cdf", "circuit", "convert", "devices", "runs"]
+    "command", ["sum", "integrate", "cdf", "circuit", "convert", "compare", "devices", "runs"]
 )
 def test_every_command_has_help(qsum, command):
     code, out, _ = qsum(f"{command} --help")

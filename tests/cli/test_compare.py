@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import pytest
+
+SMALL = "compare --families prefix --widths 2,3 --repeats 1 --shots 2000"
+
+
+def figures(document):
+    return [(cell["backend"], cell["problem"], cell["value"]) for cell in document["cells"]]
+
+
+def test_the_report_is_printed_saved_and_drawn_again(qsum, answer):
+    code, out, err = qsum(f"{SMALL} --backends qiskit cirq braket --out report")
+    assert code == 0 and "widest within 1%" in out and "comparison.html" in err
+    files = {path.suffix: path.read_text() for path in Path("report").glob("comparison.*")}
+    assert set(files) == {".html", ".json", ".csv"}
+    assert answer("compare --load report --out again") == json.loads(files[".json"])
+    assert Path("again/comparison.html").read_text() == files[".html"]
+
+
+def test_saved_comparisons_merge(answer):
+    for name in ("reference", "cirq"):
+        Path(name).write_text(json.dumps(answer(f"{SMALL} --backends {name}")))
+    together = answer(f"{SMALL} --backends reference,cirq")
+    assert sorted(figures(answer("compare --load reference cirq"))) == sorted(figures(together))
+
+
+def test_files_of_data_and_circuits_are_problems(answer):
+    Path("data.csv").write_text("value\n1\n-2\n4\n8\n")
+    Path("state.qasm").write_text('OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q;\n')
+    line = "compare --backends reference --repeats 1 --problems data.csv state.qasm"
+    for option, sums in (("", [11, 2]), ("--first 3", [3, 1.5])):
+        cells = answer(f"{line} {option}")["cells"]
+        assert [cell["true_value"] for cell in cells] == pytest.approx(sums)
+        assert [cell["value"] for cell in cells] == pytest.approx(sums, rel=0.02)
+
+
+def test_processes_give_the_serial_values(answer):
+    line = f"{SMALL} --backends reference"
+    assert figures(answer(f"{line} --workers 2")) == figures(answer(line))
+
+
+def test_a_dry_run_gives_the_price_and_sends_nothing(answer, braket_service):
+    assert answer(f"{SMALL} --backends aws:garnet reference --dry-run")["cost"] == 6.4
+    assert answer(f"{SMALL} --backends reference --dry-run")["cost"] == 0
+    assert not braket_service.tasks
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        ("--backends nope", 2, "Unknown backend"),
+        ("--backends reference --widths x", 2, "whole number"),
+        ("--load nowhere", 2, "Cannot read nowhere"),
+        ("--load report --shots 5", 2, "runs nothing"),
+        ("--first 3", 2, "no --problems"),
+        ("--workers 0", 2, "too small"),
+        ("--workers 2 --scheduler x", 2, "Choose one"),
+        ("--backends braket:garnet --families paper --shots 1", 1, "No cell could run"),
+    ],
+)
+def test_faults_have_their_exit_codes(qsum, options, code, message):
+    outcome = qsum(f"compare {options}")
+    assert outcome.code == code and message in outcome.err

@@ -1,0 +1,152 @@
+import math
+import sys
+
+import cirq
+import pytest
+from qiskit import QuantumCircuit
+from qiskit_aer import AerSimulator
+
+import qsum_ir as qs
+from qsum_ir.comparison import entrants
+from tests.comparison.cases import Counting, Faulty, small, untimed
+
+
+def test_a_cell_is_what_estimate_and_compile_give():
+    values = [3, -1, -4, -1, -5, 9, 2, 6]
+    problem = qs.partial_sum(values, 5)
+    result = qs.compare({"mine": problem}, ["braket:garnet"], shots=20_000, repeats=1)
+    (cell,) = result.cells
+    alone = qs.estimate(problem, backend="braket:garnet", shots=20_000, seed=cell.seed)
+    compiled = qs.compile(problem, backend="braket:garnet")
+    assert (cell.value, cell.low, cell.high, cell.raw) == (
+        alone.value,
+        alone.low,
+        alone.high,
+        alone.raw,
+    )
+    assert cell.true_value == pytest.approx(-8)
+    assert cell.error == pytest.approx(abs(alone.value + 8) / 8)
+    assert cell.raw_error == pytest.approx(abs(alone.raw + 8) / 8)
+    assert cell.two_qubit_count == compiled.two_qubit_count > 0
+    assert cell.two_qubit_depth == compiled.two_qubit_depth
+    assert (cell.kind, cell.calibrated, cell.mitigated) == ("model", "2026-05-05", True)
+    assert cell.price == pytest.approx(29) and "would charge" in cell.price_basis
+    assert cell.compile_seconds > 0 < cell.run_seconds and "amazon-braket-sdk" in cell.versions
+    assert "noise model" in str(result) and "$29.00 if real" in str(result)
+
+
+def test_the_defaults_are_three_simulators_and_three_models():
+    result = qs.compare(families=["integral"], widths=[3], repeats=1)
+    kinds = [(cell.backend, cell.kind, cell.mitigated) for cell in result.cells]
+    assert kinds == [
+        *((name, "simulator", False) for name in ("qiskit", "cirq", "braket")),
+        *((n, "model", True) for n in ("qiskit:fake_fez", "cirq:willow_pink", "braket:garnet")),
+    ]
+    assert {standing.widest for standing in result.standings.values()} == {3}
+    assert all(cell.calibrated for cell in result.cells if cell.kind == "model")
+
+
+def test_the_default_shots_do_not_limit_an_ideal_simulator():
+    result = qs.compare(backends="reference", repeats=2)
+    assert len(result.cells) == 2 * 19
+    assert result.standings["reference"].limit == "suite"
+    assert max(cell.high - cell.low for cell in result.cells if abs(cell.true_value) < 2) < 0.01
+
+
+@pytest.mark.parametrize("mitigate", [True, False])
+def test_mitigation_can_be_the_same_on_ideal_backends_too(mitigate):
+    cells = small(["reference", "braket:garnet"], mitigate=mitigate, repeats=1).cells
+    assert {cell.mitigated for cell in cells} == {mitigate}
+    assert any(cell.raw != cell.value for cell in cells) == mitigate
+
+
+def test_a_cell_does_not_depend_on_the_others():
+    whole = untimed(small(["reference", "cirq"]))
+    part = untimed(small(["cirq"], families=["signed"], repeats=1))
+    assert part[0] in whole
+    assert len({cell.seed for cell in whole}) == len(whole)
+    assert part[0].seed == 3526926216  # In every process, and in every release.
+    assert [c.value for c in small(seed=1).cells] != [c.value for c in small().cells]
+
+
+def test_circuits_and_values_stand_for_their_sums():
+    turned = QuantumCircuit(1, global_phase=math.pi / 2)
+    turned.h(0)
+    minus = cirq.Circuit(cirq.X(cirq.q(0)), cirq.H(cirq.q(0)))
+    problems = {"values": [1, 2, 4], "complex": turned, "zero": minus}
+    values, rotated, zero = qs.compare(problems, "reference", repeats=1).cells
+    assert values.true_value == pytest.approx(7) and values.imag is None
+    assert rotated.imag.true_value == pytest.approx(2**0.5)
+    assert rotated.imag.value == pytest.approx(2**0.5, rel=0.01)
+    assert max(values.error, rotated.error, zero.error) < 0.01
+    assert [cell.problem for cell in qs.compare(minus, "reference", repeats=1).cells] == [
+        "problem 1"
+    ]
+
+
+def test_backends_may_be_objects_under_names_of_ones_own():
+    with pytest.raises(qs.InputError, match="2 backends are named"):
+        small([AerSimulator(), AerSimulator()])
+    result = small({"one": AerSimulator(), "two": AerSimulator()}, repeats=1)
+    assert [(name, s.answered) for name, s in result.standings.items()] == [("one", 2), ("two", 2)]
+
+
+def test_a_cell_that_fails_or_does_not_fit_gives_its_reason_and_the_rest_go_on():
+    backends = [Faulty(ZeroDivisionError("oops"), at=1), "braket:garnet"]
+    result = small(backends, families=["integral"], widths=[3, 14], repeats=1)
+    assert [cell.status for cell in result.cells] == ["failed", "done", "done", "refused"]
+    assert "ZeroDivisionError: oops" in str(result) and "14 qubits" in str(result)
+
+
+def test_a_missing_sdk_leaves_out_a_default_backend_but_never_a_named_one(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cirq", None)
+    monkeypatch.delitem(sys.modules, "qsum_cirq.simulator", raising=False)
+    monkeypatch.setattr(entrants, "BACKENDS", ("reference", "cirq"))
+    with pytest.warns(qs.QsumWarning, match="cirq is left out"):
+        result = small(None)
+    assert untimed(result) == untimed(small(["reference"]))
+    assert "pip install" in result.skipped["cirq"] and "cirq is left out" in str(result)
+    with pytest.raises(qs.MissingDependencyError):
+        small(["reference", "cirq"])
+    monkeypatch.setattr(entrants, "BACKENDS", ("cirq",))
+    with pytest.raises(qs.MissingDependencyError, match="None of the default"):
+        small(None)
+
+
+def test_only_the_page_needs_matplotlib(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    counting = Counting()
+    with pytest.raises(qs.MissingDependencyError, match='pip install "matplotlib'):
+        small(out=tmp_path / "report", executor=counting)
+    assert counting.calls == 0 and not any(tmp_path.iterdir())
+    assert small().to_csv()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"backends": ["reference", "qiskt"]}, "Did you mean 'qiskit'"),
+        ({"backends": []}, "no backend"),
+        ({"backends": {"a\nb": "reference"}}, "one line of text"),
+        ({"families": ["prefx"]}, "Did you mean 'prefix'"),
+        ({"families": []}, "no problem"),
+        ({"widths": [1]}, "too small"),
+        ({"widths": [2**70]}, "limit of 40"),
+        ({"widths": [2.5]}, "whole number"),
+        ({"problems": ["prefix"]}, "families="),
+        ({"problems": [object()]}, "Cannot use 'problem 1'"),
+        ({"problems": {"nil": [0, 0]}}, "all zero"),
+        ({"problems": {"prefix-3": [1]}}, "2 problems are named"),
+        ({"shots": 0}, "too small"),
+        ({"repeats": 10**9}, "limit of 100,000"),
+        ({"seed": -1}, "too small"),
+        ({"max_cost": -1}, "0 or more"),
+        ({"executor": 2}, "Executor"),
+        ({"out": 3}, "not a path"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(options, message, tmp_path):
+    counting = Counting()
+    with pytest.raises(qs.InputError, match=message):
+        small(**{"executor": counting, "out": tmp_path / "report"} | options)
+    assert counting.calls == 0 and not any(tmp_path.iterdir())
