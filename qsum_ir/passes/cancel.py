@@ -123,7 +123,8 @@ def _merged(first: Operation, second: Operation, num_qubits: int) -> Step | None
         return None
     if _is_identity(gate):
         return Step([])
-    merged = attrs.evolve(second, gate=gate)
+    # A named gate is the same on its targets in either order, but a matrix is not.
+    merged = attrs.evolve(first if isinstance(first.gate, MatrixGate) else second, gate=gate)
     is_cheaper = lowered_count([merged], num_qubits) <= lowered_count([first, second], num_qubits)
     return Step([merged]) if is_cheaper else None
 

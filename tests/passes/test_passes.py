@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 import qsum_ir as qs
+from qsum_ir.passes.cancel import cancel_gates
 from tests.oracles import state, unitary
 from tests.passes.circuits import MIXED, named_circuit, op, varied_circuits
 
@@ -149,3 +151,13 @@ def test_fresh_qubits_make_blocks_cheaper():
 def test_a_long_opening_costs_no_more_than_any_state():
     circuit = named_circuit(0, MIXED, 4, 99)
     assert count(run("prepare_openings", circuit.operations)) <= 2**4 - 4 - 1
+
+
+@pytest.mark.parametrize("named", [qs.Gate("swap"), qs.Gate("rzz", [0.3])])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_matrix_merges_with_a_named_gate_on_reversed_targets(named, order):
+    matrix = qs.MatrixGate(unitary_group.rvs(4, random_state=0))
+    circuit = qs.Circuit(2, [qs.Operation(matrix, (0, 1)), qs.Operation(named, (1, 0))][::order])
+    merged = cancel_gates(circuit)
+    assert len(merged.operations) == 1
+    assert np.abs(unitary(merged) - unitary(circuit)).max() < 1e-12
