@@ -156,7 +156,9 @@ def _choice(best: Standing, rivals: Sequence[Standing]) -> Answer:
     note = reach_note(best)
     record = f"got every problem {WITHIN} up to {reach(best)}{f' ({note})' if note else ''}"
     if not best.widest:
-        record = f"got no whole width {WITHIN}, and {best.within:,} of {best.cells:,} cells"
+        record = (
+            f"got {best.within:,} of {best.cells:,} cells {WITHIN}, and missed at the least width"
+        )
     if best.kind == "simulator":
         detail = f"Only ideal simulators answered. Of them, {best.backend} {record}."
         return Answer("Which device?", "No device was measured", detail)
@@ -190,7 +192,7 @@ def _wrongness(best: Standing, cells: Sequence[Cell]) -> Answer:
 def _cost(best: Standing, cell: Cell, rivals: Sequence[Standing]) -> Answer:
     free_or_unknown = "No known price" if best.price is None else "Nothing"
     headline = f"{dollars(best.price)} an answer" if best.price else free_or_unknown
-    detail = f"{cell.price_basis} An answer takes {counted(cell.shots, 'shot')}."
+    detail = f"{cell.price_basis} Each answer had {counted(cell.shots, 'shot')}."
     if priced := [rival for rival in rivals if rival.price]:
         cheapest = min(priced, key=lambda rival: rival.price or 0.0)
         verb = "itself, they would cost" if cheapest.kind == "model" else "they cost"
