@@ -12,7 +12,7 @@ from qsum_ir.problems.grid import Grid, require_function
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.quadrature import RULES, quadrature
 from qsum_ir.problems.state import Loading, State
-from qsum_ir.synthesis.summation import require_method, require_tolerance
+from qsum_ir.synthesis.options import require_method, require_tolerance
 from qsum_ir.vectors.forms import Piecewise
 
 DEFAULT_QUBITS = 10

@@ -5,24 +5,24 @@ import math
 import attrs
 import numpy as np
 
-from qsum_ir.checks import made_by
+from qsum_ir.checks import MAX_DENSE_QUBITS, made_by
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, X
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.synthesis.line import route_on_line
+from qsum_ir.synthesis.options import require_connectivity
 from qsum_ir.synthesis.structured import UNFITTED
-from qsum_ir.synthesis.summation import Summation, require_connectivity
+from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.composites import Multiple
-from qsum_ir.vectors.forms import Form, Prepared, Stored
-from qsum_ir.vectors.scaled import Scaled, normalized
+from qsum_ir.vectors.forms import Form, Prepared
+from qsum_ir.vectors.scaled import Scaled
 from qsum_ir.vectors.signs import known_of_product
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.train import TensorTrain, unit_array
 from qsum_ir.vectors.weights import Weights, form_of
 
-_SLOW_FIT_QUBITS = 8
+_UNFITTED_WIDTHS = range(8, MAX_DENSE_QUBITS + 1)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -130,17 +130,14 @@ def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
 
 
 def overlap_for_reference(problem: Problem) -> Overlap:
-    """As `Problem.overlap`, but long arrays that must load exactly take the dense construction.
+    """As `Problem.overlap`, but long vectors with no tolerance may take the dense construction.
 
     On `reference` that runs in a moment, where the search for fewer gates can take seconds.
     """
-    if problem._loading.connectivity != "all":
+    if problem._loading.connectivity != "all" or problem.num_qubits not in _UNFITTED_WIDTHS:
         return problem.overlap()
-    state, weights = (
-        UNFITTED if _is_long_array(part.form) and not part.tolerance else "all"
-        for part in (problem._loading, problem._summation)
-    )
-    return problem._overlap(state, weights)
+    parts = problem._loading, problem._summation
+    return problem._overlap(*("all" if part.tolerance else UNFITTED for part in parts))
 
 
 def classical_value(problem: Problem) -> complex:
@@ -154,19 +151,10 @@ def classical_value(problem: Problem) -> complex:
     if isinstance(state.vector, TensorTrain) and isinstance(weights.vector, TensorTrain):
         value = state.train.dot(weights.train).value
     else:
-        first, second = (_unit_array(form.vector) for form in (state, weights))
+        first, second = (unit_array(form.vector) for form in (state, weights))
         value = (Scaled.of(np.dot(first, second).item()) * state.norm * weights.norm).value
     return value if "complex" in (state.known, weights.known) else value.real
 
 
 def _is_circuit(form: Form) -> bool:
     return _is_circuit(form.form) if isinstance(form, Multiple) else isinstance(form, Prepared)
-
-
-def _is_long_array(form: Form) -> bool:
-    is_array = isinstance(form, Stored) and isinstance(form.numbers, np.ndarray)
-    return is_array and form.num_qubits >= _SLOW_FIT_QUBITS
-
-
-def _unit_array(vector: TensorTrain | Array) -> Array:
-    return vector.unit_array() if isinstance(vector, TensorTrain) else normalized(vector)[0]

@@ -12,9 +12,9 @@ from qsum_ir.interop.wires import BitOrder
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.problems.grid import Grid, require_function, sampler
+from qsum_ir.synthesis.options import require_connectivity, require_tolerance
 from qsum_ir.synthesis.prepare import Preparation
 from qsum_ir.synthesis.structured import prepare_form
-from qsum_ir.synthesis.summation import require_connectivity, require_tolerance
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.cross import approximate
 from qsum_ir.vectors.exact import Exact

@@ -5,13 +5,14 @@ import math
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS, require_choice, require_real, shown
+from qsum_ir.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.synthesis.budget import Budget, plan
 from qsum_ir.synthesis.compression import find_trains, unentangled
 from qsum_ir.synthesis.dense import dense_cost, prepare_dense
+from qsum_ir.synthesis.options import require_connectivity, require_tolerance
 from qsum_ir.synthesis.sparse import MAX_SPARSE_ENTRIES, prepare_sparse
 from qsum_ir.synthesis.staircase import build_staircase, staircase_cost
 from qsum_ir.synthesis.steps import Turn, assemble, to_zero, undone
@@ -49,10 +50,8 @@ def prepare(
 
     An array has 2^n entries. A real vector gives a real circuit, and the same input the same one.
     """
-    line = require_choice(connectivity, "connectivity", ("all", "line")) == "line"
-    tolerance = require_real(tolerance, "tolerance")
-    if tolerance < 0:
-        raise InputError(f"tolerance is {shown(tolerance)}. Use 0 for exact, or a positive number.")
+    line = require_connectivity(connectivity) == "line"
+    tolerance = require_tolerance(tolerance)
     if isinstance(vector, TensorTrain):
         return _from_train(vector, tolerance, line)
     return _from_array(_unit(np.asarray(vector)), tolerance, line)

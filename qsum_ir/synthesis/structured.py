@@ -3,9 +3,9 @@
 import cmath
 
 import attrs
-import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import single
 from qsum_ir.synthesis.dense import prepare_dense
 from qsum_ir.synthesis.line import route_on_line
@@ -14,14 +14,14 @@ from qsum_ir.synthesis.prepare import Preparation, prepare
 from qsum_ir.vectors.blocks import Blocks
 from qsum_ir.vectors.composites import Kron, Multiple
 from qsum_ir.vectors.exact import Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared, Stored
+from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
 from qsum_ir.vectors.progressions import tight
-from qsum_ir.vectors.scaled import normalized
 from qsum_ir.vectors.terms import Term
-from qsum_ir.vectors.train import distance_after_losing
+from qsum_ir.vectors.train import TensorTrain, distance_after_losing, unit_array
 
 UNFITTED = "unfitted"
-"""In place of a connectivity, for a stored array: all-to-all and exact, in whatever gates."""
+"""In place of a connectivity: all-to-all, and dense where a staircase would be slow to fit."""
+_QUICK_RANK = 8
 
 
 def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation:
@@ -40,12 +40,10 @@ def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation
             above = prepare_form(high, connectivity, max(0.0, tolerance - below.error))
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
             return Preparation(below.circuit.then(raised), below.error + above.error)
-        case Stored(np.ndarray() as values) if connectivity == UNFITTED:
-            return Preparation(prepare_dense(normalized(values)[0], line=False), 0.0)
         case Prepared(circuit, lower):
             routed = connectivity == "line" and not _is_on_line(circuit)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
-    return prepare(form.vector, connectivity=connectivity, tolerance=tolerance)
+    return _prepare_numbers(form.vector, connectivity, tolerance)
 
 
 def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
@@ -54,6 +52,16 @@ def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
     circuit = preparation.circuit
     turned = attrs.evolve(circuit, global_phase=circuit.global_phase + turn)
     return Preparation(turned, preparation.error)
+
+
+def _prepare_numbers(
+    vector: TensorTrain | Array, connectivity: str, tolerance: float
+) -> Preparation:
+    if connectivity != UNFITTED:
+        return prepare(vector, connectivity=connectivity, tolerance=tolerance)
+    if isinstance(vector, TensorTrain) and max(vector.ranks, default=1) <= _QUICK_RANK:
+        return prepare(vector, tolerance=tolerance)
+    return Preparation(prepare_dense(unit_array(vector), line=False), 0.0)
 
 
 def _prepare_range(indices: range, width: int, connectivity: str, tolerance: float) -> Preparation:
@@ -71,7 +79,7 @@ def _prepare_range(indices: range, width: int, connectivity: str, tolerance: flo
             flipped |= varying & -(terms & -terms) << bottom  # Bits under these are symmetric.
     else:
         middle = Piecewise((Term(inner),), size)
-        fitted = prepare(middle.vector, connectivity=connectivity, tolerance=tolerance)
+        fitted = _prepare_numbers(middle.vector, connectivity, tolerance)
         circuit, error = fitted.circuit, fitted.error
     flips = [single("x", qubit) for qubit in range(width) if flipped >> qubit & 1]
     raised = _raised(circuit, bottom, width)

@@ -1,12 +1,11 @@
 """Circuits whose first row holds the weights of a sum: loading, run backwards."""
 
-from typing import Any
-
 import attrs
 
-from qsum_ir.checks import require_choice, require_real, shown
+from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.synthesis.options import require_connectivity, require_method, require_tolerance
 from qsum_ir.synthesis.paper import paper_circuit
 from qsum_ir.synthesis.prepare import Preparation
 from qsum_ir.synthesis.structured import prepare_form, with_phase_of
@@ -40,21 +39,6 @@ def sum_circuit(
     if not summation.form.norm:
         raise InputError("The weights are all zero, and no circuit has a row of zeros.")
     return summation.synthesized(connectivity).circuit
-
-
-def require_connectivity(value: Any) -> str:
-    return require_choice(value, "connectivity", ("all", "line"))
-
-
-def require_tolerance(value: Any) -> float:
-    tolerance = require_real(value, "tolerance")
-    if tolerance < 0:
-        raise InputError(f"tolerance is {tolerance}, which is negative. Use 0 for no error.")
-    return tolerance
-
-
-def require_method(value: Any) -> str:
-    return require_choice(value, "method", ("best", "paper"))
 
 
 @attrs.frozen

@@ -217,6 +217,11 @@ def _ranks_within(spectra: list[Array], tolerance: float) -> Array:
     return 1 + np.bincount(bonds[kept], minlength=len(spectra))
 
 
+def unit_array(vector: TensorTrain | Array) -> Array:
+    """A train or an array, dense and over its norm."""
+    return vector.unit_array() if isinstance(vector, TensorTrain) else normalized(vector)[0]
+
+
 def distance_after_losing(lost: float) -> float:
     """How far a unit vector is from its normalised projection, which lost this squared norm."""
     return math.sqrt(2 * lost / (1 + math.sqrt(max(0.0, 1 - lost))))

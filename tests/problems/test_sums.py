@@ -110,6 +110,8 @@ def test_an_exact_sum_on_reference_fits_no_staircase_to_long_data(unit, monkeypa
     values, weights = unit * (np.arange(3000) % 13 - 8), np.arange(3000) % 7
     result = qs.estimate(qs.weighted_sum(values, weights))
     assert result.value == pytest.approx(values @ weights, rel=1e-12)
+    result = qs.estimate(qs.weighted_sum(values, qs.weights.interval(5, 2900, 31, num_qubits=12)))
+    assert result.value == pytest.approx(values[5:2900:31].sum(), rel=1e-10)
 
 
 def test_lists_of_different_lengths_draw_a_warning():
