@@ -30,6 +30,7 @@ _Table = Sequence[tuple[str, Any]]
 
 
 def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
+    hints.refuse_skipping(source)
     array = _load_npy(data, source)
     if hints.column is None or array.ndim != 2:
         array = np.atleast_1d(array.squeeze())
@@ -85,6 +86,7 @@ def read_json(text: str, hints: Hints, source: str) -> NDArray[Any]:
             f"{MAX_DENSE_VALUES:,} values. Save only the values that you need, as .npy."
         )
     table = _json_table(_load_json(text, source), hints, source)
+    hints.refuse_skipping(source)
     require_count(max((len(items) for _, items in table), default=0), source)
     columns = [Column(name, list(map(_cell, items[:_SAMPLE_ROWS]))) for name, items in table]
     name, items = table[choose_column(columns, hints, source)]

@@ -153,6 +153,11 @@ def _chain(comparisons: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
 def _named_constant(name: str) -> complex:
     if name in FUNCTIONS:
         raise InputError(f"{name} is a function. Give its argument in brackets, as in {name}(x).")
+    if name.lower() in ("inf", "infinity", "oo"):
+        raise InputError(
+            f"{shown(name)} is not finite. For a limit, give a point past which the function is "
+            "negligible."
+        )
     if name not in CONSTANTS:
         raise InputError(
             f"Unknown name {shown(name)} in the formula.{did_you_mean(name, ['x', *CONSTANTS])} "

@@ -4,6 +4,8 @@ from typing import Literal
 
 import attrs
 
+from qsum_ir.errors import InputError
+
 Decimal = Literal["point", "comma"]
 Delimiter = Literal["comma", "semicolon", "tab", "pipe", "space", "none"]
 
@@ -24,3 +26,11 @@ class Hints:
     """Whether the user names indices, and may take the labels of the rows for them."""
     prefix: str = "--"
     """How the user's options begin, so that a message can name them."""
+
+    def refuse_skipping(self, source: str) -> None:
+        """For a format with no lines to skip. To ignore the option would shift every index."""
+        if self.skip_rows or self.skip_footer or self.header:
+            raise InputError(
+                f"{source} is not a text table, so nothing in it can be skipped. Leave out "
+                f"{self.prefix}skip-rows, {self.prefix}skip-footer and {self.prefix}header."
+            )

@@ -62,6 +62,7 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
 
 
 def _read_list(text: str, hints: Hints, source: str) -> NDArray[Any]:
+    hints.refuse_skipping(source)
     require_count(max(1, text.count(",")), source)
     # NumPy pads between the two parts of a complex number, and before the j.
     joined = re.sub(r"(?<=[\d.]) ([+-]) ?(?=[\d.e+-]+ ?[ij])| (?=j)", r"\1", " ".join(text.split()))

@@ -11,7 +11,7 @@ from qsum_ir.errors import InputError
 from qsum_ir.inputs.documents import read_json, read_npy
 from qsum_ir.inputs.hints import Hints
 from qsum_ir.inputs.sheets import read_sheet
-from qsum_ir.inputs.text import Source, decode, read_bytes, source_name
+from qsum_ir.inputs.text import decode
 
 _CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
 _CIRCUIT = re.compile(
@@ -30,11 +30,6 @@ def holds_circuit(data: bytes, name: str) -> bool:
     if data.startswith(MAGIC_PREFIX):
         return False
     return name.lower().endswith(_CIRCUIT_SUFFIXES) or bool(_CIRCUIT.search(start))
-
-
-def read_values(source: Source, **hints: Any) -> NDArray[Any]:
-    """The real or complex values in a file, or on standard input for "-". See `Hints`."""
-    return parse_values(read_bytes(source), Hints(**hints), source_name(source))
 
 
 def parse_values(data: bytes, hints: Hints, source: str) -> NDArray[Any]:

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from qsum_ir.checks import MAX_DENSE_VALUES
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.inputs.hints import Hints
-from qsum_ir.inputs.tables import parse_values, read_values
+from qsum_ir.inputs.tables import parse_values
+from qsum_ir.inputs.text import read_bytes
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -323,6 +324,12 @@ def test_a_label_skipped_far_down_is_pointed_out_to_one_who_names_indices():
         read("".join(rows), by_index=True)
 
 
+@pytest.mark.parametrize("content", [npy(CLEAN), "[1, 2]", "[1 2]"])
+def test_an_option_to_skip_is_never_ignored(content):
+    with pytest.raises(InputError, match="Leave out --skip-rows"):
+        read(content, skip_rows=1)
+
+
 def test_an_unknown_column_suggests_the_nearest():
     with pytest.raises(InputError, match=r"no column 'valeu'\. Did you mean 'value'"):
         read("name,value\na,1\n", column="valeu")
@@ -330,11 +337,11 @@ def test_an_unknown_column_suggests_the_nearest():
 
 def test_a_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "data.csv").write_text("1\n2\n")
-    assert read_values(tmp_path / "data.csv").tolist() == [1, 2]
+    assert read(read_bytes(tmp_path / "data.csv")) == [1, 2]
     with pytest.raises(InputError, match=r"Did you mean 'data\.csv'"):
-        read_values(tmp_path / "date.csv")
+        read_bytes(tmp_path / "date.csv")
     with pytest.raises(InputError, match="Cannot read"):
-        read_values(tmp_path)
+        read_bytes(tmp_path)
 
 
 @pytest.mark.parametrize(
