@@ -35,7 +35,7 @@ def _active_branch(tensor: Array, operation: Operation) -> Array:
     front = operation.controls + operation.open_controls + operation.targets[::-1]
     axes = [top - qubit for qubit in front]
     ordered = tensor.transpose(axes + [axis for axis in range(tensor.ndim) if axis not in axes])
-    return ordered[(1,) * len(operation.controls) + (0,) * len(operation.open_controls)]
+    return np.asarray(ordered[(1,) * len(operation.controls) + (0,) * len(operation.open_controls)])
 
 
 def _apply_blocks(branch: Array, blocks: Array, num_targets: int) -> None:

@@ -54,9 +54,11 @@ def _u(theta: float, phi: float, lam: float) -> _Rows:
 
 def _pair_rotation(pauli: Definition) -> Definition:
     pair = np.kron(pauli.rows(), pauli.rows())
-    return Definition(
-        2, 1, lambda angle: math.cos(angle / 2) * np.eye(4) - 1j * math.sin(angle / 2) * pair
-    )
+
+    def rows(angle: float) -> _Rows:
+        return list(math.cos(angle / 2) * np.eye(4) - 1j * math.sin(angle / 2) * pair)
+
+    return Definition(2, 1, rows)
 
 
 _X = _fixed((0.0, 1.0), (1.0, 0.0))

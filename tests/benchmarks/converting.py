@@ -6,7 +6,6 @@ A conversion keeps the phase if the target SDK's unitary equals the source SDK's
 order, and the width if a qubit that the source leaves idle (or gives only an identity) is there.
 """
 
-import gc
 import itertools
 import random
 import warnings
@@ -58,25 +57,13 @@ def stage_times(length, repeats):
     return times
 
 
-def growth():
-    """Each stage's times for 10,000 gates and for 100,000."""
-    small, large = stage_times(10_000, repeats=2), stage_times(100_000, repeats=1)
-    return {stage: (small[stage], large[stage]) for stage in small}
-
-
 def scaling():
-    usual = growth()
-    gc.disable()
-    try:
-        paused = {stage: large / small for stage, (small, large) in growth().items()}
-    finally:
-        gc.enable()
+    small, large = stage_times(10_000, repeats=2), stage_times(100_000, repeats=1)
     rows = [
-        [stage, f"{small:.3f}", f"{large:.2f}", f"{large / small:.1f}", f"{paused[stage]:.1f}"]
-        for stage, (small, large) in usual.items()
+        [stage, f"{small[stage]:.3f}", f"{large[stage]:.2f}", f"{large[stage] / small[stage]:.1f}"]
+        for stage in small
     ]
-    header = ["Stage", "10,000 gates (s)", "100,000 gates (s)", "Ratio", "Ratio, collector paused"]
-    return table(header, rows)
+    return table(["Stage", "10,000 gates (s)", "100,000 gates (s)", "Ratio"], rows)
 
 
 def probes(sdk):
@@ -137,8 +124,8 @@ def report() -> str:
             [
                 "Reading OpenQASM 2. The target is at most 10 times Qiskit's time.",
                 reading(),
-                "Ten times the gates should cost about ten times as much. Python's garbage "
-                "collector adds to the larger run, so the ratio is also given with it paused.",
+                "Ten times the gates should cost about ten times as much. Optimising repeats "
+                "its passes until none helps, which the larger circuit takes more rounds to reach.",
                 scaling(),
                 "Converting between SDKs.",
                 conversions(),
