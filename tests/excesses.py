@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import qsum_ir as qs
-from qsum_ir.inputs.tables import read_values
+from qsum_ir.inputs.hints import Hints
+from qsum_ir.inputs.tables import parse_values
+from qsum_ir.inputs.text import read_bytes
 from qsum_ir.ir.operation import cx, single
 from tests.braket_service import serving
 from tests.isolation import isolate
@@ -27,7 +29,7 @@ def data_file(content, *, size=None):
     with path.open("wb") as file:
         file.write(content)
         file.truncate(size)
-    return read_values(path)
+    return parse_values(read_bytes(path), Hints(), "data")
 
 
 def noise(qubits):

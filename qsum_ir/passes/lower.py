@@ -46,7 +46,7 @@ def rough_cost(operation: Operation) -> int:
     is_dense = isinstance(gate, MatrixGate) and np.count_nonzero(gate.matrix) > size
     for_controls = 6 * max(0, len(operation.qubits) - len(operation.targets) - 1)
     if isinstance(gate, Multiplexor) and np.iscomplexobj(gate.matrices):
-        return for_controls + size - 2  # It takes a diagonal besides.
+        return for_controls + 3 * (size // 2 - 1)  # It takes a diagonal besides.
     return for_controls + (size * (size - 2) // 2 if is_dense else size // 2 - 1)
 
 

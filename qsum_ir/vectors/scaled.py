@@ -89,7 +89,8 @@ def normalized(array: Array) -> tuple[Array, Scaled]:
         return array, ZERO
     exponent = math.frexp(peak)[1]
     moderate = Scaled.of(1.0, -exponent).times(array)
-    norm = float(np.linalg.norm(moderate))
+    # `sum` adds in pairs. The dot product of `np.linalg.norm` loses three digits on 2^22 values.
+    norm = math.sqrt(np.square(moderate.view(float)).sum())
     return moderate / norm, Scaled.of(norm, exponent)
 
 

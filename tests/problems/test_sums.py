@@ -114,6 +114,18 @@ def test_an_exact_sum_on_reference_fits_no_staircase_to_long_data(unit, monkeypa
     assert result.value == pytest.approx(values[5:2900:31].sum(), rel=1e-10)
 
 
+def test_the_rounding_of_a_long_norm_stays_within_the_interval():
+    result = qs.estimate(qs.partial_sum(np.full(2**21 - 5, 1 / 3), 2**20))
+    assert result.low <= 2**20 / 3 <= result.high
+
+
+def test_long_complex_data_is_refused_before_any_is_lowered(monkeypatch):
+    monkeypatch.delattr("qsum_ir.passes.lower._Lowering")
+    values = np.random.default_rng(0).normal(size=2**20).view(complex)
+    with pytest.raises(qs.LimitError, match="1,000,000"):
+        qs.lower(qs.State.from_values(values).circuit)
+
+
 def test_lists_of_different_lengths_draw_a_warning():
     with pytest.warns(qs.QsumWarning, match=r"6 weight\(s\) for 5 value"):
         qs.weighted_sum([1] * 5, [1] * 6)
