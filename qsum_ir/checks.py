@@ -69,7 +69,7 @@ def require_choice(value: Any, name: str, choices: Collection[_Choice]) -> _Choi
     )
 
 
-def made_by(kind: type, makers: str) -> Callable[[object, object, object], None]:
+def made_by(kind: type, makers: str) -> Callable[[Any, Any, Any], None]:
     """An attrs validator for a public class whose constructor takes a `kind` that users lack."""
 
     def validate(instance: object, _: object, value: object) -> None:
