@@ -185,9 +185,11 @@ def _settle_commas(
         return commas
     if hints.decimal == "comma" or (spaced.is_numeric and not commas.is_numeric):
         return spaced
-    # Words above a blank line are a title, which says nothing of the columns.
+    # Words above a blank line are a title, which says nothing of the columns. But prose has a
+    # space after its commas.
     for trial in (commas, spaced):
-        if trial.fits_header and not lines.follows_blank(trial.start):
+        tight = trial is commas and not any(name.startswith(" ") for name in trial.header)
+        if trial.fits_header and (tight or not lines.follows_blank(trial.start)):
             return trial
     if not spaced.splits and (commas.cuts_numbers or not commas.is_even):
         return spaced

@@ -206,6 +206,7 @@ def test_a_doubt_names_the_option_that_settles_it(content, option, hints, expect
         ("Y,y\n5,1\n6,2\n", {"column": "y"}, [1, 2]),
         ("Цена,Вес\n5,1\n6,2\n".encode("cp1251"), {"column": "вес", "encoding": "cp1251"}, [1, 2]),
         ("index,value\n0,5\n", {}, [5]),
+        ("index,value\n\n0,5\n\n1,7\n", {}, [5, 7]),
         ("0\n1\n2\n", {}, [0, 1, 2]),
         ("1\n\n2\n3\n", {"skip_blank": True}, [1, 2, 3]),
         ("#,value\n1,5\n2,6\n", {}, [5, 6]),
