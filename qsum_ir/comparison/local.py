@@ -11,7 +11,7 @@ from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.measuring import answered, compiled, stopped
 from qsum_ir.comparison.trials import Trial
 from qsum_ir.estimation.driver import drive
-from qsum_ir.estimation.estimate import strategy_for
+from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.runtime.backend import Backend
 from qsum_ir.runtime.lookup import open_backend

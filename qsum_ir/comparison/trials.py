@@ -9,7 +9,7 @@ from qsum_ir.comparison.cell import Cell, Imaginary, digest
 from qsum_ir.comparison.entrants import Entrant
 from qsum_ir.comparison.suite import Case
 from qsum_ir.errors import LimitError
-from qsum_ir.estimation.estimate import make_request, strategy_for
+from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.problems.problem import Problem, classical_value
 

@@ -1,26 +1,22 @@
-"""`qs.estimate`: from a problem and options to a request, a strategy and an answer."""
+"""`qs.estimate`: a problem's exact amplitude, or a run of its circuits here or in the cloud."""
 
-import secrets
 from typing import Any
 
 import attrs
 
-from qsum_ir.checks import shown
-from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplification import Amplification
 from qsum_ir.estimation.driver import drive
 from qsum_ir.estimation.options import checked_options
-from qsum_ir.estimation.reporting import is_sign_known, issue_warnings, report_exact
+from qsum_ir.estimation.planning import make_request, require_problem, strategy_for
+from qsum_ir.estimation.reporting import issue_warnings, report_exact
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.sampling import Sampling
-from qsum_ir.estimation.strategy import Strategy
-from qsum_ir.problems.problem import Problem, overlap_for_device, overlap_for_reference
-from qsum_ir.runtime.backend import Backend, Traits
+from qsum_ir.problems.problem import Problem, overlap_for_reference
+from qsum_ir.runtime.backend import Backend
 from qsum_ir.runtime.budget import require_cap
-from qsum_ir.runtime.local import require_room
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.reference import ReferenceBackend
+from qsum_ir.runtime.service import Service
 from qsum_ir.runtime.simulator import Simulator
 
 
@@ -75,69 +71,34 @@ def estimate(
         "mitigate": mitigate,
         "seed": seed,
     }
-    _require_problem(problem)
+    # Checked before the backend is opened, which can take seconds or reach a service.
+    require_problem(problem)
     checked_options(options)
     require_cap(max_cost)
     runner = open_backend(backend)
     if shots is None and precision is None and isinstance(runner, Backend):
-        if isinstance(runner, ReferenceBackend):
-            overlap = overlap_for_reference(problem)
-        else:
-            overlap = problem.overlap(connectivity=runner.traits.connectivity)
-        return report_exact(overlap, runner.amplitude(overlap.circuit), runner.name)
-
+        return _exact(problem, runner)
     request = make_request(problem, runner.name, runner.traits, **options)
+    return issue_warnings(_measured(request, runner, max_cost))
+
+
+def _exact(problem: Problem, backend: Backend) -> Estimate:
+    if isinstance(backend, ReferenceBackend):
+        overlap = overlap_for_reference(problem)
+    else:
+        overlap = problem.overlap(connectivity=backend.traits.connectivity)
+    return report_exact(overlap, backend.amplitude(overlap.circuit), backend.name)
+
+
+def _measured(request: Request, runner: Backend | Service, max_cost: float | None) -> Estimate:
     if not request.overlap.scale:  # Every count would be multiplied by zero.
         zero = report_exact(request.overlap, 0j, runner.name)
-        return attrs.evolve(zero, reached=None if precision is None else True)
+        return attrs.evolve(zero, reached=None if request.precision is None else True)
     if not isinstance(runner, Backend):
-        from qsum_ir.estimation.runs import run_in_cloud
+        from qsum_ir.estimation.runs import run_in_cloud  # The journal is slow to import.
 
-        return issue_warnings(run_in_cloud(request, runner, max_cost=max_cost))
+        return run_in_cloud(request, runner, max_cost=max_cost)
     strategy = strategy_for(request)
     if isinstance(strategy, Amplification) and isinstance(runner, Simulator):
         strategy.require_quick(runner.speed)
-    return issue_warnings(drive(strategy, runner, seed=request.seed))
-
-
-def make_request(problem: Problem, backend_name: str, traits: Traits, **options: Any) -> Request:
-    """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
-    _require_problem(problem)
-    given = checked_options(options)
-    if "shots" not in given and "precision" not in given:
-        raise InputError(
-            f"{backend_name} gives counts, not exact amplitudes. Give shots or a precision."
-        )
-    if traits.noisy:
-        require_room(problem.num_qubits, backend_name, traits)
-    overlap = overlap_for_device(problem, traits.connectivity)
-    if problem.num_qubits == traits.max_qubits and not is_sign_known(overlap):
-        raise LimitError(
-            f"The problem fills all {traits.max_qubits} qubits of {backend_name}, and measuring "
-            "its sign takes one more. Use fewer qubits."
-        )
-    given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
-    given.setdefault("seed", secrets.randbits(32))
-    return Request(overlap=overlap, backend=backend_name, traits=traits, **given)
-
-
-def strategy_for(request: Request) -> Strategy:
-    if request.precision is None and request.mitigate:
-        from qsum_ir.estimation.mitigation import MitigatedSampling
-
-        return MitigatedSampling(request)
-    if request.precision is None:
-        return Sampling(request)
-    if request.noise_aware and request.mitigate:
-        from qsum_ir.estimation.fallback import AmplifyOrMitigate
-
-        return AmplifyOrMitigate(request)
-    return Amplification(request)
-
-
-def _require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"Cannot estimate {shown(problem)}: it is not a Problem. "
-            "Make one with qs.partial_sum, qs.weighted_sum, qs.integral or qs.cdf."
-        )
+    return drive(strategy, runner, seed=request.seed)

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import attrs
 
 from qsum_ir.errors import QsumWarning, RunError
-from qsum_ir.estimation.estimate import strategy_for
+from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate

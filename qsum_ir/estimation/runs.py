@@ -12,8 +12,8 @@ from datetime import UTC, datetime
 from typing import Any, cast
 
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
-from qsum_ir.estimation.estimate import make_request
 from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.planning import make_request
 from qsum_ir.estimation.quoting import FREE, entries_for, free_quote, quote_for
 from qsum_ir.estimation.reporting import issue_warnings
 from qsum_ir.estimation.request import Request

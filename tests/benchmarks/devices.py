@@ -35,9 +35,9 @@ from qsum_ir.devices.density import MAX_NOISY_QUBITS
 from qsum_ir.devices.translation import Translator
 from qsum_ir.devices.turns import turn_of
 from qsum_ir.estimation.driver import drive
-from qsum_ir.estimation.estimate import make_request
 from qsum_ir.estimation.extrapolation import calibrate
 from qsum_ir.estimation.mitigation import MitigatedSampling
+from qsum_ir.estimation.planning import make_request
 from qsum_ir.runtime.lookup import open_backend
 from tests.benchmarks.measure import table, timed
 

@@ -3,7 +3,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.estimation.driver import drive
-from qsum_ir.estimation.estimate import make_request, strategy_for
+from qsum_ir.estimation.planning import make_request, strategy_for
 from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude
 
 

@@ -8,8 +8,8 @@ import qsum_ir as qs
 from qsum_ir.devices.density import channel, misread
 from qsum_ir.devices.noise import Noise
 from qsum_ir.estimation.driver import drive
-from qsum_ir.estimation.estimate import make_request
 from qsum_ir.estimation.mitigation import MitigatedSampling
+from qsum_ir.estimation.planning import make_request
 from qsum_ir.runtime.backend import Traits
 from qsum_ir.runtime.local import noisy_model
 from tests import oracles

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import multinomial
 
 import qsum_ir as qs
-from qsum_ir.estimation.estimate import make_request, strategy_for
+from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.estimation.records import Record
 from qsum_ir.runtime.backend import Traits
 from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude

@@ -7,7 +7,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.estimation import runs
-from qsum_ir.estimation.estimate import make_request
+from qsum_ir.estimation.planning import make_request
 from qsum_ir.estimation.quoting import quote_for
 from qsum_ir.runtime.budget import combined
 from qsum_ir.runtime.lookup import open_backend

@@ -1,0 +1,55 @@
+"""From a problem and options to a request, and from a request to its strategy."""
+
+import secrets
+from typing import Any
+
+from qsum_ir.checks import shown
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.estimation.amplification import Amplification
+from qsum_ir.estimation.fallback import AmplifyOrMitigate
+from qsum_ir.estimation.mitigation import MitigatedSampling
+from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.reporting import is_sign_known
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.sampling import Sampling
+from qsum_ir.estimation.strategy import Strategy
+from qsum_ir.problems.problem import Problem, overlap_for_device
+from qsum_ir.runtime.backend import Traits
+from qsum_ir.runtime.local import require_room
+
+
+def make_request(problem: Problem, backend_name: str, traits: Traits, **options: Any) -> Request:
+    """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
+    require_problem(problem)
+    given = checked_options(options)
+    if "shots" not in given and "precision" not in given:
+        raise InputError(
+            f"{backend_name} gives counts, not exact amplitudes. Give shots or a precision."
+        )
+    if traits.noisy:
+        require_room(problem.num_qubits, backend_name, traits)
+    overlap = overlap_for_device(problem, traits.connectivity)
+    if problem.num_qubits == traits.max_qubits and not is_sign_known(overlap):
+        raise LimitError(
+            f"The problem fills all {traits.max_qubits} qubits of {backend_name}, and measuring "
+            "its sign takes one more. Use fewer qubits."
+        )
+    given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
+    given.setdefault("seed", secrets.randbits(32))
+    return Request(overlap=overlap, backend=backend_name, traits=traits, **given)
+
+
+def strategy_for(request: Request) -> Strategy:
+    if request.precision is None:
+        return MitigatedSampling(request) if request.mitigate else Sampling(request)
+    if request.noise_aware and request.mitigate:
+        return AmplifyOrMitigate(request)
+    return Amplification(request)
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"Cannot estimate {shown(problem)}: it is not a Problem. "
+            "Make one with qs.partial_sum, qs.weighted_sum, qs.integral or qs.cdf."
+        )
