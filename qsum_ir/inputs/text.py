@@ -40,6 +40,8 @@ def source_name(source: Source) -> str:
 def read_bytes(source: Source) -> bytes:
     """The content of a file, or of standard input for "-"."""
     name = source_name(source)
+    if "\0" in str(source):
+        raise InputError(f"The path {name!r} holds a null character. Check the path.")
     try:
         if source == STANDARD_INPUT:
             if sys.stdin is None:

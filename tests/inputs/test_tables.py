@@ -384,3 +384,8 @@ def test_any_text_gives_finite_values_or_our_own_error(pieces):
             return
     assert values
     assert np.isfinite(values).all()
+
+
+def test_a_path_with_a_null_character_is_refused():
+    with pytest.raises(InputError, match="null character"):
+        read_bytes("a\0b.csv")
