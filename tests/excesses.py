@@ -69,6 +69,10 @@ def small():
     return qs.partial_sum([1, 2, 3, 4], 3)
 
 
+def long_sum():
+    return qs.partial_sum(qs.Circuit(2, [single("ry", 0, 1), cx(0, 1)] * 10_001), 1)
+
+
 # The name of each case, the limit as its message must give it, and the call.
 CASES = {
     "register": ("1,024", lambda: w.prefix(1, num_qubits=10**9)),
@@ -105,6 +109,8 @@ CASES = {
     "run time": ("30", lambda: qs.estimate(small(), backend="cirq", precision=1e-6)),
     "shots": ("10,000,000,000", lambda: qs.estimate(small(), shots=10**11)),
     "calls": ("1e+10", lambda: qs.estimate(small(), precision=1e-13)),
+    "mitigation": ("10,000", lambda: qs.estimate(long_sum(), backend="braket:garnet", shots=1000)),
+    "cells": ("100,000", lambda: qs.compare(backends=["reference"], repeats=10**9)),
     "tasks": ("1,000", lambda: cloud_quote(10**9)),
 }
 
