@@ -77,3 +77,14 @@ def test_the_advice_for_a_missing_sdk_works(sources, tmp_path):
         environment.check(*environment.advice(backend))
         value = environment.integral(backend, "--shots", "20000", "--seed", "1")
         assert value == pytest.approx(0.544, abs=0.03)
+
+
+def test_the_readmes_first_command_works_in_a_fresh_clone(tmp_path):
+    subprocess.run(["git", "clone", "--quiet", ROOT, tmp_path], check=True)
+    command = re.search(r"```sh\n(.*)\n```", (tmp_path / "README.md").read_text("utf-8"))[1]
+    printed = subprocess.check_output(["bash", "-c", command], cwd=tmp_path, text=True)
+    values = [float(number) for number in re.findall(r"^0\.\d+", printed, flags=re.MULTILINE)]
+    assert values == pytest.approx([0.5442628374252914] * 3, abs=1e-15)
+    compare = ["compare", "--families", "paper", "--repeats", "1", "--out", "report"]
+    subprocess.run([tmp_path / ".venv/bin/qsum", *compare], cwd=tmp_path, check=True)
+    assert "image/svg+xml" in (tmp_path / "report" / "comparison.html").read_text("utf-8")

@@ -1,7 +1,9 @@
 """Runs the examples of a page. `python -m tests.manual` redraws the guides' pictures.
 
 A page's `python` and `pycon` blocks share a namespace. In a `console` block each `$` line is
-run, and must print the text below it, if there is any; `...` stands for anything.
+run, and must print the text below it, if there is any; `...` stands for anything. After
+`<!-- sampled -->` the numbers in a block's output may differ, since a seeded run follows the
+machine's rounding; the page's own assertions hold them.
 """
 
 import contextlib
@@ -30,6 +32,7 @@ from tests.isolation import isolate
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
+_NUMBER = re.compile(r"\d[\d,.]*")
 _LONG_DECIMAL = re.compile(r"-?\d+\.\d{12,}")
 
 
@@ -73,7 +76,10 @@ def run_console_block(example):
 def doctest_blocks(document):
     parse = DocTestStringParser(DocTestEvaluator(doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE))
     for block in CodeBlockParser("pycon", run_console_block)(document):
+        is_sampled = document.text[: block.start].endswith("<!-- sampled -->\n")
         for region in parse(block.parsed, document.path):
+            if is_sampled:
+                region.parsed.want = _NUMBER.sub("...", region.parsed.want)
             region.adjust(block, block.parsed)
             yield region
 

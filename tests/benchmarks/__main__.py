@@ -44,7 +44,7 @@ one section. The OpenQASM corpus and the Braket capability documents are other p
 through `QSUM_TEST_DATA`. Peers run in the same run as we do, so trust ratios before seconds. Every
 device here is a local model.
 
-Measured on {os.cpu_count()} cores ({platform.system()} {platform.machine()}), one thread a process, \
+Measured on {os.cpu_count()} cores ({platform.system()} {platform.machine()}), one thread a process,
 with Python {platform.python_version()}, {versions}.
 
 """

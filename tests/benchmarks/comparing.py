@@ -2,8 +2,9 @@
 
 Each command runs once, in a new process, from start to written report, with one thread for
 arithmetic. The cluster is a scheduler and two workers of one thread on loopback, started beforehand
-with no SDK loaded. Its values must equal the serial run's. With `--picture`, and Chromium, the top
-of the default comparison's page is saved as docs/images/comparison.png.
+with no SDK loaded, and it is used twice. Its values must equal the serial run's. With `--picture`,
+and Chromium, the top of the default comparison's page is saved as
+docs/images/comparison.png.
 """
 
 import io
@@ -49,10 +50,11 @@ def report(*, picture=False) -> str:
         runs = {ideal: run(ideal, folder / "ideal"), "": run("", folder / "serial")}
         with cluster(workers=2) as (address, _):
             runs["--scheduler ADDRESS"] = run(f"--scheduler {address}", folder / "dask")
+            warm, again = run(f"--scheduler {address}", folder / "warm")
         if picture:
             draw(folder / "serial" / "comparison.html")
     _, (alone, serial), (shared, parallel) = runs.values()
-    assert untimed(parallel) == untimed(serial), "Dask changed the values"
+    assert untimed(parallel) == untimed(again) == untimed(serial), "Dask changed the values"
     rows = [
         [
             f"`{' '.join(['qsum compare', *options.split(), '--out report'])}`",
@@ -64,7 +66,8 @@ def report(*, picture=False) -> str:
     return (
         f"{table(['Command', 'Cells finished', 'Wall time'], rows)}\n\n"
         f"Two Dask workers on {os.cpu_count()} cores run {alone / shared:.2f} times as fast as one "
-        "process, and give the same values."
+        f"process, or {alone / warm:.2f} times once they have loaded the SDKs, and give the same "
+        "values. Start-up, synthesis and the plots stay in the main process."
     )
 
 
