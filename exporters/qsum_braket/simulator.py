@@ -43,4 +43,4 @@ def _from_engine(circuit: Circuit) -> Array:
 
     simulation = StateVectorSimulation(circuit.num_qubits, shots=0, batch_size=1)
     simulation.evolve([step(operation) for operation in circuit.operations])
-    return cmath.exp(1j * circuit.global_phase) * np.asarray(simulation.state_vector)
+    return np.asarray(cmath.exp(1j * circuit.global_phase) * simulation.state_vector)

@@ -171,7 +171,8 @@ def require_dense(num_qubits: int, what: str) -> None:
 def _repaired(matrix: Array) -> Array:
     """The SDKs take a matrix in single precision, or typed to a few digits, as a unitary."""
     matrix = np.asarray(matrix, dtype=complex)
-    defect = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
+    with np.errstate(all="ignore"):  # The gate itself refuses a matrix that is not finite.
+        defect = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
     if not UNITARITY_TOLERANCE < defect <= _LARGEST_REPAIR:
         return matrix
     warnings.warn(
