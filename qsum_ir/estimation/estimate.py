@@ -17,7 +17,7 @@ from qsum_ir.runtime.budget import require_cap
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.reference import ReferenceBackend
 from qsum_ir.runtime.service import Service
-from qsum_ir.runtime.simulator import Simulator
+from qsum_ir.runtime.simulator import MAX_STATE_QUBITS, WIDE_TRUNCATION, Simulator
 
 
 def estimate(
@@ -84,10 +84,12 @@ def estimate(
 
 def _exact(problem: Problem, backend: Backend) -> Estimate:
     if isinstance(backend, ReferenceBackend):
-        overlap = overlap_for_reference(problem)
+        overlap, truncation = overlap_for_reference(problem), 0.0
     else:
         overlap = problem.overlap(connectivity=backend.traits.connectivity)
-    return report_exact(overlap, backend.amplitude(overlap.circuit), backend.name)
+        truncation = WIDE_TRUNCATION if problem.num_qubits > MAX_STATE_QUBITS else 0.0
+    amplitude = backend.amplitude(overlap.circuit)
+    return report_exact(overlap, amplitude, backend.name, truncation=truncation)
 
 
 def _measured(request: Request, runner: Backend | Service, max_cost: float | None) -> Estimate:

@@ -61,9 +61,12 @@ def report_no_signal(
     return attrs.evolve(estimate, usable=False, warnings=(reason,))
 
 
-def report_exact(overlap: Overlap, amplitude: complex, backend: str) -> Estimate:
+def report_exact(
+    overlap: Overlap, amplitude: complex, backend: str, *, truncation: float = 0.0
+) -> Estimate:
+    """`truncation` is what the simulator may lose beyond the rounding of each gate."""
     steps = len(overlap.state.operations) + len(overlap.weights.operations)
-    rounding = 8 * sys.float_info.epsilon * (steps + 8)
+    rounding = 8 * sys.float_info.epsilon * (steps + 8) + truncation
     values = [amplitude.real * _KNOWN_SIGNS.get(overlap.known, 1.0)]
     if overlap.known == "complex":
         values.append(amplitude.imag)

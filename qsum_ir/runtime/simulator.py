@@ -16,6 +16,8 @@ from qsum_ir.runtime.backend import Counts, Experiment, Traits
 
 MAX_STATE_QUBITS = 26
 MAX_MINUTES = 15
+# Past MAX_STATE_QUBITS a simulator holds a matrix product state. Aer's was up to 7e-10 off.
+WIDE_TRUNCATION = 1e-8
 
 _USE_REFERENCE = "Use the backend 'reference', which applies large operations whole"
 

@@ -71,3 +71,12 @@ def test_aer_refuses_a_wide_circuit_that_is_too_entangled():
     pairs = [op for q in range(20) for op in (single("h", q), cx(q, 39 - q))]
     with pytest.raises(qs.LimitError, match="entangled"):
         open_backend("qiskit").amplitude(qs.Circuit(40, pairs))
+
+
+@pytest.mark.parametrize("backend", ["reference", "qiskit"])
+def test_an_exact_interval_holds_on_a_wide_register(backend):
+    count, terms = 3**28, 5**19
+    uniform = qs.sum_circuit(qs.weights.prefix(count, num_qubits=45)).transpose()
+    result = qs.estimate(qs.partial_sum(uniform, terms), backend=backend)
+    assert result.low <= terms / math.sqrt(count) <= result.high
+    assert result.half_width < 1e-7 * result.value
