@@ -15,6 +15,9 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.ir.matrices import Array
 from qsum_ir.runtime.backend import Counts
 
+_CONTROL_SHARE = 0.8
+"""What a poor control qubit may leave of the signal by itself: one misread in ten shots."""
+
 
 def signal(runs: Sequence[Counts], control: int) -> Mean:
     """The part of the amplitude, shrunk by noise, from the shots whose register is zeros."""
@@ -57,10 +60,12 @@ def _unshrunk(part: Interval, survived: float) -> Interval:
     """The part before noise shrank it.
 
     The signal needs the control's phase as well as the register, so it decays about twice as fast.
-    Anything from not at all to three times as fast is allowed for.
+    Anything from not at all to three times as fast is allowed for. In a short circuit most of the
+    loss is in reading the control, which the register does not show.
     """
     least = max(survived, 1e-9)
-    corners = [end / share for end in (part.low, part.high) for share in (1.0, least**3)]
+    shares = 1.0, min(least**3, _CONTROL_SHARE)
+    corners = [end / share for end in (part.low, part.high) for share in shares]
     return Interval(part.value / least**2, min(corners), max(corners))
 
 

@@ -65,6 +65,21 @@ def test_the_integral_of_a_sine_is_within_two_percent(backend, request):
     assert (result.shots, result.jobs) == (200_000, 1)
 
 
+@pytest.mark.parametrize(
+    ("values", "backend", "shots"),
+    [
+        ([-3, 4], "braket:garnet", 200_000),
+        ([-0.1, 1], "braket:garnet", 1_000_000),
+        ([0.3 + 1j, -1], "braket:garnet", 1_000_000),
+        ([0.3, -1, -0.7, 1.1], "cirq:willow_pink", 200_000),
+    ],
+)
+def test_a_misread_control_does_not_shorten_the_sum_of_a_short_circuit(values, backend, shots):
+    problem = qs.partial_sum(values, len(values) - 1)
+    results = [qs.estimate(problem, backend=backend, shots=shots, seed=seed) for seed in range(20)]
+    assert sum(holds(result, sum(values[:-1])) for result in results) >= 18
+
+
 @pytest.mark.parametrize("name", SUMS)
 def test_sums_of_every_sign_are_recovered(name):
     values, count = SUMS[name]
