@@ -28,6 +28,8 @@ from qsum_qiskit.native import DIALECT, read_counts, write
 from qsum_qiskit.noise import calibrated
 
 _BASIS = ("rz", "sx", "x", "cx")
+_MOST_QUBITS = 128
+"""A simulator's device lists every pair of qubits, and Aer's stabilizer method offers 10,000."""
 
 
 def list_models() -> list[str]:
@@ -51,7 +53,8 @@ def adopt(runner: Any) -> Backend | None:
     elif _is_fake(runner):
         return _model(runner, f"qiskit:{runner.name}")
     elif _is_fake(backend) or isinstance(backend, AerBackend | BasicSimulator | GenericBackendV2):
-        device, noisy = _device_of(backend), _is_noisy(backend)
+        model = _noise_model(runner, backend)
+        device, noisy = _device_of(backend, model), _is_noisy(backend, model)
     else:
         return None
     return DeviceBackend(
@@ -103,26 +106,30 @@ def _backend_of(sampler: Any) -> Any:
     return sampler.backend() if is_ibm else None
 
 
-def _device_of(backend: Any) -> Device:
+def _noise_model(runner: Any, backend: Any) -> Any:
+    """A sampler's options for each run override those of its backend."""
+    overrides = getattr(getattr(runner, "options", None), "run_options", None) or {}
+    return overrides.get("noise_model", getattr(backend.options, "noise_model", None))
+
+
+def _device_of(backend: Any, model: Any) -> Device:
     name = f"qiskit:{backend.name}"
     if backend.coupling_map is not None:
         return describe(backend, name)
-    width = backend.num_qubits or MAX_STATE_QUBITS
-    return all_to_all(name, width, _noisiest_basis(backend), DIALECT)
+    width = min(backend.num_qubits or MAX_STATE_QUBITS, _MOST_QUBITS)
+    return all_to_all(name, width, _noisiest_basis(model), DIALECT)
 
 
-def _noisiest_basis(backend: Any) -> tuple[str, ...]:
+def _noisiest_basis(model: Any) -> tuple[str, ...]:
     """The gates that the user's noise model is about, or the run would slip past its noise."""
-    model = getattr(backend.options, "noise_model", None)
     noisy = set(model.noise_instructions if model else ())
     pulses = max([_BASIS[:-1], ("rz", "rx"), ("u1", "u3")], key=lambda gates: gates[1] in noisy)
     return (*pulses, max(["cx", "cz", "ecr"], key=noisy.__contains__))
 
 
-def _is_noisy(backend: Any) -> bool:
+def _is_noisy(backend: Any, model: Any) -> bool:
     if isinstance(backend, GenericBackendV2):
         return any(p and p.error for p in backend.target["measure"].values())
-    model = getattr(backend.options, "noise_model", None)
     return _is_fake(backend) or (model is not None and not model.is_ideal())
 
 

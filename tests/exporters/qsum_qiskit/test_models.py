@@ -125,3 +125,22 @@ def test_a_missing_runtime_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "qiskit_ibm_runtime", None)
     with pytest.raises(qs.MissingDependencyError, match=r"pip install.*qiskit-ibm-runtime"):
         qs.device("qiskit:fake_fez")
+
+
+def test_noise_in_a_samplers_run_options_is_mitigated():
+    options = {"run_options": {"noise_model": with_noise_on("cz").options.noise_model}}
+    sampler = primitives.SamplerV2(seed=0, options=options)
+    result = qs.estimate(PROBLEM, backend=sampler, shots=10_000, seed=0)
+    assert result.low < -6 < result.high and result.raw is not None
+    assert "cz" in qs.device(sampler).gates
+
+
+def test_a_simulator_of_ten_thousand_qubits_is_not_listed_pair_by_pair():
+    backend = AerSimulator(method="stabilizer")
+    bell = QuantumCircuit(2)
+    bell.h(0)
+    bell.cx(0, 1)
+    assert qs.device(backend).num_qubits == 128
+    assert set(qs.sample(bell, backend=backend, shots=100, seed=0)) == {0, 3}
+    with pytest.raises(qs.RunError, match="stabilizer"):
+        qs.estimate(PROBLEM, backend=backend, shots=100)
