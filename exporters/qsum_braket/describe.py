@@ -67,7 +67,9 @@ def _device(document: Document, name: str) -> Device:
     vendor = document["braketSchemaHeader"]["name"].split(".")[2]
     width = paradigm["qubitCount"]
     if type(width) is not int or not 1 <= width <= MAX_QUBITS:
-        raise _malformed(name, f"its qubitCount is {shown(width)}, not from 1 to {MAX_QUBITS:,}")
+        raise _malformed(
+            name, f"its qubitCount is {shown(width)}, not an integer from 1 to {MAX_QUBITS:,}"
+        )
     fewest, most = map(int, service["shotsRange"])
     _within(max(fewest, 1), most)
     cost = service.get("deviceCost") or {}
@@ -165,6 +167,8 @@ def _label(value: Any) -> int:
 
 
 def _within(value: Any, most: float) -> float:
+    if not isinstance(value, int | float):
+        raise TypeError(f"{shown(value)} is not a number")
     if not (0 <= value <= most and math.isfinite(value)):
         raise ValueError(f"{shown(value)} is out of range")
     return float(value)

@@ -51,6 +51,11 @@ def adopt(device: Any) -> Backend | None:
         )
     if not isinstance(device, LocalSimulator):
         return None
+    if not hasattr(device.properties, "paradigm"):
+        raise InputError(
+            f"{device.name} runs no gate circuits: it simulates an analog device. "
+            "Use LocalSimulator(), or the backend 'braket'."
+        )
     width = device.properties.paradigm.qubitCount
     simulator = all_to_all(f"braket:{device.name}", width, ("rx", "rz", "cx"), DIALECT)
     # Braket has no public way to read a simulator's noise model, nor to seed its shots.

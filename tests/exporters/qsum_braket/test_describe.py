@@ -70,6 +70,8 @@ def test_a_document_however_it_was_saved(tmp_path, save, encoding):
         (edited("service/shotsRange", "many"), "wrong form"),
         (edited("service/shotsRange", [10, 0]), "wrong form"),
         (edited("service/deviceCost/price", -1), "-1 is out of range"),
+        (edited("service/deviceCost/price", "n/a"), "'n/a' is not a number"),
+        (edited("paradigm/qubitCount", 8.0), "8.0, not an integer"),
         (edited("standardized/oneQubitProperties/1/oneQubitFidelity/0/fidelity", 99.9), "99.9"),
     ],
     ids=lambda value: value[:20],

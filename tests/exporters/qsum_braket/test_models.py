@@ -112,3 +112,8 @@ def test_a_device_that_may_be_remote_is_never_run():
     assert adopt(Elsewhere("elsewhere", "ONLINE")) is None
     with pytest.raises(qs.InputError, match="Cannot run circuits"):
         qs.estimate(PROBLEM, backend=Elsewhere("elsewhere", "ONLINE"), shots=100)
+
+
+def test_the_analog_simulator_is_refused():
+    with pytest.raises(qs.InputError, match="analog"):
+        qs.device(LocalSimulator("braket_ahs"))
