@@ -20,7 +20,7 @@ from qsum_ir.comparison.local import run_locally
 from qsum_ir.comparison.result import Comparison, contents_of, require_plots
 from qsum_ir.comparison.trials import Settings, Trial, lay_out
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.options import checked_options, require_switch
 from qsum_ir.estimation.quoting import free_quote
 from qsum_ir.progress import progress
 from qsum_ir.runtime.budget import Quote, require_cap
@@ -79,6 +79,7 @@ def compare(
         False leaves cloud cells in the queue. The same call, made later, collects them.
     """
     require_cap(max_cost)
+    overwrite, wait = require_switch(overwrite, "overwrite"), require_switch(wait, "wait")
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor is {shown(executor)}, not a concurrent.futures.Executor. "

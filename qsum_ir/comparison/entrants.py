@@ -1,6 +1,7 @@
 """The backends and problems of a comparison, from the forms in which users give them."""
 
 import collections
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -132,7 +133,10 @@ def _as_problem(source: object, name: str) -> Problem:
 def _named(given: object) -> list[tuple[Any, object]]:
     if isinstance(given, Mapping):
         return list(given.items())
-    return [(None, item) for item in _listed(given)]
+    items = _listed(given)
+    if items and all(isinstance(item, numbers.Number) for item in items):
+        return [(None, items)]  # One list of values, and not a list of problems.
+    return [(None, item) for item in items]
 
 
 def _listed(given: object) -> list[Any]:

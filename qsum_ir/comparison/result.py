@@ -13,6 +13,7 @@ from qsum_ir.comparison.cell import Cell, key_of, united
 from qsum_ir.comparison.documents import Contents
 from qsum_ir.comparison.standings import Standing, standings_of
 from qsum_ir.errors import InputError
+from qsum_ir.estimation.options import require_switch
 from qsum_ir.extras import optional_imports
 
 
@@ -60,7 +61,7 @@ class Comparison:
 
         Results there that are not among these are replaced only with `overwrite`.
         """
-        target = folder.require_path(out)
+        target, overwrite = folder.require_path(out), require_switch(overwrite, "overwrite")
         require_plots()
         with folder.claimed(target):
             ours = {key_of(cell): _untimed(cell) for cell in self.cells}

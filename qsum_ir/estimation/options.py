@@ -58,7 +58,7 @@ def _confidence(value: Any, name: str) -> float:
     return confidence
 
 
-def _switch(value: Any, name: str) -> bool:
+def require_switch(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {shown(value)}.")
     return bool(value)
@@ -70,7 +70,7 @@ _CHECKS: Mapping[str, Callable[[Any, str], Any]] = {
     "confidence": _confidence,
     "max_jobs": _count,
     "max_depth": _count,
-    "noise_aware": _switch,
-    "mitigate": _switch,
+    "noise_aware": require_switch,
+    "mitigate": require_switch,
     "seed": lambda value, name: require_int(value, name, minimum=0),
 }

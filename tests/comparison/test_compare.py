@@ -2,6 +2,7 @@ import math
 import sys
 
 import cirq
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
@@ -150,3 +151,18 @@ def test_bad_input_is_refused_before_any_work(options, message, tmp_path):
     with pytest.raises(qs.InputError, match=message):
         small(**{"executor": counting, "out": tmp_path / "report"} | options)
     assert counting.calls == 0 and not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("values", [[1, 2.5, -7], np.array([1, 2.5, -7])])
+def test_a_list_of_values_alone_is_one_problem(values):
+    (cell,) = qs.compare(values, "reference", shots=1000, repeats=1).cells
+    assert cell.true_value == pytest.approx(-3.5) and cell.status == "done"
+
+
+def test_a_word_is_no_consent_to_overwrite(tmp_path):
+    kept = qs.compare([[1, 2]], "reference", shots=100, repeats=1, out=tmp_path)
+    with pytest.raises(qs.InputError, match="overwrite must be True or False"):
+        qs.compare([[3, 4]], "reference", out=tmp_path, overwrite="no")
+    with pytest.raises(qs.InputError, match="overwrite must be True or False"):
+        qs.compare([[3, 4]], "reference").save(tmp_path, overwrite="no")
+    assert qs.Comparison.load(tmp_path).cells == kept.cells
