@@ -91,9 +91,13 @@ class Fit:
 
         Errors that keep the state in its plane of rotation damp the rotation, and a damped
         oscillator runs slow by `damping**2 / (2 * frequency)`. Most of the decay is taken as such.
+        One part of a complex answer was measured to move further, by about the squared rate.
         """
-        turning = max(4 * abs(math.cos(self.angle)), 1.0) if kind == "magnitude" else 1.0
-        return 0.75 * self.noise[kind, "rate"] ** 2 / (2 * turning)
+        rate = self.noise[kind, "rate"]
+        if kind != "magnitude":
+            return rate**2
+        turning = max(4 * abs(math.cos(self.angle)), 1.0)
+        return 0.75 * rate**2 / (2 * turning)
 
     def signal(self, kind: str, depth: int) -> float:
         decay = np.exp(self.noise[kind, "rate"] * (1 - depth))

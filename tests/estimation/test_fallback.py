@@ -43,3 +43,12 @@ def test_absurd_shots_are_refused_before_any_job():
     with pytest.raises(qs.LimitError, match=r"takes about \d\.\de\+\d+ shots"):
         qs.estimate(INTEGRAL, backend=backend, precision=1e-7, max_depth=1)
     assert not backend.jobs
+
+
+def test_a_complex_sum_claims_no_more_precision_than_the_noise_leaves():
+    """The noise moves this real part by about the precision, however many shots there are."""
+    values = [0.26 - 0.69j, 0.33 - 1.06j, -0.36 - 0.05j, -0.11 + 1.73j]
+    problem = qs.partial_sum(values, 3)
+    with pytest.warns(qs.QsumWarning):
+        result = qs.estimate(problem, backend="braket:garnet", precision=0.008, max_jobs=4, seed=3)
+    assert holds(result, sum(values[:3])) and not result.reached
