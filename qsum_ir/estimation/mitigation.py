@@ -144,10 +144,13 @@ class MitigatedSampling:
 
     def _directed(self, magnitude: Interval, fit: Extrapolation, runs: _Runs) -> list[Interval]:
         control, signals = self._circuits.control, []
+        # A shot with an error can leak into zeros with a phase of its own. It does so with at
+        # least the amplitude that a scrambled state has there, which matters on few qubits.
+        scrambled = (1 - fit.survival) * 0.5 ** (self._plain.num_qubits / 2)
+        offset = max(abs(fit.leak), scrambled)
         for kind in self._tests:
             mean = direction.signal(runs[kind], control)
-            # Noise that leaks into zeros can carry a phase of its own.
-            margin = self._sigmas * math.sqrt(mean.variance) + abs(fit.leak)
+            margin = self._sigmas * math.sqrt(mean.variance) + offset
             signals.append(Interval(mean.value, mean.value, mean.value).widened(margin))
         tests = [counts for kind in self._tests for counts in runs[kind]]
         survived = direction.survival(tests, control, magnitude.value)

@@ -179,3 +179,11 @@ def test_an_ideal_backend_can_be_mitigated_too():
     values, count = SUMS["negative"]
     result = qs.estimate(qs.partial_sum(values, count), shots=50_000, mitigate=True, seed=0)
     assert holds(result, values[:count].sum())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_zero_sum_is_held_when_the_shots_no_longer_hide_the_bias(seed):
+    problem = qs.partial_sum([1, 2, -3, 1, -1, 4, 2, 1], 5)
+    result = qs.estimate(problem, backend="braket:garnet", shots=10**8, seed=seed)
+    assert result.low < 0 < result.high
+    assert result.half_width < 0.02 * problem.scale
