@@ -42,7 +42,7 @@ def opening():
 `tox -e benchmarks` measures everything here again and rewrites this page; `-- TOPIC` after it does
 one section. The OpenQASM corpus and the Braket capability documents are other people's files, found
 through `QSUM_TEST_DATA`: the circuits are from QASMBench, MQT, Benchpress, Feynman, the OpenQASM
-specification, Qiskit, Microsoft's QDK and goqasm, and the documents from Amazon Braket's examples.
+specification, Qiskit, Microsoft's QDK and itsubaki/qasm, and the documents from Braket's examples.
 Peers run in the same run as we do, so trust ratios before seconds. Every device here is a local
 model.
 
