@@ -1,4 +1,4 @@
-"""A progress bar on standard error, shown only on a terminal and only for slow work."""
+"""Messages on standard error, and a progress bar there for slow work on a terminal."""
 
 import contextlib
 import contextvars
@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 PATIENCE_SECONDS = 0.5
 
 _within_bar = contextvars.ContextVar("within_bar", default=False)
+
+
+def say(message: str) -> None:
+    if sys.stderr is not None:  # Given None, print would use standard output.
+        print(message, file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

@@ -18,9 +18,9 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, all_to_all
 from qsum_ir.errors import InputError, RunError
 from qsum_ir.extras import optional_imports
+from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.runtime.backend import Backend, Counts
 from qsum_ir.runtime.local import DeviceBackend, noisy_model
-from qsum_ir.runtime.simulator import MAX_STATE_QUBITS
 
 # The calibrations of Google's older virtual processors have no CZ, which would run with no error.
 _MODELS = ["willow_pink"]

@@ -9,6 +9,7 @@ import attrs
 from qsum_ir.cli import output
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.inspection import device
+from qsum_ir.progress import say
 from qsum_ir.runtime.catalogue import Family, families
 from qsum_ir.runtime.lookup import open_backend
 
@@ -42,7 +43,7 @@ def devices(name: str | None = None, /, *, save: Path | None = None, json: bool 
     backend = open_backend(name)
     if save is not None:
         output.save(backend.document, save)  # type: ignore[union-attr]
-        output.say(f"Saved {save}. Rehearse on it with --backend braket:{save}")
+        say(f"Saved {save}. Rehearse on it with --backend braket:{save}")
     output.show(device(backend), as_json=json)
 
 

@@ -36,11 +36,6 @@ def show_text(text: str) -> None:
         raise RunError(f"Cannot write to standard output: {error.strerror}.") from error
 
 
-def say(message: str) -> None:
-    if sys.stderr is not None:  # Given None, print would use standard output.
-        print(message, file=sys.stderr, flush=True)
-
-
 def save(text: str, path: Path) -> None:
     """Write a whole file, or leave the old one as it was."""
     try:

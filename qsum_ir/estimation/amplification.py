@@ -20,8 +20,8 @@ from qsum_ir.estimation.reporting import is_sign_known, report, report_no_signal
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.search import MAX_CALLS, Goal, Search, rehearse
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.runtime.simulator import MAX_MINUTES, MAX_STATE_QUBITS, Speed
+from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.runtime.simulator import MAX_MINUTES, Speed
 
 _MAX_JOBS = 100
 _BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30

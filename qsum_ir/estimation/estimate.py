@@ -11,13 +11,14 @@ from qsum_ir.estimation.planning import make_request, require_problem, strategy_
 from qsum_ir.estimation.reporting import issue_warnings, report_exact
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.problems.problem import Problem, overlap_for_reference
 from qsum_ir.runtime.backend import Backend
 from qsum_ir.runtime.budget import require_cap
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.reference import ReferenceBackend
 from qsum_ir.runtime.service import Service
-from qsum_ir.runtime.simulator import MAX_STATE_QUBITS, WIDE_TRUNCATION, Simulator
+from qsum_ir.runtime.simulator import WIDE_TRUNCATION, Simulator
 
 
 def estimate(

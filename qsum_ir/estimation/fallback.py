@@ -36,7 +36,7 @@ class AmplifyOrMitigate:
 
     def __attrs_post_init__(self) -> None:
         if self._is_worth_a_pilot:
-            Amplification(self.request)
+            _ = self._amplification  # Building it refuses a request that is out of reach.
         elif self._shots_wanted > MAX_CALLS:
             raise LimitError(
                 f"Without amplification, the precision {self.request.precision:g} takes about "

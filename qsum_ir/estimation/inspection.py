@@ -7,6 +7,7 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.compiling import compile_job
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.estimation.search import MAX_CALLS
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.problem import Problem, overlap_for_device
@@ -14,8 +15,6 @@ from qsum_ir.runtime.backend import Backend, Experiment, Traits
 from qsum_ir.runtime.budget import require_cap
 from qsum_ir.runtime.local import require_room, traits_of
 from qsum_ir.runtime.lookup import open_backend
-
-MAX_SHOTS = 10**10
 
 
 def device(backend: object) -> Device:
@@ -60,8 +59,8 @@ def sample(
     needs `max_cost`, and keeps the run in the journal, as for `estimate`.
     """
     total = require_int(shots, "shots", minimum=1)
-    if total > MAX_SHOTS:
-        raise LimitError(f"shots is {shown(total)}, past the limit of {MAX_SHOTS:,}. Use fewer.")
+    if total > MAX_CALLS:
+        raise LimitError(f"shots is {shown(total)}, past the limit of {MAX_CALLS:,}. Use fewer.")
     seed = None if seed is None else require_int(seed, "seed", minimum=0)
     require_cap(max_cost)
     runner = open_backend(backend)

@@ -21,6 +21,7 @@ from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.reporting import report, report_no_signal
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.strategy import OneJob
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import single
 from qsum_ir.runtime.backend import Counts
@@ -50,7 +51,7 @@ _EXCLUDES = ("drift", "noise that folding and twirling miss")
 
 
 @attrs.frozen
-class MitigatedSampling:
+class MitigatedSampling(OneJob):
     """Twirled runs of one and of three passes, an echo, and a calibration of the readout.
 
     No circuit depends on the answer. A sum of unknown sign or phase adds Hadamard tests.
@@ -60,9 +61,6 @@ class MitigatedSampling:
 
     def __attrs_post_init__(self) -> None:
         self.forecast()
-
-    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
-        return () if records else self.forecast()[0]
 
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
         shots, each = self.request.shots or 0, self.request.traits.min_shots

@@ -12,7 +12,7 @@ from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.strategy import Strategy
+from qsum_ir.estimation.strategy import OneJob, Strategy
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.runtime import store
 from qsum_ir.runtime.backend import Counts, Experiment
@@ -27,13 +27,10 @@ _Value = TypeVar("_Value")
 
 
 @attrs.frozen
-class PlainCounts:
+class PlainCounts(OneJob):
     """A strategy's shape for one circuit that is run once."""
 
     experiment: Experiment
-
-    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
-        return () if records else self.forecast()[0]
 
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
         return ((Probe("counts", 1, self.experiment.shots),),)

@@ -4,7 +4,6 @@ import collections
 import contextlib
 import math
 import secrets
-import sys
 import time
 import warnings
 from collections.abc import Iterator
@@ -32,6 +31,7 @@ from qsum_ir.estimation.run import (
 from qsum_ir.estimation.strategy import Strategy
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.problem import Problem
+from qsum_ir.progress import say
 from qsum_ir.runtime import store
 from qsum_ir.runtime.backend import Backend, Counts, Experiment
 from qsum_ir.runtime.budget import Quote, approve, require_cap
@@ -100,7 +100,7 @@ def consent(offer: Quote, max_cost: float | None, *, needed: bool) -> float:
     """Show the quote, and return the cap that the user agrees to."""
     cap = approve(offer, max_cost, needed=needed)
     if max_cost is not None or not needed:  # Otherwise the question at the terminal showed it.
-        _say(str(offer))
+        say(str(offer))
     return cap
 
 
@@ -204,7 +204,7 @@ def _wait(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bo
     said, jobs, seconds = "", 0, 0.0
     while (journal := dispatcher.journal).ended != "done":
         if (status := _status(journal)) != said:
-            _say(said := status)
+            say(said := status)
         if len(journal.entries) > jobs:
             jobs, seconds = len(journal.entries), _FIRST_POLL_SECONDS
         time.sleep(seconds)
@@ -242,7 +242,7 @@ def _driving(run_id: str, backend: object, max_cost: float | None) -> Iterator[D
         try:
             yield dispatcher
         except KeyboardInterrupt:
-            _say(f"\n{how} Its tasks stay queued unless you use `qsum runs cancel {run_id}`.")
+            say(f"\n{how} Its tasks stay queued unless you use `qsum runs cancel {run_id}`.")
             raise
         except QsumError as error:
             with contextlib.suppress(QsumError):  # The disk may be the very fault.
@@ -269,7 +269,3 @@ def _status(journal: Journal) -> str:
 
 def _finite(cap: float) -> float | None:
     return None if cap == math.inf else cap
-
-
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)

@@ -14,6 +14,7 @@ from qsum_ir.estimation.records import Probe, Record
 from qsum_ir.estimation.reporting import report, report_no_signal
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.strategy import OneJob
 from qsum_ir.ir.circuit import Circuit
 
 _KINDS = {
@@ -26,16 +27,13 @@ _UNCORRECTED = "Mitigation is off: the interval is for what the device does, err
 
 
 @attrs.frozen
-class Sampling:
+class Sampling(OneJob):
     """One circuit for each unknown part of the amplitude, with a binomial interval."""
 
     request: Request
 
     def __attrs_post_init__(self) -> None:
         self.forecast()
-
-    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
-        return () if records else self.forecast()[0]
 
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
         kinds, shots = _KINDS[self.request.overlap.known], self.request.shots or 0

@@ -1,5 +1,6 @@
 """The shape that every way of estimating shares."""
 
+import abc
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -20,3 +21,13 @@ class Strategy(Protocol):
     def circuit(self, probe: Probe) -> Circuit: ...
 
     def conclude(self, records: Sequence[Record]) -> Estimate: ...
+
+
+class OneJob(abc.ABC):
+    """A strategy that runs the one job of its forecast, whatever the counts say."""
+
+    @abc.abstractmethod
+    def forecast(self) -> tuple[tuple[Probe, ...], ...]: ...
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        return () if records else self.forecast()[0]

@@ -2,14 +2,13 @@
 
 from typing import Any, Protocol
 
-from qsum_ir.checks import require_choice, shown
-from qsum_ir.errors import InputError
+from qsum_ir.checks import require_choice
 from qsum_ir.interop import plugins
 from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.collector import collector_paused
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.lower import decompose
+from qsum_ir.passes.lower import decompose, require_circuit
 
 
 class Exporter(Protocol):
@@ -46,10 +45,6 @@ def exporter_for(target: str) -> Exporter:
 
 @collector_paused()
 def export_with(exporter: Exporter, circuit: Circuit, *, bit_order: BitOrder | None = None) -> Any:
-    if not isinstance(circuit, Circuit):
-        raise InputError(
-            f"Cannot export {shown(circuit)}: it is not a qsum-ir Circuit. "
-            "Convert it with import_circuit first."
-        )
+    require_circuit(circuit, "export")
     wired = reordered(circuit, bit_order, exporter.bit_order)
     return exporter.write(decompose(wired, keep=exporter.supports))

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -88,11 +88,6 @@ def rewrite_blocks(circuit: Circuit, size: int, rewrite: Callable[[Block], Step 
         return circuit
     phase = math.fsum([circuit.global_phase, *phases])
     return Circuit(circuit.num_qubits, operations, global_phase=phase)
-
-
-def is_on_line(operations: Iterable[Operation]) -> bool:
-    """Whether each operation acts on one qubit, or on two neighbours."""
-    return all(max(op.qubits) - min(op.qubits) <= 1 for op in operations)
 
 
 @functools.lru_cache(maxsize=1024)

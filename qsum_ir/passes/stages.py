@@ -13,9 +13,9 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import MultiplexedRotation, Multiplexor
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
+from qsum_ir.synthesis.one_qubit import NEGLIGIBLE
 
 ZERO = np.array([1.0, 0.0])
-NEGLIGIBLE = 1e-13
 
 
 @attrs.frozen(eq=False)

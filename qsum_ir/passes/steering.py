@@ -8,8 +8,8 @@ import numpy as np
 from qsum_ir.ir.gates import Gate, MatrixGate
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, cx
-from qsum_ir.passes.stages import NEGLIGIBLE, Stage
-from qsum_ir.synthesis.one_qubit import preparing
+from qsum_ir.passes.stages import Stage
+from qsum_ir.synthesis.one_qubit import NEGLIGIBLE, preparing
 
 _X, _H = Gate("x").to_matrix(), Gate("h").to_matrix()
 

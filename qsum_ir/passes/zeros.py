@@ -13,10 +13,11 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, X
-from qsum_ir.passes.blocks import Block, is_on_line, rewrite_blocks
+from qsum_ir.passes.blocks import Block, rewrite_blocks
 from qsum_ir.passes.cost import lowered_count
 from qsum_ir.passes.rules import Step, phase_under, placed
 from qsum_ir.synthesis.controlled import conjugated, loose_flip
+from qsum_ir.synthesis.line import is_on_line
 from qsum_ir.synthesis.one_qubit import NEGLIGIBLE, one_qubit_operations, preparing
 from qsum_ir.synthesis.prepare import prepare
 from qsum_ir.synthesis.two_qubit import two_qubit_isometry, two_qubit_state

@@ -8,13 +8,12 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gates import Gate, MatrixGate, Multiplexor
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.runtime.backend import Counts, Experiment, Traits
 
-MAX_STATE_QUBITS = 26
 MAX_MINUTES = 15
 # Past MAX_STATE_QUBITS a simulator holds a matrix product state. Aer's was up to 7e-10 off.
 WIDE_TRUNCATION = 1e-8

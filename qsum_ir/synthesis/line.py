@@ -2,7 +2,7 @@
 
 import collections
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 
@@ -11,6 +11,11 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, cx, single
 
 _LOOKAHEAD = 8
+
+
+def is_on_line(operations: Iterable[Operation]) -> bool:
+    """Whether each operation acts on one qubit, or on two neighbours."""
+    return all(max(op.qubits) - min(op.qubits) <= 1 for op in operations)
 
 
 def route_on_line(circuit: Circuit) -> Circuit:

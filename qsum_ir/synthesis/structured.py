@@ -8,7 +8,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import single
 from qsum_ir.synthesis.dense import prepare_dense
-from qsum_ir.synthesis.line import route_on_line
+from qsum_ir.synthesis.line import is_on_line, route_on_line
 from qsum_ir.synthesis.prefix import prepare_blocks
 from qsum_ir.synthesis.prepare import Preparation, prepare
 from qsum_ir.vectors.blocks import Blocks
@@ -41,7 +41,7 @@ def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
             return Preparation(below.circuit.then(raised), below.error + above.error)
         case Prepared(circuit, lower):
-            routed = connectivity == "line" and not _is_on_line(circuit)
+            routed = connectivity == "line" and not is_on_line(circuit.operations)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
     return _prepare_numbers(form.vector, connectivity, tolerance)
 
@@ -118,10 +118,6 @@ def _raised(circuit: Circuit, bottom: int, width: int) -> Circuit:
     if not bottom and circuit.num_qubits == width:
         return circuit
     return circuit.on(range(bottom, bottom + circuit.num_qubits), num_qubits=width)
-
-
-def _is_on_line(circuit: Circuit) -> bool:
-    return all(max(op.qubits) - min(op.qubits) <= 1 for op in circuit.operations)
 
 
 def _trailing_zeros(number: int) -> int:
