@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.interop.exporting import Exporter, export_with, exporter_for
 from qsum_ir.interop.wires import BitOrder, reordered
@@ -15,6 +14,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.matrices import DEFINITIONS, Array
 from qsum_ir.ir.operation import Operation, cx, single
+from qsum_ir.support.checks import shown
 
 __all__ = ["check_exporter"]
 

@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 
 from qsum_braket.native import DIALECT, GATES
-from qsum_ir.checks import MAX_QUBITS, shown
 from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
 from qsum_ir.devices.translation import ENTANGLERS, drive_of
 from qsum_ir.errors import InputError
+from qsum_ir.support.checks import MAX_QUBITS, shown
 
 Document = Mapping[str, Any]
 

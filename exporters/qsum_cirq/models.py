@@ -13,14 +13,14 @@ from qsum_cirq.describe import describe
 from qsum_cirq.native import DIALECT, GATES, read_counts, write
 from qsum_cirq.noise import channels_of, tabulated
 from qsum_cirq.simulator import CirqBackend
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, all_to_all
 from qsum_ir.errors import InputError, RunError
-from qsum_ir.extras import optional_imports
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.runtime.backend import Backend, Counts
 from qsum_ir.runtime.local import DeviceBackend, noisy_model
+from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir.support.extras import optional_imports
 
 # The calibrations of Google's older virtual processors have no CZ, which would run with no error.
 _MODELS = ["willow_pink"]

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.support.checks import did_you_mean, shown
 from qsum_openqasm.tokens import Cursor
 
 MAX_TERMS = 200

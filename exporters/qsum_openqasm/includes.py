@@ -2,8 +2,8 @@
 
 from pathlib import Path, PureWindowsPath
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
+from qsum_ir.support.checks import shown
 from qsum_openqasm.standard import HEADERS
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from qsum_ir.checks import MAX_OPERATIONS
 from qsum_ir.interop.fragments import require_operations
+from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_openqasm.expansion import KnownGate
 from qsum_openqasm.expressions import Values, integer, names_in, number, substituted
 from qsum_openqasm.operands import Wires, inclusive_range, members

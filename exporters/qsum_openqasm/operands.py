@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from qsum_ir.checks import MAX_QUBITS, did_you_mean, shown
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.support.checks import MAX_QUBITS, did_you_mean, shown
 from qsum_openqasm import expressions
 from qsum_openqasm.expressions import Expression, Values, integer
 from qsum_openqasm.statements import Operand, Range, Selection

@@ -14,14 +14,14 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, all_to_all
 from qsum_ir.errors import InputError, RunError
-from qsum_ir.extras import optional_imports
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.runtime.backend import Backend, Counts
 from qsum_ir.runtime.local import DeviceBackend, noisy_model
+from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir.support.extras import optional_imports
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import DIALECT, read_counts, write

@@ -7,7 +7,6 @@ import attrs
 from cyclopts import Group, Parameter
 
 import qsum_ir as qs
-from qsum_ir.checks import require_choice
 from qsum_ir.cli.files import parse_circuit
 from qsum_ir.cli.options import (
     WHOLE,
@@ -22,7 +21,8 @@ from qsum_ir.cli.options import (
 from qsum_ir.cli.output import save, show_text
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.text import read_bytes
-from qsum_ir.interop import plugins
+from qsum_ir.support import entry_points
+from qsum_ir.support.checks import require_choice
 
 _Format = Annotated[str, Parameter(metavar="FORMAT")]
 
@@ -103,7 +103,7 @@ def convert(
 
 
 def _write(circuit: qs.Circuit, target: str, writing: WriteOptions) -> None:
-    target = require_choice(target, "format", ["text", "json", *plugins.names("exporters")])
+    target = require_choice(target, "format", ["text", "json", *entry_points.names("exporters")])
     if writing.optimize:
         circuit = qs.optimize(circuit)
     if writing.lower:

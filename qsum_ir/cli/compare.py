@@ -17,7 +17,7 @@ from qsum_ir.comparison import executors, folder
 from qsum_ir.comparison.result import Comparison
 from qsum_ir.errors import InputError, RunError
 from qsum_ir.problems.sums import partial_sum
-from qsum_ir.progress import say
+from qsum_ir.support.progress import say
 
 
 def _several(metavar: str) -> Parameter:

@@ -9,9 +9,9 @@ import attrs
 from qsum_ir.cli import output
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.inspection import device
-from qsum_ir.progress import say
 from qsum_ir.runtime.catalogue import Family, families
 from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.support.progress import say
 
 _HEADINGS = {
     "simulator": "Ideal simulators",

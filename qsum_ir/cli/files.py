@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from qsum_ir.cli.options import WHOLE, BitOrder, Flag
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.hints import Decimal, Delimiter, Hints
-from qsum_ir.inputs.tables import holds_circuit, parse_values
+from qsum_ir.inputs.tables.options import Decimal, Delimiter, Hints
+from qsum_ir.inputs.tables.read import holds_circuit, parse_values
 from qsum_ir.inputs.text import STANDARD_INPUT, read_bytes, source_name
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from importlib import metadata
 
 from cyclopts import App, CycloptsError, Parameter
 
-from qsum_ir.checks import require_choice
 from qsum_ir.errors import InputError, QsumError, QsumWarning
-from qsum_ir.progress import say
+from qsum_ir.support.checks import require_choice
+from qsum_ir.support.progress import say
 
 RUN_FAILED = 1
 BAD_INPUT = 2

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 import attrs
 from cyclopts import Group, Parameter, Token
 
-from qsum_ir.checks import MAX_QUBITS, shown
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.support.checks import MAX_QUBITS, shown
 
 _TERM = re.compile(
     r"(?P<sign>^|[+-])\s*(?:(?P<prefixed>0x[0-9a-f]+|0b[01]+)"

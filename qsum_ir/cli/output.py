@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from qsum_ir.errors import InputError, RunError
-from qsum_ir.storage import write_atomically
+from qsum_ir.support.storage import write_atomically
 
 
 class Result(Protocol):

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias, TypeVar
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
+from qsum_ir.support.checks import shown
 
 Kind: TypeAlias = Literal["simulator", "model", "device"]
 Status: TypeAlias = Literal["done", "no signal", "refused", "failed", "waiting"]

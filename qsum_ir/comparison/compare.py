@@ -12,7 +12,6 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.checks import require_int, shown
 from qsum_ir.comparison import cloud, folder
 from qsum_ir.comparison.cell import Cell, Key, key_of, united
 from qsum_ir.comparison.entrants import choose_cases, open_entrants
@@ -22,8 +21,9 @@ from qsum_ir.comparison.trials import Settings, Trial, lay_out
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.estimation.options import checked_options, require_switch
 from qsum_ir.estimation.quoting import free_quote
-from qsum_ir.progress import progress
 from qsum_ir.runtime.budget import Quote, require_cap
+from qsum_ir.support.checks import require_int, shown
+from qsum_ir.support.progress import progress
 
 # With a tenth of this, it is the luck of the shots that decides which model stays within 1%.
 SHOTS = 1_000_000

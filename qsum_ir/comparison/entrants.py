@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.comparison.cell import Kind, digest, require_name
 from qsum_ir.comparison.suite import FAMILIES, WIDTHS, Case, built_in
 from qsum_ir.devices.device import Device
@@ -18,6 +17,7 @@ from qsum_ir.problems.sums import partial_sum
 from qsum_ir.runtime.backend import Backend
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.service import Service
+from qsum_ir.support.checks import shown
 
 BACKENDS = ("qiskit", "cirq", "braket", "qiskit:fake_fez", "cirq:willow_pink", "braket:garnet")
 

@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 
-from qsum_ir.checks import require_int, shown
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.extras import optional_imports
+from qsum_ir.support.checks import require_int, shown
+from qsum_ir.support.extras import optional_imports
 
 CONNECT_SECONDS = 10
 

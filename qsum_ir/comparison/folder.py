@@ -12,12 +12,12 @@ from typing import Any
 
 import filelock
 
-from qsum_ir.checks import shown
 from qsum_ir.comparison import documents
 from qsum_ir.comparison.cell import Cell, key_of
 from qsum_ir.comparison.documents import Contents
 from qsum_ir.errors import InputError, QsumError, RunError
-from qsum_ir.storage import write_atomically
+from qsum_ir.support.checks import shown
+from qsum_ir.support.storage import write_atomically
 
 JSON, CSV, HTML = "comparison.json", "comparison.csv", "comparison.html"
 LOG = "comparison.partial.jsonl"

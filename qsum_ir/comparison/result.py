@@ -7,14 +7,14 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.comparison import documents, folder, wording
 from qsum_ir.comparison.cell import Cell, key_of, united
 from qsum_ir.comparison.documents import Contents
 from qsum_ir.comparison.standings import Standing, standings_of
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.options import require_switch
-from qsum_ir.extras import optional_imports
+from qsum_ir.support.checks import shown
+from qsum_ir.support.extras import optional_imports
 
 
 @attrs.frozen(repr=False)

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_DENSE_QUBITS, require_choice, require_int, shown
 from qsum_ir.errors import LimitError
 from qsum_ir.problems.cdf import cdf
 from qsum_ir.problems.integral import integral
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.state import State
 from qsum_ir.problems.sums import partial_sum
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_choice, require_int, shown
 
 WIDTHS = (3, 5, 7, 9)
 MAX_WIDTH = 40

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
-from qsum_ir.checks import MAX_OPERATIONS
 from qsum_ir.devices.compiling import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.circuits import ProbeCircuits
@@ -22,6 +21,7 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.search import MAX_CALLS, Goal, Search, rehearse
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.runtime.simulator import MAX_MINUTES, Speed
+from qsum_ir.support.checks import MAX_OPERATIONS
 
 _MAX_JOBS = 100
 _BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30

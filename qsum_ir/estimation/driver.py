@@ -9,8 +9,8 @@ from qsum_ir.errors import LimitError, RunError
 from qsum_ir.estimation.records import Record
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.strategy import Strategy
-from qsum_ir.progress import progress
 from qsum_ir.runtime.backend import Backend, Experiment
+from qsum_ir.support.progress import progress
 
 
 def drive(

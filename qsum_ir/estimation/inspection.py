@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from qsum_ir.checks import require_int, shown
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.compiling import compile_job
 from qsum_ir.devices.device import Device
@@ -15,6 +14,7 @@ from qsum_ir.runtime.backend import Backend, Experiment, Traits
 from qsum_ir.runtime.budget import require_cap
 from qsum_ir.runtime.local import require_room, traits_of
 from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.support.checks import require_int, shown
 
 
 def device(backend: object) -> Device:

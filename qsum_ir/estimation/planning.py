@@ -3,7 +3,6 @@
 import secrets
 from typing import Any
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplification import Amplification
 from qsum_ir.estimation.fallback import AmplifyOrMitigate
@@ -16,6 +15,7 @@ from qsum_ir.estimation.strategy import Strategy
 from qsum_ir.problems.problem import Problem, overlap_for_device
 from qsum_ir.runtime.backend import Traits
 from qsum_ir.runtime.local import require_room
+from qsum_ir.support.checks import shown
 
 
 def make_request(problem: Problem, backend_name: str, traits: Traits, **options: Any) -> Request:

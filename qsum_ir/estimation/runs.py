@@ -31,7 +31,6 @@ from qsum_ir.estimation.run import (
 from qsum_ir.estimation.strategy import Strategy
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.problem import Problem
-from qsum_ir.progress import say
 from qsum_ir.runtime import store
 from qsum_ir.runtime.backend import Backend, Counts, Experiment
 from qsum_ir.runtime.budget import Quote, approve, require_cap
@@ -39,6 +38,7 @@ from qsum_ir.runtime.dispatch import Dispatcher
 from qsum_ir.runtime.journal import Journal
 from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.runtime.service import Service
+from qsum_ir.support.progress import say
 
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0
 _ZERO = "The values or the weights are all zero, so the answer is 0 and nothing needs to run."

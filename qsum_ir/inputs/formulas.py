@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.inputs.functions import CONSTANTS, FUNCTIONS, OPERATORS
+from qsum_ir.support.checks import did_you_mean, shown
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 150

@@ -5,8 +5,8 @@ import os
 import sys
 from pathlib import Path
 
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.support.checks import did_you_mean, shown
 
 MAX_FILE_BYTES = 1 << 29
 STANDARD_INPUT = "-"

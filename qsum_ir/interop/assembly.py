@@ -7,12 +7,12 @@ from typing import Any, NoReturn
 
 import attrs
 
-from qsum_ir.checks import require_width
 from qsum_ir.errors import InputError
 from qsum_ir.interop.fragments import Fragment, require_operations
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
+from qsum_ir.support.checks import require_width
 
 
 @attrs.define

@@ -2,13 +2,13 @@
 
 from typing import Any, Protocol
 
-from qsum_ir.checks import require_choice
-from qsum_ir.interop import plugins
 from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.collector import collector_paused
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.lower import decompose, require_circuit
+from qsum_ir.support import entry_points
+from qsum_ir.support.checks import require_choice
+from qsum_ir.support.gc_pause import collector_paused
 
 
 class Exporter(Protocol):
@@ -38,8 +38,8 @@ def export(circuit: Circuit, target: str, *, bit_order: BitOrder | None = None) 
 
 
 def exporter_for(target: str) -> Exporter:
-    name = require_choice(target, "target", plugins.names("exporters"))
-    exporter: Exporter = plugins.load("exporters", name)()
+    name = require_choice(target, "target", entry_points.names("exporters"))
+    exporter: Exporter = entry_points.load("exporters", name)()
     return exporter
 
 

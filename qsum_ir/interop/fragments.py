@@ -8,12 +8,12 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_OPERATIONS, require_real
 from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.ir import arrays
 from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, single
+from qsum_ir.support.checks import MAX_OPERATIONS, require_real
 
 MAX_DENSE_GATE_QUBITS = 10
 

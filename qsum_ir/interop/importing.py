@@ -5,14 +5,14 @@ import re
 from pathlib import Path
 from typing import Any, Protocol
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.interop import plugins
 from qsum_ir.interop.assembly import located
 from qsum_ir.interop.texts import Text
 from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.collector import collector_paused
+from qsum_ir.support import entry_points
+from qsum_ir.support.checks import shown
+from qsum_ir.support.gc_pause import collector_paused
 
 _JSON = re.compile(r"\s*\{")
 # Every OpenQASM statement holds a semicolon or a brace.
@@ -79,9 +79,9 @@ def _stored(text: Text) -> Circuit:
 
 def _importer_for(source: object) -> Importer:
     if isinstance(source, Text):
-        found = plugins.load("importers", "openqasm")
+        found = entry_points.load("importers", "openqasm")
     else:
-        found = next(plugins.load_for("importers", source), None)
+        found = next(entry_points.load_for("importers", source), None)
     if found is None:
         raise InputError(
             f"Cannot import {shown(source)}, of type {type(source).__name__}. Pass a Qiskit, Cirq "

@@ -2,8 +2,8 @@
 
 from typing import Literal, TypeAlias
 
-from qsum_ir.checks import require_choice
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.support.checks import require_choice
 
 BitOrder: TypeAlias = Literal["little", "big"]
 _BIT_ORDERS: tuple[BitOrder, ...] = ("little", "big")

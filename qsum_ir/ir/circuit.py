@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_QUBITS, require_int, require_real, shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir import arrays, dag, drawing, serial
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, as_qubits, single
+from qsum_ir.support.checks import MAX_QUBITS, require_int, require_real, shown
 
 MAX_MATRIX_QUBITS = 12
 MAX_STATE_QUBITS = 26

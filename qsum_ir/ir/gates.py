@@ -7,9 +7,9 @@ from typing import Any, Self, TypeAlias
 import attrs
 import numpy as np
 
-from qsum_ir.checks import require_choice, shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.matrices import DEFINITIONS, Array
+from qsum_ir.support.checks import require_choice, shown
 
 UNITARITY_TOLERANCE = 1e-8
 LARGEST_TAME_ANGLE = 1e3

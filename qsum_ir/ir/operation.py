@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gates import AnyGate, Gate
+from qsum_ir.support.checks import shown
 
 
 def as_qubits(values: Iterable[int]) -> tuple[int, ...]:

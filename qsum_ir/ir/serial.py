@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from qsum_ir.checks import MAX_OPERATIONS, require_int, require_real
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
-from qsum_ir.storage import Format
+from qsum_ir.support.checks import MAX_OPERATIONS, require_int, require_real
+from qsum_ir.support.storage import Format
 
 FORMAT = Format("circuit", version=1)
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from qsum_ir.checks import require_int
 from qsum_ir.errors import InputError
 from qsum_ir.problems.operands import is_data
 from qsum_ir.problems.problem import Problem, classical_value, make_problem
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.problems.sums import partial_sum, share_tolerance
+from qsum_ir.support.checks import require_int
 from qsum_ir.vectors.families import piecewise
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.terms import Term

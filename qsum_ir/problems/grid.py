@@ -9,10 +9,10 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from qsum_ir.checks import require_real, shown
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import parse_formula
 from qsum_ir.ir.matrices import Array
+from qsum_ir.support.checks import require_real, shown
 from qsum_ir.vectors.values import real_if_possible
 
 # How a function of one number, such as math.sin, fails on an array or outside its domain.

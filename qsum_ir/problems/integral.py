@@ -5,13 +5,13 @@ from fractions import Fraction
 
 from numpy.typing import ArrayLike
 
-from qsum_ir.checks import require_choice, require_real, require_width, shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.matrices import Array
 from qsum_ir.problems.grid import Grid, require_function
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.quadrature import RULES, quadrature
 from qsum_ir.problems.state import Loading, State
+from qsum_ir.support.checks import require_choice, require_real, require_width, shown
 from qsum_ir.synthesis.options import require_method, require_tolerance
 from qsum_ir.vectors.forms import Piecewise
 

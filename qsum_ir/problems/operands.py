@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.interop.wires import BitOrder
 from qsum_ir.problems.state import State, prepared
+from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import from_values
 from qsum_ir.vectors.weights import Weights
 

@@ -5,12 +5,12 @@ import math
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_DENSE_QUBITS, made_by
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, X
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by
 from qsum_ir.synthesis.line import route_on_line
 from qsum_ir.synthesis.options import require_connectivity
 from qsum_ir.synthesis.structured import UNFITTED

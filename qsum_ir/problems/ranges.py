@@ -1,9 +1,9 @@
 """The sum of a range of a state's values."""
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.sums import share_tolerance
+from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import interval
 
 

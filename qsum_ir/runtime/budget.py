@@ -8,9 +8,9 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.checks import require_real, shown
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.runtime.tariff import dollars, rounded_up, total
+from qsum_ir.support.checks import require_real, shown
 
 # A yes to an estimate approves this much of it, so that a run a little dearer still finishes.
 _HEADROOM = 1.5

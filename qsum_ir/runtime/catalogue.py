@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import attrs
 
 from qsum_ir.errors import MissingDependencyError
-from qsum_ir.interop import plugins
+from qsum_ir.support import entry_points
 
 _CLOUD = {"aws": "aws:NAME_OR_ARN", "ibm": "ibm:NAME", "google": "google:PROJECT/PROCESSOR"}
 
@@ -23,9 +23,9 @@ class Family:
 
 def families() -> Iterator[Family]:
     """A provider lists its local models if its module has a function `list_models`."""
-    for name in plugins.names("simulators"):
+    for name in entry_points.names("simulators"):
         yield Family("simulator", (name,), _missing("simulators", name))
-    for prefix in plugins.names("providers"):
+    for prefix in entry_points.names("providers"):
         if prefix in _CLOUD:
             yield Family("cloud", (_CLOUD[prefix],), _missing("providers", prefix))
         else:
@@ -34,7 +34,7 @@ def families() -> Iterator[Family]:
 
 def _models(prefix: str) -> Family:
     try:
-        module = inspect.getmodule(plugins.load("providers", prefix))
+        module = inspect.getmodule(entry_points.load("providers", prefix))
         models = getattr(module, "list_models", lambda: ["DEVICE"])()
     except MissingDependencyError as error:
         return Family("model", (f"{prefix}:DEVICE",), str(error))
@@ -43,7 +43,7 @@ def _models(prefix: str) -> Family:
 
 def _missing(group: str, name: str) -> str | None:
     try:
-        plugins.load(group, name)
+        entry_points.load(group, name)
     except MissingDependencyError as error:
         return str(error)
     return None

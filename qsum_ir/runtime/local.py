@@ -13,9 +13,9 @@ from qsum_ir.devices.compiling import compile_job, elementary
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.progress import progress
 from qsum_ir.runtime.backend import Backend, Counts, Experiment, Traits
 from qsum_ir.runtime.simulator import MAX_MINUTES, draw
+from qsum_ir.support.progress import progress
 
 Run: TypeAlias = Callable[[Sequence[CompiledCircuit], int, np.random.Generator], Sequence[Counts]]
 """Runs circuits with the same shots for each."""

@@ -2,11 +2,11 @@
 
 from typing import cast
 
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.errors import InputError
-from qsum_ir.interop import plugins
 from qsum_ir.runtime.backend import Backend
 from qsum_ir.runtime.service import Service
+from qsum_ir.support import entry_points
+from qsum_ir.support.checks import did_you_mean, shown
 
 
 def open_backend(backend: object) -> Backend | Service:
@@ -14,7 +14,7 @@ def open_backend(backend: object) -> Backend | Service:
         return _named(backend)
     if isinstance(backend, Backend | Service):
         return backend
-    for adopt in plugins.load_for("adapters", backend):
+    for adopt in entry_points.load_for("adapters", backend):
         if (adopted := adopt(backend)) is not None:
             return cast(Backend | Service, adopted)
     raise InputError(
@@ -24,12 +24,12 @@ def open_backend(backend: object) -> Backend | Service:
 
 
 def _named(name: str) -> Backend | Service:
-    simulators, providers = plugins.names("simulators"), plugins.names("providers")
+    simulators, providers = entry_points.names("simulators"), entry_points.names("providers")
     prefix, _, device = name.partition(":")
     if name in simulators:
-        return cast(Backend, plugins.load("simulators", name)())
+        return cast(Backend, entry_points.load("simulators", name)())
     if prefix in providers and device:
-        return cast(Backend | Service, plugins.load("providers", prefix)(device))
+        return cast(Backend | Service, entry_points.load("providers", prefix)(device))
     choices = simulators + [f"{provider}:DEVICE" for provider in providers]
     near = [f"{provider}:{device}" for provider in providers] if device else choices
     raise InputError(

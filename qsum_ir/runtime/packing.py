@@ -10,8 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.support.checks import shown
 
 MAX_TASKS = 1000
 _SHOT_COUNTS_TRIED = 6

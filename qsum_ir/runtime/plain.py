@@ -8,9 +8,9 @@ from typing import Any
 
 import cattrs
 
-from qsum_ir.checks import shown
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.runtime.backend import Counts
+from qsum_ir.support.checks import shown
 
 
 def _only(*kinds: type) -> Callable[[Any, type], Any]:

@@ -5,12 +5,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from qsum_ir.checks import MAX_DENSE_VALUES, MAX_QUBITS
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.runtime import statevector
 from qsum_ir.runtime.backend import Counts, Experiment, Traits
 from qsum_ir.runtime.simulator import draw
+from qsum_ir.support.checks import MAX_DENSE_VALUES, MAX_QUBITS
 from qsum_ir.vectors import evolution
 from qsum_ir.vectors.train import MAX_ENTRIES, TensorTrain
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import filelock
 import platformdirs
 
-from qsum_ir.checks import did_you_mean, shown
 from qsum_ir.errors import InputError, QsumWarning, RunError
 from qsum_ir.runtime.journal import Journal
 from qsum_ir.runtime.plain import UNREADABLE, from_plain, to_plain
-from qsum_ir.storage import Format, write_atomically
+from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir.support.storage import Format, write_atomically
 
 FORMAT = Format("run", version=1)
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsum_ir.checks import MAX_OPERATIONS
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation, cx
-from qsum_ir.progress import progress
+from qsum_ir.support.checks import MAX_OPERATIONS
+from qsum_ir.support.progress import progress
 from qsum_ir.synthesis.multiplexors import Selection, steering_cost
 from qsum_ir.synthesis.steps import Step, assemble, undone
 from qsum_ir.vectors.train import svd

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from qsum_ir.checks import require_choice, require_real
 from qsum_ir.errors import InputError
+from qsum_ir.support.checks import require_choice, require_real
 
 
 def require_connectivity(value: Any) -> str:

@@ -5,10 +5,10 @@ import math
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS
 from qsum_ir.synthesis.budget import Budget, plan
 from qsum_ir.synthesis.compression import find_trains, unentangled
 from qsum_ir.synthesis.dense import dense_cost, prepare_dense

@@ -13,7 +13,7 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.matrices import Array
-from qsum_ir.progress import progress
+from qsum_ir.support.progress import progress
 from qsum_ir.synthesis.budget import Budget
 from qsum_ir.synthesis.isometries import clear_exactly, exact_cost
 from qsum_ir.synthesis.ladders import MAX_FITTED_WIDTH, Search, block_cost, generic_length

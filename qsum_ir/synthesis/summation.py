@@ -2,9 +2,9 @@
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.support.checks import shown
 from qsum_ir.synthesis.options import require_connectivity, require_method, require_tolerance
 from qsum_ir.synthesis.paper import paper_circuit
 from qsum_ir.synthesis.prepare import Preparation

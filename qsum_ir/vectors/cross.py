@@ -17,7 +17,7 @@ import numpy as np
 
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.matrices import Array
-from qsum_ir.progress import progress
+from qsum_ir.support.progress import progress
 from qsum_ir.vectors.automaton import Automaton
 from qsum_ir.vectors.scaled import ONE, Scaled, normalized
 from qsum_ir.vectors.train import TensorTrain

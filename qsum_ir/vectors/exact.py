@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
+from qsum_ir.support.checks import shown
 from qsum_ir.vectors.scaled import ONE, Scaled
 
 _GUARD_BITS = 64

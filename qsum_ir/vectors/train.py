@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.checks import MAX_DENSE_QUBITS
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.matrices import Array
+from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, normalized
 
 MAX_ENTRIES = 1 << 25

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir import progress
+from qsum_ir.support import progress
 from qsum_ir.synthesis import fitting, ladders
 from qsum_ir.synthesis.prepare import prepare
 from qsum_ir.vectors.train import TensorTrain

@@ -9,10 +9,16 @@ from typing import Any
 import attrs
 from numpy.typing import NDArray
 
-from qsum_ir.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, did_you_mean, shown
 from qsum_ir.errors import InputError, LimitError, QsumWarning
-from qsum_ir.inputs.hints import Decimal, Hints
-from qsum_ir.inputs.numerals import DECIMALS, BadCellError, is_missing, is_number, parse_cells
+from qsum_ir.inputs.tables.numerals import (
+    DECIMALS,
+    BadCellError,
+    is_missing,
+    is_number,
+    parse_cells,
+)
+from qsum_ir.inputs.tables.options import Decimal, Hints
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, did_you_mean, shown
 
 MAX_COLUMNS = 1 << 14
 _INDEX_NAME = re.compile(

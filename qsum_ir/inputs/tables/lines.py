@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.checks import MAX_DENSE_VALUES, require_int
-from qsum_ir.inputs.columns import require_count
-from qsum_ir.inputs.hints import Hints
-from qsum_ir.inputs.numerals import SPREADSHEET_ERROR
+from qsum_ir.inputs.tables.columns import require_count
+from qsum_ir.inputs.tables.numerals import SPREADSHEET_ERROR
+from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.support.checks import MAX_DENSE_VALUES, require_int
 
 _ROOM_FOR_COMMENTS = 1 << 16
 _SPACE = r"(?:[^\S\n]|\u200b)"

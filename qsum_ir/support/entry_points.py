@@ -6,7 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from qsum_ir.errors import InputError
-from qsum_ir.extras import optional_imports
+from qsum_ir.support.extras import optional_imports
 
 # These need more than the first package that they fail to import.
 _WHOLE_EXTRA = {"ibm": "ibm", "google": "google"}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.inputs.hints import Decimal
+from qsum_ir.inputs.tables.options import Decimal
 
 DECIMALS: tuple[Decimal, ...] = ("point", "comma")
 # What spreadsheets write for a failed formula, in any language: #N/A, #DIV/0!, #WERT!, #NAME?

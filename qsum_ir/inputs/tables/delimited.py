@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.inputs.columns import Column, choose_column, read_cells, require_count
-from qsum_ir.inputs.delimiters import NONE, SPACE, WIDE_SPACE, find_delimiter, splitter
-from qsum_ir.inputs.hints import Decimal, Hints
-from qsum_ir.inputs.lines import Lines, split_lines
-from qsum_ir.inputs.margins import Grid, find_end, find_header
-from qsum_ir.inputs.numerals import is_name, is_number, marks_in_use
+from qsum_ir.inputs.tables.columns import Column, choose_column, read_cells, require_count
+from qsum_ir.inputs.tables.delimiters import NONE, SPACE, WIDE_SPACE, find_delimiter, splitter
+from qsum_ir.inputs.tables.headers import Grid, find_end, find_header
+from qsum_ir.inputs.tables.lines import Lines, split_lines
+from qsum_ir.inputs.tables.numerals import is_name, is_number, marks_in_use
+from qsum_ir.inputs.tables.options import Decimal, Hints
+from qsum_ir.support.checks import shown
 
 # As NumPy, Python and MATLAB print a vector.
 _LIST = re.compile(

@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 
 import attrs
 
-from qsum_ir.checks import shown
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.columns import Column
-from qsum_ir.inputs.hints import Hints
-from qsum_ir.inputs.lines import Lines
-from qsum_ir.inputs.numerals import is_name, is_number, readings
+from qsum_ir.inputs.tables.columns import Column
+from qsum_ir.inputs.tables.lines import Lines
+from qsum_ir.inputs.tables.numerals import is_name, is_number, readings
+from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.support.checks import shown
 
 SPACE, WIDE_SPACE, NONE = " ", "  ", ""
 _NAMED = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACE, "none": NONE}

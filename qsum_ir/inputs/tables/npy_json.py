@@ -11,16 +11,16 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from qsum_ir.checks import MAX_DENSE_VALUES, shown
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.inputs.columns import (
+from qsum_ir.inputs.tables.columns import (
     Column,
     choose_column,
     read_cells,
     require_count,
     require_narrow,
 )
-from qsum_ir.inputs.hints import Hints
+from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
 
 MAX_JSON_ITEMS = 2 * MAX_DENSE_VALUES
 _SAMPLE_ROWS = 20

@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qsum_ir.checks import MAX_DENSE_VALUES
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
-from qsum_ir.inputs.hints import Hints
-from qsum_ir.inputs.tables import parse_values
+from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.inputs.tables.read import parse_values
 from qsum_ir.inputs.text import read_bytes
+from qsum_ir.support.checks import MAX_DENSE_VALUES
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,9 +8,9 @@ from numpy.lib.format import MAGIC_PREFIX
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.documents import read_json, read_npy
-from qsum_ir.inputs.hints import Hints
-from qsum_ir.inputs.sheets import read_sheet
+from qsum_ir.inputs.tables.delimited import read_sheet
+from qsum_ir.inputs.tables.npy_json import read_json, read_npy
+from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.inputs.text import decode
 
 _CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3")

@@ -1,0 +1,1 @@
+"""Data files, in whichever format and dialect, as arrays."""
