@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError
+from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.interop.exporting import Exporter, export_with, exporter_for
-from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.matrices import DEFINITIONS, Array
 from qsum_ir.ir.operation import Operation, cx, single
 from qsum_ir.support.checks import shown
 

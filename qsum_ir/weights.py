@@ -1,7 +1,7 @@
 """Weights for `weighted_sum` and `sum_circuit`: vectors of 2^num_qubits entries, never dense."""
 
-from qsum_ir.interop.wires import BitOrder
-from qsum_ir.problems.operands import as_weights, weights_of_circuit
+from qsum_ir.interop.bit_order import BitOrder
+from qsum_ir.problems.coercion import as_weights, weights_of_circuit
 from qsum_ir.support.checks import require_width
 from qsum_ir.vectors.composites import kron_of
 from qsum_ir.vectors.families import (

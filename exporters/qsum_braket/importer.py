@@ -10,9 +10,9 @@ from braket.circuits.measure import Measure
 from scipy.linalg import fractional_matrix_power
 
 from qsum_braket.exporter import GATES
-from qsum_ir.interop import assembly
-from qsum_ir.interop.assembly import Assembler
-from qsum_ir.interop.fragments import Fragment, applied, from_matrix, require_operations
+from qsum_ir.interop import builder
+from qsum_ir.interop.builder import Assembler
+from qsum_ir.interop.modifiers import Fragment, applied, from_matrix, require_operations
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 
@@ -27,13 +27,13 @@ class BraketImporter:
     bit_order = "big"
 
     def read(self, source: Any) -> Circuit:
-        assembly.require_circuit(source, circuits.Circuit)
+        builder.require_circuit(source, circuits.Circuit)
         instructions = source.instructions
         require_operations(len(instructions))
         # `qubits` leaves out the controls of a global phase.
         qubits = set(source.qubits).union(*(instruction.control for instruction in instructions))
         wires = {qubit: wire for wire, qubit in enumerate(sorted(qubits))}
-        width = assembly.require_qubits(len(wires))
+        width = builder.require_qubits(len(wires))
         assembler = Assembler()
         with assembler.locating_errors():
             for index, instruction in enumerate(instructions):
@@ -51,11 +51,11 @@ def _add(instruction: Any, wires: Mapping[Any, int], assembler: Assembler) -> No
     if isinstance(operator, Measure) or operator.name == "MeasureFF":
         assembler.measure(targets)
     elif operator.name == "CCPRx":
-        assembly.refuse_condition(operator.name)
+        builder.refuse_condition(operator.name)
     elif isinstance(operator, circuits.Noise):
-        assembly.refuse_noise(operator.name)
+        builder.refuse_noise(operator.name)
     elif not isinstance(operator, circuits.Gate) or isinstance(operator, gates.PulseGate):
-        assembly.refuse_opaque(operator.name)
+        builder.refuse_opaque(operator.name)
     else:
         # The simulator pairs controls and states in order; `to_unitary` reverses them.
         controls = [wires[qubit] for qubit in instruction.control]
@@ -78,12 +78,12 @@ def _gate(gate: Any, targets: Sequence[int]) -> Fragment:
     try:
         matrix = gate.to_matrix()
     except NotImplementedError:
-        assembly.refuse_opaque(gate.name)
+        builder.refuse_opaque(gate.name)
     return from_matrix(matrix, targets[::-1])  # The first target is the matrix's top bit.
 
 
 def _bound(angle: Any) -> float:
     expression = angle.expression if isinstance(angle, circuits.FreeParameterExpression) else angle
     if symbols := getattr(expression, "free_symbols", ()):
-        assembly.refuse_unbound(map(str, symbols), "Give it a value with make_bound_circuit.")
+        builder.refuse_unbound(map(str, symbols), "Give it a value with make_bound_circuit.")
     return float(expression)

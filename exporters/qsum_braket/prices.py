@@ -4,7 +4,7 @@ import functools
 import math
 
 from qsum_braket.describe import Document
-from qsum_ir.devices.compiling import elementary
+from qsum_ir.devices.pipeline import elementary
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.runtime.tariff import Tariff
 

@@ -12,7 +12,7 @@ from qsum_braket.exporter import GATES, BraketExporter
 from qsum_ir.interop.exporting import export_with
 from qsum_ir.interop.rotations import as_rotations
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.lower import decompose
 from qsum_ir.runtime.simulator import Simulator, Speed

@@ -7,9 +7,9 @@ import cirq
 
 from qsum_cirq.library import reader_for
 from qsum_ir.errors import InputError
-from qsum_ir.interop import assembly
-from qsum_ir.interop.assembly import Assembler
-from qsum_ir.interop.fragments import (
+from qsum_ir.interop import builder
+from qsum_ir.interop.builder import Assembler
+from qsum_ir.interop.modifiers import (
     MAX_DENSE_GATE_QUBITS,
     Fragment,
     from_matrix,
@@ -25,10 +25,10 @@ class CirqImporter:
     bit_order = "big"
 
     def read(self, source: Any) -> Circuit:
-        assembly.require_circuit(source, cirq.AbstractCircuit)
-        assembly.require_expandable(source.all_operations(), _parts)
+        builder.require_circuit(source, cirq.AbstractCircuit)
+        builder.require_expandable(source.all_operations(), _parts)
         wires = {qubit: wire for wire, qubit in enumerate(sorted(source.all_qubits()))}
-        width = assembly.require_qubits(len(wires))
+        width = builder.require_qubits(len(wires))
         assembler = Assembler()
         with assembler.locating_errors():
             for index, moment in enumerate(source):
@@ -57,7 +57,7 @@ def _add(operation: Any, wires: _Wires, assembler: Assembler) -> None:
     elif isinstance(operation, cirq.ControlledOperation):
         assembler.add(_controlled(operation.sub_operation, operation, qubits, wires))
     elif cirq.control_keys(operation):
-        assembly.refuse_condition(_name(operation))
+        builder.refuse_condition(_name(operation))
     elif isinstance(gate, cirq.MeasurementGate | cirq.PauliMeasurementGate):
         assembler.measure(qubits)
     elif isinstance(gate, cirq.ResetChannel):
@@ -84,7 +84,7 @@ def _add_gate(operation: Any, qubits: list[int], wires: _Wires, assembler: Assem
         require_dense(len(qubits), repr(_name(operation)))
         assembler.add(from_matrix(cirq.unitary(operation), bits))
     elif parts is None:
-        refuse = assembly.refuse_noise if cirq.has_kraus(operation) else assembly.refuse_opaque
+        refuse = builder.refuse_noise if cirq.has_kraus(operation) else builder.refuse_opaque
         refuse(_name(operation))
     elif is_unitary and len(qubits) <= MAX_DENSE_GATE_QUBITS and _has_own_matrix(operation):
         # Cirq allows a decomposition to differ from its gate by a phase.
@@ -95,7 +95,7 @@ def _add_gate(operation: Any, qubits: list[int], wires: _Wires, assembler: Assem
 
 def _add_subcircuit(operation: Any, wires: _Wires, assembler: Assembler) -> None:
     if operation.repeat_until is not None:
-        assembly.refuse_condition("repeat_until")
+        builder.refuse_condition("repeat_until")
     _require_bound(operation.repetitions)
     once = operation.replace(repetitions=1, repetition_ids=None).mapped_circuit()
     if operation.repetitions == 1:
@@ -150,7 +150,7 @@ def _require_qubits(qids: Iterable[Any]) -> None:
 def _require_bound(value: Any) -> None:
     if cirq.is_parameterized(value):
         names = cirq.parameter_names(value) or [str(value)]
-        assembly.refuse_unbound(names, "Give it a value with cirq.resolve_parameters.")
+        builder.refuse_unbound(names, "Give it a value with cirq.resolve_parameters.")
 
 
 def _name(operation: Any) -> str:

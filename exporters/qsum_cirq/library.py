@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import cirq
 
-from qsum_ir.interop.fragments import Fragment, applied, permutation
+from qsum_ir.interop.modifiers import Fragment, applied, permutation
 from qsum_ir.ir.gates import Gate
 
 # None stands for a form of the gate that only its matrix describes.

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import attrs
 
-from qsum_ir.interop.fragments import Fragment, joined
+from qsum_ir.interop.modifiers import Fragment, joined
 from qsum_openqasm.expressions import Expression, Values, number
 from qsum_openqasm.tokens import Position
 

@@ -1,7 +1,7 @@
 """Reading OpenQASM 2 and 3: text -> statements -> steps -> operations."""
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.interop.assembly import Assembler, located
+from qsum_ir.interop.builder import Assembler, located
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.checks import MAX_OPERATIONS

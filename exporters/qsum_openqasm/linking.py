@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import attrs
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.interop.assembly import refuse_opaque
-from qsum_ir.interop.fragments import from_matrix, require_operations
+from qsum_ir.interop.builder import refuse_opaque
+from qsum_ir.interop.modifiers import from_matrix, require_operations
 from qsum_ir.interop.texts import Text
 from qsum_ir.support.checks import MAX_OPERATIONS, did_you_mean, shown
 from qsum_openqasm import loops, standard

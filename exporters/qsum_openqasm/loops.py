@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from qsum_ir.interop.fragments import require_operations
+from qsum_ir.interop.modifiers import require_operations
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_openqasm.expansion import KnownGate
 from qsum_openqasm.expressions import Values, integer, names_in, number, substituted

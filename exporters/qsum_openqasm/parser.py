@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NoReturn, TypeAlias
 
 from qsum_ir.errors import InputError
-from qsum_ir.interop.assembly import located, refuse_condition, refuse_unbound
+from qsum_ir.interop.builder import located, refuse_condition, refuse_unbound
 from qsum_ir.interop.texts import Text
 from qsum_ir.support.checks import shown
 from qsum_openqasm import expressions

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.interop.assembly import refuse_noise
-from qsum_ir.ir.matrices import Array
+from qsum_ir.interop.builder import refuse_noise
+from qsum_ir.ir.gate_table import Array
 from qsum_openqasm.operands import parse_operand
 from qsum_openqasm.statements import Statement, Unitary
 from qsum_openqasm.tokens import Cursor, Position

@@ -6,9 +6,9 @@ The headers' own texts differ from those SDKs, and from each other, by global ph
 import functools
 from collections.abc import Mapping, Sequence
 
-from qsum_ir.interop.fragments import Fragment, applied
+from qsum_ir.interop.modifiers import Fragment, applied
+from qsum_ir.ir.gate_table import DEFINITIONS
 from qsum_ir.ir.gates import Gate
-from qsum_ir.ir.matrices import DEFINITIONS
 from qsum_openqasm.expansion import Primitive
 
 HEADERS = ("qelib1.inc", "stdgates.inc", "braket_gates.inc")

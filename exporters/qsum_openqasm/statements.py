@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import attrs
 
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_openqasm.expressions import Expression
 from qsum_openqasm.tokens import Position
 

@@ -12,9 +12,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.interop import assembly
-from qsum_ir.interop.assembly import Assembler
-from qsum_ir.interop.fragments import (
+from qsum_ir.interop import builder
+from qsum_ir.interop.builder import Assembler
+from qsum_ir.interop.modifiers import (
     MAX_DENSE_GATE_QUBITS,
     Fragment,
     from_matrix,
@@ -22,7 +22,7 @@ from qsum_ir.interop.fragments import (
     require_operations,
 )
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_qiskit.library import READERS, STANDARD_GATES, control_values
 
 _NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad")
@@ -33,10 +33,10 @@ class QiskitImporter:
     bit_order = "little"
 
     def read(self, source: Any) -> Circuit:
-        assembly.require_circuit(source, qk.QuantumCircuit)
-        width = assembly.require_qubits(source.num_qubits)
+        builder.require_circuit(source, qk.QuantumCircuit)
+        width = builder.require_qubits(source.num_qubits)
         require_operations(len(source.data))
-        assembly.require_expandable(_operations(source), _parts)
+        builder.require_expandable(_operations(source), _parts)
         assembler = Assembler()
         with assembler.locating_errors():
             for index, (operation, qubits) in enumerate(_placed(source, range(width))):
@@ -57,7 +57,7 @@ def _add(operation: Any, qubits: Sequence[int], assembler: Assembler) -> None:
     elif isinstance(operation, qk.ForLoopOp):
         _add_loop(operation, qubits, assembler)
     elif isinstance(operation, qk.ControlFlowOp | qk.Store | qk.BreakLoopOp | qk.ContinueLoopOp):
-        assembly.refuse_condition(operation.name)
+        builder.refuse_condition(operation.name)
     elif not _does_nothing(operation):
         _require_bound(getattr(operation, "params", ()))
         _add_gate(operation, qubits, assembler)
@@ -73,9 +73,9 @@ def _add_gate(gate: Any, qubits: Sequence[int], assembler: Assembler) -> None:
     elif (definition := _definition(gate)) is not None:
         _add_circuit(definition, qubits, assembler)
     elif gate.name in _NOISE:
-        assembly.refuse_noise(gate.name)
+        builder.refuse_noise(gate.name)
     else:
-        assembly.refuse_opaque(gate.name)
+        builder.refuse_opaque(gate.name)
 
 
 def _add_circuit(circuit: Any, qubits: Sequence[int], assembler: Assembler) -> None:
@@ -205,7 +205,7 @@ def _phase(circuit: Any) -> Fragment:
 def _require_bound(values: Iterable[Any]) -> None:
     for value in values:
         if isinstance(value, qk.ParameterExpression) and value.parameters:
-            assembly.refuse_unbound((parameter.name for parameter in value.parameters), _BINDING)
+            builder.refuse_unbound((parameter.name for parameter in value.parameters), _BINDING)
 
 
 def _placed(circuit: Any, qubits: Sequence[int]) -> Iterable[tuple[Any, list[int]]]:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from qiskit.circuit import library
 
-from qsum_ir.interop.fragments import Fragment, applied, from_matrix, joined, permutation
+from qsum_ir.interop.modifiers import Fragment, applied, from_matrix, joined, permutation
 from qsum_ir.ir.gates import Gate, MultiplexedRotation, Multiplexor
 
 # None stands for a form of the gate that only its definition describes.

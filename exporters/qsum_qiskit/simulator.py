@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 
 from qsum_ir.errors import RunError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.passes.lower import lower
 from qsum_ir.runtime.backend import Counts, Experiment, Traits
 from qsum_ir.runtime.simulator import Simulator, Speed, require_quick

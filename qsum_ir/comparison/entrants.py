@@ -11,7 +11,7 @@ from qsum_ir.comparison.cell import Kind, digest, require_name
 from qsum_ir.comparison.suite import FAMILIES, WIDTHS, Case, built_in
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, MissingDependencyError
-from qsum_ir.problems.operands import as_state
+from qsum_ir.problems.coercion import as_state
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.sums import partial_sum
 from qsum_ir.runtime.backend import Backend

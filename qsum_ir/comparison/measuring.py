@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.comparison.cell import Cell, Imaginary
-from qsum_ir.devices.compiling import compile_job, elementary
+from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.devices.device import Device, dialect_of
-from qsum_ir.devices.gates import VIRTUAL, Instruction
+from qsum_ir.devices.native_gates import VIRTUAL, Instruction
 
 
 @attrs.frozen(repr=False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 MAX_NOISY_QUBITS = 12
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from qsum_ir.devices.compiled import CompiledCircuit, layers
 from qsum_ir.devices.density import Channel, channel
-from qsum_ir.devices.gates import MATRICES, Instruction
-from qsum_ir.ir.matrices import Array
+from qsum_ir.devices.native_gates import MATRICES, Instruction
+from qsum_ir.ir.gate_table import Array
 
 
 class Noise:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence, Set
 import attrs
 
 from qsum_ir.devices.device import Device, dialect_of
-from qsum_ir.devices.gates import Instruction
+from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, about_z, as_pulse, then, turn_of
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gates import Gate

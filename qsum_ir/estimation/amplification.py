@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
-from qsum_ir.devices.compiling import elementary
+from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.folding import twirled

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, log_chances, zoom
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 # The first guess, the least and the greatest value of each parameter.
 _PARAMETERS = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from qsum_ir.estimation.decay import Fit, Model
 from qsum_ir.estimation.likelihood import Tally
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 _SHARPENINGS = 6
 _BUDGETS = np.geomspace(1, 1e18, 21 * 20).reshape(21, 20)

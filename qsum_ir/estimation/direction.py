@@ -12,7 +12,7 @@ import numpy as np
 
 from qsum_ir.estimation.extrapolation import Mean, pooled
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.runtime.backend import Counts
 
 _CONTROL_SHARE = 0.8

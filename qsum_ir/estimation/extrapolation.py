@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.runtime.backend import Counts
 
 # An outcome with more ones than this is too many misreads away from zeros to weigh anything.

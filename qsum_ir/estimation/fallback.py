@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from qsum_ir.devices.compiling import elementary
+from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplification import Amplification, amplitude_half_width
 from qsum_ir.estimation.circuits import ProbeCircuits

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsum_ir.devices.compiling import FENCE
+from qsum_ir.devices.pipeline import FENCE
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, X, single
 

@@ -13,7 +13,7 @@ from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, log_chances,
 from qsum_ir.estimation.posterior import Posterior, infer
 from qsum_ir.estimation.records import Probe
 from qsum_ir.estimation.search import Finding, Goal, standard_errors
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 _ONLY_RATIO, _OPENING_RATIO = 1.25, 1.4
 _CANDIDATES = 24

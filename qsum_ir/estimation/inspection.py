@@ -3,8 +3,8 @@
 from typing import Any
 
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.compiling import compile_job
 from qsum_ir.devices.device import Device
+from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.search import MAX_CALLS
 from qsum_ir.interop.importing import import_circuit

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 _MAX_CELLS = 4096
 _FIRST_CELLS = 128

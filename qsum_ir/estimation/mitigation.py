@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import attrs
 
-from qsum_ir.devices.compiling import elementary
+from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation import direction
 from qsum_ir.estimation.circuits import ProbeCircuits

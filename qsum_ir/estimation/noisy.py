@@ -12,7 +12,7 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, pooled
 from qsum_ir.estimation.records import Probe
 from qsum_ir.estimation.search import MAX_CALLS, Finding, Goal, standard_errors
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 _TYPICAL_RATE = 0.03
 """The decay that a forecast assumes."""

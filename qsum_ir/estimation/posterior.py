@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.likelihood import Tally, hit_chance, log_chances, zoom
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 
 @attrs.frozen(eq=False)

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol
 
-from qsum_ir.interop.wires import BitOrder, reordered
+from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.lower import decompose, require_circuit

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.interop.assembly import located
+from qsum_ir.interop.bit_order import BitOrder, reordered
+from qsum_ir.interop.builder import located
 from qsum_ir.interop.texts import Text
-from qsum_ir.interop.wires import BitOrder, reordered
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown

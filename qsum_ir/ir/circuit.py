@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.ir import arrays, dag, drawing, serial
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir import apply, dag, drawing, serialization
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation, as_qubits, single
 from qsum_ir.support.checks import MAX_QUBITS, require_int, require_real, shown
 
@@ -135,11 +135,11 @@ class Circuit:
         return self._applied_to(np.eye(1, 1 << self.num_qubits)[0])
 
     def to_json(self) -> str:
-        return serial.dumps(self.num_qubits, self.operations, self.global_phase)
+        return serialization.dumps(self.num_qubits, self.operations, self.global_phase)
 
     @staticmethod
     def from_json(text: str | bytes) -> "Circuit":
-        num_qubits, operations, global_phase = serial.loads(text)
+        num_qubits, operations, global_phase = serialization.loads(text)
         return Circuit(num_qubits, operations, global_phase=global_phase)
 
     def __str__(self) -> str:
@@ -152,7 +152,7 @@ class Circuit:
         )
 
     def _applied_to(self, vectors: Array) -> Array:
-        return cmath.exp(1j * self.global_phase) * arrays.evolve(vectors, self.operations)
+        return cmath.exp(1j * self.global_phase) * apply.evolve(vectors, self.operations)
 
     def _require_dense(self, what: str, limit: int) -> None:
         if self.num_qubits > limit:

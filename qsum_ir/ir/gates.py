@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.ir.matrices import DEFINITIONS, Array
+from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.support.checks import require_choice, shown
 
 UNITARITY_TOLERANCE = 1e-8

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import (
     LARGEST_TAME_ANGLE,
     AnyGate,
@@ -16,18 +17,17 @@ from qsum_ir.ir.gates import (
     MultiplexedRotation,
     Multiplexor,
 )
-from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.axes import axes
+from qsum_ir.passes.commutation import axes
 from qsum_ir.passes.cost import is_too_large, lowered_count
-from qsum_ir.passes.rules import Step
-from qsum_ir.synthesis.matrices import polished
-from qsum_ir.synthesis.one_qubit import (
+from qsum_ir.passes.decompositions import Step
+from qsum_ir.synthesis.unitaries.one_qubit import (
     NEGLIGIBLE,
     euler_angles,
     one_qubit_operations,
     simplest_gate,
 )
+from qsum_ir.synthesis.unitaries.shannon import polished
 
 
 def cancel_gates(circuit: Circuit) -> Circuit:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import AnyGate
 from qsum_ir.ir.operation import Operation
+from qsum_ir.passes.decompositions import is_elementary
 from qsum_ir.passes.lower import lower, rough_cost
-from qsum_ir.passes.rules import is_elementary
 
 # An operation of more two-qubit gates than this is judged by its shape, and left as it is.
 _TOO_LARGE = 2048

@@ -10,10 +10,10 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import MatrixGate, Multiplexor
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.rules import Room, Step, expand, is_elementary
+from qsum_ir.passes.decompositions import Room, Step, expand, is_elementary
 from qsum_ir.support.checks import MAX_OPERATIONS, require_int, shown
 from qsum_ir.support.gc_pause import collector_paused
-from qsum_ir.synthesis.controlled import FLAGS, conjugated, gathered
+from qsum_ir.synthesis.unitaries.multi_controlled import FLAGS, conjugated, gathered
 
 
 def lower(circuit: Circuit, *, ancillas: int = 0) -> Circuit:

@@ -11,10 +11,10 @@ from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.cancel import cancel_gates
 from qsum_ir.passes.cost import is_too_large, lowered_count
 from qsum_ir.passes.lower import decompose, require_circuit
-from qsum_ir.passes.parities import fold_phases, pair_toffolis
+from qsum_ir.passes.phase_folding import fold_phases, pair_toffolis
 from qsum_ir.passes.resynthesis import fuse_runs, resynthesize_groups, resynthesize_pairs
 from qsum_ir.passes.swaps import drop_swaps, gather_swaps
-from qsum_ir.passes.zeros import prepare_openings, use_fresh_pairs, use_known_qubits
+from qsum_ir.passes.zero_input import prepare_openings, use_fresh_pairs, use_known_qubits
 from qsum_ir.support.checks import require_choice, shown
 from qsum_ir.support.gc_pause import collector_paused
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.blocks import Block, blocks, rewrite_blocks
 from qsum_ir.passes.cost import lowered_count
-from qsum_ir.passes.rules import Step, placed
-from qsum_ir.synthesis.line import is_on_line, route_on_line
-from qsum_ir.synthesis.matrices import matrix_circuit
-from qsum_ir.synthesis.one_qubit import one_qubit_operations
-from qsum_ir.synthesis.two_qubit import fewest_cx, two_qubit_circuit
+from qsum_ir.passes.decompositions import Step, placed
+from qsum_ir.passes.rewrite import Block, blocks, rewrite_blocks
+from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
+from qsum_ir.synthesis.unitaries.shannon import matrix_circuit
+from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx, two_qubit_circuit
 
 # The most CX that any unitary on this many qubits takes.
 _MOST_CX = {3: 19, 4: 95}

@@ -10,11 +10,11 @@ import attrs
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.blocks import Block, blocks
 from qsum_ir.passes.cost import lowered_count
-from qsum_ir.passes.rules import Step, placed
-from qsum_ir.synthesis.line import is_on_line
-from qsum_ir.synthesis.two_qubit import fewest_cx, two_qubit_circuit
+from qsum_ir.passes.decompositions import Step, placed
+from qsum_ir.passes.rewrite import Block, blocks
+from qsum_ir.synthesis.line_routing import is_on_line
+from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx, two_qubit_circuit
 
 _SWAP = Gate("swap")
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.problems.operands import is_data
+from qsum_ir.problems.coercion import is_data
 from qsum_ir.problems.problem import Problem, classical_value, make_problem
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.problems.sums import partial_sum, share_tolerance

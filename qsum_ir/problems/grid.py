@@ -11,7 +11,7 @@ import numpy as np
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import parse_formula
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_real, shown
 from qsum_ir.vectors.values import real_if_possible
 

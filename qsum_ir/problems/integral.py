@@ -6,7 +6,7 @@ from fractions import Fraction
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid, require_function
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.quadrature import RULES, quadrature

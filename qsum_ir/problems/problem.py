@@ -11,9 +11,9 @@ from qsum_ir.ir.operation import Operation, X
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by
-from qsum_ir.synthesis.line import route_on_line
+from qsum_ir.synthesis.line_routing import route_on_line
 from qsum_ir.synthesis.options import require_connectivity
-from qsum_ir.synthesis.structured import UNFITTED
+from qsum_ir.synthesis.states.structured import UNFITTED
 from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.forms import Form, Prepared

@@ -6,15 +6,15 @@ import attrs
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
+from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.importing import import_circuit
-from qsum_ir.interop.wires import BitOrder
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid, require_function, sampler
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real, require_width
 from qsum_ir.synthesis.options import require_connectivity, require_tolerance
-from qsum_ir.synthesis.prepare import Preparation
-from qsum_ir.synthesis.structured import prepare_form
+from qsum_ir.synthesis.states.prepare import Preparation
+from qsum_ir.synthesis.states.structured import prepare_form
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.cross import approximate
 from qsum_ir.vectors.exact import Exact

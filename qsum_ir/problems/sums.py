@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.problems.operands import as_state, as_weights, is_data
+from qsum_ir.problems.coercion import as_state, as_weights, is_data
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.state import State
 from qsum_ir.support.checks import require_int, shown

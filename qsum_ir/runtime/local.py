@@ -9,8 +9,8 @@ import numpy as np
 
 from qsum_ir.devices import density
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.compiling import compile_job, elementary
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
+from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.runtime.backend import Backend, Counts, Experiment, Traits

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.compiling import compile_job
 from qsum_ir.devices.device import Device
+from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.errors import RunError
 from qsum_ir.runtime.backend import Experiment, Traits
 from qsum_ir.runtime.local import traits_of

@@ -9,8 +9,8 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate, MatrixGate, Multiplexor
-from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.runtime.backend import Counts, Experiment, Traits
 

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.arrays import evolve
+from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import MatrixGate
-from qsum_ir.ir.matrices import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.vectors.evolution import MAX_SECONDS, with_finished_qubits
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.vectors.composites import Kron, Multiple, Product, Sum
 from qsum_ir.vectors.exact import UNIT, Exact
 from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Stored

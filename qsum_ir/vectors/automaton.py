@@ -12,7 +12,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.vectors.exact import UNIT, Exact
 from qsum_ir.vectors.progressions import clipped, count, shifted
 from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, hypot, normalized

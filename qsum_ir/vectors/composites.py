@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.vectors.automaton import Automaton
 from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Form

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import QsumWarning
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.progress import progress
 from qsum_ir.vectors.automaton import Automaton
 from qsum_ir.vectors.scaled import ONE, Scaled, normalized

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_int, require_real, require_width, shown
 from qsum_ir.vectors.blocks import Blocks
 from qsum_ir.vectors.composites import Kron

@@ -10,7 +10,7 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.vectors.automaton import Automaton, automaton_of
 from qsum_ir.vectors.blocks import Blocks

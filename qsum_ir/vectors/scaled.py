@@ -7,7 +7,7 @@ from fractions import Fraction
 import attrs
 import numpy as np
 
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 
 _FAR = 4096  # An exponent past which every float is zero or infinite.
 

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.matrices import Array
 from qsum_ir.vectors.exact import Exact
 
 Known: TypeAlias = Literal["nonnegative", "nonpositive", "real", "complex"]

@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.vectors.exact import (
     UNIT,
     Exact,

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, normalized
 

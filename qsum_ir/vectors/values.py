@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, shown
 
 

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import attrs
 
 from qsum_ir.errors import InputError
-from qsum_ir.ir.matrices import Array
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import made_by, require_int, shown
 from qsum_ir.vectors import algebra
 from qsum_ir.vectors.exact import Exact, require_exact

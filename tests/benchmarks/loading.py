@@ -23,7 +23,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import CouplingMap
 
 import qsum_ir as qs
-from qsum_ir.synthesis.prepare import prepare
+from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.vectors.train import TensorTrain
 from qsum_ir.vectors.weights import form_of
 from tests.benchmarks.measure import table, timed

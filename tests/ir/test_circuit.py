@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
 import qsum_ir as qs
-from qsum_ir.ir.matrices import DEFINITIONS
+from qsum_ir.ir.gate_table import DEFINITIONS
 from qsum_ir.ir.operation import cx, single
 from tests import oracles
 

@@ -106,7 +106,7 @@ def test_a_problem_is_synthesised_once_and_pickles():
 
 @pytest.mark.parametrize("unit", [1, -1e200, 1j])
 def test_an_exact_sum_on_reference_fits_no_staircase_to_long_data(unit, monkeypatch):
-    monkeypatch.delattr("qsum_ir.synthesis.prepare.build_staircase")
+    monkeypatch.delattr("qsum_ir.synthesis.states.prepare.build_staircase")
     values, weights = unit * (np.arange(3000) % 13 - 8), np.arange(3000) % 7
     result = qs.estimate(qs.weighted_sum(values, weights))
     assert result.value == pytest.approx(values @ weights, rel=1e-12)

@@ -12,7 +12,7 @@ from qiskit_ibm_runtime import Sampler, fake_provider
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
-from qsum_ir.devices.compiling import compile_job
+from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.devices.routing import fused
 from qsum_ir.estimation.folding import folded
 from qsum_qiskit import models, native

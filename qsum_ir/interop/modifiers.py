@@ -1,0 +1,227 @@
+"""What a foreign gate becomes, and the modifiers that every source shares."""
+
+import cmath
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import LimitError, QsumWarning
+from qsum_ir.ir import apply
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
+from qsum_ir.ir.operation import Operation, single
+from qsum_ir.support.checks import MAX_OPERATIONS, require_real
+
+MAX_DENSE_GATE_QUBITS = 10
+
+_ROUNDING = 1e-12
+_LARGEST_REPAIR = 1e-4
+# The angle after which each rotation repeats, and the power after which each fixed gate does.
+_PERIODS = dict.fromkeys(("rx", "ry", "rz", "rxx", "ryy", "rzz"), 2 * math.tau) | {"p": math.tau}
+_ORDERS = {
+    **dict.fromkeys(("x", "y", "z", "h", "swap"), 2),
+    **dict.fromkeys(("s", "sdg", "sx", "sxdg"), 4),
+    **dict.fromkeys(("t", "tdg"), 8),
+}
+# Past this length, a repeated block on one or two qubits is better held as its matrix.
+_LONGEST_NARROW_REPEAT = 16
+
+
+def _reduced(phase: float) -> float:
+    """The same phase in [-pi, pi], so that a large one does not swamp the others in a sum."""
+    if abs(phase) <= math.pi:
+        return phase
+    return cmath.phase(cmath.exp(1j * require_real(phase, "A phase")))
+
+
+@attrs.frozen
+class Fragment:
+    """Operations and a phase, with no register of their own. A control makes the phase matter."""
+
+    operations: tuple[Operation, ...] = ()
+    phase: float = attrs.field(converter=_reduced, default=0.0)
+
+    def inverse(self) -> "Fragment":
+        return Fragment(tuple(op.inverse() for op in reversed(self.operations)), -self.phase)
+
+    def controlled(self, qubits: Sequence[int], values: Sequence[int]) -> "Fragment":
+        """This fragment where each of `qubits` holds its value, 0 or 1."""
+        if not qubits:
+            return self
+        ones = tuple(qubit for qubit, value in zip(qubits, values, strict=True) if value)
+        zeros = tuple(qubit for qubit in qubits if qubit not in ones)
+        # Under several controls the phase would cost as much again as the gate.
+        inner = self._with_phase_absorbed() if len(qubits) > 1 else self
+        operations = tuple(
+            attrs.evolve(op, controls=ones + op.controls, open_controls=zeros + op.open_controls)
+            for op in inner.operations
+        )
+        return Fragment(operations + _controlled_phase(inner.phase, ones, zeros))
+
+    def power(self, exponent: float) -> "Fragment":
+        """The principal power: each eigenvalue's angle is taken in (-pi, pi], then scaled."""
+        whole = require_real(exponent, "A power").is_integer()
+        if whole and abs(exponent) <= 1:
+            return self._repeated(int(exponent))
+        if not self.operations:
+            return Fragment((), float(_principal(self.phase)) * exponent)
+        if len(self.operations) == 1 and (whole or not self.phase):
+            return Fragment(_operation_power(self.operations[0], exponent), self.phase * exponent)
+        qubits = sorted({qubit for op in self.operations for qubit in op.qubits})
+        short = len(self.operations) * abs(exponent) <= _LONGEST_NARROW_REPEAT
+        if whole and (short or len(qubits) > 2):
+            return self._repeated(int(exponent))
+        require_dense(len(qubits), "A fractional power")
+        return from_matrix(_matrix_power(self._matrix_on(qubits), exponent), qubits)
+
+    def corrected(self, matrix: Array, qubits: Sequence[int]) -> "Fragment":
+        """A definition held to its gate's `matrix`: its phase put right, or else the matrix."""
+        probe = np.exp(1j * np.arange(len(matrix)) ** 1.5) / math.sqrt(len(matrix))
+        ours, theirs = self._applied(probe, qubits), matrix @ probe
+        shift = cmath.phase(np.vdot(ours, theirs))
+        if np.linalg.norm(cmath.exp(1j * shift) * ours - theirs) > 100 * _ROUNDING:
+            return from_matrix(matrix, qubits)
+        return self if abs(shift) < _ROUNDING else Fragment(self.operations, self.phase + shift)
+
+    def _repeated(self, count: int) -> "Fragment":
+        require_operations(len(self.operations) * abs(count))
+        once = self if count >= 0 else self.inverse()
+        return Fragment(once.operations * abs(count), once.phase * abs(count))
+
+    def _with_phase_absorbed(self) -> "Fragment":
+        if self.phase and len(self.operations) == 1 and len(self.operations[0].qubits) == 1:
+            qubits = self.operations[0].qubits
+            return applied(MatrixGate(self._matrix_on(qubits)), qubits)
+        return self
+
+    def _matrix_on(self, qubits: Sequence[int]) -> Array:
+        return self._applied(np.eye(1 << len(qubits)), qubits)
+
+    def _applied(self, vectors: Array, qubits: Sequence[int]) -> Array:
+        bits = {qubit: bit for bit, qubit in enumerate(qubits)}
+        local = (op.mapped(bits) for op in self.operations)
+        return cmath.exp(1j * self.phase) * apply.evolve(vectors, local)
+
+
+def applied(gate: AnyGate, qubits: Sequence[int], phase: float = 0.0) -> Fragment:
+    """`gate` on the last of `qubits`, under the control of those before."""
+    cut = len(qubits) - gate.num_qubits
+    return Fragment((Operation(gate, qubits[cut:], controls=qubits[:cut]),), phase)
+
+
+def joined(fragments: Iterable[Fragment]) -> Fragment:
+    operations: list[Operation] = []
+    phase = 0.0
+    for fragment in fragments:
+        require_operations(len(operations) + len(fragment.operations))
+        operations += fragment.operations
+        phase += fragment.phase
+    return Fragment(tuple(operations), phase)
+
+
+def from_matrix(matrix: Array, qubits: Sequence[int]) -> Fragment:
+    """A unitary whose bit j is `qubits[j]`. A qubit that only controls it becomes a control."""
+    if not qubits:
+        return Fragment((), cmath.phase(matrix[0, 0]))
+    gate = MatrixGate(matrix := _repaired(matrix))
+    index = np.arange(len(matrix))
+    moved = index[np.abs(gate.matrix - np.eye(len(matrix))).max(axis=1) > _ROUNDING / 100]
+    if not moved.size:
+        return Fragment()
+    # Where every moved index agrees on a bit, that bit is a control. One target must remain.
+    fixed = [bit for bit in range(len(qubits)) if np.ptp(moved >> bit & 1) == 0]
+    fixed = fixed[: len(qubits) - 1]
+    if not fixed:
+        return applied(gate, qubits)
+    active = index[(index ^ moved[0]) & sum(1 << bit for bit in fixed) == 0]
+    targets = [qubit for bit, qubit in enumerate(qubits) if bit not in fixed]
+    block = applied(MatrixGate(matrix[np.ix_(active, active)]), targets)
+    return block.controlled([qubits[bit] for bit in fixed], [moved[0] >> bit & 1 for bit in fixed])
+
+
+def permutation(origins: Sequence[int], qubits: Sequence[int]) -> Fragment:
+    """The fewest swaps that bring the state of `qubits[origins[i]]` to `qubits[i]`."""
+    held, swaps = list(range(len(qubits))), []
+    for place, origin in enumerate(origins):
+        if (other := held.index(origin)) != place:
+            held[place], held[other] = held[other], held[place]
+            swaps.append(Operation(Gate("swap"), (qubits[place], qubits[other])))
+    return Fragment(tuple(swaps))
+
+
+def require_operations(count: int) -> None:
+    if count > MAX_OPERATIONS:
+        raise LimitError(
+            f"The circuit expands past the limit of {MAX_OPERATIONS:,} operations. "
+            "Use fewer repetitions, or split it into parts."
+        )
+
+
+def require_dense(num_qubits: int, what: str) -> None:
+    if num_qubits > MAX_DENSE_GATE_QUBITS:
+        raise LimitError(
+            f"{what} needs a dense matrix on {num_qubits} qubits, past the limit of "
+            f"{MAX_DENSE_GATE_QUBITS}. Write it in terms of smaller gates."
+        )
+
+
+def _repaired(matrix: Array) -> Array:
+    """The SDKs take a matrix in single precision, or typed to a few digits, as a unitary."""
+    matrix = np.asarray(matrix, dtype=complex)
+    with np.errstate(all="ignore"):  # The gate itself refuses a matrix that is not finite.
+        defect = np.abs(matrix @ matrix.conj().T - np.eye(len(matrix))).max()
+    if not UNITARITY_TOLERANCE < defect <= _LARGEST_REPAIR:
+        return matrix
+    warnings.warn(
+        f"A gate's matrix is unitary only to {defect:.1g}, so the nearest unitary is used.",
+        QsumWarning,
+        stacklevel=2,
+    )
+    left, _, right = np.linalg.svd(matrix)
+    return np.asarray(left @ right)
+
+
+def _controlled_phase(
+    phase: float, ones: tuple[int, ...], zeros: tuple[int, ...]
+) -> tuple[Operation, ...]:
+    if not phase:
+        return ()
+    gate = Gate("p", (phase,))
+    if ones:
+        return (Operation(gate, ones[-1:], controls=ones[:-1], open_controls=zeros),)
+    flip = single("x", zeros[-1])
+    return flip, Operation(gate, zeros[-1:], open_controls=zeros[:-1]), flip
+
+
+def _operation_power(operation: Operation, exponent: float) -> tuple[Operation, ...]:
+    gate = operation.gate
+    if isinstance(gate, Gate) and gate.name in _PERIODS:
+        (angle,), period = gate.angles, _PERIODS[gate.name]
+        turns = round(angle / period)
+        if exponent == int(exponent) or abs(angle - turns * period) < period / 2 - 2 * _ROUNDING:
+            scaled = Gate(gate.name, ((angle - turns * period) * exponent,))
+            return (attrs.evolve(operation, gate=scaled),)
+    if isinstance(gate, Gate) and gate.name in _ORDERS:
+        exponent %= _ORDERS[gate.name]
+        if exponent in (0, 1):
+            return (operation,) * int(exponent)
+    require_dense(gate.num_qubits, "A power")
+    return (attrs.evolve(operation, gate=MatrixGate(_matrix_power(gate.to_matrix(), exponent))),)
+
+
+def _matrix_power(matrix: Array, exponent: float) -> Array:
+    # Unlike `eig`, this gives orthonormal vectors where eigenvalues repeat.
+    from scipy.linalg import schur
+
+    diagonal, basis = schur(matrix, output="complex")
+    angles = _principal(np.angle(np.diag(diagonal)))
+    scaled = [_reduced(exponent * angle) for angle in angles.tolist()]
+    return np.asarray(basis * np.exp(1j * np.array(scaled)) @ basis.conj().T)
+
+
+def _principal(angles: Array | float) -> Array:
+    """Angles in (-pi, pi], where rounding does not turn pi into -pi."""
+    return np.asarray(angles - math.tau * np.ceil((angles - math.pi - _ROUNDING) / math.tau))

@@ -1,0 +1,237 @@
+"""One step of lowering: an operation in terms of simpler ones, with exactly the same matrix."""
+
+import cmath
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.operation import H, Operation, X, Z, cx, single
+from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, controlled_phase, controlled_rz
+from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor
+from qsum_ir.synthesis.unitaries.one_qubit import (
+    NEGLIGIBLE,
+    diagonalized,
+    one_qubit_operations,
+    wrapped,
+)
+from qsum_ir.synthesis.unitaries.shannon import eigenbasis, matrix_circuit, polished
+
+# The gates that take each axis to Z.
+_TO_Z: Mapping[str, Sequence[Gate]] = {"x": [H], "y": [Gate("sx")], "z": []}
+
+
+class Step(NamedTuple):
+    """Operations, and the global phase that goes with them."""
+
+    operations: Sequence[Operation]
+    phase: float = 0.0
+
+
+@attrs.frozen
+class Room:
+    """What lowering may use: the circuit's qubits, clean ones above them, and some operations."""
+
+    num_qubits: int
+    ancillas: int
+    accepts: Callable[[Operation], bool]
+
+    def clean_for(self, operation: Operation) -> tuple[int, ...]:
+        usable = min(self.ancillas, len(operation.qubits))
+        return tuple(range(self.num_qubits, self.num_qubits + usable))
+
+    def idle_near(self, operation: Operation) -> tuple[int, ...]:
+        """At least as many qubits to borrow as the operation could use, the nearest first."""
+        reach, centre = 2 * len(operation.qubits), operation.targets[0]
+        near = range(max(0, centre - reach), min(self.num_qubits, centre + reach + 1))
+        idle = set(near).difference(operation.qubits)
+        return tuple(sorted(idle, key=lambda qubit: (abs(qubit - centre), qubit)))
+
+
+def is_elementary(operation: Operation) -> bool:
+    """Whether this is a named one-qubit gate, CX or CZ."""
+    gate, controls = operation.gate, operation.controls
+    if operation.open_controls or len(operation.targets) > 1 or not isinstance(gate, Gate):
+        return False
+    return not controls or (len(controls) == 1 and gate.name in ("x", "z"))
+
+
+def expand(operation: Operation, room: Room) -> Step:
+    """Any operation that is not elementary, one step nearer to being so."""
+    if operation.open_controls:
+        flips = [single("x", qubit) for qubit in operation.open_controls]
+        controls = operation.controls + operation.open_controls
+        return Step(
+            conjugated(flips, [Operation(operation.gate, operation.targets, controls=controls)])
+        )
+    if len(operation.targets) == 1:
+        return _one_target(operation, room)
+    return _RULES[type(operation.gate)](operation)
+
+
+def _one_target(operation: Operation, room: Room) -> Step:
+    gate, controls, (target,) = operation.gate, operation.controls, operation.targets
+    if not controls:
+        return Step(*one_qubit_operations([(gate.to_matrix(), target)]))
+    spare = {"clean": room.clean_for(operation), "borrowed": room.idle_near(operation)}
+    match gate:
+        case Gate("x"):
+            sign = controlled_phase(math.pi, operation.qubits, **spare)
+            return Step(conjugated([single("h", target)], sign))
+        case Gate("z") if room.accepts(flip := attrs.evolve(operation, gate=X)):
+            return Step(conjugated([single("h", target)], [flip]))
+        case Gate("z" | "p"):
+            angle = cmath.phase(gate.to_matrix()[1, 1])
+            return Step(controlled_phase(angle, operation.qubits, **spare))
+        case Gate("rz", (angle,)) if _is_proper_turn(angle, controls):
+            return Step(controlled_rz(angle, controls, target, **spare))
+        case Gate("ry", (angle,)) if len(controls) == 1 and _is_proper_turn(angle, controls):
+            # The general form would do, but this one keeps a real circuit real.
+            half = single("ry", target, angle / 2)
+            return Step([half, *conjugated([cx(controls[0], target)], [half.inverse()])])
+    basis, first, second = diagonalized(gate.to_matrix())
+    if abs(second) < NEGLIGIBLE <= abs(first):
+        basis, first, second = basis[:, ::-1], second, first
+    change, _ = one_qubit_operations([(basis.conj().T, target)])
+    return Step(conjugated(change, _two_phases(first, second, controls, target)))
+
+
+def _is_proper_turn(angle: float, controls: Sequence[int]) -> bool:
+    """Whether a controlled rotation is more than a sign, or a reflection under one control."""
+    sine = math.sin(angle if len(controls) == 1 else angle / 2)
+    return abs(sine) > NEGLIGIBLE
+
+
+def _two_phases(
+    first: float, second: float, controls: tuple[int, ...], target: int
+) -> list[Operation]:
+    """diag(exp(i first), exp(i second)) under controls."""
+    gap = wrapped(second - first)
+    if abs(wrapped(first + gap / 2)) > math.pi - NEGLIGIBLE:
+        gap -= math.copysign(math.tau, gap)  # The rotation can carry a sign itself.
+    # The very angle that is emitted is tested, or rounding could send it back here for ever.
+    if abs(first) < NEGLIGIBLE or not _is_proper_turn(gap, controls):
+        return phase_under(gap, (*controls, target)) + phase_under(first, controls)
+    turn = Operation(Gate("rz", (gap,)), (target,), controls=controls)
+    return [turn, *phase_under(first + gap / 2, controls)]
+
+
+def phase_under(angle: float, controls: tuple[int, ...]) -> list[Operation]:
+    """The factor exp(i angle) where all controls are 1, as one operation or none."""
+    angle = wrapped(angle)
+    if abs(angle) < NEGLIGIBLE:
+        return []
+    gate = Z if abs(angle) > math.pi - NEGLIGIBLE else Gate("p", (angle,))
+    return [Operation(gate, controls[-1:], controls=controls[:-1])]
+
+
+def _named_pair(operation: Operation) -> Step:
+    """A swap, or a rotation about XX, YY or ZZ. Only the middle gate needs the controls."""
+    gate, controls, (first, second) = operation.gate, operation.controls, operation.targets
+    assert isinstance(gate, Gate)
+    if gate.name == "swap":
+        flip = Operation(X, (second,), controls=(*controls, first))
+        return Step(conjugated([cx(second, first)], [flip]))
+    if not controls and abs(math.sin(2 * gate.angles[0])) < NEGLIGIBLE:
+        return placed(matrix_circuit(gate.to_matrix()), operation.targets)
+    change = [Operation(to_z, (q,)) for to_z in _TO_Z[gate.name[1]] for q in operation.targets]
+    turn = Operation(Gate("rz", gate.angles), (second,), controls=controls)
+    return Step(conjugated([*change, cx(first, second)], [turn]))
+
+
+def _multiplexed_rotation(operation: Operation) -> Step:
+    gate, controls, targets = operation.gate, operation.controls, operation.targets
+    assert isinstance(gate, MultiplexedRotation)
+    if not controls:
+        return _multiplexed(gate, targets)
+    if len(controls) == 1 or len(operation.qubits) <= 5:
+        angles = np.pad(gate.angles, ((len(gate.angles) << len(controls)) - len(gate.angles), 0))
+        return Step([Operation(MultiplexedRotation(gate.axis, angles), targets + controls)])
+    # Two half rotations cancel, unless the controls reverse one of them.
+    half = Operation(MultiplexedRotation(gate.axis, gate.angles / 2), targets)
+    reverse = Operation(Z if gate.axis == "x" else X, targets[:1], controls=controls)
+    return Step([half, reverse, half.inverse(), reverse])
+
+
+def _multiplexor(operation: Operation) -> Step:
+    gate, controls, targets = operation.gate, operation.controls, operation.targets
+    assert isinstance(gate, Multiplexor)
+    if not controls:
+        return _multiplexed(gate, targets)
+    if len(controls) == 1:
+        idle = np.broadcast_to(np.eye(2), gate.matrices.shape)
+        return Step([Operation(Multiplexor([*idle, *gate.matrices]), targets + controls)])
+    bases, *phases = zip(*map(diagonalized, gate.matrices), strict=True)
+    change = Operation(Multiplexor(bases).inverse(), targets)
+    return Step(conjugated([change], _diagonal(np.transpose(phases).ravel(), operation).operations))
+
+
+def _multiplexed(gate: Multiplexor | MultiplexedRotation, targets: tuple[int, ...]) -> Step:
+    circuit = decompose_multiplexor(gate, targets)
+    return Step(circuit.operations, circuit.global_phase)
+
+
+def _matrix(operation: Operation) -> Step:
+    matrix, targets = polished(operation.gate.to_matrix()), operation.targets
+    if len(operation.qubits) > 2:
+        for position in range(len(targets)):
+            if simpler := _without_target(matrix, operation, position):
+                return Step(simpler)
+        if np.abs(matrix - np.diag(np.diagonal(matrix))).max() < NEGLIGIBLE:
+            return _diagonal(np.angle(np.diagonal(matrix)), operation)
+    if not operation.controls:
+        return placed(matrix_circuit(matrix), targets)
+    basis, phases = eigenbasis(matrix)
+    change = Operation(MatrixGate(basis.conj().T), targets)
+    return Step(conjugated([change], _diagonal(phases, operation).operations))
+
+
+def _without_target(matrix: Array, operation: Operation, position: int) -> list[Operation]:
+    """Smaller matrices, if this target is really a control or has a gate to itself; else none."""
+    targets, controls = operation.targets, operation.controls
+    qubit, others = targets[position], targets[:position] + targets[position + 1 :]
+    half = len(matrix) // 2
+    split = matrix.reshape((half >> position, 2, 1 << position) * 2)
+    blocks = split.transpose(1, 4, 0, 2, 3, 5).reshape(4, half, half)
+    if np.abs(blocks[0] - np.eye(half)).max() < NEGLIGIBLE:
+        return [Operation(MatrixGate(blocks[3]), others, controls=(*controls, qubit))]
+    if np.abs(blocks[3] - np.eye(half)).max() < NEGLIGIBLE:
+        return [Operation(MatrixGate(blocks[0]), others, controls=controls, open_controls=(qubit,))]
+    rest = max(blocks, key=np.linalg.norm)
+    rest = rest * math.sqrt(half) / np.linalg.norm(rest)
+    own = np.tensordot(blocks, rest.conj()) / half
+    if np.abs(blocks - own[:, None, None] * rest).max() >= NEGLIGIBLE:
+        return []
+    return [
+        Operation(MatrixGate(own.reshape(2, 2)), (qubit,), controls=controls),
+        Operation(MatrixGate(rest), others, controls=controls),
+    ]
+
+
+def _diagonal(phases: Array, operation: Operation) -> Step:
+    """The diagonal with these phases, on the operation's targets and under its controls."""
+    targets, controls = operation.targets, operation.controls
+    turns = []
+    for lowest in range(len(targets)):
+        gaps = (phases[1::2] - phases[::2] + math.pi) % math.tau - math.pi
+        turns.append(Operation(MultiplexedRotation("z", gaps), targets[lowest:], controls=controls))
+        phases = phases[::2] + gaps / 2
+    return Step(turns + phase_under(phases[0], controls)) if controls else Step(turns, phases[0])
+
+
+def placed(circuit: Circuit, qubits: Sequence[int]) -> Step:
+    """A circuit with its qubit j on `qubits[j]`."""
+    return Step([op.mapped(qubits) for op in circuit.operations], circuit.global_phase)
+
+
+_RULES: Mapping[type[AnyGate], Callable[[Operation], Step]] = {
+    Gate: _named_pair,
+    MatrixGate: _matrix,
+    Multiplexor: _multiplexor,
+    MultiplexedRotation: _multiplexed_rotation,
+}

@@ -1,0 +1,55 @@
+"""What may stand for a state or for weights: a sequence of numbers, or anyone's circuit."""
+
+import inspect
+import numbers
+from collections.abc import Iterator, Mapping, Sequence, Set, Sized, ValuesView
+from typing import Any
+
+import numpy as np
+
+from qsum_ir.errors import InputError
+from qsum_ir.interop.bit_order import BitOrder
+from qsum_ir.interop.importing import import_circuit
+from qsum_ir.problems.state import State, prepared
+from qsum_ir.support.checks import shown
+from qsum_ir.vectors.families import from_values
+from qsum_ir.vectors.weights import Weights
+
+
+def as_state(source: Any, tolerance: float) -> State:
+    if isinstance(source, State):
+        return source
+    if isinstance(source, Weights):
+        raise InputError("Weights were given in place of the state. The state comes first.")
+    if inspect.isroutine(source) or isinstance(source, np.ufunc):
+        raise InputError(
+            f"{shown(source)} is a function, not a state. Sample it with qs.State.from_function."
+        )
+    if is_data(source):
+        return State.from_values(source, tolerance=tolerance)
+    return State.from_circuit(source)
+
+
+def as_weights(source: Any) -> Weights:
+    if isinstance(source, Weights):
+        return source
+    if isinstance(source, State):
+        raise InputError(
+            "A State was given in place of weights. Pass its values, or "
+            "state.norm * qs.weights.from_circuit(state.circuit.transpose())."
+        )
+    return from_values(source) if is_data(source) else weights_of_circuit(source)
+
+
+def weights_of_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Weights:
+    return Weights(prepared(import_circuit(source, bit_order=bit_order).transpose()))
+
+
+def is_data(source: Any) -> bool:
+    """Whether this is meant as numbers, even if wrongly, and not as a circuit."""
+    if isinstance(source, str | bytes):
+        return False
+    array_like = isinstance(source, Sized) and hasattr(source, "__array__")
+    return array_like or isinstance(
+        source, Sequence | Mapping | ValuesView | Set | Iterator | numbers.Number | None
+    )

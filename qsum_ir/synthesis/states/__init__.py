@@ -1,0 +1,1 @@
+"""Vectors, turned into circuits that prepare them from zeros."""

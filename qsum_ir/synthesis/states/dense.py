@@ -1,0 +1,113 @@
+"""Vectors with no structure, in at most 2^n - n - 1 two-qubit gates all-to-all."""
+
+import cmath
+from collections.abc import Sequence
+
+import numpy as np
+
+from qsum_ir.errors import LimitError
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.operation import Operation, cx
+from qsum_ir.support.checks import MAX_OPERATIONS
+from qsum_ir.support.progress import progress
+from qsum_ir.synthesis.unitaries.builder import Step, assemble, undone
+from qsum_ir.synthesis.unitaries.multiplexors import Selection, steering_cost
+from qsum_ir.vectors.train import svd
+
+MAX_LOWERED_QUBITS = MAX_OPERATIONS.bit_length() - 2
+"""Past this width, an unstructured vector has more gates than a circuit may hold."""
+
+
+def prepare_dense(unit: Array, *, line: bool) -> Circuit:
+    """A circuit whose first column is this unit vector of 2^n entries.
+
+    All-to-all it is a few abstract operations, which are quick to build and to simulate.
+    """
+    num_qubits = len(unit).bit_length() - 1
+    if line or (np.iscomplexobj(unit) and num_qubits <= 3):
+        return _gate_by_gate(unit, num_qubits, line=line)
+    if np.iscomplexobj(unit) and num_qubits <= MAX_LOWERED_QUBITS:
+        return Circuit(num_qubits, _schmidt(unit, num_qubits))
+    return Circuit(num_qubits, _qubit_by_qubit(unit, range(num_qubits)))
+
+
+def dense_cost(num_qubits: int, *, line: bool) -> int:
+    """The most two-qubit gates in `prepare_dense`, once lowered."""
+    middles = {width: (width - 1) // 2 if line else 0 for width in range(1, num_qubits + 1)}
+    return sum(steering_cost(w, middle, line=line) + 2 * middle for w, middle in middles.items())
+
+
+def _qubit_by_qubit(unit: Array, qubits: Sequence[int]) -> list[Operation]:
+    """From the top down, each qubit splits the amplitudes so far in two."""
+    operations = []
+    for position in range(len(qubits)):
+        pairs = unit.reshape(-1, 2)
+        unit = np.sqrt(np.vecdot(pairs, pairs).real)
+        matrices = np.empty((len(pairs), 2, 2), pairs.dtype)
+        # Squares of smaller numbers lose digits, and such amplitudes are far below rounding.
+        empty = unit < 1e-140
+        matrices[:, :, 0] = pairs / np.where(empty, 1.0, unit)[:, None]
+        matrices[empty, :, 0] = 1.0, 0.0
+        matrices[:, 0, 1] = -matrices[:, 1, 0].conj()
+        matrices[:, 1, 1] = matrices[:, 0, 0].conj()
+        # The qubit is still 0, so a CZ first changes nothing. It cancels one in lowering.
+        matrices[max(1, len(pairs) // 2) :, :, 1] *= -1
+        operations.append(Operation(Multiplexor(matrices), qubits[position:]))
+    return operations[::-1]
+
+
+def _schmidt(unit: Array, num_qubits: int) -> list[Operation]:
+    """Load the Schmidt values on the low half, copy them, and turn each half to its own basis."""
+    half = num_qubits // 2
+    low, high = range(half), range(half, 2 * half)
+    upper, values, lower = svd(unit.reshape(-1, 1 << half))
+    operations = _qubit_by_qubit(values, low)
+    operations += [cx(j, k) for j, k in zip(low, high, strict=True)]
+    operations.append(Operation(MatrixGate(lower.T), low))
+    if num_qubits % 2:
+        return operations + _widening(upper, high, num_qubits - 1)
+    return [*operations, Operation(MatrixGate(upper), high)]
+
+
+def _widening(isometry: Array, qubits: Sequence[int], fresh: int) -> list[Operation]:
+    """An isometry from `qubits` to them and a top qubit at 0, as three unitaries on `qubits`."""
+    import scipy.linalg
+
+    size = 1 << len(qubits)
+    whole = np.hstack([isometry, np.linalg.qr(isometry, mode="complete")[0][:, size:]])
+    (on_zero, on_one), angles, (first, _) = scipy.linalg.cossin(whole, size, size, separate=True)
+    triangle, last = scipy.linalg.schur(on_zero @ on_one.conj().T, output="complex")
+    phases = np.angle(np.diag(triangle))
+    middle = np.exp(0.5j * phases)[:, None] * (last.conj().T @ on_one)
+    return [
+        Operation(MatrixGate(first), qubits),
+        Operation(MultiplexedRotation("y", 2 * angles), [fresh, *qubits]),
+        Operation(MatrixGate(middle), qubits),
+        Operation(MultiplexedRotation("z", -phases), [fresh, *qubits]),
+        Operation(MatrixGate(last), qubits),
+    ]
+
+
+def _gate_by_gate(unit: Array, num_qubits: int, *, line: bool) -> Circuit:
+    """Clear one qubit at a time. On a line the middle one is cheapest, and the gap is closed."""
+    if num_qubits > MAX_LOWERED_QUBITS:
+        raise LimitError(
+            f"This vector on {num_qubits} qubits has no low-rank structure, so on a line it takes "
+            f"{dense_cost(num_qubits, line=True):,} two-qubit gates. The limit is "
+            f"{MAX_LOWERED_QUBITS} qubits. Give a tolerance, or use connectivity='all'."
+        )
+    steps: list[Step] = []
+    with progress("Building the circuit", num_qubits) as advance:
+        for low in range(num_qubits):
+            middle = (num_qubits - low - 1) // 2 if line else 0
+            selection = Selection(range(low, num_qubits), middle, line=line)
+            clearing, matrices = selection.steer(unit[selection.pairs])
+            left = np.matvec(matrices, unit[selection.pairs])[:, 0]
+            unit = left[np.argsort(selection.pairs[:, 0])]
+            steps += clearing
+            for gap in range(low + middle, low, -1):
+                steps += [cx(gap - 1, gap), cx(gap, gap - 1)]
+            advance()
+    return assemble(num_qubits, undone(steps), cmath.phase(unit.item()))

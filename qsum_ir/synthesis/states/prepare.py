@@ -1,0 +1,145 @@
+"""Any vector, loaded by the cheapest construction that applies."""
+
+import math
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS
+from qsum_ir.synthesis.options import require_connectivity, require_tolerance
+from qsum_ir.synthesis.states.compression import find_trains, unentangled
+from qsum_ir.synthesis.states.dense import dense_cost, prepare_dense
+from qsum_ir.synthesis.states.error_budget import Budget, plan
+from qsum_ir.synthesis.states.sparse import MAX_SPARSE_ENTRIES, prepare_sparse
+from qsum_ir.synthesis.states.staircase import build_staircase, staircase_cost
+from qsum_ir.synthesis.unitaries.builder import Turn, assemble, to_zero, undone
+from qsum_ir.vectors.scaled import normalized
+from qsum_ir.vectors.train import TensorTrain, distance_after_losing, require_dense
+
+MAX_RANK = 256
+MAX_STAIRCASE_GATES = MAX_OPERATIONS // 3
+"""Two-qubit gates, each with up to two one-qubit gates."""
+
+# What passes for exact. Weights on wide registers have Schmidt values of every size, and the least
+# are not worth their gates. Data may hold small entries that matter beside large ones.
+_TRAIN_PRECISION = 3e-10
+_ARRAY_PRECISION = 3e-13
+
+# How many times fewer gates than its ranks suggest a fitted staircase may turn out to have.
+_USUAL_SAVING, _BEST_CASE_SAVING = 1.25, 3
+
+
+@attrs.frozen
+class Preparation:
+    """A circuit whose first column is within `error` of a unit vector, in the 2-norm.
+
+    `error` leaves out rounding, which is less than 1e-9.
+    """
+
+    circuit: Circuit
+    error: float
+
+
+def prepare(
+    vector: TensorTrain | Array, *, connectivity: str = "all", tolerance: float = 0.0
+) -> Preparation:
+    """A circuit whose first column is `vector` over its norm, phase included, within `tolerance`.
+
+    An array has 2^n entries. A real vector gives a real circuit, and the same input the same one.
+    """
+    line = require_connectivity(connectivity) == "line"
+    tolerance = require_tolerance(tolerance)
+    if isinstance(vector, TensorTrain):
+        return _from_train(vector, tolerance, line)
+    return _from_array(_unit(np.asarray(vector)), tolerance, line)
+
+
+def _unit(values: Array) -> Array:
+    if values.ndim != 1 or len(values) < 2 or len(values).bit_count() != 1:
+        raise InputError(f"Cannot load an array of shape {values.shape}. Pad it to 2^n entries.")
+    require_dense(len(values).bit_length() - 1)
+    is_complex = np.iscomplexobj(values) and values.imag.any()
+    values = values.astype(complex, copy=False) if is_complex else values.real.astype(float)
+    if not np.isfinite(values).all() or not values.any():
+        raise InputError("Cannot load a vector that is all zeros, or that holds NaN or infinity.")
+    return normalized(values)[0]
+
+
+def _from_train(train: TensorTrain, tolerance: float, line: bool) -> Preparation:
+    if not train.norm:
+        raise InputError("Cannot load a vector that is all zeros.")
+    width, rank = train.num_qubits, max(train.ranks, default=1)
+    storable = width <= MAX_DENSE_QUBITS
+    if rank <= MAX_RANK:
+        budget = plan(train, tolerance, _TRAIN_PRECISION, line=line)
+        rival = dense_cost(width, line=line) if storable else math.inf
+        if staircase := _staircase(train, budget, line, rival):
+            return attrs.evolve(staircase, error=min(tolerance, staircase.error))
+    if storable:
+        return _from_array(_unit(train.unit_array()), tolerance, line)
+    raise LimitError(
+        f"A vector of rank {rank:,} on {width:,} qubits is past the limits of a staircase: "
+        f"rank {MAX_RANK}, and {MAX_STAIRCASE_GATES:,} two-qubit gates. "
+        "Give a larger tolerance, or use fewer qubits."
+    )
+
+
+def _from_array(unit: Array, tolerance: float, line: bool) -> Preparation:
+    if factored := _around_unentangled(unit, tolerance, line):
+        return factored
+    rival = dense_cost(len(unit).bit_length() - 1, line=line)
+    candidates = []
+    if not line and np.count_nonzero(unit) <= MAX_SPARSE_ENTRIES:
+        sparse = prepare_sparse(unit)
+        if sparse.two_qubit_count < rival:
+            candidates.append(Preparation(sparse, 0.0))
+            rival = min(rival, _BEST_CASE_SAVING * sparse.two_qubit_count)
+    if staircase := _compressed(unit, tolerance, line, rival):
+        candidates.append(staircase)
+    if not candidates:
+        return Preparation(prepare_dense(unit, line=line), 0.0)
+    return min(candidates, key=lambda candidate: candidate.circuit.two_qubit_count)
+
+
+def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparation | None:
+    """Load one qubit by itself, if there is one that can be. That halves the rest."""
+    width = len(unit).bit_length() - 1
+    if width == 1:
+        return None
+    for qubit in (0, width - 1) if line else range(width):
+        if parts := unentangled(unit, qubit, _ARRAY_PRECISION):
+            state, rest = parts
+            others = _from_array(rest, tolerance, line)
+            placed = others.circuit.on([q for q in range(width) if q != qubit], num_qubits=width)
+            alone = assemble(width, undone([Turn(qubit, to_zero(state))]))
+            return Preparation(placed.then(alone), others.error)
+    return None
+
+
+def _compressed(unit: Array, tolerance: float, line: bool, rival: float) -> Preparation | None:
+    found = find_trains(unit, tolerance + _ARRAY_PRECISION)
+    if not found:
+        return None
+    budgets = [
+        plan(train, max(0.0, tolerance - moved), _ARRAY_PRECISION, line=line)
+        for train, moved in found
+    ]
+    costs = [staircase_cost(budget.ranks, line=line) for budget in budgets]
+    # The nearest train leaves tolerance to the fits, which then save more than ranks can show.
+    choice = 0 if _USUAL_SAVING * costs[-1] >= costs[0] else -1
+    train, moved = found[choice]
+    staircase = _staircase(train, budgets[choice], line, rival)
+    return staircase and attrs.evolve(staircase, error=min(tolerance, moved + staircase.error))
+
+
+def _staircase(train: TensorTrain, budget: Budget, line: bool, rival: float) -> Preparation | None:
+    """The staircase, unless it is too large or has more two-qubit gates than `rival`."""
+    if staircase_cost(budget.ranks, line=line) > min(rival, MAX_STAIRCASE_GATES):
+        return None
+    circuit, lost = build_staircase(train, budget, line=line)
+    if circuit.two_qubit_count > rival:  # Only when fits have failed.
+        return None
+    return Preparation(circuit, distance_after_losing(lost))

@@ -1,0 +1,124 @@
+"""Loading a vector by way of its structure, so that only what has none is fitted."""
+
+import cmath
+
+import attrs
+
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.operation import single
+from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
+from qsum_ir.synthesis.states.dense import prepare_dense
+from qsum_ir.synthesis.states.prefix import prepare_blocks
+from qsum_ir.synthesis.states.prepare import Preparation, prepare
+from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.composites import Kron, Multiple
+from qsum_ir.vectors.exact import Exact
+from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
+from qsum_ir.vectors.progressions import tight
+from qsum_ir.vectors.terms import Term
+from qsum_ir.vectors.train import TensorTrain, distance_after_losing, unit_array
+
+UNFITTED = "unfitted"
+"""In place of a connectivity: all-to-all, and dense where a staircase would be slow to fit."""
+_QUICK_RANK = 8
+
+
+def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation:
+    """A circuit whose first column is `form` over its norm, which is not zero."""
+    match form:
+        case Piecewise((term,), width) if term.is_constant:
+            flat = _prepare_range(tight(term.indices), width, connectivity, tolerance)
+            return with_phase_of(term.polynomial[0], flat)
+        case Multiple(factor, bare):
+            return with_phase_of(factor, prepare_form(bare, connectivity, tolerance))
+        case Blockwise(blocks, width):
+            kept, error = _heavy_blocks(blocks, tolerance)
+            return Preparation(prepare_blocks(kept, width, connectivity), error)
+        case Kron(high, low):
+            below = prepare_form(low, connectivity, tolerance / 2)
+            above = prepare_form(high, connectivity, max(0.0, tolerance - below.error))
+            raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
+            return Preparation(below.circuit.then(raised), below.error + above.error)
+        case Prepared(circuit, lower):
+            routed = connectivity == "line" and not is_on_line(circuit.operations)
+            return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
+    return _prepare_numbers(form.vector, connectivity, tolerance)
+
+
+def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
+    if not (turn := cmath.phase(factor.scaled.mantissa)):
+        return preparation
+    circuit = preparation.circuit
+    turned = attrs.evolve(circuit, global_phase=circuit.global_phase + turn)
+    return Preparation(turned, preparation.error)
+
+
+def _prepare_numbers(
+    vector: TensorTrain | Array, connectivity: str, tolerance: float
+) -> Preparation:
+    if connectivity != UNFITTED:
+        return prepare(vector, connectivity=connectivity, tolerance=tolerance)
+    if isinstance(vector, TensorTrain) and max(vector.ranks, default=1) <= _QUICK_RANK:
+        return prepare(vector, tolerance=tolerance)
+    return Preparation(prepare_dense(unit_array(vector), line=False), 0.0)
+
+
+def _prepare_range(indices: range, width: int, connectivity: str, tolerance: float) -> Preparation:
+    """Bits that all the indices share need only X. The rest may be a prefix, or one mirrored."""
+    bottom = _trailing_zeros(indices.step)
+    size = (indices[0] ^ indices[-1]).bit_length() - bottom
+    varying = (1 << size) - 1 << bottom
+    first, last = ((end & varying) >> bottom for end in (indices[0], indices[-1]))
+    inner = range(first, last + 1, indices.step >> bottom)
+    flipped = indices[0] & ~varying
+    if inner.step == 1 and (first == 0 or inner.stop == 1 << size):
+        terms, error = _round_count(inner.stop - first, tolerance)
+        circuit = prepare_blocks(Blocks(terms), width - bottom, connectivity)
+        if first:
+            flipped |= varying & -(terms & -terms) << bottom  # Bits under these are symmetric.
+    else:
+        middle = Piecewise((Term(inner),), size)
+        fitted = _prepare_numbers(middle.vector, connectivity, tolerance)
+        circuit, error = fitted.circuit, fitted.error
+    flips = [single("x", qubit) for qubit in range(width) if flipped >> qubit & 1]
+    raised = _raised(circuit, bottom, width)
+    return Preparation(raised.then(Circuit(width, flips)) if flips else raised, error)
+
+
+def _round_count(terms: int, tolerance: float) -> tuple[int, float]:
+    """The cheapest prefix within `tolerance` of that of so many terms, and its distance."""
+    if not tolerance:
+        return terms, 0.0
+    bits = range(terms.bit_length())
+    nearby = {(terms >> bit) + up << bit for bit in bits for up in (0, 1)}
+    errors = {
+        other: distance_after_losing(abs(other - terms) / max(other, terms)) for other in nearby
+    }
+    within = [other for other, error in errors.items() if error <= tolerance]
+    within = [other for other in within if (other - 1).bit_length() <= (terms - 1).bit_length()]
+    best = min(within, key=lambda other: (_cost(other), abs(other - terms), other))
+    return best, errors[best]
+
+
+def _cost(terms: int) -> int:
+    """The two-qubit gates of a prefix, but for a constant."""
+    return terms.bit_length() - _trailing_zeros(terms) + terms.bit_count()
+
+
+def _heavy_blocks(blocks: Blocks, tolerance: float) -> tuple[Blocks, float]:
+    """The blocks without as many of the last as `tolerance` allows, and the distance."""
+    terms, ratios, lost = blocks.count, blocks.ratios or (), 0.0
+    while ratios and distance_after_losing(more := lost + (1 - lost) * ratios[0] ** 2) <= tolerance:
+        terms, ratios, lost = terms & terms - 1, ratios[1:], more
+    return Blocks(terms, ratios), distance_after_losing(lost)
+
+
+def _raised(circuit: Circuit, bottom: int, width: int) -> Circuit:
+    if not bottom and circuit.num_qubits == width:
+        return circuit
+    return circuit.on(range(bottom, bottom + circuit.num_qubits), num_qubits=width)
+
+
+def _trailing_zeros(number: int) -> int:
+    return (number & -number).bit_length() - 1

@@ -1,0 +1,1 @@
+"""Matrices and controlled gates, turned into one-qubit gates, CX and CZ."""

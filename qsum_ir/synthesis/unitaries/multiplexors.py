@@ -1,0 +1,163 @@
+"""Multiplexed one-qubit gates, exactly or up to a diagonal, from one CZ for each of their cases."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import MultiplexedRotation, Multiplexor
+from qsum_ir.ir.operation import Operation, cx, cz, single
+from qsum_ir.synthesis.unitaries.builder import NEGLIGIBLE, Step, Turn, assemble, to_zero, undone
+
+_Z_ROWS = np.array([[1.0], [-1.0]])
+
+
+def decompose_multiplexor(
+    gate: Multiplexor | MultiplexedRotation, targets: Sequence[int]
+) -> Circuit:
+    """The gate on `targets` as one-qubit gates, CX and CZ. Preserves the unitary.
+
+    With k selecting qubits, a rotation takes at most 2^k two-qubit gates, and anything else
+    3 (2^k - 1). Rotations about Y that follow a CZ from the last selector take 2^k - 1.
+    """
+    target, *selectors = targets
+    width = max(targets) + 1
+    if isinstance(gate, MultiplexedRotation):
+        return Circuit(width, _rotation(gate.axis, gate.angles, target, selectors))
+    matrices, selectors = _without_idle_selectors(gate.matrices, selectors)
+    if not np.iscomplexobj(matrices) and (real := _real(matrices, target, selectors)) is not None:
+        return Circuit(width, real)
+    links = [[cz(selector, target)] for selector in selectors]
+    steps, products = _steer(matrices[:, :, 0], target, links)
+    phases = np.angle(np.einsum("cab,cba->ca", products, matrices)).ravel()
+    return _diagonal(phases, [target, *selectors]).then(assemble(width, undone(steps)))
+
+
+class Selection:
+    """How the other qubits of a register select what happens to one of them.
+
+    On a line, a far qubit cannot select directly. The parity of the qubits from the target's
+    neighbour out to it serves as well, and a ladder of CX brings that parity next door.
+    """
+
+    def __init__(self, qubits: Sequence[int], target: int, *, line: bool) -> None:
+        """`target` is a position in `qubits`, whose entry j is bit j of an index."""
+        self._target = qubits[target]
+        others = sorted(set(range(len(qubits))) - {target}, key=lambda j: (abs(j - target), j))
+        index = np.arange(1 << len(qubits))
+        label = index >> target & 1
+        self._links: list[list[Operation]] = []
+        for bit, other in enumerate(others, start=1):
+            path = range(other, target, 1 if other < target else -1) if line else [other]
+            label |= (np.bitwise_count(index & sum(1 << j for j in path)) & 1).astype(int) << bit
+            ladder = [cx(qubits[j], qubits[k]) for j, k in itertools.pairwise(path)]
+            self._links.append([*ladder, cz(qubits[path[-1]], self._target), *ladder[::-1]])
+        self.pairs = np.argsort(label).reshape(-1, 2)
+        """For each case, the two indices that differ in the target's bit."""
+
+    def steer(self, states: Array) -> tuple[list[Step], Array]:
+        """Steps that take each case's state to a multiple of |0>, and their matrix in each case."""
+        return _steer(states, self._target, self._links)
+
+
+def steering_cost(width: int, target: int, *, line: bool) -> int:
+    """The two-qubit gates in `Selection.steer`. Each selector is used half as often as the last."""
+    reaches = sorted(
+        abs(other - target) if line else 1 for other in range(width) if other != target
+    )
+    return sum((2 * reach - 1) << (width - 2 - j) for j, reach in enumerate(reaches))
+
+
+def _steer(
+    states: Array, target: int, links: Sequence[list[Operation]]
+) -> tuple[list[Step], Array]:
+    """`Selection.steer`, where `links[j]` applies Z to the target if bit j of the case is set."""
+    steps: list[Step] = []
+
+    def halve(states: Array) -> Array:
+        if len(states) == 1:
+            steps.append(Turn(target, turn := to_zero(states[0])))
+            return turn[None]
+        # Turn the midpoint of each two states to the pole. A Z then takes one onto the other.
+        half = len(states) // 2
+        low, high = states[:half], states[half:]
+        overlap = np.vecdot(high, low)
+        sums = low + np.sign(overlap + (abs(overlap) < NEGLIGIBLE))[:, None] * high
+        first = halve(sums / np.sqrt(np.vecdot(sums, sums).real)[:, None])
+        steps.extend(links[half.bit_length() - 1])
+        second = halve(np.matvec(first, low))
+        return np.concatenate([second @ first, second @ (_Z_ROWS * first)])
+
+    sizes = np.abs(states).max(axis=1, keepdims=True)
+    empty = sizes < np.finfo(float).tiny
+    states = np.where(empty, [1.0, 0.0], states / np.where(empty, 1.0, sizes))
+    return steps, halve(states / np.linalg.norm(states, axis=1, keepdims=True))
+
+
+def _without_idle_selectors(matrices: Array, selectors: list[int]) -> tuple[Array, list[int]]:
+    needed: list[int] = []
+    for selector in selectors:
+        halves = matrices.reshape(-1, 2, 1 << len(needed), 2, 2)
+        if np.abs(halves[:, 0] - halves[:, 1]).max() < NEGLIGIBLE:
+            matrices = halves[:, 0].reshape(-1, 2, 2)
+        else:
+            needed.append(selector)
+    return matrices, needed
+
+
+def _real(matrices: Array, target: int, selectors: list[int]) -> list[Operation] | None:
+    """Real matrices as RY after Z, if a parity of the selectors says where there is a Z."""
+    reflects = matrices[:, 0, 0] * matrices[:, 1, 1] < matrices[:, 0, 1] * matrices[:, 1, 0]
+    differs = reflects ^ reflects[0]
+    mask = sum(1 << j for j in range(len(selectors)) if differs[1 << j])
+    if (differs != np.bitwise_count(np.arange(len(matrices)) & mask) & 1).any():
+        return None
+    angles = 2 * np.arctan2(matrices[:, 1, 0], matrices[:, 0, 0])
+    always = [single("z", target)] if reflects[0] else []
+    return always + _rotation("y", angles, target, selectors, flipped=mask)
+
+
+def _rotation(
+    axis: str, angles: Array, target: int, selectors: Sequence[int], *, flipped: int = 0
+) -> list[Operation]:
+    """One rotation for each parity of the selectors, in Gray order, with its sign set by it.
+
+    The selectors in the mask `flipped` each apply one more flip first, which spares a gate.
+    """
+    flip = cx if axis == "z" else cz
+    operations: list[Operation] = []
+
+    def flip_by(mask: int) -> None:
+        while mask:
+            operations.append(flip(selectors[(mask & -mask).bit_length() - 1], target))
+            mask &= mask - 1
+
+    shares = _walsh(angles).tolist()
+    for count in reversed(range(len(shares))):
+        parity = count ^ count >> 1
+        if abs(shares[parity]) > NEGLIGIBLE:
+            flip_by(flipped ^ parity)
+            operations.append(single(f"r{axis}", target, shares[parity]))
+            flipped = parity
+    flip_by(flipped)
+    return operations
+
+
+def _walsh(values: Array) -> Array:
+    for _ in range(len(values).bit_length() - 1):
+        even, odd = values[::2], values[1::2]
+        values = np.concatenate([even + odd, even - odd]) / 2
+    return values
+
+
+def _diagonal(phases: Array, qubits: Sequence[int]) -> Circuit:
+    operations: list[Operation] = []
+    for position, qubit in enumerate(qubits):
+        even = phases[::2]
+        gaps = np.remainder(phases[1::2] - even + math.pi, 2 * math.pi) - math.pi
+        operations += _rotation("z", gaps, qubit, qubits[position + 1 :])
+        phases = even + gaps / 2
+    return Circuit(max(qubits) + 1, operations, global_phase=phases.item())

@@ -1,0 +1,109 @@
+"""One-qubit matrices as named gates, global phase included."""
+
+import cmath
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.operation import Operation
+
+# Angles and amplitudes below this are rounding errors.
+NEGLIGIBLE = 1e-13
+
+_EIGHTH = math.pi / 4
+# Gates with no angle, by their Euler angles in eighths of a turn.
+_FIXED = {
+    (0, 0, 1): "t",
+    (0, 0, 2): "s",
+    (0, 0, 4): "z",
+    (0, 0, 6): "sdg",
+    (0, 0, 7): "tdg",
+    (2, 0, 4): "h",
+    (2, 6, 2): "sx",
+    (2, 2, 6): "sxdg",
+    (4, 0, 4): "x",
+    (4, 0, 0): "y",
+}
+# Rotations, by their phi and lambda in eighths of a turn, with the sign of their angle.
+_ROTATIONS = {(0, 0): ("ry", 1), (4, 4): ("ry", -1), (6, 2): ("rx", 1), (2, 6): ("rx", -1)}
+
+
+class Euler(NamedTuple):
+    """The matrix `exp(i phase) u(theta, phi, lam)`, with theta in [0, pi]."""
+
+    theta: float
+    phi: float
+    lam: float
+    phase: float
+
+
+def wrapped(angle: float) -> float:
+    """The same direction, as an angle in [-pi, pi]."""
+    return math.remainder(angle, math.tau)
+
+
+def euler_angles(matrix: Array) -> Euler:
+    """Where only their sum or their difference matters, phi is 0 and lam holds it."""
+    (a, b), (c, d) = matrix.tolist()
+    if abs(c) < NEGLIGIBLE:
+        return Euler(0.0, 0.0, cmath.phase(d / a), cmath.phase(a))
+    if abs(a) < NEGLIGIBLE:
+        return Euler(math.pi, 0.0, cmath.phase(-b / c), cmath.phase(c))
+    # The phase of a small entry is noisy, so the two large ones must come out exactly.
+    lam = cmath.phase(d / c if abs(a) > abs(c) else -b / a)
+    return Euler(2 * math.atan2(abs(c), abs(a)), cmath.phase(c / a), lam, cmath.phase(a))
+
+
+def simplest_gate(matrix: Array) -> tuple[Gate | None, float]:
+    """The plainest named gate, or none, and the phase that makes it equal to `matrix`."""
+    theta, phi, lam, phase = euler_angles(matrix)
+    eighths = _eighths(theta), _eighths(phi), _eighths(lam)
+    if eighths == (0, 0, 0):
+        return None, phase
+    if eighths in _FIXED:
+        gate = Gate(_FIXED[eighths])
+    elif theta == 0:
+        gate = Gate("rz", (lam,))
+    elif eighths[1:] in _ROTATIONS:
+        name, sign = _ROTATIONS[eighths[1:]]
+        gate = Gate(name, (sign * theta,))
+    else:
+        return Gate("u", (theta, phi, lam)), phase
+    return gate, cmath.phase(np.vdot(gate.to_matrix(), matrix))
+
+
+def one_qubit_operations(placed: Iterable[tuple[Array, int]]) -> tuple[list[Operation], float]:
+    """At most one named gate for each matrix on its qubit, and the global phase of them all."""
+    found = [(*simplest_gate(matrix), qubit) for matrix, qubit in placed]
+    operations = [Operation(gate, (qubit,)) for gate, _, qubit in found if gate]
+    return operations, sum(phase for _, phase, _ in found)
+
+
+def diagonalized(matrix: Array) -> tuple[Array, float, float]:
+    """A unitary B and two phases, with `matrix = B diag(exp(i first), exp(i second)) B†`."""
+    (a, b), (c, d) = matrix.tolist()
+    if abs(c) < NEGLIGIBLE:
+        return np.eye(2), cmath.phase(a), cmath.phase(d)
+    # Less its mean phase, the matrix is cos(half) - i sin(half) (x X + y Y + z Z).
+    mean = cmath.phase(a * d - b * c) / 2
+    top, bottom = a * cmath.exp(-1j * mean), c * cmath.exp(-1j * mean)
+    half = math.atan2(math.hypot(abs(bottom), top.imag), top.real)
+    tilt = math.atan2(abs(bottom), -top.imag)
+    basis = Gate("u", (tilt, cmath.phase(1j * bottom), 0.0)).to_matrix()
+    return basis, wrapped(mean - half), wrapped(mean + half)
+
+
+def preparing(state: Array) -> Array:
+    """A unitary whose first column is this one-qubit state."""
+    zero, one = state / np.linalg.norm(state)
+    return np.array([[zero, -one.conjugate()], [one, zero.conjugate()]])
+
+
+def _eighths(angle: float) -> int:
+    """The angle in eighths of a turn, from 0 to 7, or -1 if it lies between them."""
+    count = round(angle / _EIGHTH)
+    return count % 8 if abs(angle - count * _EIGHTH) < NEGLIGIBLE else -1

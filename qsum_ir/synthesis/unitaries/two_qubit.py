@@ -1,0 +1,213 @@
+"""Two-qubit unitaries, isometries and states in the fewest CX, global phase included.
+
+Every unitary is exp(i (a XX + b YY + c ZZ)) between one-qubit gates (the KAK decomposition),
+and (a, b, c) says how many CX it needs: Shende, Markov and Bullock, arXiv:quant-ph/0308033.
+"""
+
+import cmath
+import itertools
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.operation import Operation, cx
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations, preparing
+
+# An interaction weaker than this is a rounding error, and gets no gate.
+TOLERANCE = 1e-11
+
+# The matrices on qubits 0 and 1. A CX from 0 to 1 stands between one layer and the next.
+_Layer: TypeAlias = tuple[Array, Array]
+
+_I = np.eye(2)
+_H, _S = Gate("h").to_matrix(), Gate("s").to_matrix()
+_PAULIS = np.array([Gate(name).to_matrix() for name in "xyz"])
+_AFTER_CX = [0, 3, 2, 1]
+_ZZ = np.array([1, -1, -1, 1])
+# In this basis one-qubit gates are real, and XX, YY and ZZ are diagonal. Each is -1 on the last
+# column and on one other: XX on the first, YY on the second and ZZ on the third.
+_MAGIC = np.array([[1j, 1, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [-1j, 1, 0, 0]]) / math.sqrt(2)
+_PAIRS = np.array(list(itertools.combinations(range(4), 2)))
+_DIRECTIONS = np.linspace(0, math.pi, 13, endpoint=False)
+
+
+def two_qubit_circuit(matrix: Array) -> Circuit:
+    """A 4 by 4 unitary, in as few CX as it allows: at most three."""
+    return _circuit(_layers(matrix))
+
+
+def fewest_cx(matrix: Array) -> int:
+    """The number of CX in `two_qubit_circuit(matrix)`, found at a fraction of its cost."""
+    return _count(_strengths(np.angle(np.linalg.eigvals(_symmetric_square(matrix)))))
+
+
+def two_qubit_up_to_diagonal(matrix: Array) -> tuple[Array, Circuit]:
+    """A diagonal, and a circuit of at most two CX that makes the unitary when run after it."""
+    if fewest_cx(matrix) < 3:
+        return np.ones(4), two_qubit_circuit(matrix)
+    diagonal = _saving_diagonal(matrix)
+    return diagonal, two_qubit_circuit(matrix / diagonal)
+
+
+def two_qubit_isometry(columns: Array) -> Circuit:
+    """A circuit with these two first columns, so for qubit 1 at zero, in at most two CX."""
+    for layers in _short_isometries(columns):
+        guess = _product(layers)
+        if np.abs(guess.conj().T @ columns - np.eye(4, 2)).max() < TOLERANCE and _is_unitary(guess):
+            return _circuit(layers)
+    matrix = np.hstack([columns, np.linalg.svd(columns)[0][:, 2:]])
+    diagonal = _saving_diagonal(matrix)
+    (low, high), *later = _layers(matrix / diagonal)
+    return _circuit([(low * diagonal[:2], high), *later])
+
+
+def two_qubit_state(vector: Array) -> Circuit:
+    """A circuit with this first column, in at most one CX."""
+    high, weights, low = np.linalg.svd(vector.reshape(2, 2))
+    if weights[1] < TOLERANCE:
+        return _circuit([(preparing(low[0]), preparing(high[:, 0]))])
+    return _circuit([(preparing(weights), _I), (low.T, high)])
+
+
+def tensor(low: Array, high: Array) -> Array:
+    """The 4 by 4 matrix of `low` on qubit 0 and `high` on qubit 1; `np.kron` is much slower."""
+    return np.asarray(high[:, None, :, None] * low[:, None, :]).reshape(4, 4)
+
+
+def _layers(matrix: Array) -> list[_Layer]:
+    square = _symmetric_square(matrix)
+    axes = _real_eigenvectors(square)
+    strengths = _strengths(np.angle(np.diagonal(axes.T @ square @ axes)))
+    count = _count(strengths)
+    if count == 0:
+        return [_factors(matrix)]
+    # Reordering the axes reorders the strengths: the largest goes to XX and the least to YY.
+    least, middle, largest = np.argsort(np.abs(strengths))
+    axes = axes[:, [largest, least, middle, 3]]
+    axes[:, 3] *= np.sign(np.linalg.det(axes))
+    low, high = _factors(_MAGIC @ axes.T @ _MAGIC.conj().T)
+    (first_low, first_high), *later = _interaction(count, *strengths[[largest, least, middle]])
+    layers = [(first_low @ low, first_high @ high), *later]
+    # What remains is a product of one-qubit gates, which takes up every sign and phase.
+    return [*layers, _factors(matrix @ _product([*layers, (_I, _I)]).conj().T)]
+
+
+def _symmetric_square(matrix: Array) -> Array:
+    """M^T M, for M the matrix in the magic basis with determinant 1."""
+    magic = _MAGIC.conj().T @ matrix @ _MAGIC
+    return np.asarray(magic.T @ magic / cmath.sqrt(np.linalg.det(magic)))
+
+
+def _real_eigenvectors(square: Array) -> Array:
+    """A real orthogonal basis in which a symmetric unitary is diagonal.
+
+    Project the eigenvalues on a direction along which every two of them keep a fixed part of
+    their distance. Vectors then mix only as far as their eigenvalues are equal.
+    """
+    bisectors = np.angle(np.linalg.eigvals(square))[_PAIRS].mean(axis=1)
+    separations = np.abs(np.sin(bisectors - _DIRECTIONS[:, None])).min(axis=1)
+    projected = square * cmath.exp(-1j * _DIRECTIONS[separations.argmax()])
+    return np.linalg.eigh(projected.real)[1]
+
+
+def _strengths(phases: Array) -> Array:
+    """(a, b, c) from the square's eigenphases, less the quarter turns that are one-qubit gates."""
+    strengths = (phases[:3].sum() - phases[:3]) / 4
+    return np.asarray((strengths + math.pi / 4) % (math.pi / 2) - math.pi / 4)
+
+
+def _count(strengths: Array) -> int:
+    least, middle, largest = sorted(map(abs, strengths.tolist()))
+    if least > TOLERANCE:
+        return 3
+    if middle > TOLERANCE or TOLERANCE < largest < math.pi / 4 - TOLERANCE:
+        return 2
+    return int(largest > TOLERANCE)
+
+
+def _interaction(count: int, xx: float, yy: float, zz: float) -> list[_Layer]:
+    """The layers before each CX of exp(i (xx XX + yy YY + zz ZZ)), up to a last layer."""
+    if count == 1:
+        return [(_H, _I)]
+    about_x, about_z = _exponential("rx", xx), _exponential("rz", zz)
+    if count == 2:
+        return [(_I, _I), (about_x, about_z)]
+    return [(_I, _S.conj()), (_exponential("rx", -yy) @ _S, _H @ _S), (about_x, about_z @ _H)]
+
+
+def _exponential(rotation: str, strength: float) -> Array:
+    return Gate(rotation, (-2 * strength,)).to_matrix()
+
+
+def _factors(product: Array) -> _Layer:
+    """The two one-qubit unitaries of which a matrix is the tensor product."""
+    blocks = product.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
+    norms = np.linalg.norm(blocks, axis=1)
+    low = blocks[norms.argmax()] * (math.sqrt(2) / norms.max())
+    return low.reshape(2, 2), (blocks @ low.conj() / 2).reshape(2, 2)
+
+
+def _saving_diagonal(matrix: Array) -> Array:
+    """The diagonal exp(i t ZZ) whose removal leaves a unitary of at most two CX.
+
+    That is so when the square's trace is real. Its imaginary part is a sinusoid in 2t, equal to
+    the product of the sines of twice the strengths, which stays accurate when they are small.
+    """
+
+    def defect(angle: float) -> float:
+        square = _symmetric_square(matrix * np.exp(-1j * angle * _ZZ))
+        phases = np.angle(np.linalg.eigvals(square))[:3]
+        return float(np.sin((phases.sum() - phases) / 2).prod())
+
+    angle = 0.0
+    for _ in range(6):
+        here = defect(angle)
+        angle += math.atan2(-here, defect(angle + math.pi / 4)) / 2
+        if fewest_cx(matrix * np.exp(-1j * angle * _ZZ)) < 3:
+            break
+    return np.asarray(np.exp(1j * angle * _ZZ))
+
+
+def _short_isometries(columns: Array) -> list[list[_Layer]]:
+    """The best guesses with no CX and with one, which are right if any such circuit is."""
+    kraus = columns.reshape(2, 2, 2)  # Output 1, output 0, input.
+    high, _, low = np.linalg.svd(kraus.reshape(2, 4))
+    plain = [(math.sqrt(2) * low[0].reshape(2, 2), preparing(high[:, 0]))]
+    # After one CX, some basis of qubit 0 has come through whole, and has set the state of qubit 1.
+    # It is the basis in which all of these products are diagonal.
+    products = np.einsum("aki,bkj,pji->pab", kraus.conj(), kraus, _PAULIS).reshape(3, 4)
+    axis = np.linalg.svd(np.hstack([products.real, products.imag]))[0][:, 0]
+    basis = np.linalg.eigh(np.tensordot(axis, _PAULIS, 1))[1]
+    marks, _, outputs = np.linalg.svd((columns @ basis).T.reshape(2, 2, 2))
+    first, second = marks[:, :, 0]
+    # The two marks are mirror images in the axis between them, once their phases agree.
+    turn = cmath.exp(1j * cmath.phase(np.vdot(first, second)))
+    mirror = preparing(first + second / turn) @ _H
+    start = preparing(mirror.conj().T @ first)
+    return [plain, [(basis.conj().T, start), (outputs[:, 0].T * [1, turn], mirror)]]
+
+
+def _is_unitary(matrix: Array) -> bool:
+    return bool(np.abs(matrix.conj().T @ matrix - np.eye(4)).max() < TOLERANCE)
+
+
+def _product(layers: Sequence[_Layer]) -> Array:
+    matrix = tensor(*layers[0])
+    for layer in layers[1:]:
+        matrix = tensor(*layer) @ matrix[_AFTER_CX]
+    return matrix
+
+
+def _circuit(layers: Sequence[_Layer]) -> Circuit:
+    operations: list[Operation] = []
+    total = 0.0
+    for low, high in layers:
+        gates, phase = one_qubit_operations([(low, 0), (high, 1)])
+        operations += [*gates, cx(0, 1)]
+        total += phase
+    return Circuit(2, operations[:-1], global_phase=total)

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import qsum_ir as qs
+from qsum_ir.synthesis.states.dense import dense_cost, prepare_dense
+from tests import oracles
+from tests.synthesis.vectors import is_real, noise, on_line, unit
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("width", range(1, 10))
+def test_all_to_all_stays_within_the_bound(width, kind):
+    vector = unit(noise(width, 2**width, kind))
+    circuit = prepare_dense(vector, line=False)
+    assert len(circuit.operations) <= width + 8
+    for lowered, result in [
+        (qs.lower(circuit), oracles.state),
+        (qs.lower(circuit.transpose()), lambda c: oracles.state(c.transpose())),
+    ]:
+        np.testing.assert_allclose(result(lowered), vector, atol=1e-11)
+        assert lowered.two_qubit_count <= 2**width - width - 1 == dense_cost(width, line=False)
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("width", range(1, 10))
+def test_a_line_costs_under_five_thirds_as_much(width, kind):
+    vector = unit(noise(width, 2**width, kind))
+    circuit = prepare_dense(vector, line=True)
+    np.testing.assert_allclose(oracles.state(circuit), vector, atol=1e-12)
+    assert on_line(circuit)
+    assert is_real(circuit) == (kind is float)
+    assert circuit.two_qubit_count == dense_cost(width, line=True) < 5 / 3 * 2**width
+
+
+@pytest.mark.parametrize("line", [False, True])
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("width", [3, 4, 5])
+@pytest.mark.parametrize("scale", [0.0, 1e-160, 1e-320])
+def test_zeros_and_specks(scale, width, kind, line):
+    vector = noise(0, 2**width, kind)
+    vector[np.random.default_rng(width).permutation(2**width)[2:]] *= scale
+    circuit = prepare_dense(unit(vector), line=line)
+    np.testing.assert_allclose(oracles.state(circuit), unit(vector), atol=1e-13)
