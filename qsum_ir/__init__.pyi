@@ -16,8 +16,8 @@ from .estimation.inspection import compile as compile
 from .estimation.inspection import device as device
 from .estimation.inspection import sample as sample
 from .estimation.result import Estimate as Estimate
-from .estimation.runs import quote as quote
-from .estimation.runs import submit as submit
+from .execution.cloud_runner import quote as quote
+from .execution.cloud_runner import submit as submit
 from .interop.exporting import Exporter as Exporter
 from .interop.exporting import export as export
 from .interop.importing import import_circuit as import_circuit

@@ -33,7 +33,7 @@ def qsum_home(tmp_path_factory, monkeypatch):
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
     """Three tries of ours with no wait between them, and none of boto3's, which sleeps."""
-    monkeypatch.setattr("qsum_ir.runtime.dispatch.RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr("qsum_ir.execution.dispatch.RETRY_SECONDS", (0, 0))
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
 
 

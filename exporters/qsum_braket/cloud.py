@@ -23,13 +23,13 @@ from qsum_braket.describe import capabilities, describe
 from qsum_braket.faults import code_of, explained
 from qsum_braket.prices import tariff_of
 from qsum_braket.results import read_report
+from qsum_ir.backends.pricing import Tariff
+from qsum_ir.backends.remote import RemoteDevice
+from qsum_ir.backends.service import Program, Report
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, RunError
-from qsum_ir.runtime.packing import Limits
-from qsum_ir.runtime.remote import RemoteDevice
-from qsum_ir.runtime.service import Program, Report
-from qsum_ir.runtime.tariff import Tariff
+from qsum_ir.execution.packing import Limits
 from qsum_ir.support.checks import did_you_mean, shown
 
 ARNS: Mapping[str, str] = {

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from botocore import exceptions
 
+from qsum_ir.backends.remote import brief, may_pass
+from qsum_ir.backends.service import OverQuota, Unavailable
 from qsum_ir.errors import InputError, QsumError, RunError
-from qsum_ir.runtime.remote import brief, may_pass
-from qsum_ir.runtime.service import OverQuota, Unavailable
 
 _SIGN_IN = (
     "Run `aws configure` or `aws sso login`, or set AWS_PROFILE to a profile that has credentials."

@@ -15,11 +15,11 @@ from qsum_braket.garnet import GARNET
 from qsum_braket.native import DIALECT, GATES, write
 from qsum_braket.noise import channels_of, emulated
 from qsum_braket.simulator import BraketBackend
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.device_model import DeviceBackend, OnSimulator, noisy_model
 from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.text import decode, read_bytes
-from qsum_ir.runtime.backend import Backend
-from qsum_ir.runtime.local import DeviceBackend, OnSimulator, noisy_model
 from qsum_ir.support.checks import did_you_mean, shown
 
 _PROFILES = {"garnet": GARNET}

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from braket.circuits import Circuit, Gate, Noise, noises
 
-from qsum_ir.devices import noise
-from qsum_ir.devices.density import Channel, channel, misread
+from qsum_ir.backends import noise
+from qsum_ir.backends.simulators.density import Channel, channel, misread
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError
 

@@ -4,9 +4,9 @@ import functools
 import math
 
 from qsum_braket.describe import Document
+from qsum_ir.backends.pricing import Tariff
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.runtime.tariff import Tariff
 
 # From AWS's price list: no capability document has these.
 TASK_FEE = 0.30

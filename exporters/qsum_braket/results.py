@@ -10,8 +10,8 @@ import posixpath
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from qsum_ir.runtime.backend import Counts
-from qsum_ir.runtime.service import Program, Progress, Report
+from qsum_ir.backends.backend import Counts
+from qsum_ir.backends.service import Program, Progress, Report
 
 Read = Callable[[str], bytes | None]
 """A file by its path in the task's folder; None if it is missing."""

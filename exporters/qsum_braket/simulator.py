@@ -9,13 +9,13 @@ from braket.default_simulator.gate_operations import Unitary
 from braket.devices import LocalSimulator
 
 from qsum_braket.exporter import GATES, BraketExporter
+from qsum_ir.backends.simulators.simulator import Simulator, Speed
 from qsum_ir.interop.exporting import export_with
 from qsum_ir.interop.rotations import as_rotations
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.lower import decompose
-from qsum_ir.runtime.simulator import Simulator, Speed
 
 # LocalSimulator writes a circuit as OpenQASM and parses it again, which takes twenty times as
 # long as simulating it. The gates of a longer circuit than this go straight to its engine.

@@ -21,14 +21,14 @@ from google.auth.exceptions import GoogleAuthError
 from qsum_cirq import models
 from qsum_cirq.describe import describe
 from qsum_cirq.native import read_counts
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.pricing import Tariff
+from qsum_ir.backends.remote import RemoteDevice, brief, fault
+from qsum_ir.backends.service import Program, Progress, Report
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, LimitError, RunError
-from qsum_ir.runtime.backend import Backend
-from qsum_ir.runtime.packing import Limits
-from qsum_ir.runtime.remote import RemoteDevice, brief, fault
-from qsum_ir.runtime.service import Program, Progress, Report
-from qsum_ir.runtime.tariff import Tariff
+from qsum_ir.execution.packing import Limits
 from qsum_ir.support.checks import shown
 
 _STATES: Mapping[str, Progress] = {

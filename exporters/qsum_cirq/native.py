@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import cirq
 
+from qsum_ir.backends.backend import Counts
 from qsum_ir.devices.compiled import CompiledCircuit, layers
 from qsum_ir.devices.device import Dialect
 from qsum_ir.devices.routing import Pair, Route, Step
-from qsum_ir.runtime.backend import Counts
 
 GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     # Google's noise models know the pulse only as a PhasedXZGate.

@@ -6,8 +6,8 @@ import cirq
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
 from qsum_cirq.native import GATES, grid_qubit, number_of
-from qsum_ir.devices.density import Channel, channel
-from qsum_ir.devices.noise import Noise
+from qsum_ir.backends.noise import Noise
+from qsum_ir.backends.simulators.density import Channel, channel
 from qsum_ir.errors import InputError
 
 _ANY_ANGLES = {"prx": (1.0, 0.0), "cz": ()}

@@ -16,13 +16,13 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import exceptions
 
+from qsum_ir.backends.pricing import Tariff
+from qsum_ir.backends.remote import RemoteDevice, brief, fault
+from qsum_ir.backends.service import Program, Progress, Report, Unavailable
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, QsumError, RunError
-from qsum_ir.runtime.packing import Limits
-from qsum_ir.runtime.remote import RemoteDevice, brief, fault
-from qsum_ir.runtime.service import Program, Progress, Report, Unavailable
-from qsum_ir.runtime.tariff import Tariff
+from qsum_ir.execution.packing import Limits
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import read_counts

@@ -14,12 +14,12 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
+from qsum_ir.backends.backend import Backend, Counts
+from qsum_ir.backends.device_model import DeviceBackend, noisy_model
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, all_to_all
 from qsum_ir.errors import InputError, RunError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
-from qsum_ir.runtime.backend import Backend, Counts
-from qsum_ir.runtime.local import DeviceBackend, noisy_model
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_ir.support.extras import optional_imports
 from qsum_qiskit import simulator

@@ -7,10 +7,10 @@ from qiskit.circuit import Gate, library
 from qiskit.transpiler import CouplingMap, PassManager
 from qiskit.transpiler.passes import SabreLayout
 
+from qsum_ir.backends.backend import Counts
 from qsum_ir.devices.compiled import CompiledCircuit, sections
 from qsum_ir.devices.device import Dialect
 from qsum_ir.devices.routing import Pair, Route, Step
-from qsum_ir.runtime.backend import Counts
 
 GATES: Mapping[str, Callable[..., Gate]] = {
     "rz": library.RZGate,

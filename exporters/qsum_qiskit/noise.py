@@ -6,8 +6,8 @@ from typing import Any
 from qiskit.quantum_info import PTM
 from qiskit_aer.noise.device import basic_device_gate_errors, readout_error_values
 
-from qsum_ir.devices.density import Channel, misread
-from qsum_ir.devices.noise import Noise
+from qsum_ir.backends.noise import Noise
+from qsum_ir.backends.simulators.density import Channel, misread
 
 
 def calibrated(properties: Any) -> Noise:

@@ -7,12 +7,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
+from qsum_ir.backends.backend import Counts, Experiment, Traits
+from qsum_ir.backends.simulators.simulator import Simulator, Speed, require_quick
 from qsum_ir.errors import RunError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.passes.lower import lower
-from qsum_ir.runtime.backend import Counts, Experiment, Traits
-from qsum_ir.runtime.simulator import Simulator, Speed, require_quick
 from qsum_ir.support.checks import MAX_QUBITS
 from qsum_ir.vectors.evolution import final_train
 from qsum_qiskit.exporter import QiskitExporter

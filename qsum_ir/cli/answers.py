@@ -185,8 +185,8 @@ def _answer(problem: "qs.Problem", run: RunOptions) -> None:
 
 def _open_backends(run: RunOptions) -> list[Any]:
     """All of them before any runs, so that a mistyped name costs nothing."""
-    from qsum_ir.runtime.lookup import open_backend
-    from qsum_ir.runtime.service import Service
+    from qsum_ir.backends.lookup import open_backend
+    from qsum_ir.backends.service import Service
 
     backends = [open_backend(name) for name in run.backends]
     if sum(isinstance(backend, Service) for backend in backends) > 1 and not run.dry_run:

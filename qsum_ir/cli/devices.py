@@ -6,11 +6,11 @@ from pathlib import Path
 
 import attrs
 
+from qsum_ir.backends.catalogue import Family, families
+from qsum_ir.backends.lookup import open_backend
 from qsum_ir.cli import output
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.inspection import device
-from qsum_ir.runtime.catalogue import Family, families
-from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.support.progress import say
 
 _HEADINGS = {

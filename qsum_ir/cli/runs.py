@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
+from qsum_ir.backends.backend import Counts
+from qsum_ir.backends.pricing import dollars
 from qsum_ir.cli import output
-from qsum_ir.estimation import runs
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.runtime.backend import Counts
-from qsum_ir.runtime.tariff import dollars
+from qsum_ir.execution import cloud_runner
 
 Id = Annotated[str, Parameter(name="ID", help="The run's id, as `qsum runs list` shows it.")]
 Json = Annotated[bool, Parameter(help="Print one JSON object.")]
@@ -19,7 +19,7 @@ app = App(name="runs")
 @app.command(name="list")
 def list_runs(*, json: Json = False) -> None:
     """List the runs, newest first, without reaching any service."""
-    found = runs.list_runs()
+    found = cloud_runner.list_runs()
     if json:
         output.show_json({"runs": [run.to_dict() for run in found]})
         return
@@ -47,7 +47,7 @@ def show(run_id: Id, /, *, offline: bool = False, json: Json = False) -> None:
     offline
         Read the journal only, without asking the service for news.
     """
-    run = runs.show(run_id, refresh=not offline)
+    run = cloud_runner.show(run_id, refresh=not offline)
     result = run.result() if run.shots else None
     if json:
         output.show_json(run.to_dict() | {"result": None if result is None else _plain(result)})
@@ -77,9 +77,9 @@ def resume(
         Collect what has finished, send what is due, and print the run's state.
     """
     if no_wait:
-        output.show(runs.advance(run_id, max_cost=max_cost, retry=retry), as_json=json)
+        output.show(cloud_runner.advance(run_id, max_cost=max_cost, retry=retry), as_json=json)
         return
-    result = runs.resume(run_id, max_cost=max_cost, retry=retry)
+    result = cloud_runner.resume(run_id, max_cost=max_cost, retry=retry)
     if json:
         output.show_json(_plain(result))
     else:
@@ -89,7 +89,7 @@ def resume(
 @app.command
 def cancel(run_id: Id, /, *, json: Json = False) -> None:
     """Send no more, and ask the service to drop the run's queued tasks."""
-    output.show(runs.cancel(run_id), as_json=json)
+    output.show(cloud_runner.cancel(run_id), as_json=json)
 
 
 def _plain(result: Estimate | Counts) -> dict[str, Any]:

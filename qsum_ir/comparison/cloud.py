@@ -12,18 +12,17 @@ from typing import Any, cast
 
 import attrs
 
+from qsum_ir.backends.pricing import dollars, total
+from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, digest
 from qsum_ir.comparison.measuring import answered, compiled, stopped
 from qsum_ir.comparison.trials import Trial
 from qsum_ir.errors import InputError, QsumError
-from qsum_ir.estimation import runs
-from qsum_ir.estimation.quoting import quote_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.runtime import store
-from qsum_ir.runtime.budget import Quote, combined
-from qsum_ir.runtime.service import Service
-from qsum_ir.runtime.tariff import dollars, total
+from qsum_ir.execution import cloud_runner, journal_store
+from qsum_ir.execution.budget import Quote, combined
+from qsum_ir.execution.quote import quote_for
 
 _AGAIN = "Run the same comparison again to collect it."
 
@@ -40,7 +39,9 @@ class Order:
 
 def quoted(trials: Sequence[Trial]) -> tuple[list[Order], list[Cell]]:
     """The orders, and the cells that their devices would refuse. Sends nothing."""
-    journalled = {run_id.partition("-")[2]: run_id for run_id in store.run_ids()} if trials else {}
+    journalled = (
+        {run_id.partition("-")[2]: run_id for run_id in journal_store.run_ids()} if trials else {}
+    )
     orders, refused = [], []
     for trial in trials:
         service = cast(Service, trial.entrant.service)
@@ -76,20 +77,22 @@ def agreed_cap(
     if not orders or (max_cost is None and all(order.cell.run_id for order in orders)):
         return None
     needed = any(order.service.tariff.needs_approval for order in orders)
-    return runs.consent(whole_quote(orders, finished), max_cost, needed=needed)
+    return cloud_runner.consent(whole_quote(orders, finished), max_cost, needed=needed)
 
 
 def send(orders: Sequence[Order], finished: Sequence[Cell], cap: float | None) -> list[Order]:
     """Journal every order under one cap, then put them in the queue without waiting."""
     earlier = [cell.run_id for cell in (*finished, *(order.cell for order in orders))]
-    pool = store.pool_of(next(filter(None, earlier), digest([_digest(o.cell) for o in orders])[:8]))
+    pool = journal_store.pool_of(
+        next(filter(None, earlier), digest([_digest(o.cell) for o in orders])[:8])
+    )
     placed = [_journalled(order, pool, cap) for order in orders]
     ahead = [order for order in placed if not _is_metered(order)]
     for name in dict.fromkeys(order.cell.backend for order in ahead):
         # A fault stops one backend's sending. Collecting tries again, and reports it.
         with contextlib.suppress(QsumError):
             for order in (order for order in ahead if order.cell.backend == name):
-                runs.advance(str(order.cell.run_id), **_options(order, cap))
+                cloud_runner.advance(str(order.cell.run_id), **_options(order, cap))
     return placed
 
 
@@ -114,10 +117,12 @@ def _is_metered(order: Order) -> bool:
 
 def _collected(order: Order, cap: float | None, wait: bool) -> Cell:
     run_id = str(order.cell.run_id)
-    run = runs.advance(run_id, **_options(order, cap))
+    run = cloud_runner.advance(run_id, **_options(order, cap))
     if run.state != "done" and not wait:
         return attrs.evolve(order.cell, reason=f"It is in the queue. {_AGAIN}", price=run.cost)
-    result = run.result() if run.state == "done" else runs.resume(run_id, backend=order.service)
+    result = (
+        run.result() if run.state == "done" else cloud_runner.resume(run_id, backend=order.service)
+    )
     estimate = cast(Estimate, result)
     seconds = (datetime.now(UTC) - run.created).total_seconds()
     return attrs.evolve(answered(order.cell, order.request, estimate, seconds), price=estimate.cost)
@@ -125,7 +130,7 @@ def _collected(order: Order, cap: float | None, wait: bool) -> Cell:
 
 def _spent(order: Order) -> float | None:
     with contextlib.suppress(QsumError):  # The journal may be the very fault.
-        return store.load(str(order.cell.run_id)).cost
+        return journal_store.load(str(order.cell.run_id)).cost
     return None
 
 
@@ -133,7 +138,9 @@ def _journalled(order: Order, pool: str, cap: float | None) -> Order:
     if order.cell.run_id:
         return order
     run_id = f"{pool}-{_digest(order.cell)}"
-    runs.begin(order.request, order.service, cap=cast(float, _cap(order, cap)), run_id=run_id)
+    cloud_runner.begin(
+        order.request, order.service, cap=cast(float, _cap(order, cap)), run_id=run_id
+    )
     return attrs.evolve(order, cell=attrs.evolve(order.cell, run_id=run_id))
 
 

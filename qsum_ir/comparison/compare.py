@@ -20,8 +20,8 @@ from qsum_ir.comparison.result import Comparison, contents_of, require_plots
 from qsum_ir.comparison.trials import Settings, Trial, lay_out
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.estimation.options import checked_options, require_switch
-from qsum_ir.estimation.quoting import free_quote
-from qsum_ir.runtime.budget import Quote, require_cap
+from qsum_ir.execution.budget import Quote, require_cap
+from qsum_ir.execution.quote import free_quote
 from qsum_ir.support.checks import require_int, shown
 from qsum_ir.support.progress import progress
 

@@ -10,7 +10,7 @@ import attrs
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.comparison.standings import standings_of
 from qsum_ir.errors import InputError
-from qsum_ir.runtime.plain import UNREADABLE, from_plain, to_plain
+from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
 from qsum_ir.support.storage import Format
 
 FORMAT = Format("comparison", version=1)

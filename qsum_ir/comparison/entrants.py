@@ -7,6 +7,9 @@ from typing import Any
 
 import attrs
 
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Kind, digest, require_name
 from qsum_ir.comparison.suite import FAMILIES, WIDTHS, Case, built_in
 from qsum_ir.devices.device import Device
@@ -14,9 +17,6 @@ from qsum_ir.errors import InputError, MissingDependencyError
 from qsum_ir.problems.coercion import as_state
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.sums import partial_sum
-from qsum_ir.runtime.backend import Backend
-from qsum_ir.runtime.lookup import open_backend
-from qsum_ir.runtime.service import Service
 from qsum_ir.support.checks import shown
 
 BACKENDS = ("qiskit", "cirq", "braket", "qiskit:fake_fez", "cirq:willow_pink", "braket:garnet")

@@ -7,14 +7,14 @@ from typing import cast
 
 import attrs
 
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.lookup import open_backend
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.measuring import answered, compiled, stopped
 from qsum_ir.comparison.trials import Trial
-from qsum_ir.estimation.driver import drive
 from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Request
-from qsum_ir.runtime.backend import Backend
-from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.execution.runner import drive
 
 # Any exception is caught here: whatever an SDK or a worker does to one cell, the others go on.
 

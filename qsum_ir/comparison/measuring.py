@@ -10,13 +10,13 @@ from typing import Any
 
 import attrs
 
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.runtime.backend import Backend
-from qsum_ir.runtime.service import Service
 
 _ZERO = 1e-12
 """A true value below this share of the scale is rounding, and no measure of an error."""

@@ -9,11 +9,11 @@ from typing import Any
 
 import jinja2
 
+from qsum_ir.backends.pricing import dollars
 from qsum_ir.comparison import plots, wording
 from qsum_ir.comparison.cell import Cell, grouped
 from qsum_ir.comparison.documents import Contents
 from qsum_ir.comparison.standings import median, ranked, standings_of
-from qsum_ir.runtime.tariff import dollars
 
 _HALF, _THIRD = (5.2, 3.7), (3.7, 2.6)
 """In inches, for plots that the page sets two and three abreast."""

@@ -13,14 +13,14 @@ from collections.abc import Sequence
 
 import attrs
 
+from qsum_ir.backends.backend import Traits
 from qsum_ir.estimation.likelihood import Tally
-from qsum_ir.estimation.records import Record
+from qsum_ir.execution.records import Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, Z, single
 from qsum_ir.passes.cheap_control.control import Branches, branch
 from qsum_ir.passes.lower import lower
 from qsum_ir.problems.overlap import Overlap
-from qsum_ir.runtime.backend import Traits
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 
 

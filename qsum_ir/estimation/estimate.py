@@ -4,21 +4,21 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.estimation.amplification import Amplification
-from qsum_ir.estimation.driver import drive
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.service import Service
+from qsum_ir.backends.simulators.reference import ReferenceBackend
+from qsum_ir.backends.simulators.simulator import WIDE_TRUNCATION, Simulator
+from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.planning import make_request, require_problem, strategy_for
-from qsum_ir.estimation.reporting import issue_warnings, report_exact
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.scaling import issue_warnings, report_exact
+from qsum_ir.execution.budget import require_cap
+from qsum_ir.execution.runner import drive
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.problems.problem import Problem, overlap_for_reference
-from qsum_ir.runtime.backend import Backend
-from qsum_ir.runtime.budget import require_cap
-from qsum_ir.runtime.lookup import open_backend
-from qsum_ir.runtime.reference import ReferenceBackend
-from qsum_ir.runtime.service import Service
-from qsum_ir.runtime.simulator import WIDE_TRUNCATION, Simulator
 
 
 def estimate(
@@ -98,7 +98,7 @@ def _measured(request: Request, runner: Backend | Service, max_cost: float | Non
         zero = report_exact(request.overlap, 0j, runner.name)
         return attrs.evolve(zero, reached=None if request.precision is None else True)
     if not isinstance(runner, Backend):
-        from qsum_ir.estimation.runs import run_in_cloud  # The journal is slow to import.
+        from qsum_ir.execution.cloud_runner import run_in_cloud  # The journal is slow to import.
 
         return run_in_cloud(request, runner, max_cost=max_cost)
     strategy = strategy_for(request)

@@ -2,18 +2,18 @@
 
 from typing import Any
 
+from qsum_ir.backends.backend import Backend, Experiment, Traits
+from qsum_ir.backends.device_model import require_room, traits_of
+from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.estimation.search import MAX_CALLS
+from qsum_ir.estimation.amplitude.goal import MAX_CALLS
+from qsum_ir.execution.budget import require_cap
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.problem import Problem, overlap_for_device
-from qsum_ir.runtime.backend import Backend, Experiment, Traits
-from qsum_ir.runtime.budget import require_cap
-from qsum_ir.runtime.local import require_room, traits_of
-from qsum_ir.runtime.lookup import open_backend
 from qsum_ir.support.checks import require_int, shown
 
 
@@ -68,7 +68,7 @@ def sample(
     if isinstance(runner, Backend):
         (counts,) = runner.sample([Experiment(circuit, total)], seed=seed)
     else:
-        from qsum_ir.estimation.runs import sample_in_cloud
+        from qsum_ir.execution.cloud_runner import sample_in_cloud
 
         counts = sample_in_cloud(circuit, runner, shots=total, max_cost=max_cost)
     return dict(sorted(counts.items()))

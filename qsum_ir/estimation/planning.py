@@ -3,18 +3,18 @@
 import secrets
 from typing import Any
 
+from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.device_model import require_room
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.estimation.amplification import Amplification
-from qsum_ir.estimation.fallback import AmplifyOrMitigate
-from qsum_ir.estimation.mitigation import MitigatedSampling
+from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
+from qsum_ir.estimation.amplitude.strategy import Amplification
+from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.options import checked_options
-from qsum_ir.estimation.reporting import is_sign_known
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.sampling import Sampling
-from qsum_ir.estimation.strategy import Strategy
+from qsum_ir.estimation.scaling import is_sign_known
+from qsum_ir.execution.strategy import Strategy
 from qsum_ir.problems.problem import Problem, overlap_for_device
-from qsum_ir.runtime.backend import Traits
-from qsum_ir.runtime.local import require_room
 from qsum_ir.support.checks import shown
 
 

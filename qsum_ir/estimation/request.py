@@ -2,8 +2,8 @@
 
 import attrs
 
+from qsum_ir.backends.backend import Traits
 from qsum_ir.problems.overlap import Overlap
-from qsum_ir.runtime.backend import Traits
 
 
 @attrs.frozen(kw_only=True)

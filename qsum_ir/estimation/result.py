@@ -7,9 +7,9 @@ from typing import Any
 
 import attrs
 
+from qsum_ir.backends.pricing import dollars
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.records import Record
-from qsum_ir.runtime.tariff import dollars
+from qsum_ir.execution.records import Record
 
 _MOST_DIGITS = 12
 

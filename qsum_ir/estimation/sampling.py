@@ -10,11 +10,11 @@ from qsum_ir.errors import InputError
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.intervals import Interval, clopper_pearson
 from qsum_ir.estimation.likelihood import Tally, pooled
-from qsum_ir.estimation.records import Probe, Record
-from qsum_ir.estimation.reporting import report, report_no_signal
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.strategy import OneJob
+from qsum_ir.estimation.scaling import report, report_no_signal
+from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import OneJob
 from qsum_ir.ir.circuit import Circuit
 
 _KINDS = {

@@ -29,16 +29,16 @@ from qiskit.transpiler import InstructionProperties, Target, generate_preset_pas
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qsum_ir as qs
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.simulators.density import MAX_NOISY_QUBITS
 from qsum_ir.devices import planning
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.density import MAX_NOISY_QUBITS
 from qsum_ir.devices.translation import Translator
 from qsum_ir.devices.turns import turn_of
-from qsum_ir.estimation.driver import drive
-from qsum_ir.estimation.extrapolation import calibrate
-from qsum_ir.estimation.mitigation import MitigatedSampling
+from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
+from qsum_ir.estimation.mitigation.zne import calibrate
 from qsum_ir.estimation.planning import make_request
-from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.execution.runner import drive
 from tests.benchmarks.measure import table, timed
 
 SHOTS, SEEDS, HEADLINE_SEEDS = 200_000, 3, 20

@@ -6,8 +6,8 @@ from pathlib import Path
 import attrs
 
 import qsum_ir as qs
+from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.comparison.cell import Cell
-from qsum_ir.runtime.reference import ReferenceBackend
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "comparison-v1.json"
 

@@ -1,7 +1,7 @@
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation import runs
+from qsum_ir.execution import cloud_runner
 from tests.comparison.cases import Counting, Faulty, small
 
 CELL_PRICE = 0.30 + 2000 * 0.00145
@@ -55,14 +55,14 @@ def test_cells_billed_by_the_minute_never_queue_together(braket_service):
 
 
 def test_an_interrupted_comparison_pays_for_each_cell_once(braket_service, monkeypatch):
-    advance = runs.advance
+    advance = cloud_runner.advance
 
     def send_one(*arguments, **options):
         advance(*arguments, **options)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runs, "advance", send_one)
+        patch.setattr(cloud_runner, "advance", send_one)
         small(["aws:garnet"], **TWO_CELLS, max_cost=6.4)
     assert len(braket_service.tasks) == 1
     result = small(["aws:garnet"], **TWO_CELLS, max_cost=6.4)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import qsum_ir as qs
-from qsum_ir.devices import density
+from qsum_ir.backends.simulators import density
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
 from tests import oracles
 

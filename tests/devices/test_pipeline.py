@@ -8,7 +8,7 @@ import qsum_ir as qs
 from qsum_ir.devices.compiled import layers
 from qsum_ir.devices.device import Dialect, Qubit
 from qsum_ir.devices.pipeline import compile_job
-from qsum_ir.estimation.folding import folded
+from qsum_ir.estimation.mitigation.noise_scaling import folded
 from qsum_ir.ir.operation import cx, cz, single
 from tests import oracles
 from tests.devices.samples import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsum_ir.estimation.ideal import IdealSearch
+from qsum_ir.estimation.amplitude.bayesian import IdealSearch
+from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.likelihood import Tally
-from qsum_ir.estimation.search import Goal
 
 MAGNITUDE, SIGNED, PART = ("magnitude",), ("magnitude", "sign"), ("real",)
 

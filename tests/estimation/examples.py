@@ -3,7 +3,7 @@
 import numpy as np
 
 import qsum_ir as qs
-from qsum_ir.runtime.reference import ReferenceBackend
+from qsum_ir.backends.simulators.reference import ReferenceBackend
 
 DATA = {
     "positive": np.array([0.3, 1.0, 0.5, 2.0]),

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
+from qsum_ir.backends.backend import Experiment, Traits
+from qsum_ir.backends.lookup import open_backend
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import hit_chance
-from qsum_ir.estimation.records import Probe, Record
-from qsum_ir.runtime.backend import Experiment, Traits
-from qsum_ir.runtime.lookup import open_backend
+from qsum_ir.execution.records import Probe, Record
 from tests import oracles
 from tests.estimation.drawn import chance
 from tests.estimation.examples import example

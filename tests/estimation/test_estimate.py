@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation.driver import drive
 from qsum_ir.estimation.planning import make_request, strategy_for
+from qsum_ir.execution.runner import drive
 from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude
 
 EFFORTS = pytest.mark.parametrize("effort", [{"shots": 4000}, {"precision": 0.2}], ids=str)

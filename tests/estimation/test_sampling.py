@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import multinomial
 
 import qsum_ir as qs
+from qsum_ir.backends.backend import Traits
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.estimation.records import Record
-from qsum_ir.runtime.backend import Traits
+from qsum_ir.execution.records import Record
 from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude
 
 

@@ -1,4 +1,4 @@
-from qsum_ir.runtime.reference import ReferenceBackend
+from qsum_ir.backends.simulators.reference import ReferenceBackend
 from tests import oracles
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import qsum_ir as qs
 from qsum_ir import weights as w
-from qsum_ir.runtime.reference import ReferenceBackend
+from qsum_ir.backends.simulators.reference import ReferenceBackend
 from tests import oracles
 from tests.vectors.strategies import expressions, paper_blocks
 

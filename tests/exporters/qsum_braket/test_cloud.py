@@ -8,8 +8,8 @@ from braket.aws import AwsDevice, AwsSession
 from braket.circuits.serialization import IRType
 
 import qsum_ir as qs
+from qsum_ir.backends.lookup import open_backend
 from qsum_ir.ir.operation import cx, single
-from qsum_ir.runtime.lookup import open_backend
 from tests import braket_documents as documents
 from tests.braket_service import FORTE, GARNET, SV1, aws_device
 from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run

@@ -10,9 +10,9 @@ from cirq_google import engine
 from google.auth.exceptions import DefaultCredentialsError
 
 import qsum_ir as qs
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
-from qsum_ir.runtime.lookup import open_backend
-from qsum_ir.runtime.service import Service
 from tests.cloud_cases import SURE, assert_right, integral, only_run
 
 WILLOW = "google:fake_project/willow_pink"

@@ -11,9 +11,9 @@ from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalSer
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
-from qsum_ir.runtime.lookup import open_backend
-from qsum_ir.runtime.service import Service
 from tests.cloud_cases import SURE, TRUTH, integral, only_run
 
 MANILA = FakeManilaV2()

@@ -1,0 +1,1 @@
+"""What runs a circuit: simulators, device models and cloud services."""

@@ -1,0 +1,92 @@
+"""The backend `reference`: the IR's own meaning, on a dense vector or on a tensor train."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from qsum_ir.backends.backend import Counts, Experiment, Traits
+from qsum_ir.backends.simulators import statevector
+from qsum_ir.backends.simulators.simulator import draw
+from qsum_ir.errors import LimitError
+from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.support.checks import MAX_DENSE_VALUES, MAX_QUBITS
+from qsum_ir.vectors import evolution
+from qsum_ir.vectors.train import MAX_ENTRIES, TensorTrain
+
+_Dense = TypeVar("_Dense")
+_Train = TypeVar("_Train")
+
+_LOW_RANK = 32  # Past this, a dense vector that fits is quicker than a train.
+_LARGE_GATE = 10  # A gate on this many targets all but ensures a rank past that.
+
+
+class ReferenceBackend:
+    """Exact to rounding: any circuit up to 26 qubits, and wider ones that are lightly entangled."""
+
+    name = "reference"
+    traits = Traits(max_qubits=2 * MAX_QUBITS)
+
+    def amplitude(self, circuit: Circuit) -> complex:
+        return _by_quicker_method(
+            circuit,
+            len(circuit.operations),
+            dense=lambda: statevector.zero_amplitude(circuit),
+            train=lambda rank: evolution.zero_amplitude(circuit, max_rank=rank),
+        )
+
+    def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
+        rng = np.random.default_rng(seed)
+        return [_sampled(experiment.circuit, experiment.shots, rng) for experiment in experiments]
+
+
+def _sampled(circuit: Circuit, shots: int, rng: np.random.Generator) -> Counts:
+    loop = statevector.find_loop(circuit.operations)
+    state = _by_quicker_method(
+        circuit,
+        loop.steps,
+        dense=lambda: statevector.final_state(circuit, loop),
+        train=lambda rank: evolution.final_train(circuit, max_rank=rank),
+    )
+    if isinstance(state, TensorTrain):
+        return _draw_from_train(state, shots, rng)
+    return draw(abs(state) ** 2, shots, rng)
+
+
+def _by_quicker_method(
+    circuit: Circuit, steps: int, *, dense: Callable[[], _Dense], train: Callable[[int], _Train]
+) -> _Dense | _Train:
+    """`steps` is the number of operations that the dense method would apply."""
+    if circuit.num_qubits > MAX_STATE_QUBITS:
+        return train(evolution.MAX_RANK)
+    seconds = statevector.dense_seconds(steps, 1 << circuit.num_qubits)
+    if seconds > evolution.MAX_SECONDS:
+        return train(evolution.MAX_RANK)
+    if seconds > len(circuit.operations) * evolution.SECONDS_PER_CORE and all(
+        len(operation.targets) < _LARGE_GATE for operation in circuit.operations
+    ):
+        try:
+            return train(_LOW_RANK)
+        except LimitError:
+            pass
+    return dense()
+
+
+def _draw_from_train(train: TensorTrain, shots: int, rng: np.random.Generator) -> Counts:
+    """Split the shots between 0 and 1 at each qubit, from the top: any number costs the same."""
+    outcomes, counts, bonds = np.zeros(1, object), np.array([shots]), np.ones((1, 1))
+    for core in reversed(train.canonical(train.num_qubits - 1).cores):
+        if len(counts) > MAX_DENSE_VALUES or len(counts) * len(core) > MAX_ENTRIES:
+            raise LimitError(
+                f"{shots:,} shots on {train.num_qubits} qubits give more than {len(counts):,} "
+                "different outcomes, past what memory holds. Use fewer shots."
+            )
+        bonds = np.concatenate([bonds @ core[:, 0].T, bonds @ core[:, 1].T])
+        sizes = np.linalg.norm(bonds, axis=1)
+        zero, one = sizes.reshape(2, -1) ** 2
+        ones = rng.binomial(counts, one / (zero + one))
+        counts = np.concatenate([counts - ones, ones])
+        outcomes = np.concatenate([2 * outcomes, 2 * outcomes + 1])
+        seen = counts > 0
+        outcomes, counts, bonds = outcomes[seen], counts[seen], bonds[seen] / sizes[seen, None]
+    return dict(zip(outcomes.tolist(), counts.tolist(), strict=True))

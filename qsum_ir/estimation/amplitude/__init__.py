@@ -1,0 +1,1 @@
+"""Amplitude estimation: which Grover depths to run, and what their counts say."""

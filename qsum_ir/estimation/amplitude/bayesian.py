@@ -1,0 +1,151 @@
+"""Amplitude estimation without noise: a ladder, then the probes that teach most for each call."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.estimation.amplitude.depth_schedule import ladder
+from qsum_ir.estimation.amplitude.goal import Finding, Goal, standard_errors
+from qsum_ir.estimation.amplitude.posterior import Posterior, infer
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, log_chances, pooled
+from qsum_ir.execution.records import Probe
+from qsum_ir.ir.gate_table import Array
+
+_ONLY_RATIO, _OPENING_RATIO = 1.25, 1.4
+_CANDIDATES = 24
+_FUTURES, _LAST_FUTURES = 10, 40
+_MAX_PICKS = 150
+
+
+@attrs.frozen
+class IdealSearch:
+    """Stops when a window of the goal's half-width holds nearly all of the posterior."""
+
+    goal: Goal
+
+    @property
+    def typical_calls(self) -> float:
+        goal = self.goal
+        sharpness = standard_errors(goal.risk) / goal.half_width
+        by_depth = sharpness * sharpness * KINDS[goal.kinds[0]].frequency ** -2 / goal.max_depth
+        return max(5 * sharpness / KINDS[goal.kinds[0]].frequency, 1.5 * by_depth)
+
+    def typical_chance(self, probe: Probe, angle: float) -> float:
+        return float(hit_chance(KINDS[probe.kind].frequency * probe.depth, angle))
+
+    def next_job(self, tallies: Sequence[Tally], job: int) -> tuple[Probe, ...]:
+        goal = self.goal
+        if job == 0:
+            ratio = _ONLY_RATIO if goal.max_jobs == 1 else _OPENING_RATIO
+            opening = min(goal.half_width * goal.max_jobs, max(goal.half_width, 0.3))
+            return ladder(goal, opening, ratio, goal.generator(job))
+        spent = sum(tally.calls for tally in tallies)
+        if job >= goal.max_jobs or spent > 20 * self.typical_calls * goal.min_shots:
+            return ()
+        posterior = self._posterior(tallies)
+        if posterior.window(goal.half_width)[1] <= goal.strict_risk:
+            return ()
+        return self._plan(posterior.trimmed(1e-4 * goal.risk), spent, job)
+
+    def conclude(self, tallies: Sequence[Tally]) -> Finding:
+        goal, posterior = self.goal, self._posterior(tallies)
+        value, outside = map(float, posterior.window(goal.half_width))
+        # The last job was sized for the half-width over all its outcomes, so the window stands
+        # unless these counts speak clearly against it.
+        if outside <= min(3 * goal.risk, 0.5):
+            radius = min(goal.half_width, posterior.radius(value, goal.risk / 20))
+        else:
+            radius = posterior.radius(value, goal.strict_risk)
+        interval = Interval(value, max(goal.lowest, value - radius), min(1.0, value + radius))
+        circuits = len(pooled(tallies))
+        if posterior.deviance < 25 + 2 * circuits + 4 * math.sqrt(circuits):
+            return Finding(interval)
+        misfit = (
+            "No noiseless amplitude explains these counts, so the interval may miss the answer. "
+            "If the backend is noisy, use noise_aware=True."
+        )
+        return Finding(interval, warnings=(misfit,))
+
+    def _posterior(self, tallies: Sequence[Tally]) -> Posterior:
+        return infer(pooled(tallies), self.goal.span, self.goal.half_width / 4)
+
+    def _plan(self, posterior: Posterior, spent: int, job: int) -> tuple[Probe, ...]:
+        """Add the best shots one pick at a time, playing each out in a few imagined futures."""
+        goal, rng = self.goal, self.goal.generator(job)
+        half_width = max(goal.half_width, 4 * posterior.width)
+        candidates = self._candidates(posterior, half_width, rng)
+        frequencies, draws, depths = np.array(
+            [(KINDS[name].frequency * m, KINDS[name].draws, m) for name, m in candidates]
+        ).T
+        chances = hit_chance(frequencies, posterior.angles[:, None])
+        entropies = _entropy(chances)
+
+        # With jobs to spare, plan for luck. The last job must finish in almost every future.
+        left = goal.max_jobs - job
+        count = _FUTURES if left > 2 else _LAST_FUTURES
+        enough = {1: 0.97, 2: 0.75}.get(left, 0.45)
+        budget = spent * 6 / goal.max_jobs if left > 2 else 5 * self.typical_calls * goal.min_shots
+        if goal.max_depth * half_width < 0.1:  # Shots gain less than depth would, so go faster.
+            budget *= 8
+        truths = np.searchsorted(posterior.weights.cumsum()[:-1], _stratified(count, rng))
+        weights = np.tile(posterior.weights, (count, 1))
+        going = np.ones(count, dtype=bool)
+
+        plan: Counter[tuple[str, int]] = Counter()
+        calls = 0
+        for _ in range(_MAX_PICKS):
+            live = weights[going]
+            gains = (_entropy((live @ chances).clip(0, 1)) - live @ entropies).mean(0)
+            gains = np.maximum(gains * draws, 1e-30)
+            best = np.argmax(np.log1p(goal.min_shots * gains) / depths)
+            step = 0.1 * (spent + calls) / depths[best]
+            shots = max(goal.min_shots, int(min(step, 1 / gains[best])))
+            plan[candidates[best]] += shots
+            calls += shots * int(depths[best])
+
+            weights = _played_out(weights, chances[:, best], truths, shots * draws[best], rng)
+            outside = attrs.evolve(posterior, weights=weights).window(half_width)[1]
+            going = outside > goal.strict_risk
+            if 1 - going.mean() >= enough or calls >= budget:
+                break
+        return tuple(Probe(*key, shots) for key, shots in sorted(plan.items()))
+
+    def _candidates(
+        self, posterior: Posterior, half_width: float, rng: np.random.Generator
+    ) -> list[tuple[str, int]]:
+        """Random depths, dense near the deepest of use, where the phase decides their worth."""
+        goal = self.goal
+        slope = min(1.0, posterior.weights @ np.sin(posterior.angles) + math.sqrt(half_width))
+        top = min(1.5, 2.6 / math.sqrt(goal.min_shots)) * slope / half_width
+        candidates = []
+        for name in goal.kinds:
+            kind = KINDS[name]
+            deepest = min(top / kind.frequency, goal.max_depth + 0.5)
+            depths = deepest * _stratified(_CANDIDATES // kind.draws, rng) ** 3
+            depths = kind.nearest_depths(depths, goal.max_depth)
+            candidates += [(name, depth) for depth in sorted(set(depths.tolist()))]
+        return candidates
+
+
+def _played_out(
+    weights: Array, chances: Array, truths: Array, draws: int, rng: np.random.Generator
+) -> Array:
+    """Each future's weights after `draws` at its own true cell."""
+    hits = rng.binomial(draws, chances[truths])[:, None]
+    of_hit, of_miss = log_chances(chances)
+    scores = hits * of_hit + (draws - hits) * of_miss
+    weights = weights * np.exp(scores - scores.max(1, keepdims=True)) + 1e-200
+    return np.asarray(weights / weights.sum(1, keepdims=True))
+
+
+def _entropy(chance: Array) -> Array:
+    of_hit, of_miss = log_chances(chance)
+    return np.asarray(-chance * of_hit - (1 - chance) * of_miss)
+
+
+def _stratified(count: int, rng: np.random.Generator) -> Array:
+    return (np.arange(count) + rng.random(count)) / count

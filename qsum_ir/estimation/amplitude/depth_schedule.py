@@ -1,0 +1,61 @@
+"""A job that needs no earlier one: depths in geometric steps, each removing the next's aliases."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from qsum_ir.estimation.amplitude.goal import Goal, standard_errors
+from qsum_ir.estimation.likelihood import KINDS
+from qsum_ir.execution.records import Probe
+
+_TOP_DRAWS = 2.0
+_TOP_RUNGS = 3
+# The standard error is this much smaller than a normal estimate would need. Few draws have
+# heavy tails; many, as when the depth is limited, do not.
+_MARGIN_OF_FEW, _MARGIN_OF_MANY = 1.55, 1.2
+
+
+def ladder(
+    goal: Goal, half_width: float, ratio: float, rng: np.random.Generator
+) -> tuple[Probe, ...]:
+    """Probes that find any amplitude to `half_width`, with few shots deep and more shallow.
+
+    The depths are jittered, so that no amplitude is unlucky in every run. Two kinds of probe
+    take the rungs in turn: at equal frequency, a draw of the sign costs as much as any other.
+    """
+    kinds = [KINDS[name] for name in goal.kinds]
+    ratio = min(2.0, max(ratio, 1.15 + 0.05 * goal.min_shots))
+    rungs = np.arange(math.ceil(math.log(8 / half_width, ratio)) + _TOP_RUNGS)
+    draws = (_TOP_DRAWS + (ratio - 1) * rungs) * max(1.0, math.log(goal.risk, 0.05))
+    draws = np.maximum(draws, goal.min_shots)
+    shape = ratio ** -rungs.astype(float)
+
+    sharpness = standard_errors(goal.risk) / half_width
+    wanted = _MARGIN_OF_FEW * sharpness / math.sqrt(draws @ shape**2)
+    lowest = min(kind.frequency for kind in kinds)
+    top = max(lowest, min(wanted, goal.max_depth * kinds[0].frequency))
+    frequencies = top * shape * ratio ** rng.uniform(-0.3, 0.3, len(rungs))
+    used = (rungs < len(kinds)) | (top * shape * ratio > lowest)
+
+    plan: Counter[tuple[str, int]] = Counter()
+    tops = []
+    for turn, (name, kind) in enumerate(zip(goal.kinds, kinds, strict=True)):
+        mine = used & (rungs % len(kinds) == turn)
+        depths = kind.nearest_depths(frequencies[mine] / kind.frequency, goal.max_depth).tolist()
+        shots = np.diff(np.floor(np.cumsum([rng.random(), *draws[mine] / kind.draws])))
+        for depth, count in zip(depths, shots, strict=True):
+            plan[name, depth] += int(count)
+        tops += [(name, depth) for depth in set(depths[:_TOP_RUNGS])]
+
+    if top < wanted or wanted < 8:  # Rounding or the limit on depth has cost information.
+        margin = _MARGIN_OF_MANY + (_MARGIN_OF_FEW - _MARGIN_OF_MANY) * min(1.0, top / wanted)
+        lacking = (margin * sharpness) ** 2 - sum(_information(*key) * n for key, n in plan.items())
+        extra = math.ceil(lacking / sum(_information(*key) for key in tops))
+        plan.update(dict.fromkeys(tops, max(0, extra)))
+    return tuple(Probe(*key, max(shots, goal.min_shots)) for key, shots in sorted(plan.items()))
+
+
+def _information(name: str, depth: int) -> int:
+    """The Fisher information on the angle in one shot."""
+    return KINDS[name].draws * (KINDS[name].frequency * depth) ** 2

@@ -1,0 +1,190 @@
+"""Amplitude estimation under noise: a shallow pilot, then the depths at which the signal lasts."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.estimation.amplitude.decay_fit import Fit, Model, fit_decay
+from qsum_ir.estimation.amplitude.goal import MAX_CALLS, Finding, Goal, standard_errors
+from qsum_ir.estimation.amplitude.shot_allocation import Rival, cheapest_shots
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, pooled
+from qsum_ir.execution.records import Probe
+from qsum_ir.ir.gate_table import Array
+
+_TYPICAL_RATE = 0.03
+"""The decay that a forecast assumes."""
+_PILOT_DEPTHS = (1, 2, 3, 4, 6)
+_PILOT_SHOTS, _MOST_PILOT_SHOTS = 80, 500
+_ONLY_DEPTHS = (*_PILOT_DEPTHS, 5, 8, 11, 14)
+_LEAST_SHOTS = 20
+"""Fewer make a poor chi-square."""
+_CANDIDATES = 12
+_MOST_SCATTER = 9.0
+_USELESS_RATE = 0.1
+"""Past this decay, amplifying costs more calls than sampling would on a perfect device."""
+
+
+@attrs.frozen
+class NoisySearch:
+    """Stops when the profile likelihood's interval is as narrow as the goal."""
+
+    goal: Goal
+
+    @property
+    def typical_calls(self) -> float:
+        return 2 * self._calls_at(max(_TYPICAL_RATE, 1 / self.goal.max_depth))
+
+    def next_job(self, tallies: Sequence[Tally], job: int) -> tuple[Probe, ...]:
+        if job == 0:
+            return self._pilot()
+        goal, fit = self.goal, self._fit(tallies)
+        if job >= goal.max_jobs or self._interval(fit).half_width <= self._aim(fit):
+            return ()
+        if job > 1 and fit.scatter > _MOST_SCATTER:
+            return ()
+        spent, left = sum(tally.calls for tally in tallies), goal.max_jobs - job
+        deepest, is_deepening = self._deepest(fit, tallies)
+        model, shots = self._design(fit, tallies, deepest, goal.generator(job))
+        needed = float(shots @ model.depths)
+        if spent + needed > MAX_CALLS and not is_deepening:
+            return ()
+        shots *= self._budget(needed, spent, left, deepest, is_deepening) / needed
+        least = max(_LEAST_SHOTS, goal.min_shots)
+        chosen = shots >= min(least / 3, shots.max())
+        return tuple(
+            Probe(*circuit, max(least, math.ceil(count)))
+            for circuit, count, wanted in zip(model.circuits, shots, chosen, strict=True)
+            if wanted
+        )
+
+    def conclude(self, tallies: Sequence[Tally]) -> Finding:
+        goal, fit = self.goal, self._fit(tallies)
+        kind = goal.kinds[0]
+        wide = self._interval(fit).widened(fit.shift(kind))
+        low, high = max(goal.lowest, wide.low), min(1.0, wide.high)
+        # The precision is also a promise about the value, so keep that within reach of both ends.
+        reach = max(goal.half_width, (high - low) / 2)
+        interval = Interval(min(max(wide.value, high - reach), low + reach), low, high)
+
+        rate = fit.noise[kind, "rate"]
+        notes = [
+            f"The signal of the {kind!r} circuits starts at {fit.signal(kind, 1):.0%} "
+            f"and falls by {-math.expm1(-rate):.1%} with each further call."
+        ]
+        if rate > _USELESS_RATE:
+            notes.append("Amplification cannot help at this noise: depth only measured the noise.")
+        is_short = interval.half_width > goal.half_width or fit.scatter > _MOST_SCATTER
+        return Finding(interval, tuple(notes), (self._obstacle(fit, tallies),) if is_short else ())
+
+    def typical_chance(self, probe: Probe, angle: float) -> float:
+        signal = math.exp(-_TYPICAL_RATE * probe.depth)
+        ideal = float(hit_chance(KINDS[probe.kind].frequency * probe.depth, angle))
+        return signal * ideal + (1 - signal) * 0.45
+
+    def surviving_signal(self, tallies: Sequence[Tally], depth: int) -> float:
+        return self._fit(tallies).signal(self.goal.kinds[0], depth)
+
+    @property
+    def _threshold(self) -> float:
+        """The chi-square within which an angle belongs to the interval."""
+        return standard_errors(self.goal.strict_risk) ** 2
+
+    def _budget(
+        self, needed: float, spent: int, left: int, deepest: float, is_deepening: bool
+    ) -> float:
+        """The calls of the next job, when `needed` more should finish and `left` jobs remain."""
+        # Aim higher as the jobs run out, but not far past what the decay itself should cost.
+        calls = max(needed + (spent + needed) / (2 * left), spent / 5)
+        calls = min(calls, max(3 * spent, 20 * self._calls_at(1 / deepest)), MAX_CALLS - spent)
+        if left > 1:  # Grow in steps, so that each job is planned on a better fit than the last.
+            growth = max(3, (needed / spent) ** (1 / min(3, left - 1)))
+            calls = min(calls, spent * (4 if is_deepening and left > 2 else growth))
+        return float(calls)
+
+    def _aim(self, fit: Fit) -> float:
+        """The half-width left for the shots, or that past which more of them would be wasted."""
+        shift = fit.shift(self.goal.kinds[0])
+        return max(self.goal.half_width - shift, shift / 2)
+
+    def _obstacle(self, fit: Fit, tallies: Sequence[Tally]) -> str:
+        if fit.scatter > _MOST_SCATTER:
+            return (
+                f"The counts scatter {math.sqrt(fit.scatter):.1f} times as far about the fitted "
+                "decay as shots explain. The interval is widened by as much, and more shots would "
+                "not narrow it."
+            )
+        if self._interval(fit).half_width <= self._aim(fit):
+            return "The precision cannot be reached: noise this strong shifts the angle itself."
+        deepest = self._deepest(fit, tallies)[0]
+        model, shots = self._design(fit, tallies, deepest, self.goal.generator(0))
+        return f"At this noise, the precision needs about {shots @ model.depths:.1e} more calls."
+
+    def _calls_at(self, rate: float) -> float:
+        """About the fewest calls that reach the goal when the signal decays at `rate`."""
+        step = self.goal.half_width * KINDS[self.goal.kinds[0]].frequency
+        return 4 * rate * self._threshold / step / step
+
+    def _fit(self, tallies: Sequence[Tally]) -> Fit:
+        return fit_decay(pooled(tallies), self.goal.kinds, self.goal.span)
+
+    def _interval(self, fit: Fit) -> Interval:
+        angles = fit.angles[fit.excess <= self._threshold]
+        greatest, least = angles.max() + fit.width, angles.min() - fit.width
+        low = math.cos(greatest) if greatest < self.goal.span else self.goal.lowest
+        return Interval(math.cos(fit.angle), low, math.cos(max(0.0, least)))
+
+    def _pilot(self) -> tuple[Probe, ...]:
+        goal = self.goal
+        depths = _ONLY_DEPTHS if goal.max_jobs == 1 else _PILOT_DEPTHS
+        shots = 3 * self._calls_at(_USELESS_RATE) / sum(depths)
+        if goal.max_jobs > 1:
+            shots = min(shots / goal.max_jobs**2, _MOST_PILOT_SHOTS)
+        shots = max(math.ceil(shots), _PILOT_SHOTS, goal.min_shots)
+        return tuple(
+            Probe(kind, depth, shots)
+            for kind in goal.kinds
+            for depth in sorted(depths)
+            if depth <= goal.max_depth
+        )
+
+    def _deepest(self, fit: Fit, tallies: Sequence[Tally]) -> tuple[float, bool]:
+        """The deepest circuit worth running now, and whether a later job may go deeper."""
+        goal, reached = self.goal, max(tally.depth for tally in tallies)
+        rate = max(fit.noise[goal.kinds[0], "rate"], 1e-12)
+        useful = min(max(1.5 / rate, _PILOT_DEPTHS[-1]), 0.25 / goal.half_width + 6, goal.max_depth)
+        magnitudes = np.abs(fit.angles[fit.excess <= self._threshold] - math.pi / 2)
+        unambiguous = 1.5 / (np.ptp(magnitudes) + fit.width)
+        safe = min(5.0 * reached, max(reached, unambiguous))
+        return min(useful, safe), safe < useful / 1.5
+
+    def _design(
+        self, fit: Fit, tallies: Sequence[Tally], deepest: float, rng: np.random.Generator
+    ) -> tuple[Model, Array]:
+        """Candidate circuits, and the shots of each that would rule out every rival angle."""
+        goal = self.goal
+        spread = deepest * (np.arange(_CANDIDATES) + rng.random(_CANDIDATES)) / _CANDIDATES
+        depths = KINDS["magnitude"].nearest_depths(np.append(spread, (1, 2)), goal.max_depth)
+        circuits = [(kind, depth) for kind in goal.kinds for depth in sorted(set(depths.tolist()))]
+        shots = cheapest_shots(fit, pooled(tallies), circuits, self._rivals(fit), goal.kinds)
+        return Model(goal.kinds, circuits), shots
+
+    def _rivals(self, fit: Fit) -> list[Rival]:
+        """The angles to rule out: those a half-width away, and the best of the other peaks."""
+        goal, value, excess = self.goal, math.cos(fit.angle), fit.excess
+        values, aim = np.cos(fit.angles), self._aim(fit)
+        rivals = [
+            Rival(math.acos(near), float(np.interp(near, values, excess)), 1.1 * self._threshold)
+            for near in (value - aim, value + aim)
+            if goal.lowest <= near <= 1
+        ]
+        padded = np.pad(excess, 1, constant_values=np.inf)
+        is_peak = (excess <= padded[:-2]) & (excess < padded[2:]) & (excess <= self._threshold)
+        aliases = np.flatnonzero(is_peak & (np.abs(values - value) > aim))
+        # Either of two peaks may be the true one, so leave room for the lead to change hands.
+        return rivals + [
+            Rival(float(fit.angles[cell]), float(excess[cell]), 3 * self._threshold)
+            for cell in aliases[np.argsort(excess[aliases])[:3]]
+        ]

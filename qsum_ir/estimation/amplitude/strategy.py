@@ -1,0 +1,193 @@
+"""Amplitude estimation to a precision: a search for each part of the amplitude, in shared jobs."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import attrs
+
+from qsum_ir.backends.simulators.simulator import MAX_MINUTES, Speed
+from qsum_ir.devices.pipeline import elementary
+from qsum_ir.errors import LimitError
+from qsum_ir.estimation.amplitude.bayesian import IdealSearch
+from qsum_ir.estimation.amplitude.goal import MAX_CALLS, Goal, Search, rehearse
+from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
+from qsum_ir.estimation.circuits import ProbeCircuits
+from qsum_ir.estimation.likelihood import KINDS, Tally
+from qsum_ir.estimation.mitigation.noise_scaling import twirled
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.scaling import is_sign_known, report, report_no_signal
+from qsum_ir.execution.records import Probe, Record
+from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.support.checks import MAX_OPERATIONS
+
+_MAX_JOBS = 100
+_BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30
+_WIDEST = 0.25
+"""A looser goal, in amplitude, would hardly be cheaper."""
+_IGNORED_NOISE = (
+    "The backend is noisy, but noise_aware is off: the interval is likely to miss the answer."
+)
+
+
+@attrs.frozen
+class Amplification:
+    request: Request
+
+    def __attrs_post_init__(self) -> None:
+        calls = sum(search.typical_calls for search in self._searches)
+        if calls > MAX_CALLS:
+            overlap, goal = self.request.overlap, self._searches[0].goal
+            figure = f"about {calls:.1e}" if math.isfinite(calls) else "over 1e300"
+            noise = "typical noise and " if self.request.noise_aware else ""
+            raise LimitError(
+                f"The precision {self.request.precision:g} is {goal.half_width:.1e} of the "
+                f"problem's scale, {abs(overlap.scale):.3g}. With {noise}a depth of at most "
+                f"{goal.max_depth:,}, that takes {figure} calls, past the limit of "
+                f"{MAX_CALLS:.0e}. Loosen the precision, or leave it out for an exact amplitude."
+            )
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        job = 1 + max((record.job for record in records), default=-1)
+        if records and self._is_starved(records):
+            return ()
+        plans = (search.next_job(self._tallies(search, records), job) for search in self._searches)
+        return self._job(plans, job)
+
+    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
+        rehearsals = itertools.zip_longest(*map(rehearse, self._searches), fillvalue=())
+        return tuple(self._job(plans, job) for job, plans in enumerate(rehearsals))
+
+    def circuit(self, probe: Probe) -> Circuit:
+        circuit = self._circuits.circuit(probe.kind, probe.depth)
+        if not self._twirls:
+            return circuit
+        # A coherent error would shift the angle unseen. Twirled, it scatters the counts instead.
+        seed = [self.request.seed, list(KINDS).index(probe.kind), probe.depth]
+        return twirled(elementary(circuit), probe.variant, seed)
+
+    def conclude(self, records: Sequence[Record]) -> Estimate:
+        request = self.request
+        if not all(self._tallies(search, records) for search in self._searches):
+            return report_no_signal(request, records, "The backend returned no shots.")
+        findings = [search.conclude(self._tallies(search, records)) for search in self._searches]
+        parts = [finding.interval for finding in findings]
+        if request.noise_aware and max(part.half_width for part in parts) > 1.5 * _WIDEST:
+            reason = "Too little signal survives the noise to tell the amplitude from it."
+            return report_no_signal(request, records, reason)
+        warnings = [text for finding in findings for text in finding.warnings]
+        covers, excludes = ["shots"], []
+        if request.noise_aware:
+            covers += [
+                "fitted decay and contrast",
+                "an allowance for the decay's pull on the angle",
+            ]
+            excludes.append("coherent errors and drift")
+        elif request.traits.noisy:
+            excludes.append("device noise")
+            warnings.append(_IGNORED_NOISE)
+        notes = dict.fromkeys(text for finding in findings for text in finding.notes)
+        return report(
+            request,
+            records,
+            parts,
+            covers=covers,
+            excludes=excludes,
+            notes=list(notes),
+            warnings=list(dict.fromkeys(warnings)),
+        )
+
+    def surviving_signal(self, records: Sequence[Record], depth: int) -> float:
+        """The share of the signal that the fitted noise leaves at `depth`, in the worst part."""
+        noisy = [search for search in self._searches if isinstance(search, NoisySearch)]
+        tallies = [self._tallies(search, records) for search in noisy]
+        signals = [s.surviving_signal(t, depth) for s, t in zip(noisy, tallies, strict=True) if t]
+        return min(signals, default=1.0)
+
+    def require_quick(self, speed: Speed) -> None:
+        """Refuse before its first job a run that would keep a simulator too long."""
+        circuit = self.request.overlap.circuit
+        width = circuit.num_qubits
+        per_gate = speed.per_gate + speed.per_amplitude * 2**width * (width <= MAX_STATE_QUBITS)
+        per_call = len(circuit.operations) + 20 * width  # The rest is a lowered reflection.
+        calls = sum(probe.depth for job in self.forecast() for probe in job)
+        if (minutes := calls * per_call * per_gate / 60) > 2 * MAX_MINUTES:
+            raise LimitError(
+                f"The {self.request.backend!r} simulator would need about {minutes:,.0f} minutes "
+                f"for the {calls * per_call:.1e} gates of this run, past the limit of "
+                f"{2 * MAX_MINUTES}. Loosen the precision, use the backend 'reference', or set "
+                "max_depth, since shots cost a simulator nothing."
+            )
+
+    @functools.cached_property
+    def _circuits(self) -> ProbeCircuits:
+        return ProbeCircuits(self.request.overlap, self.request.traits)
+
+    @functools.cached_property
+    def _searches(self) -> list[Search]:
+        request = self.request
+        if is_sign_known(request.overlap):
+            parts: list[tuple[str, ...]] = [("magnitude",)]
+        elif request.overlap.known == "real":
+            # Under noise, only a test that has even depths can measure its own contrast.
+            parts = [("magnitude", "real" if request.noise_aware else "sign")]
+        else:
+            parts = [("real",), ("imag",)]
+        fitting = max(1, MAX_OPERATIONS // max(map(self._circuits.size, parts[0])))
+        goals = [
+            Goal(
+                kinds=kinds,
+                half_width=amplitude_half_width(request),
+                # The parts are measured apart, so their chances of being covered multiply.
+                confidence=request.confidence ** (1 / len(parts)),
+                max_jobs=min(request.max_jobs, _MAX_JOBS),
+                max_depth=min(request.max_depth or fitting, fitting),
+                min_shots=request.traits.min_shots,
+                seed=request.seed + index,
+            )
+            for index, kinds in enumerate(parts)
+        ]
+        return [NoisySearch(goal) if request.noise_aware else IdealSearch(goal) for goal in goals]
+
+    @property
+    def _twirls(self) -> bool:
+        return self.request.mitigate and self.request.traits.noisy
+
+    def _job(self, plans: Iterable[Sequence[Probe]], job: int) -> tuple[Probe, ...]:
+        """The plans as one job, in which a circuit with many shots shares them among twirls."""
+        probes = tuple(itertools.chain(*plans))
+        if not self._twirls:
+            return probes
+        return tuple(twirl for probe in probes for twirl in self._shared(probe, job))
+
+    def _shared(self, probe: Probe, job: int) -> list[Probe]:
+        """Equal shots, so that a service can take the twirls as one task."""
+        least = max(_SHOTS_OF_A_TWIRL, self.request.traits.min_shots)
+        count = max(n for n in _BALANCED_TWIRLS if n == 1 or n * least <= probe.shots)
+        shots, first = math.ceil(probe.shots / count), job * max(_BALANCED_TWIRLS)
+        return [attrs.evolve(probe, shots=shots, variant=first + i) for i in range(count)]
+
+    def _tallies(self, search: Search, records: Sequence[Record]) -> list[Tally]:
+        mine = (r for r in records if r.probe.kind in search.goal.kinds and r.shots)
+        return [self._circuits.tally(record) for record in mine]
+
+    def _is_starved(self, records: Sequence[Record]) -> bool:
+        """Whether the last job brought nothing, or some part has had nothing yet."""
+        last = [record for record in records if record.job == records[-1].job]
+        has_each = all(self._tallies(search, records) for search in self._searches)
+        return not (has_each and any(record.shots for record in last))
+
+
+def amplitude_half_width(request: Request) -> float:
+    """What the shots may leave uncertain of the amplitude, beside the compression error."""
+    overlap, precision = request.overlap, request.precision or 0.0
+    whole = precision / abs(overlap.scale) if overlap.scale else math.inf
+    if overlap.error and overlap.error >= whole:
+        raise LimitError(
+            f"The precision {precision:g} is out of reach: compression alone may move the "
+            f"answer by {overlap.error * abs(overlap.scale):.3g}. "
+            "Build the problem with a smaller tolerance, or loosen the precision."
+        )
+    return min(max(whole - overlap.error, 1e-300), _WIDEST)

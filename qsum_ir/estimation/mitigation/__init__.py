@@ -1,0 +1,1 @@
+"""Sampling on a noisy device, with the noise measured and taken out."""

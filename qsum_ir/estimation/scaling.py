@@ -1,0 +1,125 @@
+"""From intervals on the amplitude to an estimate in the user's units."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from qsum_ir.errors import QsumWarning
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.execution.records import Record
+from qsum_ir.problems.overlap import Overlap
+
+_KNOWN_SIGNS = {"nonnegative": 1.0, "nonpositive": -1.0}
+
+
+def report(
+    request: Request,
+    records: Sequence[Record],
+    parts: Sequence[Interval],
+    *,
+    raw: complex | None = None,
+    covers: Sequence[str] = ("shots",),
+    excludes: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> Estimate:
+    """Apply the known sign, the compression error and the scale.
+
+    `parts` is the amplitude's magnitude if its sign is known, its value if it is real, and
+    otherwise its real and imaginary parts. `raw` is in the same terms.
+    """
+    overlap = request.overlap
+    if raw is not None:
+        raw = raw * overlap.scale * _KNOWN_SIGNS.get(overlap.known, 1.0)
+        raw = complex(raw) if overlap.known == "complex" else float(raw.real)
+    estimate = Estimate(
+        **_in_user_units(overlap, parts),
+        backend=request.backend,
+        confidence=request.confidence,
+        raw=raw,
+        covers=(*covers, *_compression(overlap)),
+        excludes=(*excludes, *overlap.excludes),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        records=tuple(records),
+    )
+    return judged(estimate, request)
+
+
+def report_no_signal(
+    request: Request, records: Sequence[Record], reason: str, *, raw: complex | None = None
+) -> Estimate:
+    """All that was known before the run, with `reason` as a warning."""
+    whole = Interval(0.5, 0.0, 1.0) if is_sign_known(request.overlap) else Interval(0.0, -1.0, 1.0)
+    parts = [whole] * (2 if request.overlap.known == "complex" else 1)
+    estimate = report(request, records, parts, raw=raw, covers=())
+    return attrs.evolve(estimate, usable=False, warnings=(reason,))
+
+
+def report_exact(
+    overlap: Overlap, amplitude: complex, backend: str, *, truncation: float = 0.0
+) -> Estimate:
+    """`truncation` is what the simulator may lose beyond the rounding of each gate."""
+    steps = len(overlap.state.operations) + len(overlap.weights.operations)
+    rounding = 8 * sys.float_info.epsilon * (steps + 8) + truncation
+    values = [amplitude.real * _KNOWN_SIGNS.get(overlap.known, 1.0)]
+    if overlap.known == "complex":
+        values.append(amplitude.imag)
+    parts = [Interval(value, value, value).widened(rounding) for value in values]
+    return Estimate(
+        **_in_user_units(overlap, parts),
+        backend=backend,
+        covers=("rounding", *_compression(overlap)),
+        excludes=overlap.excludes,
+    )
+
+
+def judged(estimate: Estimate, request: Request) -> Estimate:
+    """The estimate, saying whether it reached the request's precision."""
+    if (precision := request.precision) is None:
+        return estimate
+    if estimate.half_width <= precision * (1 + 1e-9):
+        return attrs.evolve(estimate, reached=True)
+    shortfall = (
+        f"The precision {precision:g} was not reached: "
+        f"the interval's half-width is {estimate.half_width:.3g}."
+    )
+    return attrs.evolve(estimate, reached=False, warnings=(shortfall, *estimate.warnings))
+
+
+def issue_warnings(estimate: Estimate) -> Estimate:
+    """Issue the estimate's warnings at the line that called our caller, and pass it on."""
+    for text in estimate.warnings:
+        warnings.warn(text, QsumWarning, stacklevel=3)
+    return estimate
+
+
+def is_sign_known(overlap: Overlap) -> bool:
+    return overlap.known in _KNOWN_SIGNS
+
+
+def _in_user_units(overlap: Overlap, parts: Sequence[Interval]) -> dict[str, Any]:
+    parts = [part.widened(overlap.error) for part in parts]
+    if is_sign_known(overlap):
+        (magnitude,) = parts
+        # A claim of the sign that the amplitude itself belies must not hide the amplitude.
+        parts = [attrs.evolve(magnitude, low=max(magnitude.low, min(magnitude.value, 0.0)))]
+    factor = overlap.scale * _KNOWN_SIGNS.get(overlap.known, 1.0)
+    scaled = [part.mapped(lambda number: float(factor * number) + 0.0) for part in parts]
+    join = complex if overlap.known == "complex" else float
+    return {
+        name: join(*(getattr(part, name) for part in scaled)) for name in ("value", "low", "high")
+    }
+
+
+def _compression(overlap: Overlap) -> tuple[str, ...]:
+    if not overlap.error:
+        return ()
+    return (
+        "compression (an estimate, not a bound)" if overlap.error_is_estimate else "compression",
+    )

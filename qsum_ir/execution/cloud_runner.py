@@ -1,0 +1,271 @@
+"""Cloud runs from start to answer: quote, submit, wait, resume and cancel."""
+
+import collections
+import contextlib
+import math
+import secrets
+import time
+import warnings
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any, cast
+
+from qsum_ir.backends.backend import Backend, Counts, Experiment
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.service import Service
+from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
+from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.planning import make_request
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.scaling import issue_warnings
+from qsum_ir.execution import journal_store
+from qsum_ir.execution.budget import Quote, approve, require_cap
+from qsum_ir.execution.dispatch import Dispatcher
+from qsum_ir.execution.handle import (
+    PlainCounts,
+    Question,
+    Run,
+    answer,
+    load_whole,
+    question_of,
+    records_of,
+    stored,
+    strategy_of,
+)
+from qsum_ir.execution.journal import Journal
+from qsum_ir.execution.quote import FREE, entries_for, free_quote, quote_for
+from qsum_ir.execution.strategy import Strategy
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.problems.problem import Problem
+from qsum_ir.support.progress import say
+
+_FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0
+_ZERO = "The values or the weights are all zero, so the answer is 0 and nothing needs to run."
+
+
+def quote(problem: Problem, *, backend: object = "reference", **options: Any) -> Quote:
+    """What `estimate`, with the same arguments, would send and cost. Nothing is sent."""
+    require_cap(options.pop("max_cost", None))
+    runner = open_backend(backend)
+    is_ideal = isinstance(runner, Backend) and not runner.traits.noisy
+    sampled = checked_options(options).keys() & {"shots", "precision"}
+    if is_ideal and not sampled and isinstance(problem, Problem):
+        return free_quote(runner.name, FREE, circuits=1)
+    request = make_request(problem, runner.name, runner.traits, **options)
+    if not request.overlap.scale:
+        return free_quote(runner.name, _ZERO, circuits=0)
+    return quote_for(request, runner)
+
+
+def submit(
+    problem: Problem, *, backend: object, max_cost: float | None = None, **options: Any
+) -> Run:
+    """Start `estimate` on a cloud device, and return without waiting.
+
+    `qs.runs.resume(run.id)` gives the answer, in this process or any later one.
+    """
+    service = open_backend(backend)
+    if isinstance(service, Backend):
+        raise InputError(
+            f"{service.name} runs on this machine, so there is no queue to leave it in. "
+            "Wait for its answer, or use an aws:, ibm: or google: backend."
+        )
+    request = make_request(problem, service.name, service.traits, **options)
+    if not request.overlap.scale:
+        raise InputError(_ZERO)
+    return advance(create(request, service, max_cost=max_cost), backend=service)
+
+
+def run_in_cloud(request: Request, service: Service, *, max_cost: float | None) -> Estimate:
+    return cast(Estimate, _finish(create(request, service, max_cost=max_cost), service))
+
+
+def sample_in_cloud(
+    circuit: Circuit, service: Service, *, shots: int, max_cost: float | None
+) -> Counts:
+    run_id = create(Experiment(circuit, shots), service, max_cost=max_cost)
+    return cast(Counts, _finish(run_id, service))
+
+
+def create(question: Question, service: Service, *, max_cost: float | None) -> str:
+    """Quote a run, get consent, and start its journal. Nothing is sent until it is resumed."""
+    require_cap(max_cost)
+    offer = quote_for(question, service)
+    cap = consent(offer, max_cost, needed=service.tariff.needs_approval)
+    return begin(question, service, cap=cap, run_id=secrets.token_hex(4))
+
+
+def consent(offer: Quote, max_cost: float | None, *, needed: bool) -> float:
+    """Show the quote, and return the cap that the user agrees to."""
+    cap = approve(offer, max_cost, needed=needed)
+    if max_cost is not None or not needed:  # Otherwise the question at the terminal showed it.
+        say(str(offer))
+    return cap
+
+
+def begin(question: Question, service: Service, *, cap: float, run_id: str) -> str:
+    """Start the journal of a run that has consent.
+
+    Runs whose ids agree up to a hyphen, such as "3f9a-1" and "3f9a-2", share one cap.
+    """
+    journal = Journal(
+        id=run_id,
+        created=datetime.now(UTC),
+        backend=service.name,
+        account=service.account(),
+        max_cost=_finite(cap),
+        question=stored(question),
+    )
+    with journal_store.locked(journal.id):
+        if journal.id in journal_store.run_ids():
+            raise InputError(f"There is already a run {journal.id}. Resume it, or use another id.")
+        journal_store.save(journal)
+    return journal.id
+
+
+def resume(
+    run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
+) -> Estimate | Counts:
+    """Go on with a run where it stopped, and wait for its answer.
+
+    `max_cost` replaces the cap on the whole run. `retry` pays again for the shots of failed or
+    cancelled tasks. `backend` is the SDK's object, if the run needs the credentials that it holds.
+    """
+    result = _finish(run_id, backend, max_cost=max_cost, retry=retry)
+    return issue_warnings(result) if isinstance(result, Estimate) else result
+
+
+def advance(
+    run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
+) -> Run:
+    """Like `resume`, but never waits: collect what has finished, and send what is due."""
+    with _driving(run_id, backend, max_cost) as dispatcher:
+        _step(dispatcher, strategy_of(question_of(dispatcher.journal)), retry=retry)
+    return Run(dispatcher.journal)
+
+
+def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
+    """A run, with news of its tasks from the service unless `refresh` is false. Sends nothing."""
+    journal = load_whole(journal_store.require_run(run_id))
+    if not refresh or journal.ended == "done":
+        return Run(journal)
+    try:
+        with journal_store.locked(run_id):
+            dispatcher = _dispatcher(run_id, backend)
+            dispatcher.collect()
+            if dispatcher.journal.is_caught_up:
+                strategy = strategy_of(question_of(journal))
+                if not strategy.next_job(records_of(dispatcher.journal)):
+                    dispatcher.write(ended="done")
+    except journal_store.Busy:
+        pass  # Its driver keeps the journal fresh.
+    except QsumError as error:
+        warnings.warn(f"This may be out of date. {error}", QsumWarning, stacklevel=2)
+    return Run(load_whole(run_id))
+
+
+def cancel(run_id: str, *, backend: object = None) -> Run:
+    """Send no more, and ask the service to drop what is queued. The counts so far are kept."""
+    with journal_store.locked(journal_store.require_run(run_id)):
+        dispatcher = _dispatcher(run_id, backend)
+        if dispatcher.journal.ended != "done":
+            dispatcher.cancel()
+    return Run(dispatcher.journal)
+
+
+def list_runs() -> list[Run]:
+    """Every run in the journal, newest first, without reaching any service."""
+    runs = []
+    for run_id in journal_store.run_ids():
+        try:
+            runs.append(Run(journal_store.load(run_id)))
+        except InputError as error:
+            warnings.warn(str(error), QsumWarning, stacklevel=2)
+    return sorted(runs, key=lambda run: run.created, reverse=True)
+
+
+def _finish(
+    run_id: str, backend: object, *, max_cost: float | None = None, retry: bool = False
+) -> Estimate | Counts:
+    with _driving(run_id, backend, max_cost) as dispatcher:
+        strategy = strategy_of(question_of(dispatcher.journal))
+        try:
+            _wait(dispatcher, strategy, retry=retry)
+        except LimitError as stop:  # The cap, or a job that has outgrown the device.
+            if not (dispatcher.journal.tasks and dispatcher.journal.is_caught_up):
+                raise
+            dispatcher.write(note=str(stop))  # Whole jobs give an answer, if a wider one.
+    return answer(dispatcher.journal, strategy)
+
+
+def _wait(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bool) -> None:
+    _step(dispatcher, strategy, retry=retry)
+    said, jobs, seconds = "", 0, 0.0
+    while (journal := dispatcher.journal).ended != "done":
+        if (status := _status(journal)) != said:
+            say(said := status)
+        if len(journal.entries) > jobs:
+            jobs, seconds = len(journal.entries), _FIRST_POLL_SECONDS
+        time.sleep(seconds)
+        seconds = min(2 * seconds, _LONGEST_POLL_SECONDS)
+        _step(dispatcher, strategy, retry=False)
+
+
+def _step(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bool) -> None:
+    if dispatcher.journal.ended == "done":
+        return
+    dispatcher.collect()
+    dispatcher.reread()
+    if retry:
+        dispatcher.retry()
+    if (journal := dispatcher.journal).is_caught_up:
+        if not (probes := strategy.next_job(records_of(journal))):
+            dispatcher.write(ended="done")
+            return
+        if not journal.ended:
+            job = journal.entries[-1].job + 1 if journal.entries else 0
+            entries = entries_for(probes, strategy, dispatcher.service, job=job)
+            dispatcher.add_job(entries, [probe.shots for probe in probes])
+    dispatcher.send()
+
+
+@contextlib.contextmanager
+def _driving(run_id: str, backend: object, max_cost: float | None) -> Iterator[Dispatcher]:
+    """Hold a run, and however that ends, tell the user how to go on."""
+    cap = require_cap(max_cost)
+    how = f"Run {run_id} is saved, and `qsum runs resume {run_id}` goes on with it."
+    with journal_store.locked(journal_store.require_run(run_id)):
+        dispatcher = _dispatcher(run_id, backend)
+        if dispatcher.journal.ended != "done":
+            dispatcher.write(note="", **({} if cap is None else {"max_cost": _finite(cap)}))
+        try:
+            yield dispatcher
+        except KeyboardInterrupt:
+            say(f"\n{how} Its tasks stay queued unless you use `qsum runs cancel {run_id}`.")
+            raise
+        except QsumError as error:
+            with contextlib.suppress(QsumError):  # The disk may be the very fault.
+                dispatcher.write(note=str(error))
+            if Run(dispatcher.journal).shots:
+                how += f" `qsum runs show {run_id}` gives the answer so far."
+            raise type(error)(f"{error}\n{how}") from error
+
+
+def _dispatcher(run_id: str, backend: object) -> Dispatcher:
+    journal = load_whole(run_id)
+    target = journal.backend if backend is None else backend
+    return Dispatcher(journal, lambda: cast(Service, open_backend(target)))
+
+
+def _status(journal: Journal) -> str:
+    job = journal.entries[-1].job
+    tasks = [task for task in journal.tasks if journal.entries[task.entries[0]].job == job]
+    states = collections.Counter(task.state for task in tasks)
+    summary = ", ".join(f"{count} {state}" for state, count in states.items())
+    place = next((f" ({task.note})" for task in journal.tasks_in("queued") if task.note), "")
+    return f"Run {journal.id}, job {job + 1}, tasks: {summary}{place}"
+
+
+def _finite(cap: float) -> float | None:
+    return None if cap == math.inf else cap

@@ -1,0 +1,254 @@
+"""Moves a run's tasks from planned to done, writing each step down before taking it."""
+
+import collections
+import contextlib
+import functools
+import secrets
+import time
+from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import attrs
+
+from qsum_ir.backends.pricing import dollars, rounded_up, total
+from qsum_ir.backends.service import OverQuota, Program, Service, Unavailable
+from qsum_ir.errors import InputError, LimitError, QsumError, RunError
+from qsum_ir.execution import journal_store
+from qsum_ir.execution.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
+from qsum_ir.execution.packing import pack
+
+RETRY_SECONDS: Sequence[float] = (1, 2, 4, 8, 15)
+"""The waits after a fault that may pass. The run then stops, and can be resumed."""
+
+
+def plan(
+    run_id: str, entries: Sequence[Entry], shots: Mapping[int, int], service: Service
+) -> list[Task]:
+    """The tasks that give entry i `shots[i]` shots."""
+    sizes = [len(entry.program.text.encode()) for entry in entries]
+    return [
+        Task(
+            token=f"qsum-{run_id}-{secrets.token_hex(8)}", entries=batch.circuits, shots=batch.shots
+        )
+        for batch in pack(shots, sizes, service.limits)
+    ]
+
+
+def price(task: Task, entries: Sequence[Entry], service: Service) -> float | None:
+    return service.tariff.cost(task.total_shots, sum(entries[i].seconds for i in task.entries))
+
+
+class Dispatcher:
+    """The one driver of a run. Whoever makes it holds the run's lock."""
+
+    def __init__(self, journal: Journal, connect: Callable[[], Service]) -> None:
+        self.journal = journal
+        self._connect = connect
+
+    @functools.cached_property
+    def service(self) -> Service:
+        """Opened only when needed. Another account would not find a lost task, and pay again."""
+        service, journal = self._connect(), self.journal
+        if service.name != journal.backend:
+            raise InputError(f"The run is on {journal.backend}, not {service.name}.")
+        if (account := service.account()) != journal.account:
+            raise InputError(
+                f"The run belongs to the account {journal.account}, and these credentials to "
+                f"{account}. Choose the profile that started it."
+            )
+        return service
+
+    def write(self, **changes: Any) -> None:
+        self._save(attrs.evolve(self.journal, **changes))
+
+    def add_job(self, entries: Sequence[Entry], shots: Sequence[int]) -> None:
+        """Plan a job, if all of it is within the cap: half a job is of little use."""
+        wanted = dict(enumerate(shots, start=len(self.journal.entries)))
+        self._add_tasks(self.journal, (*self.journal.entries, *entries), wanted)
+
+    def retry(self) -> None:
+        """Plan again whatever failed, was cancelled or is in doubt. Only the user may ask this."""
+        journal = attrs.evolve(self.journal, ended=None)
+        for task in journal.tasks_in("sending"):
+            journal = journal.with_task(attrs.evolve(task, state="planned"))
+        wanted = collections.Counter[int]()
+        for task in journal.tasks_in(*FAULTY):
+            journal = journal.with_task(attrs.evolve(task, replaced=True))
+            for entry in task.missing():
+                wanted[entry] += task.shots
+        self._add_tasks(journal, journal.entries, wanted)
+
+    def collect(self) -> None:
+        """Learn how each task stands. Sends nothing."""
+        for task in self.journal.tasks_in("sending"):
+            with contextlib.suppress(RunError):  # It stays in doubt, which only `send` minds.
+                _patiently(functools.partial(self._locate_or_trust_token, task))
+        for task in self.journal.tasks_in(*AT_SERVICE, "unread"):
+            _patiently(functools.partial(self._poll, task))
+        if self.journal.is_caught_up:  # The programs are large, and will not be sent again.
+            bare = (attrs.evolve(entry, program=Program("")) for entry in self.journal.entries)
+            self.write(entries=tuple(bare))
+
+    def reread(self) -> None:
+        """Give results that are missing or cut off a little time to appear."""
+        for seconds in RETRY_SECONDS:
+            if not self.journal.tasks_in("unread"):
+                return
+            time.sleep(seconds)
+            self.collect()
+
+    def send(self) -> None:
+        """Send the planned tasks. After a failure or a cancellation, nothing more is spent."""
+        if self.journal.ended or self.journal.tasks_in(*FAULTY):
+            if not self.journal.tasks_in(*AT_SERVICE):
+                raise RunError(_failures(self.journal))
+            return
+        for task in self.journal.tasks_in(*UNSENT):
+            try:
+                _patiently(functools.partial(self._send, task.token))
+            except OverQuota:
+                if not self.journal.tasks_in(*AT_SERVICE):
+                    raise
+                return  # Our own tasks may be what fills the quota, and they will end.
+
+    def cancel(self) -> None:
+        """Known tasks go first, so that a search that fails cannot keep them in the queue."""
+        self.write(ended="cancelled")
+        for task in self.journal.tasks_in(*AT_SERVICE) + self.journal.tasks_in(*UNSENT):
+            _patiently(functools.partial(self._cancel, task))
+        self.collect()
+
+    def _cancel(self, task: Task) -> None:
+        if task.state == "sending":
+            task = self._locate(task)
+        elif task.state == "planned":
+            task = self._locate_or_trust_token(task)
+        if task.id is not None:
+            self.service.cancel(task.id)
+
+    def _send(self, token: str) -> None:
+        before = self._locate_or_trust_token(self.journal.task(token))
+        if before.id is not None:
+            return
+        service = self.service
+        with journal_store.siblings(self.journal.id) as siblings:
+            self._require_within_cap(self.journal, siblings)
+            task = self._update(
+                before,
+                state="sending",
+                attempted=before.attempted if before.state == "sending" else datetime.now(UTC),
+                cost=price(before, self.journal.entries, service),
+            )
+        try:
+            task_id = service.submit(self._programs(task), shots=task.shots, token=task.token)
+        except Unavailable:
+            raise
+        except QsumError:
+            self._update(task, state=before.state)
+            raise
+        self._update(task, state="queued", id=task_id)
+
+    def _locate(self, task: Task) -> Task:
+        """Ask whether an earlier attempt arrived. Even a refusal can hide an SDK's own retry."""
+        if task.attempted is None:
+            return task
+        task_id = self.service.find(task.token, since=task.attempted)
+        return self._update(task, state="planned" if task_id is None else "queued", id=task_id)
+
+    def _locate_or_trust_token(self, task: Task) -> Task:
+        """A failed search is no obstacle where the token keeps a task from being made twice."""
+        try:
+            return self._locate(task)
+        except RunError as error:
+            if not (lifetime := self.service.token_lifetime):
+                raise
+            now = datetime.now(UTC)
+            is_recent = task.attempted and now - lifetime < task.attempted <= now
+            # A planned task was refused or found absent, or else the user has asked for it.
+            if is_recent or task.state == "planned":
+                return task
+            raise type(error)(
+                f"{error}\nIt is unknown whether the task tagged {task.token} arrived. "
+                "Resume with --retry to send it anyway, which may pay for it twice."
+            ) from error
+
+    def _poll(self, task: Task) -> None:
+        report = self.service.poll(str(task.id), self._programs(task))
+        cost = task.cost
+        if report.seconds is not None:
+            cost = self.service.tariff.cost(task.total_shots, report.seconds)
+        # A result that was partly read before must not be forgotten if it then disappears.
+        counts = report.counts or task.counts
+        if report.counts and task.counts:
+            counts = tuple(new or old for new, old in zip(counts, task.counts, strict=True))
+        task = attrs.evolve(task, state=report.state, note=report.note, cost=cost, counts=counts)
+        if task.state in ("done", *FAULTY) and not task.missing():
+            task = attrs.evolve(task, state="done", note="")
+        elif task.state == "done":
+            task = attrs.evolve(task, state="failed", note="A circuit returned no shots")
+        self._update(task)
+
+    def _add_tasks(
+        self, journal: Journal, entries: tuple[Entry, ...], shots: Mapping[int, int]
+    ) -> None:
+        tasks = plan(journal.id, entries, shots, self.service)
+        journal = attrs.evolve(journal, entries=entries, tasks=(*journal.tasks, *tasks))
+        with journal_store.siblings(journal.id) as siblings:
+            self._require_within_cap(journal, siblings)
+        self._save(journal)
+
+    def _require_within_cap(self, journal: Journal, siblings: Sequence[Journal]) -> None:
+        """What is spent and all that is planned must fit, at today's prices."""
+        if journal.max_cost is None:
+            return
+        if not self.service.tariff.known:
+            raise InputError(
+                f"{journal.backend} has no known price, so max_cost cannot be held. "
+                "Give max_cost=inf to go on without a cap."
+            )
+        spent = total(journal.cost, *(sibling.cost for sibling in siblings))
+        planned = journal.tasks_in("planned")
+        coming = total(*(price(task, journal.entries, self.service) for task in planned))
+        if (needed := total(spent, coming)) > journal.max_cost:
+            raise LimitError(
+                f"Stopped at the cap of ${journal.max_cost:,.6g}: {dollars(spent)} is spent, and "
+                f"the next {len(planned):,} task(s) cost {dollars(coming)}. "
+                f"Use `qsum runs resume {journal.id} --max-cost {rounded_up(needed):.2f}`, or more."
+            )
+
+    def _programs(self, task: Task) -> list[Program]:
+        return [self.journal.entries[entry].program for entry in task.entries]
+
+    def _update(self, task: Task, **changes: Any) -> Task:
+        task = attrs.evolve(task, **changes)
+        self._save(self.journal.with_task(task))
+        return task
+
+    def _save(self, journal: Journal) -> None:
+        if journal != self.journal:
+            journal_store.save(journal)
+            self.journal = journal
+
+
+def _patiently(action: Callable[[], object]) -> object:
+    for seconds in RETRY_SECONDS:
+        try:
+            return action()
+        except Unavailable:
+            time.sleep(seconds)
+    return action()
+
+
+def _failures(journal: Journal) -> str:
+    verbs = {"failed": "failed", "cancelled": "was cancelled", "unread": "has no readable result"}
+    faulty = journal.tasks_in(*FAULTY)
+    if journal.ended or not faulty:
+        return "The run was cancelled. Resume with --retry to take it up again."
+    first, lost = faulty[0], sum(task.shots * len(task.missing()) for task in faulty)
+    reason = f" ({first.note.rstrip('.')})" if first.note else ""
+    others = f", and {len(faulty) - 1:,} more fell short" if len(faulty) > 1 else ""
+    return (
+        f"The task {first.id} {verbs[first.state]}{reason}{others}. Nothing was sent again. "
+        f"Resume with --retry to run the {lost:,} missing shots anew, at their price."
+    )

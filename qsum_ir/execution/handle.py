@@ -1,0 +1,186 @@
+"""A cloud run as its journal has it: the question, the records so far, and their answer."""
+
+import warnings
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import attrs
+
+from qsum_ir.backends.backend import Counts, Experiment
+from qsum_ir.backends.pricing import dollars
+from qsum_ir.errors import QsumWarning, RunError
+from qsum_ir.estimation.planning import strategy_for
+from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.execution import journal_store
+from qsum_ir.execution.journal import AT_SERVICE, Journal
+from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
+from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import OneJob, Strategy
+from qsum_ir.ir.circuit import Circuit
+
+Question: TypeAlias = Request | Experiment
+"""An estimate, or the plain counts of one circuit."""
+
+_Value = TypeVar("_Value")
+
+
+@attrs.frozen
+class PlainCounts(OneJob):
+    """A strategy's shape for one circuit that is run once."""
+
+    experiment: Experiment
+
+    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
+        return ((Probe("counts", 1, self.experiment.shots),),)
+
+    def circuit(self, probe: Probe) -> Circuit:
+        return self.experiment.circuit
+
+    def conclude(self, records: Sequence[Record]) -> Counts:
+        return records[0].counts
+
+
+def strategy_of(question: Question) -> Strategy | PlainCounts:
+    return strategy_for(question) if isinstance(question, Request) else PlainCounts(question)
+
+
+def stored(question: Question) -> dict[str, Any]:
+    return {"estimate" if isinstance(question, Request) else "counts": to_plain(question)}
+
+
+def question_of(journal: Journal) -> Question:
+    if "counts" in journal.question:
+        return _read(journal, journal.question["counts"], Experiment)
+    return _read(journal, journal.question.get("estimate"), Request)
+
+
+def records_of(journal: Journal) -> list[Record]:
+    """One for each circuit of each job that has returned anything."""
+    records = [
+        Record(_read(journal, entry.probe, Probe), counts, entry.job)
+        for entry, counts in zip(journal.entries, journal.counts(), strict=True)
+    ]
+    begun = {record.job for record in records if record.shots}
+    return [record for record in records if record.job in begun]
+
+
+def load_whole(run_id: str) -> Journal:
+    """Read every part, so that a damaged file is never written over its sound copy."""
+    return journal_store.load(run_id, lambda journal: (question_of(journal), records_of(journal)))
+
+
+def answer(journal: Journal, strategy: Strategy | PlainCounts) -> Estimate | Counts:
+    """What the counts so far say. An estimate carries its warnings; plain counts issue them."""
+    if not (records := records_of(journal)):
+        raise RunError(f"Run {journal.id} has no counts yet. Use `qsum runs resume {journal.id}`.")
+    result, doubts = strategy.conclude(records), _doubts(journal)
+    if isinstance(result, Estimate):
+        doubts += result.warnings
+        return attrs.evolve(result, cost=journal.cost, run_id=journal.id, warnings=doubts)
+    for doubt in doubts:
+        warnings.warn(doubt, QsumWarning, stacklevel=2)
+    return result
+
+
+def _doubts(journal: Journal) -> tuple[str, ...]:
+    if journal.ended != "done":
+        unfinished = f"Run {journal.id} is not finished: this is from its counts so far."
+        return (f"{unfinished} {journal.note}".strip(),)
+    done = journal.tasks_in("done")
+    asked = sum(task.total_shots for task in done)
+    returned = sum(task.shots_returned for task in done)
+    if returned < asked:
+        return (f"The device returned {returned:,} of {asked:,} shots; only those are counted.",)
+    return ()
+
+
+def _read(journal: Journal, plain: object, kind: type[_Value]) -> _Value:
+    try:
+        return from_plain(plain, kind)
+    except UNREADABLE as error:
+        raise journal_store.damaged(journal.id, error) from error
+
+
+@attrs.frozen(repr=False)
+class Run:
+    """A cloud run, as it stood when it was read."""
+
+    _journal: Journal
+
+    @property
+    def id(self) -> str:
+        return self._journal.id
+
+    @property
+    def backend(self) -> str:
+        return self._journal.backend
+
+    @property
+    def created(self) -> datetime:
+        return self._journal.created
+
+    @property
+    def state(self) -> Literal["waiting", "paused", "done", "cancelled"]:
+        """A run is "waiting" for the service, or "paused" until it is resumed."""
+        journal = self._journal
+        return journal.ended or ("waiting" if journal.tasks_in(*AT_SERVICE) else "paused")
+
+    @property
+    def shots(self) -> int:
+        """The shots that have come back."""
+        return sum(task.shots_returned for task in self._journal.tasks)
+
+    @property
+    def cost(self) -> float | None:
+        """The most that its tasks so far can cost, in US dollars; None where no price is known."""
+        return self._journal.cost
+
+    @property
+    def max_cost(self) -> float | None:
+        return self._journal.max_cost
+
+    def result(self) -> Estimate | Counts:
+        """The answer from the counts that have come back, without reaching the service."""
+        return answer(self._journal, strategy_of(question_of(self._journal)))
+
+    def to_dict(self) -> dict[str, Any]:
+        tasks = [
+            {
+                "id": task.id,
+                "state": task.state,
+                "shots": task.total_shots,
+                "shots_returned": task.shots_returned,
+                "note": task.note,
+            }
+            for task in self._journal.tasks
+        ]
+        return {
+            "id": self.id,
+            "backend": self.backend,
+            "created": self.created.isoformat(),
+            "state": self.state,
+            "note": self._journal.note,
+            "shots": self.shots,
+            "cost": self.cost,
+            "max_cost": self.max_cost,
+            "tasks": tasks,
+        }
+
+    def __repr__(self) -> str:
+        return f"<Run {self.id} on {self.backend}: {self.state}>"
+
+    def __str__(self) -> str:
+        cost = "no known price" if self.cost is None else f"at most {dollars(self.cost)}"
+        cap = "" if self.max_cost is None else f", under a cap of {dollars(self.max_cost)}"
+        rows = [("started", f"{self.created.astimezone():%Y-%m-%d %H:%M}"), ("cost", cost + cap)]
+        for task in self._journal.tasks:
+            shots = f"{task.shots_returned:,} of {task.total_shots:,} shots"
+            rows.append(("task", ", ".join(filter(None, [task.state, task.note, shots, task.id]))))
+        if self._journal.note:
+            rows.append(("note", self._journal.note))
+        if not self._journal.ended:
+            rows.append(("next", f"qsum runs resume {self.id}"))
+        lines = [f"  {label:<10}{text}" for label, text in rows]
+        return "\n".join([f"Run {self.id} on {self.backend}: {self.state}", *lines])

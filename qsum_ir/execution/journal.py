@@ -1,0 +1,122 @@
+"""What is known of a cloud run: enough to finish it from another process, or a later release."""
+
+import collections
+from datetime import datetime
+from typing import Any, Literal, TypeAlias
+
+import attrs
+
+from qsum_ir.backends.backend import Counts
+from qsum_ir.backends.pricing import total
+from qsum_ir.backends.service import Program, Progress
+
+TaskState: TypeAlias = Literal["planned", "sending", Progress]
+"""While a task is "sending", nobody knows whether the service has it."""
+
+UNSENT = ("planned", "sending")
+AT_SERVICE = ("queued", "running")
+FAULTY = ("failed", "cancelled", "unread")
+
+
+@attrs.frozen(kw_only=True)
+class Entry:
+    """One circuit of a run."""
+
+    job: int
+    probe: dict[str, Any]
+    """What the circuit is for. Only the layer above reads it."""
+    program: Program
+    seconds: float = 0.0
+    """A guess at its running time, where that is what is billed."""
+
+
+@attrs.frozen(kw_only=True)
+class Task:
+    token: str
+    """Chosen before the task is sent: its idempotency token, and the tag that finds it."""
+    entries: tuple[int, ...]
+    """Positions in the journal's entries, which may repeat."""
+    shots: int
+    """For each of `entries`."""
+    state: TaskState = "planned"
+    attempted: datetime | None = None
+    """When it last went from planned to sending."""
+    id: str | None = None
+    note: str = ""
+    cost: float | None = None
+    counts: tuple[Counts, ...] = ()
+    replaced: bool = False
+    """True once other tasks stand in for what this one failed to give."""
+
+    @property
+    def total_shots(self) -> int:
+        return self.shots * len(self.entries)
+
+    @property
+    def shots_returned(self) -> int:
+        return sum(sum(counts.values()) for counts in self.counts)
+
+    def missing(self) -> list[int]:
+        """The entries that gave no counts."""
+        given = self.counts or ({},) * len(self.entries)
+        return [entry for entry, counts in zip(self.entries, given, strict=True) if not counts]
+
+
+@attrs.frozen(kw_only=True)
+class Journal:
+    id: str
+    created: datetime
+    backend: str
+    account: str
+    max_cost: float | None
+    ended: Literal["done", "cancelled"] | None = None
+    note: str = ""
+    """Why the run last stopped."""
+    tasks: tuple[Task, ...] = attrs.field(default=())
+    entries: tuple[Entry, ...] = ()
+    question: dict[str, Any]
+    """What was asked. Only the layer above reads it."""
+
+    @tasks.validator
+    def _check(self, _: object, tasks: tuple[Task, ...]) -> None:
+        if {entry for task in tasks for entry in task.entries} != set(range(len(self.entries))):
+            raise ValueError("its tasks do not match its entries")
+        for task in tasks:
+            if not (
+                task.entries
+                and len(task.counts) in (0, len(task.entries))
+                and (task.id is None) == (task.state in UNSENT)
+                and (task.attempted or task.state == "planned")
+                and task.shots > 0
+                and (task.cost or 0) >= 0
+            ):
+                raise ValueError(f"the task {task.token} contradicts itself")
+
+    @property
+    def cost(self) -> float | None:
+        """The most that the tasks so far can cost; None if the service has no known price."""
+        costs = [task.cost for task in self.tasks if task.state != "planned"]
+        return None if None in costs else total(*costs)
+
+    @property
+    def is_caught_up(self) -> bool:
+        """Whether every job so far has all its counts."""
+        return all(task.state == "done" or task.replaced for task in self.tasks)
+
+    def task(self, token: str) -> Task:
+        return next(task for task in self.tasks if task.token == token)
+
+    def tasks_in(self, *states: str) -> list[Task]:
+        return [task for task in self.tasks if task.state in states and not task.replaced]
+
+    def counts(self) -> list[Counts]:
+        """For each entry, over all its tasks."""
+        totals = [collections.Counter[int]() for _ in self.entries]
+        for task in self.tasks:
+            for entry, counts in zip(task.entries, task.counts, strict=False):
+                totals[entry].update(counts)
+        return [dict(sorted(counts.items())) for counts in totals]
+
+    def with_task(self, changed: Task) -> "Journal":
+        tasks = tuple(changed if task.token == changed.token else task for task in self.tasks)
+        return attrs.evolve(self, tasks=tasks)

@@ -1,0 +1,42 @@
+"""What was asked of a backend, and what came back."""
+
+from typing import Any
+
+import attrs
+
+from qsum_ir.backends.backend import Counts
+
+
+@attrs.frozen
+class Probe:
+    """One circuit to run, by description: a strategy turns it into gates."""
+
+    kind: str
+    depth: int
+    """The calls of the problem's circuit, or its inverse, in one shot."""
+    shots: int
+    variant: int = 0
+    """Tells apart circuits of one kind and depth, such as twirls."""
+
+
+@attrs.frozen
+class Record:
+    """A probe's raw counts, which may total fewer shots than it asked for."""
+
+    probe: Probe
+    counts: Counts
+    job: int
+
+    @property
+    def shots(self) -> int:
+        return sum(self.counts.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values. An outcome is written in decimal."""
+        return {
+            "job": self.job,
+            "kind": self.probe.kind,
+            "depth": self.probe.depth,
+            "shots": self.shots,
+            "counts": {str(outcome): int(n) for outcome, n in sorted(self.counts.items())},
+        }

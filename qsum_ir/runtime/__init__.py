@@ -1,1 +1,0 @@
-"""Backends, the run journal and the budget."""

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+import qsum_ir as qs
+from qsum_ir.estimation.planning import make_request, strategy_for
+from qsum_ir.execution.runner import drive
+from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude
+
+
+@pytest.mark.parametrize("backend", ["qiskit", "cirq", "braket"])
+@pytest.mark.parametrize("name", ["negative", "complex"])
+def test_each_sdk_reaches_a_precision(name, backend):
+    problem, answer = example(name)
+    result = qs.estimate(problem, backend=backend, precision=0.25, seed=1)
+    assert holds(result, answer) and result.reached and result.calls > result.shots
+
+
+@pytest.mark.parametrize("name", DATA)
+@pytest.mark.parametrize("max_jobs", [1, 3, 8])
+def test_calls_grow_as_one_over_the_precision(name, max_jobs):
+    problem, answer = example(name)
+    result = qs.estimate(problem, precision=1e-3 * problem.scale, max_jobs=max_jobs, seed=1)
+    assert holds(result, answer) and result.reached and result.jobs <= max_jobs
+    assert result.calls < (50_000 if name == "complex" else 10_000)  # Sampling takes a million.
+
+
+@pytest.mark.parametrize("noise_aware", [False, True])
+def test_a_run_resumes_from_any_job(noise_aware):
+    backend, options = Altered(), {"precision": 0.02, "seed": 4, "noise_aware": noise_aware}
+    request = make_request(example("complex")[0], "reference", backend.traits, **options)
+    whole = drive(strategy_for(request), backend, seed=4)
+    assert whole.jobs > 1
+    for jobs in range(1, whole.jobs + 1):
+        first = [record for record in whole.records if record.job < jobs]
+        assert drive(strategy_for(request), backend, seed=4, records=first) == whole
+
+
+def test_a_forecast_is_typical():
+    problem, backend = example("negative")[0], Altered()
+    request = make_request(problem, "reference", backend.traits, precision=0.003, seed=1)
+    forecast = sum(p.depth * p.shots for job in strategy_for(request).forecast() for p in job)
+    assert 0.5 < forecast / qs.estimate(problem, precision=0.003, seed=1).calls < 2.5
+
+
+def test_the_backend_gets_no_circuit_too_deep_or_with_too_few_shots():
+    (problem, answer), backend = example("negative"), Altered(min_shots=30)
+    result = qs.estimate(problem, backend=backend, precision=0.01, max_depth=7, seed=1)
+    assert holds(result, answer) and result.reached
+    assert min(experiment.shots for job in backend.jobs for experiment in job) >= 30
+    assert max(record.probe.depth for record in result.records) == 7
+
+
+def test_a_backend_that_goes_silent_ends_the_run_with_a_wider_interval():
+    backend = Altered(lambda counts, job: {} if job else counts)
+    problem, answer = example("negative")
+    with pytest.warns(qs.QsumWarning, match="The precision 0.001 was not reached"):
+        result = qs.estimate(problem, backend=backend, precision=1e-3, max_jobs=10**9, seed=1)
+    assert holds(result, answer) and not result.reached and result.jobs == 2
+
+
+def test_a_limit_met_in_mid_run_keeps_the_earlier_jobs():
+    def refuse_later(counts, job):
+        if job:
+            raise qs.LimitError("Too deep.")
+        return counts
+
+    problem, answer = example("positive")
+    with pytest.warns(qs.QsumWarning):
+        result = qs.estimate(problem, backend=Altered(refuse_later), precision=1e-3, seed=1)
+    assert holds(result, answer)
+    assert result.warnings[-1] == "The run stopped before job 2. Too deep."
+
+
+def test_compression_error_takes_its_share_of_the_precision():
+    values = np.exp(-(np.linspace(-3, 2, 64) ** 2))
+    problem = qs.partial_sum(values, 41, tolerance=0.05)
+    lost = problem.overlap().error * problem.scale
+    assert lost > 0.01
+    result = qs.estimate(problem, precision=1.2 * lost, seed=1)
+    assert holds(result, values[:41].sum()) and result.reached and "compression" in result.covers
+    with pytest.raises(qs.LimitError, match="compression alone"):
+        qs.estimate(problem, precision=0.9 * lost)
+
+
+@pytest.mark.parametrize("precision", [1e-9, 1e-200, 5e-324])
+@pytest.mark.parametrize("noise_aware", [False, True])
+def test_absurd_costs_are_refused_with_the_figure(precision, noise_aware):
+    with pytest.raises(qs.LimitError, match=r"(about|over) [\d.e+]+ calls"):
+        qs.estimate(with_amplitude(0.3, 10), precision=precision, noise_aware=noise_aware)
+
+
+def test_hours_on_a_simulator_are_refused_at_once():
+    with pytest.raises(qs.LimitError, match=r"about [\d,]+ minutes.*max_depth"):
+        qs.estimate(example("negative")[0], backend="braket", precision=1e-5)
+
+
+def test_a_precision_wider_than_the_scale_still_runs():
+    result = qs.estimate(with_amplitude(-0.9), precision=1e300, seed=1)
+    assert holds(result, -0.9) and result.reached and result.shots

@@ -1,0 +1,34 @@
+import collections
+
+import numpy as np
+import pytest
+
+import qsum_ir as qs
+from qsum_ir.estimation.mitigation.noise_scaling import conjugated, folded, twirled
+from qsum_ir.ir.operation import cx, cz
+from tests import oracles
+from tests.devices.samples import tangle
+
+
+@pytest.mark.parametrize("variant", [0, 5, 64])
+def test_a_twirl_keeps_the_unitary_up_to_a_phase(variant):
+    circuit = tangle(4)
+    product = oracles.unitary(twirled(circuit, variant, [1])).conj().T @ oracles.unitary(circuit)
+    assert abs(np.trace(product)) == pytest.approx(16)
+
+
+@pytest.mark.parametrize("gate", [cx(0, 1), cz(0, 1)])
+def test_sixteen_twirls_show_a_gate_every_pair_of_paulis_once(gate):
+    twirls = (twirled(qs.Circuit(2, [gate]), variant, [7]).operations for variant in range(16))
+    assert len(collections.Counter(twirl[: twirl.index(gate)] for twirl in twirls)) == 16
+
+
+def test_the_conjugate():
+    circuit = tangle(3)
+    assert oracles.unitary(conjugated(circuit)) == pytest.approx(oracles.unitary(circuit).conj())
+
+
+def test_odd_folds_are_the_circuit_and_even_ones_nothing():
+    circuit = tangle(3)
+    assert oracles.unitary(folded(circuit, 3)) == pytest.approx(oracles.unitary(circuit))
+    assert oracles.unitary(folded(circuit, 2)) == pytest.approx(np.eye(8))

@@ -1,0 +1,189 @@
+import math
+
+import attrs
+import numpy as np
+import pytest
+
+import qsum_ir as qs
+from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.device_model import noisy_model
+from qsum_ir.backends.noise import Noise
+from qsum_ir.backends.simulators.density import channel, misread
+from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
+from qsum_ir.estimation.planning import make_request
+from qsum_ir.execution.runner import drive
+from tests import oracles
+from tests.devices.samples import X, Z, make_device, tangle
+
+GRID = (np.arange(16) + 0.5) / 16
+SUMS = {
+    "positive": (np.sin(np.pi * GRID), 11),
+    "small": (GRID**2, 5),
+    "known negative": (-np.exp(GRID), 13),
+    "negative": (GRID - 0.7, 13),
+    "zero": (GRID - 7 / 16, 14),
+    "complex": (np.exp(-4j * GRID) * GRID, 13),
+}
+
+
+def rough_model(loss=0.01, twist=0.06, misreads=(0.02, 0.06)):
+    """No vendor's noise: decay, a coherent ZZ and XZ error, and a lopsided readout."""
+
+    def decay(qubit, chance):
+        kraus = [np.diag([1, math.sqrt(1 - chance)]), np.diag([math.sqrt(chance)], k=1)]
+        return channel([qubit], kraus)
+
+    def after(name, qubits):
+        if len(qubits) == 1:
+            return [decay(*qubits, loss / 10)]
+        error = oracles.rotation(np.kron(Z + X / 2, Z), twist)
+        return [channel(qubits, [error]), *(decay(qubit, loss) for qubit in qubits)]
+
+    noise = Noise(after=after, readout=lambda qubit: [misread(qubit, *misreads)])
+    return noisy_model(make_device(), noise.channels)
+
+
+def holds(result, truth):
+    return all(part(result.low) <= part(truth) <= part(result.high) for part in (np.real, np.imag))
+
+
+def strategy(values, count, **options):
+    traits = options.pop("traits", rough_model().traits)
+    return MitigatedSampling(make_request(qs.partial_sum(values, count), "m", traits, **options))
+
+
+@pytest.mark.parametrize("backend", ["qiskit:fake_fez", "cirq:willow_pink", "braket:garnet", None])
+def test_the_integral_of_a_sine_is_within_two_percent(backend, request):
+    if backend is None:
+        backend = f"braket:{request.getfixturevalue('shared_data')}/braket_devices/iqm_garnet.json"
+    problem = qs.integral("sin(pi*x)", 0, 171 / 256, domain=(0, 1), num_qubits=8)
+    truth = (1 - math.cos(math.pi * 171 / 256)) / math.pi
+    result = qs.estimate(problem, backend=backend, shots=200_000, seed=1)
+    assert result.value == pytest.approx(truth, rel=0.02)
+    assert holds(result, truth) and result.half_width < 0.05 * truth
+    assert result.raw < 0.97 * truth
+    assert (result.shots, result.jobs) == (200_000, 1)
+
+
+@pytest.mark.parametrize(
+    ("values", "backend", "shots"),
+    [
+        ([-3, 4], "braket:garnet", 200_000),
+        ([-0.1, 1], "braket:garnet", 1_000_000),
+        ([0.3 + 1j, -1], "braket:garnet", 1_000_000),
+        ([0.3, -1, -0.7, 1.1], "cirq:willow_pink", 200_000),
+    ],
+)
+def test_a_misread_control_does_not_shorten_the_sum_of_a_short_circuit(values, backend, shots):
+    problem = qs.partial_sum(values, len(values) - 1)
+    results = [qs.estimate(problem, backend=backend, shots=shots, seed=seed) for seed in range(20)]
+    assert sum(holds(result, sum(values[:-1])) for result in results) >= 18
+
+
+@pytest.mark.parametrize("name", SUMS)
+def test_sums_of_every_sign_are_recovered(name):
+    values, count = SUMS[name]
+    problem, truth = qs.partial_sum(values, count), values[:count].sum()
+    result = qs.estimate(problem, backend=rough_model(), shots=400_000, seed=2)
+    assert holds(result, truth)
+    assert result.half_width < 0.08 * problem.scale
+    assert result.value == pytest.approx(truth, abs=0.02 * problem.scale)
+    # A complex sum's error is mostly in its phase, which the raw value shares.
+    assert name == "complex" or abs(result.value - truth) < abs(result.raw - truth) / 2
+
+
+@pytest.mark.parametrize(("name", "shots"), [("positive", 2000), ("zero", 2000), ("complex", 5000)])
+def test_intervals_hold_the_truth(name, shots):
+    values, count = SUMS[name]
+    problem, model = qs.partial_sum(values, count), rough_model()
+    results = [qs.estimate(problem, backend=model, shots=shots, seed=seed) for seed in range(30)]
+    assert sum(holds(result, values[:count].sum()) for result in results) >= 27
+
+
+def test_the_stated_deviation_is_the_real_one():
+    problem, model = qs.partial_sum([1, 2, 3, 4], 3), rough_model(loss=0.002, twist=0.0)
+    results = [qs.estimate(problem, backend=model, shots=10_000, seed=seed) for seed in range(100)]
+    stated = np.mean([result.half_width for result in results]) / 1.96
+    assert 0.95 < stated / np.std([result.value for result in results]) < 1.45
+
+
+def test_an_imported_state_that_fits_no_line():
+    circuit = tangle(4, length=6)
+    result = qs.estimate(
+        qs.partial_sum(circuit, 11), backend="braket:garnet", shots=200_000, seed=0
+    )
+    assert holds(result, oracles.state(circuit)[:11].sum()) and result.half_width < 0.15
+
+
+@pytest.mark.parametrize("noise", [{"loss": 0.5}, {"misreads": (0.5, 0.5)}])
+@pytest.mark.parametrize("name", ["positive", "negative"])
+def test_too_little_signal_is_said_plainly(noise, name):
+    with pytest.warns(qs.QsumWarning, match="Too little signal"):
+        result = qs.estimate(
+            qs.partial_sum(*SUMS[name]), backend=rough_model(**noise), shots=20_000, seed=0
+        )
+    assert not result.usable and str(result).startswith("unknown")
+    assert holds(result, SUMS[name][0][: SUMS[name][1]].sum())
+
+
+def test_a_known_size_with_an_unknown_sign_spans_both_and_warns():
+    values, count = np.array([1.0, -2.0, 0.5, 2.0]), 2
+    plan = strategy(values, count, shots=200_000, seed=0)
+    records = drive(plan, rough_model(), seed=0).records
+    blind = dict.fromkeys(range(8), 600)
+    result = plan.conclude(
+        [attrs.evolve(r, counts=blind) if r.probe.kind == "real test" else r for r in records]
+    )
+    assert result.low < 0 < result.high and "sign" in result.warnings[0]
+
+
+def test_a_circuit_too_long_for_any_signal_is_refused():
+    state = qs.Circuit(2, [qs.Operation(qs.Gate("x"), [0], controls=[1])] * 10_001)
+    with pytest.raises(qs.LimitError, match="10,000 for mitigation"):
+        qs.estimate(qs.partial_sum(state, 2), backend="braket:garnet", shots=1000)
+
+
+def test_mitigation_can_be_turned_off():
+    problem = qs.partial_sum(*SUMS["positive"])
+    on, off = (
+        qs.estimate(problem, backend="braket:garnet", shots=100_000, seed=0, mitigate=mitigate)
+        for mitigate in (None, False)
+    )
+    assert off.raw is None and off.value == pytest.approx(on.raw, rel=0.015)
+
+
+@pytest.mark.parametrize("name", ["positive", "negative", "complex"])
+@pytest.mark.parametrize("shots", [10, 1003, 20_000, 200_000])
+def test_one_job_spends_exactly_the_shots_in_equal_parts(name, shots):
+    (job,) = strategy(*SUMS[name], shots=shots).forecast()
+    sizes = [probe.shots for probe in job]
+    assert sum(sizes) == shots and max(sizes) - min(sizes) == (shots % 10 > 0)
+
+
+def test_too_few_shots_for_the_device_give_the_figure():
+    with pytest.raises(qs.InputError, match="Use 1,000 or more"):
+        strategy(*SUMS["positive"], shots=999, traits=Traits(max_qubits=9, min_shots=100))
+
+
+def test_only_the_shots_that_came_back_count():
+    values, count = SUMS["negative"]
+    plan = strategy(values, count, shots=200_000, seed=0)
+    records = drive(plan, rough_model(), seed=0).records
+    some = [attrs.evolve(r, counts={}) if r.probe.variant == 3 else r for r in records[1:]]
+    result = plan.conclude(some)
+    assert result.shots == 175_000 and holds(result, values[:count].sum())
+    assert not plan.conclude([r for r in records if r.probe.kind != "echo"]).usable
+
+
+def test_an_ideal_backend_can_be_mitigated_too():
+    values, count = SUMS["negative"]
+    result = qs.estimate(qs.partial_sum(values, count), shots=50_000, mitigate=True, seed=0)
+    assert holds(result, values[:count].sum())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_zero_sum_is_held_when_the_shots_no_longer_hide_the_bias(seed):
+    problem = qs.partial_sum([1, 2, -3, 1, -1, 4, 2, 1], 5)
+    result = qs.estimate(problem, backend="braket:garnet", shots=10**8, seed=seed)
+    assert result.low < 0 < result.high
+    assert result.half_width < 0.02 * problem.scale
