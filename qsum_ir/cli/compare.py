@@ -9,11 +9,12 @@ from typing import Annotated, Any
 import attrs
 from cyclopts import Group, Parameter
 
+from qsum_ir.cli import executors
 from qsum_ir.cli.files import DataTable, TableOptions, read_vector
 from qsum_ir.cli.options import WHOLE, BitOrder, Flag, parse_whole
 from qsum_ir.cli.output import show
 from qsum_ir.comparison import compare as comparing
-from qsum_ir.comparison import executors, folder
+from qsum_ir.comparison import folder
 from qsum_ir.comparison.result import Comparison
 from qsum_ir.errors import InputError, RunError
 from qsum_ir.problems.sums import partial_sum

@@ -12,12 +12,12 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.comparison import cloud, folder
+from qsum_ir.comparison import folder, shared_budget
+from qsum_ir.comparison.arguments import choose_cases, open_entrants
 from qsum_ir.comparison.cell import Cell, Key, key_of, united
-from qsum_ir.comparison.entrants import choose_cases, open_entrants
-from qsum_ir.comparison.local import run_locally
+from qsum_ir.comparison.plan import Settings, Trial, lay_out
 from qsum_ir.comparison.result import Comparison, contents_of, require_plots
-from qsum_ir.comparison.trials import Settings, Trial, lay_out
+from qsum_ir.comparison.run_cells import run_locally
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.estimation.options import checked_options, require_switch
 from qsum_ir.execution.budget import Quote, require_cap
@@ -122,11 +122,13 @@ def make_plan(
 def quote(plan: Plan) -> Quote:
     """What the plan's cloud cells would send and cost. Nothing is sent."""
     remote = [trial for trial in plan.trials if trial.entrant.service]
-    orders, refused = cloud.quoted([trial for trial in remote if trial.cell.status == "waiting"])
+    orders, refused = shared_budget.quoted(
+        [trial for trial in remote if trial.cell.status == "waiting"]
+    )
     for reason in dict.fromkeys(f"{c.problem} on {c.backend}: {c.reason}" for c in refused):
         warnings.warn(reason, QsumWarning, stacklevel=2)
     if orders:
-        return cloud.whole_quote(orders, ())
+        return shared_budget.whole_quote(orders, ())
     names = ", ".join(dict.fromkeys(trial.cell.backend for trial in plan.trials))
     local = len(plan.trials) - len(remote)
     return free_quote(names, f"Nothing is sent. {local:,} cell(s) run locally.", circuits=0)
@@ -170,14 +172,14 @@ def _run(
     """Cloud cells queue while the local ones run."""
     due = [trial for trial in plan.trials if cells[key_of(trial.cell)].status == "waiting"]
     finished = [cell for cell in cells.values() if cell.finished]
-    orders, refused = cloud.quoted([trial for trial in due if trial.entrant.service])
-    cap = cloud.agreed_cap(orders, finished, max_cost)
+    orders, refused = shared_budget.quoted([trial for trial in due if trial.entrant.service])
+    cap = shared_budget.agreed_cap(orders, finished, max_cost)
     start = contents_of(tuple(cells.values()), plan.skipped)
     log = folder.start_log(target, start) if target else lambda cell: None
-    orders = cloud.send(orders, finished, cap)
+    orders = shared_budget.send(orders, finished, cap)
     local = run_locally((trial for trial in due if not trial.entrant.service), executor)
     with progress("Comparing", len(due)) as advance, contextlib.closing(local):
-        for cell in itertools.chain(refused, local, cloud.collect(orders, cap, wait=wait)):
+        for cell in itertools.chain(refused, local, shared_budget.collect(orders, cap, wait=wait)):
             cells[key_of(cell)] = cell
             log(cell)
             advance()

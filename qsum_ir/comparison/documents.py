@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.comparison.cell import Cell, Imaginary
-from qsum_ir.comparison.standings import standings_of
+from qsum_ir.comparison.ranking import standings_of
 from qsum_ir.errors import InputError
 from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
 from qsum_ir.support.storage import Format

@@ -91,7 +91,7 @@ def start_log(folder: Path, contents: Contents) -> Callable[[Cell], None]:
 
 def write_report(folder: Path, contents: Contents) -> None:
     """The log goes last, so that a crash on the way loses nothing."""
-    from qsum_ir.comparison.page import render
+    from qsum_ir.comparison.report.page import render
 
     with _writing(folder, RunError):
         write_atomically(folder / JSON, documents.to_json(contents) + "\n")

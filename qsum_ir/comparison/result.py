@@ -7,10 +7,11 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.comparison import documents, folder, wording
+from qsum_ir.comparison import documents, folder
 from qsum_ir.comparison.cell import Cell, key_of, united
 from qsum_ir.comparison.documents import Contents
-from qsum_ir.comparison.standings import Standing, standings_of
+from qsum_ir.comparison.ranking import Standing, standings_of
+from qsum_ir.comparison.report import text
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.options import require_switch
 from qsum_ir.support.checks import shown
@@ -74,7 +75,7 @@ class Comparison:
     def to_html(self) -> str:
         """The page, which needs no other file."""
         require_plots()
-        from qsum_ir.comparison.page import render
+        from qsum_ir.comparison.report.page import render
 
         return render(self._contents)
 
@@ -89,7 +90,7 @@ class Comparison:
         return dict(json.loads(self.to_json()))
 
     def __str__(self) -> str:
-        return wording.as_text(self._contents)
+        return text.as_text(self._contents)
 
     def __repr__(self) -> str:
         problems = len({cell.problem for cell in self.cells})

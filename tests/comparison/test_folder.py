@@ -1,7 +1,8 @@
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.comparison import folder, page
+from qsum_ir.comparison import folder
+from qsum_ir.comparison.report import page
 from tests.comparison.cases import Counting, Faulty, small, untimed
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from qsum_ir.comparison.cell import Cell, grouped
-from qsum_ir.comparison.standings import TARGET, median
+from qsum_ir.comparison.ranking import TARGET, median
 
 Figures: TypeAlias = Callable[[Cell], float | None]
 

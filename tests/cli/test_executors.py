@@ -6,7 +6,7 @@ import pytest
 from distributed import Client
 
 import qsum_ir as qs
-from qsum_ir.comparison import executors
+from qsum_ir.cli import executors
 from tests.comparison.cases import small, untimed
 from tests.comparison.cluster import cluster
 

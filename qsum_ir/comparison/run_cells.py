@@ -11,7 +11,7 @@ from qsum_ir.backends.backend import Backend
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.measuring import answered, compiled, stopped
-from qsum_ir.comparison.trials import Trial
+from qsum_ir.comparison.plan import Trial
 from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.execution.runner import drive

@@ -16,7 +16,7 @@ from qsum_ir.backends.pricing import dollars, total
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, digest
 from qsum_ir.comparison.measuring import answered, compiled, stopped
-from qsum_ir.comparison.trials import Trial
+from qsum_ir.comparison.plan import Trial
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate

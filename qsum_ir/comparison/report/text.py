@@ -8,7 +8,7 @@ import attrs
 from qsum_ir.backends.pricing import dollars, total
 from qsum_ir.comparison.cell import Cell, grouped
 from qsum_ir.comparison.documents import Contents
-from qsum_ir.comparison.standings import TARGET, Standing, is_close, median, ranked, standings_of
+from qsum_ir.comparison.ranking import TARGET, Standing, is_close, median, ranked, standings_of
 
 KINDS = {"simulator": "ideal simulator", "model": "noise model", "device": "real device"}
 WITHIN = f"within {TARGET:.0%}"

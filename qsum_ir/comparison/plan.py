@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import attrs
 
+from qsum_ir.comparison.arguments import Entrant
 from qsum_ir.comparison.cell import Cell, Imaginary, digest
-from qsum_ir.comparison.entrants import Entrant
 from qsum_ir.comparison.suite import Case
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.planning import make_request, strategy_for

@@ -1,7 +1,7 @@
 import pytest
 
-from qsum_ir.comparison.standings import ranked, standings_of
-from qsum_ir.comparison.wording import verdict
+from qsum_ir.comparison.ranking import ranked, standings_of
+from qsum_ir.comparison.report.text import verdict
 from tests.comparison.cases import cell
 
 

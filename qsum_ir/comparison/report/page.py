@@ -10,10 +10,10 @@ from typing import Any
 import jinja2
 
 from qsum_ir.backends.pricing import dollars
-from qsum_ir.comparison import plots, wording
 from qsum_ir.comparison.cell import Cell, grouped
 from qsum_ir.comparison.documents import Contents
-from qsum_ir.comparison.standings import median, ranked, standings_of
+from qsum_ir.comparison.ranking import median, ranked, standings_of
+from qsum_ir.comparison.report import plots, text
 
 _HALF, _THIRD = (5.2, 3.7), (3.7, 2.6)
 """In inches, for plots that the page sets two and three abreast."""
@@ -31,7 +31,7 @@ def render(contents: Contents) -> str:
         standings=order,
         backends={standing.backend: by_backend[standing.backend] for standing in order},
         looks=looks,
-        notes=list(wording.notes(contents)),
+        notes=list(text.notes(contents)),
         by_width={
             caption: _image(_HALF, plots.error_by_width, cells, looks, error)
             for caption, error in figures.items()
@@ -52,7 +52,7 @@ def _template() -> jinja2.Template:
     )
     environment.globals.update(say=wording)
     environment.filters.update(
-        percent=wording.percent, part=_part, dollars=_dollars, seconds=_seconds, tint=_tint
+        percent=text.percent, part=_part, dollars=_dollars, seconds=_seconds, tint=_tint
     )
     return environment.from_string(
         resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")

@@ -1,0 +1,1 @@
+"""A comparison as text, as plots and as a page."""
