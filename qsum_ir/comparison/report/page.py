@@ -50,7 +50,7 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals.update(say=wording)
+    environment.globals.update(say=text)
     environment.filters.update(
         percent=text.percent, part=_part, dollars=_dollars, seconds=_seconds, tint=_tint
     )

@@ -153,7 +153,7 @@ def test_failed_fits_never_cost_more_than_the_dense_construction(monkeypatch):
 def test_a_fit_that_only_claims_success_is_caught(monkeypatch):
     honest = cz_fitting.fit_shortest
     monkeypatch.setattr(
-        ladders,
+        cz_patterns,
         "fit_shortest",
         lambda tries, basis, slack, rng: honest(tries, basis, slack + 9, rng),
     )
