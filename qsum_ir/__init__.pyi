@@ -12,12 +12,12 @@ from .errors import QsumError as QsumError
 from .errors import QsumWarning as QsumWarning
 from .errors import RunError as RunError
 from .estimation.estimate import estimate as estimate
+from .estimation.estimate import quote as quote
+from .estimation.estimate import submit as submit
 from .estimation.inspection import compile as compile
 from .estimation.inspection import device as device
-from .estimation.inspection import sample as sample
 from .estimation.result import Estimate as Estimate
-from .execution.cloud_runner import quote as quote
-from .execution.cloud_runner import submit as submit
+from .execution.counts import sample as sample
 from .interop.exporting import Exporter as Exporter
 from .interop.exporting import export as export
 from .interop.importing import import_circuit as import_circuit

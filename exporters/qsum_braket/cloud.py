@@ -24,12 +24,10 @@ from qsum_braket.faults import code_of, explained
 from qsum_braket.prices import tariff_of
 from qsum_braket.results import read_report
 from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.remote import RemoteDevice
-from qsum_ir.backends.service import Program, Report
+from qsum_ir.backends.service import Limits, Payload, Report, Service
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, RunError
-from qsum_ir.execution.packing import Limits
 from qsum_ir.support.checks import did_you_mean, shown
 
 ARNS: Mapping[str, str] = {
@@ -69,7 +67,7 @@ def adopt(device: object) -> "BraketService | None":
     return BraketService(device.arn, device.aws_session) if isinstance(device, AwsDevice) else None
 
 
-class BraketService(RemoteDevice):
+class BraketService(Service):
     # AWS does not say how long it remembers a token, so a search by tag comes first.
     token_lifetime = timedelta(minutes=10)
 
@@ -112,7 +110,7 @@ class BraketService(RemoteDevice):
         with explained("identify the AWS account"):
             return str(self._session.account_id)
 
-    def program(self, compiled: CompiledCircuit) -> Program:
+    def payload(self, compiled: CompiledCircuit) -> Payload:
         """The text of `compiled.native`, which the SDK takes far longer to write."""
         is_qpu = not compiled.device.is_simulator
         wire = ("${}" if is_qpu else "q[{}]").format
@@ -124,9 +122,9 @@ class BraketService(RemoteDevice):
         opening = ["#pragma braket verbatim", "box{"] if is_qpu else [f"qubit[{width}] q;"]
         lines = ["OPENQASM 3.0;", f"bit[{width}] b;", *opening, *gates, *["}"] * is_qpu]
         lines += [f"b[{i}] = measure {wire(qubit)};" for i, qubit in enumerate(compiled.qubits)]
-        return Program("\n".join(lines), compiled.qubits)
+        return Payload("\n".join(lines), compiled.qubits)
 
-    def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
+    def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         sources = [openqasm.Program(source=program.text) for program in programs]
         action = sources[0] if len(sources) == 1 else openqasm.ProgramSet(programs=sources)
         bucket, prefix = self._destination()
@@ -159,7 +157,7 @@ class BraketService(RemoteDevice):
                         return str(task["quantumTaskArn"])
         return None
 
-    def poll(self, task_id: str, programs: Sequence[Program]) -> Report:
+    def poll(self, task_id: str, programs: Sequence[Payload]) -> Report:
         with explained(f"read the task {task_id}"):
             task = self._session.braket_client.get_quantum_task(
                 quantumTaskArn=task_id, additionalAttributeNames=["QueueInfo"]

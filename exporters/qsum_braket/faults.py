@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from botocore import exceptions
 
-from qsum_ir.backends.remote import brief, may_pass
-from qsum_ir.backends.service import OverQuota, Unavailable
+from qsum_ir.backends.service import OverQuota, Unavailable, brief, may_pass
 from qsum_ir.errors import InputError, QsumError, RunError
 
 _SIGN_IN = (

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qsum_ir.backends.backend import Counts
-from qsum_ir.backends.service import Program, Progress, Report
+from qsum_ir.backends.service import Payload, Progress, Report
 
 Read = Callable[[str], bytes | None]
 """A file by its path in the task's folder; None if it is missing."""
@@ -20,7 +20,7 @@ _INDEX = "results.json"
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
 
 
-def read_report(task: Mapping[str, Any], programs: Sequence[Program], read: Read) -> Report:
+def read_report(task: Mapping[str, Any], programs: Sequence[Payload], read: Read) -> Report:
     """`task` is GetQuantumTask's reply for a task that has ended."""
     states: Mapping[str, Progress] = {"COMPLETED": "done", "CANCELLED": "cancelled"}
     state, note = states.get(task["status"], "failed"), task.get("failureReason", "")
@@ -55,7 +55,7 @@ def _unreadable(error: Exception) -> str:
     return f"its result lacks {error}" if isinstance(error, KeyError) else str(error)
 
 
-def _plain_report(result: Any, program: Program, task: Mapping[str, Any]) -> Report:
+def _plain_report(result: Any, program: Payload, task: Mapping[str, Any]) -> Report:
     counts = _counts(result, program, task.get("numSuccessfulShots") or task["shots"])
     simulator = (result.get("additionalMetadata") or {}).get("simulatorMetadata") or {}
     milliseconds = simulator.get("executionDuration")
@@ -64,7 +64,7 @@ def _plain_report(result: Any, program: Program, task: Mapping[str, Any]) -> Rep
 
 
 def _set_report(
-    index: Any, programs: Sequence[Program], task: Mapping[str, Any], read: Read
+    index: Any, programs: Sequence[Payload], task: Mapping[str, Any], read: Read
 ) -> Report:
     shots, cancelled = task["shots"] // len(programs), task["status"] == "CANCELLED"
     counts: list[Counts] = [{} for _ in programs]
@@ -99,7 +99,7 @@ def _executable(entry: Any, read: Read) -> Any:
     return executable
 
 
-def _counts(result: Any, program: Program, shots: int) -> Counts:
+def _counts(result: Any, program: Payload, shots: int) -> Counts:
     """Columns belong to `measuredQubits`, whose order need not be the one asked for."""
     measured = result["measuredQubits"]
     if absent := set(program.qubits) - set(measured):

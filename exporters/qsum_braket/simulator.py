@@ -9,7 +9,8 @@ from braket.default_simulator.gate_operations import Unitary
 from braket.devices import LocalSimulator
 
 from qsum_braket.exporter import GATES, BraketExporter
-from qsum_ir.backends.simulators.simulator import Simulator, Speed
+from qsum_ir.backends.backend import Speed
+from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.interop.exporting import export_with
 from qsum_ir.interop.rotations import as_rotations
 from qsum_ir.ir.circuit import Circuit

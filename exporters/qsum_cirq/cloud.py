@@ -23,12 +23,10 @@ from qsum_cirq.describe import describe
 from qsum_cirq.native import read_counts
 from qsum_ir.backends.backend import Backend
 from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.remote import RemoteDevice, brief, fault
-from qsum_ir.backends.service import Program, Progress, Report
+from qsum_ir.backends.service import Limits, Payload, Progress, Report, Service, brief, fault
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, LimitError, RunError
-from qsum_ir.execution.packing import Limits
 from qsum_ir.support.checks import shown
 
 _STATES: Mapping[str, Progress] = {
@@ -61,7 +59,7 @@ def adopt(owner: object) -> "EngineService | Backend | None":
     return EngineService(processor, sampler)
 
 
-class EngineService(RemoteDevice):
+class EngineService(Service):
     limits = Limits(max_shots=engine_validator.MAX_TOTAL_REPETITIONS)
     tariff = Tariff(
         basis="Google grants processor time by agreement, and gives no price for a shot.",
@@ -87,16 +85,16 @@ class EngineService(RemoteDevice):
     def account(self) -> str:
         return str(self._processor.project_id)
 
-    def program(self, compiled: CompiledCircuit) -> Program:
+    def payload(self, compiled: CompiledCircuit) -> Payload:
         circuit = compiled.native
         if len(circuit) > engine_validator.MAX_MOMENTS:
             raise LimitError(
                 f"A circuit has {len(circuit):,} moments, past the Engine's limit of "
                 f"{engine_validator.MAX_MOMENTS:,}. Shorten it with a tolerance or max_depth."
             )
-        return Program(cirq.to_json(circuit, indent=None))
+        return Payload(cirq.to_json(circuit, indent=None))
 
-    def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
+    def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         (program,) = programs
         with _explained(f"create a job on {self.name}"), _passing(HTTPStatus.CONFLICT):
             sampler = self._sampler or self._processor.get_sampler()
@@ -122,7 +120,7 @@ class EngineService(RemoteDevice):
             return token
         return None
 
-    def poll(self, task_id: str, programs: Sequence[Program]) -> Report:
+    def poll(self, task_id: str, programs: Sequence[Payload]) -> Report:
         with _explained(f"read the job {task_id}"):
             job = self._job(task_id)
             state = _STATES.get(job.execution_status().name, "running")

@@ -4,7 +4,8 @@ import cirq
 import numpy as np
 
 from qsum_cirq.exporter import CirqExporter
-from qsum_ir.backends.simulators.simulator import Simulator, Speed
+from qsum_ir.backends.backend import Speed
+from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.interop.exporting import export_with
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array

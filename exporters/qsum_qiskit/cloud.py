@@ -17,12 +17,19 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import exceptions
 
 from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.remote import RemoteDevice, brief, fault
-from qsum_ir.backends.service import Program, Progress, Report, Unavailable
+from qsum_ir.backends.service import (
+    Limits,
+    Payload,
+    Progress,
+    Report,
+    Service,
+    Unavailable,
+    brief,
+    fault,
+)
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, QsumError, RunError
-from qsum_ir.execution.packing import Limits
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import read_counts
@@ -62,7 +69,7 @@ def adopt(owner: Any) -> "IbmService | None":
     return IbmService(runtime.Sampler(mode=mode), backend.service)
 
 
-class IbmService(RemoteDevice):
+class IbmService(Service):
     limits = Limits(max_shots=_MAX_EXECUTIONS, max_listings=300, max_total_shots=_MAX_EXECUTIONS)
     tariff = Tariff(
         basis="IBM bills processor time by your plan, and gives no price for a shot.",
@@ -86,13 +93,13 @@ class IbmService(RemoteDevice):
             return ""
         return str(self._service.active_instance() or "")
 
-    def program(self, compiled: CompiledCircuit) -> Program:
+    def payload(self, compiled: CompiledCircuit) -> Payload:
         """QPY, which every later Qiskit reads."""
         buffer = io.BytesIO()
         qpy.dump(compiled.native, buffer)
-        return Program(base64.b64encode(buffer.getvalue()).decode())
+        return Payload(base64.b64encode(buffer.getvalue()).decode())
 
-    def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
+    def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         circuits = [qpy.load(io.BytesIO(base64.b64decode(p.text)))[0] for p in programs]
         sampler = copy.copy(self._sampler)
         sampler.options = copy.deepcopy(sampler.options)
@@ -116,7 +123,7 @@ class IbmService(RemoteDevice):
         self._cancel_twins(kept.job_id(), jobs)
         return str(kept.job_id())
 
-    def poll(self, task_id: str, programs: Sequence[Program]) -> Report:
+    def poll(self, task_id: str, programs: Sequence[Payload]) -> Report:
         with _explained(f"read the job {task_id}"):
             job = self._job(task_id)
             state = _STATES.get(job.status(), "running")

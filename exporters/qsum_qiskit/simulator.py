@@ -7,8 +7,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from qsum_ir.backends.backend import Counts, Experiment, Traits
-from qsum_ir.backends.simulators.simulator import Simulator, Speed, require_quick
+from qsum_ir.backends.backend import Counts, Experiment, Speed
+from qsum_ir.backends.simulators.simulator import Simulator, require_quick
 from qsum_ir.errors import RunError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
@@ -31,7 +31,7 @@ _WIDE_SECONDS_PER_GATE = 1e-3
 class AerBackend(Simulator):
     name = "qiskit"
     speed = Speed(per_gate=5e-5, per_amplitude=1e-9)
-    traits = Traits(max_qubits=MAX_QUBITS)
+    max_qubits = MAX_QUBITS
 
     def final_state(self, circuit: Circuit) -> Array:
         exported = _exported(circuit)

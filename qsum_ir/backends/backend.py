@@ -1,4 +1,4 @@
-"""What estimation needs from whatever runs its circuits."""
+"""What a run needs from whatever runs its circuits."""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeAlias, runtime_checkable
@@ -19,9 +19,17 @@ class Experiment:
     shots: int
 
 
+@attrs.frozen
+class Speed:
+    """Rough seconds for one gate: exporting it, and applying it to one amplitude."""
+
+    per_gate: float
+    per_amplitude: float
+
+
 @attrs.frozen(kw_only=True)
-class Traits:
-    """What shapes the circuits that are worth sending to a backend."""
+class Capabilities:
+    """What a backend can do, and so which circuits are worth sending to it."""
 
     max_qubits: int
     connectivity: str = "all"
@@ -29,20 +37,32 @@ class Traits:
     noisy: bool = False
     min_shots: int = 1
     """The fewest shots of one circuit."""
+    free: bool = False
+    """True if it is known to cost nothing. Without a price, a finite `max_cost` is refused."""
+    exact: bool = False
+    """True if its method `amplitude(circuit)` gives `<0|circuit|0>`."""
+    whole_gates: bool = False
+    """True if it applies a gate of any size whole, and loses only rounding at any width."""
+    speed: Speed | None = None
+    """Lets a run that would take too long be refused before its first job."""
 
 
 @runtime_checkable
 class Backend(Protocol):
-    """Runs circuits here, for nothing. A cloud device is a `Service` instead."""
+    """Runs circuits while the caller waits. One with a queue and a bill is a `Service`."""
 
     @property
     def name(self) -> str: ...
 
     @property
-    def traits(self) -> Traits: ...
-
-    def amplitude(self, circuit: Circuit) -> complex:
-        """The exact `<0|circuit|0>`. A noisy backend refuses, and asks for shots."""
+    def capabilities(self) -> Capabilities: ...
 
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
         """Run one job. No two-qubit gate is cancelled, so an echo stays an echo."""
+
+
+class ExactBackend(Backend, Protocol):
+    """A backend whose capabilities say `exact`."""
+
+    def amplitude(self, circuit: Circuit) -> complex:
+        """The exact `<0|circuit|0>`."""

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from qsum_ir.backends.backend import Backend, Counts, Experiment, Traits
+from qsum_ir.backends.backend import Capabilities, Counts, ExactBackend, Experiment
 from qsum_ir.backends.simulators import density
 from qsum_ir.backends.simulators.simulator import MAX_MINUTES, draw
 from qsum_ir.devices.compiled import CompiledCircuit
@@ -24,8 +24,8 @@ _SECONDS_PER_GATE = 2e-4
 _SECONDS_PER_ENTRY = 3e-9
 
 
-def traits_of(device: Device) -> Traits:
-    return Traits(
+def capabilities_of(device: Device) -> Capabilities:
+    return Capabilities(
         max_qubits=len(working_graph(device)),
         connectivity="all" if is_fully_connected(device) else "line",
         noisy=not device.is_simulator,
@@ -33,11 +33,11 @@ def traits_of(device: Device) -> Traits:
     )
 
 
-def require_room(width: int, backend: str, traits: Traits) -> None:
+def require_room(width: int, backend: str, capabilities: Capabilities) -> None:
     """Refuse a problem that is too wide before any time goes into its circuits."""
-    if width > traits.max_qubits:
+    if width > capabilities.max_qubits:
         raise LimitError(
-            f"The problem has {width:,} qubits, past the limit of {traits.max_qubits:,} on "
+            f"The problem has {width:,} qubits, past the limit of {capabilities.max_qubits:,} on "
             f"{backend}. Use fewer qubits, or another backend."
         )
 
@@ -47,15 +47,15 @@ class OnSimulator:
     """An ideal device whose circuits go, as they are, to one of the SDKs' simulators."""
 
     device: Device
-    simulator: Backend
+    simulator: ExactBackend
 
     @property
     def name(self) -> str:
         return self.device.name
 
     @property
-    def traits(self) -> Traits:
-        return self.simulator.traits
+    def capabilities(self) -> Capabilities:
+        return self.simulator.capabilities
 
     def amplitude(self, circuit: Circuit) -> complex:
         return self.simulator.amplitude(circuit)
@@ -70,7 +70,7 @@ class DeviceBackend:
 
     device: Device
     run: Run
-    ideal: Backend | None = None
+    ideal: ExactBackend | None = None
     """Gives the exact amplitudes, if there is no noise."""
     simulates_density: bool = False
 
@@ -79,11 +79,16 @@ class DeviceBackend:
         return self.device.name
 
     @property
-    def traits(self) -> Traits:
-        traits = attrs.evolve(traits_of(self.device), noisy=self.ideal is None)
+    def capabilities(self) -> Capabilities:
+        exact = self.ideal is not None
+        capabilities = attrs.evolve(
+            capabilities_of(self.device), noisy=not exact, exact=exact, free=True
+        )
         if not self.simulates_density:
-            return traits
-        return attrs.evolve(traits, max_qubits=min(traits.max_qubits, density.MAX_NOISY_QUBITS))
+            return capabilities
+        return attrs.evolve(
+            capabilities, max_qubits=min(capabilities.max_qubits, density.MAX_NOISY_QUBITS)
+        )
 
     def amplitude(self, circuit: Circuit) -> complex:
         if self.ideal is None:

@@ -12,7 +12,7 @@ from qsum_ir.support.checks import did_you_mean, shown
 def open_backend(backend: object) -> Backend | Service:
     if isinstance(backend, str):
         return _named(backend)
-    if isinstance(backend, Backend | Service):
+    if isinstance(backend, Service | Backend):
         return backend
     for adopt in entry_points.load_for("adapters", backend):
         if (adopted := adopt(backend)) is not None:

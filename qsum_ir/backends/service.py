@@ -1,18 +1,22 @@
 """What a run needs from a cloud device. Nothing here keeps state: the journal does."""
 
+import abc
+import math
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias, runtime_checkable
+from typing import Literal, TypeAlias
 
 import attrs
 
-from qsum_ir.backends.backend import Counts, Experiment, Traits
+from qsum_ir.backends.backend import Capabilities, Counts, Experiment
+from qsum_ir.backends.device_model import capabilities_of
 from qsum_ir.backends.pricing import Tariff
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.device import Device
+from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.errors import RunError
-from qsum_ir.execution.packing import Limits
-
-if TYPE_CHECKING:
-    from qsum_ir.devices.device import Device
+from qsum_ir.support.checks import MAX_CALLS
 
 Progress: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled", "unread"]
 """A task is "failed" if any of its programs is, and "unread" while its result cannot be read."""
@@ -27,7 +31,7 @@ class OverQuota(RunError):
 
 
 @attrs.frozen
-class Program:
+class Payload:
     """A circuit exactly as it is sent, so that sending it again sends the same."""
 
     text: str
@@ -48,43 +52,98 @@ class Report:
     """The running time, where that is what is billed."""
 
 
-@runtime_checkable
-class Service(Protocol):
+@attrs.frozen(kw_only=True)
+class Limits:
+    """What one task may hold."""
+
+    min_shots: int = 1
+    max_shots: int
+    """For each listing of a circuit."""
+    max_listings: int = 1
+    max_repeats: int = 1
+    """The most listings of one circuit."""
+    min_total_shots: int = 0
+    """Binds only a task of several listings, as does the maximum."""
+    max_total_shots: int = 0
+    max_bytes: float = math.inf
+
+
+class Service(abc.ABC):
     """Runs circuits elsewhere, later, and perhaps for money. Every fault is a `QsumError`."""
 
-    @property
-    def name(self) -> str:
-        """The backend name that opens this same device in another process."""
+    name: str
+    """The backend name that opens this same device in another process."""
+    token_lifetime = timedelta(0)
+    """How long a repeated token is trusted to create no second task."""
 
     @property
-    def traits(self) -> Traits: ...
+    @abc.abstractmethod
+    def device(self) -> Device:
+        """Read only on demand: the results of a retired device can still be collected."""
 
     @property
-    def device(self) -> "Device": ...
+    @abc.abstractmethod
+    def tariff(self) -> Tariff:
+        """What it charges."""
 
     @property
-    def limits(self) -> Limits: ...
+    def limits(self) -> Limits:
+        """What one task may hold: by default one circuit, with the shots that the device takes."""
+        return Limits(min_shots=self.device.min_shots, max_shots=self.device.max_shots or MAX_CALLS)
 
     @property
-    def tariff(self) -> Tariff: ...
-
-    @property
-    def token_lifetime(self) -> timedelta:
-        """How long a repeated token is trusted to create no second task."""
+    def capabilities(self) -> Capabilities:
+        """By default, what follows from the device."""
+        return capabilities_of(self.device)
 
     def account(self) -> str:
         """Who is billed, as an identifier that is no secret; empty if the service does not say."""
+        return ""
 
-    def compile(self, experiments: Sequence[Experiment]) -> list[Program]:
+    def compile(self, experiments: Sequence[Experiment]) -> list[Payload]:
         """The circuits of one job, checked against the device. Sends nothing."""
+        circuits = [experiment.circuit for experiment in experiments]
+        shots = [experiment.shots for experiment in experiments]
+        return list(map(self.payload, compile_job(circuits, self.device, shots=shots)))
 
-    def submit(self, programs: Sequence[Program], *, shots: int, token: str) -> str:
+    @abc.abstractmethod
+    def payload(self, compiled: CompiledCircuit) -> Payload:
+        """The text to send for a circuit that is in the device's native gates."""
+
+    @abc.abstractmethod
+    def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         """Create one task, with `shots` for each program, and return its id."""
 
+    @abc.abstractmethod
     def find(self, token: str, *, since: datetime) -> str | None:
-        """The id of the task that was created with `token`, if there is one."""
+        """The id of the task that was created with `token` after `since`, if there is one."""
 
-    def poll(self, task_id: str, programs: Sequence[Program]) -> Report: ...
+    @abc.abstractmethod
+    def poll(self, task_id: str, programs: Sequence[Payload]) -> Report:
+        """How far the task with these programs has got."""
 
+    @abc.abstractmethod
     def cancel(self, task_id: str) -> None:
         """Ask that a task not run. It is no fault if that is too late."""
+
+
+def brief(message: object) -> str:
+    """The start of a service's message. The rest may quote the request, credentials and all."""
+    # An HTTP library quotes a header that it refuses, such as a token that ends in a line break.
+    start = re.split(r"\n|(?<=header value)", str(message).strip(), maxsplit=1)[0]
+    return start[:300].rstrip(".")
+
+
+def may_pass(status: int | None) -> bool:
+    """Whether an HTTP status, or the lack of one, is anything but a firm refusal."""
+    return status is None or not 400 <= status < 500 or status in (408, 429)
+
+
+def fault(action: str, message: object, *, status: int | None) -> RunError:
+    """A service's error as ours. `action` follows "Cannot", as in "create a job"."""
+    text = f"Cannot {action}: {brief(message)}."
+    if may_pass(status):
+        return Unavailable(f"{text} Try again later.")
+    if status in (401, 403):
+        return RunError(f"{text} Access was denied: check the account, its plan and its quota.")
+    return RunError(f"{text} Check the device's status with its vendor.")

@@ -33,7 +33,7 @@ class Entrant:
 
     @property
     def service(self) -> Service | None:
-        return None if isinstance(self.runner, Backend) else self.runner
+        return self.runner if isinstance(self.runner, Service) else None
 
     @property
     def device(self) -> Device | None:
@@ -41,7 +41,7 @@ class Entrant:
 
     @property
     def kind(self) -> Kind:
-        if not self.runner.traits.noisy:
+        if not self.runner.capabilities.noisy:
             return "simulator"
         return "device" if self.service else "model"
 

@@ -39,7 +39,7 @@ class Trial:
         """Synthesised here, so that no worker's arithmetic can change the circuit."""
         cell, runner = self.cell, self.entrant.runner
         options = {"shots": cell.shots, "seed": cell.seed, "mitigate": cell.mitigated}
-        request = make_request(self.problem, runner.name, runner.traits, **options)
+        request = make_request(self.problem, runner.name, runner.capabilities, **options)
         strategy_for(request)  # Refuses too few shots.
         return request
 

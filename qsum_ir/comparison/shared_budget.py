@@ -18,6 +18,7 @@ from qsum_ir.comparison.cell import Cell, digest
 from qsum_ir.comparison.measuring import answered, compiled, stopped
 from qsum_ir.comparison.plan import Trial
 from qsum_ir.errors import InputError, QsumError
+from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution import cloud_runner, journal_store
@@ -49,7 +50,7 @@ def quoted(trials: Sequence[Trial]) -> tuple[list[Order], list[Cell]]:
         try:
             request = trial.request()
             cell = compiled(cell, request, service)
-            orders.append(Order(cell, request, service, quote_for(request, service)))
+            orders.append(Order(cell, request, service, quote_for(strategy_for(request), service)))
         except InputError as error:
             refused.append(stopped(cell, error))
     return orders, refused

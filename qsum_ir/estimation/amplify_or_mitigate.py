@@ -8,7 +8,7 @@ import attrs
 
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
-from qsum_ir.estimation.amplitude.goal import MAX_CALLS, standard_errors
+from qsum_ir.estimation.amplitude.goal import standard_errors
 from qsum_ir.estimation.amplitude.strategy import Amplification, amplitude_half_width
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import KINDS
@@ -18,6 +18,7 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import judged
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.support.checks import MAX_CALLS
 
 _DEPTH, _LEAST_SIGNAL = 4, 0.45
 """The decay is fitted only if this much of the signal is left at this depth."""

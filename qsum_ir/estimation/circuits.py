@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.backend import Capabilities
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.execution.records import Record
 from qsum_ir.ir.circuit import Circuit
@@ -27,7 +27,7 @@ from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 @attrs.frozen
 class ProbeCircuits:
     overlap: Overlap
-    traits: Traits
+    traits: Capabilities
 
     @property
     def control(self) -> int:
@@ -104,7 +104,7 @@ class ProbeCircuits:
 
 
 @functools.lru_cache(maxsize=16)
-def _reflection(width: int, control: int | None, traits: Traits) -> Circuit:
+def _reflection(width: int, control: int | None, traits: Capabilities) -> Circuit:
     """Negates the state of zeros, or the one in which only `control` is 1.
 
     An ideal simulator applies it whole. A device gets its cheapest form, perhaps with an ancilla.

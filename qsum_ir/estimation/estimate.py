@@ -1,24 +1,29 @@
 """`qs.estimate`: a problem's exact amplitude, or a run of its circuits here or in the cloud."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import attrs
 
-from qsum_ir.backends.backend import Backend
-from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.service import Service
-from qsum_ir.backends.simulators.reference import ReferenceBackend
-from qsum_ir.backends.simulators.simulator import WIDE_TRUNCATION, Simulator
+from qsum_ir.backends.simulators.simulator import WIDE_TRUNCATION
+from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.planning import make_request, require_problem, strategy_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import issue_warnings, report_exact
-from qsum_ir.execution.budget import require_cap
-from qsum_ir.execution.runner import drive
+from qsum_ir.estimation.scaling import report_exact
+from qsum_ir.execution.budget import Quote
+from qsum_ir.execution.options import CloudOptions, split_options
+from qsum_ir.execution.quote import FREE, free_quote
+from qsum_ir.execution.runner import Runner
+from qsum_ir.execution.strategy import issue_warnings
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.problems.problem import Problem, overlap_for_reference
+
+if TYPE_CHECKING:
+    from qsum_ir.execution.handle import Run
+
+_ZERO = "The values or the weights are all zero, so the answer is 0 and nothing needs to run."
 
 
 def estimate(
@@ -34,6 +39,7 @@ def estimate(
     mitigate: bool | None = None,
     seed: int | None = None,
     max_cost: float | None = None,
+    **cloud: Unpack[CloudOptions],
 ) -> Estimate:
     """Run the problem's circuit, and return its answer with an interval.
 
@@ -72,36 +78,69 @@ def estimate(
         "mitigate": mitigate,
         "seed": seed,
     }
-    # Checked before the backend is opened, which can take seconds or reach a service.
+    runner = _open(problem, backend, options, {"max_cost": max_cost, **cloud})
+    if _is_exact(runner, options):
+        return _exact(problem, runner)
+    request = make_request(problem, runner.name, runner.capabilities, **options)
+    return issue_warnings(_measured(request, runner))
+
+
+def quote(problem: Problem, *, backend: object = "reference", **options: Any) -> Quote:
+    """What `estimate`, with the same arguments, would send and cost. Nothing is sent."""
+    cloud, options = split_options(options)
+    runner = _open(problem, backend, options, cloud)
+    if _is_exact(runner, options):
+        return free_quote(runner.name, FREE, circuits=1)
+    request = make_request(problem, runner.name, runner.capabilities, **options)
+    if not request.overlap.scale:
+        return free_quote(runner.name, _ZERO, circuits=0)
+    return runner.quote(strategy_for(request))
+
+
+def submit(
+    problem: Problem, *, backend: object, max_cost: float | None = None, **options: Any
+) -> "Run":
+    """Start `estimate` on a cloud device, and return without waiting.
+
+    `qs.runs.resume(run.id)` gives the answer, in this process or any later one.
+    """
+    cloud, options = split_options(options)
+    runner = _open(problem, backend, options, {"max_cost": max_cost, **cloud})
+    request = make_request(problem, runner.service.name, runner.capabilities, **options)
+    if not request.overlap.scale:
+        raise InputError(_ZERO)
+    return runner.submit(strategy_for(request))
+
+
+def _open(
+    problem: Problem, backend: object, options: dict[str, Any], cloud: dict[str, Any]
+) -> Runner:
+    """The arguments are checked first, since opening can take seconds or reach a service."""
     require_problem(problem)
     checked_options(options)
-    require_cap(max_cost)
-    runner = open_backend(backend)
-    if shots is None and precision is None and isinstance(runner, Backend):
-        return _exact(problem, runner)
-    request = make_request(problem, runner.name, runner.traits, **options)
-    return issue_warnings(_measured(request, runner, max_cost))
+    return Runner.open(backend, **cloud)
 
 
-def _exact(problem: Problem, backend: Backend) -> Estimate:
-    if isinstance(backend, ReferenceBackend):
+def _is_exact(runner: Runner, options: dict[str, Any]) -> bool:
+    sampled = any(options.get(name) is not None for name in ("shots", "precision"))
+    return runner.capabilities.exact and not sampled
+
+
+def _exact(problem: Problem, runner: Runner) -> Estimate:
+    if runner.capabilities.whole_gates:
         overlap, truncation = overlap_for_reference(problem), 0.0
     else:
-        overlap = problem.overlap(connectivity=backend.traits.connectivity)
+        overlap = problem.overlap(connectivity=runner.capabilities.connectivity)
         truncation = WIDE_TRUNCATION if problem.num_qubits > MAX_STATE_QUBITS else 0.0
-    amplitude = backend.amplitude(overlap.circuit)
-    return report_exact(overlap, amplitude, backend.name, truncation=truncation)
+    amplitude = runner.amplitude(overlap.circuit)
+    return report_exact(overlap, amplitude, runner.name, truncation=truncation)
 
 
-def _measured(request: Request, runner: Backend | Service, max_cost: float | None) -> Estimate:
+def _measured(request: Request, runner: Runner) -> Estimate:
     if not request.overlap.scale:  # Every count would be multiplied by zero.
         zero = report_exact(request.overlap, 0j, runner.name)
         return attrs.evolve(zero, reached=None if request.precision is None else True)
-    if not isinstance(runner, Backend):
-        from qsum_ir.execution.cloud_runner import run_in_cloud  # The journal is slow to import.
-
-        return run_in_cloud(request, runner, max_cost=max_cost)
     strategy = strategy_for(request)
-    if isinstance(strategy, Amplification) and isinstance(runner, Simulator):
-        strategy.require_quick(runner.speed)
-    return drive(strategy, runner, seed=request.seed)
+    if isinstance(strategy, Amplification) and (speed := runner.capabilities.speed):
+        strategy.require_quick(speed)
+    return runner.run(strategy, seed=request.seed)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.estimation.amplitude.goal import MAX_CALLS
-from qsum_ir.support.checks import require_choice, require_int, require_real, shown
+from qsum_ir.support.checks import MAX_CALLS, require_choice, require_int, require_real, shown
 
 MAX_CONFIDENCE = 0.99999
 

@@ -3,7 +3,7 @@
 import secrets
 from typing import Any
 
-from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.device_model import require_room
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
@@ -11,20 +11,24 @@ from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.sampling import Sampling
 from qsum_ir.estimation.scaling import is_sign_known
-from qsum_ir.execution.strategy import Strategy
+from qsum_ir.execution.strategy import Kind, Strategy
 from qsum_ir.problems.problem import Problem, overlap_for_device
 from qsum_ir.support.checks import shown
 
 
-def make_request(problem: Problem, backend_name: str, traits: Traits, **options: Any) -> Request:
+def make_request(
+    problem: Problem, backend_name: str, traits: Capabilities, **options: Any
+) -> Request:
     """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
     require_problem(problem)
     given = checked_options(options)
     if "shots" not in given and "precision" not in given:
+        why = "is noisy, so it gives" if traits.noisy else "gives"
         raise InputError(
-            f"{backend_name} gives counts, not exact amplitudes. Give shots or a precision."
+            f"{backend_name} {why} counts, and no exact amplitude. Give shots or a precision."
         )
     if traits.noisy:
         require_room(problem.num_qubits, backend_name, traits)
@@ -39,12 +43,15 @@ def make_request(problem: Problem, backend_name: str, traits: Traits, **options:
     return Request(overlap=overlap, backend=backend_name, traits=traits, **given)
 
 
-def strategy_for(request: Request) -> Strategy:
+def strategy_for(request: Request) -> Strategy[Estimate]:
     if request.precision is None:
         return MitigatedSampling(request) if request.mitigate else Sampling(request)
     if request.noise_aware and request.mitigate:
         return AmplifyOrMitigate(request)
     return Amplification(request)
+
+
+KIND = Kind(Request, strategy_for)
 
 
 def require_problem(problem: object) -> None:

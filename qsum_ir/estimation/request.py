@@ -1,18 +1,23 @@
 """A question put to a backend, in plain values that a run journal can store."""
 
+from typing import ClassVar
+
 import attrs
 
-from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.backend import Capabilities
+from qsum_ir.execution.strategy import Question
 from qsum_ir.problems.overlap import Overlap
 
 
 @attrs.frozen(kw_only=True)
-class Request:
+class Request(Question):
     """Exactly one of `shots` and `precision` is set."""
+
+    kind: ClassVar[str] = "estimate"
 
     overlap: Overlap
     backend: str
-    traits: Traits
+    traits: Capabilities
     seed: int
     """Always set, so that a resumed run makes the same choices."""
     shots: int | None = None
@@ -22,3 +27,7 @@ class Request:
     max_depth: int | None = None
     noise_aware: bool = False
     mitigate: bool = False
+
+    @property
+    def adapts(self) -> bool:
+        return self.precision is not None and self.max_jobs > 1

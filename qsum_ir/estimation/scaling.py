@@ -1,13 +1,11 @@
 """From intervals on the amplitude to an estimate in the user's units."""
 
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
-from qsum_ir.errors import QsumWarning
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
@@ -90,13 +88,6 @@ def judged(estimate: Estimate, request: Request) -> Estimate:
         f"the interval's half-width is {estimate.half_width:.3g}."
     )
     return attrs.evolve(estimate, reached=False, warnings=(shortfall, *estimate.warnings))
-
-
-def issue_warnings(estimate: Estimate) -> Estimate:
-    """Issue the estimate's warnings at the line that called our caller, and pass it on."""
-    for text in estimate.warnings:
-        warnings.warn(text, QsumWarning, stacklevel=3)
-    return estimate
 
 
 def is_sign_known(overlap: Overlap) -> bool:

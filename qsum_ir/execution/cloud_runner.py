@@ -1,4 +1,4 @@
-"""Cloud runs from start to answer: quote, submit, wait, resume and cancel."""
+"""The journalled loop: a run on a service is created, waited for, resumed and cancelled."""
 
 import collections
 import contextlib
@@ -6,94 +6,31 @@ import math
 import secrets
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, cast
 
-from qsum_ir.backends.backend import Backend, Counts, Experiment
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
-from qsum_ir.estimation.options import checked_options
-from qsum_ir.estimation.planning import make_request
-from qsum_ir.estimation.request import Request
-from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import issue_warnings
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.budget import Quote, approve, require_cap
-from qsum_ir.execution.dispatch import Dispatcher
-from qsum_ir.execution.handle import (
-    PlainCounts,
-    Question,
-    Run,
-    answer,
-    load_whole,
-    question_of,
-    records_of,
-    stored,
-    strategy_of,
-)
-from qsum_ir.execution.journal import Journal
-from qsum_ir.execution.quote import FREE, entries_for, free_quote, quote_for
-from qsum_ir.execution.strategy import Strategy
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.problems.problem import Problem
+from qsum_ir.execution.dispatch import Dispatcher, TasksFailed
+from qsum_ir.execution.handle import Run, answer, load_whole, records_of, strategy_of
+from qsum_ir.execution.journal import Entry, Journal
+from qsum_ir.execution.plain import to_plain
+from qsum_ir.execution.quote import quote_for
+from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Question, Strategy, experiments_of, issue_warnings
 from qsum_ir.support.progress import say
 
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0
-_ZERO = "The values or the weights are all zero, so the answer is 0 and nothing needs to run."
 
 
-def quote(problem: Problem, *, backend: object = "reference", **options: Any) -> Quote:
-    """What `estimate`, with the same arguments, would send and cost. Nothing is sent."""
-    require_cap(options.pop("max_cost", None))
-    runner = open_backend(backend)
-    is_ideal = isinstance(runner, Backend) and not runner.traits.noisy
-    sampled = checked_options(options).keys() & {"shots", "precision"}
-    if is_ideal and not sampled and isinstance(problem, Problem):
-        return free_quote(runner.name, FREE, circuits=1)
-    request = make_request(problem, runner.name, runner.traits, **options)
-    if not request.overlap.scale:
-        return free_quote(runner.name, _ZERO, circuits=0)
-    return quote_for(request, runner)
-
-
-def submit(
-    problem: Problem, *, backend: object, max_cost: float | None = None, **options: Any
-) -> Run:
-    """Start `estimate` on a cloud device, and return without waiting.
-
-    `qs.runs.resume(run.id)` gives the answer, in this process or any later one.
-    """
-    service = open_backend(backend)
-    if isinstance(service, Backend):
-        raise InputError(
-            f"{service.name} runs on this machine, so there is no queue to leave it in. "
-            "Wait for its answer, or use an aws:, ibm: or google: backend."
-        )
-    request = make_request(problem, service.name, service.traits, **options)
-    if not request.overlap.scale:
-        raise InputError(_ZERO)
-    return advance(create(request, service, max_cost=max_cost), backend=service)
-
-
-def run_in_cloud(request: Request, service: Service, *, max_cost: float | None) -> Estimate:
-    return cast(Estimate, _finish(create(request, service, max_cost=max_cost), service))
-
-
-def sample_in_cloud(
-    circuit: Circuit, service: Service, *, shots: int, max_cost: float | None
-) -> Counts:
-    run_id = create(Experiment(circuit, shots), service, max_cost=max_cost)
-    return cast(Counts, _finish(run_id, service))
-
-
-def create(question: Question, service: Service, *, max_cost: float | None) -> str:
+def create(strategy: Strategy[Any], service: Service, *, max_cost: float | None) -> str:
     """Quote a run, get consent, and start its journal. Nothing is sent until it is resumed."""
-    require_cap(max_cost)
-    offer = quote_for(question, service)
-    cap = consent(offer, max_cost, needed=service.tariff.needs_approval)
-    return begin(question, service, cap=cap, run_id=secrets.token_hex(4))
+    cap = consent(quote_for(strategy, service), max_cost, needed=service.tariff.needs_approval)
+    return begin(strategy.request, service, cap=cap, run_id=secrets.token_hex(4))
 
 
 def consent(offer: Quote, max_cost: float | None, *, needed: bool) -> float:
@@ -115,7 +52,7 @@ def begin(question: Question, service: Service, *, cap: float, run_id: str) -> s
         backend=service.name,
         account=service.account(),
         max_cost=_finite(cap),
-        question=stored(question),
+        question={question.kind: to_plain(question)},
     )
     with journal_store.locked(journal.id):
         if journal.id in journal_store.run_ids():
@@ -126,14 +63,13 @@ def begin(question: Question, service: Service, *, cap: float, run_id: str) -> s
 
 def resume(
     run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
-) -> Estimate | Counts:
+) -> Any:
     """Go on with a run where it stopped, and wait for its answer.
 
     `max_cost` replaces the cap on the whole run. `retry` pays again for the shots of failed or
     cancelled tasks. `backend` is the SDK's object, if the run needs the credentials that it holds.
     """
-    result = _finish(run_id, backend, max_cost=max_cost, retry=retry)
-    return issue_warnings(result) if isinstance(result, Estimate) else result
+    return issue_warnings(finish(run_id, backend, max_cost=max_cost, retry=retry))
 
 
 def advance(
@@ -141,7 +77,7 @@ def advance(
 ) -> Run:
     """Like `resume`, but never waits: collect what has finished, and send what is due."""
     with _driving(run_id, backend, max_cost) as dispatcher:
-        _step(dispatcher, strategy_of(question_of(dispatcher.journal)), retry=retry)
+        _step(dispatcher, strategy_of(dispatcher.journal), retry=retry)
     return Run(dispatcher.journal)
 
 
@@ -155,7 +91,7 @@ def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
             dispatcher = _dispatcher(run_id, backend)
             dispatcher.collect()
             if dispatcher.journal.is_caught_up:
-                strategy = strategy_of(question_of(journal))
+                strategy = strategy_of(journal)
                 if not strategy.next_job(records_of(dispatcher.journal)):
                     dispatcher.write(ended="done")
     except journal_store.Busy:
@@ -185,21 +121,30 @@ def list_runs() -> list[Run]:
     return sorted(runs, key=lambda run: run.created, reverse=True)
 
 
-def _finish(
-    run_id: str, backend: object, *, max_cost: float | None = None, retry: bool = False
-) -> Estimate | Counts:
+def finish(
+    run_id: str,
+    backend: object,
+    *,
+    max_cost: float | None = None,
+    retry: bool = False,
+    strategy: Strategy[Any] | None = None,
+) -> Any:
     with _driving(run_id, backend, max_cost) as dispatcher:
-        strategy = strategy_of(question_of(dispatcher.journal))
+        strategy = strategy or strategy_of(dispatcher.journal)
         try:
             _wait(dispatcher, strategy, retry=retry)
         except LimitError as stop:  # The cap, or a job that has outgrown the device.
             if not (dispatcher.journal.tasks and dispatcher.journal.is_caught_up):
                 raise
             dispatcher.write(note=str(stop))  # Whole jobs give an answer, if a wider one.
+        except TasksFailed as stop:
+            if not (strategy.request.separable and records_of(dispatcher.journal)):
+                raise
+            dispatcher.write(note=str(stop))
     return answer(dispatcher.journal, strategy)
 
 
-def _wait(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bool) -> None:
+def _wait(dispatcher: Dispatcher, strategy: Strategy[Any], *, retry: bool) -> None:
     _step(dispatcher, strategy, retry=retry)
     said, jobs, seconds = "", 0, 0.0
     while (journal := dispatcher.journal).ended != "done":
@@ -212,7 +157,7 @@ def _wait(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bo
         _step(dispatcher, strategy, retry=False)
 
 
-def _step(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bool) -> None:
+def _step(dispatcher: Dispatcher, strategy: Strategy[Any], *, retry: bool) -> None:
     if dispatcher.journal.ended == "done":
         return
     dispatcher.collect()
@@ -225,9 +170,19 @@ def _step(dispatcher: Dispatcher, strategy: Strategy | PlainCounts, *, retry: bo
             return
         if not journal.ended:
             job = journal.entries[-1].job + 1 if journal.entries else 0
-            entries = entries_for(probes, strategy, dispatcher.service, job=job)
+            entries = _entries(strategy, probes, dispatcher.service, job)
             dispatcher.add_job(entries, [probe.shots for probe in probes])
     dispatcher.send()
+
+
+def _entries(
+    strategy: Strategy[Any], probes: Sequence[Probe], service: Service, job: int
+) -> list[Entry]:
+    experiments, guess = experiments_of(strategy, probes), service.tariff.guess_seconds
+    return [
+        Entry(job=job, probe=to_plain(probe), program=payload, seconds=guess(e.circuit))
+        for probe, e, payload in zip(probes, experiments, service.compile(experiments), strict=True)
+    ]
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.backends.pricing import dollars, rounded_up, total
-from qsum_ir.backends.service import OverQuota, Program, Service, Unavailable
+from qsum_ir.backends.service import OverQuota, Payload, Service, Unavailable
 from qsum_ir.errors import InputError, LimitError, QsumError, RunError
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
@@ -20,6 +20,10 @@ from qsum_ir.execution.packing import pack
 
 RETRY_SECONDS: Sequence[float] = (1, 2, 4, 8, 15)
 """The waits after a fault that may pass. The run then stops, and can be resumed."""
+
+
+class TasksFailed(RunError):
+    """Tasks failed or were cancelled, and no other is left to wait for."""
 
 
 def plan(
@@ -87,7 +91,7 @@ class Dispatcher:
         for task in self.journal.tasks_in(*AT_SERVICE, "unread"):
             _patiently(functools.partial(self._poll, task))
         if self.journal.is_caught_up:  # The programs are large, and will not be sent again.
-            bare = (attrs.evolve(entry, program=Program("")) for entry in self.journal.entries)
+            bare = (attrs.evolve(entry, program=Payload("")) for entry in self.journal.entries)
             self.write(entries=tuple(bare))
 
     def reread(self) -> None:
@@ -102,7 +106,7 @@ class Dispatcher:
         """Send the planned tasks. After a failure or a cancellation, nothing more is spent."""
         if self.journal.ended or self.journal.tasks_in(*FAULTY):
             if not self.journal.tasks_in(*AT_SERVICE):
-                raise RunError(_failures(self.journal))
+                raise TasksFailed(_failures(self.journal))
             return
         for task in self.journal.tasks_in(*UNSENT):
             try:
@@ -217,7 +221,7 @@ class Dispatcher:
                 f"Use `qsum runs resume {journal.id} --max-cost {rounded_up(needed):.2f}`, or more."
             )
 
-    def _programs(self, task: Task) -> list[Program]:
+    def _programs(self, task: Task) -> list[Payload]:
         return [self.journal.entries[entry].program for entry in task.entries]
 
     def _update(self, task: Task, **changes: Any) -> Task:

@@ -1,59 +1,32 @@
 """A cloud run as its journal has it: the question, the records so far, and their answer."""
 
-import warnings
-from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeVar
 
 import attrs
 
-from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.backends.pricing import dollars
-from qsum_ir.errors import QsumWarning, RunError
-from qsum_ir.estimation.planning import strategy_for
-from qsum_ir.estimation.request import Request
-from qsum_ir.estimation.result import Estimate
+from qsum_ir.errors import RunError
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, Journal
-from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
+from qsum_ir.execution.plain import UNREADABLE, from_plain
 from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import OneJob, Strategy
-from qsum_ir.ir.circuit import Circuit
-
-Question: TypeAlias = Request | Experiment
-"""An estimate, or the plain counts of one circuit."""
+from qsum_ir.execution.strategy import Kind, Question, Strategy, stamped
+from qsum_ir.support import entry_points
 
 _Value = TypeVar("_Value")
 
 
-@attrs.frozen
-class PlainCounts(OneJob):
-    """A strategy's shape for one circuit that is run once."""
-
-    experiment: Experiment
-
-    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
-        return ((Probe("counts", 1, self.experiment.shots),),)
-
-    def circuit(self, probe: Probe) -> Circuit:
-        return self.experiment.circuit
-
-    def conclude(self, records: Sequence[Record]) -> Counts:
-        return records[0].counts
+def strategy_of(journal: Journal) -> Strategy[Any]:
+    kind, question = _question_of(journal)
+    return kind.strategy(question)
 
 
-def strategy_of(question: Question) -> Strategy | PlainCounts:
-    return strategy_for(question) if isinstance(question, Request) else PlainCounts(question)
-
-
-def stored(question: Question) -> dict[str, Any]:
-    return {"estimate" if isinstance(question, Request) else "counts": to_plain(question)}
-
-
-def question_of(journal: Journal) -> Question:
-    if "counts" in journal.question:
-        return _read(journal, journal.question["counts"], Experiment)
-    return _read(journal, journal.question.get("estimate"), Request)
+def _question_of(journal: Journal) -> tuple[Kind, Question]:
+    for key in journal.question.keys() & entry_points.names("strategies"):
+        kind: Kind = entry_points.load("strategies", key)
+        return kind, _read(journal, journal.question[key], kind.question)
+    raise journal_store.damaged(journal.id, ValueError("its question is of no known kind"))
 
 
 def records_of(journal: Journal) -> list[Record]:
@@ -68,20 +41,15 @@ def records_of(journal: Journal) -> list[Record]:
 
 def load_whole(run_id: str) -> Journal:
     """Read every part, so that a damaged file is never written over its sound copy."""
-    return journal_store.load(run_id, lambda journal: (question_of(journal), records_of(journal)))
+    return journal_store.load(run_id, lambda journal: (_question_of(journal), records_of(journal)))
 
 
-def answer(journal: Journal, strategy: Strategy | PlainCounts) -> Estimate | Counts:
-    """What the counts so far say. An estimate carries its warnings; plain counts issue them."""
+def answer(journal: Journal, strategy: Strategy[_Value]) -> _Value:
+    """What the counts so far say."""
     if not (records := records_of(journal)):
         raise RunError(f"Run {journal.id} has no counts yet. Use `qsum runs resume {journal.id}`.")
-    result, doubts = strategy.conclude(records), _doubts(journal)
-    if isinstance(result, Estimate):
-        doubts += result.warnings
-        return attrs.evolve(result, cost=journal.cost, run_id=journal.id, warnings=doubts)
-    for doubt in doubts:
-        warnings.warn(doubt, QsumWarning, stacklevel=2)
-    return result
+    result = strategy.conclude(records)
+    return stamped(result, doubts=_doubts(journal), cost=journal.cost, run_id=journal.id)
 
 
 def _doubts(journal: Journal) -> tuple[str, ...]:
@@ -141,9 +109,9 @@ class Run:
     def max_cost(self) -> float | None:
         return self._journal.max_cost
 
-    def result(self) -> Estimate | Counts:
+    def result(self) -> Any:
         """The answer from the counts that have come back, without reaching the service."""
-        return answer(self._journal, strategy_of(question_of(self._journal)))
+        return answer(self._journal, strategy_of(self._journal))
 
     def to_dict(self) -> dict[str, Any]:
         tasks = [

@@ -8,7 +8,7 @@ import attrs
 
 from qsum_ir.backends.backend import Counts
 from qsum_ir.backends.pricing import total
-from qsum_ir.backends.service import Program, Progress
+from qsum_ir.backends.service import Payload, Progress
 
 TaskState: TypeAlias = Literal["planned", "sending", Progress]
 """While a task is "sending", nobody knows whether the service has it."""
@@ -25,7 +25,7 @@ class Entry:
     job: int
     probe: dict[str, Any]
     """What the circuit is for. Only the layer above reads it."""
-    program: Program
+    program: Payload
     seconds: float = 0.0
     """A guess at its running time, where that is what is billed."""
 

@@ -10,27 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 
+from qsum_ir.backends.service import Limits
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.support.checks import shown
 
 MAX_TASKS = 1000
 _SHOT_COUNTS_TRIED = 6
-
-
-@attrs.frozen(kw_only=True)
-class Limits:
-    """What one task may hold."""
-
-    min_shots: int = 1
-    max_shots: int
-    """For each listing of a circuit."""
-    max_listings: int = 1
-    max_repeats: int = 1
-    """The most listings of one circuit."""
-    min_total_shots: int = 0
-    """Binds only a task of several listings, as does the maximum."""
-    max_total_shots: int = 0
-    max_bytes: float = math.inf
 
 
 @attrs.frozen

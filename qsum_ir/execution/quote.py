@@ -1,38 +1,19 @@
-"""What a question would send to a service, and at what price."""
+"""What a strategy would send to a backend, and at what price."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from qsum_ir.backends.backend import Backend, Experiment
+from qsum_ir.backends.backend import Backend
 from qsum_ir.backends.pricing import total
-from qsum_ir.backends.service import Program, Service
-from qsum_ir.estimation.request import Request
+from qsum_ir.backends.service import Payload, Service
 from qsum_ir.execution.budget import Quote
-from qsum_ir.execution.dispatch import plan, price
-from qsum_ir.execution.handle import PlainCounts, Question, strategy_of
-from qsum_ir.execution.journal import Entry
-from qsum_ir.execution.plain import to_plain
+from qsum_ir.execution.packing import pack
 from qsum_ir.execution.records import Probe
-from qsum_ir.execution.strategy import Strategy
+from qsum_ir.execution.strategy import Strategy, experiments_of
 
 FREE = "It runs on this machine, for nothing."
+_UNPRICED = "The backend does not say what it costs."
 _ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
-
-
-def entries_for(
-    probes: Sequence[Probe],
-    strategy: Strategy | PlainCounts,
-    service: Service,
-    *,
-    job: int,
-    compiled: bool = True,
-) -> list[Entry]:
-    experiments = [Experiment(strategy.circuit(probe), probe.shots) for probe in probes]
-    programs = service.compile(experiments) if compiled else [Program("")] * len(probes)
-    guess = service.tariff.guess_seconds
-    return [
-        Entry(job=job, probe=to_plain(probe), program=program, seconds=guess(experiment.circuit))
-        for probe, experiment, program in zip(probes, experiments, programs, strict=True)
-    ]
 
 
 def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
@@ -40,32 +21,39 @@ def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
     return Quote(backend=backend, cost=0.0, exact=True, notes=(reason,), **sizes)
 
 
-def quote_for(question: Question, runner: Backend | Service) -> Quote:
+def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
     """Compiles and checks the first job. Later ones are only typical, and may never be run."""
-    strategy = strategy_of(question)
     jobs = strategy.forecast()
-    adaptive = (
-        isinstance(question, Request)
-        and question.precision is not None
-        and max(question.max_jobs, len(jobs)) > 1
-    )
+    adaptive = strategy.request.adapts or len(jobs) > 1
     costs: list[float | None] = []
-    if isinstance(runner, Backend):
-        known, exact, notes = True, not adaptive, [FREE]
-    else:
+    if isinstance(backend, Service):
         for job, probes in enumerate(jobs):
-            entries = entries_for(probes, strategy, runner, job=job, compiled=job == 0)
-            tasks = plan("quote", entries, dict(enumerate(p.shots for p in probes)), runner)
-            costs += [price(task, entries, runner) for task in tasks]
-        tariff = runner.tariff
-        known, exact, notes = tariff.known, not (adaptive or tariff.per_minute), [tariff.basis]
+            costs += _task_costs(strategy, probes, backend, compiled=job == 0)
+        tariff = backend.tariff
+        known, exact, basis = tariff.known, not (adaptive or tariff.per_minute), tariff.basis
+    else:
+        known, exact = backend.capabilities.free, not adaptive
+        basis = FREE if known else _UNPRICED
     return Quote(
-        backend=runner.name,
+        backend=backend.name,
         jobs=len(jobs),
         circuits=sum(map(len, jobs)),
         tasks=len(costs),
         shots=sum(probe.shots for probes in jobs for probe in probes),
         cost=total(*costs) if known else None,
         exact=exact,
-        notes=(*notes, _ADAPTIVE) if adaptive else tuple(notes),
+        notes=(basis, _ADAPTIVE) if adaptive else (basis,),
     )
+
+
+def _task_costs(
+    strategy: Strategy[Any], probes: Sequence[Probe], service: Service, *, compiled: bool
+) -> list[float | None]:
+    experiments, tariff = experiments_of(strategy, probes), service.tariff
+    payloads = service.compile(experiments) if compiled else [Payload("")] * len(probes)
+    seconds = [tariff.guess_seconds(experiment.circuit) for experiment in experiments]
+    shots = dict(enumerate(probe.shots for probe in probes))
+    return [
+        tariff.cost(batch.total_shots, sum(seconds[index] for index in batch.circuits))
+        for batch in pack(shots, [len(p.text.encode()) for p in payloads], service.limits)
+    ]

@@ -1,33 +1,111 @@
-"""Runs a strategy's jobs on a local backend."""
+"""The one road to a backend: any strategy is run, quoted or submitted here."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
 
 import attrs
-import numpy as np
 
-from qsum_ir.backends.backend import Backend, Experiment
-from qsum_ir.errors import LimitError, RunError
-from qsum_ir.estimation.result import Estimate
+from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend
+from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.service import Service
+from qsum_ir.errors import InputError, LimitError, RunError
+from qsum_ir.execution.budget import Quote, approve, require_cap
+from qsum_ir.execution.options import CloudOptions
+from qsum_ir.execution.quote import quote_for
 from qsum_ir.execution.records import Record
-from qsum_ir.execution.strategy import Strategy
+from qsum_ir.execution.strategy import Strategy, experiments_of, stamped
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.support.checks import require_choice
 from qsum_ir.support.progress import progress
+
+if TYPE_CHECKING:
+    from qsum_ir.execution.handle import Run
+
+_Result = TypeVar("_Result")
+
+
+@attrs.frozen
+class Runner:
+    """A backend and the user's terms. A `Service` gets a journal; any other runs in this call."""
+
+    backend: Backend | Service
+    max_cost: float | None = None
+
+    @classmethod
+    def open(
+        cls, backend: object, *, max_cost: float | None = None, **cloud: Unpack[CloudOptions]
+    ) -> Self:
+        """The options are checked first, since opening can take seconds or reach a service."""
+        for name in cloud:
+            require_choice(name, "option", ["max_cost", *CloudOptions.__annotations__])
+        cap = require_cap(max_cost)
+        return cls(open_backend(backend), cap)
+
+    @property
+    def name(self) -> str:
+        return self.backend.name
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self.backend.capabilities
+
+    def amplitude(self, circuit: Circuit) -> complex:
+        """`<0|circuit|0>`, where the capabilities say `exact`."""
+        return cast(ExactBackend, self.backend).amplitude(circuit)
+
+    def quote(self, strategy: Strategy[Any]) -> Quote:
+        """What the run would send and cost. Nothing is sent."""
+        return quote_for(strategy, self.backend)
+
+    def run(self, strategy: Strategy[_Result], *, seed: int | None = None) -> _Result:
+        """Run to the end. The result carries its warnings, for the caller to issue."""
+        if isinstance(self.backend, Service):
+            from qsum_ir.execution import cloud_runner  # The journal is slow to import.
+
+            run_id = cloud_runner.create(strategy, self.backend, max_cost=self.max_cost)
+            return cast(_Result, cloud_runner.finish(run_id, self.backend, strategy=strategy))
+        if not self.capabilities.free:
+            approve(self.quote(strategy), self.max_cost, needed=False)
+        return drive(strategy, self.backend, seed=seed)
+
+    def submit(self, strategy: Strategy[Any]) -> "Run":
+        """Journal the run and send its first job, without waiting."""
+        from qsum_ir.execution import cloud_runner
+
+        run_id = cloud_runner.create(strategy, self.service, max_cost=self.max_cost)
+        return cloud_runner.advance(run_id, backend=self.backend)
+
+    @property
+    def service(self) -> Service:
+        """The backend, which is refused unless it has a queue."""
+        if not isinstance(self.backend, Service):
+            raise InputError(
+                f"{self.name} runs on this machine, so there is no queue to leave it in. "
+                "Wait for its answer, or use a cloud backend from `qsum devices`."
+            )
+        return self.backend
 
 
 def drive(
-    strategy: Strategy, backend: Backend, *, seed: int, records: Sequence[Record] = ()
-) -> Estimate:
-    """Run to the end. Continuing from a run's first `records` repeats the rest of that run."""
+    strategy: Strategy[_Result],
+    backend: Backend,
+    *,
+    seed: int | None,
+    records: Sequence[Record] = (),
+) -> _Result:
+    """The local loop. Continuing from a run's first `records` repeats the rest of that run."""
     done = list(records)
     with progress(f"Running jobs on {backend.name}", None) as advance:
         while probes := strategy.next_job(done):
             job = done[-1].job + 1 if done else 0
-            experiments = [Experiment(strategy.circuit(probe), probe.shots) for probe in probes]
+            experiments = experiments_of(strategy, probes)
             try:
-                results = backend.sample(experiments, seed=job_seed(seed, job))
+                results = backend.sample(experiments, seed=strategy.request.job_seed(seed, job))
             except LimitError as error:
                 if not done:
                     raise
-                return _stopped_short(strategy.conclude(done), error)
+                reason = f"The run stopped before job {job + 1}. {error}"
+                return stamped(strategy.conclude(done), doubts=[reason])
             if len(results) != len(probes):
                 raise RunError(
                     f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "
@@ -36,13 +114,3 @@ def drive(
             done += [Record(p, counts, job) for p, counts in zip(probes, results, strict=True)]
             advance()
     return strategy.conclude(done)
-
-
-def job_seed(seed: int, job: int) -> int:
-    """Unrelated seeds for the jobs of a run, small enough for every SDK."""
-    return int(np.random.default_rng([seed, job]).integers(1 << 31))
-
-
-def _stopped_short(estimate: Estimate, error: LimitError) -> Estimate:
-    reason = f"The run stopped before job {estimate.jobs + 1}. {error}"
-    return attrs.evolve(estimate, warnings=(*estimate.warnings, reason))

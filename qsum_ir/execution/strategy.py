@@ -1,16 +1,52 @@
-"""The shape that every way of estimating shares."""
+"""The shape of everything that runs: a pure function from the counts so far to the next circuits.
+
+A new kind of run is a `Question`, a `Strategy`, and a `Kind` that joins them, registered in the
+entry-point group `qsum_ir.strategies` under the question's `kind`.
+"""
 
 import abc
-from collections.abc import Sequence
-from typing import Protocol
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Protocol, TypeVar, cast
 
-from qsum_ir.estimation.result import Estimate
+import attrs
+import numpy as np
+
+from qsum_ir.backends.backend import Experiment
+from qsum_ir.errors import QsumWarning
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 
+_Result = TypeVar("_Result")
+_Result_co = TypeVar("_Result_co", covariant=True)
 
-class Strategy(Protocol):
+
+class Question:
+    """What a run was asked. A subclass is an attrs value, which a journal stores by field name."""
+
+    kind: ClassVar[str]
+    """The journal's key for it."""
+
+    @property
+    def adapts(self) -> bool:
+        """Whether the counts may call for jobs that the forecast lacks."""
+        return False
+
+    @property
+    def separable(self) -> bool:
+        """Whether the circuits that ran are an answer when others have failed."""
+        return False
+
+    def job_seed(self, seed: int | None, job: int) -> int | None:
+        """Unrelated seeds for the jobs of a local run, small enough for every SDK."""
+        return None if seed is None else int(np.random.default_rng([seed, job]).integers(1 << 31))
+
+
+class Strategy(Protocol[_Result_co]):
     """Pure functions of a request and the records so far, so that any run can be resumed."""
+
+    @property
+    def request(self) -> Question: ...
 
     def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
         """The probes to run next; none when the run is over."""
@@ -20,7 +56,15 @@ class Strategy(Protocol):
 
     def circuit(self, probe: Probe) -> Circuit: ...
 
-    def conclude(self, records: Sequence[Record]) -> Estimate: ...
+    def conclude(self, records: Sequence[Record]) -> _Result_co: ...
+
+
+@attrs.frozen
+class Kind:
+    """How a resumed run gets from its stored question to its strategy."""
+
+    question: type[Question]
+    strategy: Callable[[Any], Strategy[Any]]
 
 
 class OneJob(abc.ABC):
@@ -31,3 +75,37 @@ class OneJob(abc.ABC):
 
     def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
         return () if records else self.forecast()[0]
+
+
+def experiments_of(strategy: Strategy[Any], probes: Sequence[Probe]) -> list[Experiment]:
+    """What a backend is given for these probes."""
+    return [Experiment(strategy.circuit(probe), probe.shots) for probe in probes]
+
+
+def stamped(
+    result: _Result, *, doubts: Sequence[str] = (), notes: Sequence[str] = (), **fields: object
+) -> _Result:
+    """A result, or each of a list, with what only the runner knows: `cost`, `run_id` and remarks.
+
+    Plain counts have nowhere to keep doubts, which are therefore issued at once.
+    """
+    if isinstance(result, list):
+        return cast(_Result, [stamped(r, doubts=doubts, notes=notes, **fields) for r in result])
+    value: Any = result
+    if not attrs.has(type(result)):
+        _warn(doubts)
+        return result
+    remarks = {"warnings": (*doubts, *value.warnings), "notes": (*value.notes, *notes)}
+    return cast(_Result, attrs.evolve(value, **remarks, **fields))
+
+
+def issue_warnings(result: _Result) -> _Result:
+    """Issue a result's warnings at the line that called our caller, and pass it on."""
+    results = result if isinstance(result, list) else [result]
+    _warn([text for one in results for text in getattr(one, "warnings", ())])
+    return result
+
+
+def _warn(texts: Sequence[str]) -> None:
+    for text in dict.fromkeys(texts):
+        warnings.warn(text, QsumWarning, stacklevel=4)

@@ -14,6 +14,8 @@ MAX_QUBITS = 1024
 MAX_DENSE_QUBITS = 22
 MAX_DENSE_VALUES = 1 << MAX_DENSE_QUBITS
 MAX_OPERATIONS = 1_000_000
+MAX_CALLS = 10**10
+"""The most shots of a run, each counted once for every call of the problem's circuit in it."""
 
 _Choice = TypeVar("_Choice", bound=str)
 

@@ -202,7 +202,7 @@ def steps(case, model, result):
         zeros("once", weights) / zeros("echo", weights) ** 0.5
         for weights in (plain, undone.weights(bits))
     ]
-    request = make_request(case.problem(), model.name, model.traits, shots=SHOTS, seed=0)
+    request = make_request(case.problem(), model.name, model.capabilities, shots=SHOTS, seed=0)
     untwirled = drive(Untwirled(request), model, seed=0).value
     return [*(case.scale * max(p, 0) ** 0.5 for p in chances), abs(untwirled), abs(result.value)]
 

@@ -53,7 +53,11 @@ class Faulty:
 
     def __init__(self, fault=None, at=None):
         self._sound, self._fault, self._at = ReferenceBackend(), fault, at
-        self.traits, self.amplitude, self.jobs = self._sound.traits, self._sound.amplitude, 0
+        self.capabilities, self.amplitude, self.jobs = (
+            self._sound.capabilities,
+            self._sound.amplitude,
+            0,
+        )
 
     def sample(self, experiments, *, seed):
         self.jobs += 1

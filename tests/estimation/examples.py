@@ -45,7 +45,7 @@ class Altered(ReferenceBackend):
 
     def __init__(self, alter=lambda counts, job: counts, **traits):
         self.alter, self.jobs = alter, []
-        self.traits = type(self.traits)(**{"max_qubits": 20, **traits})
+        self.capabilities = type(self.capabilities)(**{"max_qubits": 20, **traits})
 
     def sample(self, experiments, *, seed):
         self.jobs.append(experiments)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.backends.backend import Experiment, Traits
+from qsum_ir.backends.backend import Capabilities, Experiment
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import hit_chance
@@ -11,7 +11,7 @@ from tests import oracles
 from tests.estimation.drawn import chance
 from tests.estimation.examples import example
 
-IDEAL = Traits(max_qubits=20)
+IDEAL = Capabilities(max_qubits=20)
 PROBES = {
     "negative": [("magnitude", 2), ("magnitude", 5), ("sign", 1), ("sign", 3), ("sign", 5)],
     "complex": [("magnitude", 3), ("real", 1), ("real", 4), ("imag", 2), ("imag", 3)],
@@ -35,7 +35,7 @@ def assert_formula(circuits, kind, depth, amplitude, final_state):
 def test_amplified_circuits_follow_the_likelihood_on_each_sdk(sdk, name):
     problem, answer = example(name)
     backend = open_backend(sdk)
-    circuits = ProbeCircuits(problem.overlap(), backend.traits)
+    circuits = ProbeCircuits(problem.overlap(), backend.capabilities)
     for kind, depth in PROBES[name]:
         assert_formula(circuits, kind, depth, answer / problem.scale, backend.final_state)
 
@@ -46,7 +46,7 @@ def test_the_forms_for_devices_follow_it_too(name, connectivity):
     rng = np.random.default_rng(3)
     values = rng.normal(size=32) - 0.5 + (1j * rng.normal(size=32) if name == "complex" else 0)
     problem = qs.partial_sum(values, 21)
-    traits = Traits(max_qubits=8, connectivity=connectivity, noisy=True)
+    traits = Capabilities(max_qubits=8, connectivity=connectivity, noisy=True)
     circuits = ProbeCircuits(problem.overlap(connectivity=connectivity), traits)
     for kind, depth in PROBES[name]:
         assert_formula(circuits, kind, depth, values[:21].sum() / problem.scale, oracles.state)
@@ -55,7 +55,7 @@ def test_the_forms_for_devices_follow_it_too(name, connectivity):
 def test_a_reflection_takes_an_ancilla_only_where_there_is_room_and_it_pays():
     def twice(width, max_qubits):
         overlap = qs.partial_sum(np.ones(2**width), 3).overlap()
-        traits = Traits(max_qubits=max_qubits, noisy=True)
+        traits = Capabilities(max_qubits=max_qubits, noisy=True)
         return ProbeCircuits(overlap, traits).circuit("magnitude", 2)
 
     roomy, tight = twice(8, 9), twice(8, 8)
@@ -76,7 +76,7 @@ def test_a_deep_sign_test_controls_one_call_only():
 def test_a_hadamard_test_stays_on_the_line_at_a_few_gates_a_qubit():
     problem = qs.integral("cos(4*x)", 0, 171 / 256, domain=(0, 1), num_qubits=8)
     overlap = problem.overlap(connectivity="line")
-    test = ProbeCircuits(overlap, Traits(max_qubits=9, connectivity="line")).circuit("real")
+    test = ProbeCircuits(overlap, Capabilities(max_qubits=9, connectivity="line")).circuit("real")
     assert all(max(op.qubits) - min(op.qubits) <= 1 for op in test.operations)
     assert test.two_qubit_count <= qs.lower(overlap.circuit).two_qubit_count + 6 * 8
 

@@ -69,7 +69,7 @@ def test_a_scale_of_zero_is_an_answer_of_zero(effort):
 @pytest.mark.parametrize("name", DATA)
 def test_a_negative_scale_turns_the_interval_round(name, effort):
     (problem, answer), backend = example(name), Altered()
-    request = make_request(problem, "reference", backend.traits, seed=1, **effort)
+    request = make_request(problem, "reference", backend.capabilities, seed=1, **effort)
     request = attrs.evolve(request, overlap=attrs.evolve(request.overlap, scale=-problem.scale))
     assert holds(drive(strategy_for(request), backend, seed=1), -answer)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import multinomial
 
 import qsum_ir as qs
-from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.backend import Capabilities
 from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.execution.records import Record
 from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude
@@ -35,7 +35,9 @@ def test_a_known_sign_needs_no_hadamard_test(sign):
 
 
 def sampler(name, shots):
-    return strategy_for(make_request(example(name)[0], "drawn", Traits(max_qubits=9), shots=shots))
+    return strategy_for(
+        make_request(example(name)[0], "drawn", Capabilities(max_qubits=9), shots=shots)
+    )
 
 
 def hadamard_chances(amplitude):

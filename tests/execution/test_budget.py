@@ -7,7 +7,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.backends.lookup import open_backend
-from qsum_ir.estimation.planning import make_request
+from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.execution import cloud_runner
 from qsum_ir.execution.budget import combined
 from qsum_ir.execution.quote import quote_for
@@ -99,8 +99,8 @@ def test_a_device_with_no_price_needs_explicit_consent(braket_service):
 
 def test_runs_can_share_one_cap(braket_service):
     service = open_backend(aws_device(GARNET))
-    request = make_request(integral(), service.name, service.traits, shots=2000)
-    assert combined([quote_for(request, service)] * 3).cost == 9.6
+    request = make_request(integral(), service.name, service.capabilities, shots=2000)
+    assert combined([quote_for(strategy_for(request), service)] * 3).cost == 9.6
     ids = [cloud_runner.begin(request, service, cap=7, run_id=f"study-{i}") for i in range(3)]
     for run_id in ids[:2]:
         qs.runs.advance(run_id, backend=service)

@@ -42,8 +42,8 @@ def test_a_job_too_large_to_send_ends_with_the_answer_so_far(braket_service, sam
 
 def test_a_newer_version_is_refused_even_with_an_older_copy(sample):
     shutil.copy(sample, f"{sample}.copy")
-    sample.write_text(json.dumps(json.loads(sample.read_text()) | {"version": 2}))
-    with pytest.raises(qs.InputError, match=r"version 2.*Upgrade"):
+    sample.write_text(json.dumps(json.loads(sample.read_text()) | {"version": 99}))
+    with pytest.raises(qs.InputError, match=r"version 99.*Upgrade"):
         qs.runs.resume(sample.stem)
 
 

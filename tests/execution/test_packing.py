@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qsum_ir as qs
-from qsum_ir.execution.packing import Limits, pack
+from qsum_ir.backends.service import Limits
+from qsum_ir.execution.packing import pack
 
 
 def sets(**changes):

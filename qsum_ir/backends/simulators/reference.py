@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from qsum_ir.backends.backend import Counts, Experiment, Traits
+from qsum_ir.backends.backend import Capabilities, Counts, Experiment
 from qsum_ir.backends.simulators import statevector
 from qsum_ir.backends.simulators.simulator import draw
 from qsum_ir.errors import LimitError
@@ -25,7 +25,7 @@ class ReferenceBackend:
     """Exact to rounding: any circuit up to 26 qubits, and wider ones that are lightly entangled."""
 
     name = "reference"
-    traits = Traits(max_qubits=2 * MAX_QUBITS)
+    capabilities = Capabilities(max_qubits=2 * MAX_QUBITS, free=True, exact=True, whole_gates=True)
 
     def amplitude(self, circuit: Circuit) -> complex:
         return _by_quicker_method(

@@ -4,10 +4,9 @@ import abc
 from collections.abc import Sequence
 from typing import ClassVar
 
-import attrs
 import numpy as np
 
-from qsum_ir.backends.backend import Counts, Experiment, Traits
+from qsum_ir.backends.backend import Capabilities, Counts, Experiment, Speed
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
@@ -21,20 +20,16 @@ WIDE_TRUNCATION = 1e-8
 _USE_REFERENCE = "Use the backend 'reference', which applies large operations whole"
 
 
-@attrs.frozen
-class Speed:
-    """Rough seconds for one gate: exporting it, and applying it to one amplitude."""
-
-    per_gate: float
-    per_amplitude: float
-
-
 class Simulator(abc.ABC):
     """A backend made from a function that gives a circuit's final state."""
 
     name: ClassVar[str]
     speed: ClassVar[Speed]
-    traits = Traits(max_qubits=MAX_STATE_QUBITS)
+    max_qubits = MAX_STATE_QUBITS
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return Capabilities(max_qubits=self.max_qubits, free=True, exact=True, speed=self.speed)
 
     @abc.abstractmethod
     def final_state(self, circuit: Circuit) -> Array:

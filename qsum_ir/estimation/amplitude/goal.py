@@ -12,8 +12,6 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import KINDS, Tally
 from qsum_ir.execution.records import Probe
 
-MAX_CALLS = 10**10
-
 
 @attrs.frozen(kw_only=True)
 class Goal:

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.amplitude.decay_fit import Fit, Model, fit_decay
-from qsum_ir.estimation.amplitude.goal import MAX_CALLS, Finding, Goal, standard_errors
+from qsum_ir.estimation.amplitude.goal import Finding, Goal, standard_errors
 from qsum_ir.estimation.amplitude.shot_allocation import Rival, cheapest_shots
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, pooled
 from qsum_ir.execution.records import Probe
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.support.checks import MAX_CALLS
 
 _TYPICAL_RATE = 0.03
 """The decay that a forecast assumes."""

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
-from qsum_ir.backends.simulators.simulator import MAX_MINUTES, Speed
+from qsum_ir.backends.backend import Speed
+from qsum_ir.backends.simulators.simulator import MAX_MINUTES
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import MAX_CALLS, Goal, Search, rehearse
+from qsum_ir.estimation.amplitude.goal import Goal, Search, rehearse
 from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import KINDS, Tally
@@ -21,7 +22,7 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import is_sign_known, report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
-from qsum_ir.support.checks import MAX_OPERATIONS
+from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
 
 _MAX_JOBS = 100
 _BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30

@@ -27,7 +27,7 @@ def test_calls_grow_as_one_over_the_precision(name, max_jobs):
 @pytest.mark.parametrize("noise_aware", [False, True])
 def test_a_run_resumes_from_any_job(noise_aware):
     backend, options = Altered(), {"precision": 0.02, "seed": 4, "noise_aware": noise_aware}
-    request = make_request(example("complex")[0], "reference", backend.traits, **options)
+    request = make_request(example("complex")[0], "reference", backend.capabilities, **options)
     whole = drive(strategy_for(request), backend, seed=4)
     assert whole.jobs > 1
     for jobs in range(1, whole.jobs + 1):
@@ -37,7 +37,7 @@ def test_a_run_resumes_from_any_job(noise_aware):
 
 def test_a_forecast_is_typical():
     problem, backend = example("negative")[0], Altered()
-    request = make_request(problem, "reference", backend.traits, precision=0.003, seed=1)
+    request = make_request(problem, "reference", backend.capabilities, precision=0.003, seed=1)
     forecast = sum(p.depth * p.shots for job in strategy_for(request).forecast() for p in job)
     assert 0.5 < forecast / qs.estimate(problem, precision=0.003, seed=1).calls < 2.5
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.backends.backend import Traits
+from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.device_model import noisy_model
 from qsum_ir.backends.noise import Noise
 from qsum_ir.backends.simulators.density import channel, misread
@@ -48,7 +48,7 @@ def holds(result, truth):
 
 
 def strategy(values, count, **options):
-    traits = options.pop("traits", rough_model().traits)
+    traits = options.pop("traits", rough_model().capabilities)
     return MitigatedSampling(make_request(qs.partial_sum(values, count), "m", traits, **options))
 
 
@@ -162,7 +162,7 @@ def test_one_job_spends_exactly_the_shots_in_equal_parts(name, shots):
 
 def test_too_few_shots_for_the_device_give_the_figure():
     with pytest.raises(qs.InputError, match="Use 1,000 or more"):
-        strategy(*SUMS["positive"], shots=999, traits=Traits(max_qubits=9, min_shots=100))
+        strategy(*SUMS["positive"], shots=999, traits=Capabilities(max_qubits=9, min_shots=100))
 
 
 def test_only_the_shots_that_came_back_count():

@@ -77,7 +77,7 @@ def test_real_documents(braket_service, shared_data, file, arn):
 def test_programs_are_written_as_the_sdk_writes_them(braket_service, arn):
     service = open_backend(aws_device(arn))
     compiled = qs.compile(integral(), backend=service)
-    assert service.program(compiled).text == compiled.native.to_ir(IRType.OPENQASM).source
+    assert service.payload(compiled).text == compiled.native.to_ir(IRType.OPENQASM).source
 
 
 def test_a_negative_sum_keeps_its_sign(braket_service):
