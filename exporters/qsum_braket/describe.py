@@ -21,6 +21,7 @@ RIGETTI_ANGLES = {"rx": (-math.pi, -math.pi / 2, math.pi / 2, math.pi)}
 
 _PROGRAM = "braket.ir.openqasm.program"
 _MOST_WRAPPINGS = 6
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING")
 # From AWS's quotas and guides. The documents omit these limits, or advertise more.
 _MAX_SHOTS = {"iqm": 20_000, "simulators": 50_000}
@@ -122,12 +123,16 @@ def _qubits(document: Document, calibration: Document) -> dict[int, Qubit]:
     qubits = {}
     for label in labels:
         entries = own[label]["oneQubitFidelity"] if own else ()
+        times = {**calibration, **own.get(label, {})}
         figures = {entry["fidelityType"]["name"]: entry for entry in entries}
         qubits[_label(label)] = Qubit(
             pulse_error=_error([figures[k] for k in _BENCHMARKS if k in figures], typical_pulse),
             readout_error=_error(
                 [figures[k] for k in ["READOUT"] if k in figures], typical_readout
             ),
+            t1=_seconds(times.get("T1")),
+            t2=_seconds(times.get("T2")),
+            pulse_duration=_seconds(times.get("singleQubitGateDuration")),
         )
     return qubits
 
@@ -150,7 +155,16 @@ def _couplers(
         figures = [f for f in entry["twoQubitGateFidelity"] if f["gateName"].lower() == gate]
         if errors.pop((min(a, b), max(a, b)), None) is not None:
             errors[a, b] = _error(figures, 1.0)
-    return {edge: Coupler(gate, error) for edge, error in errors.items()}
+    duration = _seconds(calibration.get("twoQubitGateDuration"))
+    return {edge: Coupler(gate, error, duration=duration) for edge, error in errors.items()}
+
+
+def _seconds(time: Document | None) -> float | None:
+    """None for a time that is missing or failed to be measured: a device runs without it."""
+    value, unit = (time or {}).get("value"), str((time or {}).get("unit")).lower()
+    if isinstance(value, int | float) and 0 < value < math.inf and unit in _SECONDS:
+        return value * _SECONDS[unit]
+    return None
 
 
 def _error(figures: list[Document] | None, default: float) -> float:

@@ -1,6 +1,7 @@
 """Qiskit's backends, by their targets, as devices."""
 
 import itertools
+import math
 from collections.abc import Iterable
 
 from qiskit.providers import BackendV2
@@ -15,10 +16,14 @@ def describe(backend: BackendV2, name: str) -> Device:
     target = backend.target
     gates = tuple(gate for gate in GATES if gate in target)
     pulse = next((gate for gate in ("sx", "rx", "u3") if gate in gates), "")
+    times = dict(enumerate(target.qubit_properties or ()))
     qubits = {
         qubit: Qubit(
             pulse_error=_error(target, pulse, (qubit,)),
             readout_error=_error(target, "measure", (qubit,)),
+            t1=getattr(times.get(qubit), "t1", None),
+            t2=getattr(times.get(qubit), "t2", None),
+            pulse_duration=_duration(target, pulse, (qubit,)),
         )
         for qubit in range(backend.num_qubits)
     }
@@ -30,6 +35,7 @@ def describe(backend: BackendV2, name: str) -> Device:
         qubits=qubits,
         couplers=_couplers(target, [gate for gate in ENTANGLERS if gate in gates], qubits),
         calibrated=updated and str(updated)[:10],
+        delay_step=_delay_step(target),
         dialect=DIALECT,
     )
 
@@ -39,7 +45,7 @@ def _couplers(
 ) -> dict[tuple[int, int], Coupler]:
     """Each edge's best gate, in its best direction."""
     options = [
-        (edge, Coupler(gate, _error(target, gate, edge)))
+        (edge, Coupler(gate, _error(target, gate, edge), duration=_duration(target, gate, edge)))
         for gate in gates
         for edge in sorted(
             target.qargs_for_operation_name(gate) or itertools.combinations(qubits, 2)
@@ -50,6 +56,17 @@ def _couplers(
         if (b, a) not in couplers:
             couplers.setdefault((a, b), coupler)
     return couplers
+
+
+def _delay_step(target: Target) -> float | None:
+    """A pulse must start on a multiple of the alignment, so delays are kept to those."""
+    if "delay" not in target or not target.dt:
+        return None
+    return float(target.dt * math.lcm(target.pulse_alignment, target.acquire_alignment))
+
+
+def _duration(target: Target, gate: str, qubits: tuple[int, ...]) -> float | None:
+    return getattr(target[gate].get(qubits), "duration", None) if gate in target else None
 
 
 def _error(target: Target, gate: str, qubits: tuple[int, ...]) -> float:

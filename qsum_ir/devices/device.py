@@ -22,6 +22,11 @@ class Qubit:
 
     pulse_error: float = 0.0
     readout_error: float = 0.0
+    t1: float | None = None
+    """The relaxation time. Times are in seconds, and None where the calibration gives none."""
+    t2: float | None = None
+    """The coherence time."""
+    pulse_duration: float | None = None
 
 
 @attrs.frozen
@@ -30,6 +35,8 @@ class Coupler:
 
     gate: str
     error: float = 0.0
+    duration: float | None = attrs.field(default=None, kw_only=True)
+    """In seconds, if the calibration gives it."""
 
 
 @attrs.frozen(kw_only=True)
@@ -64,6 +71,12 @@ class Device:
     calibrated: str | None = None
     """The date of the error rates, as YYYY-MM-DD."""
     is_simulator: bool = False
+    delay_step: float | None = None
+    """The seconds of which a delay must be a multiple; None if the device takes no delays."""
+    model_maker: str | None = None
+    """Who made the noise model; None for a real device or an ideal simulator."""
+    model_noise: tuple[str, ...] = ()
+    """The kinds of noise that the model has, such as "readout"."""
     _dialect: Dialect
 
     @property
@@ -91,6 +104,8 @@ class Device:
             "max_gates": self.max_gates,
             "shot_price": self.shot_price,
             "calibrated": self.calibrated,
+            "model_maker": self.model_maker,
+            "model_noise": list(self.model_noise),
         }
 
     def __repr__(self) -> str:
@@ -111,6 +126,8 @@ class Device:
             if self.is_simulator
             else errors.format(**facts),
             "calibrated": self.calibrated,
+            "model by": self.model_maker,
+            "noise": ", ".join(self.model_noise),
             "shots": self.max_shots and f"{self.min_shots:,} to {self.max_shots:,} in a task",
             "size": self.max_gates and f"at most {self.max_gates:,} gates",
             "price": self.shot_price and f"${self.shot_price:g} a shot, plus the task fee",
