@@ -1,3 +1,4 @@
+from . import plugins as plugins
 from . import runs as runs
 from . import testing as testing
 from . import weights as weights

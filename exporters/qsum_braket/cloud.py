@@ -23,12 +23,8 @@ from qsum_braket.describe import capabilities, describe
 from qsum_braket.faults import code_of, explained
 from qsum_braket.prices import tariff_of
 from qsum_braket.results import read_report
-from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.service import Limits, Payload, Report, Service
-from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device
-from qsum_ir.errors import InputError, RunError
-from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir import CompiledCircuit, Device, InputError, RunError
+from qsum_ir.plugins import Limits, Payload, Report, Service, Tariff, did_you_mean, shown
 
 ARNS: Mapping[str, str] = {
     arn.rpartition("/")[2].lower(): arn
@@ -68,6 +64,7 @@ def adopt(device: object) -> "BraketService | None":
 
 
 class BraketService(Service):
+    rehearsed_by = "braket"
     # AWS does not say how long it remembers a token, so a search by tag comes first.
     token_lifetime = timedelta(minutes=10)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 
 from botocore import exceptions
 
-from qsum_ir.backends.service import OverQuota, Unavailable, brief, may_pass
-from qsum_ir.errors import InputError, QsumError, RunError
+from qsum_ir import InputError, QsumError, RunError
+from qsum_ir.plugins import OverQuota, Service, Unavailable
 
 _SIGN_IN = (
     "Run `aws configure` or `aws sso login`, or set AWS_PROFILE to a profile that has credentials."
@@ -62,12 +62,12 @@ def explained(action: str) -> Iterator[None]:
     except exceptions.ClientError as error:
         raise _refusal(action, error) from error
     except _BROKEN_CONNECTION as error:
-        if brief(error).endswith("header value"):  # The cause would show the credentials.
+        if Service.brief(error).endswith("header value"):  # The cause would show the credentials.
             raise RunError(
                 f"Cannot {action}: the AWS credentials hold a line break or another stray "
                 "character. Check the variables or the file that they come from."
             ) from None
-        raise Unavailable(f"Cannot {action}: {brief(error)}. Check the network.") from error
+        raise Unavailable(f"Cannot {action}: {Service.brief(error)}. Check the network.") from error
     except exceptions.NoCredentialsError as error:
         raise RunError(f"Cannot {action}: there are no AWS credentials. {_SIGN_IN}") from error
     except exceptions.NoRegionError as error:
@@ -78,7 +78,7 @@ def explained(action: str) -> Iterator[None]:
     except exceptions.ParamValidationError as error:
         raise InputError(f"Cannot {action}: {' '.join(str(error).split())[:300]}") from error
     except exceptions.BotoCoreError as error:  # A profile, its file or its sign-in is at fault.
-        raise RunError(f"Cannot {action}: {brief(error)}. {_SIGN_IN}") from error
+        raise RunError(f"Cannot {action}: {Service.brief(error)}. {_SIGN_IN}") from error
 
 
 def _refusal(action: str, error: exceptions.ClientError) -> QsumError:
@@ -86,7 +86,7 @@ def _refusal(action: str, error: exceptions.ClientError) -> QsumError:
     if code in _BAD_CREDENTIALS:
         return RunError(f"Cannot {action}: AWS refused the credentials ({code}). {_SIGN_IN}")
     status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-    unknown = Unavailable if may_pass(status) else RunError
+    unknown = type(Service.fault(action, code, status=status))
     kind, cause, remedy = _MEANINGS.get(code, (unknown, f"AWS answered {code}", _LATER))
-    detail = brief(error.response.get("Error", {}).get("Message", code))
+    detail = Service.brief(error.response.get("Error", {}).get("Message", code))
     return kind(f"Cannot {action}: {cause} ({detail}). {remedy}")

@@ -15,12 +15,10 @@ from qsum_braket.garnet import GARNET
 from qsum_braket.native import DIALECT, GATES, write
 from qsum_braket.noise import channels_of, emulated
 from qsum_braket.simulator import BraketBackend
-from qsum_ir.backends.backend import Backend
-from qsum_ir.backends.device_model import DeviceBackend, OnSimulator, noisy_model
-from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
-from qsum_ir.errors import InputError
+from qsum_ir import Device, InputError
+from qsum_ir.devices.device import all_to_all
 from qsum_ir.inputs.text import decode, read_bytes
-from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Qubit, did_you_mean, shown
 
 _PROFILES = {"garnet": GARNET}
 
@@ -46,7 +44,7 @@ def open_model(name: str) -> Backend:
 def adopt(device: Any) -> Backend | None:
     """Braket's local simulator or emulator. Any other device may be remote, and is left alone."""
     if isinstance(device, Emulator):
-        return noisy_model(
+        return DeviceBackend.noisy(
             _emulated_device(device), lambda c: channels_of(device.transform(write(c)))
         )
     if not isinstance(device, LocalSimulator):
@@ -59,24 +57,31 @@ def adopt(device: Any) -> Backend | None:
     width = device.properties.paradigm.qubitCount
     simulator = all_to_all(f"braket:{device.name}", width, ("rx", "rz", "cx"), DIALECT)
     # Braket has no public way to read a simulator's noise model, nor to seed its shots.
-    if model := getattr(device, "_noise_model", None):
-        return noisy_model(simulator, lambda compiled: channels_of(model.apply(write(compiled))))
-    return OnSimulator(simulator, BraketBackend())
+    if not hasattr(device, "_noise_model"):
+        raise InputError(
+            "Cannot tell whether this LocalSimulator is noisy: this version of Braket keeps its "
+            "noise model elsewhere. Use the backend 'braket' or a LocalEmulator."
+        )
+    if model := device._noise_model:
+        return DeviceBackend.noisy(
+            simulator, lambda compiled: channels_of(model.apply(write(compiled)))
+        )
+    return DeviceBackend(device=simulator, ideal=BraketBackend())
 
 
 _described = functools.lru_cache(maxsize=8)(describe)
 
 
 @functools.lru_cache(maxsize=8)
-def _model(device: Device) -> DeviceBackend | OnSimulator:
+def _model(device: Device) -> DeviceBackend:
     if device.is_simulator:
-        return OnSimulator(device, BraketBackend())
+        return DeviceBackend(device=device, ideal=BraketBackend())
     if not any(coupler.error for coupler in device.couplers.values()):
         raise InputError(
             f"{device.name} has no error rates to make a model from. Save the document again "
             "while the device is online."
         )
-    return noisy_model(device, emulated(device).channels)
+    return DeviceBackend.noisy(device, emulated(device).channels)
 
 
 def _emulated_device(emulator: Emulator) -> Device:

@@ -5,16 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from braket.circuits import Circuit, Gate, Noise, noises
 
-from qsum_ir.backends import noise
-from qsum_ir.backends.simulators.density import Channel, channel, misread
-from qsum_ir.devices.device import Device
-from qsum_ir.errors import InputError
+from qsum_ir import Device, InputError, plugins
+from qsum_ir.plugins import Channel
 
 # Braket's depolarising probability is this multiple of the average infidelity.
 _ONE_QUBIT_RATE, _TWO_QUBIT_RATE = 3 / 2, 5 / 4
 
 
-def emulated(device: Device) -> noise.Noise:
+def emulated(device: Device) -> plugins.Noise:
     """The noise that Braket's `LocalEmulator` makes of a calibration, without its slow start."""
 
     def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
@@ -23,13 +21,13 @@ def emulated(device: Device) -> noise.Noise:
         else:
             infidelity = device.couplers[qubits[0], qubits[1]].error
             error = noises.TwoQubitDepolarizing(_TWO_QUBIT_RATE * infidelity)
-        return [channel(qubits, error.to_matrix())]
+        return [Channel.from_kraus(qubits, error.to_matrix())]
 
     def readout(qubit: int) -> list[Channel]:
         flip = device.qubits[qubit].readout_error
-        return [misread(qubit, flip, flip)]
+        return [Channel.misread(qubit, flip, flip)]
 
-    return noise.Noise(after=after, readout=readout)
+    return plugins.Noise(after=after, readout=readout)
 
 
 def channels_of(circuit: Circuit) -> Iterator[Channel]:
@@ -40,4 +38,6 @@ def channels_of(circuit: Circuit) -> Iterator[Channel]:
             raise InputError(f"Cannot simulate {operator}: use noise on one or two qubits.")
         if isinstance(operator, Gate | Noise):
             size = 2 ** len(qubits)
-            yield channel(qubits, list(np.reshape(operator.to_matrix(), (-1, size, size))))
+            yield Channel.from_kraus(
+                qubits, list(np.reshape(operator.to_matrix(), (-1, size, size)))
+            )

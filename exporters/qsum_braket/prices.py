@@ -4,9 +4,8 @@ import functools
 import math
 
 from qsum_braket.describe import Document
-from qsum_ir.backends.pricing import Tariff
-from qsum_ir.devices.pipeline import elementary
-from qsum_ir.ir.circuit import Circuit
+from qsum_ir import Circuit, lower
+from qsum_ir.plugins import Tariff
 
 # From AWS's price list: no capability document has these.
 TASK_FEE = 0.30
@@ -43,5 +42,5 @@ def _sound(price: float) -> bool:
 
 def _seconds(circuit: Circuit, *, growth: int) -> float:
     # Each two-qubit gate is sent with about six one-qubit rotations.
-    gates = 7 * elementary(circuit).two_qubit_count + 3 * circuit.num_qubits
+    gates = 7 * lower(circuit).two_qubit_count + 3 * circuit.num_qubits
     return float(gates * growth**circuit.num_qubits / _AMPLITUDE_UPDATES_PER_SECOND)

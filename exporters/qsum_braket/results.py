@@ -10,8 +10,7 @@ import posixpath
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from qsum_ir.backends.backend import Counts
-from qsum_ir.backends.service import Payload, Progress, Report
+from qsum_ir.plugins import Payload, Report
 
 Read = Callable[[str], bytes | None]
 """A file by its path in the task's folder; None if it is missing."""
@@ -22,7 +21,7 @@ _MALFORMED = (ValueError, LookupError, TypeError, AttributeError)
 
 def read_report(task: Mapping[str, Any], programs: Sequence[Payload], read: Read) -> Report:
     """`task` is GetQuantumTask's reply for a task that has ended."""
-    states: Mapping[str, Progress] = {"COMPLETED": "done", "CANCELLED": "cancelled"}
+    states: Mapping[str, Any] = {"COMPLETED": "done", "CANCELLED": "cancelled"}
     state, note = states.get(task["status"], "failed"), task.get("failureReason", "")
     if state != "done" and len(programs) == 1:
         return Report(state, note)
@@ -67,7 +66,7 @@ def _set_report(
     index: Any, programs: Sequence[Payload], task: Mapping[str, Any], read: Read
 ) -> Report:
     shots, cancelled = task["shots"] // len(programs), task["status"] == "CANCELLED"
-    counts: list[Counts] = [{} for _ in programs]
+    counts: list[Mapping[int, int]] = [{} for _ in programs]
     failure = unread = ""
     for position, program in enumerate(programs):
         try:
@@ -99,7 +98,7 @@ def _executable(entry: Any, read: Read) -> Any:
     return executable
 
 
-def _counts(result: Any, program: Payload, shots: int) -> Counts:
+def _counts(result: Any, program: Payload, shots: int) -> Mapping[int, int]:
     """Columns belong to `measuredQubits`, whose order need not be the one asked for."""
     measured = result["measuredQubits"]
     if absent := set(program.qubits) - set(measured):

@@ -2,45 +2,54 @@
 
 import cmath
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from braket.default_simulator import StateVectorSimulation
 from braket.default_simulator.gate_operations import Unitary
 from braket.devices import LocalSimulator
+from scipy.linalg import block_diag
 
-from qsum_braket.exporter import GATES, BraketExporter
-from qsum_ir.backends.backend import Speed
-from qsum_ir.backends.simulators.simulator import Simulator
-from qsum_ir.interop.exporting import export_with
-from qsum_ir.interop.rotations import as_rotations
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.lower import decompose
+from qsum_ir import Circuit, Operation, export, lower
+from qsum_ir.plugins import Experiment, Simulator
 
 # LocalSimulator writes a circuit as OpenQASM and parses it again, which takes twenty times as
 # long as simulating it. The gates of a longer circuit than this go straight to its engine.
 _MAX_PARSED_GATES = 200
+_DIRECT = (
+    f"Circuits of over {_MAX_PARSED_GATES} gates went straight to Braket's state-vector engine, "
+    "without LocalSimulator."
+)
 
 
 class BraketBackend(Simulator):
     name = "braket"
-    speed = Speed(per_gate=1e-4, per_amplitude=5e-9)
+    seconds_per_gate, seconds_per_amplitude = 1e-4, 5e-9
 
-    def final_state(self, circuit: Circuit) -> Array:
-        exporter = BraketExporter()
-        circuit = decompose(circuit, keep=exporter.supports)
-        if len(circuit.operations) > _MAX_PARSED_GATES:
-            return _from_engine(as_rotations(circuit, {"u"}))
-        exported = export_with(exporter, circuit).state_vector()
+    def final_state(self, circuit: Circuit) -> np.ndarray:
+        if (lowered := _too_long_to_parse(circuit)) is not None:
+            return _from_engine(lowered)
+        exported = export(circuit, "braket").state_vector()
         return np.asarray(LocalSimulator("braket_sv").run(exported, shots=0).result().values[0])
 
+    def notes(self, experiments: Sequence[Experiment]) -> list[str]:
+        direct = any(_too_long_to_parse(e.circuit) is not None for e in experiments)
+        return super().notes(experiments) + [_DIRECT] * direct
 
-def _from_engine(circuit: Circuit) -> Array:
+
+@functools.lru_cache(maxsize=1)
+def _too_long_to_parse(circuit: Circuit) -> Circuit | None:
+    """The circuit in one-qubit gates, CX and CZ, if they are too many."""
+    lowered = lower(circuit)
+    return lowered if len(lowered.operations) > _MAX_PARSED_GATES else None
+
+
+def _from_engine(circuit: Circuit) -> np.ndarray:
     @functools.cache  # An amplified circuit repeats a few operations many times.
     def step(operation: Operation) -> Unitary:
         wires = [circuit.num_qubits - 1 - qubit for qubit in operation.qubits]
-        return Unitary(wires, GATES[operation.name](*operation.angles).to_matrix())
+        matrix = operation.gate.to_matrix()
+        return Unitary(wires, block_diag(np.eye(2), matrix) if operation.controls else matrix)
 
     simulation = StateVectorSimulation(circuit.num_qubits, shots=0, batch_size=1)
     simulation.evolve([step(operation) for operation in circuit.operations])

@@ -21,15 +21,10 @@ from google.auth.exceptions import GoogleAuthError
 from qsum_cirq import models
 from qsum_cirq.describe import describe
 from qsum_cirq.native import read_counts
-from qsum_ir.backends.backend import Backend
-from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.service import Limits, Payload, Progress, Report, Service, brief, fault
-from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device
-from qsum_ir.errors import InputError, LimitError, RunError
-from qsum_ir.support.checks import shown
+from qsum_ir import CompiledCircuit, Device, InputError, LimitError, RunError
+from qsum_ir.plugins import Backend, Limits, Payload, Report, Service, Tariff, shown
 
-_STATES: Mapping[str, Progress] = {
+_STATES: Mapping[str, Any] = {
     "READY": "queued",
     "SUCCESS": "done",
     "FAILURE": "failed",
@@ -125,7 +120,7 @@ class EngineService(Service):
             job = self._job(task_id)
             state = _STATES.get(job.execution_status().name, "running")
             if state == "failed":
-                return Report(state, brief(": ".join(job.failure() or ())))
+                return Report(state, Service.brief(": ".join(job.failure() or ())))
             # A virtual job runs only when its results are asked for.
             if state != "done" and (state, type(job)) != ("queued", engine.SimulatedLocalJob):
                 return Report(state)
@@ -157,8 +152,8 @@ def _explained(action: str) -> Iterator[None]:
         yield
     except GoogleAuthError as error:
         raise RunError(
-            f"Cannot {action}: there are no usable Google credentials ({brief(error)}). "
+            f"Cannot {action}: there are no usable Google credentials ({Service.brief(error)}). "
             "Run `gcloud auth application-default login`."
         ) from error
     except (engine.EngineException, GoogleAPIError, OSError) as error:
-        raise fault(action, error, status=getattr(error, "code", None)) from error
+        raise Service.fault(action, error, status=getattr(error, "code", None)) from error

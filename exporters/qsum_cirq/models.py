@@ -2,8 +2,9 @@
 
 import copy
 import functools
+import operator
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -13,14 +14,9 @@ from qsum_cirq.describe import describe
 from qsum_cirq.native import DIALECT, GATES, read_counts, write
 from qsum_cirq.noise import channels_of, tabulated
 from qsum_cirq.simulator import CirqBackend
-from qsum_ir.backends.backend import Backend, Counts
-from qsum_ir.backends.device_model import DeviceBackend, noisy_model
-from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device, all_to_all
-from qsum_ir.errors import InputError, RunError
-from qsum_ir.ir.circuit import MAX_STATE_QUBITS
-from qsum_ir.support.checks import did_you_mean, shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir import CompiledCircuit, Device, InputError, RunError
+from qsum_ir.devices.device import all_to_all
+from qsum_ir.plugins import Backend, DeviceBackend, did_you_mean, shown
 
 # The calibrations of Google's older virtual processors have no CZ, which would run with no error.
 _MODELS = ["willow_pink"]
@@ -41,14 +37,13 @@ def open_model(name: str) -> Backend:
     google = _google()
     noise = google.engine.load_device_noise_properties(name)
     model = google.NoiseModelFromGoogleNoiseProperties(noise)
-    return noisy_model(_virtual_device(name), tabulated(model).channels)
+    return DeviceBackend.noisy(_virtual_device(name), tabulated(model).channels)
 
 
 def adopt(runner: Any) -> Backend | None:
     """A simulator, or a virtual engine, processor or sampler. Any other may be remote."""
     processor = _virtual_processor(runner)
-    # Cirq has no public way from a virtual processor to its simulator.
-    simulator = runner if processor is None else processor._sampler._sampler
+    simulator = runner if processor is None else _private(processor, "_sampler._sampler")
     if not isinstance(simulator, cirq.SimulatesSamples):
         return None
     noise = getattr(simulator, "noise", cirq.NO_NOISE)
@@ -57,22 +52,35 @@ def adopt(runner: Any) -> Backend | None:
         name = f"cirq:{processor.processor_id}"
         device = describe(processor.get_device(), processor.get_current_calibration(), name)
     elif is_googles:
-        device = _device_with(set(noise._noise_properties.qubits))
+        device = _device_with(set(_private(noise, "_noise_properties").qubits))
     else:
         name = f"cirq:{type(simulator).__name__}"
-        device = all_to_all(name, MAX_STATE_QUBITS, tuple(GATES), DIALECT)
+        device = all_to_all(name, CirqBackend.dense_qubits, tuple(GATES), DIALECT)
     if noise == cirq.NO_NOISE:
         run = functools.partial(_run, simulator)
         return DeviceBackend(device=device, run=run, ideal=CirqBackend())
     # Cirq's own simulators would take hours over a noisy job's shots.
     if is_googles:
-        return noisy_model(device, tabulated(noise).channels)
-    return noisy_model(device, lambda compiled: channels_of(write(compiled).with_noise(noise)))
+        return DeviceBackend.noisy(device, tabulated(noise).channels)
+    return DeviceBackend.noisy(
+        device, lambda compiled: channels_of(write(compiled).with_noise(noise))
+    )
+
+
+def _private(owner: object, path: str) -> Any:
+    """What Cirq offers no public way to. Without it a run would be wrong, or would not repeat."""
+    try:
+        return operator.attrgetter(path)(owner)
+    except AttributeError as error:
+        raise InputError(
+            f"Cannot use this {type(owner).__name__}: in this version of Cirq it has no {path}. "
+            "Use the backend 'cirq' or 'cirq:willow_pink', or upgrade qsum-ir."
+        ) from error
 
 
 def _google() -> Any:
-    with optional_imports("A model of a Google processor", extra="google"):
-        import cirq_google
+    import cirq_google
+
     return cirq_google
 
 
@@ -108,7 +116,8 @@ def _virtual_processor(runner: Any) -> Any:
 
 def _run(
     simulator: Any, circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
-) -> list[Counts]:
+) -> list[Mapping[int, int]]:
+    _private(simulator, "_prng")
     seeded = copy.copy(simulator)
     seeded._prng = np.random.RandomState(rng.integers(1 << 31))  # Cirq seeds only at construction.
     try:

@@ -6,9 +6,8 @@ import cirq
 from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
 from qsum_cirq.native import GATES, grid_qubit, number_of
-from qsum_ir.backends.noise import Noise
-from qsum_ir.backends.simulators.density import Channel, channel
-from qsum_ir.errors import InputError
+from qsum_ir import InputError
+from qsum_ir.plugins import Channel, Noise
 
 _ANY_ANGLES = {"prx": (1.0, 0.0), "cz": ()}
 # Where the gate that an idle qubit waits for is put: on no processor, so that it has no noise.
@@ -43,7 +42,7 @@ def channels_of(circuit: cirq.Circuit) -> Iterator[Channel]:
         elif len(operation.qubits) > 2:
             raise InputError(f"Cannot simulate {operation}: use noise on one or two qubits.")
         elif measured.isdisjoint(operation.qubits):
-            yield channel(map(number_of, operation.qubits), cirq.kraus(operation))
+            yield Channel.from_kraus(map(number_of, operation.qubits), cirq.kraus(operation))
 
 
 def _added(noisy: cirq.OP_TREE, operation: cirq.Operation) -> list[Channel]:

@@ -16,26 +16,22 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import exceptions
 
-from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.service import (
+from qsum_ir import CompiledCircuit, Device, InputError, QsumError, RunError
+from qsum_ir.plugins import (
     Limits,
     Payload,
-    Progress,
     Report,
     Service,
+    Tariff,
     Unavailable,
-    brief,
-    fault,
+    did_you_mean,
+    shown,
 )
-from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device
-from qsum_ir.errors import InputError, QsumError, RunError
-from qsum_ir.support.checks import did_you_mean, shown
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import read_counts
 
 _MAX_EXECUTIONS = 10_000_000
-_STATES: Mapping[str, Progress] = {
+_STATES: Mapping[str, Any] = {
     "INITIALIZING": "queued",
     "QUEUED": "queued",
     "DONE": "done",
@@ -128,7 +124,9 @@ class IbmService(Service):
             job = self._job(task_id)
             state = _STATES.get(job.status(), "running")
             if state != "done":
-                return Report(state, brief(job.error_message()) if state == "failed" else "")
+                return Report(
+                    state, Service.brief(job.error_message()) if state == "failed" else ""
+                )
             try:
                 results = job.result()
                 counts = [read_counts(results[i].data.c.get_counts()) for i in range(len(programs))]
@@ -163,16 +161,16 @@ def _explained(action: str) -> Iterator[None]:
         yield
     except exceptions.IBMAccountError as error:
         raise RunError(
-            f"Cannot {action}: there is no usable IBM account ({brief(error.message)}). "
+            f"Cannot {action}: there is no usable IBM account ({Service.brief(error.message)}). "
             "Save one with QiskitRuntimeService.save_account(token=..., instance=...)."
         ) from error
     except exceptions.IBMInputValueError as error:
-        raise InputError(f"Cannot {action}: {brief(error.message)}.") from error
+        raise InputError(f"Cannot {action}: {Service.brief(error.message)}.") from error
     except exceptions.IBMNotAuthorizedError as error:
-        raise fault(action, error.message, status=403) from error
+        raise Service.fault(action, error.message, status=403) from error
     except (QiskitError, ApiException) as error:
         # The runtime hides the HTTP error, with its status, behind one of its own.
         status = getattr(error, "status_code", getattr(error.__context__, "status_code", None))
-        raise fault(action, error.message, status=status) from error
+        raise Service.fault(action, error.message, status=status) from error
     except OSError as error:
-        raise Unavailable(f"Cannot {action}: {brief(error)}. Check the network.") from error
+        raise Unavailable(f"Cannot {action}: {Service.brief(error)}. Check the network.") from error

@@ -14,14 +14,9 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
-from qsum_ir.backends.backend import Backend, Counts
-from qsum_ir.backends.device_model import DeviceBackend, noisy_model
-from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device, all_to_all
-from qsum_ir.errors import InputError, RunError
-from qsum_ir.ir.circuit import MAX_STATE_QUBITS
-from qsum_ir.support.checks import did_you_mean, shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir import CompiledCircuit, Device, InputError, RunError
+from qsum_ir.devices.device import all_to_all
+from qsum_ir.plugins import Backend, DeviceBackend, Simulator, did_you_mean, shown
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import DIALECT, read_counts, write
@@ -48,7 +43,7 @@ def adopt(runner: Any) -> Backend | None:
     """A backend or sampler that is known to run here. Any other may be remote, and is left."""
     backend = _backend_of(runner) if isinstance(runner, BaseSamplerV2) else runner
     if isinstance(runner, StatevectorSampler):
-        device = all_to_all("qiskit:StatevectorSampler", MAX_STATE_QUBITS, _BASIS, DIALECT)
+        device = all_to_all("qiskit:StatevectorSampler", Simulator.dense_qubits, _BASIS, DIALECT)
         noisy = False
     elif _is_fake(runner):
         return _model(runner, f"qiskit:{runner.name}")
@@ -66,9 +61,9 @@ def adopt(runner: Any) -> Backend | None:
 
 @functools.cache
 def _fake_backends() -> Mapping[str, Any]:
-    with optional_imports("A model of an IBM device", extra="ibm"):
-        from qiskit_ibm_runtime import fake_provider
-        from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+    from qiskit_ibm_runtime import fake_provider
+    from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
     return {
         _spelling(name): kind
         for name, kind in vars(fake_provider).items()
@@ -87,7 +82,7 @@ def _named_model(name: str) -> Backend:
 
 
 def _model(backend: Any, name: str) -> Backend:
-    return noisy_model(describe(backend, name), calibrated(backend.properties()).channels)
+    return DeviceBackend.noisy(describe(backend, name), calibrated(backend.properties()).channels)
 
 
 def _is_fake(backend: Any) -> bool:
@@ -99,6 +94,11 @@ def _backend_of(sampler: Any) -> Any:
     if isinstance(sampler, BackendSamplerV2):
         return sampler.backend
     if isinstance(sampler, primitives.SamplerV2):
+        if not hasattr(sampler, "_backend"):  # Aer has no public way to it.
+            raise InputError(
+                "Cannot tell whether this sampler is noisy: this version of Aer keeps its backend "
+                "elsewhere. Pass the AerSimulator itself."
+            )
         return sampler._backend
     is_ibm = any(
         kind.__module__.startswith("qiskit_ibm_runtime.") for kind in type(sampler).__mro__
@@ -116,7 +116,7 @@ def _device_of(backend: Any, model: Any) -> Device:
     name = f"qiskit:{backend.name}"
     if backend.coupling_map is not None:
         return describe(backend, name)
-    width = min(backend.num_qubits or MAX_STATE_QUBITS, _MOST_QUBITS)
+    width = min(backend.num_qubits or Simulator.dense_qubits, _MOST_QUBITS)
     return all_to_all(name, width, _noisiest_basis(model), DIALECT)
 
 
@@ -135,7 +135,7 @@ def _is_noisy(backend: Any, model: Any) -> bool:
 
 def _run(
     runner: Any, circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
-) -> list[Counts]:
+) -> list[Mapping[int, int]]:
     """A sampler keeps the seed that it was made with; a backend takes ours."""
     written = [write(compiled) for compiled in circuits]
     try:

@@ -6,8 +6,7 @@ from typing import Any
 from qiskit.quantum_info import PTM
 from qiskit_aer.noise.device import basic_device_gate_errors, readout_error_values
 
-from qsum_ir.backends.noise import Noise
-from qsum_ir.backends.simulators.density import Channel, misread
+from qsum_ir.plugins import Channel, Noise
 
 
 def calibrated(properties: Any) -> Noise:
@@ -21,4 +20,4 @@ def calibrated(properties: Any) -> Noise:
         errors = basic_device_gate_errors(one_gate)
         return [Channel(qubits[::-1], PTM(error).data.real) for _, _, error in errors]
 
-    return Noise(after=after, readout=lambda qubit: [misread(qubit, *misreads[qubit])])
+    return Noise(after=after, readout=lambda qubit: [Channel.misread(qubit, *misreads[qubit])])

@@ -1,21 +1,14 @@
 """The backend "qiskit": Aer, as a state vector or, for wide circuits, a matrix product state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from qsum_ir.backends.backend import Counts, Experiment, Speed
-from qsum_ir.backends.simulators.simulator import Simulator, require_quick
-from qsum_ir.errors import RunError
-from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
-from qsum_ir.ir.gate_table import Array
-from qsum_ir.passes.lower import lower
-from qsum_ir.support.checks import MAX_QUBITS
-from qsum_ir.vectors.evolution import final_train
-from qsum_qiskit.exporter import QiskitExporter
+from qsum_ir import Circuit, RunError, export, lower
+from qsum_ir.plugins import Experiment, Simulator
 
 # Aer's defaults round small amplitudes to zero and drop idle qubits.
 _EXACT = {"zero_threshold": 0.0, "enable_truncation": False}
@@ -25,48 +18,42 @@ _WIDE = _EXACT | {
     "method": "matrix_product_state",
     "matrix_product_state_truncation_threshold": 1e-26,
 }
-_WIDE_SECONDS_PER_GATE = 1e-3
 
 
 class AerBackend(Simulator):
     name = "qiskit"
-    speed = Speed(per_gate=5e-5, per_amplitude=1e-9)
-    max_qubits = MAX_QUBITS
+    seconds_per_gate, seconds_per_amplitude = 5e-5, 1e-9
+    wide = True
 
-    def final_state(self, circuit: Circuit) -> Array:
+    def final_state(self, circuit: Circuit) -> np.ndarray:
         exported = _exported(circuit)
         exported.save_statevector()
         return np.asarray(_run(exported, _DENSE, shots=1)["statevector"])
 
     def amplitude(self, circuit: Circuit) -> complex:
-        if circuit.num_qubits <= MAX_STATE_QUBITS:
+        if circuit.num_qubits <= self.dense_qubits:
             return super().amplitude(circuit)
-        self._require_light([circuit])
+        self.require_feasible([circuit])
         exported = _exported(circuit)
         exported.save_amplitudes([0])
         return complex(_run(exported, _WIDE, shots=1)["amplitudes"][0])
 
-    def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
-        if all(experiment.circuit.num_qubits <= MAX_STATE_QUBITS for experiment in experiments):
+    def sample(
+        self, experiments: Sequence[Experiment], *, seed: int | None
+    ) -> list[Mapping[int, int]]:
+        if all(experiment.circuit.num_qubits <= self.dense_qubits for experiment in experiments):
             return super().sample(experiments, seed=seed)
-        self._require_light([experiment.circuit for experiment in experiments])
+        self.require_feasible([experiment.circuit for experiment in experiments])
         rng = np.random.default_rng(seed)
         return [_sample_wide(e, seed=int(rng.integers(2**31))) for e in experiments]
-
-    def _require_light(self, circuits: Sequence[Circuit]) -> None:
-        require_quick(self.name, circuits, _WIDE_SECONDS_PER_GATE)
-        # Aer either grows its bonds until memory ends or truncates them silently. Our own
-        # evolution refuses a circuit that is too entangled, so try it first and drop its result.
-        for circuit in circuits:
-            final_train(circuit)
 
 
 def _exported(circuit: Circuit) -> QuantumCircuit:
     # Lowered here, since Qiskit's transpiler takes Aer for a device of 63 qubits.
-    return QiskitExporter().write(lower(circuit))
+    return export(lower(circuit), "qiskit")
 
 
-def _sample_wide(experiment: Experiment, *, seed: int) -> Counts:
+def _sample_wide(experiment: Experiment, *, seed: int) -> Mapping[int, int]:
     exported = _exported(experiment.circuit)
     exported.measure_all()
     counts = _run(exported, _WIDE, shots=experiment.shots, seed_simulator=seed)["counts"]

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from qsum_ir.backends.backend import Capabilities, Counts, ExactBackend, Experiment
+from qsum_ir.backends.backend import Capabilities, Counts, Experiment
 from qsum_ir.backends.simulators import density
-from qsum_ir.backends.simulators.simulator import MAX_MINUTES, draw
+from qsum_ir.backends.simulators.simulator import MAX_MINUTES, Simulator, draw
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.pipeline import compile_job, elementary
@@ -20,6 +20,7 @@ from qsum_ir.support.progress import progress
 Run: TypeAlias = Callable[[Sequence[CompiledCircuit], int, np.random.Generator], Sequence[Counts]]
 """Runs circuits with the same shots for each."""
 
+_OUR_DENSITY = "qsum-ir's own density-matrix simulator ran the model's noise."
 _SECONDS_PER_GATE = 2e-4
 _SECONDS_PER_ENTRY = 3e-9
 
@@ -42,64 +43,87 @@ def require_room(width: int, backend: str, capabilities: Capabilities) -> None:
         )
 
 
-@attrs.frozen
-class OnSimulator:
-    """An ideal device whose circuits go, as they are, to one of the SDKs' simulators."""
-
-    device: Device
-    simulator: ExactBackend
-
-    @property
-    def name(self) -> str:
-        return self.device.name
-
-    @property
-    def capabilities(self) -> Capabilities:
-        return self.simulator.capabilities
-
-    def amplitude(self, circuit: Circuit) -> complex:
-        return self.simulator.amplitude(circuit)
-
-    def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
-        return self.simulator.sample(experiments, seed=seed)
-
-
 @attrs.frozen(kw_only=True)
 class DeviceBackend:
-    """Compiles each job for `device`, and hands it to `run`."""
+    """A free backend that compiles each job for a device, and runs it on this machine.
+
+    Parameters
+    ----------
+    device
+        What the circuits are compiled for.
+    run
+        A function `(compiled circuits, shots of each, NumPy generator) -> counts of each`.
+        Without it, circuits go uncompiled to `ideal`.
+    ideal
+        A simulator that gives the exact amplitudes. Without it, the backend counts as noisy.
+
+    Examples
+    --------
+    >>> device, Channel = qs.device("braket:garnet"), qs.plugins.Channel
+    >>> noise = qs.plugins.Noise(after=lambda *_: [], readout=lambda q: [Channel.misread(q, 1, 0)])
+    >>> model = qs.plugins.DeviceBackend.noisy(device, noise.channels)
+    >>> qs.sample(qs.Circuit(1), shots=10, backend=model)
+    {1: 10}
+    """
 
     device: Device
-    run: Run
-    ideal: ExactBackend | None = None
-    """Gives the exact amplitudes, if there is no noise."""
-    simulates_density: bool = False
+    run: Run | None = None
+    ideal: Simulator | None = None
+    _simulates_density: bool = False
+
+    @classmethod
+    def noisy(
+        cls, device: Device, channels: Callable[[CompiledCircuit], Iterable[density.Channel]]
+    ) -> "DeviceBackend":
+        """A model of `device`, where `channels` gives a circuit's gates and errors in turn."""
+
+        def run(
+            circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
+        ) -> list[Counts]:
+            counts = []
+            with progress(f"Simulating {device.name}", len(circuits)) as advance:
+                for compiled in circuits:
+                    chances = density.probabilities(channels(compiled), compiled.qubits)
+                    counts.append(draw(chances, shots, rng))
+                    advance()
+            return counts
+
+        return cls(device=device, run=run, simulates_density=True)
 
     @property
     def name(self) -> str:
+        """The device's."""
         return self.device.name
 
     @property
     def capabilities(self) -> Capabilities:
+        """What follows from the device, within the simulator's limit."""
+        if self.run is None:
+            return self._ideal.capabilities
         exact = self.ideal is not None
-        capabilities = attrs.evolve(
-            capabilities_of(self.device), noisy=not exact, exact=exact, free=True
-        )
-        if not self.simulates_density:
-            return capabilities
-        return attrs.evolve(
-            capabilities, max_qubits=min(capabilities.max_qubits, density.MAX_NOISY_QUBITS)
-        )
+        found = attrs.evolve(capabilities_of(self.device), noisy=not exact, exact=exact, free=True)
+        if not self._simulates_density:
+            return found
+        return attrs.evolve(found, max_qubits=min(found.max_qubits, density.MAX_NOISY_QUBITS))
 
     def amplitude(self, circuit: Circuit) -> complex:
-        if self.ideal is None:
-            raise InputError(
-                f"{self.name} is noisy, so it has no exact amplitude. Give shots or a precision."
-            )
-        return self.ideal.amplitude(circuit)
+        """The exact `<0|circuit|0>`, from `ideal`."""
+        return self._ideal.amplitude(circuit)
+
+    def notes(self, experiments: Sequence[Experiment]) -> list[str]:
+        """What ran for `experiments` in place of the named backend. No shots is an amplitude."""
+        if self._simulates_density:
+            return [_OUR_DENSITY]
+        if self.run is not None and all(experiment.shots for experiment in experiments):
+            return []
+        return [f"It ran on the backend {self._ideal.name!r}.", *self._ideal.notes(experiments)]
 
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
+        """Counts for each of `experiments`, repeatable by `seed`."""
+        if self.run is None:
+            return self._ideal.sample(experiments, seed=seed)
         circuits = [experiment.circuit for experiment in experiments]
-        if self.simulates_density:
+        if self._simulates_density:
             circuits = self._affordable(circuits)
         compiled = compile_job(circuits, self.device, shots=[e.shots for e in experiments])
         alike: dict[int, list[int]] = collections.defaultdict(list)
@@ -110,6 +134,14 @@ class DeviceBackend:
             results = self.run([compiled[index] for index in indices], shots, rng)
             counts.update(zip(indices, results, strict=True))
         return [counts[index] for index in range(len(experiments))]
+
+    @property
+    def _ideal(self) -> Simulator:
+        if self.ideal is None:
+            raise InputError(
+                f"{self.name} is noisy, so it has no exact amplitude. Give shots or a precision."
+            )
+        return self.ideal
 
     def _affordable(self, circuits: Sequence[Circuit]) -> list[Circuit]:
         """The circuits in elementary gates, once the job is known to fit the simulator."""
@@ -131,25 +163,6 @@ class DeviceBackend:
                 "the circuit with a tolerance."
             )
         return lowered
-
-
-def noisy_model(
-    device: Device, channels: Callable[[CompiledCircuit], Iterable[density.Channel]]
-) -> DeviceBackend:
-    """Simulates each circuit once, and draws its shots from the exact probabilities."""
-
-    def run(
-        circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
-    ) -> list[Counts]:
-        counts = []
-        with progress(f"Simulating {device.name}", len(circuits)) as advance:
-            for compiled in circuits:
-                chances = density.probabilities(channels(compiled), compiled.qubits)
-                counts.append(draw(chances, shots, rng))
-                advance()
-        return counts
-
-    return DeviceBackend(device=device, run=run, simulates_density=True)
 
 
 def _seconds(circuit: Circuit) -> float:

@@ -1,8 +1,10 @@
-"""From a backend's name, or an SDK's own object, to something that runs circuits."""
+"""From a backend's name, an SDK's own object or a function, to something that runs circuits."""
 
 from typing import cast
 
 from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.function import FunctionBackend
+from qsum_ir.backends.provider import open_device, provider_named
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError
 from qsum_ir.support import entry_points
@@ -17,19 +19,21 @@ def open_backend(backend: object) -> Backend | Service:
     for adopt in entry_points.load_for("adapters", backend):
         if (adopted := adopt(backend)) is not None:
             return cast(Backend | Service, adopted)
+    if callable(backend) and not isinstance(backend, type):
+        return FunctionBackend(backend)
     raise InputError(
-        f"Cannot run circuits on {shown(backend)}. Give a backend's name, such as 'qiskit', "
-        "or a backend, sampler or device object of Qiskit, Cirq or Braket."
+        f"Cannot run circuits on {shown(backend)}. Give a name from `qsum devices`, an SDK's "
+        "backend, sampler or device object, or a function (circuit, shots) -> counts."
     )
 
 
 def _named(name: str) -> Backend | Service:
-    simulators, providers = entry_points.names("simulators"), entry_points.names("providers")
+    simulators, providers = entry_points.names("backends"), entry_points.names("providers")
     prefix, _, device = name.partition(":")
     if name in simulators:
-        return cast(Backend, entry_points.load("simulators", name)())
+        return cast(Backend, entry_points.load("backends", name)())
     if prefix in providers and device:
-        return cast(Backend | Service, entry_points.load("providers", prefix)(device))
+        return open_device(provider_named(prefix), prefix, device)
     choices = simulators + [f"{provider}:DEVICE" for provider in providers]
     near = [f"{provider}:{device}" for provider in providers] if device else choices
     raise InputError(

@@ -3,17 +3,31 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 
-from qsum_ir.backends.simulators.density import Channel, channel
+from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.devices.compiled import CompiledCircuit, layers
 from qsum_ir.devices.native_gates import MATRICES, Instruction
 from qsum_ir.ir.gate_table import Array
 
 
 class Noise:
-    """Channels by gate name and qubits.
+    """A device's errors, as channels by gate and qubit. Each function is asked only once.
 
-    `after` follows a gate, `readout` precedes a qubit's measurement, and `idle` is what a qubit
-    suffers while it waits for a gate elsewhere.
+    Parameters
+    ----------
+    after
+        `(gate name, qubits) -> channels` that follow the gate.
+    readout
+        `qubit -> channels` that precede its measurement.
+    idle
+        `(gate name, qubit) -> channels` that it suffers while it waits for that gate elsewhere.
+
+    Examples
+    --------
+    >>> misread = qs.plugins.Channel.misread
+    >>> noise = qs.plugins.Noise(after=lambda *_: [], readout=lambda q: [misread(q, 0.01, 0.03)])
+    >>> compiled = qs.compile(qs.Circuit(1), backend="braket:garnet")
+    >>> list(noise.channels(compiled))[-1].qubits == compiled.qubits
+    True
     """
 
     def __init__(
@@ -28,7 +42,7 @@ class Noise:
         self._idle = functools.cache(idle)
 
     def channels(self, compiled: CompiledCircuit) -> Iterator[Channel]:
-        """The circuit and its noise, in time order."""
+        """The gates of `compiled` and their noise, in time order."""
         for layer in layers(compiled):
             resting = set(compiled.qubits)
             for instruction in layer:
@@ -49,4 +63,4 @@ def _ideal(instruction: Instruction) -> Channel:
 @functools.lru_cache(maxsize=4096)
 def _transfer(name: str, angles: tuple[float, ...]) -> Array:
     matrix = MATRICES[name](*angles)
-    return channel(range(len(matrix) // 2), [matrix]).matrix
+    return Channel.from_kraus(range(len(matrix) // 2), [matrix]).matrix

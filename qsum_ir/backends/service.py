@@ -73,6 +73,8 @@ class Service(abc.ABC):
 
     name: str
     """The backend name that opens this same device in another process."""
+    rehearsed_by: str | None = None
+    """The prefix of the local model that reads its `document`, if it has that attribute."""
     token_lifetime = timedelta(0)
     """How long a repeated token is trusted to create no second task."""
 
@@ -126,24 +128,22 @@ class Service(abc.ABC):
     def cancel(self, task_id: str) -> None:
         """Ask that a task not run. It is no fault if that is too late."""
 
+    @staticmethod
+    def brief(message: object) -> str:
+        """The start of a service's `message`. The rest may quote the credentials."""
+        # An HTTP library quotes a header that it refuses, such as a token with a line break.
+        start = re.split(r"\n|(?<=header value)", str(message).strip(), maxsplit=1)[0]
+        return start[:300].rstrip(".")
 
-def brief(message: object) -> str:
-    """The start of a service's message. The rest may quote the request, credentials and all."""
-    # An HTTP library quotes a header that it refuses, such as a token that ends in a line break.
-    start = re.split(r"\n|(?<=header value)", str(message).strip(), maxsplit=1)[0]
-    return start[:300].rstrip(".")
+    @staticmethod
+    def fault(action: str, message: object, *, status: int | None) -> RunError:
+        """The error to raise for an HTTP `status`, or for no reply, with the service's `message`.
 
-
-def may_pass(status: int | None) -> bool:
-    """Whether an HTTP status, or the lack of one, is anything but a firm refusal."""
-    return status is None or not 400 <= status < 500 or status in (408, 429)
-
-
-def fault(action: str, message: object, *, status: int | None) -> RunError:
-    """A service's error as ours. `action` follows "Cannot", as in "create a job"."""
-    text = f"Cannot {action}: {brief(message)}."
-    if may_pass(status):
-        return Unavailable(f"{text} Try again later.")
-    if status in (401, 403):
-        return RunError(f"{text} Access was denied: check the account, its plan and its quota.")
-    return RunError(f"{text} Check the device's status with its vendor.")
+        `action` follows "Cannot", as in "create a job". Anything but a firm refusal may pass.
+        """
+        text = f"Cannot {action}: {Service.brief(message)}."
+        if status is None or not 400 <= status < 500 or status in (408, 429):
+            return Unavailable(f"{text} Try again later.")
+        if status in (401, 403):
+            return RunError(f"{text} Access was denied: check the account, its plan and its quota.")
+        return RunError(f"{text} Check the device's status with its vendor.")

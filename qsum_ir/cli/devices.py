@@ -6,8 +6,8 @@ from pathlib import Path
 
 import attrs
 
-from qsum_ir.backends.catalogue import Family, families
 from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.provider import Family, families
 from qsum_ir.cli import output
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.inspection import device
@@ -32,18 +32,18 @@ def devices(name: str | None = None, /, *, save: Path | None = None, json: bool 
     json
         Print one JSON object.
     """
-    if save is not None and not (name or "").startswith("aws:"):
-        raise InputError(
-            "--save stores the capability document of an AWS device. "
-            "Name one, as in: qsum devices aws:garnet --save garnet.json"
-        )
-    if name is None:
+    backend = None if name is None else open_backend(name)
+    if save is not None:
+        if not (prefix := getattr(backend, "rehearsed_by", None)):
+            raise InputError(
+                "--save stores the capability document of an AWS device. "
+                "Name one, as in: qsum devices aws:garnet --save garnet.json"
+            )
+        output.save(backend.document, save)  # type: ignore[union-attr]
+        say(f"Saved {save}. Rehearse on it with --backend {prefix}:{save}")
+    if backend is None:
         _show_list(list(families()), as_json=json)
         return
-    backend = open_backend(name)
-    if save is not None:
-        output.save(backend.document, save)  # type: ignore[union-attr]
-        say(f"Saved {save}. Rehearse on it with --backend braket:{save}")
     output.show(device(backend), as_json=json)
 
 

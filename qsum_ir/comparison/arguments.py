@@ -9,6 +9,7 @@ import attrs
 
 from qsum_ir.backends.backend import Backend
 from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.provider import provider_named
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Kind, digest, require_name
 from qsum_ir.comparison.suite import FAMILIES, WIDTHS, Case, built_in
@@ -17,9 +18,8 @@ from qsum_ir.errors import InputError, MissingDependencyError
 from qsum_ir.problems.coercion import as_state
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.sums import partial_sum
+from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
-
-BACKENDS = ("qiskit", "cirq", "braket", "qiskit:fake_fez", "cirq:willow_pink", "braket:garnet")
 
 
 @attrs.frozen
@@ -57,6 +57,8 @@ class Entrant:
         """What a cell of these shots stands to cost, and how that is known."""
         if self.service:
             return None, self.service.tariff.basis
+        if not self.runner.capabilities.free:
+            return None, "The backend does not say what it costs."
         if self.kind == "simulator":
             return 0.0, "It runs locally, for nothing."
         if self.device is None or (each := self.device.shot_price) is None:
@@ -96,9 +98,16 @@ def choose_cases(problems: object, families: object, widths: object) -> list[Cas
     return cases
 
 
+def default_backends() -> list[str]:
+    """What the local providers put forward: ideal simulators first, and then models."""
+    providers = map(provider_named, reversed(entry_points.names("providers")))
+    names = [name for provider in providers if not provider.remote for name in provider.compared]
+    return sorted(names, key=lambda name: ":" in name)
+
+
 def _installed_defaults() -> tuple[list[Entrant], dict[str, str]]:
     entrants, skipped = [], {}
-    for name in BACKENDS:
+    for name in default_backends():
         try:
             entrants.append(Entrant(name, name, open_backend(name)))
         except MissingDependencyError as error:

@@ -22,6 +22,7 @@ from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.estimation.options import checked_options, require_switch
 from qsum_ir.execution.budget import Quote, require_cap
 from qsum_ir.execution.quote import free_quote
+from qsum_ir.execution.runner import require_priced
 from qsum_ir.support.checks import require_int, shown
 from qsum_ir.support.progress import progress
 
@@ -90,6 +91,8 @@ def compare(
         require_plots()
     options = {"shots": shots, "repeats": repeats, "seed": seed, "mitigate": mitigate}
     plan = make_plan(problems, backends, families=families, widths=widths, **options)
+    for trial in plan.trials:
+        require_priced(trial.entrant.runner, max_cost)
     with folder.claimed(target) if target else contextlib.nullcontext():
         cells = _run(
             plan, _starting_cells(plan, target, overwrite), target, executor, max_cost, wait

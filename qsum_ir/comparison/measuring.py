@@ -11,23 +11,17 @@ from typing import Any
 import attrs
 
 from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.provider import provider_named
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.support import entry_points
 
 _ZERO = 1e-12
 """A true value below this share of the scale is rounding, and no measure of an error."""
-_QISKIT = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime")
-_CIRQ = ("cirq-core", "cirq-google")
-_BRAKET = ("amazon-braket-sdk", "amazon-braket-default-simulator")
-_PACKAGES = {
-    **dict.fromkeys(("qiskit", "ibm"), _QISKIT),
-    **dict.fromkeys(("cirq", "google"), _CIRQ),
-    **dict.fromkeys(("braket", "aws"), _BRAKET),
-}
 
 
 def compiled(cell: Cell, request: Request, runner: Backend | Service) -> Cell:
@@ -76,8 +70,9 @@ def stopped(cell: Cell, error: BaseException) -> Cell:
 
 
 @functools.cache
-def _versions(provider: str) -> str:
-    found = _installed("qsum-ir", "numpy", "scipy", *_PACKAGES.get(provider, ()))
+def _versions(prefix: str) -> str:
+    packages = provider_named(prefix).packages if prefix in entry_points.names("providers") else ()
+    found = _installed("qsum-ir", "numpy", "scipy", *packages)
     return ", ".join([f"Python {platform.python_version()}", *found])
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import attrs
 
+from qsum_ir.backends.backend import Experiment
 from qsum_ir.backends.simulators.simulator import WIDE_TRUNCATION
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.strategy import Amplification
@@ -15,8 +16,8 @@ from qsum_ir.estimation.scaling import report_exact
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.options import CloudOptions, split_options
 from qsum_ir.execution.quote import FREE, free_quote
-from qsum_ir.execution.runner import Runner
-from qsum_ir.execution.strategy import issue_warnings
+from qsum_ir.execution.runner import Runner, notes_of
+from qsum_ir.execution.strategy import issue_warnings, stamped
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.problems.problem import Problem, overlap_for_reference
 
@@ -133,7 +134,8 @@ def _exact(problem: Problem, runner: Runner) -> Estimate:
         overlap = problem.overlap(connectivity=runner.capabilities.connectivity)
         truncation = WIDE_TRUNCATION if problem.num_qubits > MAX_STATE_QUBITS else 0.0
     amplitude = runner.amplitude(overlap.circuit)
-    return report_exact(overlap, amplitude, runner.name, truncation=truncation)
+    result = report_exact(overlap, amplitude, runner.name, truncation=truncation)
+    return stamped(result, notes=notes_of(runner.backend, [Experiment(overlap.circuit, 0)]))
 
 
 def _measured(request: Request, runner: Runner) -> Estimate:

@@ -11,7 +11,7 @@ from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, Journal
 from qsum_ir.execution.plain import UNREADABLE, from_plain
 from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Kind, Question, Strategy, stamped
+from qsum_ir.execution.strategy import Kind, Question, Strategy, shortfall, stamped
 from qsum_ir.support import entry_points
 
 _Value = TypeVar("_Value")
@@ -52,16 +52,12 @@ def answer(journal: Journal, strategy: Strategy[_Value]) -> _Value:
     return stamped(result, doubts=_doubts(journal), cost=journal.cost, run_id=journal.id)
 
 
-def _doubts(journal: Journal) -> tuple[str, ...]:
+def _doubts(journal: Journal) -> list[str]:
     if journal.ended != "done":
         unfinished = f"Run {journal.id} is not finished: this is from its counts so far."
-        return (f"{unfinished} {journal.note}".strip(),)
+        return [f"{unfinished} {journal.note}".strip()]
     done = journal.tasks_in("done")
-    asked = sum(task.total_shots for task in done)
-    returned = sum(task.shots_returned for task in done)
-    if returned < asked:
-        return (f"The device returned {returned:,} of {asked:,} shots; only those are counted.",)
-    return ()
+    return shortfall(sum(t.shots_returned for t in done), sum(t.total_shots for t in done))
 
 
 def _read(journal: Journal, plain: object, kind: type[_Value]) -> _Value:

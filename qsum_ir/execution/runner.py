@@ -1,19 +1,20 @@
 """The one road to a backend: any strategy is run, quoted or submitted here."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
 
 import attrs
 
-from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend
+from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend, Experiment
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, RunError
-from qsum_ir.execution.budget import Quote, approve, require_cap
+from qsum_ir.execution.budget import Quote, require_cap
 from qsum_ir.execution.options import CloudOptions
 from qsum_ir.execution.quote import quote_for
 from qsum_ir.execution.records import Record
-from qsum_ir.execution.strategy import Strategy, experiments_of, stamped
+from qsum_ir.execution.strategy import Strategy, experiments_of, shortfall, stamped
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.checks import require_choice
 from qsum_ir.support.progress import progress
@@ -51,6 +52,7 @@ class Runner:
 
     def amplitude(self, circuit: Circuit) -> complex:
         """`<0|circuit|0>`, where the capabilities say `exact`."""
+        require_priced(self.backend, self.max_cost)
         return cast(ExactBackend, self.backend).amplitude(circuit)
 
     def quote(self, strategy: Strategy[Any]) -> Quote:
@@ -64,8 +66,7 @@ class Runner:
 
             run_id = cloud_runner.create(strategy, self.backend, max_cost=self.max_cost)
             return cast(_Result, cloud_runner.finish(run_id, self.backend, strategy=strategy))
-        if not self.capabilities.free:
-            approve(self.quote(strategy), self.max_cost, needed=False)
+        require_priced(self.backend, self.max_cost)
         return drive(strategy, self.backend, seed=seed)
 
     def submit(self, strategy: Strategy[Any]) -> "Run":
@@ -86,6 +87,21 @@ class Runner:
         return self.backend
 
 
+def require_priced(backend: Backend | Service, max_cost: float | None) -> None:
+    """A service's tariff is judged with its quote. Any other backend is free, or has no price."""
+    is_capped = max_cost is not None and max_cost < math.inf
+    if is_capped and not (isinstance(backend, Service) or backend.capabilities.free):
+        raise InputError(
+            f"Nothing was run: the backend {backend.name} has no known price, so max_cost cannot "
+            "be held. Leave it out, and limit the run by its shots."
+        )
+
+
+def notes_of(backend: object, experiments: Sequence[Experiment]) -> list[str]:
+    """What ran in place of the named backend, if it has anything to say."""
+    return list(getattr(backend, "notes", lambda _: ())(experiments))
+
+
 def drive(
     strategy: Strategy[_Result],
     backend: Backend,
@@ -94,7 +110,7 @@ def drive(
     records: Sequence[Record] = (),
 ) -> _Result:
     """The local loop. Continuing from a run's first `records` repeats the rest of that run."""
-    done = list(records)
+    done, notes, doubts = list(records), dict[str, None](), []
     with progress(f"Running jobs on {backend.name}", None) as advance:
         while probes := strategy.next_job(done):
             job = done[-1].job + 1 if done else 0
@@ -104,13 +120,15 @@ def drive(
             except LimitError as error:
                 if not done:
                     raise
-                reason = f"The run stopped before job {job + 1}. {error}"
-                return stamped(strategy.conclude(done), doubts=[reason])
+                doubts.append(f"The run stopped before job {job + 1}. {error}")
+                break
             if len(results) != len(probes):
                 raise RunError(
                     f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "
                     "Run again, or use another backend."
                 )
             done += [Record(p, counts, job) for p, counts in zip(probes, results, strict=True)]
+            notes |= dict.fromkeys(notes_of(backend, experiments))
             advance()
-    return strategy.conclude(done)
+    doubts += shortfall(sum(r.shots for r in done), sum(r.probe.shots for r in done))
+    return stamped(strategy.conclude(done), doubts=doubts, notes=list(notes))

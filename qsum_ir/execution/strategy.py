@@ -82,6 +82,12 @@ def experiments_of(strategy: Strategy[Any], probes: Sequence[Probe]) -> list[Exp
     return [Experiment(strategy.circuit(probe), probe.shots) for probe in probes]
 
 
+def shortfall(returned: int, asked: int) -> list[str]:
+    """A doubt, if shots are missing."""
+    doubt = f"The device returned {returned:,} of {asked:,} shots; only those are counted."
+    return [doubt] * (returned < asked)
+
+
 def stamped(
     result: _Result, *, doubts: Sequence[str] = (), notes: Sequence[str] = (), **fields: object
 ) -> _Result:

@@ -8,9 +8,6 @@ from typing import Any
 from qsum_ir.errors import InputError
 from qsum_ir.support.extras import optional_imports
 
-# These need more than the first package that they fail to import.
-_WHOLE_EXTRA = {"ibm": "ibm", "google": "google"}
-
 
 def names(group: str) -> list[str]:
     """The names registered in the entry-point group `qsum_ir.<group>`. Imports no plug-in."""
@@ -23,7 +20,7 @@ def load(group: str, name: str) -> Any:
     if rivals:
         claimants = " and ".join(sorted(claim.value for claim in (entry, *rivals)))
         raise InputError(f"The plug-in name {name!r} is claimed by {claimants}. Uninstall one.")
-    with optional_imports(f"Using {name!r}", extra=_WHOLE_EXTRA.get(name)):
+    with optional_imports(f"Using {name!r}"):
         return entry.load()
 
 
@@ -32,7 +29,7 @@ def load_for(group: str, instance: object) -> Iterator[Any]:
 
     The most specific comes first, and no other SDK is imported.
     """
-    # The classes that Qiskit makes for its singletons have None for a module.
+    # A class made at run time may have None for a module.
     modules = (str(cls.__module__).split(".") for cls in type(instance).__mro__)
     packages = (".".join(parts[:end]) for parts in modules for end in range(len(parts), 0, -1))
     for package in dict.fromkeys(packages):

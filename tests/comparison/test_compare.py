@@ -102,14 +102,14 @@ def test_a_cell_that_fails_or_does_not_fit_gives_its_reason_and_the_rest_go_on()
 def test_a_missing_sdk_leaves_out_a_default_backend_but_never_a_named_one(monkeypatch):
     monkeypatch.setitem(sys.modules, "cirq", None)
     monkeypatch.delitem(sys.modules, "qsum_cirq.simulator", raising=False)
-    monkeypatch.setattr(arguments, "BACKENDS", ("reference", "cirq"))
+    monkeypatch.setattr(arguments, "default_backends", lambda: ("reference", "cirq"))
     with pytest.warns(qs.QsumWarning, match="cirq is left out"):
         result = small(None)
     assert untimed(result) == untimed(small(["reference"]))
     assert "pip install" in result.skipped["cirq"] and "cirq is left out" in str(result)
     with pytest.raises(qs.MissingDependencyError):
         small(["reference", "cirq"])
-    monkeypatch.setattr(arguments, "BACKENDS", ("cirq",))
+    monkeypatch.setattr(arguments, "default_backends", lambda: ("cirq",))
     with pytest.raises(qs.MissingDependencyError, match="None of the default"):
         small(None)
 

@@ -23,10 +23,40 @@ _NOTHING = np.eye(4)
 
 
 class Channel(NamedTuple):
-    """A Pauli transfer matrix on one or two qubits. The first is the top digit of its index."""
+    """A gate or an error on one or two qubits, for the density-matrix simulator.
+
+    Parameters
+    ----------
+    qubits
+        The device's own numbers. The first is the top digit of the matrix's index.
+    matrix
+        The Pauli transfer matrix.
+
+    Examples
+    --------
+    >>> flip = qs.plugins.Channel.from_kraus([0], [np.array([[0, 1], [1, 0]])])
+    >>> flip.matrix.diagonal().round().tolist()
+    [1.0, 1.0, -1.0, -1.0]
+    """
 
     qubits: tuple[int, ...]
     matrix: Array
+
+    @classmethod
+    def from_kraus(cls, qubits: Iterable[int], kraus: Sequence[Array]) -> "Channel":
+        """From the operators `kraus`, in which the first of `qubits` is the top bit."""
+        on = tuple(qubits)
+        basis = _basis(len(on))
+        superoperator = sum(_kron(operator, operator.conj()) for operator in kraus)
+        return cls(on, (basis.conj() @ superoperator @ basis.T).real)
+
+    @classmethod
+    def misread(cls, qubit: int, zero_as_one: float, one_as_zero: float) -> "Channel":
+        """The two chances of misreading `qubit`, as a channel just before its measurement."""
+        matrix = np.zeros((4, 4))
+        matrix[0, 0] = 1
+        matrix[3, ::3] = one_as_zero - zero_as_one, 1 - zero_as_one - one_as_zero
+        return cls((qubit,), matrix)
 
 
 @attrs.define
@@ -35,22 +65,6 @@ class _Block:
 
     pair: tuple[int, ...]
     tensor: Array
-
-
-def channel(qubits: Iterable[int], kraus: Sequence[Array]) -> Channel:
-    """From Kraus operators in which the first qubit is the top bit, as in Cirq and Braket."""
-    on = tuple(qubits)
-    basis = _basis(len(on))
-    superoperator = sum(_kron(operator, operator.conj()) for operator in kraus)
-    return Channel(on, (basis.conj() @ superoperator @ basis.T).real)
-
-
-def misread(qubit: int, zero_as_one: float, one_as_zero: float) -> Channel:
-    """Readout errors, as a channel just before the measurement."""
-    matrix = np.zeros((4, 4))
-    matrix[0, 0] = 1
-    matrix[3, ::3] = one_as_zero - zero_as_one, 1 - zero_as_one - one_as_zero
-    return Channel((qubit,), matrix)
 
 
 def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array:

@@ -24,10 +24,10 @@ def test_random_channels_agree_with_a_plain_density_matrix(seed):
         qubits = rng.permutation(width)[: rng.integers(1, 3)].tolist()
         size = 2 ** len(qubits)
         kraus = unitary_group.rvs(2 * size, random_state=rng)[:, :size].reshape(2, size, size)
-        channels.append(density.channel(qubits, kraus))
+        channels.append(density.Channel.from_kraus(qubits, kraus))
         state = sum(k @ state @ k.conj().T for k in (embedded(k, qubits, width) for k in kraus))
     misreads = rng.uniform(0, 0.2, (width, 2))
-    channels += [density.misread(qubit, *errors) for qubit, errors in enumerate(misreads)]
+    channels += [density.Channel.misread(qubit, *errors) for qubit, errors in enumerate(misreads)]
     confusion = functools.reduce(np.kron, [[[1 - a, b], [a, 1 - b]] for a, b in misreads])
     found = density.probabilities(channels, range(width)[::-1])
     assert found == pytest.approx(confusion @ state.diagonal().real)

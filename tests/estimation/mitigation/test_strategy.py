@@ -6,9 +6,9 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.backends.backend import Capabilities
-from qsum_ir.backends.device_model import noisy_model
+from qsum_ir.backends.device_model import DeviceBackend
 from qsum_ir.backends.noise import Noise
-from qsum_ir.backends.simulators.density import channel, misread
+from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.execution.runner import drive
@@ -31,16 +31,16 @@ def rough_model(loss=0.01, twist=0.06, misreads=(0.02, 0.06)):
 
     def decay(qubit, chance):
         kraus = [np.diag([1, math.sqrt(1 - chance)]), np.diag([math.sqrt(chance)], k=1)]
-        return channel([qubit], kraus)
+        return Channel.from_kraus([qubit], kraus)
 
     def after(name, qubits):
         if len(qubits) == 1:
             return [decay(*qubits, loss / 10)]
         error = oracles.rotation(np.kron(Z + X / 2, Z), twist)
-        return [channel(qubits, [error]), *(decay(qubit, loss) for qubit in qubits)]
+        return [Channel.from_kraus(qubits, [error]), *(decay(qubit, loss) for qubit in qubits)]
 
-    noise = Noise(after=after, readout=lambda qubit: [misread(qubit, *misreads)])
-    return noisy_model(make_device(), noise.channels)
+    noise = Noise(after=after, readout=lambda qubit: [Channel.misread(qubit, *misreads)])
+    return DeviceBackend.noisy(make_device(), noise.channels)
 
 
 def holds(result, truth):
