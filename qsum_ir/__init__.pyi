@@ -1,3 +1,4 @@
+from . import instructions as instructions
 from . import plugins as plugins
 from . import runs as runs
 from . import testing as testing
@@ -20,17 +21,17 @@ from .estimation.inspection import device as device
 from .estimation.result import Estimate as Estimate
 from .execution.counts import sample as sample
 from .interop.exporting import Exporter as Exporter
-from .interop.exporting import export as export
 from .interop.importing import import_circuit as import_circuit
+from .interop.importing import import_program as import_program
 from .ir.circuit import Circuit as Circuit
 from .ir.gates import Gate as Gate
 from .ir.gates import MatrixGate as MatrixGate
 from .ir.gates import MultiplexedRotation as MultiplexedRotation
 from .ir.gates import Multiplexor as Multiplexor
 from .ir.operation import Operation as Operation
-from .passes.lower import lower as lower
+from .ir.parameters import Parameter as Parameter
+from .ir.program import Program as Program
 from .passes.optimize import Pass as Pass
-from .passes.optimize import optimize as optimize
 from .passes.optimize import standard_passes as standard_passes
 from .problems.cdf import cdf as cdf
 from .problems.integral import integral as integral
@@ -39,4 +40,8 @@ from .problems.state import State as State
 from .problems.sums import partial_sum as partial_sum
 from .problems.sums import weighted_sum as weighted_sum
 from .synthesis.summation import sum_circuit as sum_circuit
+from .transforms import convert as convert
+from .transforms import export as export
+from .transforms import lower as lower
+from .transforms import optimize as optimize
 from .vectors.weights import Weights as Weights

@@ -1,18 +1,49 @@
-"""Writing a circuit for another SDK or language."""
+"""Writing a circuit or a whole program for another SDK or language."""
 
 from typing import Any, Protocol
 
 from qsum_ir.interop.bit_order import BitOrder, reordered
+from qsum_ir.interop.features import fitted
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.lower import decompose, require_circuit
+from qsum_ir.ir.program import Program, as_program
+from qsum_ir.passes.gate_sets import translate
+from qsum_ir.passes.lower import decompose
+from qsum_ir.passes.programs import map_segments, unitary_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import require_choice
 from qsum_ir.support.gc_pause import collector_paused
 
+_OWN_FORMAT = "program-json"
+
 
 class Exporter(Protocol):
-    """A target of `export`: a class registered in the entry-point group `qsum_ir.exporters`."""
+    """A target of `export`: a class registered in the entry-point group `qsum_ir.exporters`.
+
+    These members are optional:
+
+    gates
+        The names of the gates that it writes, such as `{"rz", "sx", "cz"}`. All others are
+        rewritten in these, and `supports` may then be left out.
+    write_program(program)
+        Writes a whole `Program`. Without it, `write` is given a program's gates.
+    features
+        What `write_program` takes. A program is refused if it needs a missing "parameters",
+        "mid-circuit measure", "conditional measure", "reset", "if" or "while". A missing
+        "measure", "barrier", "delay" or "verbatim" is left out with a warning. A missing "repeat"
+        or "pauli measure" is written out.
+    composites
+        The names of the `Composite` gates that it writes whole.
+    objection(instruction, program)
+        Words for what it cannot express in an instruction that is no `Operation`, or None.
+
+    Examples
+    --------
+    >>> class Names:
+    ...     bit_order, gates = "little", {"rz", "sx", "cz"}
+    ...     def write(self, circuit):
+    ...         return [operation.name for operation in circuit.operations]
+    """
 
     @property
     def bit_order(self) -> str:
@@ -21,20 +52,17 @@ class Exporter(Protocol):
     def supports(self, operation: Operation) -> bool:
         """Whether `write` takes this operation whole; the others are decomposed first.
 
-        Named one-qubit gates, CX and CZ reach `write` whatever this says.
+        Named one-qubit gates, CX and CZ reach `write` whatever this says, unless there are `gates`.
         """
 
     def write(self, circuit: Circuit) -> Any:
         """The circuit in the target's terms: qubit i on wire i, idle wires and phase kept."""
 
 
-def export(circuit: Circuit, target: str, *, bit_order: BitOrder | None = None) -> Any:
-    """`circuit` for "qiskit", "cirq", "braket", "qasm2", "qasm3", "qasm3-braket" or a plug-in.
-
-    By default the target's own unitary equals `circuit.to_matrix()`, so the wires of Cirq and
-    Braket are mirrored. `bit_order="little"` puts qubit i on wire i everywhere.
-    """
-    return export_with(exporter_for(target), circuit, bit_order=bit_order)
+def export_to(circuit: Circuit | Program, target: str, *, bit_order: BitOrder | None) -> Any:
+    if target == _OWN_FORMAT:
+        return reordered(as_program(circuit), bit_order, "little").to_json()
+    return export_with(exporter_for(target), circuit, bit_order=bit_order, target=target)
 
 
 def exporter_for(target: str) -> Exporter:
@@ -44,7 +72,30 @@ def exporter_for(target: str) -> Exporter:
 
 
 @collector_paused()
-def export_with(exporter: Exporter, circuit: Circuit, *, bit_order: BitOrder | None = None) -> Any:
-    require_circuit(circuit, "export")
-    wired = reordered(circuit, bit_order, exporter.bit_order)
-    return exporter.write(decompose(wired, keep=exporter.supports))
+def export_with(
+    exporter: Any,
+    circuit: Circuit | Program,
+    *,
+    bit_order: BitOrder | None = None,
+    target: str = "",
+) -> Any:
+    if isinstance(circuit, Program):
+        program = reordered(circuit, bit_order, "little")
+    else:
+        wired = reordered(circuit, bit_order, exporter.bit_order)
+        if not wired.parameters:
+            return exporter.write(_in_own_gates(wired, exporter))
+        program = as_program(wired)
+    program = fitted(program, exporter, target or type(exporter).__name__)
+    if not hasattr(exporter, "write_program"):
+        return exporter.write(_in_own_gates(unitary_of(program), exporter))
+    return exporter.write_program(
+        map_segments(program, lambda part: _in_own_gates(part, exporter), enter_verbatim=True)
+    )
+
+
+def _in_own_gates(circuit: Circuit, exporter: Any) -> Circuit:
+    if (gates := getattr(exporter, "gates", None)) is None:
+        return decompose(circuit, keep=exporter.supports)
+    keep = getattr(exporter, "supports", lambda op: op.name in gates and not op.open_controls)
+    return translate(decompose(circuit, keep=keep), gates)

@@ -1,5 +1,6 @@
-"""Reading a circuit from another SDK or language."""
+"""Reading a circuit or a whole program from another SDK or language."""
 
+import contextlib
 import os
 import re
 from pathlib import Path
@@ -7,62 +8,146 @@ from typing import Any, Protocol
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.interop.bit_order import BitOrder, reordered
-from qsum_ir.interop.builder import located
+from qsum_ir.interop.builder import Builder, located
+from qsum_ir.interop.modifiers import Fragment
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
 from qsum_ir.support.gc_pause import collector_paused
 
 _JSON = re.compile(r"\s*\{")
+_PROGRAM_JSON = re.compile(r'"format"\s*:\s*"qsum-ir\\?/program"')
 # Every OpenQASM statement holds a semicolon or a brace.
 _FILE_NAME = re.compile(r"[^;{\n]{0,4096}\.[A-Za-z]\w{0,7}\s*")
 
 
 class Importer(Protocol):
-    """A source of `import_circuit`: a class in the entry-point group `qsum_ir.importers`.
+    """A source of `import_program` and `import_circuit`.
 
-    The entry is named after the package that defines the class of the foreign circuits.
+    A reader of objects goes in the entry-point group `qsum_ir.importers`, under the name of the
+    package that defines their class. A reader of files goes in `qsum_ir.formats`. It is given a
+    `Text`, and also has `accepts(text) -> bool`, which must be quick and import no SDK.
+
+    In place of `build`, it may have `read(source)`. That gives a `Circuit`, a `Program`, or an
+    object for another importer to read.
+
+    Examples
+    --------
+    >>> class Flips:
+    ...     bit_order = "little"
+    ...     def accepts(self, text):
+    ...         return text.content.startswith("flip")
+    ...     def build(self, text, builder):
+    ...         qubits = [int(word) for word in text.content.split()[1:]]
+    ...         builder.declare(max(qubits) + 1)
+    ...         for qubit in qubits:
+    ...             builder.add(qs.Operation(qs.Gate("x"), [qubit]))
     """
 
     @property
     def bit_order(self) -> str:
         """Which end of the source's index its wire 0 is: "little" or "big"."""
 
-    def read(self, source: Any) -> Circuit:
-        """The circuit in our terms: wire i on qubit i, idle wires and phase kept."""
+    def build(self, source: Any, builder: Builder) -> None:
+        """Declare the source's wires to `builder`, and add its instructions in time order."""
+
+
+def import_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Circuit:
+    """The unitary part of anyone's circuit. Final measurements, barriers and delays are dropped.
+
+    Parameters
+    ----------
+    source
+        A circuit of Qiskit, Cirq or Braket; OpenQASM, QPY, Cirq's JSON or our own, as text or
+        bytes; or the `Path` of such a file.
+    bit_order
+        By default the result's matrix is the one that the source's own SDK computes, global phase
+        included, so the wires of Cirq and Braket are mirrored. "little" reads wire i as qubit i.
+
+    Examples
+    --------
+    >>> print(qs.import_circuit("qubit[2] q; bit c; U(pi, 0, pi) q[1]; c = measure q[1];"))
+    q0: ────────────────────
+    q1: ─U(3.1416,0,3.1416)─
+    """
+    read, default = _read(source, unitary=True)
+    return reordered(read if isinstance(read, Circuit) else _unitary_part(read), bit_order, default)
+
+
+def import_program(source: Any, *, bit_order: BitOrder | None = None) -> Program:
+    """Anyone's circuit, whole: with its registers, measurements, parameters and conditions.
+
+    Parameters
+    ----------
+    source
+        As for `import_circuit`.
+    bit_order
+        By default wire i is qubit i, whatever the source. "big" mirrors the qubits.
+
+    Examples
+    --------
+    >>> qs.import_program("input float t; qubit q; bit c; U(t, 0, 0) q; c = measure q;")
+    <Program of 1 qubit(s), 1 bit(s), 2 instruction(s), 1 parameter(s)>
+    """
+    return reordered(as_program(_read(source, unitary=False)[0]), bit_order, "little")
+
+
+def format_of(text: Text) -> Any:
+    """The importer of the plug-in that claims a file, if one does."""
+    for name in entry_points.names("formats"):
+        with contextlib.suppress(InputError):  # It asked a binary file for its text.
+            if (importer := entry_points.load("formats", name)()).accepts(text):
+                return importer
+    return None
 
 
 @collector_paused()
-def import_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Circuit:
-    """A Qiskit, Cirq or Braket circuit, OpenQASM or circuit JSON, or the `Path` of such a file.
-
-    By default the result's matrix is the one that the source's own SDK computes, global phase
-    included, so the wires of Cirq and Braket are mirrored. `bit_order="little"` reads wire i as
-    qubit i everywhere. Final measurements and barriers are dropped.
-    """
+def _read(source: Any, *, unitary: bool) -> tuple[Circuit | Program, str]:
+    """The source in our terms, and the bit order of the SDK that it came from."""
+    if isinstance(source, Circuit | Program):
+        return source, "little"
     if isinstance(source, str | bytes | os.PathLike):
         source = _text(source)
+    if not isinstance(source, Text):
+        importer = _importer_for(source)
+    elif (importer := format_of(source)) is None:
         if _JSON.match(source.content):
-            source = _stored(source)
-    if isinstance(source, Circuit):
-        return reordered(source, bit_order, "little")
-    importer = _importer_for(source)
+            return _stored(source), "little"
+        importer = entry_points.load("importers", "openqasm")()
     try:
-        circuit = importer.read(source)
+        if hasattr(importer, "build"):
+            builder = Builder(unitary=unitary)
+            with builder.locating_errors():
+                importer.build(source, builder)
+            return builder.circuit() if unitary else builder.program(), importer.bit_order
+        read = importer.read(source)
     except RecursionError:
         raise LimitError(
             "The circuit's definitions are nested too deeply, or contain themselves. Flatten it."
         ) from None
-    return reordered(circuit, bit_order, importer.bit_order)
+    if isinstance(read, Circuit | Program):
+        return read, importer.bit_order
+    return _read(read, unitary=unitary)
+
+
+def _unitary_part(program: Program) -> Circuit:
+    builder = Builder(unitary=True)
+    builder.declare(program.num_qubits)
+    with builder.locating_errors():
+        for position, instruction in enumerate(program.instructions):
+            builder.position = place_of(program.instructions, position)
+            builder.add(instruction)
+        builder.position = "the global phase"
+        builder.add(Fragment((), program.global_phase))
+    return builder.circuit()
 
 
 def _text(source: str | bytes | os.PathLike[str]) -> Text:
     if isinstance(source, os.PathLike):
         return Text.from_file(Path(source))
-    if isinstance(source, bytes):
-        return Text.from_bytes(source)
-    if _FILE_NAME.fullmatch(source):
+    if isinstance(source, str) and _FILE_NAME.fullmatch(source) and not format_of(Text(source)):
         raise InputError(
             f"{shown(source)} looks like a file name, but a string is read as the circuit's own "
             f"text. To read the file, pass pathlib.Path({shown(source)})."
@@ -70,22 +155,17 @@ def _text(source: str | bytes | os.PathLike[str]) -> Text:
     return Text(source)
 
 
-def _stored(text: Text) -> Circuit:
+def _stored(text: Text) -> Circuit | Program:
     try:
-        return Circuit.from_json(text.content)
+        return (Program if _PROGRAM_JSON.search(text.content) else Circuit).from_json(text.content)
     except InputError as error:
         raise located(error, text.path) from None
 
 
-def _importer_for(source: object) -> Importer:
-    if isinstance(source, Text):
-        found = entry_points.load("importers", "openqasm")
-    else:
-        found = next(entry_points.load_for("importers", source), None)
-    if found is None:
+def _importer_for(source: object) -> Any:
+    if (found := next(entry_points.load_for("importers", source), None)) is None:
         raise InputError(
             f"Cannot import {shown(source)}, of type {type(source).__name__}. Pass a Qiskit, Cirq "
             "or Braket circuit, OpenQASM text, or the pathlib.Path of a file."
         )
-    importer: Importer = found()
-    return importer
+    return found()

@@ -4,48 +4,109 @@ import cmath
 import math
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.ir import apply
-from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
 from qsum_ir.ir.operation import Operation, single
+from qsum_ir.ir.parameters import Angle, Expression, Parameter, parameters_in, refuse_unbound, total
 from qsum_ir.support.checks import MAX_OPERATIONS, require_real
+from qsum_ir.synthesis.unitaries.one_qubit import diagonalized
 
 MAX_DENSE_GATE_QUBITS = 10
 
 _ROUNDING = 1e-12
 _LARGEST_REPAIR = 1e-4
-# The angle after which each rotation repeats, and the power after which each fixed gate does.
-_PERIODS = dict.fromkeys(("rx", "ry", "rz", "rxx", "ryy", "rzz"), 2 * math.tau) | {"p": math.tau}
-_ORDERS = {
-    **dict.fromkeys(("x", "y", "z", "h", "swap"), 2),
-    **dict.fromkeys(("s", "sdg", "sx", "sxdg"), 4),
-    **dict.fromkeys(("t", "tdg"), 8),
-}
 # Past this length, a repeated block on one or two qubits is better held as its matrix.
 _LONGEST_NARROW_REPEAT = 16
 
 
-def _reduced(phase: float) -> float:
+def _reduced(phase: Angle) -> Angle:
     """The same phase in [-pi, pi], so that a large one does not swamp the others in a sum."""
-    if abs(phase) <= math.pi:
+    if isinstance(phase, Expression) or abs(phase) <= math.pi:
         return phase
     return cmath.phase(cmath.exp(1j * require_real(phase, "A phase")))
 
 
 @attrs.frozen
 class Fragment:
-    """Operations and a phase, with no register of their own. A control makes the phase matter."""
+    """Operations and a phase, with no register of their own. A control makes the phase matter.
 
-    operations: tuple[Operation, ...] = ()
-    phase: float = attrs.field(converter=_reduced, default=0.0)
+    Examples
+    --------
+    >>> x = qs.plugins.Fragment.of(qs.Gate("x"), [1])
+    >>> x.controlled([0], [1]).operations[0].name
+    'cx'
+    """
+
+    operations: tuple[Any, ...] = ()
+    """Each is an `Operation`, or a `Composite` that any modifier replaces by its definition."""
+    phase: Angle = attrs.field(converter=_reduced, default=0.0)
+
+    @staticmethod
+    def of(gate: AnyGate, qubits: Sequence[int], phase: float = 0.0) -> "Fragment":
+        """`gate` on the last of `qubits`, under the control of those before."""
+        cut = len(qubits) - gate.num_qubits
+        return Fragment((Operation(gate, qubits[cut:], controls=qubits[:cut]),), phase)
+
+    @staticmethod
+    def joined(fragments: Iterable["Fragment"]) -> "Fragment":
+        """`fragments`, one after another."""
+        operations: list[Operation] = []
+        phases = []
+        for fragment in fragments:
+            require_operations(len(operations) + len(fragment.operations))
+            operations += fragment.operations
+            phases.append(fragment.phase)
+        return Fragment(tuple(operations), total(phases))
+
+    @staticmethod
+    def from_matrix(matrix: Array, qubits: Sequence[int]) -> "Fragment":
+        """A unitary whose bit j is `qubits[j]`. A qubit that only controls it is a control."""
+        if not qubits:
+            return Fragment((), cmath.phase(matrix[0, 0]))
+        gate = MatrixGate(matrix := _repaired(matrix))
+        index = np.arange(len(matrix))
+        moved = index[np.abs(gate.matrix - np.eye(len(matrix))).max(axis=1) > _ROUNDING / 100]
+        if not moved.size:
+            return Fragment()
+        # Where every moved index agrees on a bit, that bit is a control. One target must remain.
+        fixed = [bit for bit in range(len(qubits)) if np.ptp(moved >> bit & 1) == 0]
+        fixed = fixed[: len(qubits) - 1]
+        if not fixed:
+            return Fragment.of(gate, qubits)
+        active = index[(index ^ moved[0]) & sum(1 << bit for bit in fixed) == 0]
+        targets = [qubit for bit, qubit in enumerate(qubits) if bit not in fixed]
+        block = Fragment.of(MatrixGate(matrix[np.ix_(active, active)]), targets)
+        return block.controlled(
+            [qubits[bit] for bit in fixed], [moved[0] >> bit & 1 for bit in fixed]
+        )
+
+    @staticmethod
+    def permutation(origins: Sequence[int], qubits: Sequence[int]) -> "Fragment":
+        """The fewest swaps that bring the state of `qubits[origins[i]]` to `qubits[i]`."""
+        held, swaps = list(range(len(qubits))), []
+        for place, origin in enumerate(origins):
+            if (other := held.index(origin)) != place:
+                held[place], held[other] = held[other], held[place]
+                swaps.append(Operation(Gate("swap"), (qubits[place], qubits[other])))
+        return Fragment(tuple(swaps))
+
+    def flattened(self) -> "Fragment":
+        """The same gates with no `Composite`."""
+        if all(type(item) is Operation for item in self.operations):
+            return self
+        return Fragment.joined([Fragment((), self.phase), *map(_opened, self.operations)])
 
     def inverse(self) -> "Fragment":
-        return Fragment(tuple(op.inverse() for op in reversed(self.operations)), -self.phase)
+        """The gates that undo these."""
+        flat = self.flattened()
+        return Fragment(tuple(op.inverse() for op in reversed(flat.operations)), -flat.phase)
 
     def controlled(self, qubits: Sequence[int], values: Sequence[int]) -> "Fragment":
         """This fragment where each of `qubits` holds its value, 0 or 1."""
@@ -54,18 +115,25 @@ class Fragment:
         ones = tuple(qubit for qubit, value in zip(qubits, values, strict=True) if value)
         zeros = tuple(qubit for qubit in qubits if qubit not in ones)
         # Under several controls the phase would cost as much again as the gate.
-        inner = self._with_phase_absorbed() if len(qubits) > 1 else self
+        inner = self.flattened()._with_phase_absorbed() if len(qubits) > 1 else self.flattened()
         operations = tuple(
             attrs.evolve(op, controls=ones + op.controls, open_controls=zeros + op.open_controls)
             for op in inner.operations
         )
         return Fragment(operations + _controlled_phase(inner.phase, ones, zeros))
 
-    def power(self, exponent: float) -> "Fragment":
+    def power(self, exponent: Angle) -> "Fragment":
         """The principal power: each eigenvalue's angle is taken in (-pi, pi], then scaled."""
-        whole = require_real(exponent, "A power").is_integer()
+        whole = not isinstance(exponent, Expression) and require_real(exponent, "A power") % 1 == 0
         if whole and abs(exponent) <= 1:
             return self._repeated(int(exponent))
+        if (flat := self.flattened()) is not self:
+            return flat.power(exponent)
+        if not self._is_bound():
+            # Which root is the principal one depends on the values.
+            return self._repeated(int(exponent)) if whole else refuse_unbound(self._parameters())
+        if isinstance(exponent, Expression) and self.operations:
+            return self._free_power(exponent)
         if not self.operations:
             return Fragment((), float(_principal(self.phase)) * exponent)
         if len(self.operations) == 1 and (whole or not self.phase):
@@ -75,15 +143,17 @@ class Fragment:
         if whole and (short or len(qubits) > 2):
             return self._repeated(int(exponent))
         require_dense(len(qubits), "A fractional power")
-        return from_matrix(_matrix_power(self._matrix_on(qubits), exponent), qubits)
+        return Fragment.from_matrix(_matrix_power(self._matrix_on(qubits), exponent), qubits)
 
     def corrected(self, matrix: Array, qubits: Sequence[int]) -> "Fragment":
         """A definition held to its gate's `matrix`: its phase put right, or else the matrix."""
+        if (flat := self.flattened()) is not self:
+            return flat.corrected(matrix, qubits)
         probe = np.exp(1j * np.arange(len(matrix)) ** 1.5) / math.sqrt(len(matrix))
         ours, theirs = self._applied(probe, qubits), matrix @ probe
         shift = cmath.phase(np.vdot(ours, theirs))
         if np.linalg.norm(cmath.exp(1j * shift) * ours - theirs) > 100 * _ROUNDING:
-            return from_matrix(matrix, qubits)
+            return Fragment.from_matrix(matrix, qubits)
         return self if abs(shift) < _ROUNDING else Fragment(self.operations, self.phase + shift)
 
     def _repeated(self, count: int) -> "Fragment":
@@ -91,10 +161,32 @@ class Fragment:
         once = self if count >= 0 else self.inverse()
         return Fragment(once.operations * abs(count), once.phase * abs(count))
 
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return parameters_in([self.phase, *(a for op in self.operations for a in op.angles)])
+
+    def _is_bound(self) -> bool:
+        return not self._parameters()
+
+    def _free_power(self, exponent: Expression) -> "Fragment":
+        """A one-qubit gate under controls, as a phase and a rotation in its eigenbasis."""
+        operation, *others = self.operations
+        controls = operation.qubits[:-1]
+        if others or len(operation.targets) > 1 or (controls and self.phase):
+            refuse_unbound(exponent.parameters)
+        basis, first, second = diagonalized(cmath.exp(1j * self.phase) * operation.gate.to_matrix())
+        first, second = _principal(np.array([first, second])).tolist()
+        turn = Fragment.of(
+            Gate("p", [(second - first) * exponent]), operation.targets, first * exponent
+        )
+        change = Fragment.from_matrix(basis, operation.targets)
+        values = [qubit in operation.controls for qubit in controls]
+        return Fragment.joined([change.inverse(), turn.controlled(controls, values), change])
+
     def _with_phase_absorbed(self) -> "Fragment":
-        if self.phase and len(self.operations) == 1 and len(self.operations[0].qubits) == 1:
+        is_single = len(self.operations) == 1 and len(self.operations[0].qubits) == 1
+        if self.phase and is_single and self._is_bound():
             qubits = self.operations[0].qubits
-            return applied(MatrixGate(self._matrix_on(qubits)), qubits)
+            return Fragment.of(MatrixGate(self._matrix_on(qubits)), qubits)
         return self
 
     def _matrix_on(self, qubits: Sequence[int]) -> Array:
@@ -106,50 +198,11 @@ class Fragment:
         return cmath.exp(1j * self.phase) * apply.evolve(vectors, local)
 
 
-def applied(gate: AnyGate, qubits: Sequence[int], phase: float = 0.0) -> Fragment:
-    """`gate` on the last of `qubits`, under the control of those before."""
-    cut = len(qubits) - gate.num_qubits
-    return Fragment((Operation(gate, qubits[cut:], controls=qubits[:cut]),), phase)
-
-
-def joined(fragments: Iterable[Fragment]) -> Fragment:
-    operations: list[Operation] = []
-    phase = 0.0
-    for fragment in fragments:
-        require_operations(len(operations) + len(fragment.operations))
-        operations += fragment.operations
-        phase += fragment.phase
-    return Fragment(tuple(operations), phase)
-
-
-def from_matrix(matrix: Array, qubits: Sequence[int]) -> Fragment:
-    """A unitary whose bit j is `qubits[j]`. A qubit that only controls it becomes a control."""
-    if not qubits:
-        return Fragment((), cmath.phase(matrix[0, 0]))
-    gate = MatrixGate(matrix := _repaired(matrix))
-    index = np.arange(len(matrix))
-    moved = index[np.abs(gate.matrix - np.eye(len(matrix))).max(axis=1) > _ROUNDING / 100]
-    if not moved.size:
-        return Fragment()
-    # Where every moved index agrees on a bit, that bit is a control. One target must remain.
-    fixed = [bit for bit in range(len(qubits)) if np.ptp(moved >> bit & 1) == 0]
-    fixed = fixed[: len(qubits) - 1]
-    if not fixed:
-        return applied(gate, qubits)
-    active = index[(index ^ moved[0]) & sum(1 << bit for bit in fixed) == 0]
-    targets = [qubit for bit, qubit in enumerate(qubits) if bit not in fixed]
-    block = applied(MatrixGate(matrix[np.ix_(active, active)]), targets)
-    return block.controlled([qubits[bit] for bit in fixed], [moved[0] >> bit & 1 for bit in fixed])
-
-
-def permutation(origins: Sequence[int], qubits: Sequence[int]) -> Fragment:
-    """The fewest swaps that bring the state of `qubits[origins[i]]` to `qubits[i]`."""
-    held, swaps = list(range(len(qubits))), []
-    for place, origin in enumerate(origins):
-        if (other := held.index(origin)) != place:
-            held[place], held[other] = held[other], held[place]
-            swaps.append(Operation(Gate("swap"), (qubits[place], qubits[other])))
-    return Fragment(tuple(swaps))
+def _opened(item: Any) -> Fragment:
+    if isinstance(item, Operation):
+        return Fragment((item,))
+    operations = tuple(operation.mapped(item.qubits) for operation in item.definition.operations)
+    return Fragment(operations, item.definition.global_phase)
 
 
 def require_operations(count: int) -> None:
@@ -198,14 +251,14 @@ def _controlled_phase(
 
 def _operation_power(operation: Operation, exponent: float) -> tuple[Operation, ...]:
     gate = operation.gate
-    if isinstance(gate, Gate) and gate.name in _PERIODS:
-        (angle,), period = gate.angles, _PERIODS[gate.name]
+    if isinstance(gate, Gate) and len(gate.angles) == 1:
+        (angle,), period = gate.angles, DEFINITIONS[gate.name].period
         turns = round(angle / period)
         if exponent == int(exponent) or abs(angle - turns * period) < period / 2 - 2 * _ROUNDING:
             scaled = Gate(gate.name, ((angle - turns * period) * exponent,))
             return (attrs.evolve(operation, gate=scaled),)
-    if isinstance(gate, Gate) and gate.name in _ORDERS:
-        exponent %= _ORDERS[gate.name]
+    if isinstance(gate, Gate) and not gate.angles:
+        exponent %= DEFINITIONS[gate.name].period
         if exponent in (0, 1):
             return (operation,) * int(exponent)
     require_dense(gate.num_qubits, "A power")
@@ -225,3 +278,7 @@ def _matrix_power(matrix: Array, exponent: float) -> Array:
 def _principal(angles: Array | float) -> Array:
     """Angles in (-pi, pi], where rounding does not turn pi into -pi."""
     return np.asarray(angles - math.tau * np.ceil((angles - math.pi - _ROUNDING) / math.tau))
+
+
+applied, joined = Fragment.of, Fragment.joined
+from_matrix, permutation = Fragment.from_matrix, Fragment.permutation

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import single
+from qsum_ir.ir.parameters import total
 
 # Each gate as (its rotations in time order, the phase that they lack).
 _ROTATIONS: Mapping[str, Callable[..., tuple[list[tuple[str, float]], float]]] = {
@@ -27,4 +28,4 @@ def as_rotations(circuit: Circuit, names: Collection[str]) -> Circuit:
             phases.append(phase)
         else:
             operations.append(operation)
-    return Circuit(circuit.num_qubits, operations, global_phase=math.fsum(phases))
+    return Circuit(circuit.num_qubits, operations, global_phase=total(phases))

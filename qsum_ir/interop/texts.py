@@ -1,5 +1,6 @@
-"""A circuit as text, and the file that it came from."""
+"""A circuit as text or bytes, and the file that it came from."""
 
+import functools
 from pathlib import Path
 from typing import Self
 
@@ -8,21 +9,34 @@ import attrs
 from qsum_ir.inputs.text import decode, read_bytes
 
 
-def _plain(content: str) -> str:
-    return content.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-
-
 @attrs.frozen
 class Text:
-    """`content` has no byte-order mark, and each of its lines ends in a line feed alone."""
+    """What the importer of a file format is given.
 
-    content: str = attrs.field(converter=_plain, repr=False)
+    Parameters
+    ----------
+    data
+        The bytes of the file, or the string that was passed.
+    path
+        The file, if there is one.
+
+    Examples
+    --------
+    >>> qs.plugins.Text("h 0\\r\\n".encode("utf-16")).content
+    'h 0\\n'
+    """
+
+    data: str | bytes = attrs.field(repr=False)
     path: Path | None = None
 
-    @classmethod
-    def from_bytes(cls, data: bytes, path: Path | None = None) -> Self:
-        return cls(decode(data, source=str(path or "The data")), path)
+    @functools.cached_property
+    def content(self) -> str:
+        """The text, with no byte-order mark, and with a line feed alone at each line's end."""
+        if isinstance(self.data, bytes):
+            return decode(self.data, source=str(self.path or "The data"))
+        return self.data.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
-        return cls.from_bytes(read_bytes(path), path)
+        """The file at `path`, if it is within the limit on size."""
+        return cls(read_bytes(path), path)

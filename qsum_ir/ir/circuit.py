@@ -3,7 +3,8 @@
 import cmath
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,7 +12,15 @@ import numpy as np
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir import apply, dag, drawing, serialization
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.operation import Operation, as_qubits, single
+from qsum_ir.ir.operation import Operation, as_qubits, bound, single
+from qsum_ir.ir.parameters import (
+    Angle,
+    Expression,
+    Parameter,
+    checked_values,
+    parameters_in,
+    substituted,
+)
 from qsum_ir.support.checks import MAX_QUBITS, require_int, require_real, shown
 
 MAX_MATRIX_QUBITS = 12
@@ -20,7 +29,7 @@ MAX_STATE_QUBITS = 26
 _MAX_WIDTH = 2 * MAX_QUBITS + 4
 
 
-def _width(value: int) -> int:
+def as_width(value: int) -> int:
     width = require_int(value, "num_qubits", minimum=1)
     if width > _MAX_WIDTH:
         raise LimitError(
@@ -36,7 +45,9 @@ def _operations(values: Iterable[Operation]) -> tuple[Operation, ...]:
     return tuple(values)
 
 
-def _phase(value: float) -> float:
+def as_phase(value: Angle) -> Angle:
+    if isinstance(value, Expression):
+        return value
     phase = require_real(value, "global_phase")
     # A remainder by the rounded 2 pi would drift on large angles.
     return phase + 0.0 if abs(phase) <= math.pi else cmath.phase(cmath.exp(1j * phase))
@@ -46,9 +57,9 @@ def _phase(value: float) -> float:
 class Circuit:
     """`exp(i global_phase)` times the operations. Qubit i is bit i of an amplitude's index."""
 
-    num_qubits: int = attrs.field(converter=_width)
+    num_qubits: int = attrs.field(converter=as_width)
     operations: tuple[Operation, ...] = attrs.field(converter=_operations, default=())
-    global_phase: float = attrs.field(converter=_phase, default=0.0, kw_only=True)
+    global_phase: Angle = attrs.field(converter=as_phase, default=0.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         for position, operation in enumerate(self.operations):
@@ -64,6 +75,19 @@ class Circuit:
     def dag(self) -> dag.Dag:
         """The frozen networkx DAG. Node i is `operations[i]`; an edge lists its `qubits`."""
         return dag.dependencies(self.operations)
+
+    @functools.cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The free parameters, sorted by name, with t2 before t10."""
+        angles = [angle for operation in self.operations for angle in operation.angles]
+        return parameters_in([*angles, self.global_phase])
+
+    def bind(self, values: Mapping[Any, Any]) -> "Circuit":
+        """The circuit with `values`, keyed by name, in place of some or all of its parameters."""
+        checked = checked_values(values, self.parameters)
+        operations = [bound(operation, checked) for operation in self.operations]
+        phase = substituted(self.global_phase, checked)
+        return Circuit(self.num_qubits, operations, global_phase=phase)
 
     @property
     def idle_qubits(self) -> tuple[int, ...]:
@@ -135,7 +159,10 @@ class Circuit:
         return self._applied_to(np.eye(1, 1 << self.num_qubits)[0])
 
     def to_json(self) -> str:
-        return serialization.dumps(self.num_qubits, self.operations, self.global_phase)
+        return serialization.dumps(
+            serialization.body_of(self.num_qubits, self.operations, self.global_phase),
+            has_parameters=bool(self.parameters),
+        )
 
     @staticmethod
     def from_json(text: str | bytes) -> "Circuit":
@@ -143,7 +170,8 @@ class Circuit:
         return Circuit(num_qubits, operations, global_phase=global_phase)
 
     def __str__(self) -> str:
-        return drawing.draw(self.num_qubits, self.operations, self.global_phase)
+        names = [f"q{qubit}" for qubit in range(self.num_qubits)]
+        return drawing.draw(names, list(map(drawing.symbols, self.operations)), self.global_phase)
 
     def __repr__(self) -> str:
         return (

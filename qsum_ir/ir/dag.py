@@ -1,6 +1,6 @@
 """Which operations must wait for which."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from qsum_ir.ir.operation import Operation
@@ -8,22 +8,36 @@ from qsum_ir.ir.operation import Operation
 Dag: TypeAlias = Any  # A networkx.DiGraph; networkx ships no types.
 
 
-def dependencies(operations: Sequence[Operation]) -> Dag:
-    """A frozen graph with an edge from each operation to the next one on each of its qubits."""
+def dependencies(
+    instructions: Sequence[Any], bits_of: Callable[[Any], Sequence[int]] | None = None
+) -> Dag:
+    """A frozen graph with an edge from each instruction to the next one on each of its wires."""
     import networkx as nx  # Slow to import, and a plain sum never needs it.
 
-    wires: dict[tuple[int, int], tuple[int, ...]] = {}
-    latest: dict[int, int] = {}
-    for node, operation in enumerate(operations):
-        for qubit in operation.qubits:
-            if qubit in latest:
-                edge = latest[qubit], node
-                wires[edge] = (*wires.get(edge, ()), qubit)
-            latest[qubit] = node
     graph = nx.DiGraph()
-    graph.add_nodes_from((node, {"operation": op}) for node, op in enumerate(operations))
-    graph.add_edges_from((*edge, {"qubits": qubits}) for edge, qubits in wires.items())
+    graph.add_nodes_from((node, {"operation": item}) for node, item in enumerate(instructions))
+    on_qubits = _edges(item.qubits for item in instructions)
+    if bits_of is None:
+        graph.add_edges_from((*edge, {"qubits": qubits}) for edge, qubits in on_qubits.items())
+    else:
+        on_bits = _edges(map(bits_of, instructions))
+        graph.add_edges_from(
+            (*edge, {"qubits": on_qubits.get(edge, ()), "bits": on_bits.get(edge, ())})
+            for edge in on_qubits | on_bits
+        )
     return nx.freeze(graph)
+
+
+def _edges(footprints: Iterable[Sequence[int]]) -> dict[tuple[int, int], tuple[int, ...]]:
+    edges: dict[tuple[int, int], tuple[int, ...]] = {}
+    latest: dict[int, int] = {}
+    for node, wires in enumerate(footprints):
+        for wire in wires:
+            if wire in latest:
+                edge = latest[wire], node
+                edges[edge] = (*edges.get(edge, ()), wire)
+            latest[wire] = node
+    return edges
 
 
 def layers(footprints: Iterable[Sequence[int]]) -> Iterator[int]:

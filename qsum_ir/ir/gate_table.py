@@ -1,4 +1,4 @@
-"""The named gates and their matrices, global phase included. Angles are in radians."""
+"""One row for each named gate: its matrix, global phase included, and what passes need to know."""
 
 import cmath
 import math
@@ -22,10 +22,16 @@ class Definition:
     num_qubits: int
     num_angles: int
     rows: Callable[..., _Rows]
+    axis: str = ""
+    """The Pauli, "x", "y" or "z", that it commutes with on each of its qubits, if there is one."""
+    period: float = 0
+    """The angle after which a rotation repeats, or the power after which a fixed gate does."""
+    inverse: str = ""
+    """The gate that undoes it, if that is not itself with its angles negated."""
 
 
-def _fixed(*rows: Sequence[complex]) -> Definition:
-    return Definition(len(rows).bit_length() - 1, 0, lambda: rows)
+def _fixed(rows: _Rows, axis: str, period: int, inverse: str = "") -> Definition:
+    return Definition(len(rows).bit_length() - 1, 0, lambda: rows, axis, period, inverse)
 
 
 def _rx(angle: float) -> _Rows:
@@ -58,30 +64,30 @@ def _pair_rotation(pauli: Definition) -> Definition:
     def rows(angle: float) -> _Rows:
         return list(math.cos(angle / 2) * np.eye(4) - 1j * math.sin(angle / 2) * pair)
 
-    return Definition(2, 1, rows)
+    return Definition(2, 1, rows, pauli.axis, 2 * math.tau)
 
 
-_X = _fixed((0.0, 1.0), (1.0, 0.0))
-_Y = _fixed((0.0, -1j), (1j, 0.0))
-_Z = _fixed((1.0, 0.0), (0.0, -1.0))
+_X = _fixed([(0.0, 1.0), (1.0, 0.0)], "x", 2)
+_Y = _fixed([(0.0, -1j), (1j, 0.0)], "y", 2)
+_Z = _fixed([(1.0, 0.0), (0.0, -1.0)], "z", 2)
 
 DEFINITIONS: Mapping[str, Definition] = {
     "x": _X,
     "y": _Y,
     "z": _Z,
-    "h": _fixed((_HALF, _HALF), (_HALF, -_HALF)),
-    "s": _fixed((1.0, 0.0), (0.0, 1j)),
-    "sdg": _fixed((1.0, 0.0), (0.0, -1j)),
-    "t": _fixed(*_p(math.pi / 4)),
-    "tdg": _fixed(*_p(-math.pi / 4)),
-    "sx": _fixed((0.5 + 0.5j, 0.5 - 0.5j), (0.5 - 0.5j, 0.5 + 0.5j)),
-    "sxdg": _fixed((0.5 - 0.5j, 0.5 + 0.5j), (0.5 + 0.5j, 0.5 - 0.5j)),
-    "rx": Definition(1, 1, _rx),
-    "ry": Definition(1, 1, _ry),
-    "rz": Definition(1, 1, _rz),
-    "p": Definition(1, 1, _p),
+    "h": _fixed([(_HALF, _HALF), (_HALF, -_HALF)], "", 2),
+    "s": _fixed([(1.0, 0.0), (0.0, 1j)], "z", 4, "sdg"),
+    "sdg": _fixed([(1.0, 0.0), (0.0, -1j)], "z", 4, "s"),
+    "t": _fixed(_p(math.pi / 4), "z", 8, "tdg"),
+    "tdg": _fixed(_p(-math.pi / 4), "z", 8, "t"),
+    "sx": _fixed([(0.5 + 0.5j, 0.5 - 0.5j), (0.5 - 0.5j, 0.5 + 0.5j)], "x", 4, "sxdg"),
+    "sxdg": _fixed([(0.5 - 0.5j, 0.5 + 0.5j), (0.5 + 0.5j, 0.5 - 0.5j)], "x", 4, "sx"),
+    "rx": Definition(1, 1, _rx, "x", 2 * math.tau),
+    "ry": Definition(1, 1, _ry, "y", 2 * math.tau),
+    "rz": Definition(1, 1, _rz, "z", 2 * math.tau),
+    "p": Definition(1, 1, _p, "z", math.tau),
     "u": Definition(1, 3, _u),
-    "swap": _fixed(*np.eye(4)[[0, 2, 1, 3]].tolist()),
+    "swap": _fixed(np.eye(4)[[0, 2, 1, 3]].tolist(), "", 2),
     "rxx": _pair_rotation(_X),
     "ryy": _pair_rotation(_Y),
     "rzz": _pair_rotation(_Z),

@@ -9,6 +9,7 @@ import numpy as np
 
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gate_table import DEFINITIONS, Array
+from qsum_ir.ir.parameters import Angle, Expression
 from qsum_ir.support.checks import require_choice, shown
 
 UNITARITY_TOLERANCE = 1e-8
@@ -16,18 +17,23 @@ LARGEST_TAME_ANGLE = 1e3
 """Up to this size, angles can be added without losing digits that matter."""
 
 _COMPLEX = (complex, np.complexfloating)
-_INVERSE_NAMES = {"s": "sdg", "sdg": "s", "t": "tdg", "tdg": "t", "sx": "sxdg", "sxdg": "sx"}
 
 
-def _angles(values: Iterable[float]) -> tuple[float, ...]:
+def as_angles(values: Iterable[Angle]) -> tuple[Angle, ...]:
     try:
         angles = tuple(values)
         # `isfinite` refuses text, which `float` would read, but not NumPy's complex numbers.
-        if all(not isinstance(angle, _COMPLEX) and math.isfinite(angle) for angle in angles):
-            return tuple(map(float, angles))
+        if all(
+            isinstance(angle, Expression)
+            or (not isinstance(angle, _COMPLEX) and math.isfinite(angle))
+            for angle in angles
+        ):
+            return tuple([x if isinstance(x, Expression) else float(x) for x in angles])
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"A gate's angles must be a sequence of finite reals, not {shown(values)}.")
+    raise InputError(
+        f"A gate's angles must be a sequence of finite reals or qs.Parameters, not {shown(values)}."
+    )
 
 
 def _frozen_array(values: Any) -> Array:
@@ -81,7 +87,7 @@ class Gate:
     """A named gate, such as `Gate("h")` or `Gate("ry", [0.3])`."""
 
     name: str
-    angles: tuple[float, ...] = attrs.field(converter=_angles, default=())
+    angles: tuple[Angle, ...] = attrs.field(converter=as_angles, default=())
 
     def __attrs_post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name in DEFINITIONS):
@@ -104,7 +110,7 @@ class Gate:
         if self.name == "u":
             theta, phi, lam = self.angles
             return Gate("u", (-theta, -lam, -phi))
-        return Gate(_INVERSE_NAMES.get(self.name, self.name), [-angle for angle in self.angles])
+        return Gate(DEFINITIONS[self.name].inverse or self.name, [-angle for angle in self.angles])
 
     def transpose(self) -> "Gate":
         match self.name, self.angles:

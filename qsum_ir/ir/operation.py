@@ -8,6 +8,7 @@ import attrs
 
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gates import AnyGate, Gate
+from qsum_ir.ir.parameters import Angle, substituted
 from qsum_ir.support.checks import shown
 
 
@@ -56,7 +57,7 @@ class Operation:
         return "c" * (len(self.controls) + len(self.open_controls)) + self.gate.name
 
     @property
-    def angles(self) -> tuple[float, ...]:
+    def angles(self) -> tuple[Angle, ...]:
         """A named gate's angles; otherwise empty."""
         return self.gate.angles if isinstance(self.gate, Gate) else ()
 
@@ -92,7 +93,17 @@ class Operation:
 X, Z, H = Gate("x"), Gate("z"), Gate("h")
 
 
-def single(name: str, qubit: int, *angles: float) -> Operation:
+def is_bound(operation: Operation) -> bool:
+    return all(type(angle) is float for angle in operation.angles)
+
+
+def bound(operation: Operation, values: Mapping[str, Angle]) -> Operation:
+    if is_bound(operation) or not isinstance(gate := operation.gate, Gate):
+        return operation
+    return operation._with_gate(Gate(gate.name, [substituted(a, values) for a in gate.angles]))
+
+
+def single(name: str, qubit: int, *angles: Angle) -> Operation:
     """A named one-qubit gate with no controls."""
     return Operation(Gate(name, angles), (qubit,))
 

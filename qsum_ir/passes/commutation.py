@@ -3,21 +3,12 @@
 Two operations commute if they have the same axis on every qubit that they share.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.ir.gates import AnyGate, Gate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE
-
-_NAMED: Mapping[str, tuple[str, ...]] = {
-    **dict.fromkeys(["x", "rx", "sx", "sxdg"], ("x",)),
-    **dict.fromkeys(["y", "ry"], ("y",)),
-    **dict.fromkeys(["z", "rz", "p", "s", "sdg", "t", "tdg"], ("z",)),
-    **{f"r{axis}{axis}": (axis, axis) for axis in "xyz"},
-}
 
 
 def axes(operation: Operation) -> tuple[str, ...]:
@@ -30,7 +21,7 @@ def _gate_axes(gate: AnyGate) -> tuple[str, ...]:
     if isinstance(gate, Gate):
         if gate.name == "u" and abs(gate.angles[0]) < NEGLIGIBLE:
             return ("z",)
-        return _NAMED.get(gate.name) or ("",) * gate.num_qubits
+        return (DEFINITIONS[gate.name].axis,) * gate.num_qubits
     selectors = ("z",) * (gate.num_qubits - 1)
     if isinstance(gate, MultiplexedRotation):
         return gate.axis, *selectors

@@ -11,7 +11,7 @@ import numpy as np
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.operation import H, Operation, X, Z, cx, single
+from qsum_ir.ir.operation import H, Operation, X, Z, cx, is_bound, single
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, controlled_phase, controlled_rz
 from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor
 from qsum_ir.synthesis.unitaries.one_qubit import (
@@ -78,6 +78,8 @@ def _one_target(operation: Operation, room: Room) -> Step:
     gate, controls, (target,) = operation.gate, operation.controls, operation.targets
     if not controls:
         return Step(*one_qubit_operations([(gate.to_matrix(), target)]))
+    if not is_bound(operation):
+        return _unbound(operation)
     spare = {"clean": room.clean_for(operation), "borrowed": room.idle_near(operation)}
     match gate:
         case Gate("x"):
@@ -99,6 +101,28 @@ def _one_target(operation: Operation, room: Room) -> Step:
         basis, first, second = basis[:, ::-1], second, first
     change, _ = one_qubit_operations([(basis.conj().T, target)])
     return Step(conjugated(change, _two_phases(first, second, controls, target)))
+
+
+def _unbound(operation: Operation) -> Step:
+    """A controlled gate whose angles are not known, by rules that are linear in them."""
+    gate, controls, (target,) = operation.gate, operation.controls, operation.targets
+    assert isinstance(gate, Gate)
+    reverse = Operation(Z if gate.name == "rx" else X, (target,), controls=controls)
+    if gate.name == "u":
+        theta, phi, lam = gate.angles
+        before = [("rz", (lam - phi) / 2)]
+        between = [("rz", -(phi + lam) / 2), ("ry", -theta / 2)]
+        after, phase = [("ry", theta / 2), ("rz", phi)], (phi + lam) / 2
+    else:
+        name, half = "rz" if gate.name == "p" else gate.name, gate.angles[0] / 2
+        before, between, after = [(name, half)], [(name, -half)], []
+        phase = half if gate.name == "p" else 0.0
+    first, second, third = (
+        [single(name, target, angle) for name, angle in turns if angle]
+        for turns in (before, between, after)
+    )
+    shift = [Operation(Gate("p", (phase,)), controls[-1:], controls=controls[:-1])] if phase else []
+    return Step([*first, reverse, *second, reverse, *third, *shift])
 
 
 def _is_proper_turn(angle: float, controls: Sequence[int]) -> bool:
@@ -137,7 +161,7 @@ def _named_pair(operation: Operation) -> Step:
     if gate.name == "swap":
         flip = Operation(X, (second,), controls=(*controls, first))
         return Step(conjugated([cx(second, first)], [flip]))
-    if not controls and abs(math.sin(2 * gate.angles[0])) < NEGLIGIBLE:
+    if not controls and is_bound(operation) and abs(math.sin(2 * gate.angles[0])) < NEGLIGIBLE:
         return placed(matrix_circuit(gate.to_matrix()), operation.targets)
     change = [Operation(to_z, (q,)) for to_z in _TO_Z[gate.name[1]] for q in operation.targets]
     turn = Operation(Gate("rz", gate.angles), (second,), controls=controls)

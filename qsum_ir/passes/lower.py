@@ -74,7 +74,7 @@ def _rewritten(circuit: Circuit, room: Room) -> Circuit:
     operations: list[Operation] = []
     for operation in circuit.operations:
         operations += step.operations if (step := steps.get(id(operation))) else (operation,)
-    phase = math.fsum([circuit.global_phase, *(steps[id(op)].phase for op in pending)])
+    phase = circuit.global_phase + math.fsum(steps[id(op)].phase for op in pending)
     return Circuit(circuit.num_qubits, operations, global_phase=phase)
 
 

@@ -16,7 +16,7 @@ def test_round_trip_is_exact(seed):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "newer qsum-ir"),
+        ({"version": 3}, "newer qsum-ir"),
         ({"version": "1"}, "no valid format version"),
         ({"format": "other"}, "not a stored circuit"),
         ({"num_qubits": 2.7}, "whole number"),

@@ -1,0 +1,31 @@
+"""What a `Program` holds besides `Operation`s."""
+
+from qsum_ir.ir.conditions import Condition
+from qsum_ir.ir.instructions import (
+    Barrier,
+    Composite,
+    Delay,
+    If,
+    Measure,
+    PauliMeasure,
+    Repeat,
+    Reset,
+    Verbatim,
+    While,
+)
+from qsum_ir.ir.program import Register
+
+__all__ = [
+    "Barrier",
+    "Composite",
+    "Condition",
+    "Delay",
+    "If",
+    "Measure",
+    "PauliMeasure",
+    "Register",
+    "Repeat",
+    "Reset",
+    "Verbatim",
+    "While",
+]

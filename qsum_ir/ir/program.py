@@ -1,0 +1,307 @@
+"""A program is all that surrounds unitaries: registers, measurement, reset and conditions."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.ir import dag, drawing
+from qsum_ir.ir.circuit import Circuit, as_phase, as_width
+from qsum_ir.ir.instructions import (
+    KINDS,
+    Barrier,
+    Block,
+    Composite,
+    Delay,
+    If,
+    Instruction,
+    Measure,
+    PauliMeasure,
+    Reset,
+    While,
+    as_body,
+    bits_of,
+    moved,
+    rewritten,
+    walk,
+    with_bodies,
+)
+from qsum_ir.ir.operation import Operation, bound
+from qsum_ir.ir.parameters import Angle, Parameter, checked_values, parameters_in, substituted
+from qsum_ir.ir.program_text import dumps, labelled, loads
+from qsum_ir.support.checks import require_int, shown
+
+MAX_BITS = 65_536
+
+
+class Register(NamedTuple):
+    """A `name` for the next `size` qubits or bits of a program.
+
+    Examples
+    --------
+    >>> qs.Program(1, bit_registers={"c": 2}).bit_registers
+    (Register(name='c', size=2),)
+    """
+
+    name: str
+    size: int
+
+
+def _registers(values: Mapping[str, int] | Iterable[tuple[str, int]]) -> tuple[Register, ...]:
+    try:
+        pairs = [
+            Register(*pair) for pair in (values.items() if isinstance(values, Mapping) else values)
+        ]
+    except TypeError:
+        raise InputError(f"Give registers as in {{'c': 2}}, not as {shown(values)}.") from None
+    names = [name for name, _ in pairs]
+    if not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"Each register needs a name of its own, unlike {shown(names)}.")
+    return tuple(Register(n, require_int(size, f"The size of {n}", minimum=1)) for n, size in pairs)
+
+
+def _names(values: Iterable[str]) -> tuple[str, ...]:
+    return tuple(map(str, values))
+
+
+def _inputs(values: Iterable[str | Parameter]) -> tuple[Parameter, ...]:
+    return parameters_in(
+        each if isinstance(each, Parameter) else Parameter(each) for each in values
+    )
+
+
+@attrs.frozen(repr=False)
+class Program:
+    """Gates, measurements, resets and conditions, on qubits and classical bits that start at 0.
+
+    Most programs come from `qs.import_program`. Bit i of an outcome is classical bit i.
+
+    Parameters
+    ----------
+    num_qubits
+        The width. Qubit i is wire i on every target.
+    instructions
+        In time order: `Operation`s, and the kinds in `qs.instructions`.
+    qubit_registers, bit_registers
+        Names and sizes, in order of declaration. The defaults are one register "q" of all the
+        qubits, and one register "c" of as many bits as the instructions use.
+    global_phase
+        In radians. It may hold parameters.
+    physical
+        The qubits' numbers are those of a device, as with `$3` in OpenQASM.
+    qubit_names
+        The source's own name for each qubit, where a number does not say it all.
+    inputs
+        Parameters that `bind` takes even if no angle uses them.
+
+    Examples
+    --------
+    >>> from qsum_ir.instructions import Measure
+    >>> program = qs.Program(1, [qs.Operation(qs.Gate("x"), [0]), Measure(0, bit=1)])
+    >>> program.num_bits
+    2
+    >>> print(program)
+    q0: ─X─M→c[1]─
+    """
+
+    num_qubits: int = attrs.field(converter=as_width)
+    instructions: tuple[Instruction, ...] = attrs.field(converter=as_body, default=())
+    qubit_registers: tuple[Register, ...] = attrs.field(converter=_registers, kw_only=True)
+    bit_registers: tuple[Register, ...] = attrs.field(converter=_registers, kw_only=True)
+    global_phase: Angle = attrs.field(converter=as_phase, default=0.0, kw_only=True)
+    physical: bool = attrs.field(converter=bool, default=False, kw_only=True)
+    qubit_names: tuple[str, ...] = attrs.field(converter=_names, default=(), kw_only=True)
+    inputs: tuple[Parameter, ...] = attrs.field(converter=_inputs, default=(), kw_only=True)
+
+    @qubit_registers.default
+    def _all_qubits(self) -> dict[str, int]:
+        return {"q": self.num_qubits}
+
+    @bit_registers.default
+    def _all_bits(self) -> dict[str, int]:
+        return {"c": count} if (count := self._bits_needed()) else {}
+
+    def __attrs_post_init__(self) -> None:
+        if self.num_bits > MAX_BITS:
+            raise LimitError(
+                f"The program has {shown(self.num_bits)} bits, past the limit of {MAX_BITS:,}."
+            )
+        declared = sum(register.size for register in self.qubit_registers)
+        if declared != self.num_qubits or len(self.qubit_names) not in (0, declared):
+            raise InputError(
+                f"The program's registers or names do not cover its {self.num_qubits} qubit(s)."
+            )
+        needs = {
+            "qubit": (max(self.used_qubits, default=-1), self.num_qubits),
+            "bit": (self._bits_needed() - 1, self.num_bits),
+        }
+        for wire, (top, count) in needs.items():
+            if top >= count:
+                raise InputError(
+                    f"An instruction uses {wire} {shown(top)}, but the program has {count} "
+                    f"{wire}(s), numbered from 0. Declare more."
+                )
+
+    @property
+    def num_bits(self) -> int:
+        """The classical bits, over all registers."""
+        return sum(register.size for register in self.bit_registers)
+
+    @functools.cached_property
+    def used_qubits(self) -> tuple[int, ...]:
+        """The qubits that anything but a barrier acts on, in order."""
+        acting = (item for item in self.walk() if not isinstance(item, Barrier | Block))
+        return tuple(sorted(set(itertools.chain.from_iterable(item.qubits for item in acting))))
+
+    @functools.cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The free parameters, sorted by name, with t2 before t10."""
+        gates = (item for item in self.walk() if isinstance(item, Operation | Composite))
+        angles = (angle for gate in gates for angle in gate.angles)
+        return parameters_in(itertools.chain(angles, self.inputs, [self.global_phase]))
+
+    @functools.cached_property
+    def dag(self) -> dag.Dag:
+        """The frozen networkx DAG. Node i is `instructions[i]`; edges list `qubits` and `bits`."""
+        return dag.dependencies(self.instructions, bits_of)
+
+    @functools.cached_property
+    def is_dynamic(self) -> bool:
+        """Whether it has a condition, a reset, or a measured qubit that is used again."""
+        resets = any(isinstance(item, If | While | Reset) for item in self.walk())
+        return resets or any(mid_circuit_measurements(self.instructions))
+
+    def walk(self) -> Iterator[Instruction]:
+        """Every instruction in the order written, each block before what it holds."""
+        return walk(self.instructions)
+
+    def bits(self, register: str) -> range:
+        """The numbers of the bits in the classical `register`, lowest first."""
+        spans = spans_of(self.bit_registers)
+        if register not in spans:
+            raise InputError(f"There is no register {shown(register)}. Choose from {list(spans)}.")
+        return spans[register]
+
+    def bind(self, values: Mapping[Any, Any]) -> "Program":
+        """The program with `values`, keyed by name, in place of some or all of its parameters."""
+        checked = checked_values(values, self.parameters)
+
+        def change(item: Instruction) -> Instruction:
+            if isinstance(item, Composite) and (own := item.definition.parameters):
+                definition = item.definition.bind({p: checked[p.name] for p in own if p in checked})
+                item = attrs.evolve(item, definition=definition)
+            if isinstance(item, Composite) and item.angles:
+                return attrs.evolve(item, angles=[substituted(a, checked) for a in item.angles])
+            return bound(item, checked) if isinstance(item, Operation) else item
+
+        return attrs.evolve(
+            self,
+            instructions=rewritten(self.instructions, change),
+            global_phase=substituted(self.global_phase, checked),
+            inputs=[parameter for parameter in self.inputs if parameter not in checked],
+        )
+
+    def to_json(self) -> str:
+        """The whole program as text, which `from_json` reads in this and every later release."""
+        return dumps(attrs.asdict(self, recurse=False))
+
+    @staticmethod
+    def from_json(text: str | bytes) -> "Program":
+        """The program that `to_json` wrote as `text`."""
+        return Program(**loads(text))
+
+    def __str__(self) -> str:
+        names = wire_names(self)
+        columns = labelled(self.instructions, spans_of(self.bit_registers))
+        return drawing.draw(names, list(columns), self.global_phase)
+
+    def __repr__(self) -> str:
+        free = f", {len(self.parameters):,} parameter(s)" if self.parameters else ""
+        return (
+            f"<Program of {self.num_qubits} qubit(s), {self.num_bits:,} bit(s), "
+            f"{len(self.instructions):,} instruction(s){free}>"
+        )
+
+    def _bits_needed(self) -> int:
+        others = (item for item in self.instructions if type(item) is not Operation)
+        return 1 + max((bit for item in others for bit in bits_of(item)), default=-1)
+
+
+def as_program(circuit: Circuit | Program) -> Program:
+    if isinstance(circuit, Program):
+        return circuit
+    return Program(circuit.num_qubits, circuit.operations, global_phase=circuit.global_phase)
+
+
+def measures(program: Program) -> bool:
+    return any(isinstance(item, Measure | PauliMeasure) for item in program.walk())
+
+
+def placed(program: Program, places: Mapping[int, int], num_qubits: int) -> Program:
+    """The program with qubit q on `places[q]`. A barrier forgets the qubits that have no place."""
+
+    def move(body: Sequence[Instruction]) -> Iterator[Instruction]:
+        for item in body:
+            if isinstance(item, Block):
+                yield with_bodies(item, move)
+            elif not isinstance(item, Barrier):
+                yield moved(item, places)
+            elif kept := [places[qubit] for qubit in item.qubits if qubit in places]:
+                yield Barrier(kept)
+
+    return Program(
+        num_qubits,
+        move(program.instructions),
+        bit_registers=program.bit_registers,
+        global_phase=program.global_phase,
+        inputs=program.inputs,
+    )
+
+
+def compacted(program: Program) -> Program:
+    """The program on only the qubits that it uses, in their order."""
+    used = program.used_qubits or (0,)
+    if len(used) == program.num_qubits and not program.physical:
+        return program
+    return placed(program, {qubit: place for place, qubit in enumerate(used)}, len(used))
+
+
+def spans_of(registers: Iterable[Register]) -> dict[str, range]:
+    ends = itertools.accumulate(register.size for register in registers)
+    return {name: range(end - size, end) for (name, size), end in zip(registers, ends, strict=True)}
+
+
+def wire_names(program: Program) -> list[str]:
+    if program.physical:
+        return [f"${qubit}" for qubit in range(program.num_qubits)]
+    numbered = [f"{name}{i}" for name, size in program.qubit_registers for i in range(size)]
+    return list(program.qubit_names) or numbered
+
+
+def mid_circuit_measurements(instructions: Sequence[Instruction]) -> Iterator[int]:
+    """The positions, last first, of those that measure a qubit or a bit that is used again."""
+    qubits: set[int] = set()
+    bits: set[int] = set()
+    for position in reversed(range(len(instructions))):
+        item = instructions[position]
+        if isinstance(item, Barrier | Delay):
+            continue
+        if isinstance(item, Measure | PauliMeasure):
+            if not qubits.isdisjoint(item.qubits) or item.bit in bits:
+                yield position
+        elif isinstance(item, Block) and any(
+            isinstance(inner, Measure | PauliMeasure) for inner in walk([item])
+        ):
+            yield position
+        qubits.update(item.qubits)
+        if type(item) is not Operation:
+            bits.update(bits_of(item))
+
+
+def place_of(instructions: Sequence[Instruction], position: int) -> str:
+    """What messages call an instruction."""
+    item = instructions[position]
+    return f"instruction {position} ({getattr(item, 'name', '') or KINDS[type(item)]})"
