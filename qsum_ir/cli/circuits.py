@@ -1,13 +1,14 @@
 """The commands that write a circuit: circuit and convert."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import attrs
 from cyclopts import Group, Parameter
 
 import qsum_ir as qs
-from qsum_ir.cli.files import parse_circuit
+from qsum_ir.cli.files import circuit_source, parse_circuit
 from qsum_ir.cli.options import (
     WHOLE,
     Argument,
@@ -19,12 +20,16 @@ from qsum_ir.cli.options import (
     require_one,
 )
 from qsum_ir.cli.output import save, show_text
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.inputs.text import read_bytes
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import require_choice
 
-_Format = Annotated[str, Parameter(metavar="FORMAT")]
+_Format = Annotated[str | None, Parameter(metavar="FORMAT")]
+
+_OWN_FORMATS = ("text", "json", "program-json")
+_SUFFIXES = {".txt": "text", ".qasm": "qasm3", ".json": "program-json"}
+"""Any other suffix that is a format's name, such as .qpy or .qasm2, means that format."""
 
 
 @Parameter(name="*", group=Group("Writing", sort_key=1))
@@ -55,7 +60,7 @@ def circuit(
     first: Annotated[int | None, WHOLE, Parameter(metavar="M")] = None,
     span: Range = None,
     qubits: Annotated[int, WHOLE, Parameter(metavar="N")],
-    to: _Format = "text",
+    to: _Format = None,
     method: Method = "best",
     connectivity: Literal["all", "line"] = "all",
     writing: WriteOptions = _AS_IT_IS,
@@ -71,7 +76,7 @@ def circuit(
     qubits
         The width of the register.
     to
-        text (a drawing), qasm2, qasm3, qasm3-braket or json.
+        As for `qsum convert`. The default follows the name of --out, and is otherwise text.
     method
         The cheapest circuit, or the paper's as printed.
     connectivity
@@ -86,42 +91,95 @@ def circuit(
 
 
 def convert(
-    file: Argument, /, *, to: _Format, bit_order: BitOrder = None, writing: WriteOptions = _AS_IT_IS
+    file: Argument,
+    /,
+    *,
+    to: _Format = None,
+    unitary: Flag = False,
+    bit_order: BitOrder = None,
+    writing: WriteOptions = _AS_IT_IS,
 ) -> None:
-    """Rewrite a circuit file in another format, with its global phase and idle qubits.
+    """Rewrite a circuit file in another format, with its measurements, parameters and conditions.
 
     Parameters
     ----------
     file
-        OpenQASM 2 or 3, or circuit JSON; - for standard input.
+        OpenQASM 2 or 3, QPY, Cirq's JSON or our own; - for standard input.
     to
-        text (a drawing), qasm2, qasm3, qasm3-braket or json.
+        text (a drawing), qasm2, qasm3, qasm3-braket, qpy, cirq-json, program-json, or json (the
+        gates alone). The default follows the name of --out.
+    unitary
+        Write only the gates, without the final measurements.
     bit_order
         Whether the file's first qubit is the lowest bit of the index, or the highest.
     """
-    _write(parse_circuit(read_bytes(file), file, bit_order), to, writing)
+    if (target := to or _named_format(writing.out)) is None:
+        raise InputError("Say which format to write, as in --to qasm3 or --out FILE.qasm.")
+    data = read_bytes(file)
+    if not (unitary or _known(target) == "json"):
+        _write(qs.import_program(circuit_source(data, file), bit_order=bit_order), target, writing)
+        return
+    gates = parse_circuit(data, file, bit_order)
+    if not unitary:
+        _warn_of_losses(qs.import_program(circuit_source(data, file)))
+    _write(gates, target, writing)
 
 
-def _write(circuit: qs.Circuit, target: str, writing: WriteOptions) -> None:
-    target = require_choice(target, "format", ["text", "json", *entry_points.names("exporters")])
-    if writing.optimize:
-        circuit = qs.optimize(circuit)
+def _warn_of_losses(program: qs.Program) -> None:
+    kinds = qs.instructions
+    names = {
+        kinds.Measure: "measurements",
+        kinds.PauliMeasure: "measurements",
+        kinds.Barrier: "barriers",
+        kinds.Delay: "delays",
+        kinds.Verbatim: "verbatim blocks",
+    }
+    if lost := dict.fromkeys(names[type(item)] for item in program.walk() if type(item) in names):
+        warnings.warn(
+            f"--to json holds only the gates, so the {' and '.join(lost)} are left out. "
+            "Use --to program-json to keep them, or --unitary to drop them without this warning.",
+            QsumWarning,
+            stacklevel=2,
+        )
+
+
+def _named_format(path: Path | None) -> str | None:
+    suffix = path.suffix.lower() if path else ""
+    return _SUFFIXES.get(
+        suffix, suffix[1:] if suffix[1:] in entry_points.names("exporters") else None
+    )
+
+
+def _known(target: str) -> str:
+    return require_choice(target, "format", [*_OWN_FORMATS, *entry_points.names("exporters")])
+
+
+def _write(circuit: qs.Circuit | qs.Program, to: str | None, writing: WriteOptions) -> None:
+    target = _known(to or _named_format(writing.out) or "text")
+    if to is None and target == "program-json":  # A sum's circuit is only gates.
+        target = "json"
+    if writing.optimize:  # Naming the passes keeps the gates that no measurement sees.
+        circuit = qs.optimize(circuit, passes=qs.standard_passes())
     if writing.lower:
         circuit = qs.lower(circuit)
-    text = _as_text(circuit, target).removesuffix("\n") + "\n"
-    if writing.out is None:
-        show_text(text)
+    content = _content(circuit, target)
+    if writing.out is not None:
+        save(content, writing.out)
+    elif isinstance(content, str):
+        show_text(content)
     else:
-        save(text, writing.out)
+        raise InputError(f"The format {target!r} is not text. Name a file for it, with --out.")
 
 
-def _as_text(circuit: qs.Circuit, target: str) -> str:
-    if target == "text":
-        return str(circuit)
-    exported = circuit.to_json() if target == "json" else qs.export(circuit, target)
-    if not isinstance(exported, str):
+def _content(circuit: qs.Circuit | qs.Program, target: str) -> str | bytes:
+    exported: Any
+    if target in _OWN_FORMATS[:2]:
+        exported = str(circuit) if target == "text" else circuit.to_json()
+    else:
+        exported = qs.export(circuit, target)
+    if not isinstance(exported, str | bytes):
         raise InputError(
             f"The format {target!r} is a Python object, not a file. Use --to qasm2, qasm3 or "
-            f"qasm3-braket, or call qs.export(circuit, {target!r}) from Python."
+            f"qasm3-braket, or call qs.convert(source, {target!r}) from Python."
         )
-    return exported
+    return exported if isinstance(exported, bytes) else exported.removesuffix("\n") + "\n"

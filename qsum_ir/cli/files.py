@@ -70,6 +70,9 @@ def read_vector(
 def parse_circuit(data: bytes, file: str, bit_order: BitOrder) -> "Circuit":
     from qsum_ir.interop.importing import import_circuit
 
-    # A path lets `include` find the files beside it, but a pipe can be read only once.
-    on_disk = file != STANDARD_INPUT and Path(file).is_file()
-    return import_circuit(Path(file) if on_disk else data, bit_order=bit_order)
+    return import_circuit(circuit_source(data, file), bit_order=bit_order)
+
+
+def circuit_source(data: bytes, file: str) -> Path | bytes:
+    """A path lets `include` find the files beside it, but a pipe can be read only once."""
+    return Path(file) if file != STANDARD_INPUT and Path(file).is_file() else data

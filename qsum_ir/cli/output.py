@@ -36,20 +36,23 @@ def show_text(text: str) -> None:
         raise RunError(f"Cannot write to standard output: {error.strerror}.") from error
 
 
-def save(text: str, path: Path) -> None:
+def save(content: str | bytes, path: Path) -> None:
     """Write a whole file, or leave the old one as it was."""
     try:
         if path.exists() and not path.is_file():  # A pipe or a device cannot be replaced.
-            path.write_text(text, encoding="utf-8")
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
         else:
-            write_atomically(path.resolve(), text)
+            write_atomically(path.resolve(), content)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Name a file in a folder that you can write to."
         ) from error
 
 
-_PLAIN = str.maketrans({"±": "+/-", "─": "-", "┼": "|", "●": "*", "○": "o", "◆": "#", "…": "~"})
+_PLAIN = str.maketrans(
+    {"±": "+/-", "─": "-", "┼": "|", "●": "*", "○": "o", "◆": "#", "…": "~"}
+    | {"→": ">", "░": ":", "█": "#"}
+)
 
 
 def _printable(text: str) -> str:

@@ -16,6 +16,7 @@ from qsum_ir.ir.instructions import (
     Measure,
     PauliMeasure,
     Repeat,
+    Reset,
     Verbatim,
     bits_of,
     unrolled_size,
@@ -163,6 +164,17 @@ def keep_light_cone(program: Program) -> Program:
     if len(needed) == len(items):
         return program
     return _with_body(program, [items[node] for node in sorted(needed)], 0.0)
+
+
+def drop_fresh_resets(program: Program) -> Program:
+    """Drop each reset of a qubit that is still 0. Preserves what the program makes from zeros."""
+    kept: list[Instruction] = []
+    used: set[int] = set()
+    for item in program.instructions:
+        if not isinstance(item, Reset) or item.qubit in used:
+            kept.append(item)
+            used.update(() if isinstance(item, Barrier) else item.qubits)
+    return program if len(kept) == len(program.instructions) else _with_body(program, kept, 0.0)
 
 
 def optimize_program(

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+import qsum_ir as qs
 from qiskit import qasm2, qasm3
 from qiskit.quantum_info import Operator
 
@@ -62,3 +64,36 @@ def test_a_file_can_be_converted_in_place_through_a_link(qsum):
     Path("link.qasm").symlink_to("real.qasm")
     assert qsum("convert link.qasm --to qasm3 --out link.qasm") == (0, "", "")
     assert Path("real.qasm").read_text().startswith("OPENQASM 3")
+
+
+MEASURED = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; creg c[2]; x q[0]; measure q[0] -> c[1];'
+
+
+def test_convert_keeps_the_register_and_the_measurement(qsum):
+    code, out, err = qsum("convert - --to qasm2", MEASURED)
+    assert (code, err) == (0, "")
+    assert "creg c[2];" in out
+    assert "measure q[0] -> c[1];" in out
+
+
+def test_json_stays_the_gates_alone_and_says_what_it_leaves_out(qsum):
+    _, out, err = qsum("convert - --to json", MEASURED)
+    assert qs.Circuit.from_json(out) == qs.Circuit(1, [qs.Operation(qs.Gate("x"), [0])])
+    assert "measurements are left out" in err
+    assert qsum("convert - --to json --unitary", MEASURED) == (0, out, "")
+    assert "measure" not in qsum("convert - --to qasm3 --unitary", MEASURED).out
+
+
+@pytest.mark.parametrize("name", ["a.qasm", "a.qasm2", "a.json", "a.QPY"])
+def test_the_name_of_the_output_picks_its_format(qsum, tmp_path, name):
+    assert qsum(f"convert - --out {name}", MEASURED).code == 0
+    assert qs.import_program(tmp_path / name).instructions[-1] == qs.instructions.Measure(0, 1)
+    assert qsum(f"circuit --first 3 --qubits 2 --out {name}").code == 0
+    row = qs.import_circuit(tmp_path / name).to_matrix()[0]
+    assert row == pytest.approx([3**-0.5] * 3 + [0])
+
+
+def test_convert_needs_a_format(qsum):
+    code, _, err = qsum("convert - --out a.xyz", MEASURED)
+    assert code == 2
+    assert "--to qasm3" in err
