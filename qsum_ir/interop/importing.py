@@ -73,7 +73,9 @@ def import_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Circuit
     q1: ─U(3.1416,0,3.1416)─
     """
     read, default = _read(source, unitary=True)
-    return reordered(read if isinstance(read, Circuit) else _unitary_part(read), bit_order, default)
+    if isinstance(read, Program) or read.parameters:
+        read = _unitary_part(as_program(read))
+    return reordered(read, bit_order, default)
 
 
 def import_program(source: Any, *, bit_order: BitOrder | None = None) -> Program:

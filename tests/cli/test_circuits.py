@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-import qsum_ir as qs
 from qiskit import qasm2, qasm3
 from qiskit.quantum_info import Operator
+
+import qsum_ir as qs
 
 BELL = (
     'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[3];\nh q[0];\nx q[1];\nx q[1];\ncx q[0],q[1];\n'
