@@ -45,6 +45,14 @@ def bell_pairs(count):
     return qs.Circuit(2 * count, [operation for pair in pairs for operation in pair])
 
 
+def brickwork(width):
+    rng, operations = np.random.default_rng(0), []
+    for layer in range(width):
+        operations += [single("u", qubit, *rng.uniform(0, 3, 3)) for qubit in range(width)]
+        operations += [cx(qubit, qubit + 1) for qubit in range(layer % 2, width - 1, 2)]
+    return qs.Circuit(width, operations)
+
+
 def doubling_definitions(levels):
     gates = [f"gate g{k + 1} a {{ g{k} a; g{k} a; }}" for k in range(levels)]
     return f"qubit q; gate g0 a {{ x a; }} {' '.join(gates)} g{levels} q;"
@@ -104,7 +112,7 @@ CASES = {
     "braket width": ("26", lambda: run(qs.Circuit(27), "braket")),
     "reference rank": ("256", lambda: qs.sample(bell_pairs(20), shots=10)),
     "qiskit rank": ("256", lambda: run(bell_pairs(20), "qiskit")),
-    "model width": ("12", lambda: qs.sample(bell_pairs(7), shots=10, backend="braket:garnet")),
+    "model bond": ("320", lambda: qs.sample(brickwork(20), shots=100, backend="braket:forte")),
     "job time": ("15 minutes", lambda: run(noise(20), "cirq")),
     "run time": ("30", lambda: qs.estimate(small(), backend="cirq", precision=1e-6)),
     "shots": ("10,000,000,000", lambda: qs.estimate(small(), shots=10**11)),

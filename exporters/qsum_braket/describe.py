@@ -25,8 +25,8 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING")
 # From AWS's quotas and guides. The documents omit these limits, or advertise more.
 _MAX_SHOTS = {"iqm": 20_000, "simulators": 50_000}
-_MAX_GATES = {"ionq": 2000}
-_ANGLES = {"rigetti": RIGETTI_ANGLES}
+MAX_GATES = {"ionq": 2000}
+ANGLES = {"rigetti": RIGETTI_ANGLES}
 
 
 def capabilities(text: str, source: str) -> Document:
@@ -78,10 +78,10 @@ def _device(document: Document, name: str) -> Device:
     drive_of(device)  # Refuses one-qubit gates that nothing can be compiled to.
     return attrs.evolve(
         device,
-        angles=_ANGLES.get(vendor, {}),
+        angles=ANGLES.get(vendor, {}),
         min_shots=max(fewest, 1),
         max_shots=min(most, _MAX_SHOTS.get(vendor, most)),
-        max_gates=_MAX_GATES.get(vendor),
+        max_gates=MAX_GATES.get(vendor),
         shot_price=_within(cost["price"], math.inf) if cost.get("unit") == "shot" else None,
     )
 

@@ -11,41 +11,45 @@ from braket.emulation.emulator import Emulator
 from braket.emulation.pass_manager import EmulatorValidationError
 
 from qsum_braket.describe import RIGETTI_ANGLES, describe
-from qsum_braket.garnet import GARNET
 from qsum_braket.native import DIALECT, GATES, write
 from qsum_braket.noise import channels_of, emulated
+from qsum_braket.profiles import profiles
 from qsum_braket.simulator import BraketBackend
 from qsum_ir import Device, InputError
 from qsum_ir.devices.device import all_to_all
 from qsum_ir.inputs.text import decode, read_bytes
 from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Qubit, did_you_mean, shown
 
-_PROFILES = {"garnet": GARNET}
+_EMULATED = ("depolarising", "readout")
 
 
 def list_models() -> list[str]:
-    return [*_PROFILES, "FILE.json"]
+    return [*profiles(), "FILE.json"]
 
 
 def open_model(name: str) -> Backend:
     """A profile of ours, or the capability document at the path `name`."""
-    if name.casefold() in _PROFILES:
-        return _model(_PROFILES[name.casefold()])
+    if name.casefold() in profiles():
+        return _model(profiles()[name.casefold()], "qsum-ir, from a rounded calibration")
     path = Path(name).expanduser()
     if name == path.stem and not path.exists():
         raise InputError(
-            f"Unknown Braket model {shown(name)}.{did_you_mean(name, _PROFILES)} "
-            "Use braket:garnet, or braket:FILE.json with a document from "
+            f"Unknown Braket model {shown(name)}.{did_you_mean(name, profiles())} "
+            f"Use one of {', '.join(profiles())}, or braket:FILE.json with a document from "
             "`qsum devices aws:NAME --save FILE.json`."
         )
-    return _model(_described(decode(read_bytes(path), source=name), f"braket:{name}"))
+    described = _described(decode(read_bytes(path), source=name), f"braket:{name}")
+    return _model(described, "qsum-ir, from the capability document")
 
 
 def adopt(device: Any) -> Backend | None:
     """Braket's local simulator or emulator. Any other device may be remote, and is left alone."""
     if isinstance(device, Emulator):
         return DeviceBackend.noisy(
-            _emulated_device(device), lambda c: channels_of(device.transform(write(c)))
+            _emulated_device(device),
+            lambda compiled: channels_of(device.transform(write(compiled))),
+            maker="Amazon Braket's emulator",
+            kinds=_EMULATED,
         )
     if not isinstance(device, LocalSimulator):
         return None
@@ -73,7 +77,7 @@ _described = functools.lru_cache(maxsize=8)(describe)
 
 
 @functools.lru_cache(maxsize=8)
-def _model(device: Device) -> DeviceBackend:
+def _model(device: Device, maker: str) -> DeviceBackend:
     if device.is_simulator:
         return DeviceBackend(device=device, ideal=BraketBackend())
     if not any(coupler.error for coupler in device.couplers.values()):
@@ -81,7 +85,11 @@ def _model(device: Device) -> DeviceBackend:
             f"{device.name} has no error rates to make a model from. Save the document again "
             "while the device is online."
         )
-    return DeviceBackend.noisy(device, emulated(device).channels)
+    decays = any(qubit.t1 or qubit.t2 for qubit in device.qubits.values())
+    idles = decays and any(coupler.duration for coupler in device.couplers.values())
+    kinds = (*_EMULATED, *["idle decay"] * idles)
+    noise = emulated(device, idle_decay=idles)
+    return DeviceBackend.noisy(device, noise.channels, maker=maker, kinds=kinds)
 
 
 def _emulated_device(emulator: Emulator) -> Device:

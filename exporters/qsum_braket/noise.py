@@ -12,7 +12,7 @@ from qsum_ir.plugins import Channel
 _ONE_QUBIT_RATE, _TWO_QUBIT_RATE = 3 / 2, 5 / 4
 
 
-def emulated(device: Device) -> plugins.Noise:
+def emulated(device: Device, *, idle_decay: bool = False) -> plugins.Noise:
     """The noise that Braket's `LocalEmulator` makes of a calibration, without its slow start."""
 
     def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
@@ -27,7 +27,7 @@ def emulated(device: Device) -> plugins.Noise:
         flip = device.qubits[qubit].readout_error
         return [Channel.misread(qubit, flip, flip)]
 
-    return plugins.Noise(after=after, readout=readout)
+    return plugins.Noise(after=after, readout=readout, idle_decay=idle_decay)
 
 
 def channels_of(circuit: Circuit) -> Iterator[Channel]:

@@ -7,11 +7,12 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import cirq
 import numpy as np
 
 from qsum_cirq.describe import describe
-from qsum_cirq.native import DIALECT, GATES, read_counts, write
+from qsum_cirq.native import DIALECT, GATES, number_of, read_counts, write
 from qsum_cirq.noise import channels_of, tabulated
 from qsum_cirq.simulator import CirqBackend
 from qsum_ir import CompiledCircuit, Device, InputError, RunError
@@ -37,7 +38,7 @@ def open_model(name: str) -> Backend:
     google = _google()
     noise = google.engine.load_device_noise_properties(name)
     model = google.NoiseModelFromGoogleNoiseProperties(noise)
-    return DeviceBackend.noisy(_virtual_device(name), tabulated(model).channels)
+    return _googles(_with_times(_virtual_device(name), noise), model)
 
 
 def adopt(runner: Any) -> Backend | None:
@@ -61,7 +62,7 @@ def adopt(runner: Any) -> Backend | None:
         return DeviceBackend(device=device, run=run, ideal=CirqBackend())
     # Cirq's own simulators would take hours over a noisy job's shots.
     if is_googles:
-        return DeviceBackend.noisy(device, tabulated(noise).channels)
+        return _googles(device, noise)
     return DeviceBackend.noisy(
         device, lambda compiled: channels_of(write(compiled).with_noise(noise))
     )
@@ -76,6 +77,21 @@ def _private(owner: object, path: str) -> Any:
             f"Cannot use this {type(owner).__name__}: in this version of Cirq it has no {path}. "
             "Use the backend 'cirq' or 'cirq:willow_pink', or upgrade qsum-ir."
         ) from error
+
+
+def _googles(device: Device, model: Any) -> Backend:
+    kinds = ("depolarising", "decay in gates", "idle decay", "coherent CZ errors", "readout")
+    return DeviceBackend.noisy(device, tabulated(model).channels, maker="Google", kinds=kinds)
+
+
+def _with_times(device: Device, noise: Any) -> Device:
+    """With T1 and T2 from Google's noise properties, which are in nanoseconds."""
+    qubits = dict(device.qubits)
+    for qubit, t1 in noise.t1_ns.items():
+        t2 = 1 / (1 / (2 * t1) + 1 / noise.tphi_ns[qubit])
+        number = number_of(qubit)
+        qubits[number] = attrs.evolve(qubits[number], t1=t1 / 1e9, t2=t2 / 1e9)
+    return attrs.evolve(device, qubits=qubits)
 
 
 def _google() -> Any:

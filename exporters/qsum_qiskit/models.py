@@ -23,6 +23,8 @@ from qsum_qiskit.native import DIALECT, read_counts, write
 from qsum_qiskit.noise import calibrated
 
 _BASIS = ("rz", "sx", "x", "cx")
+_IDLE = "+idle"
+"""After a model's name, it adds the decay of waiting qubits, which Aer's model leaves out."""
 _MOST_QUBITS = 128
 """A simulator's device lists every pair of qubits, and Aer's stabilizer method offers 10,000."""
 
@@ -32,11 +34,12 @@ def list_models() -> list[str]:
 
 
 def open_model(name: str) -> Backend:
-    known, wanted = _fake_backends(), _spelling(name)
+    plain = name.casefold().removesuffix(_IDLE)
+    known, wanted = _fake_backends(), _spelling(plain)
     if wanted not in known:
         near = did_you_mean(wanted, known) or did_you_mean(f"fake_{wanted}", known)
         raise InputError(f"Unknown IBM model {shown(name)}.{near} `qsum devices` lists the models.")
-    return _named_model(wanted)
+    return _named_model(wanted, idles=plain != name.casefold())
 
 
 def adopt(runner: Any) -> Backend | None:
@@ -77,12 +80,17 @@ def _spelling(name: str) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _named_model(name: str) -> Backend:
-    return _model(_fake_backends()[name](), f"qiskit:{name}")
+def _named_model(name: str, *, idles: bool) -> Backend:
+    return _model(_fake_backends()[name](), f"qiskit:{name}{_IDLE * idles}", idles=idles)
 
 
-def _model(backend: Any, name: str) -> Backend:
-    return DeviceBackend.noisy(describe(backend, name), calibrated(backend.properties()).channels)
+def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
+    return DeviceBackend.noisy(
+        describe(backend, name),
+        calibrated(backend.properties(), idle_decay=idles).channels,
+        maker="IBM, with idle decay added by qsum-ir" if idles else "IBM",
+        kinds=("depolarising", "decay in gates and delays", "readout", *["idle decay"] * idles),
+    )
 
 
 def _is_fake(backend: Any) -> bool:

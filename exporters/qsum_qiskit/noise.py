@@ -9,7 +9,7 @@ from qiskit_aer.noise.device import basic_device_gate_errors, readout_error_valu
 from qsum_ir.plugins import Channel, Noise
 
 
-def calibrated(properties: Any) -> Noise:
+def calibrated(properties: Any, *, idle_decay: bool = False) -> Noise:
     """What a fake backend's own `run` makes of its `properties()`."""
     gates = {(gate.gate, tuple(gate.qubits)): gate for gate in properties.gates}
     misreads = readout_error_values(properties)
@@ -20,4 +20,7 @@ def calibrated(properties: Any) -> Noise:
         errors = basic_device_gate_errors(one_gate)
         return [Channel(qubits[::-1], PTM(error).data.real) for _, _, error in errors]
 
-    return Noise(after=after, readout=lambda qubit: [Channel.misread(qubit, *misreads[qubit])])
+    def readout(qubit: int) -> list[Channel]:
+        return [Channel.misread(qubit, *misreads[qubit])]
+
+    return Noise(after=after, readout=readout, idle_decay=idle_decay)

@@ -1,6 +1,7 @@
 """Backends that compile for a device and run here: noisy models, and the SDKs' own objects."""
 
 import collections
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
@@ -8,21 +9,17 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
-from qsum_ir.backends.simulators import density
-from qsum_ir.backends.simulators.simulator import MAX_MINUTES, Simulator, draw
+from qsum_ir.backends.simulators import noisy
+from qsum_ir.backends.simulators.density import Channel
+from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.support.progress import progress
 
 Run: TypeAlias = Callable[[Sequence[CompiledCircuit], int, np.random.Generator], Sequence[Counts]]
 """Runs circuits with the same shots for each."""
-
-_OUR_DENSITY = "qsum-ir's own density-matrix simulator ran the model's noise."
-_SECONDS_PER_GATE = 2e-4
-_SECONDS_PER_ENTRY = 3e-9
 
 
 def capabilities_of(device: Device) -> Capabilities:
@@ -69,26 +66,24 @@ class DeviceBackend:
     device: Device
     run: Run | None = None
     ideal: Simulator | None = None
-    _simulates_density: bool = False
+    _is_model: bool = False
 
     @classmethod
     def noisy(
-        cls, device: Device, channels: Callable[[CompiledCircuit], Iterable[density.Channel]]
+        cls,
+        device: Device,
+        channels: Callable[[CompiledCircuit], Iterable[Channel]],
+        *,
+        maker: str = "the caller",
+        kinds: Sequence[str] = (),
     ) -> "DeviceBackend":
-        """A model of `device`, where `channels` gives a circuit's gates and errors in turn."""
+        """A model of `device`, where `channels` gives a circuit's gates and errors in turn.
 
-        def run(
-            circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
-        ) -> list[Counts]:
-            counts = []
-            with progress(f"Simulating {device.name}", len(circuits)) as advance:
-                for compiled in circuits:
-                    chances = density.probabilities(channels(compiled), compiled.qubits)
-                    counts.append(draw(chances, shots, rng))
-                    advance()
-            return counts
-
-        return cls(device=device, run=run, simulates_density=True)
+        `maker` says who made the model, and `kinds` which noise it has. Dynamical decoupling is
+        left out unless "idle decay" is among them, since its pulses could only add errors.
+        """
+        labelled = attrs.evolve(device, model_maker=maker, model_noise=tuple(kinds))
+        return cls(device=labelled, run=functools.partial(noisy.sample, channels), is_model=True)
 
     @property
     def name(self) -> str:
@@ -97,14 +92,11 @@ class DeviceBackend:
 
     @property
     def capabilities(self) -> Capabilities:
-        """What follows from the device, within the simulator's limit."""
+        """What follows from the device."""
         if self.run is None:
             return self._ideal.capabilities
         exact = self.ideal is not None
-        found = attrs.evolve(capabilities_of(self.device), noisy=not exact, exact=exact, free=True)
-        if not self._simulates_density:
-            return found
-        return attrs.evolve(found, max_qubits=min(found.max_qubits, density.MAX_NOISY_QUBITS))
+        return attrs.evolve(capabilities_of(self.device), noisy=not exact, exact=exact, free=True)
 
     def amplitude(self, circuit: Circuit) -> complex:
         """The exact `<0|circuit|0>`, from `ideal`."""
@@ -112,8 +104,9 @@ class DeviceBackend:
 
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         """What ran for `experiments` in place of the named backend. No shots is an amplitude."""
-        if self._simulates_density:
-            return [_OUR_DENSITY]
+        if self._is_model:
+            width = max((e.circuit.num_qubits for e in experiments), default=0)
+            return [noisy.note(width, min((e.shots for e in experiments), default=0))]
         if self.run is not None and all(experiment.shots for experiment in experiments):
             return []
         return [f"It ran on the backend {self._ideal.name!r}.", *self._ideal.notes(experiments)]
@@ -122,8 +115,8 @@ class DeviceBackend:
         """Counts for each of `experiments`, repeatable by `seed`."""
         if self.run is None:
             return self._ideal.sample(experiments, seed=seed)
-        circuits = [experiment.circuit for experiment in experiments]
-        if self._simulates_density:
+        circuits: Sequence[Circuit] = [experiment.circuit for experiment in experiments]
+        if self._is_model:
             circuits = self._affordable(circuits)
         compiled = compile_job(circuits, self.device, shots=[e.shots for e in experiments])
         alike: dict[int, list[int]] = collections.defaultdict(list)
@@ -143,28 +136,10 @@ class DeviceBackend:
             )
         return self.ideal
 
-    def _affordable(self, circuits: Sequence[Circuit]) -> list[Circuit]:
-        """The circuits in elementary gates, once the job is known to fit the simulator."""
-        width = max((circuit.num_qubits for circuit in circuits), default=0)
-        if density.MAX_NOISY_QUBITS < width <= self.device.num_qubits:
-            raise LimitError(
-                f"A circuit has {width} qubits, past the limit of {density.MAX_NOISY_QUBITS} for "
-                f"simulating the noise of {self.name}. Use fewer qubits. qs.compile gives the "
-                "expected fidelity at any width."
-            )
-        if width > self.device.num_qubits:
-            return list(circuits)  # The compiler refuses it, along with all else that is wrong.
+    def _affordable(self, circuits: Sequence[Circuit]) -> Sequence[Circuit]:
+        """The circuits in elementary gates, once the job is known not to take too long."""
+        if any(circuit.num_qubits > self.device.num_qubits for circuit in circuits):
+            return circuits  # The compiler refuses it, along with all else that is wrong.
         lowered = [elementary(circuit) for circuit in circuits]
-        minutes = sum(map(_seconds, lowered)) / 60
-        if minutes > MAX_MINUTES:
-            raise LimitError(
-                f"Simulating the noise of {self.name} would take about {minutes:,.0f} minutes for "
-                f"these circuits, past the limit of {MAX_MINUTES}. Use fewer qubits, or shorten "
-                "the circuit with a tolerance."
-            )
+        noisy.require_quick(self.name, lowered)
         return lowered
-
-
-def _seconds(circuit: Circuit) -> float:
-    entries = 4.0**circuit.num_qubits
-    return circuit.two_qubit_count * (_SECONDS_PER_GATE + _SECONDS_PER_ENTRY * entries)

@@ -1,11 +1,16 @@
 """A vendor's noise model, asked once for each gate and qubit that a run uses."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.devices.compiled import CompiledCircuit, layers
+from qsum_ir.devices.device import Qubit
 from qsum_ir.devices.native_gates import MATRICES, Instruction
+from qsum_ir.devices.schedule import padded
 from qsum_ir.ir.gate_table import Array
 
 
@@ -20,6 +25,9 @@ class Noise:
         `qubit -> channels` that precede its measurement.
     idle
         `(gate name, qubit) -> channels` that it suffers while it waits for that gate elsewhere.
+    idle_decay
+        Whether a qubit relaxes, by the device's T1 and T2, for as long as the device's gate
+        times make it wait. It always does so during a delay.
 
     Examples
     --------
@@ -36,28 +44,46 @@ class Noise:
         after: Callable[[str, tuple[int, ...]], Sequence[Channel]],
         readout: Callable[[int], Sequence[Channel]],
         idle: Callable[[str, int], Sequence[Channel]] = lambda name, qubit: (),
+        idle_decay: bool = False,
     ) -> None:
         self._after = functools.cache(after)
         self._readout = functools.cache(readout)
         self._idle = functools.cache(idle)
+        self._idle_decay = idle_decay
 
     def channels(self, compiled: CompiledCircuit) -> Iterator[Channel]:
         """The gates of `compiled` and their noise, in time order."""
-        for layer in layers(compiled):
-            resting = set(compiled.qubits)
-            for instruction in layer:
-                resting.difference_update(instruction.qubits)
-                yield _ideal(instruction)
-                yield from self._after(instruction.name, instruction.qubits)
-            for qubit in resting:
-                yield from self._idle(layer[0].name, qubit)
+        if self._idle_decay:
+            for instruction in padded(compiled):
+                yield from self._noisy(instruction, compiled)
+        else:
+            for layer in layers(compiled):
+                resting = set(compiled.qubits)
+                for instruction in layer:
+                    resting.difference_update(instruction.qubits)
+                    yield from self._noisy(instruction, compiled)
+                gate = next((name for name, _, _ in layer if name != "delay"), None)
+                for qubit in resting:
+                    yield from self._idle(gate, qubit) if gate else ()
         for qubit in compiled.qubits:
             yield from self._readout(qubit)
 
+    def _noisy(self, instruction: Instruction, compiled: CompiledCircuit) -> Iterator[Channel]:
+        name, qubits, angles = instruction
+        if name == "delay":
+            yield Channel(qubits, _relaxation(compiled.device.qubits[qubits[0]], *angles))
+        else:
+            yield Channel(qubits[::-1], _transfer(name, angles))
+            yield from self._after(name, qubits)
 
-def _ideal(instruction: Instruction) -> Channel:
-    name, qubits, angles = instruction
-    return Channel(qubits[::-1], _transfer(name, angles))
+
+def _relaxation(qubit: Qubit, seconds: float) -> Array:
+    """Decay towards 0. No qubit's T2 can pass twice its T1, whatever a calibration says."""
+    t1 = qubit.t1 or math.inf
+    kept, coherent = math.exp(-seconds / t1), math.exp(-seconds / min(qubit.t2 or math.inf, 2 * t1))
+    matrix = np.diag([1.0, coherent, coherent, kept])
+    matrix[3, 0] = 1 - kept
+    return matrix
 
 
 @functools.lru_cache(maxsize=4096)

@@ -30,7 +30,6 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qsum_ir as qs
 from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.simulators.density import MAX_NOISY_QUBITS
 from qsum_ir.devices import planning
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.translation import Translator
@@ -171,7 +170,6 @@ def qiskit_run(case, model, pipeline):
         elif gate.name != "barrier":
             translator.turn(*qubits, turn_of(qs.Gate(gate.name, gate.params)))
     every = (*measured, *sorted(used.difference(measured)))
-    assert len(every) <= MAX_NOISY_QUBITS
     compiled = CompiledCircuit(model.device, translator.finish(every), every)
     (counts,) = model.run([compiled], SHOTS, np.random.default_rng(0))
     zeros = sum(hits for outcome, hits in counts.items() if outcome % 2**case.width == 0)

@@ -39,7 +39,12 @@ def test_a_saved_document_is_a_backend(tmp_path, capsys):
         assert main(["devices", "aws:garnet", "--save", str(path), "--json"]) == 0
     remote = json.loads(capsys.readouterr().out)
     assert main(["devices", f"braket:{path}", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == remote | {"name": f"braket:{path}"}
+    local = json.loads(capsys.readouterr().out)
+    assert {key for key in local if local[key] != remote[key]} == {
+        "name",
+        "model_maker",
+        "model_noise",
+    }
     assert not service.tasks
 
 

@@ -24,11 +24,9 @@ def test_a_users_circuit_is_left_for_the_devices_router():
     assert native_chances(compiled)[0] == pytest.approx(chances(on_a_line)[0])
 
 
-def test_a_device_stands_for_its_backend_and_has_no_simulator_to_limit_it():
+def test_a_device_stands_for_its_backend():
     device = qs.device("braket:garnet")
     assert qs.compile(chain(16), backend=device).two_qubit_count == 30
-    with pytest.raises(qs.LimitError, match="limit of 12 for simulating"):
-        qs.sample(chain(13), backend="braket:garnet", shots=10)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +41,7 @@ def test_a_wide_problem_is_refused_before_it_is_synthesised():
     problem = qs.partial_sum(np.random.default_rng(0).random(1 << 21), 5)
     with pytest.raises(qs.LimitError, match="21 qubits, past the limit of 20"):
         qs.compile(problem, backend="braket:garnet")
-    with pytest.raises(qs.LimitError, match="21 qubits, past the limit of 12"):
+    with pytest.raises(qs.LimitError, match="21 qubits, past the limit of 20"):
         qs.sample(problem, backend="braket:garnet", shots=100)
 
 

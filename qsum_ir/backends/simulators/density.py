@@ -6,7 +6,7 @@ SDKs' own simulators give the same numbers, but take seconds for each of a job's
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -14,7 +14,7 @@ import numpy as np
 
 from qsum_ir.ir.gate_table import Array
 
-MAX_NOISY_QUBITS = 12
+MAX_DENSE_QUBITS = 12
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _FRESH = np.array([[1.0], [0.0], [0.0], [1.0]])
@@ -23,7 +23,7 @@ _NOTHING = np.eye(4)
 
 
 class Channel(NamedTuple):
-    """A gate or an error on one or two qubits, for the density-matrix simulator.
+    """A gate or an error on one or two qubits, for the noisy simulators.
 
     Parameters
     ----------
@@ -59,19 +59,43 @@ class Channel(NamedTuple):
         return cls((qubit,), matrix)
 
 
-@attrs.define
-class _Block:
+@attrs.define(eq=False)
+class Block:
     """Consecutive channels on one pair: its axes are out a, out b, in a and in b."""
 
     pair: tuple[int, ...]
     tensor: Array
 
 
-def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array:
-    """By outcome, whose bit i is `measured[i]`. The channels act on no other qubits."""
+@attrs.frozen(eq=False)
+class Fused:
+    """A noisy circuit from zeros to its measurements, as few blocks as its pairs allow.
+
+    A qubit's axis has length 1 before its first block and 2 after its last, in place of 4.
+    """
+
+    measured: Sequence[int]
+    blocks: Sequence[Block]
+    lone: Mapping[int, Array]
+    """The chances of 0 and 1, for each qubit that is in no block."""
+
+    def probabilities(self) -> Array:
+        """By outcome, whose bit i is `measured[i]`."""
+        state, axes = np.ones((1,) * len(self.measured)), list(self.measured)
+        for qubit, reading in self.lone.items():
+            state = state * reading.reshape([2 if other == qubit else 1 for other in axes])
+        for block in self.blocks:
+            state = np.tensordot(block.tensor, state, ((2, 3), [axes.index(q) for q in block.pair]))
+            axes = [*block.pair, *(qubit for qubit in axes if qubit not in block.pair)]
+        ordered = state.transpose([axes.index(qubit) for qubit in self.measured[::-1]])
+        return np.asarray(ordered.ravel().clip(min=0.0))
+
+
+def fused(channels: Iterable[Channel], measured: Sequence[int]) -> Fused:
+    """The channels act on no other qubits than those that are measured."""
     waiting = dict.fromkeys(measured, _FRESH)
-    blocks: list[_Block] = []
-    last: dict[int, _Block] = {}
+    blocks: list[Block] = []
+    last: dict[int, Block] = {}
     for qubits, matrix in channels:
         if len(qubits) == 1:
             waiting[qubits[0]] = matrix @ waiting[qubits[0]]
@@ -82,25 +106,22 @@ def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array
         if (block := last.get(a)) and block is last.get(b):
             _extend(block, step if block.pair == qubits else step.transpose(1, 0, 3, 2))
         else:
-            last[a] = last[b] = _Block(qubits, step)
+            last[a] = last[b] = Block(qubits, step)
             blocks.append(last[a])
-    # A qubit's axis has length 1 before its first block and 2 after its last, in place of 4.
-    state, axes = np.ones((1,) * len(measured)), list(measured)
-    for qubit in measured:
-        reading = _MEASURE @ waiting[qubit]
-        if block := last.get(qubit):
-            axis = block.pair.index(qubit)
-            block.tensor = np.moveaxis(np.tensordot(reading, block.tensor, (1, axis)), 0, axis)
-        else:
-            state = state * reading.reshape([2 if other == qubit else 1 for other in axes])
-    for block in blocks:
-        state = np.tensordot(block.tensor, state, ((2, 3), [axes.index(q) for q in block.pair]))
-        axes = [*block.pair, *(qubit for qubit in axes if qubit not in block.pair)]
-    ordered = state.transpose([axes.index(qubit) for qubit in measured[::-1]])
-    return np.asarray(ordered.ravel().clip(min=0.0))
+    readings = {qubit: _MEASURE @ waiting[qubit] for qubit in measured}
+    for qubit, block in last.items():
+        axis = block.pair.index(qubit)
+        read = np.tensordot(readings.pop(qubit), block.tensor, (1, axis))
+        block.tensor = np.moveaxis(read, 0, axis)
+    return Fused(measured, blocks, readings)
 
 
-def _extend(block: _Block, step: Array) -> None:
+def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array:
+    """By outcome, whose bit i is `measured[i]`."""
+    return fused(channels, measured).probabilities()
+
+
+def _extend(block: Block, step: Array) -> None:
     product = step.reshape(16, 16) @ block.tensor.reshape(16, -1)
     block.tensor = product.reshape(block.tensor.shape)
 

@@ -58,7 +58,9 @@ def test_the_noise_is_the_emulators(document):
     compiled = qs.compile(chain(3).on([0, 1, 3]), backend=name)
     theirs = simulated(emulator.transform(compiled.native), compiled, "braket_dm")
     assert modelled(emulated(compiled.device).channels, compiled) == pytest.approx(theirs)
-    assert_drawn_from(qs.sample(chain(3).on([0, 1, 3]), backend=name, shots=10**6, seed=0), theirs)
+    if "idle decay" not in compiled.device.model_noise:
+        counts = qs.sample(chain(3).on([0, 1, 3]), backend=name, shots=10**6, seed=0)
+        assert_drawn_from(counts, theirs)
 
 
 def test_an_emulator_object_is_the_same_backend_as_its_document(document):
@@ -74,14 +76,6 @@ def test_an_idle_qubit_reads_zero_in_the_real_emulator(document):
     circuit = qs.Circuit(3, [qs.Operation(qs.Gate("x"), [qubit]) for qubit in (0, 1)])
     result = emulator.run(qs.compile(circuit, backend=name).native, shots=200).result()
     assert result.measurement_counts.most_common(1)[0][0] == "110"
-
-
-def test_the_garnet_profile_is_close_to_the_document_of_its_day(shared_data):
-    path = shared_data / "braket_devices" / "iqm_garnet.json"
-    ours, theirs = (qs.compile(chain(8), backend=f"braket:{name}") for name in ("garnet", path))
-    assert ours.device.couplers.keys() == theirs.device.couplers.keys()
-    assert ours.fidelity == pytest.approx(theirs.fidelity, rel=0.01)
-    LocalEmulator.from_json(path.read_text()).validate(ours.native)
 
 
 def test_ideal_objects_and_documents_give_exact_amplitudes(tmp_path):

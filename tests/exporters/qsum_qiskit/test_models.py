@@ -1,3 +1,4 @@
+import math
 import sys
 
 import pytest
@@ -65,6 +66,40 @@ def test_the_noise_is_the_fake_backends(backend):
     assert_drawn_from(native.read_counts(theirs), ours)
     assert_drawn_from(qs.sample(chain(3), backend=fake, shots=300_000, seed=0), ours)
     assert abs(ours - chances(chain(3))).max() > 0.01
+
+
+def test_a_wide_model_agrees_with_aers_own_sampling():
+    fake, width, shots = fake_provider.FakeGuadalupeV2(), 13, 1500
+    entangling = [qs.Operation(qs.Gate("x"), [q + 1], controls=[q]) for q in range(width - 1)]
+    circuit = qs.Circuit(width, [qs.Operation(qs.Gate("ry", [1.0]), [0]), *entangling])
+    model = noise.NoiseModel.from_backend_properties(fake.properties())  # As in `fake.run`.
+    aer = AerSimulator(noise_model=model, method="matrix_product_state")
+    job = aer.run(qs.compile(circuit, backend=fake).native, shots=shots, seed_simulator=0)
+    theirs = native.read_counts(job.result().get_counts())
+    ours = qs.sample(circuit, backend=fake, shots=10**6, seed=0)
+    events = [lambda k: k == 0, lambda k: k == 2**width - 1, lambda k: k.bit_count() % 2]
+    for event in [*events, *(lambda k, q=q: k >> q & 1 for q in range(width))]:
+        chance, hits = (sum(n for k, n in c.items() if event(k)) for c in (ours, theirs))
+        chance /= 10**6
+        assert abs(hits / shots - chance) < 4 * (chance * (1 - chance) / shots) ** 0.5
+    assert ours[0] < 0.7 * 10**6  # Without noise, it would be 0.77.
+
+
+def test_idle_decay_is_added_by_name():
+    x, cz = qs.Operation(qs.Gate("x"), [0]), qs.Operation(qs.Gate("z"), [1], controls=[2])
+    fences = [qs.Operation(qs.Gate("p", [0]), [qubit]) for qubit in range(3)]
+    circuit = qs.Circuit(3, [x, *fences, *[cz] * 200])
+    ones = {}
+    for name in "qiskit:fake_manila", "qiskit:fake_manila+idle":
+        counts = qs.sample(circuit, backend=name, shots=10**6, seed=0)
+        ones[name] = sum(hits for outcome, hits in counts.items() if outcome & 1) / 10**6
+    compiled = qs.compile(circuit, backend=name)
+    device, pair = compiled.device, next(q for _, q, _ in compiled.instructions if len(q) == 2)
+    lifetimes = 200 * device.couplers[pair].duration / device.qubits[compiled.qubits[0]].t1
+    misread = fake_provider.FakeManilaV2().properties().qubit_property(compiled.qubits[0])
+    idle, plain = (ones[key] - misread["prob_meas1_prep0"][0] for key in reversed(ones))
+    assert idle / plain == pytest.approx(math.exp(-lifetimes), abs=0.005)
+    assert "idle decay" in device.model_noise and lifetimes > 0.2
 
 
 @pytest.mark.parametrize(
