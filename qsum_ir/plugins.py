@@ -5,7 +5,15 @@ from qsum_ir.backends.device_model import DeviceBackend
 from qsum_ir.backends.noise import Noise
 from qsum_ir.backends.pricing import Tariff
 from qsum_ir.backends.provider import Provider
-from qsum_ir.backends.service import Limits, OverQuota, Payload, Report, Service, Unavailable
+from qsum_ir.backends.service import (
+    Limits,
+    OverQuota,
+    Payload,
+    Report,
+    Service,
+    Status,
+    Unavailable,
+)
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
@@ -28,6 +36,7 @@ __all__ = [
     "Report",
     "Service",
     "Simulator",
+    "Status",
     "Tariff",
     "Unavailable",
     "did_you_mean",

@@ -4,7 +4,6 @@ The checks read the OpenQASM text and share no code with the product's.
 """
 
 import itertools
-import json
 import math
 import re
 
@@ -14,6 +13,8 @@ _SIMULATED = [*_EVERYWHERE, "i", "v", "vi", "cy", "cz", "ccnot", "phaseshift", "
 _QUBIT = r"(?:\$\d+|q\[\d+\])"
 _GATE = re.compile(rf"(\w+)(?:\(([^()]*)\))? ({_QUBIT}(?:, {_QUBIT})*);")
 _MEASURE = re.compile(rf"b\[\d+\] = measure ({_QUBIT});")
+_AMPLITUDE = re.compile(r'#pragma braket result amplitude "(0+)"')
+DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
 _DECLARATION = re.compile(r"OPENQASM 3(\.0)?;|bit\[\d+\] b;|qubit\[\d+\] q;")
 
 
@@ -50,6 +51,11 @@ def lattice_document(*, shots=(1, 20_000), program_sets=True, **set_limits):
 def ion_document():
     """A trapped-ion device like IonQ's: all-to-all, 100 shots or more, and no program sets."""
     document = _qpu("ionq", ["GPI", "GPI2", "ZZ"], 8, {}, (100, 5_000), price=0.08)
+    document["provider"] = _header("ionq.ionq_provider_properties") | {
+        "fidelity": {},
+        "timing": {},
+        "errorMitigation": {DEBIAS: {"minimumShots": 2500}},
+    }
     document["standardized"] = _header("standardized_gate_model_qpu_device_properties", "3") | {
         "readoutFidelity": [_fidelity("RANDOMIZED_BENCHMARKING", 0.995) | {"unit": "fraction"}],
         "twoQubitGateFidelity": [
@@ -59,13 +65,14 @@ def ion_document():
     return document
 
 
-def simulator_document(num_qubits=34):
+def simulator_document(num_qubits=34, *, amplitudes=True):
     document = _document(
         "simulators.gate_model_simulator", (0, 100_000), {"price": 0.075, "unit": "minute"}
     )
     document["action"][PROGRAM] |= {
         "supportedOperations": _SIMULATED,
         "supportedPragmas": ["braket_unitary_matrix"],
+        "supportedResultTypes": [{"name": "Amplitude", "minShots": 0, "maxShots": 0}] * amplitudes,
         "requiresAllQubitsMeasurement": True,
         "requiresContiguousQubitIndices": True,
         "supportPhysicalQubits": False,
@@ -74,15 +81,19 @@ def simulator_document(num_qubits=34):
     return document | {"paradigm": paradigm | {"qubitCount": num_qubits}}
 
 
-def sources_of(action, shots, document):
+def sources_of(request, document):
     """The programs of a task and the shots of each, if the device would take them all."""
+    from braket.schema_common import BraketSchemaBase
+
+    shots, reserved = request["shots"], bool(request.get("associations"))
     try:
-        action = json.loads(action)
-        kind = action["braketSchemaHeader"]["name"]
-        programs = action["programs"] if kind == PROGRAM_SET else [action]
-        sources = [program["source"] for program in programs]
-    except (ValueError, KeyError, TypeError) as error:
-        raise Forbidden(f"The action is malformed: {error!r}") from error
+        action = BraketSchemaBase.parse_raw_schema(request["action"])
+        kind = action.braketSchemaHeader.name
+        sources = [p.source for p in (action.programs if kind == PROGRAM_SET else [action])]
+        parameters = request.get("deviceParameters")
+        parameters = parameters and BraketSchemaBase.parse_raw_schema(parameters)
+    except (ValueError, KeyError, TypeError, AttributeError, ImportError) as error:
+        raise Forbidden(f"The request is malformed: {error!r}") from error
     _require(kind in document["action"], f"The device does not support {kind}")
     if kind == PROGRAM_SET:
         limits = document["action"][kind]
@@ -91,9 +102,31 @@ def sources_of(action, shots, document):
         _require(shots >= (limits.get("minimumTotalShots") or 0), "Too few shots in all")
         _require(shots % len(sources) == 0, "The shots do not divide among the executables")
     each, (fewest, most) = shots // len(sources), document["service"]["shotsRange"]
-    _require(max(fewest, 1) <= each <= most, f"Shots must be from {fewest} to {most}")
-    for source in set(sources):
-        _check_program(source, document)
+    if reserved:
+        fewest, most = document["service"].get("reservationShotsRange") or (1, most)
+    if getattr(parameters, "errorMitigation", None):
+        fewest = (
+            500 if reserved else document["provider"]["errorMitigation"][DEBIAS]["minimumShots"]
+        )
+        _require("verbatim" not in sources[0], "Native circuits bypass debiasing")
+    if any(_AMPLITUDE.search(source) for source in sources):
+        offered = document["action"][PROGRAM].get("supportedResultTypes") or ()
+        _require("Amplitude" in [entry["name"] for entry in offered], "No amplitudes")
+        _require(shots == 0 and "measure" not in sources[0], "An amplitude takes no shots")
+    else:
+        _require(max(fewest, 1) <= each <= most, f"Shots must be from {fewest} to {most}")
+    failures = []
+    for index, source in enumerate(sources):
+        try:
+            if source not in sources[:index]:
+                _check_program(source, document, reserved)
+        except Forbidden as error:
+            if kind != PROGRAM_SET:
+                raise
+            failures.append({"programIndex": index, "errors": [str(error)]})
+    if failures:
+        fields = {"reason": "ProgramSetValidationFailed", "programSetValidationFailures": failures}
+        raise Forbidden("The program set is not valid", fields)
     return kind, sources, each
 
 
@@ -106,6 +139,8 @@ def read_program(source):
         elif match := _MEASURE.fullmatch(line):
             _require(not boxed, "A measurement is inside a verbatim box")
             measured += _labels(match[1])
+        elif match := _AMPLITUDE.fullmatch(line):
+            measured += range(len(match[1]))
         elif line.startswith("barrier"):
             gates.append(("barrier", [], _labels(line), boxed))
         elif match := _GATE.fullmatch(line):
@@ -118,7 +153,7 @@ def read_program(source):
     return gates, measured
 
 
-def _check_program(source, document):
+def _check_program(source, document, reserved):
     rules, paradigm = document["action"][PROGRAM], document["paradigm"]
     gates, measured = read_program(source)
     used = {qubit for _, _, qubits, _ in gates for qubit in qubits}
@@ -137,7 +172,7 @@ def _check_program(source, document):
     if rules["requiresAllQubitsMeasurement"]:
         _require(used == set(measured), "All qubits must be measured")
     if "ionq" in document["braketSchemaHeader"]["name"]:
-        _require(len(gates) <= 2000, "A circuit may have 2,000 gates")
+        _require(len(gates) <= (5000 if reserved else 2000), "A circuit has too many gates")
     for name, angles, qubits, boxed in gates:
         if boxed:
             _require("$" in source, "A verbatim box needs physical qubits")

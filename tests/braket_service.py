@@ -1,8 +1,9 @@
 """Amazon Braket, with the parts of S3 and STS that it needs, on a loopback port.
 
-The real SDK and boto3 reach it through AWS_ENDPOINT_URL. It refuses what a device's capability
-document forbids, runs the rest on Braket's simulator without noise, honours client tokens and
-keeps a bill. Use the `braket_service` fixture, or `with serving() as service:`.
+The real SDK and boto3 reach it through AWS_ENDPOINT_URL. Requests and replies must fit botocore's
+model of the API, and actions Braket's schemas. It refuses what a device's capability document
+forbids, runs the rest on Braket's simulator without noise, honours client tokens and keeps a
+bill. Use the `braket_service` fixture, or `with serving() as service:`.
 """
 
 import collections
@@ -51,14 +52,23 @@ _ROUTES = [
     ("braket", "POST", "/quantum-tasks()", "search_tasks"),
     ("braket", "GET", "/quantum-task/(.+)", "get_task"),
     ("braket", "PUT", "/quantum-task/(.+)/cancel", "cancel_task"),
+    ("braket", "POST", "/spending-limits()", "search_limits"),
     ("sts", "POST", "/()", "get_identity"),
     ("s3", "PUT", "/([^/]+)", "create_bucket"),
     ("s3", "GET", "/([^/]+/.+)", "get_object"),
 ]
+_API_NAMES = {
+    "get_device": "GetDevice",
+    "create_task": "CreateQuantumTask",
+    "search_tasks": "SearchQuantumTasks",
+    "get_task": "GetQuantumTask",
+    "cancel_task": "CancelQuantumTask",
+    "search_limits": "SearchSpendingLimits",
+}
 
 
 class Fault(Exception):
-    """An error reply: its code, and its message."""
+    """An error reply: its code, its message, and perhaps a dictionary of other fields."""
 
 
 @dataclasses.dataclass
@@ -105,27 +115,46 @@ class BraketService:
         self.queue_polls = 0
         """The polls that a task stays queued for."""
         self.max_queued = 1000
+        self.limits = []
+        """Rows of SearchSpendingLimits, as `limit_spending` makes them."""
         self.remembers_tokens = True
         self.simulator_seconds = 0.02
         self.fates = collections.deque()
         """For the next tasks: "done", "failed", "cancelled", "partial" (the last executable fails),
+        "hopeless" (the same, and not retryable),
         "short" (nine shots in ten) or "probabilities" (in place of measurements)."""
         self._hooks = []
         self._rng = np.random.default_rng(0)
         self.add_device(GARNET, documents.lattice_document())
         self.add_device(FORTE, documents.ion_document())
         self.add_device(SV1, documents.simulator_document())
-        self.add_device(DM1, documents.simulator_document(17))
+        self.add_device(DM1, documents.simulator_document(17, amplitudes=False))
 
     @property
     def bill(self):
         """In US dollars. A task is charged when it is created, unless it is then cancelled."""
         return float(sum(task.charge for task in self.tasks))
 
-    def add_device(self, arn, document, status="ONLINE"):
-        """`document` is a capability document, as a dictionary or as JSON text."""
+    def add_device(self, arn, document, status="ONLINE", **fields):
+        """`document` is a dictionary or JSON text. `fields` are more of GetDevice's reply."""
         text = document if isinstance(document, str) else json.dumps(document)
         self.devices[arn] = {"text": text, "document": json.loads(text), "status": status}
+        self.devices[arn]["fields"] = fields
+
+    def limit_spending(self, arn, limit, *, spent=0, queued=0, until="2125-01-01T00:00:00Z"):
+        start = "2020-01-01T00:00:00Z"
+        self.limits.append(
+            {
+                "spendingLimitArn": f"arn:aws:braket:us-east-1:{ACCOUNT}:spending-limit/1",
+                "deviceArn": arn,
+                "timePeriod": {"startAt": start, "endAt": until},
+                "spendingLimit": f"{limit:.2f}",
+                "totalSpend": f"{spent:.2f}",
+                "queuedSpend": f"{queued:.2f}",
+                "createdAt": start,
+                "updatedAt": start,
+            }
+        )
 
     def on(self, operation, action, *, after=False, skip=0, times=1):
         """Call `action` before an operation, or after it takes effect but before the reply."""
@@ -146,7 +175,16 @@ class BraketService:
     def answer(self, call):
         self.calls.append(call)
         self._run_hooks(call.operation, after=False)
+        model = _api().operation_model(name) if (name := _API_NAMES.get(call.operation)) else None
+        if model:
+            shape = model.input_shape
+            path = [n for n, m in shape.members.items() if m.serialization.get("location") == "uri"]
+            request = json.loads(call.body or "{}") | dict.fromkeys(path, call.target)
+            if misfits := list(_misfits(request, shape, name)):
+                raise Fault("ValidationException", "; ".join(misfits))
         reply = getattr(self, f"_{call.operation}")(call)
+        if model:
+            assert list(_misfits(reply, model.output_shape, name)) == []
         self._run_hooks(call.operation, after=True)
         return reply
 
@@ -169,7 +207,11 @@ class BraketService:
             "deviceType": "QPU" if "/qpu/" in call.target else "SIMULATOR",
             "deviceStatus": device["status"],
             "deviceCapabilities": device["text"],
-        }
+        } | device["fields"]
+
+    def _search_limits(self, call):
+        (rule,) = json.loads(call.body)["filters"]
+        return {"spendingLimits": [x for x in self.limits if x[rule["name"]] in rule["values"]]}
 
     def _create_task(self, call):
         request = json.loads(call.body)
@@ -184,16 +226,17 @@ class BraketService:
             raise Fault(f"Device{code}Exception", f"The device is {device['status']}")
         if sum(task.status == "QUEUED" for task in self.tasks) >= self.max_queued:
             raise Fault("ServiceQuotaExceededException", "Too many concurrent tasks")
-        if len(request["action"]) > 5_000_000 or len(request["clientToken"]) > 64:
-            raise Fault("ValidationException", "The action or the token is too long")
+        if len(request["action"]) > 5_000_000:
+            raise Fault("ValidationException", "The action is too long")
         try:
-            content = documents.sources_of(request["action"], request["shots"], device["document"])
+            content = documents.sources_of(request, device["document"])
         except documents.Forbidden as error:
-            raise Fault("ValidationException", str(error)) from error
+            raise Fault("ValidationException", *error.args) from error
         arn = f"{self._prefix(call)}:quantum-task/{uuid.uuid4()}"
         fate = self.fates.popleft() if self.fates else "done"
         task = Task(arn, request, *content, fate, datetime.now(UTC))
-        task.charge = self._charge(device["document"], request["shots"])
+        if not request.get("associations"):
+            task.charge = self._charge(device["document"], request["shots"])
         self.tasks.append(task)
         return {"quantumTaskArn": arn}
 
@@ -270,7 +313,12 @@ class BraketService:
         return self.objects[call.target]
 
     def _run(self, task):
-        statuses = {"failed": "FAILED", "partial": "FAILED", "cancelled": "CANCELLED"}
+        statuses = {
+            "failed": "FAILED",
+            "partial": "FAILED",
+            "hopeless": "FAILED",
+            "cancelled": "CANCELLED",
+        }
         task.status = statuses.get(task.fate, "COMPLETED")
         if task.fate == "cancelled":
             task.charge = Decimal(0)
@@ -289,12 +337,13 @@ class BraketService:
         return {"results.json": _stamped("gate_model_task_result", result)}
 
     def _set_files(self, task):
-        files, failures = {}, int(task.fate == "partial")
+        files, failures = {}, int(task.fate in ("partial", "hopeless"))
         programs = json.loads(task.request["action"])["programs"]
         for i, program in enumerate(programs):
             kind, entry = "program_set_executable_result", self._measure(task, program["source"])
             if i >= len(programs) - failures:
-                why = {"failureReason": "An ion was lost", "retryable": True, "category": "DEVICE"}
+                why = {"failureReason": "An ion was lost", "category": "DEVICE"}
+                why["retryable"] = task.fate == "partial"
                 kind, entry = "program_set_executable_failure", {"failureMetadata": why}
             index = {"executableResults": ["executables/0.json"], "source": "source.json"}
             files |= {
@@ -323,7 +372,14 @@ class BraketService:
         }
 
     def _measure(self, task, source):
-        qubits, probabilities = _simulate(source)
+        qubits, probabilities, amplitude = _simulate(source)
+        if not task.shots:
+            zeros = "0" * len(qubits)
+            kind, value = {"type": "amplitude", "states": [zeros]}, [amplitude.real, amplitude.imag]
+            return {
+                "measuredQubits": qubits,
+                "resultTypes": [{"type": kind, "value": {zeros: value}}],
+            }
         shots = task.shots * 9 // 10 if task.fate == "short" else task.shots
         outcomes = self._rng.choice(len(probabilities), size=shots, p=probabilities)
         if task.fate == "probabilities":
@@ -336,7 +392,7 @@ class BraketService:
 
 @functools.cache
 def _simulate(source):
-    """The measured qubits and their outcomes' probabilities.
+    """The measured qubits, their outcomes' probabilities, and the first amplitude.
 
     The qubits come in ascending order, not the order asked for, as they may from a real device.
     """
@@ -354,7 +410,40 @@ def _simulate(source):
             if name != "barrier"
         ]
     )
-    return sorted(measured), simulation.probabilities.reshape(1 << len(measured), -1).sum(axis=1)
+    chances = simulation.probabilities.reshape(1 << len(measured), -1).sum(axis=1)
+    return sorted(measured), chances, complex(simulation.state_vector[0])
+
+
+@functools.cache
+def _api():
+    import botocore.session
+
+    return botocore.session.get_session().get_service_model("braket")
+
+
+def _misfits(value, shape, path):
+    """How JSON breaks a shape. Botocore's own validator skips maxima, patterns and enums."""
+    kinds = {"structure": dict, "map": dict, "list": list, "string": str, "boolean": bool}
+    kinds |= {"long": int, "integer": int, "timestamp": str | int | float}
+    if not isinstance(value, kinds[shape.type_name]):
+        yield f"{path} is no {shape.type_name}"
+        return
+    rules, size = shape.metadata, len(value) if hasattr(value, "__len__") else value
+    if not rules.get("min", size) <= size <= rules.get("max", size):
+        yield f"{path} is out of range"
+    if "pattern" in rules and not re.fullmatch(rules["pattern"], value):
+        yield f"{path} does not match its pattern"
+    if value not in rules.get("enum", [value]):
+        yield f"{path} is none of its choices"
+    if shape.type_name == "structure":
+        yield from (f"{path} lacks {name}" for name in shape.required_members if name not in value)
+        for name, part in value.items():
+            member = shape.members.get(name)
+            yield from _misfits(part, member, name) if member else [f"{path} has no member {name}"]
+    elif shape.type_name == "list":
+        yield from (fault for part in value for fault in _misfits(part, shape.member, path))
+    elif shape.type_name == "map":
+        yield from (fault for part in value.values() for fault in _misfits(part, shape.value, path))
 
 
 def _stamped(name, body):
@@ -367,7 +456,8 @@ def _summary(task):
         "status": task.status,
         "outputS3Directory": task.directory,
         "createdAt": task.created.isoformat(),
-        **{key: task.request.get(key) for key in ("deviceArn", "shots", "outputS3Bucket", "tags")},
+        **{key: task.request[key] for key in ("deviceArn", "shots", "outputS3Bucket")},
+        "tags": task.request.get("tags", {}),
     }
 
 
@@ -387,10 +477,10 @@ class _Handler(BaseHTTPRequestHandler):
             reply = self.server.service.answer(Call(operation, target, region, access_key, body))
             self._reply(201 if operation == "create_task" else 200, reply)
         except Fault as fault:
-            code, message = fault.args
+            code, message, *fields = fault.args
             xml = f"<Error><Code>{code}</Code><Message>{message}</Message></Error>"
             replies = {"s3": xml, "sts": f"<ErrorResponse>{xml}</ErrorResponse>"}
-            self._reply(_STATUS[code], replies.get(api, {"message": message}), code)
+            self._reply(_STATUS[code], replies.get(api, dict(*fields, message=message)), code)
 
     do_GET = do_POST = do_PUT = _serve
 

@@ -22,7 +22,7 @@ PUBLIC = dict(public())
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_examples_print_what_they_show(name, tmp_path, monkeypatch):
+def test_examples_print_what_they_show(name, tmp_path, monkeypatch, braket_service):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     report = []

@@ -4,14 +4,16 @@ Tasks are created through the SDK's session, since `AwsDevice.run` drops the cli
 batches resubmit by themselves.
 """
 
+import contextlib
 import enum
 import functools
 import os
 import re
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, Self
 
+import attrs
 import boto3
 from botocore.config import Config
 from botocore.exceptions import ClientError
@@ -19,12 +21,35 @@ from braket.aws import AwsDevice, AwsSession
 from braket.devices import Devices
 from braket.ir import openqasm
 
-from qsum_braket.describe import capabilities, describe
+from qsum_braket.amplitude import amplitude_program
+from qsum_braket.describe import Document, capabilities, describe
 from qsum_braket.faults import code_of, explained
-from qsum_braket.prices import tariff_of
+from qsum_braket.options import (
+    TOKEN_TAG,
+    debiasing,
+    destination,
+    from_environment,
+    require_reservation,
+    require_tags,
+)
+from qsum_braket.prices import RESERVED, tariff_of
 from qsum_braket.results import read_report
-from qsum_ir import CompiledCircuit, Device, InputError, RunError
-from qsum_ir.plugins import Limits, Payload, Report, Service, Tariff, did_you_mean, shown
+from qsum_braket.status import status_of
+from qsum_ir import CompiledCircuit, Device, InputError, LimitError, QsumError, RunError
+from qsum_ir.plugins import (
+    Capabilities,
+    Coupler,
+    Experiment,
+    Limits,
+    Payload,
+    Qubit,
+    Report,
+    Service,
+    Status,
+    Tariff,
+    did_you_mean,
+    shown,
+)
 
 ARNS: Mapping[str, str] = {
     arn.rpartition("/")[2].lower(): arn
@@ -37,10 +62,17 @@ _NAME = re.compile(
     r"(arn:aws[\w-]*:braket:(?:[a-z0-9][a-z0-9-]*)?:\d*:device/[\w./-]+|[\w.-]+)"
     r"(?:@([a-z0-9][a-z0-9-]*))?"
 )
-_TAG = "qsum-token"
+_PROGRAM = "braket.ir.openqasm.program"
+_DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
+_GATE = re.compile(r"^\w+(?:\(.*\))? \$", re.MULTILINE)
+# From AWS's guide to reservations, and from AQT's Qiskit provider. No document has these.
+_RESERVED_GATES, _RESERVED_DEBIAS_SHOTS, _AQT_GATES = 5000, 500, 2000
 # An action may take 5 MB, and its JSON adds up to a tenth to the programs' text.
 _MAX_BYTES = 4_400_000
 _CLOCK_SKEW = timedelta(hours=1)
+
+
+_described = functools.lru_cache(maxsize=8)(describe)
 
 
 def open_service(name: str) -> "BraketService":
@@ -64,6 +96,7 @@ def adopt(device: object) -> "BraketService | None":
 
 
 class BraketService(Service):
+    accepts = ("tags", "bucket", "reservation", "debias")
     rehearsed_by = "braket"
     # AWS does not say how long it remembers a token, so a search by tag comes first.
     token_lifetime = timedelta(minutes=10)
@@ -73,35 +106,91 @@ class BraketService(Service):
         label = next((name for name, known in ARNS.items() if known == arn), self._arn)
         regional = AwsDevice.get_device_region(arn)
         self.name = f"aws:{label}" if regional else f"aws:{label}@{session.region}"
+        self.options = attrs.evolve(self.options, **from_environment(self._arn))  # type: ignore[arg-type]
 
     @property
     def document(self) -> str:
         """The capability document, as AWS wrote it."""
         return str(self._metadata["deviceCapabilities"])
 
+    def configured(self, options: Any) -> Self:
+        require_tags(options.tags)
+        if options.bucket:
+            destination(options.bucket)
+        if options.reservation:
+            require_reservation(options.reservation)
+        return super().configured(options)
+
     @functools.cached_property
     def device(self) -> Device:
         if self._metadata["deviceStatus"] == "RETIRED":
             raise RunError(f"{self.name} is retired. Use another device, such as aws:garnet.")
-        return describe(self.document, self.name)
+        device = _described(self.document, self.name)
+        if self.options.reservation:
+            device = self._reserved(device)
+        return self._debiased(device) if self.options.debias else device
+
+    @property
+    def capabilities(self) -> Capabilities:
+        types = self._document["action"].get(_PROGRAM, {}).get("supportedResultTypes") or ()
+        exact = any(kind["name"] == "Amplitude" for kind in types)
+        found = attrs.evolve(super().capabilities, exact=exact, prefers_exact=exact)
+        return attrs.evolve(found, noisy=True) if self.options.debias else found
 
     @functools.cached_property
     def tariff(self) -> Tariff:
-        return tariff_of(capabilities(self.document, self.name), self._arn)
+        return RESERVED if self.options.reservation else tariff_of(self._document, self._arn)
 
     @functools.cached_property
     def limits(self) -> Limits:
-        device, actions = self.device, capabilities(self.document, self.name)["action"]
-        sets = actions.get("braket.ir.openqasm.program_set") or {}
+        device = self.device
+        sets = self._document["action"].get(f"{_PROGRAM}_set") or {}
+        listings = 1 if self.options.debias else sets.get("maximumExecutables", 1)
         return Limits(
             min_shots=device.min_shots,
             max_shots=device.max_shots or device.min_shots,
-            max_listings=sets.get("maximumExecutables", 1),
-            max_repeats=sets.get("maximumExecutables", 1),
+            max_listings=listings,
+            max_repeats=listings,
             min_total_shots=sets.get("minimumTotalShots") or 0,
             max_total_shots=sets.get("maximumTotalShots", 0),
             max_bytes=_MAX_BYTES,
         )
+
+    def status(self) -> Status | None:
+        # A reservation has the device to itself, whatever its windows, and has been paid for.
+        if self.options.reservation:
+            return None
+        windows = self._document["service"].get("executionWindows") or ()
+        try:
+            return status_of(self._metadata, windows, self._spending_limits, datetime.now(UTC))
+        except (LookupError, TypeError, ValueError):  # Only advice is lost.
+            return Status(state=self._metadata["deviceStatus"].lower())
+
+    def cautions(self, programs: Sequence[Payload]) -> list[str]:
+        found = []
+        bucket = self.options.bucket and destination(self.options.bucket)[0]
+        if bucket and not bucket.startswith("amazon-braket-"):
+            found.append(
+                f"Braket's own role writes only to buckets named amazon-braket-*. Unless it has "
+                f"been given access to {bucket}, a task can be paid for and its result lost."
+            )
+        gates = max(len(_GATE.findall(program.text)) for program in programs)
+        if "/aqt/" in self._arn and gates > _AQT_GATES:
+            found.append(
+                f"A circuit has {gates:,} gates. AQT's own service stops at {_AQT_GATES:,}, so "
+                "Braket may fail it too. Shorten it with a tolerance or max_depth."
+            )
+        return found
+
+    def compile(self, experiments: Sequence[Experiment]) -> list[Payload]:
+        if any(experiment.shots for experiment in experiments):
+            return super().compile(experiments)
+        if (width := max(e.circuit.num_qubits for e in experiments)) > self.device.num_qubits:
+            raise LimitError(
+                f"The circuit has {width} qubits, past the limit of {self.device.num_qubits} on "
+                f"{self.name}. Use fewer qubits."
+            )
+        return [Payload(amplitude_program(e.circuit, _MAX_BYTES)) for e in experiments]
 
     def account(self) -> str:
         with explained("identify the AWS account"):
@@ -112,7 +201,7 @@ class BraketService(Service):
         is_qpu = not compiled.device.is_simulator
         wire = ("${}" if is_qpu else "q[{}]").format
         gates = [
-            f"{name}{_arguments(angles)} {', '.join(map(wire, qubits))};"
+            f"{'cnot' if name == 'cx' else name}{_arguments(angles)} {', '.join(map(wire, qubits))};"
             for name, qubits, angles in compiled.instructions
         ]
         width = len(compiled.qubits)
@@ -124,7 +213,21 @@ class BraketService(Service):
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         sources = [openqasm.Program(source=program.text) for program in programs]
         action = sources[0] if len(sources) == 1 else openqasm.ProgramSet(programs=sources)
-        bucket, prefix = self._destination()
+        options, extra = self.options, dict[str, Any]()
+        if options.bucket:
+            bucket, prefix = destination(options.bucket)
+        else:
+            with explained("create the S3 bucket for results"):
+                bucket, prefix = self._default_bucket(), "tasks"
+        # Inside a DirectReservation the SDK adds its own, and warns if there is one already.
+        if (
+            options.reservation
+            and options.reservation != from_environment(self._arn)["reservation"]
+        ):
+            kind = "RESERVATION_TIME_WINDOW_ARN"
+            extra["associations"] = [{"arn": options.reservation, "type": kind}]
+        if options.debias:
+            extra["deviceParameters"] = debiasing(len(programs[0].qubits))
         with explained(f"create a task on {self.name}"):
             arn = self._session.create_quantum_task(
                 clientToken=token,
@@ -133,7 +236,8 @@ class BraketService(Service):
                 shots=shots * len(programs),
                 outputS3Bucket=bucket,
                 outputS3KeyPrefix=prefix,
-                tags={_TAG: token},
+                tags={**options.tags, TOKEN_TAG: token},
+                **extra,
             )
         return str(arn)
 
@@ -150,7 +254,7 @@ class BraketService(Service):
                 if "quantumTasks" not in page:  # Which is not to say that there are none.
                     raise RunError(f"Cannot search the tasks of {self.name}: the reply is empty.")
                 for task in page["quantumTasks"]:
-                    if task.get("tags", {}).get(_TAG) == token:
+                    if task.get("tags", {}).get(TOKEN_TAG) == token:
                         return str(task["quantumTaskArn"])
         return None
 
@@ -187,24 +291,52 @@ class BraketService(Service):
                     "a simulator may need another region, as in aws:sv1@us-east-1."
                 ) from error
 
-    def _destination(self) -> tuple[str, str]:
-        """The bucket and prefix that the SDK itself would choose."""
-        uri = os.environ.get("AMZN_BRAKET_TASK_RESULTS_S3_URI")
+    @functools.cached_property
+    def _document(self) -> Document:
+        return capabilities(self.document, self.name)
+
+    @functools.cached_property
+    def _spending_limits(self) -> list[Mapping[str, Any]]:
+        """Only QPUs have them, and an account need not let us read them."""
+        filters = [{"name": "deviceArn", "operator": "EQUAL", "values": [self._arn]}]
+        if "/qpu/" in self._arn:
+            with contextlib.suppress(QsumError, AttributeError), explained("read spending limits"):
+                reply = self._session.braket_client.search_spending_limits(filters=filters)
+                return [x for x in reply.get("spendingLimits", ()) if x["deviceArn"] == self._arn]
+        return []
+
+    def _reserved(self, device: Device) -> Device:
+        if device.is_simulator:
+            raise InputError(f"{self.name} is a simulator, and cannot be reserved. Leave it out.")
+        usual = (1 if "/ionq/" in self._arn else device.min_shots, device.max_shots)
+        fewest, most = self._document["service"].get("reservationShotsRange") or usual
+        gates = device.max_gates and _RESERVED_GATES
+        return attrs.evolve(device, min_shots=max(1, fewest), max_shots=most, max_gates=gates)
+
+    def _debiased(self, device: Device) -> Device:
+        """Native circuits bypass debiasing, so the vendor gets plain gates on unplaced qubits."""
+        schemes = (self._document.get("provider") or {}).get("errorMitigation") or {}
+        if _DEBIAS not in schemes:
+            raise InputError(
+                f"{self.name} offers no debiasing. Leave it out, or use IonQ's devices."
+            )
+        fewest = schemes[_DEBIAS]["minimumShots"]
+        return attrs.evolve(
+            device,
+            gates=("rx", "rz", "cx"),
+            qubits=dict.fromkeys(device.qubits, Qubit()),
+            couplers=dict.fromkeys(device.couplers, Coupler("cx")),
+            min_shots=_RESERVED_DEBIAS_SHOTS if self.options.reservation else fewest,
+            is_simulator=True,
+        )
+
+    def _default_bucket(self) -> str:
         try:
-            with explained("create the S3 bucket for results"):
-                bucket, prefix = (
-                    AwsSession.parse_s3_uri(uri)
-                    if uri
-                    else (self._session.default_bucket(), "tasks")
-                )
-        except InputError:
-            raise
+            return str(self._session.default_bucket())
         except ValueError as error:
             raise InputError(
-                f"There is nowhere to put the results ({error}). "
-                "Set AMZN_BRAKET_TASK_RESULTS_S3_URI to s3://BUCKET/PREFIX."
+                f"There is nowhere to put the results ({error}). Give bucket."
             ) from error
-        return bucket, prefix
 
     def _read(self, task: Mapping[str, Any], path: str) -> bytes | None:
         bucket, key = task["outputS3Bucket"], f"{task['outputS3Directory']}/{path}"

@@ -11,6 +11,7 @@ from qsum_ir.plugins import OverQuota, Service, Unavailable
 _SIGN_IN = (
     "Run `aws configure` or `aws sso login`, or set AWS_PROFILE to a profile that has credentials."
 )
+_MOST_FAILURES_SHOWN = 10
 _LATER = "Try again later."
 _PERMIT = "Give this identity the permissions listed in docs/cloud.md, and enable Braket."
 _BAD_CREDENTIALS = (
@@ -88,5 +89,13 @@ def _refusal(action: str, error: exceptions.ClientError) -> QsumError:
     status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
     unknown = type(Service.fault(action, code, status=status))
     kind, cause, remedy = _MEANINGS.get(code, (unknown, f"AWS answered {code}", _LATER))
+    if failures := error.response.get("programSetValidationFailures"):
+        listed = [
+            Service.brief(f"program {one['programIndex']}: {'; '.join(one.get('errors', ()))}")
+            for one in failures[:_MOST_FAILURES_SHOWN]
+        ]
+        more = [f"and {len(failures) - len(listed)} more"] * (len(failures) > len(listed))
+        heading = f"Cannot {action}: AWS refused these programs, counted from 0. Nothing is billed."
+        return RunError("\n  ".join([heading, *listed, *more]))
     detail = Service.brief(error.response.get("Error", {}).get("Message", code))
     return kind(f"Cannot {action}: {cause} ({detail}). {remedy}")

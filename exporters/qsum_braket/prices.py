@@ -12,6 +12,10 @@ TASK_FEE = 0.30
 MIN_SECONDS = 3.0
 PRICES_DATED = "December 2026"
 
+RESERVED = Tariff(
+    basis="The reservation is paid for: its tasks cost nothing more.", needs_approval=False
+)
+
 # AWS gives one to two hours for SV1 on a square circuit of 34 qubits.
 _AMPLITUDE_UPDATES_PER_SECOND = 34 * 34 * 2.0**34 / 7200
 

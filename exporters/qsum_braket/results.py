@@ -55,10 +55,13 @@ def _unreadable(error: Exception) -> str:
 
 
 def _plain_report(result: Any, program: Payload, task: Mapping[str, Any]) -> Report:
-    counts = _counts(result, program, task.get("numSuccessfulShots") or task["shots"])
     simulator = (result.get("additionalMetadata") or {}).get("simulatorMetadata") or {}
     milliseconds = simulator.get("executionDuration")
     seconds = None if milliseconds is None else milliseconds / 1000
+    if not task["shots"]:
+        ((real, imag),) = result["resultTypes"][0]["value"].values()
+        return Report("done", amplitude=complex(real, imag), seconds=seconds)
+    counts = _counts(result, program, task.get("numSuccessfulShots") or task["shots"])
     return Report("done", counts=(counts,), seconds=seconds)
 
 
@@ -68,11 +71,13 @@ def _set_report(
     shots, cancelled = task["shots"] // len(programs), task["status"] == "CANCELLED"
     counts: list[Mapping[int, int]] = [{} for _ in programs]
     failure = unread = ""
+    hopeless = 0
     for position, program in enumerate(programs):
         try:
             executable = _executable(index["programResults"][position], read)
             if "failureMetadata" in executable:
                 failure = executable["failureMetadata"]["failureReason"]
+                hopeless += executable["failureMetadata"].get("retryable") is False
             elif executable.get("status") != "CANCELLED":
                 counts[position] = _counts(executable, program, shots)
         except _MALFORMED as error:
@@ -83,7 +88,9 @@ def _set_report(
         return Report("unread", unread, tuple(counts))
     if lost:
         note = ": ".join(filter(None, [f"{lost} of its {len(counts)} programs", failure]))
-        return Report("cancelled" if cancelled else "failed", note, tuple(counts))
+        return Report(
+            "cancelled" if cancelled else "failed", note, tuple(counts), retryable=hopeless < lost
+        )
     return Report("done", counts=tuple(counts))
 
 

@@ -11,6 +11,7 @@ from datetime import datetime
 from http import HTTPStatus
 from typing import Any
 
+import attrs
 import cirq
 import cirq_google
 from cirq_google import engine
@@ -68,14 +69,25 @@ class EngineService(Service):
             processor = copy.copy(processor)
             processor.context = copy.copy(processor.context)
             processor.context.enable_streaming = False
-        self._processor, self._sampler = processor, sampler
+        self._processor = processor
+        if sampler is not None and any(chosen := _configuration(sampler)):
+            self.options = attrs.evolve(self.options, configuration=chosen)
         self.name = f"google:{processor.project_id}/{processor.processor_id}"
 
     @functools.cached_property
     def device(self) -> Device:
         with _explained(f"look up {self.name}"):
-            calibration = self._processor.get_current_calibration()
-            return describe(self._processor.get_device(), calibration, self.name)
+            if not self.options.configuration:
+                calibration = self._processor.get_current_calibration()
+                return describe(self._processor.get_device(), calibration, self.name)
+            name, run, snapshot = self.options.configuration
+            revision = engine.Snapshot(snapshot) if snapshot else engine.Run(run) if run else None
+            if (config := self._processor.get_config(revision, name)) is None:
+                raise InputError(
+                    f"{self.name} has no configuration {shown(name)} in that run or snapshot. "
+                    "processor.list_configs() lists them."
+                )
+            return describe(config.effective_device, config.calibration, self.name)
 
     def account(self) -> str:
         return str(self._processor.project_id)
@@ -92,15 +104,16 @@ class EngineService(Service):
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         (program,) = programs
         with _explained(f"create a job on {self.name}"), _passing(HTTPStatus.CONFLICT):
-            sampler = self._sampler or self._processor.get_sampler()
+            chosen = self.options.configuration or _configuration(self._processor.get_sampler())
+            name, run, snapshot = chosen
             self._processor.run_sweep(
                 cirq.read_json(json_text=program.text),
                 repetitions=shots,
                 program_id=token,
                 job_id=token,
-                device_config_name=sampler.device_config_name,
-                run_name=sampler.run_name,
-                snapshot_id=sampler.snapshot_id,
+                device_config_name=name,
+                run_name=run,
+                snapshot_id=snapshot,
             )
         return token
 
@@ -135,6 +148,10 @@ class EngineService(Service):
 
     def _job(self, token: str) -> Any:
         return self._processor.engine().get_program(token).get_job(token)
+
+
+def _configuration(sampler: engine.ProcessorSampler) -> tuple[str, str, str]:
+    return sampler.device_config_name, sampler.run_name, sampler.snapshot_id
 
 
 @contextlib.contextmanager

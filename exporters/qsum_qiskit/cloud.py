@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
+import attrs
 import qiskit_ibm_runtime as runtime
 from ibm_cloud_sdk_core import ApiException
 from qiskit import qpy
@@ -22,6 +23,7 @@ from qsum_ir.plugins import (
     Payload,
     Report,
     Service,
+    Status,
     Tariff,
     Unavailable,
     did_you_mean,
@@ -61,8 +63,16 @@ def adopt(owner: Any) -> "IbmService | None":
         return None
     if isinstance(owner, runtime.Sampler):
         return IbmService(owner, backend.service)
-    mode = getattr(owner, "mode", None) or backend
-    return IbmService(runtime.Sampler(mode=mode), backend.service)
+    sampler = runtime.Sampler(mode=getattr(owner, "mode", None) or backend)
+    if hasattr(getattr(owner, "options", None), "environment"):  # A sampler of the older kind.
+        sampler.options.max_execution_time = _time_limit(owner.options)
+        sampler.options.environment.job_tags = list(owner.options.environment.job_tags or ())
+    return IbmService(sampler, backend.service)
+
+
+def _time_limit(options: Any) -> int | None:
+    limits = (getattr(part, "max_execution_time", None) for part in (options, options.environment))
+    return next((limit for limit in limits if isinstance(limit, int) and limit), None)
 
 
 class IbmService(Service):
@@ -71,17 +81,36 @@ class IbmService(Service):
         basis="IBM bills processor time by your plan, and gives no price for a shot.",
         known=False,
         needs_approval=False,
+        # IBM's rule of thumb, which includes the wait between shots.
+        seconds_per_task=2.0,
+        seconds_per_shot=0.00035,
     )
+    accepts = ("max_seconds", "tags")
 
     def __init__(self, sampler: runtime.Sampler, service: runtime.QiskitRuntimeService) -> None:
         self._sampler, self._service, self._backend = sampler, service, sampler.backend()
         self._jobs: dict[str, Any] = {}
         self.name = f"ibm:{self._backend.name}"
+        self.options = attrs.evolve(self.options, task_seconds=_time_limit(sampler.options))
 
     @functools.cached_property
     def device(self) -> Device:
         with _explained(f"look up {self.name}"):
             return describe(self._backend, self.name)
+
+    def status(self) -> Status | None:
+        status = None
+        with contextlib.suppress(QsumError, AttributeError), _explained(f"look up {self.name}"):
+            now = self._backend.status()
+            is_up = now.operational and now.status_msg in ("active", "")
+            status = Status(
+                state="online" if is_up else "paused" if now.operational else "offline",
+                reason="" if is_up else now.status_msg,
+                queue=now.pending_jobs,
+            )
+            left = self._service.usage().get("usage_remaining_seconds")
+            status = attrs.evolve(status, seconds_left=left)
+        return status
 
     def account(self) -> str:
         """The instance, since a search by tag sees only one."""
@@ -92,14 +121,20 @@ class IbmService(Service):
     def payload(self, compiled: CompiledCircuit) -> Payload:
         """QPY, which every later Qiskit reads."""
         buffer = io.BytesIO()
-        qpy.dump(compiled.native, buffer)
-        return Payload(base64.b64encode(buffer.getvalue()).decode())
+        qpy.dump(circuit := compiled.native, buffer)
+        try:
+            seconds = float(circuit.estimate_duration(self._backend.target))
+        except QiskitError:  # Branches, or a gate with no stated duration.
+            seconds = 0.0
+        return Payload(base64.b64encode(buffer.getvalue()).decode(), seconds=seconds)
 
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         circuits = [qpy.load(io.BytesIO(base64.b64decode(p.text)))[0] for p in programs]
         sampler = copy.copy(self._sampler)
         sampler.options = copy.deepcopy(sampler.options)
-        sampler.options.environment.job_tags = [*sampler.options.environment.job_tags, token]
+        tags = (f"{key}={value}" if value else key for key, value in self.options.tags.items())
+        sampler.options.environment.job_tags = [*sampler.options.environment.job_tags, *tags, token]
+        sampler.options.max_execution_time = self.options.task_seconds
         with _explained(f"create a job on {self.name}"):
             job = sampler.run(circuits, shots=shots)
         self._jobs[job.job_id()] = job
@@ -123,16 +158,16 @@ class IbmService(Service):
         with _explained(f"read the job {task_id}"):
             job = self._job(task_id)
             state = _STATES.get(job.status(), "running")
+            if state == "failed":
+                return Report(state, Service.brief(job.error_message()), seconds=_usage(job))
             if state != "done":
-                return Report(
-                    state, Service.brief(job.error_message()) if state == "failed" else ""
-                )
+                return Report(state)
             try:
                 results = job.result()
                 counts = [read_counts(results[i].data.c.get_counts()) for i in range(len(programs))]
             except (ValueError, LookupError, TypeError, AttributeError):
                 return Report("unread", "its result is missing or cut off")
-        return Report("done", counts=tuple(counts))
+        return Report("done", counts=tuple(counts), seconds=_usage(job))
 
     def cancel(self, task_id: str) -> None:
         too_late = contextlib.suppress(exceptions.RuntimeInvalidStateError)
@@ -153,6 +188,13 @@ class IbmService(Service):
         for job in jobs:
             if job.job_id() != kept:
                 self.cancel(job.job_id())
+
+
+def _usage(job: Any) -> float | None:
+    """IBM says 0 until it has worked the figure out."""
+    with contextlib.suppress(QiskitError, OSError):
+        return float(job.usage() or 0) or None
+    return None
 
 
 @contextlib.contextmanager

@@ -13,7 +13,10 @@ Counts: TypeAlias = Mapping[int, int]
 
 @attrs.frozen
 class Experiment:
-    """A circuit to run from zeros, with every qubit measured at the end."""
+    """A circuit to run from zeros, with every qubit measured at the end.
+
+    With no shots, it asks for the exact amplitude `<0|circuit|0>`.
+    """
 
     circuit: Circuit
     shots: int
@@ -41,8 +44,10 @@ class Capabilities:
     """True if it is known to cost nothing. Without a price, a finite `max_cost` is refused."""
     exact: bool = False
     """True if its method `amplitude(circuit)` gives `<0|circuit|0>`."""
-    whole_gates: bool = False
-    """True if it applies a gate of any size whole, and loses only rounding at any width."""
+    truncation: float = 0.0
+    """What an exact amplitude may lose beyond rounding, past the width of a dense state."""
+    prefers_exact: bool = False
+    """True if time is billed and shots are not, so that the amplitude is the cheapest precision."""
     speed: Speed | None = None
     """Lets a run that would take too long be refused before its first job."""
 

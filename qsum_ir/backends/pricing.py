@@ -1,7 +1,7 @@
 """What a service charges, in US dollars."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import attrs
 
@@ -20,6 +20,16 @@ class Tariff:
     min_seconds: float = 0.0
     """The least running time that a task is billed for."""
     guess_seconds: Callable[[Circuit], float] = lambda circuit: 0.0
+
+    seconds_per_task: float = 0.0
+    seconds_per_shot: float = 0.0
+    """Processor time beside the circuits' own. With it, a run is quoted and limited in seconds."""
+
+    def processor_seconds(self, shots: int, durations: Sequence[float]) -> float | None:
+        """A guess at one task's time, with `shots` of each circuit; None if time is not counted."""
+        if not self.seconds_per_shot:
+            return None
+        return self.seconds_per_task + shots * sum(self.seconds_per_shot + d for d in durations)
 
     def cost(self, shots: int, seconds: float) -> float | None:
         """The price of one task."""

@@ -1,11 +1,13 @@
 """What a run needs from a cloud device. Nothing here keeps state: the journal does."""
 
 import abc
+import copy
+import functools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
-from typing import Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import attrs
 
@@ -37,6 +39,8 @@ class Payload:
     text: str
     qubits: tuple[int, ...] = ()
     """Where each of the circuit's qubits is read, if the result does not say."""
+    seconds: float = 0.0
+    """How long one shot of it lasts, where processor time is limited."""
 
 
 @attrs.frozen
@@ -50,6 +54,59 @@ class Report:
     """One for each program, empty where it gave nothing; or none at all."""
     seconds: float | None = None
     """The running time, where that is what is billed."""
+    amplitude: complex | None = None
+    """In place of counts, for a task of no shots."""
+    retryable: bool = True
+    """False if the service says that it would fail again."""
+
+
+@attrs.frozen(kw_only=True)
+class Status:
+    """When a task would run, as far as the account may know. A quote shows it."""
+
+    state: str = "online"
+    reason: str = ""
+    queue: int | None = None
+    """The tasks that wait already."""
+    next_window: datetime | None = None
+    """When it next runs tasks, if it does not now."""
+    headroom: float | None = None
+    """The US dollars left under the account's own spending limit."""
+    seconds_left: float | None = None
+    """The processor time left on the account's plan."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values."""
+        window = self.next_window and self.next_window.isoformat()
+        return attrs.asdict(self) | {"next_window": window}
+
+    def __str__(self) -> str:
+        parts = [f"The device is {self.state}" + f" ({self.reason})" * bool(self.reason)]
+        if self.queue is not None:
+            parts.append(f"{self.queue:,} task(s) in its queue")
+        if self.next_window is not None:
+            parts.append(f"it next runs tasks at {self.next_window:%a %Y-%m-%d %H:%M %Z}")
+        if self.headroom is not None:
+            parts.append(f"${self.headroom:,.2f} left under the account's spending limit")
+        if self.seconds_left is not None:
+            parts.append(f"{self.seconds_left:,.0f} s left on the account's plan")
+        return "; ".join(parts) + "."
+
+
+@attrs.frozen(kw_only=True)
+class Options:
+    """How a run's tasks are sent. Its journal keeps them, so that every task is sent alike."""
+
+    tags: dict[str, str] = attrs.field(factory=dict)
+    bucket: str | None = None
+    reservation: str | None = None
+    debias: bool = False
+    max_seconds: float | None = None
+    """The most processor time of the whole run."""
+    task_seconds: int | None = None
+    """The most of one task, which the service enforces."""
+    configuration: tuple[str, ...] = ()
+    """Which of the device's configurations to use, in the service's own terms."""
 
 
 @attrs.frozen(kw_only=True)
@@ -73,6 +130,10 @@ class Service(abc.ABC):
 
     name: str
     """The backend name that opens this same device in another process."""
+    accepts: Collection[str] = ()
+    """Which of "tags", "bucket", "reservation", "debias" and "max_seconds" it acts on."""
+    options = Options()
+    """Their values, by those names, and `task_seconds`, the time limit to give the next task."""
     rehearsed_by: str | None = None
     """The prefix of the local model that reads its `document`, if it has that attribute."""
     token_lifetime = timedelta(0)
@@ -97,6 +158,24 @@ class Service(abc.ABC):
     def capabilities(self) -> Capabilities:
         """By default, what follows from the device."""
         return capabilities_of(self.device)
+
+    def configured(self, options: Options) -> Self:
+        """The same service with other `options`. Override it to check them."""
+        service = copy.copy(self)
+        service.options = options
+        if options != self.options:  # What was cached may follow from them.
+            for name in ("device", "tariff", "limits"):
+                if isinstance(getattr(type(self), name), functools.cached_property):
+                    vars(service).pop(name, None)
+        return service
+
+    def status(self) -> Status | None:
+        """The device's state and queue, if the service says. It must not fail a quote."""
+        return None
+
+    def cautions(self, programs: Sequence[Payload]) -> list[str]:
+        """Reasons why `programs` may be paid for and yet fail, which a quote warns of."""
+        return []
 
     def account(self) -> str:
         """Who is billed, as an identifier that is no secret; empty if the service does not say."""

@@ -189,7 +189,7 @@ def _open_backends(run: RunOptions) -> list[Any]:
     from qsum_ir.backends.service import Service
 
     backends = [open_backend(name) for name in run.backends]
-    if sum(isinstance(backend, Service) for backend in backends) > 1 and not run.dry_run:
+    if sum(isinstance(backend, Service) for backend in backends) > 1 and not run.cloud.dry_run:
         raise InputError(
             "Only one cloud backend can run in a command, so that --max-cost caps the whole "
             "bill. Run the others one at a time."
@@ -198,7 +198,7 @@ def _open_backends(run: RunOptions) -> list[Any]:
 
 
 def _result(problem: "qs.Problem", backend: object, run: RunOptions) -> "Result":
-    if run.dry_run:
+    if run.cloud.dry_run:
         return qs.quote(problem, backend=backend, **run.estimation)
-    start = qs.submit if run.no_wait else qs.estimate
-    return start(problem, backend=backend, max_cost=run.max_cost, **run.estimation)
+    start = qs.submit if run.cloud.no_wait else qs.estimate
+    return start(problem, backend=backend, **run.estimation)

@@ -44,7 +44,13 @@ def devices(name: str | None = None, /, *, save: Path | None = None, json: bool 
     if backend is None:
         _show_list(list(families()), as_json=json)
         return
-    output.show(device(backend), as_json=json)
+    described = device(backend)
+    if (status := getattr(backend, "status", lambda: None)()) is None:
+        output.show(described, as_json=json)
+    elif json:
+        output.show_json(described.to_dict() | {"status": status.to_dict()})
+    else:
+        output.show_text(f"{described}\n{status}")
 
 
 def _show_list(found: Sequence[Family], *, as_json: bool) -> None:

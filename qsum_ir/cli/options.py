@@ -87,6 +87,50 @@ Method = Literal["best", "paper"]
 BitOrder = Literal["little", "big"] | None
 
 
+@Parameter(name="*", group=Group("In the cloud", sort_key=3))
+@attrs.frozen(kw_only=True)
+class CloudFlags:
+    """The terms of a cloud run.
+
+    Parameters
+    ----------
+    max_cost
+        The most that a cloud run may cost, in US dollars.
+    max_seconds
+        The most processor time, on a service that bills time and enforces a limit.
+    tag
+        A label for the run's tasks. Repeat it for more.
+    bucket
+        Where the service writes the results, as BUCKET or s3://BUCKET/PREFIX.
+    reservation
+        The reservation that the tasks run in.
+    debias
+        Use the device's own debiasing, in place of mitigation.
+    dry_run
+        Print the circuits, shots and price of the run, and send nothing.
+    no_wait
+        Submit a cloud run and return. `qsum runs resume` collects it.
+    """
+
+    max_cost: float | None = None
+    max_seconds: float | None = None
+    tag: Annotated[tuple[str, ...], Parameter(metavar="NAME=VALUE", show_default=False)] = ()
+    bucket: str | None = None
+    reservation: str | None = None
+    debias: Flag = False
+    dry_run: Flag = False
+    no_wait: Flag = False
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """For any function that runs, quotes or submits."""
+        if bare := [tag for tag in self.tag if "=" not in tag]:
+            raise InputError(f"--tag is {shown(bare[0])}. Write NAME=VALUE, as in team=optics.")
+        names = ("max_cost", "max_seconds", "bucket", "reservation", "debias")
+        tags = {name: value for name, _, value in (tag.partition("=") for tag in self.tag)}
+        return {name: getattr(self, name) for name in names} | {"tags": tags}
+
+
 @Parameter(name="*", group=Group("Running", sort_key=2))
 @attrs.frozen(kw_only=True)
 class RunOptions:
@@ -113,12 +157,6 @@ class RunOptions:
         The most calls of the problem's circuit in one shot, under --precision.
     no_mitigate
         Leave the noise of a noisy backend uncorrected.
-    max_cost
-        The most that a cloud run may cost, in US dollars.
-    dry_run
-        Print the circuits, shots and price of the run, and send nothing.
-    no_wait
-        Submit a cloud run and return. `qsum runs resume` collects it.
     json
         Print one JSON object.
     """
@@ -132,10 +170,8 @@ class RunOptions:
     max_jobs: Annotated[int, WHOLE] = 8
     max_depth: Annotated[int | None, WHOLE] = None
     no_mitigate: Flag = False
-    max_cost: float | None = None
-    dry_run: Flag = False
-    no_wait: Flag = False
     json: Flag = False
+    cloud: CloudFlags = CloudFlags()
 
     @property
     def backends(self) -> list[str]:
@@ -153,4 +189,5 @@ class RunOptions:
             "max_jobs": self.max_jobs,
             "max_depth": self.max_depth,
             "mitigate": False if self.no_mitigate else None,
+            **self.cloud.keywords,
         }

@@ -48,7 +48,7 @@ def show(run_id: Id, /, *, offline: bool = False, json: Json = False) -> None:
         Read the journal only, without asking the service for news.
     """
     run = cloud_runner.show(run_id, refresh=not offline)
-    result = run.result() if run.shots else None
+    result = run.result() if run.shots or run.state == "done" else None
     if json:
         output.show_json(run.to_dict() | {"result": None if result is None else _plain(result)})
     else:
@@ -61,6 +61,7 @@ def resume(
     /,
     *,
     max_cost: float | None = None,
+    max_seconds: float | None = None,
     retry: bool = False,
     no_wait: bool = False,
     json: Json = False,
@@ -71,15 +72,18 @@ def resume(
     ----------
     max_cost
         A new cap on the whole run, in US dollars.
+    max_seconds
+        A new limit on the whole run's processor time.
     retry
         Pay again for the shots of tasks that failed or were cancelled.
     no_wait
         Collect what has finished, send what is due, and print the run's state.
     """
+    terms: dict[str, Any] = {"max_cost": max_cost, "max_seconds": max_seconds, "retry": retry}
     if no_wait:
-        output.show(cloud_runner.advance(run_id, max_cost=max_cost, retry=retry), as_json=json)
+        output.show(cloud_runner.advance(run_id, **terms), as_json=json)
         return
-    result = cloud_runner.resume(run_id, max_cost=max_cost, retry=retry)
+    result = cloud_runner.resume(run_id, **terms)
     if json:
         output.show_json(_plain(result))
     else:

@@ -19,11 +19,11 @@ from qsum_ir.comparison.plan import Settings, Trial, lay_out
 from qsum_ir.comparison.result import Comparison, contents_of, require_plots
 from qsum_ir.comparison.run_cells import run_locally
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.estimation.options import checked_options, require_switch
+from qsum_ir.estimation.options import checked_options
 from qsum_ir.execution.budget import Quote, require_cap
 from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import require_priced
-from qsum_ir.support.checks import require_int, shown
+from qsum_ir.support.checks import require_int, require_switch, shown
 from qsum_ir.support.progress import progress
 
 # With a tenth of this, it is the luck of the shots that decides which model stays within 1%.

@@ -13,8 +13,7 @@ from qsum_ir.comparison.documents import Contents
 from qsum_ir.comparison.ranking import Standing, standings_of
 from qsum_ir.comparison.report import text
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.options import require_switch
-from qsum_ir.support.checks import shown
+from qsum_ir.support.checks import require_switch, shown
 from qsum_ir.support.extras import optional_imports
 
 

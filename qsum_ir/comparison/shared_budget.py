@@ -22,7 +22,7 @@ from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution import cloud_runner, journal_store
-from qsum_ir.execution.budget import Quote, combined
+from qsum_ir.execution.budget import Quote, approve_time, combined, usual_seconds
 from qsum_ir.execution.quote import quote_for
 
 _AGAIN = "Run the same comparison again to collect it."
@@ -78,7 +78,11 @@ def agreed_cap(
     if not orders or (max_cost is None and all(order.cell.run_id for order in orders)):
         return None
     needed = any(order.service.tariff.needs_approval for order in orders)
-    return cloud_runner.consent(whole_quote(orders, finished), max_cost, needed=needed)
+    offer = whole_quote(orders, finished)
+    cap = cloud_runner.consent(offer, max_cost, needed=needed)
+    if offer.seconds is not None:
+        approve_time(offer, None)
+    return cap
 
 
 def send(orders: Sequence[Order], finished: Sequence[Cell], cap: float | None) -> list[Order]:
@@ -140,7 +144,11 @@ def _journalled(order: Order, pool: str, cap: float | None) -> Order:
         return order
     run_id = f"{pool}-{_digest(order.cell)}"
     cloud_runner.begin(
-        order.request, order.service, cap=cast(float, _cap(order, cap)), run_id=run_id
+        order.request,
+        order.service,
+        cap=cast(float, _cap(order, cap)),
+        run_id=run_id,
+        seconds=order.service.options.max_seconds or usual_seconds(order.quote) or None,
     )
     return attrs.evolve(order, cell=attrs.evolve(order.cell, run_id=run_id))
 

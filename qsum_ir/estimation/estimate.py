@@ -4,8 +4,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import attrs
 
-from qsum_ir.backends.backend import Experiment
-from qsum_ir.backends.simulators.simulator import WIDE_TRUNCATION
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.options import checked_options
@@ -15,11 +13,10 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import report_exact
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.options import CloudOptions, split_options
-from qsum_ir.execution.quote import FREE, free_quote
-from qsum_ir.execution.runner import Runner, notes_of
-from qsum_ir.execution.strategy import issue_warnings, stamped
-from qsum_ir.ir.circuit import MAX_STATE_QUBITS
-from qsum_ir.problems.problem import Problem, overlap_for_reference
+from qsum_ir.execution.quote import free_quote
+from qsum_ir.execution.runner import Runner
+from qsum_ir.execution.strategy import issue_warnings
+from qsum_ir.problems.problem import Problem
 
 if TYPE_CHECKING:
     from qsum_ir.execution.handle import Run
@@ -68,6 +65,17 @@ def estimate(
         Makes a local run repeatable.
     max_cost
         The most that a cloud run may cost, in US dollars.
+    max_seconds
+        The most processor time, on a service that bills time and enforces a limit.
+    tags, bucket, reservation
+        Labels for the tasks, where their results go, and the reservation that they run in.
+    debias
+        Use the device's own debiasing in place of mitigation.
+
+    Examples
+    --------
+    >>> qs.estimate(qs.partial_sum([1, 2, 3], 2), precision=0.1, seed=1).reached
+    True
     """
     options: dict[str, Any] = {
         "shots": shots,
@@ -79,20 +87,31 @@ def estimate(
         "mitigate": mitigate,
         "seed": seed,
     }
-    runner = _open(problem, backend, options, {"max_cost": max_cost, **cloud})
-    if _is_exact(runner, options):
-        return _exact(problem, runner)
-    request = make_request(problem, runner.name, runner.capabilities, **options)
-    return issue_warnings(_measured(request, runner))
+    runner, request = _plan(problem, backend, max_cost=max_cost, **options, **cloud)
+    if not request.overlap.scale:  # Every count would be multiplied by zero.
+        zero = report_exact(request.overlap, 0j, runner.name)
+        return attrs.evolve(zero, reached=None if request.precision is None else True)
+    strategy = strategy_for(request)
+    if isinstance(strategy, Amplification) and (speed := runner.capabilities.speed):
+        strategy.require_quick(speed)
+    return issue_warnings(runner.run(strategy, seed=request.seed))
 
 
 def quote(problem: Problem, *, backend: object = "reference", **options: Any) -> Quote:
-    """What `estimate`, with the same arguments, would send and cost. Nothing is sent."""
-    cloud, options = split_options(options)
-    runner = _open(problem, backend, options, cloud)
-    if _is_exact(runner, options):
-        return free_quote(runner.name, FREE, circuits=1)
-    request = make_request(problem, runner.name, runner.capabilities, **options)
+    """What `estimate`, with the same arguments, would send and cost. Nothing is sent.
+
+    Parameters
+    ----------
+    problem, backend, options
+        As for `estimate`. A cloud backend is asked for its prices and its queue, which is free.
+
+    Examples
+    --------
+    >>> print(qs.quote(qs.partial_sum([1, 2, 3], 2), shots=1000))
+    Quote for reference: $0.00 for 1 circuit, 1,000 shots
+      It runs on this machine, for nothing.
+    """
+    runner, request = _plan(problem, backend, **options)
     if not request.overlap.scale:
         return free_quote(runner.name, _ZERO, circuits=0)
     return runner.quote(strategy_for(request))
@@ -104,45 +123,33 @@ def submit(
     """Start `estimate` on a cloud device, and return without waiting.
 
     `qs.runs.resume(run.id)` gives the answer, in this process or any later one.
+
+    Parameters
+    ----------
+    problem, backend, max_cost, options
+        As for `estimate`.
+
+    Examples
+    --------
+    >>> run = qs.submit(qs.partial_sum([1, 2, 3], 2), backend="aws:garnet", shots=500, max_cost=2)
+    >>> run.state
+    'waiting'
     """
-    cloud, options = split_options(options)
-    runner = _open(problem, backend, options, {"max_cost": max_cost, **cloud})
-    request = make_request(problem, runner.service.name, runner.capabilities, **options)
+    runner, request = _plan(problem, backend, max_cost=max_cost, **options)
     if not request.overlap.scale:
         raise InputError(_ZERO)
     return runner.submit(strategy_for(request))
 
 
-def _open(
-    problem: Problem, backend: object, options: dict[str, Any], cloud: dict[str, Any]
-) -> Runner:
+def _plan(problem: Problem, backend: object, /, **keywords: Any) -> tuple[Runner, Request]:
     """The arguments are checked first, since opening can take seconds or reach a service."""
+    cloud, options = split_options(keywords)
     require_problem(problem)
-    checked_options(options)
-    return Runner.open(backend, **cloud)
-
-
-def _is_exact(runner: Runner, options: dict[str, Any]) -> bool:
-    sampled = any(options.get(name) is not None for name in ("shots", "precision"))
-    return runner.capabilities.exact and not sampled
-
-
-def _exact(problem: Problem, runner: Runner) -> Estimate:
-    if runner.capabilities.whole_gates:
-        overlap, truncation = overlap_for_reference(problem), 0.0
-    else:
-        overlap = problem.overlap(connectivity=runner.capabilities.connectivity)
-        truncation = WIDE_TRUNCATION if problem.num_qubits > MAX_STATE_QUBITS else 0.0
-    amplitude = runner.amplitude(overlap.circuit)
-    result = report_exact(overlap, amplitude, runner.name, truncation=truncation)
-    return stamped(result, notes=notes_of(runner.backend, [Experiment(overlap.circuit, 0)]))
-
-
-def _measured(request: Request, runner: Runner) -> Estimate:
-    if not request.overlap.scale:  # Every count would be multiplied by zero.
-        zero = report_exact(request.overlap, 0j, runner.name)
-        return attrs.evolve(zero, reached=None if request.precision is None else True)
-    strategy = strategy_for(request)
-    if isinstance(strategy, Amplification) and (speed := runner.capabilities.speed):
-        strategy.require_quick(speed)
-    return runner.run(strategy, seed=request.seed)
+    given = checked_options(options)
+    runner = Runner.open(backend, **cloud)
+    if cloud.get("debias") and given.setdefault("mitigate", False):
+        raise InputError(
+            "debias lets the service recompile the circuits, which would undo the folds that "
+            "mitigation needs. Leave out debias or mitigate."
+        )
+    return runner, make_request(problem, runner.name, runner.capabilities, **given)

@@ -3,10 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.support.checks import MAX_CALLS, require_choice, require_int, require_real, shown
+from qsum_ir.support.checks import (
+    MAX_CALLS,
+    require_choice,
+    require_int,
+    require_real,
+    require_switch,
+    shown,
+)
 
 MAX_CONFIDENCE = 0.99999
 
@@ -55,12 +60,6 @@ def _confidence(value: Any, name: str) -> float:
             f"{MAX_CONFIDENCE}. For 95%, use 0.95."
         )
     return confidence
-
-
-def require_switch(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {shown(value)}.")
-    return bool(value)
 
 
 _CHECKS: Mapping[str, Callable[[Any, str], Any]] = {

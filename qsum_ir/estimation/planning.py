@@ -8,6 +8,7 @@ from qsum_ir.backends.device_model import require_room
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
 from qsum_ir.estimation.amplitude.strategy import Amplification
+from qsum_ir.estimation.exact import ExactAmplitude
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.request import Request
@@ -25,7 +26,7 @@ def make_request(
     """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
     require_problem(problem)
     given = checked_options(options)
-    if "shots" not in given and "precision" not in given:
+    if "shots" not in given and "precision" not in given and not traits.exact:
         why = "is noisy, so it gives" if traits.noisy else "gives"
         raise InputError(
             f"{backend_name} {why} counts, and no exact amplitude. Give shots or a precision."
@@ -33,17 +34,21 @@ def make_request(
     if traits.noisy:
         require_room(problem.num_qubits, backend_name, traits)
     overlap = overlap_for_device(problem, traits.connectivity)
-    if problem.num_qubits == traits.max_qubits and not is_sign_known(overlap):
+    given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
+    given.setdefault("seed", secrets.randbits(32))
+    request = Request(overlap=overlap, backend=backend_name, traits=traits, **given)
+    is_full = problem.num_qubits == traits.max_qubits
+    if is_full and not (request.is_exact or is_sign_known(overlap)):
         raise LimitError(
             f"The problem fills all {traits.max_qubits} qubits of {backend_name}, and measuring "
             "its sign takes one more. Use fewer qubits."
         )
-    given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
-    given.setdefault("seed", secrets.randbits(32))
-    return Request(overlap=overlap, backend=backend_name, traits=traits, **given)
+    return request
 
 
 def strategy_for(request: Request) -> Strategy[Estimate]:
+    if request.is_exact:
+        return ExactAmplitude(request)
     if request.precision is None:
         return MitigatedSampling(request) if request.mitigate else Sampling(request)
     if request.noise_aware and request.mitigate:

@@ -11,7 +11,7 @@ from qsum_ir.problems.overlap import Overlap
 
 @attrs.frozen(kw_only=True)
 class Request(Question):
-    """Exactly one of `shots` and `precision` is set."""
+    """One of `shots` and `precision` is set, unless the amplitude is exact."""
 
     kind: ClassVar[str] = "estimate"
 
@@ -29,5 +29,10 @@ class Request(Question):
     mitigate: bool = False
 
     @property
+    def is_exact(self) -> bool:
+        wanted = self.precision is None or self.traits.prefers_exact
+        return self.traits.exact and self.shots is None and wanted
+
+    @property
     def adapts(self) -> bool:
-        return self.precision is not None and self.max_jobs > 1
+        return self.precision is not None and self.max_jobs > 1 and not self.is_exact

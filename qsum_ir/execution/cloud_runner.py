@@ -10,16 +10,19 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any, cast
 
+import attrs
+
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.execution import journal_store
-from qsum_ir.execution.budget import Quote, approve, require_cap
+from qsum_ir.execution.budget import Quote, approve, approve_time, require_cap, warned
 from qsum_ir.execution.dispatch import Dispatcher, TasksFailed
 from qsum_ir.execution.handle import Run, answer, load_whole, records_of, strategy_of
 from qsum_ir.execution.journal import Entry, Journal
+from qsum_ir.execution.options import applied, require_seconds
 from qsum_ir.execution.plain import to_plain
-from qsum_ir.execution.quote import quote_for
+from qsum_ir.execution.quote import Job, quote_for
 from qsum_ir.execution.records import Probe
 from qsum_ir.execution.strategy import Question, Strategy, experiments_of, issue_warnings
 from qsum_ir.support.progress import say
@@ -29,19 +32,26 @@ _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0
 
 def create(strategy: Strategy[Any], service: Service, *, max_cost: float | None) -> str:
     """Quote a run, get consent, and start its journal. Nothing is sent until it is resumed."""
-    cap = consent(quote_for(strategy, service), max_cost, needed=service.tariff.needs_approval)
-    return begin(strategy.request, service, cap=cap, run_id=secrets.token_hex(4))
+    offer = quote_for(strategy, service)
+    is_timed = offer.seconds is not None and not service.options.task_seconds
+    seconds = service.options.max_seconds
+    cap = consent(offer, max_cost, needed=service.tariff.needs_approval)
+    if is_timed or (offer.seconds and seconds):
+        seconds = approve_time(offer, seconds)
+    return begin(strategy.request, service, cap=cap, seconds=seconds, run_id=secrets.token_hex(4))
 
 
 def consent(offer: Quote, max_cost: float | None, *, needed: bool) -> float:
     """Show the quote, and return the cap that the user agrees to."""
-    cap = approve(offer, max_cost, needed=needed)
+    cap = approve(warned(offer), max_cost, needed=needed)
     if max_cost is not None or not needed:  # Otherwise the question at the terminal showed it.
         say(str(offer))
     return cap
 
 
-def begin(question: Question, service: Service, *, cap: float, run_id: str) -> str:
+def begin(
+    question: Question, service: Service, *, cap: float, run_id: str, seconds: float | None = None
+) -> str:
     """Start the journal of a run that has consent.
 
     Runs whose ids agree up to a hyphen, such as "3f9a-1" and "3f9a-2", share one cap.
@@ -52,6 +62,7 @@ def begin(question: Question, service: Service, *, cap: float, run_id: str) -> s
         backend=service.name,
         account=service.account(),
         max_cost=_finite(cap),
+        options=attrs.evolve(service.options, max_seconds=_finite(seconds)),
         question={question.kind: to_plain(question)},
     )
     with journal_store.locked(journal.id):
@@ -62,21 +73,33 @@ def begin(question: Question, service: Service, *, cap: float, run_id: str) -> s
 
 
 def resume(
-    run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
+    run_id: str,
+    *,
+    max_cost: float | None = None,
+    retry: bool = False,
+    backend: object = None,
+    max_seconds: float | None = None,
 ) -> Any:
     """Go on with a run where it stopped, and wait for its answer.
 
     `max_cost` replaces the cap on the whole run. `retry` pays again for the shots of failed or
     cancelled tasks. `backend` is the SDK's object, if the run needs the credentials that it holds.
     """
-    return issue_warnings(finish(run_id, backend, max_cost=max_cost, retry=retry))
+    return issue_warnings(
+        finish(run_id, backend, max_cost=max_cost, max_seconds=max_seconds, retry=retry)
+    )
 
 
 def advance(
-    run_id: str, *, max_cost: float | None = None, retry: bool = False, backend: object = None
+    run_id: str,
+    *,
+    max_cost: float | None = None,
+    retry: bool = False,
+    backend: object = None,
+    max_seconds: float | None = None,
 ) -> Run:
     """Like `resume`, but never waits: collect what has finished, and send what is due."""
-    with _driving(run_id, backend, max_cost) as dispatcher:
+    with _driving(run_id, backend, max_cost, max_seconds) as dispatcher:
         _step(dispatcher, strategy_of(dispatcher.journal), retry=retry)
     return Run(dispatcher.journal)
 
@@ -127,9 +150,10 @@ def finish(
     *,
     max_cost: float | None = None,
     retry: bool = False,
+    max_seconds: float | None = None,
     strategy: Strategy[Any] | None = None,
 ) -> Any:
-    with _driving(run_id, backend, max_cost) as dispatcher:
+    with _driving(run_id, backend, max_cost, max_seconds) as dispatcher:
         strategy = strategy or strategy_of(dispatcher.journal)
         try:
             _wait(dispatcher, strategy, retry=retry)
@@ -169,31 +193,48 @@ def _step(dispatcher: Dispatcher, strategy: Strategy[Any], *, retry: bool) -> No
             dispatcher.write(ended="done")
             return
         if not journal.ended:
-            job = journal.entries[-1].job + 1 if journal.entries else 0
-            entries = _entries(strategy, probes, dispatcher.service, job)
-            dispatcher.add_job(entries, [probe.shots for probe in probes])
+            _add_job(dispatcher, strategy, probes)
     dispatcher.send()
 
 
-def _entries(
-    strategy: Strategy[Any], probes: Sequence[Probe], service: Service, job: int
-) -> list[Entry]:
-    experiments, guess = experiments_of(strategy, probes), service.tariff.guess_seconds
-    return [
-        Entry(job=job, probe=to_plain(probe), program=payload, seconds=guess(e.circuit))
-        for probe, e, payload in zip(probes, experiments, service.compile(experiments), strict=True)
+def _add_job(dispatcher: Dispatcher, strategy: Strategy[Any], probes: Sequence[Probe]) -> None:
+    journal, shots = dispatcher.journal, [probe.shots for probe in probes]
+    job = Job.of(experiments_of(strategy, probes), dispatcher.service)
+    # A cap below an estimate must still buy an answer, so the first job is cut to fit.
+    if strategy.request.adapts and journal.max_cost is not None and not journal.entries:
+        shots = job.within(shots, journal.max_cost)
+    number = journal.entries[-1].job + 1 if journal.entries else 0
+    entries = [
+        Entry(
+            job=number,
+            probe=to_plain(attrs.evolve(probe, shots=count)),
+            program=payload,
+            seconds=guess,
+        )
+        for probe, count, payload, guess in zip(
+            probes, shots, job.payloads, job.guesses, strict=True
+        )
     ]
+    dispatcher.add_job(entries, shots)
 
 
 @contextlib.contextmanager
-def _driving(run_id: str, backend: object, max_cost: float | None) -> Iterator[Dispatcher]:
+def _driving(
+    run_id: str, backend: object, max_cost: float | None, max_seconds: float | None
+) -> Iterator[Dispatcher]:
     """Hold a run, and however that ends, tell the user how to go on."""
     cap = require_cap(max_cost)
+    seconds = None if max_seconds is None else require_seconds(max_seconds, "max_seconds")
     how = f"Run {run_id} is saved, and `qsum runs resume {run_id}` goes on with it."
     with journal_store.locked(journal_store.require_run(run_id)):
         dispatcher = _dispatcher(run_id, backend)
         if dispatcher.journal.ended != "done":
             dispatcher.write(note="", **({} if cap is None else {"max_cost": _finite(cap)}))
+            if seconds is not None:
+                service = cast(Service, applied(dispatcher.service, {"max_seconds": seconds}))
+                dispatcher.write(
+                    options=attrs.evolve(service.options, max_seconds=_finite(seconds))
+                )
         try:
             yield dispatcher
         except KeyboardInterrupt:
@@ -222,5 +263,5 @@ def _status(journal: Journal) -> str:
     return f"Run {journal.id}, job {job + 1}, tasks: {summary}{place}"
 
 
-def _finite(cap: float) -> float | None:
+def _finite(cap: float | None) -> float | None:
     return None if cap == math.inf else cap

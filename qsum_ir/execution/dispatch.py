@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import math
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -33,10 +34,32 @@ def plan(
     sizes = [len(entry.program.text.encode()) for entry in entries]
     return [
         Task(
-            token=f"qsum-{run_id}-{secrets.token_hex(8)}", entries=batch.circuits, shots=batch.shots
+            token=f"qsum-{run_id}-{secrets.token_hex(8)}",
+            entries=batch.circuits,
+            shots=batch.shots,
+            seconds=service.tariff.processor_seconds(
+                batch.shots, [entries[i].program.seconds for i in batch.circuits]
+            ),
         )
         for batch in pack(shots, sizes, service.limits)
     ]
+
+
+def _sharing_time(tasks: list[Task], journal: Journal) -> list[Task]:
+    """Each with its share of the time that is left, so that together they cannot pass it."""
+    limit = journal.options and journal.options.max_seconds
+    if not limit or not (wanted := total(*(task.seconds for task in tasks))):
+        return tasks
+    left = limit - journal.seconds
+    shares = [int(left * ((task.seconds or 0) / wanted)) for task in tasks]
+    # The user was warned of a first job that may not fit. A later one would only waste the rest.
+    if min(shares) < 1 or (journal.tasks and wanted > left):
+        raise LimitError(
+            f"Stopped at the limit of {limit:,.6g} s: {journal.seconds:,.0f} s are used, and the "
+            f"next {len(tasks):,} task(s) need about {wanted:,.0f} s. Use `qsum runs resume "
+            f"{journal.id} --max-seconds {math.ceil(journal.seconds + 2 * wanted)}`, or more."
+        )
+    return [attrs.evolve(t, max_seconds=share) for t, share in zip(tasks, shares, strict=True)]
 
 
 def price(task: Task, entries: Sequence[Entry], service: Service) -> float | None:
@@ -61,7 +84,7 @@ class Dispatcher:
                 f"The run belongs to the account {journal.account}, and these credentials to "
                 f"{account}. Choose the profile that started it."
             )
-        return service
+        return service if journal.options is None else service.configured(journal.options)
 
     def write(self, **changes: Any) -> None:
         self._save(attrs.evolve(self.journal, **changes))
@@ -136,6 +159,11 @@ class Dispatcher:
         if before.id is not None:
             return
         service = self.service
+        if limit := before.max_seconds:
+            own = service.options.task_seconds or limit
+            service = service.configured(
+                attrs.evolve(service.options, task_seconds=min(own, limit))
+            )
         with journal_store.siblings(self.journal.id) as siblings:
             self._require_within_cap(self.journal, siblings)
             task = self._update(
@@ -179,14 +207,24 @@ class Dispatcher:
 
     def _poll(self, task: Task) -> None:
         report = self.service.poll(str(task.id), self._programs(task))
-        cost = task.cost
+        cost, seconds = task.cost, task.seconds
         if report.seconds is not None:
+            seconds = seconds and report.seconds
             cost = self.service.tariff.cost(task.total_shots, report.seconds)
         # A result that was partly read before must not be forgotten if it then disappears.
         counts = report.counts or task.counts
         if report.counts and task.counts:
             counts = tuple(new or old for new, old in zip(counts, task.counts, strict=True))
-        task = attrs.evolve(task, state=report.state, note=report.note, cost=cost, counts=counts)
+        task = attrs.evolve(
+            task,
+            state=report.state,
+            note=report.note,
+            cost=cost,
+            counts=counts,
+            seconds=seconds,
+            amplitude=report.amplitude,
+            retryable=report.retryable,
+        )
         if task.state in ("done", *FAULTY) and not task.missing():
             task = attrs.evolve(task, state="done", note="")
         elif task.state == "done":
@@ -196,7 +234,7 @@ class Dispatcher:
     def _add_tasks(
         self, journal: Journal, entries: tuple[Entry, ...], shots: Mapping[int, int]
     ) -> None:
-        tasks = plan(journal.id, entries, shots, self.service)
+        tasks = _sharing_time(plan(journal.id, entries, shots, self.service), journal)
         journal = attrs.evolve(journal, entries=entries, tasks=(*journal.tasks, *tasks))
         with journal_store.siblings(journal.id) as siblings:
             self._require_within_cap(journal, siblings)
@@ -252,7 +290,9 @@ def _failures(journal: Journal) -> str:
     first, lost = faulty[0], sum(task.shots * len(task.missing()) for task in faulty)
     reason = f" ({first.note.rstrip('.')})" if first.note else ""
     others = f", and {len(faulty) - 1:,} more fell short" if len(faulty) > 1 else ""
-    return (
-        f"The task {first.id} {verbs[first.state]}{reason}{others}. Nothing was sent again. "
-        f"Resume with --retry to run the {lost:,} missing shots anew, at their price."
-    )
+    what = f"the {lost:,} missing shots anew, at their" if lost else "it anew, at its"
+    advice = f"Resume with --retry to run {what} price."
+    if not any(task.retryable for task in faulty):
+        advice = "The service says that it would fail again, so change the circuit or the device."
+    fate = f"{verbs[first.state]}{reason}{others}"
+    return f"The task {first.id} {fate}. Nothing was sent again. {advice}"

@@ -31,11 +31,12 @@ def _question_of(journal: Journal) -> tuple[Kind, Question]:
 
 def records_of(journal: Journal) -> list[Record]:
     """One for each circuit of each job that has returned anything."""
+    amplitudes = journal.amplitudes()
     records = [
-        Record(_read(journal, entry.probe, Probe), counts, entry.job)
-        for entry, counts in zip(journal.entries, journal.counts(), strict=True)
+        Record(_read(journal, entry.probe, Probe), counts, entry.job, amplitude=amplitudes.get(i))
+        for i, (entry, counts) in enumerate(zip(journal.entries, journal.counts(), strict=True))
     ]
-    begun = {record.job for record in records if record.shots}
+    begun = {record.job for record in records if record.shots or record.amplitude is not None}
     return [record for record in records if record.job in begun]
 
 

@@ -8,7 +8,7 @@ import attrs
 
 from qsum_ir.backends.backend import Counts
 from qsum_ir.backends.pricing import total
-from qsum_ir.backends.service import Payload, Progress
+from qsum_ir.backends.service import Options, Payload, Progress
 
 TaskState: TypeAlias = Literal["planned", "sending", Progress]
 """While a task is "sending", nobody knows whether the service has it."""
@@ -47,6 +47,13 @@ class Task:
     counts: tuple[Counts, ...] = ()
     replaced: bool = False
     """True once other tasks stand in for what this one failed to give."""
+    retryable: bool = True
+    amplitude: complex | None = None
+    """In place of counts, for a task of no shots."""
+    seconds: float | None = None
+    """Its processor time, where that is limited: a guess, until the service says."""
+    max_seconds: int | None = None
+    """Its share of the run's time limit."""
 
     @property
     def total_shots(self) -> int:
@@ -58,6 +65,8 @@ class Task:
 
     def missing(self) -> list[int]:
         """The entries that gave no counts."""
+        if self.amplitude is not None:
+            return []
         given = self.counts or ({},) * len(self.entries)
         return [entry for entry, counts in zip(self.entries, given, strict=True) if not counts]
 
@@ -69,6 +78,8 @@ class Journal:
     backend: str
     account: str
     max_cost: float | None
+    options: Options | None = None
+    """None in version 1, whose tasks go as the service was opened."""
     ended: Literal["done", "cancelled"] | None = None
     note: str = ""
     """Why the run last stopped."""
@@ -87,7 +98,7 @@ class Journal:
                 and len(task.counts) in (0, len(task.entries))
                 and (task.id is None) == (task.state in UNSENT)
                 and (task.attempted or task.state == "planned")
-                and task.shots > 0
+                and task.shots >= 0
                 and (task.cost or 0) >= 0
             ):
                 raise ValueError(f"the task {task.token} contradicts itself")
@@ -97,6 +108,12 @@ class Journal:
         """The most that the tasks so far can cost; None if the service has no known price."""
         costs = [task.cost for task in self.tasks if task.state != "planned"]
         return None if None in costs else total(*costs)
+
+    @property
+    def seconds(self) -> float:
+        """The processor time that its tasks have used, or may yet."""
+        pending = (*UNSENT, *AT_SERVICE)
+        return total(*(t.max_seconds if t.state in pending else t.seconds for t in self.tasks))
 
     @property
     def is_caught_up(self) -> bool:
@@ -116,6 +133,10 @@ class Journal:
             for entry, counts in zip(task.entries, task.counts, strict=False):
                 totals[entry].update(counts)
         return [dict(sorted(counts.items())) for counts in totals]
+
+    def amplitudes(self) -> dict[int, complex]:
+        """By entry, for those that have one."""
+        return {t.entries[0]: t.amplitude for t in self.tasks if t.amplitude is not None}
 
     def with_task(self, changed: Task) -> "Journal":
         tasks = tuple(changed if task.token == changed.token else task for task in self.tasks)

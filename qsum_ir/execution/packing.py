@@ -35,6 +35,8 @@ class Batch:
 def pack(shots: Mapping[int, int], sizes: Sequence[int], limits: Limits) -> list[Batch]:
     """Tasks that give circuit i, of `sizes[i]` bytes, exactly `shots[i]` shots."""
     _require_fit(shots, sizes, limits)
+    if not any(shots.values()):  # Exact amplitudes.
+        return [Batch((circuit,), 0) for circuit in shots]
     apart = [
         Batch((circuit,), share)
         for circuit, count in shots.items()

@@ -38,6 +38,10 @@ for _kind in (int, bool, str):
     _converter.register_structure_hook(_kind, _only(_kind))
 _converter.register_structure_hook(float, _only(float, int))
 _converter.register_structure_hook_func(lambda kind: kind == Counts, _counts)
+_converter.register_structure_hook(
+    complex, lambda pair, _: complex(*_converter.structure(pair, tuple[float, float]))
+)
+_converter.register_unstructure_hook(complex, lambda number: [number.real, number.imag])
 _converter.register_structure_hook(datetime, _time)
 _converter.register_unstructure_hook(datetime, datetime.isoformat)
 _converter.register_structure_hook(Circuit, lambda body, _: Circuit.from_json(json.dumps(body)))

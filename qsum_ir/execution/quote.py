@@ -1,9 +1,11 @@
 """What a strategy would send to a backend, and at what price."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
-from qsum_ir.backends.backend import Backend
+import attrs
+
+from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Payload, Service
 from qsum_ir.execution.budget import Quote
@@ -14,46 +16,122 @@ from qsum_ir.execution.strategy import Strategy, experiments_of
 FREE = "It runs on this machine, for nothing."
 _UNPRICED = "The backend does not say what it costs."
 _ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
+_FEWEST_USEFUL_SHOTS = 10
+"""A job is not cut below this for each circuit, since it would tell next to nothing."""
 
 
 def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
-    sizes = {"jobs": circuits, "circuits": circuits, "tasks": 0, "shots": 0}
+    sizes: dict[str, Any] = {"jobs": circuits, "circuits": circuits, "tasks": 0, "shots": 0}
     return Quote(backend=backend, cost=0.0, exact=True, notes=(reason,), **sizes)
+
+
+@attrs.frozen
+class Job:
+    """A job's circuits as a service sees them, which can be priced at any shots."""
+
+    service: Service
+    payloads: Sequence[Payload]
+    guesses: Sequence[float]
+    """Each circuit's running time, where that is what is billed."""
+
+    @classmethod
+    def of(cls, experiments: Sequence[Experiment], service: Service) -> "Job":
+        """Compiled and checked."""
+        guesses = [service.tariff.guess_seconds(e.circuit) for e in experiments]
+        return cls(service, service.compile(experiments), guesses)
+
+    def bill(self, shots: Sequence[int]) -> "Bill":
+        tariff, sizes = self.service.tariff, [len(p.text.encode()) for p in self.payloads]
+        tasks = pack(dict(enumerate(shots)), sizes, self.service.limits)
+        costs = (
+            tariff.cost(t.total_shots, sum(self.guesses[i] for i in t.circuits)) for t in tasks
+        )
+        seconds = (
+            tariff.processor_seconds(t.shots, [self.payloads[i].seconds for i in t.circuits])
+            for t in tasks
+        )
+        return Bill(len(tasks), total(*costs), total(*seconds))
+
+    def cut(self, shots: Sequence[int], share: float) -> list[int]:
+        least = max(_FEWEST_USEFUL_SHOTS, self.service.limits.min_shots)
+        return [max(int(share * count), min(count, least)) for count in shots]
+
+    def within(self, shots: Sequence[int], cap: float) -> list[int]:
+        """The largest share of these shots that bisection finds to cost at most `cap`."""
+        low, high = 0.0, 1.0
+        if self.bill(shots).cost <= cap:
+            return list(shots)
+        while (high - low) * max(shots) > 1:
+            middle = (low + high) / 2
+            fits = self.bill(self.cut(shots, middle)).cost <= cap
+            low, high = (middle, high) if fits else (low, middle)
+        return self.cut(shots, low)
+
+
+class Bill(NamedTuple):
+    tasks: int = 0
+    cost: float = 0.0
+    seconds: float = 0.0
 
 
 def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
     """Compiles and checks the first job. Later ones are only typical, and may never be run."""
     jobs = strategy.forecast()
     adaptive = strategy.request.adapts or len(jobs) > 1
-    costs: list[float | None] = []
-    if isinstance(backend, Service):
-        for job, probes in enumerate(jobs):
-            costs += _task_costs(strategy, probes, backend, compiled=job == 0)
-        tariff = backend.tariff
-        known, exact, basis = tariff.known, not (adaptive or tariff.per_minute), tariff.basis
-    else:
-        known, exact = backend.capabilities.free, not adaptive
-        basis = FREE if known else _UNPRICED
-    return Quote(
+    free = backend.capabilities.free
+    quote = Quote(
         backend=backend.name,
         jobs=len(jobs),
         circuits=sum(map(len, jobs)),
-        tasks=len(costs),
+        tasks=0,
         shots=sum(probe.shots for probes in jobs for probe in probes),
-        cost=total(*costs) if known else None,
-        exact=exact,
-        notes=(basis, _ADAPTIVE) if adaptive else (basis,),
+        cost=0.0 if free else None,
+        exact=not adaptive,
+        notes=(FREE if free else _UNPRICED, *[_ADAPTIVE] * adaptive),
     )
+    return _priced(quote, strategy, jobs, backend) if isinstance(backend, Service) else quote
 
 
-def _task_costs(
-    strategy: Strategy[Any], probes: Sequence[Probe], service: Service, *, compiled: bool
-) -> list[float | None]:
-    experiments, tariff = experiments_of(strategy, probes), service.tariff
-    payloads = service.compile(experiments) if compiled else [Payload("")] * len(probes)
-    seconds = [tariff.guess_seconds(experiment.circuit) for experiment in experiments]
-    shots = dict(enumerate(probe.shots for probe in probes))
-    return [
-        tariff.cost(batch.total_shots, sum(seconds[index] for index in batch.circuits))
-        for batch in pack(shots, [len(p.text.encode()) for p in payloads], service.limits)
-    ]
+def _priced(
+    quote: Quote, strategy: Strategy[Any], jobs: Sequence[Sequence[Probe]], service: Service
+) -> Quote:
+    tariff, shots = service.tariff, [probe.shots for probe in jobs[0]]
+    first = Job.of(experiments_of(strategy, jobs[0]), service)
+    bills = [first.bill(shots), *(_later_bill(probes, jobs[0], first) for probes in jobs[1:])]
+    cost = total(*(bill.cost for bill in bills)) if tariff.known else None
+    least = None if quote.exact or cost is None else first.bill(first.cut(shots, 0)).cost
+    status = service.status()
+    quote = attrs.evolve(
+        quote,
+        tasks=sum(bill.tasks for bill in bills),
+        cost=cost,
+        min_cost=least,
+        seconds=total(*(bill.seconds for bill in bills)) or None,
+        exact=quote.exact and not tariff.per_minute,
+        notes=(tariff.basis, *quote.notes[1:]),
+        status=status,
+    )
+    return attrs.evolve(quote, warnings=(*service.cautions(first.payloads), *_obstacles(quote)))
+
+
+def _later_bill(probes: Sequence[Probe], known: Sequence[Probe], first: Job) -> Bill:
+    """Its circuits are not built, which may take gigabytes: their times grow with their depths."""
+    calls = sum(probe.depth for probe in known)
+    guess, duration = sum(first.guesses) / calls, sum(p.seconds for p in first.payloads) / calls
+    payloads = [Payload("", seconds=duration * probe.depth) for probe in probes]
+    job = Job(first.service, payloads, [guess * probe.depth for probe in probes])
+    return job.bill([probe.shots for probe in probes])
+
+
+def _obstacles(quote: Quote) -> Iterator[str]:
+    if (status := quote.status) is None:
+        return
+    if status.state != "online":
+        yield f"{quote.backend} is {status.state}, so its tasks may be refused or wait long."
+    if status.headroom is not None and (quote.cost or 0) > status.headroom:
+        yield (
+            f"The account's spending limit leaves ${status.headroom:,.2f} for {quote.backend}, "
+            "which is less than the quote. The service refuses a task that would pass it."
+        )
+    if status.seconds_left is not None and (quote.seconds or 0) > status.seconds_left:
+        yield f"The account's plan has {status.seconds_left:,.0f} s left, less than the quote."

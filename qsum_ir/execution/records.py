@@ -26,6 +26,8 @@ class Record:
     probe: Probe
     counts: Counts
     job: int
+    amplitude: complex | None = attrs.field(default=None, kw_only=True, repr=False)
+    """In place of counts, for a probe of no shots."""
 
     @property
     def shots(self) -> int:

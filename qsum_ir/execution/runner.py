@@ -10,13 +10,11 @@ from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend, Experi
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, RunError
-from qsum_ir.execution.budget import Quote, require_cap
-from qsum_ir.execution.options import CloudOptions
+from qsum_ir.execution.budget import Quote, require_cap, warned
+from qsum_ir.execution.options import CloudOptions, applied, checked_cloud
 from qsum_ir.execution.quote import quote_for
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Strategy, experiments_of, shortfall, stamped
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.support.checks import require_choice
 from qsum_ir.support.progress import progress
 
 if TYPE_CHECKING:
@@ -37,10 +35,8 @@ class Runner:
         cls, backend: object, *, max_cost: float | None = None, **cloud: Unpack[CloudOptions]
     ) -> Self:
         """The options are checked first, since opening can take seconds or reach a service."""
-        for name in cloud:
-            require_choice(name, "option", ["max_cost", *CloudOptions.__annotations__])
-        cap = require_cap(max_cost)
-        return cls(open_backend(backend), cap)
+        cap, given = require_cap(max_cost), checked_cloud(cloud)
+        return cls(applied(open_backend(backend), given), cap)
 
     @property
     def name(self) -> str:
@@ -50,14 +46,9 @@ class Runner:
     def capabilities(self) -> Capabilities:
         return self.backend.capabilities
 
-    def amplitude(self, circuit: Circuit) -> complex:
-        """`<0|circuit|0>`, where the capabilities say `exact`."""
-        require_priced(self.backend, self.max_cost)
-        return cast(ExactBackend, self.backend).amplitude(circuit)
-
     def quote(self, strategy: Strategy[Any]) -> Quote:
         """What the run would send and cost. Nothing is sent."""
-        return quote_for(strategy, self.backend)
+        return warned(quote_for(strategy, self.backend))
 
     def run(self, strategy: Strategy[_Result], *, seed: int | None = None) -> _Result:
         """Run to the end. The result carries its warnings, for the caller to issue."""
@@ -97,11 +88,6 @@ def require_priced(backend: Backend | Service, max_cost: float | None) -> None:
         )
 
 
-def notes_of(backend: object, experiments: Sequence[Experiment]) -> list[str]:
-    """What ran in place of the named backend, if it has anything to say."""
-    return list(getattr(backend, "notes", lambda _: ())(experiments))
-
-
 def drive(
     strategy: Strategy[_Result],
     backend: Backend,
@@ -116,19 +102,34 @@ def drive(
             job = done[-1].job + 1 if done else 0
             experiments = experiments_of(strategy, probes)
             try:
-                results = backend.sample(experiments, seed=strategy.request.job_seed(seed, job))
+                done += _records(
+                    backend, probes, experiments, job, strategy.request.job_seed(seed, job)
+                )
             except LimitError as error:
                 if not done:
                     raise
                 doubts.append(f"The run stopped before job {job + 1}. {error}")
                 break
-            if len(results) != len(probes):
-                raise RunError(
-                    f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "
-                    "Run again, or use another backend."
-                )
-            done += [Record(p, counts, job) for p, counts in zip(probes, results, strict=True)]
-            notes |= dict.fromkeys(notes_of(backend, experiments))
+            notes |= dict.fromkeys(getattr(backend, "notes", lambda _: ())(experiments))
             advance()
     doubts += shortfall(sum(r.shots for r in done), sum(r.probe.shots for r in done))
     return stamped(strategy.conclude(done), doubts=doubts, notes=list(notes))
+
+
+def _records(
+    backend: Backend,
+    probes: Sequence[Probe],
+    experiments: Sequence[Experiment],
+    job: int,
+    seed: int | None,
+) -> list[Record]:
+    if not any(probe.shots for probe in probes):
+        amplitudes = (cast(ExactBackend, backend).amplitude(e.circuit) for e in experiments)
+        return [Record(p, {}, job, amplitude=a) for p, a in zip(probes, amplitudes, strict=True)]
+    results = backend.sample(experiments, seed=seed)
+    if len(results) != len(probes):
+        raise RunError(
+            f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "
+            "Run again, or use another backend."
+        )
+    return [Record(probe, counts, job) for probe, counts in zip(probes, results, strict=True)]

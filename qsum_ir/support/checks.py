@@ -50,6 +50,14 @@ def require_real(value: Any, name: str) -> float:
     raise InputError(f"{name} must be a finite real number, not {shown(value)}.")
 
 
+def require_switch(value: Any, name: str) -> bool:
+    if not (
+        isinstance(value, bool) or (getattr(value, "dtype", None) == "bool" and not value.shape)
+    ):
+        raise InputError(f"{name} must be True or False, not {shown(value)}.")
+    return bool(value)
+
+
 def require_width(value: Any, name: str = "num_qubits") -> int:
     """`value` as a number of qubits within the limit."""
     width = require_int(value, name, minimum=1)

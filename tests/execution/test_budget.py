@@ -12,8 +12,8 @@ from qsum_ir.execution import cloud_runner
 from qsum_ir.execution.budget import combined
 from qsum_ir.execution.quote import quote_for
 from tests import braket_documents as documents
-from tests.braket_service import GARNET, SV1, aws_device
-from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
+from tests.braket_service import DM1, GARNET, aws_device
+from tests.cloud_cases import SURE, TRUTH, TWO_TASKS, assert_right, integral, only_run
 
 
 class Terminal(io.StringIO):
@@ -54,7 +54,7 @@ def test_a_yes_at_a_terminal_approves_the_stated_amount(braket_service, monkeypa
 
 def test_the_cap_holds_over_rounds_and_resumes(braket_service):
     braket_service.simulator_seconds = 800  # A dollar a task, far above the estimate.
-    service = aws_device(SV1)
+    service = aws_device(DM1)
     with pytest.warns(qs.QsumWarning) as caught:
         early = qs.estimate(integral(), backend=service, precision=0.003, max_cost=0.5, **SURE)
     assert any("Stopped at the cap of $0.5" in str(warning.message) for warning in caught)
@@ -127,3 +127,17 @@ def test_nothing_is_paid_for_a_sum_of_zeros(braket_service):
     with pytest.raises(qs.InputError, match="all zero"):
         qs.submit(zeros, max_cost=10, **options)
     assert (qs.estimate(zeros, **options).value, braket_service.tasks) == (0, [])
+
+
+def test_a_cap_below_an_estimate_starts_the_run_and_holds(braket_service):
+    options = {"backend": aws_device(GARNET), "precision": 0.002, **SURE}
+    quote = qs.quote(integral(), **options)
+    with pytest.raises(qs.LimitError, match="the least that it starts with"):
+        qs.estimate(integral(), max_cost=quote.min_cost - 0.01, **options)
+    assert qs.runs.list() == []
+    cap = quote.min_cost + 0.1
+    with pytest.warns(qs.QsumWarning) as caught:
+        result = qs.estimate(integral(), max_cost=cap, **options)
+    assert "is below the estimate" in str(caught[0].message)
+    assert 0 < result.cost == braket_service.bill <= cap < quote.cost
+    assert result.low <= TRUTH <= result.high and not result.reached

@@ -103,7 +103,7 @@ def test_killed_in_every_write_of_the_journal(braket_service, child, monkeypatch
 
 def test_killed_in_a_later_round(braket_service, child):
     problem, options = integral(), {"precision": 0.004, "max_cost": 1, **SURE}
-    process = child(lambda: qs.estimate(problem, backend="aws:sv1", **options))
+    process = child(lambda: qs.estimate(problem, backend="aws:dm1", **options))
 
     def kill_once_there_are_counts():
         if braket_service.objects and not killed:

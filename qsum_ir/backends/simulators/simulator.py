@@ -17,7 +17,7 @@ from qsum_ir.vectors.evolution import final_train
 
 MAX_MINUTES = 15
 # Allowed for a wide simulator's matrix product state. The worst that we saw was 7e-10 off.
-WIDE_TRUNCATION = 1e-8
+_WIDE_TRUNCATION = 1e-8
 
 _WIDE_SECONDS_PER_GATE = 1e-3
 _DRAWN = "NumPy drew the shots from the simulator's exact probabilities."
@@ -53,7 +53,13 @@ class Simulator(abc.ABC):
         """Ideal, exact and free."""
         speed = Speed(self.seconds_per_gate, self.seconds_per_amplitude)
         width = MAX_QUBITS if self.wide else self.dense_qubits
-        return Capabilities(max_qubits=width, free=True, exact=True, speed=speed)
+        return Capabilities(
+            max_qubits=width,
+            free=True,
+            exact=True,
+            speed=speed,
+            truncation=_WIDE_TRUNCATION * self.wide,
+        )
 
     @abc.abstractmethod
     def final_state(self, circuit: Circuit) -> Array:

@@ -11,7 +11,7 @@ import qsum_ir as qs
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.ir.operation import cx, single
 from tests import braket_documents as documents
-from tests.braket_service import FORTE, GARNET, SV1, aws_device
+from tests.braket_service import DM1, FORTE, GARNET, SV1, aws_device
 from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
 
 
@@ -113,7 +113,7 @@ def test_submit_then_resume(braket_service, capsys):
 
 
 def test_an_adaptive_run_goes_on_round_by_round(braket_service):
-    service = aws_device(SV1)
+    service = aws_device(DM1)
     options = {"backend": service, "precision": 0.004, "max_jobs": 4, **SURE}
     assert "typical" in str(qs.quote(integral(), **options))
     run = qs.submit(integral(), max_cost=1, **options)
@@ -233,3 +233,20 @@ def test_a_result_is_read_by_its_own_order_of_qubits(braket_service):
 
     braket_service.on("get_object", shuffle)
     assert qs.runs.resume(run.id, backend=service).records[0].counts == {0b1101: 5000}
+
+
+def test_a_refused_program_set_shows_its_failures(braket_service):
+    def lose_the_edges():
+        braket_service.devices[GARNET]["document"]["paradigm"]["nativeGateSet"].remove("cz")
+
+    braket_service.on("create_task", lose_the_edges)
+    with pytest.raises(qs.RunError, match=r"program \d+: The gate cz is not native") as caught:
+        qs.estimate(integral(), backend=aws_device(GARNET), shots=2000, max_cost=5)
+    assert "spending limit" not in str(caught.value) and not braket_service.bill
+
+
+def test_a_failure_that_would_recur_gets_no_advice_to_retry(braket_service):
+    braket_service.fates.append("hopeless")
+    with pytest.raises(qs.RunError, match="would fail again") as caught:
+        qs.estimate(integral(), backend=aws_device(GARNET), shots=2000, max_cost=5)
+    assert "--retry" not in str(caught.value)

@@ -1,5 +1,6 @@
 """Google's virtual engines. No real Engine client is ever made."""
 
+import itertools
 from http import HTTPStatus
 from types import SimpleNamespace
 
@@ -10,6 +11,7 @@ from cirq_google import engine
 from google.auth.exceptions import DefaultCredentialsError
 
 import qsum_ir as qs
+from qsum_cirq.cloud import EngineService
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
@@ -112,3 +114,31 @@ def test_only_cloud_objects_become_services(processor):
         assert open_backend(owner).name == "google:lab/willow"
     assert remote.context.enable_streaming
     assert not isinstance(open_backend(processor), Service)
+
+
+def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
+    processor, monkeypatch
+):
+    corner = [cirq.GridQubit(6, 4), cirq.GridQubit(6, 5), cirq.GridQubit(6, 6)]
+    gates = processor.get_device().metadata.gateset
+    small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
+    configs = {
+        (engine.Snapshot("s1"), "corner"): SimpleNamespace(effective_device=small, calibration=None)
+    }
+    monkeypatch.setattr(processor, "get_config", lambda *key: configs.get(key))
+    real, sent = processor.run_sweep, []
+
+    def run_sweep(circuit, **options):
+        sent.append((circuit.all_qubits(), options["device_config_name"], options["snapshot_id"]))
+        if len(sent) == 1:
+            raise engine.EngineException("No reservation", HTTPStatus.FORBIDDEN)
+        return real(circuit, **options)
+
+    monkeypatch.setattr(processor, "run_sweep", run_sweep)
+    sampler = engine.ProcessorSampler(
+        processor=processor, snapshot_id="s1", device_config_name="corner"
+    )
+    with pytest.raises(qs.RunError):
+        qs.sample(FLIPS, backend=EngineService(processor, sampler), shots=10)
+    assert qs.runs.resume(only_run().id) == {0b110: 10}
+    assert sent == [(set(corner), "corner", "s1")] * 2

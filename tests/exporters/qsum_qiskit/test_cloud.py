@@ -1,8 +1,11 @@
 """The runtime's real sampler in local mode. No real IBM service is ever made."""
 
+import math
+
 import pytest
 import qiskit_ibm_runtime as runtime
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_ibm_runtime import server_side
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeInvalidStateError
@@ -15,9 +18,12 @@ from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
 from tests.cloud_cases import SURE, TRUTH, integral, only_run
+from tests.execution.test_budget import Terminal
 
 MANILA = FakeManilaV2()
 FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])
+
+pytestmark = pytest.mark.filterwarnings("ignore:No max_seconds was given")
 
 
 class Account(QiskitRuntimeLocalService):
@@ -27,6 +33,7 @@ class Account(QiskitRuntimeLocalService):
 
     def __init__(self):
         self.tagged_jobs = []
+        self.limits = []
         self.faults = []
         """For the next submissions: an HTTP status or None, and how many jobs it leaves."""
 
@@ -52,6 +59,7 @@ def account(monkeypatch):
     class Sampler(runtime.Sampler):
         def run(self, pubs, *, shots):
             validate_isa_circuits(pubs, MANILA.target)
+            account.limits.append(self.options.max_execution_time)
             self.options.simulator.seed_simulator = 1
             status, jobs = account.faults.pop(0) if account.faults else (None, 1)
             for _ in range(jobs):
@@ -77,7 +85,7 @@ def most_common(counts):
 def test_submit_and_reattach(account):
     problem, options = integral(), {"backend": "ibm:fake_manila", "shots": 4000, **SURE}
     quote = qs.quote(problem, mitigate=False, **options)
-    assert (quote.cost, "no known price for 1 circuit, 1 task, 4,000 shots" in str(quote)) == (
+    assert (quote.cost, "no known price, for 1 circuit, 1 task, 4,000 shots" in str(quote)) == (
         None,
         True,
     )
@@ -152,3 +160,56 @@ def test_only_cloud_objects_become_services():
         service = open_backend(owner)
         assert (service.name, service.account()) == (f"ibm:{remote.name}", "crn:of:a:test")
     assert not isinstance(open_backend(runtime.Sampler(mode=MANILA)), Service)
+
+
+def test_ten_million_shots_are_quoted_in_seconds_and_need_consent(account, monkeypatch):
+    options = {"backend": "ibm:fake_manila", "shots": 10**7, "mitigate": False}
+    quote = qs.quote(integral(), **options)
+    assert 3502 < quote.seconds < 4000 and " s of processor time" in str(quote)
+    monkeypatch.setattr("sys.stderr", screen := Terminal())
+    monkeypatch.setattr("sys.stdin", Terminal("n\n"))
+    with pytest.raises(qs.InputError, match="not yes"):
+        qs.submit(integral(), **options)
+    assert f"Use up to {math.ceil(4 * quote.seconds):,} s" in screen.getvalue()
+    assert (account.tagged_jobs, qs.runs.list()) == ([], [])
+
+
+def test_a_script_with_no_limit_is_warned_and_given_one(account):
+    with pytest.warns(qs.QsumWarning, match="limited to 9 s"):
+        qs.sample(FLIPS, backend="ibm:fake_manila", shots=100, tags={"team": "optics"})
+    assert account.limits == [9] and account.tagged_jobs[0][0][0] == "team=optics"
+
+
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+@pytest.mark.parametrize(("given", "sent"), [(30.5, 30), (math.inf, None)])
+def test_max_seconds_reaches_the_service_from_a_resumed_run(account, given, sent):
+    account.faults.append((403, 0))
+    with pytest.raises(qs.RunError):
+        qs.sample(FLIPS, backend="ibm:fake_manila", shots=100, max_seconds=given)
+    qs.runs.resume(only_run().id)
+    assert account.limits == [sent, sent]
+
+
+def test_the_time_limit_holds_over_the_jobs_of_a_run(account, monkeypatch):
+    job = runtime.fake_provider.local_runtime_job.LocalRuntimeJob
+    monkeypatch.setattr(job, "usage", lambda self: 19.0)
+    options = {"precision": 0.02, "noise_aware": False, "mitigate": False, "max_depth": 3, **SURE}
+    with pytest.warns(qs.QsumWarning) as caught:
+        early = qs.estimate(
+            qs.partial_sum([1, 2], 1), backend="ibm:fake_manila", max_seconds=20, **options
+        )
+    assert any("Stopped at the limit of 20 s" in str(warning.message) for warning in caught)
+    assert early.jobs == 1 and sum(account.limits) <= 20
+    sent = len(account.limits)
+    qs.runs.advance(early.run_id, max_seconds=200)
+    assert 100 < sum(account.limits[sent:]) <= 200 - 19 * sent
+
+
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("kind", [runtime.Sampler, server_side.SamplerV2])
+def test_a_samplers_own_time_limit_is_kept(account, kind):
+    remote = runtime.IBMBackend(MANILA.configuration(), service=account, api_client=None)
+    adopted = open_backend(kind(mode=remote, options={"max_execution_time": 30}))
+    local = open_backend("ibm:fake_manila").configured(adopted.options)
+    qs.sample(FLIPS, backend=local, shots=100)
+    assert account.limits == [30]

@@ -1,0 +1,132 @@
+"""Tags, buckets, reservations and debiasing, from the quote to the wire."""
+
+import json
+
+import pytest
+from braket.aws import DirectReservation
+from braket.device_schema.ionq import IonqDeviceParameters
+
+import qsum_ir as qs
+from qsum_ir.cli.main import main
+from qsum_ir.ir.operation import cx, single
+from tests import braket_documents as documents
+from tests.braket_service import ACCOUNT, FORTE, GARNET, SV1, aws_device
+from tests.cloud_cases import SURE, TWO_TASKS, assert_right, integral, only_run
+
+RESERVATION = f"arn:aws:braket:us-east-1:{ACCOUNT}:reservation/a1"
+FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])
+
+pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+
+
+def interrupted(braket_service, **options):
+    """A run of two tasks, of which one is sent."""
+    braket_service.fail("create_task", "DeviceOfflineException", skip=1)
+    with pytest.raises(qs.RunError, match="offline"):
+        qs.submit(integral(), backend="aws:forte-1", **options)
+    return only_run().id
+
+
+def test_every_task_gets_the_tags_and_the_bucket_that_the_run_began_with(braket_service):
+    options = {"tags": {"team": "optics", "draft": ""}, "bucket": "s3://amazon-braket-mine/a/b/"}
+    assert_right(qs.runs.resume(interrupted(braket_service, **TWO_TASKS, **options)))
+    assert (len(braket_service.tasks), braket_service.count("create_bucket")) == (2, 0)
+    for request in (task.request for task in braket_service.tasks):
+        assert request["tags"] == options["tags"] | {"qsum-token": request["clientToken"]}
+        assert (request["outputS3Bucket"], request["outputS3KeyPrefix"]) == (
+            "amazon-braket-mine",
+            "a/b",
+        )
+
+
+def test_a_run_begun_in_a_reservation_stays_in_it(braket_service):
+    options = TWO_TASKS | {"max_cost": 0}
+    with DirectReservation(FORTE, RESERVATION):
+        assert qs.quote(integral(), backend="aws:forte-1", **options).cost == 0
+        run_id = interrupted(braket_service, **options)
+    assert qs.runs.resume(run_id).cost == braket_service.bill == 0
+    wanted = [{"arn": RESERVATION, "type": "RESERVATION_TIME_WINDOW_ARN"}]
+    assert [task.request["associations"] for task in braket_service.tasks] == [wanted] * 2
+
+
+def test_a_reservation_has_its_own_limits(braket_service):
+    options = {"backend": aws_device(FORTE), "reservation": RESERVATION}
+    assert qs.sample(FLIPS, shots=7, **options) == {0b110: 7}
+    document = documents.ion_document()
+    document["service"]["reservationShotsRange"] = [1, 10]
+    braket_service.add_device(FORTE, document)
+    assert qs.sample(FLIPS, shots=30, **options) == {0b110: 30}
+    assert ([task.shots for task in braket_service.tasks], braket_service.bill) == (
+        [7, 10, 10, 10],
+        0,
+    )
+
+
+def test_a_reservation_of_another_device_changes_no_price(braket_service):
+    with DirectReservation(FORTE, RESERVATION):
+        assert qs.quote(integral(), backend="aws:garnet", shots=2000).cost == 3.2
+
+
+@pytest.mark.parametrize("by_variable", [False, True])
+def test_a_bucket_that_braket_cannot_write_to_is_warned_of_before_paying(
+    braket_service, monkeypatch, by_variable
+):
+    options = {} if by_variable else {"bucket": "my-results"}
+    if by_variable:
+        monkeypatch.setenv("AMZN_BRAKET_TASK_RESULTS_S3_URI", "s3://my-results/tasks")
+    with pytest.raises(qs.QsumWarning, match=r"amazon-braket-\*.*my-results"):
+        qs.sample(FLIPS, backend=aws_device(GARNET), shots=10, max_cost=1, **options)
+    assert not braket_service.tasks
+
+
+def test_debiasing_sends_plain_gates_with_the_sdks_parameters(braket_service):
+    options = {"backend": aws_device(FORTE), "shots": 2500, "debias": True, **SURE}
+    result = qs.estimate(integral(), max_cost=200.3, **options)
+    assert_right(result, within=0.03)
+    (task,) = braket_service.tasks
+    sent = IonqDeviceParameters.parse_raw(task.request["deviceParameters"])
+    assert [scheme.type for scheme in sent.errorMitigation] == [documents.DEBIAS]
+    assert "verbatim" not in task.sources[0] and "device noise" in result.excludes
+    assert result.cost == braket_service.bill == 200.3
+
+
+@pytest.mark.parametrize(
+    ("arn", "options", "message"),
+    [
+        (FORTE, {"debias": True, "shots": 2499}, "2,500"),
+        (FORTE, {"debias": True, "mitigate": True}, "Leave out debias or mitigate"),
+        (FORTE, {"debias": "yes"}, "True or False"),
+        (GARNET, {"debias": True}, "offers no debiasing"),
+        (GARNET, {"max_seconds": 30}, "does not take max_seconds"),
+        (GARNET, {"tags": ["a"]}, "Give a mapping"),
+        (GARNET, {"tags": {"a": 1}}, "one line of text"),
+        (GARNET, {"tags": {"qsum-token": "x"}}, "reserved"),
+        (GARNET, {"tags": {"a": "x" * 257}}, "too long"),
+        (GARNET, {"bucket": "My Results"}, "no S3 bucket"),
+        (GARNET, {"reservation": "tomorrow"}, "Give its ARN"),
+        (SV1, {"reservation": RESERVATION}, "cannot be reserved"),
+        (GARNET, {"bukket": "x"}, "option"),
+    ],
+)
+def test_a_bad_option_is_refused_before_anything_is_paid(braket_service, arn, options, message):
+    with pytest.raises(qs.InputError, match=message):
+        qs.submit(integral(), backend=aws_device(arn), max_cost=999, **{"shots": 2500} | options)
+    assert (braket_service.tasks, qs.runs.list()) == ([], [])
+
+
+def test_a_rehearsal_takes_the_options_that_change_no_result():
+    options = {"tags": {"a": "b"}, "bucket": "b", "reservation": RESERVATION, "max_seconds": 1}
+    assert qs.sample(FLIPS, shots=5, **options) == {0b110: 5}
+    with pytest.raises(qs.InputError, match="does not take debias"):
+        qs.sample(FLIPS, shots=5, debias=True)
+
+
+def test_the_flags(braket_service, capsys):
+    line = "integrate x 0 1 --qubits 2 --shots 500 --backend aws:forte-1 --no-wait --json --debias"
+    line += f" --tag a=b=c --tag d= --bucket amazon-braket-x --reservation {RESERVATION}"
+    assert main(line.split()) == 0
+    assert json.loads(capsys.readouterr().out)["cost"] == 0
+    request = braket_service.tasks[0].request
+    assert {"a": "b=c", "d": ""}.items() < request["tags"].items()
+    assert request["outputS3Bucket"] == "amazon-braket-x" and "deviceParameters" in request
+    assert main([*line.split(), "--tag", "bare"]) == 2
