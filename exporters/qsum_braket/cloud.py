@@ -64,6 +64,7 @@ _NAME = re.compile(
 )
 _PROGRAM = "braket.ir.openqasm.program"
 _DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
+_SPELLINGS = {"cx": "cnot"}
 _GATE = re.compile(r"^\w+(?:\(.*\))? \$", re.MULTILINE)
 # From AWS's guide to reservations, and from AQT's Qiskit provider. No document has these.
 _RESERVED_GATES, _RESERVED_DEBIAS_SHOTS, _AQT_GATES = 5000, 500, 2000
@@ -132,9 +133,10 @@ class BraketService(Service):
 
     @property
     def capabilities(self) -> Capabilities:
+        usual = super().capabilities  # First, since a retired device has no document.
         types = self._document["action"].get(_PROGRAM, {}).get("supportedResultTypes") or ()
         exact = any(kind["name"] == "Amplitude" for kind in types)
-        found = attrs.evolve(super().capabilities, exact=exact, prefers_exact=exact)
+        found = attrs.evolve(usual, exact=exact, prefers_exact=exact)
         return attrs.evolve(found, noisy=True) if self.options.debias else found
 
     @functools.cached_property
@@ -201,7 +203,7 @@ class BraketService(Service):
         is_qpu = not compiled.device.is_simulator
         wire = ("${}" if is_qpu else "q[{}]").format
         gates = [
-            f"{'cnot' if name == 'cx' else name}{_arguments(angles)} {', '.join(map(wire, qubits))};"
+            f"{_SPELLINGS.get(name, name)}{_arguments(angles)} {', '.join(map(wire, qubits))};"
             for name, qubits, angles in compiled.instructions
         ]
         width = len(compiled.qubits)

@@ -141,7 +141,10 @@ def test_a_refused_task_needs_no_search_the_next_day(braket_service, forte, no_s
 
 def test_a_search_that_says_nothing_proves_nothing(braket_service, forte, monkeypatch):
     monkeypatch.setattr(BraketService, "token_lifetime", timedelta(microseconds=1))
-    monkeypatch.setattr(braket_service, "_search_tasks", lambda call: {})
+    answer = braket_service.answer  # Which would refuse to give a reply that breaks the model.
+    monkeypatch.setattr(
+        braket_service, "answer", lambda c: {} if c.operation == "search_tasks" else answer(c)
+    )
     braket_service.fail("create_task", "InternalServiceException", after=True)
     with pytest.raises(qs.RunError, match="the reply is empty"):
         qs.estimate(integral(), backend=forte, **TWO_TASKS)

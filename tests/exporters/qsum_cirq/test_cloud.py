@@ -122,10 +122,8 @@ def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
     corner = [cirq.GridQubit(6, 4), cirq.GridQubit(6, 5), cirq.GridQubit(6, 6)]
     gates = processor.get_device().metadata.gateset
     small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
-    configs = {
-        (engine.Snapshot("s1"), "corner"): SimpleNamespace(effective_device=small, calibration=None)
-    }
-    monkeypatch.setattr(processor, "get_config", lambda *key: configs.get(key))
+    configs = {("s1", "corner"): SimpleNamespace(effective_device=small, calibration=None)}
+    monkeypatch.setattr(processor, "get_config", lambda shot, name: configs.get((shot.id, name)))
     real, sent = processor.run_sweep, []
 
     def run_sweep(circuit, **options):
