@@ -123,7 +123,9 @@ def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
     gates = processor.get_device().metadata.gateset
     small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
     configs = {("s1", "corner"): SimpleNamespace(effective_device=small, calibration=None)}
-    monkeypatch.setattr(processor, "get_config", lambda shot, name: configs.get((shot.id, name)))
+    monkeypatch.setattr(  # The virtual processor has no configurations.
+        processor, "get_config", lambda shot, name: configs.get((shot.id, name)), raising=False
+    )
     real, sent = processor.run_sweep, []
 
     def run_sweep(circuit, **options):
