@@ -5,8 +5,8 @@ from qsum_ir.interop.builder import Assembler, located
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.checks import MAX_OPERATIONS
-from qsum_openqasm.expansion import Application
-from qsum_openqasm.linking import Linker, standard_gates
+from qsum_openqasm.linking.expansion import Application
+from qsum_openqasm.linking.linker import Linker, standard_gates
 
 # There is room for declarations, barriers and measurements on top of the operations.
 _MAX_WRITTEN_STATEMENTS = MAX_OPERATIONS + MAX_OPERATIONS // 10

@@ -15,14 +15,14 @@ from qsum_ir.interop.builder import refuse_opaque
 from qsum_ir.interop.modifiers import from_matrix, require_operations
 from qsum_ir.interop.texts import Text
 from qsum_ir.support.checks import MAX_OPERATIONS, did_you_mean, shown
-from qsum_openqasm import loops, standard
-from qsum_openqasm import statements as st
-from qsum_openqasm.expansion import Application, KnownGate, Primitive, composite
-from qsum_openqasm.expressions import CONSTANTS, Expression, integer, substituted
-from qsum_openqasm.includes import included_path
-from qsum_openqasm.operands import Wires, broadcast, members, require_register_size, resolve
-from qsum_openqasm.parser import Parser
-from qsum_openqasm.tokens import Position, require_depth
+from qsum_openqasm.linking import loops, standard
+from qsum_openqasm.linking.expansion import Application, KnownGate, Primitive, composite
+from qsum_openqasm.linking.includes import included_path
+from qsum_openqasm.syntax import statements as st
+from qsum_openqasm.syntax.expressions import CONSTANTS, Expression, integer, substituted
+from qsum_openqasm.syntax.operands import Wires, broadcast, members, require_register_size, resolve
+from qsum_openqasm.syntax.parser import Parser
+from qsum_openqasm.syntax.tokens import Position, require_depth
 
 # Counts each statement, each turn of a loop and each step, also inside definitions.
 _MAX_WORK = 4 * MAX_OPERATIONS

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from qsum_ir.interop.modifiers import require_operations
 from qsum_ir.support.checks import MAX_OPERATIONS
-from qsum_openqasm.expansion import KnownGate
-from qsum_openqasm.expressions import Values, integer, names_in, number, substituted
-from qsum_openqasm.operands import Wires, inclusive_range, members
-from qsum_openqasm.statements import Call, Constant, Loop, Range, Statement
+from qsum_openqasm.linking.expansion import KnownGate
+from qsum_openqasm.syntax.expressions import Values, integer, names_in, number, substituted
+from qsum_openqasm.syntax.operands import Wires, inclusive_range, members
+from qsum_openqasm.syntax.statements import Call, Constant, Loop, Range, Statement
 
 
 def turns(loop: Loop, values: Values) -> Sequence[float]:

@@ -4,7 +4,7 @@ from pathlib import Path, PureWindowsPath
 
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import shown
-from qsum_openqasm.standard import HEADERS
+from qsum_openqasm.linking.standard import HEADERS
 
 
 def included_path(name: str, source: Path | None) -> Path:

@@ -9,7 +9,7 @@ import attrs
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.support.checks import did_you_mean, shown
-from qsum_openqasm.tokens import Cursor
+from qsum_openqasm.syntax.tokens import Cursor
 
 MAX_TERMS = 200
 PI = ("pi", "π")

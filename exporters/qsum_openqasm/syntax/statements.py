@@ -5,8 +5,8 @@ from typing import TypeAlias
 import attrs
 
 from qsum_ir.ir.gate_table import Array
-from qsum_openqasm.expressions import Expression
-from qsum_openqasm.tokens import Position
+from qsum_openqasm.syntax.expressions import Expression
+from qsum_openqasm.syntax.tokens import Position
 
 
 @attrs.frozen

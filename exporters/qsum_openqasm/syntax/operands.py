@@ -5,10 +5,10 @@ from typing import Any, TypeAlias
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.support.checks import MAX_QUBITS, did_you_mean, shown
-from qsum_openqasm import expressions
-from qsum_openqasm.expressions import Expression, Values, integer
-from qsum_openqasm.statements import Operand, Range, Selection
-from qsum_openqasm.tokens import Cursor
+from qsum_openqasm.syntax import expressions
+from qsum_openqasm.syntax.expressions import Expression, Values, integer
+from qsum_openqasm.syntax.statements import Operand, Range, Selection
+from qsum_openqasm.syntax.tokens import Cursor
 
 # One wire goes with every member of a register; a register of one does not.
 Wires: TypeAlias = int | Sequence[int]

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import attrs
 
 from qsum_ir.interop.modifiers import Fragment, joined
-from qsum_openqasm.expressions import Expression, Values, number
-from qsum_openqasm.tokens import Position
+from qsum_openqasm.syntax.expressions import Expression, Values, number
+from qsum_openqasm.syntax.tokens import Position
 
 
 @attrs.frozen(eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 from qsum_ir.errors import InputError
 from qsum_ir.interop.builder import refuse_noise
 from qsum_ir.ir.gate_table import Array
-from qsum_openqasm.operands import parse_operand
-from qsum_openqasm.statements import Statement, Unitary
-from qsum_openqasm.tokens import Cursor, Position
+from qsum_openqasm.syntax.operands import parse_operand
+from qsum_openqasm.syntax.statements import Statement, Unitary
+from qsum_openqasm.syntax.tokens import Cursor, Position
 
 _BRAKET = re.compile(r"#?\s*pragma\s+braket\s+(noise|unitary)\b\s*(\w*)")
 _MATRIX = re.compile(r"\(\s*\[([^()]*)\]\s*\)")

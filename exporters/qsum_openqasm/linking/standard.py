@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from qsum_ir.interop.modifiers import Fragment, applied
 from qsum_ir.ir.gate_table import DEFINITIONS
 from qsum_ir.ir.gates import Gate
-from qsum_openqasm.expansion import Primitive
+from qsum_openqasm.linking.expansion import Primitive
 
 HEADERS = ("qelib1.inc", "stdgates.inc", "braket_gates.inc")
 

@@ -2,11 +2,11 @@
 
 import re
 
-from qsum_openqasm import expressions
-from qsum_openqasm.expressions import Expression
-from qsum_openqasm.operands import parse_operand
-from qsum_openqasm.statements import Call, Operand
-from qsum_openqasm.tokens import Cursor, Position
+from qsum_openqasm.syntax import expressions
+from qsum_openqasm.syntax.expressions import Expression
+from qsum_openqasm.syntax.operands import parse_operand
+from qsum_openqasm.syntax.statements import Call, Operand
+from qsum_openqasm.syntax.tokens import Cursor, Position
 
 MODIFIERS = ("ctrl", "negctrl", "pow", "inv")
 

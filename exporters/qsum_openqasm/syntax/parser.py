@@ -7,13 +7,13 @@ from qsum_ir.errors import InputError
 from qsum_ir.interop.builder import located, refuse_condition, refuse_unbound
 from qsum_ir.interop.texts import Text
 from qsum_ir.support.checks import shown
-from qsum_openqasm import expressions
-from qsum_openqasm import statements as st
-from qsum_openqasm.calls import MODIFIERS, CallParser
-from qsum_openqasm.expressions import NUMBER_TYPES, Expression
-from qsum_openqasm.operands import parse_index, parse_operand, parse_set
-from qsum_openqasm.pragmas import parse_pragma
-from qsum_openqasm.tokens import Cursor, Position
+from qsum_openqasm.syntax import expressions
+from qsum_openqasm.syntax import statements as st
+from qsum_openqasm.syntax.calls import MODIFIERS, CallParser
+from qsum_openqasm.syntax.expressions import NUMBER_TYPES, Expression
+from qsum_openqasm.syntax.operands import parse_index, parse_operand, parse_set
+from qsum_openqasm.syntax.pragmas import parse_pragma
+from qsum_openqasm.syntax.tokens import Cursor, Position
 
 _NOT_READ = (
     *("def", "extern", "cal", "defcal", "defcalgrammar", "break", "continue", "end", "return"),

@@ -1,0 +1,1 @@
+"""Statements to steps: names are looked up, and all that is known beforehand is computed."""

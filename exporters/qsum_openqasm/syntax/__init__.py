@@ -1,0 +1,1 @@
+"""Text to statements. No name is looked up here."""

@@ -1,0 +1,1 @@
+"""Circuits and programs as text, in three dialects."""
