@@ -27,6 +27,8 @@ class Exporter(Protocol):
         rewritten in these, and `supports` may then be left out.
     write_program(program)
         Writes a whole `Program`. Without it, `write` is given a program's gates.
+    program_gates
+        With `gates`: the names of more gates, which only `write_program` is given as they are.
     features
         What `write_program` takes. A program is refused if it needs a missing "parameters",
         "mid-circuit measure", "conditional measure", "reset", "if" or "while". A missing
@@ -89,13 +91,19 @@ def export_with(
     program = fitted(program, exporter, target or type(exporter).__name__)
     if not hasattr(exporter, "write_program"):
         return exporter.write(_in_own_gates(unitary_of(program), exporter))
+    more = frozenset(getattr(exporter, "program_gates", ()))
     return exporter.write_program(
-        map_segments(program, lambda part: _in_own_gates(part, exporter), enter_verbatim=True)
+        map_segments(program, lambda part: _in_own_gates(part, exporter, more), enter_verbatim=True)
     )
 
 
-def _in_own_gates(circuit: Circuit, exporter: Any) -> Circuit:
+def _in_own_gates(circuit: Circuit, exporter: Any, more: frozenset[str] = frozenset()) -> Circuit:
     if (gates := getattr(exporter, "gates", None)) is None:
         return decompose(circuit, keep=exporter.supports)
-    keep = getattr(exporter, "supports", lambda op: op.name in gates and not op.open_controls)
-    return translate(decompose(circuit, keep=keep), gates)
+    supports = getattr(exporter, "supports", None)
+    named = more if supports else more.union(gates)
+
+    def keep(op: Operation) -> bool:
+        return (op.name in named and not op.open_controls) or bool(supports and supports(op))
+
+    return translate(decompose(circuit, keep=keep), more.union(gates))
