@@ -233,12 +233,19 @@ class BraketService:
         except documents.Forbidden as error:
             raise Fault("ValidationException", *error.args) from error
         arn = f"{self._prefix(call)}:quantum-task/{uuid.uuid4()}"
+        self.add_task(arn, request, content)
+        return {"quantumTaskArn": arn}
+
+    def add_task(self, arn, request, content=None):
+        """Queue and bill a task, such as one that was sent before this service started."""
+        document = self.devices[request["deviceArn"]]["document"]
+        content = content or documents.sources_of(request, document)
         fate = self.fates.popleft() if self.fates else "done"
         task = Task(arn, request, *content, fate, datetime.now(UTC))
         if not request.get("associations"):
-            task.charge = self._charge(device["document"], request["shots"])
+            task.charge = self._charge(document, request["shots"])
         self.tasks.append(task)
-        return {"quantumTaskArn": arn}
+        return task
 
     def _charge(self, document, shots):
         cost = document["service"].get("deviceCost", {"price": 0, "unit": "shot"})

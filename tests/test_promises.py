@@ -1,5 +1,6 @@
 """What a release offered, and what users stored with it, must work in every later one."""
 
+import inspect
 import json
 import re
 from pathlib import Path
@@ -18,6 +19,55 @@ DOCS = Path(__file__).parent.parent / "docs"
 def test_the_public_names_signatures_and_flags_are_the_pinned_ones():
     # After a deliberate addition: python -m tests.surface > tests/samples/surface.txt
     assert surface() == (SAMPLES / "surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def parameters(line):
+    return inspect.signature(eval(f"lambda {line.partition('(')[2][:-1]}: None")).parameters
+
+
+def holds(old, lines):
+    """Whether every use that the line `old` allowed is allowed by one of `lines`."""
+    if old in lines or "(" not in old:
+        return old in lines
+    new = next((line for line in lines if line.startswith(old.partition("(")[0] + "(")), None)
+    if new is None:
+        return False
+    before, after = parameters(old), parameters(new)
+    places = [p.name for p in before.values() if p.kind < p.VAR_POSITIONAL]
+    added = [p for p in after.values() if p.name not in before]
+    return (
+        list(after)[: len(places)] == places
+        and all(name in after and covers(after[name], p) for name, p in before.items())
+        and all(
+            p.default is not p.empty or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in added
+        )
+    )
+
+
+def covers(new, old):
+    return new.kind == old.kind and old.default in (old.empty, new.default)
+
+
+def test_all_that_the_first_release_offered_still_holds():
+    released = (SAMPLES / "surface-0.1.0.txt").read_text(encoding="utf-8").splitlines()
+    assert [line for line in released if not holds(line, surface())] == []
+
+
+@pytest.mark.parametrize(
+    ("now", "kept"),
+    [
+        ("f(a, b=1, d=None, *, c=2, **more)", True),
+        ("f(a=0, b=1, *, c=2)", True),
+        ("f(a, b=1, *, c=3)", False),
+        ("f(a, *, b=1, c=2)", False),
+        ("f(a, d=None, b=1, *, c=2)", False),
+        ("f(a, b=1, *, c=2, d)", False),
+        ("f(a, b=1)", False),
+        ("g(a, b=1, *, c=2)", False),
+    ],
+)
+def test_a_break_is_told_from_an_addition(now, kept):
+    assert holds("f(a, b=1, *, c=2)", [now]) == kept
 
 
 def test_the_reference_has_every_public_name():

@@ -9,6 +9,7 @@ import attrs
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.goal import standard_errors
+from qsum_ir.estimation.amplitude.rehearsal import Scenario, scenarios
 from qsum_ir.estimation.amplitude.strategy import Amplification, amplitude_half_width
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import KINDS
@@ -17,6 +18,7 @@ from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import judged
 from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.checks import MAX_CALLS
 
@@ -26,6 +28,8 @@ _MOST_GATES = 300
 """With more two-qubit gates in a call and its reflection, the best devices leave less."""
 _FEWEST_SHOTS, _MOST_FIRST_SHOTS, _MOST_GROWTH = 4_000, 200_000, 10
 _TWIRLS_IN_A_JOB = 64
+_SHORTFALL, _HARD_AMPLITUDE, _WEAKEST = 1.0, 0.3, 0.2
+"""Only for quotes, and read off runs on the vendors' models."""
 _HANDED_OVER = "Amplification cannot help here, so the shots went to mitigated sampling."
 
 
@@ -55,10 +59,16 @@ class AmplifyOrMitigate:
         shots = self._further_shots(sampled) if sampled else self._first_shots(left)
         return self._job(shots, len({record.job for record in sampled})) if shots else ()
 
-    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
-        """The dearer way, since a quote should not flatter."""
+    def forecast(self) -> Jobs:
+        """The dearer way, for a device of which nothing is known."""
         pilot = [self._amplification.next_job([])] if self._is_worth_a_pilot else []
         return (*pilot, self._job(self._first_shots(1), 0))
+
+    def rehearsals(self, fidelity: Fidelity) -> list[Jobs]:
+        if self._is_worth_a_pilot:
+            return [self._rehearsed(s) for s in self._amplification.scenarios(fidelity)]
+        call = self.request.overlap.circuit
+        return [self._rehearsed(s) for s in scenarios(fidelity(call), 0.0, call.num_qubits)]
 
     def circuit(self, probe: Probe) -> Circuit:
         return (self._amplification if probe.kind in KINDS else self._mitigation).circuit(probe)
@@ -76,6 +86,21 @@ class AmplifyOrMitigate:
         pilot = [record for record in records if record.job == records[0].job]
         return self._amplification.surviving_signal(pilot, _DEPTH) >= _LEAST_SIGNAL
 
+    def _rehearsed(self, scenario: Scenario) -> Jobs:
+        """Mitigation's counts are not drawn: the shots that it needs come from a formula."""
+        jobs = [self._amplification.next_job([])] if self._is_worth_a_pilot else []
+        if jobs and scenario.signal(_DEPTH) >= _LEAST_SIGNAL:
+            return self._amplification.rehearsed(scenario)
+        # The square is what is measured, so a small amplitude is as hard as a weak signal.
+        loss = max(scenario.contrast, _WEAKEST) ** -2 * (1 + _HARD_AMPLITUDE / scenario.amplitude)
+        needed, spent = _SHORTFALL * self._shots_wanted * loss, 0
+        shots = self._first_shots(self.request.max_jobs - len(jobs))
+        while len(jobs) < self.request.max_jobs and shots:
+            jobs.append(self._job(shots, 0))
+            spent += shots
+            shots = self._more(spent, math.sqrt(needed / spent)) if spent < needed else 0
+        return tuple(jobs)
+
     def _first_shots(self, jobs: int) -> int:
         limit = _MOST_FIRST_SHOTS if jobs > 1 else MAX_CALLS
         return max(math.ceil(min(self._shots_wanted, limit)), self._fewest_shots)
@@ -91,6 +116,10 @@ class AmplifyOrMitigate:
             promised = math.sqrt(shots / max(before.shots, 1))
             if before.half_width / now.half_width <= math.sqrt(promised):
                 return 0
+        return self._more(shots, excess)
+
+    def _more(self, shots: int, excess: float) -> int:
+        """To follow `shots` that left the interval `excess` times too wide."""
         growth = min(_MOST_GROWTH, max(2.0, 1.3 * excess * excess))
         more = max(math.ceil(shots * (growth - 1)), self._fewest_shots)
         return more if shots + more <= MAX_CALLS else 0

@@ -1,5 +1,7 @@
 """What a strategy would send to a backend, and at what price."""
 
+import functools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -8,16 +10,23 @@ import attrs
 from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Payload, Service
+from qsum_ir.devices.device import Device
+from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.packing import pack
 from qsum_ir.execution.records import Probe
-from qsum_ir.execution.strategy import Strategy, experiments_of
+from qsum_ir.execution.strategy import Jobs, Rehearsed, Strategy, experiments_of
+from qsum_ir.ir.circuit import Circuit
 
 FREE = "It runs on this machine, for nothing."
 _UNPRICED = "The backend does not say what it costs."
 _ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
 _FEWEST_USEFUL_SHOTS = 10
 """A job is not cut below this for each circuit, since it would tell next to nothing."""
+_MARGIN = 1.5
+"""The extremes of a few rehearsals are moved out by this, which the `quoting` benchmark checks."""
+_USUAL_FIDELITY = 0.99
+"""Of a two-qubit gate with its pulses, on a noisy backend that gives no figures."""
 
 
 def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
@@ -76,42 +85,71 @@ class Bill(NamedTuple):
 
 def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
     """Compiles and checks the first job. Later ones are only typical, and may never be run."""
-    jobs = strategy.forecast()
+    if strategy.request.adapts and isinstance(strategy, Rehearsed):
+        runs = sorted(strategy.rehearsals(functools.partial(_fidelity, backend)), key=_shots)
+    else:
+        runs = [strategy.forecast()]
+    jobs, free = runs[len(runs) // 2], backend.capabilities.free
     adaptive = strategy.request.adapts or len(jobs) > 1
-    free = backend.capabilities.free
+    shots_range = _range([_shots(run) for run in runs], _shots(jobs[:1]))
     quote = Quote(
         backend=backend.name,
         jobs=len(jobs),
         circuits=sum(map(len, jobs)),
         tasks=0,
-        shots=sum(probe.shots for probes in jobs for probe in probes),
+        shots=_shots(jobs),
+        shots_range=shots_range and (int(shots_range[0]), math.ceil(shots_range[1])),
         cost=0.0 if free else None,
         exact=not adaptive,
-        notes=(FREE if free else _UNPRICED, *[_ADAPTIVE] * adaptive),
+        notes=(FREE if free else _UNPRICED, *[_ADAPTIVE] * (adaptive and not shots_range)),
     )
-    return _priced(quote, strategy, jobs, backend) if isinstance(backend, Service) else quote
+    return _priced(quote, strategy, runs, backend) if isinstance(backend, Service) else quote
 
 
-def _priced(
-    quote: Quote, strategy: Strategy[Any], jobs: Sequence[Sequence[Probe]], service: Service
-) -> Quote:
-    tariff, shots = service.tariff, [probe.shots for probe in jobs[0]]
-    first = Job.of(experiments_of(strategy, jobs[0]), service)
-    bills = [first.bill(shots), *(_later_bill(probes, jobs[0], first) for probes in jobs[1:])]
-    cost = total(*(bill.cost for bill in bills)) if tariff.known else None
-    least = None if quote.exact or cost is None else first.bill(first.cut(shots, 0)).cost
-    status = service.status()
+def _shots(jobs: Jobs) -> int:
+    return sum(probe.shots for probes in jobs for probe in probes)
+
+
+def _range(figures: Sequence[float], certain: float) -> tuple[float, float] | None:
+    if len(figures) == 1:
+        return None
+    return max(certain, min(figures) / _MARGIN), max(figures) * _MARGIN
+
+
+def _fidelity(backend: Backend | Service, circuit: Circuit) -> float:
+    if not backend.capabilities.noisy:
+        return 1.0
+    if isinstance(device := getattr(backend, "device", None), Device):
+        (compiled,) = compile_job([circuit], device)
+        if compiled.fidelity < 1:  # Otherwise it has no calibration.
+            return compiled.fidelity
+    return _USUAL_FIDELITY ** elementary(circuit).two_qubit_count
+
+
+def _priced(quote: Quote, strategy: Strategy[Any], runs: Sequence[Jobs], service: Service) -> Quote:
+    opening, tariff = runs[0][0], service.tariff
+    first, shots = Job.of(experiments_of(strategy, opening), service), [p.shots for p in opening]
+    certain = first.bill(shots)
+    bills = [_sum([certain, *(_later_bill(job, opening, first) for job in r[1:])]) for r in runs]
+    typical = bills[len(runs) // 2]
+    is_cut = tariff.known and not quote.exact
     quote = attrs.evolve(
         quote,
-        tasks=sum(bill.tasks for bill in bills),
-        cost=cost,
-        min_cost=least,
-        seconds=total(*(bill.seconds for bill in bills)) or None,
+        tasks=typical.tasks,
+        cost=typical.cost if tariff.known else None,
+        cost_range=_range([bill.cost for bill in bills], certain.cost) if tariff.known else None,
+        min_cost=first.bill(first.cut(shots, 0)).cost if is_cut else None,
+        seconds=typical.seconds or None,
         exact=quote.exact and not tariff.per_minute,
         notes=(tariff.basis, *quote.notes[1:]),
-        status=status,
+        status=service.status(),
     )
     return attrs.evolve(quote, warnings=(*service.cautions(first.payloads), *_obstacles(quote)))
+
+
+def _sum(bills: Sequence[Bill]) -> Bill:
+    tasks, costs, seconds = zip(*bills, strict=True)
+    return Bill(sum(tasks), total(*costs), total(*seconds))
 
 
 def _later_bill(probes: Sequence[Probe], known: Sequence[Probe], first: Job) -> Bill:

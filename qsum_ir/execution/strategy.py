@@ -7,7 +7,7 @@ entry-point group `qsum_ir.strategies` under the question's `kind`.
 import abc
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Protocol, TypeVar, cast
+from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar, cast, runtime_checkable
 
 import attrs
 import numpy as np
@@ -19,6 +19,10 @@ from qsum_ir.ir.circuit import Circuit
 
 _Result = TypeVar("_Result")
 _Result_co = TypeVar("_Result_co", covariant=True)
+
+Jobs: TypeAlias = tuple[tuple[Probe, ...], ...]
+Fidelity: TypeAlias = Callable[[Circuit], float]
+"""The chance that a circuit runs without an error, once compiled for the device."""
 
 
 class Question:
@@ -57,6 +61,14 @@ class Strategy(Protocol[_Result_co]):
     def circuit(self, probe: Probe) -> Circuit: ...
 
     def conclude(self, records: Sequence[Record]) -> _Result_co: ...
+
+
+@runtime_checkable
+class Rehearsed(Protocol):
+    """A strategy that adapts, and can show how. Its quote then has a range."""
+
+    def rehearsals(self, fidelity: Fidelity) -> list[Jobs]:
+        """A few whole runs, from lucky to unlucky in any order, that share their first job."""
 
 
 @attrs.frozen

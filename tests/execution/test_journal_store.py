@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,22 @@ def test_a_journal_of_version_1_is_continued(braket_service, sample):
     assert_right(final, within=0.012)
     assert final.records[: len(early.records)] == early.records
     assert final.shots == early.shots + sum(t.request["shots"] for t in braket_service.tasks)
+
+
+def test_a_journal_left_waiting_by_version_1_sends_no_task_twice(braket_service, qsum_home):
+    """Release 0.1 was stopped with one task queued, one sent but not noted, and one unsent."""
+    journal = SAMPLE.with_name("run-v1-waiting.json")
+    stored = json.loads(journal.read_text())
+    (qsum_home / "runs").mkdir()
+    shutil.copy(journal, qsum_home / "runs" / f"{stored['id']}.json")
+    for arn, request in json.loads(journal.with_suffix(".requests.json").read_text()).items():
+        braket_service.add_task(arn, request).created = datetime.fromisoformat(stored["created"])
+    braket_service.remembers_tokens = False
+    result = qs.runs.resume(stored["id"])
+    assert_right(result)
+    tokens = [task.request["clientToken"] for task in braket_service.tasks]
+    assert tokens == [task["token"] for task in stored["tasks"]]
+    assert (result.shots, result.cost, braket_service.bill) == (11_000, 880.9, 880.9)
 
 
 def test_a_job_too_large_to_send_ends_with_the_answer_so_far(braket_service, sample, monkeypatch):

@@ -34,9 +34,6 @@ class IdealSearch:
         by_depth = sharpness * sharpness * KINDS[goal.kinds[0]].frequency ** -2 / goal.max_depth
         return max(5 * sharpness / KINDS[goal.kinds[0]].frequency, 1.5 * by_depth)
 
-    def typical_chance(self, probe: Probe, angle: float) -> float:
-        return float(hit_chance(KINDS[probe.kind].frequency * probe.depth, angle))
-
     def next_job(self, tallies: Sequence[Tally], job: int) -> tuple[Probe, ...]:
         goal = self.goal
         if job == 0:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.likelihood import KINDS, Tally
+from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.execution.records import Probe
 
 
@@ -66,27 +66,10 @@ class Search(Protocol):
     def typical_calls(self) -> float:
         """Roughly what a run costs, even one too large to rehearse."""
 
-    def typical_chance(self, probe: Probe, angle: float) -> float:
-        """The chance of a hit to assume in a rehearsal."""
-
     def next_job(self, tallies: Sequence[Tally], job: int) -> tuple[Probe, ...]:
         """The probes of job number `job`, counted from 0; none when the search is over."""
 
     def conclude(self, tallies: Sequence[Tally]) -> Finding: ...
-
-
-def rehearse(search: Search) -> list[tuple[Probe, ...]]:
-    """The jobs of a run on drawn counts, at an amplitude that is dearer than most."""
-    rng, angle = np.random.default_rng(search.goal.seed), math.acos(0.27)
-    jobs: list[tuple[Probe, ...]] = []
-    tallies: list[Tally] = []
-    while probes := search.next_job(tallies, len(jobs)):
-        jobs.append(probes)
-        for probe in probes:
-            draws = probe.shots * KINDS[probe.kind].draws
-            hits = rng.binomial(draws, search.typical_chance(probe, angle))
-            tallies.append(Tally(probe.kind, probe.depth, int(hits), draws))
-    return jobs
 
 
 def standard_errors(risk: float) -> float:

@@ -10,13 +10,13 @@ from qsum_ir.estimation.amplitude.decay_fit import Fit, Model, fit_decay
 from qsum_ir.estimation.amplitude.goal import Finding, Goal, standard_errors
 from qsum_ir.estimation.amplitude.shot_allocation import Rival, cheapest_shots
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, pooled
+from qsum_ir.estimation.likelihood import KINDS, Tally, pooled
 from qsum_ir.execution.records import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_CALLS
 
-_TYPICAL_RATE = 0.03
-"""The decay that a forecast assumes."""
+TYPICAL_RATE = 0.03
+"""The decay to assume where no device is at hand: about ten two-qubit gates of a good one."""
 _PILOT_DEPTHS = (1, 2, 3, 4, 6)
 _PILOT_SHOTS, _MOST_PILOT_SHOTS = 80, 500
 _ONLY_DEPTHS = (*_PILOT_DEPTHS, 5, 8, 11, 14)
@@ -36,7 +36,7 @@ class NoisySearch:
 
     @property
     def typical_calls(self) -> float:
-        return 2 * self._calls_at(max(_TYPICAL_RATE, 1 / self.goal.max_depth))
+        return 2 * self._calls_at(max(TYPICAL_RATE, 1 / self.goal.max_depth))
 
     def next_job(self, tallies: Sequence[Tally], job: int) -> tuple[Probe, ...]:
         if job == 0:
@@ -79,11 +79,6 @@ class NoisySearch:
             notes.append("Amplification cannot help at this noise: depth only measured the noise.")
         is_short = interval.half_width > goal.half_width or fit.scatter > _MOST_SCATTER
         return Finding(interval, tuple(notes), (self._obstacle(fit, tallies),) if is_short else ())
-
-    def typical_chance(self, probe: Probe, angle: float) -> float:
-        signal = math.exp(-_TYPICAL_RATE * probe.depth)
-        ideal = float(hit_chance(KINDS[probe.kind].frequency * probe.depth, angle))
-        return signal * ideal + (1 - signal) * 0.45
 
     def surviving_signal(self, tallies: Sequence[Tally], depth: int) -> float:
         return self._fit(tallies).signal(self.goal.kinds[0], depth)

@@ -12,8 +12,9 @@ from qsum_ir.backends.simulators.simulator import MAX_MINUTES
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import Goal, Search, rehearse
-from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
+from qsum_ir.estimation.amplitude.goal import Goal, Search
+from qsum_ir.estimation.amplitude.noise_aware import TYPICAL_RATE, NoisySearch
+from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse, scenarios
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import KINDS, Tally
 from qsum_ir.estimation.mitigation.noise_scaling import twirled
@@ -21,6 +22,7 @@ from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import is_sign_known, report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
 
@@ -57,9 +59,20 @@ class Amplification:
         plans = (search.next_job(self._tallies(search, records), job) for search in self._searches)
         return self._job(plans, job)
 
-    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
-        rehearsals = itertools.zip_longest(*map(rehearse, self._searches), fillvalue=())
-        return tuple(self._job(plans, job) for job, plans in enumerate(rehearsals))
+    def forecast(self) -> Jobs:
+        return self.rehearsed(Scenario(rate=TYPICAL_RATE * self.request.noise_aware))
+
+    def rehearsals(self, fidelity: Fidelity) -> list[Jobs]:
+        return [self.rehearsed(scenario) for scenario in self.scenarios(fidelity)]
+
+    def scenarios(self, fidelity: Fidelity) -> list[Scenario]:
+        once, thrice = (self._circuits.circuit(self._searches[0].goal.kinds[0], n) for n in (1, 3))
+        return scenarios(fidelity(once), fidelity(thrice), once.num_qubits)
+
+    def rehearsed(self, scenario: Scenario) -> Jobs:
+        runs = (rehearse(search, scenario) for search in self._searches)
+        jobs = itertools.zip_longest(*runs, fillvalue=())
+        return tuple(self._job(plans, job) for job, plans in enumerate(jobs))
 
     def circuit(self, probe: Probe) -> Circuit:
         circuit = self._circuits.circuit(probe.kind, probe.depth)

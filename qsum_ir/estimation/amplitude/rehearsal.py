@@ -1,0 +1,60 @@
+"""Adaptive runs played out on drawn counts, so that a quote can say what they will spend."""
+
+import math
+
+import attrs
+import numpy as np
+
+from qsum_ir.estimation.amplitude.goal import Search
+from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance
+from qsum_ir.execution.records import Probe
+
+
+@attrs.frozen(kw_only=True)
+class Scenario:
+    """What a run might meet. The amplitude is a guess, since a quote may not know the answer."""
+
+    amplitude: float = 0.27
+    """By default one that is dearer than most."""
+    contrast: float = 1.0
+    rate: float = 0.0
+    floor: float = 0.45
+    """The chance of all zeros once the signal has gone."""
+
+    def signal(self, depth: int) -> float:
+        return self.contrast * math.exp(self.rate * (1 - depth))
+
+    def chance(self, probe: Probe) -> float:
+        """Of a hit."""
+        frequency = KINDS[probe.kind].frequency * probe.depth
+        ideal = float(hit_chance(frequency, math.acos(self.amplitude)))
+        floor = 0.5 if probe.kind != "magnitude" and probe.depth % 2 else self.floor
+        return floor + self.signal(probe.depth) * (ideal - floor)
+
+
+# Amplitudes, each with a factor on the decay that the fidelity predicts. A gate loses 1.25 to 1.5
+# times its average infidelity. Idle time, which no fidelity counts, doubles that on Google's model.
+_GUESSES = ((0.07, 1.4), (0.2, 2.0), (0.4, 1.0), (0.6, 1.6), (0.8, 1.4), (0.95, 1.2), (0.5, 2.8))
+
+
+def scenarios(once: float, thrice: float, width: int) -> list[Scenario]:
+    """From the fidelities of one call and of three, on `width` qubits."""
+    rate = max(0.0, math.log(max(once, 1e-9) / max(thrice, 1e-18)) / 2)
+    return [
+        Scenario(amplitude=amplitude, contrast=once**factor, rate=rate * factor, floor=0.5**width)
+        for amplitude, factor in _GUESSES
+    ]
+
+
+def rehearse(search: Search, scenario: Scenario) -> list[tuple[Probe, ...]]:
+    """The jobs of one whole search."""
+    rng = np.random.default_rng(search.goal.seed)
+    jobs: list[tuple[Probe, ...]] = []
+    tallies: list[Tally] = []
+    while probes := search.next_job(tallies, len(jobs)):
+        jobs.append(probes)
+        for probe in probes:
+            draws = probe.shots * KINDS[probe.kind].draws
+            hits = rng.binomial(draws, scenario.chance(probe))
+            tallies.append(Tally(probe.kind, probe.depth, int(hits), draws))
+    return jobs

@@ -1,0 +1,41 @@
+"""Quotes for runs that adapt."""
+
+import statistics
+
+import numpy as np
+import pytest
+
+import qsum_ir as qs
+from tests.braket_service import GARNET, aws_device
+
+PAPER = qs.integral("sin(pi*x)", 0, 0.75, domain=(0, 1), num_qubits=2)
+
+
+@pytest.mark.parametrize("backend", ["reference", "braket:garnet"])
+def test_the_range_holds_the_spend(backend):
+    options = {"backend": backend, "precision": 0.003}
+    quote = qs.quote(PAPER, seed=9, **options)
+    spends = [qs.estimate(PAPER, seed=seed, **options).shots for seed in range(3)]
+    low, high = quote.shots_range
+    assert low <= min(spends) <= max(spends) <= high < 100 * low
+    assert quote.shots / 5 < statistics.median(spends) < 3 * quote.shots
+    assert f"{low:,} to {high:,} shots" in str(quote)
+
+
+def test_a_noisier_circuit_is_quoted_more():
+    def shots(size):
+        problem = qs.partial_sum(np.random.default_rng(0).random(size), size - 1)
+        return qs.quote(
+            problem, backend="braket:garnet", precision=0.01 * problem.scale, seed=1
+        ).shots
+
+    assert shots(4) < shots(8) < shots(32)
+
+
+def test_the_price_has_a_range_and_fixed_shots_have_none(braket_service):
+    garnet = aws_device(GARNET)
+    quote = qs.quote(PAPER, backend=garnet, precision=0.003, seed=1)
+    assert quote.min_cost <= quote.cost_range[0] <= quote.cost < quote.cost_range[1]
+    assert quote.cost == pytest.approx(0.3 * quote.tasks + 0.00145 * quote.shots)
+    fixed = qs.quote(PAPER, backend=garnet, shots=2000)
+    assert (fixed.exact, fixed.shots_range, fixed.cost_range) == (True, None, None)
