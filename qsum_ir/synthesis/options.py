@@ -18,4 +18,4 @@ def require_tolerance(value: Any) -> float:
 
 
 def require_method(value: Any) -> str:
-    return require_choice(value, "method", ("best", "paper"))
+    return require_choice(value, "method", ("best", "paper", "shallow"))

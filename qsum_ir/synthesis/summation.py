@@ -21,8 +21,25 @@ def sum_circuit(
 ) -> Circuit:
     """A circuit with no extra qubits whose first row is `weights / weights.norm`.
 
-    `connectivity="line"` puts two-qubit gates only between neighbours. `method="paper"` gives the
-    paper's gates as printed, for prefixes and blocks. `tolerance` bounds the row's 2-norm error.
+    Parameters
+    ----------
+    weights
+        The weights of the sum, from `qs.weights`.
+    connectivity
+        "all", or "line" for two-qubit gates between neighbours only.
+    method
+        "best" for the fewest two-qubit gates, "shallow" for the least two-qubit depth, or "paper"
+        for the paper's gates as printed, which sum only prefixes and blocks.
+    tolerance
+        A bound on the 2-norm error of the row.
+
+    Examples
+    --------
+    >>> weights = qs.weights.prefix(2**32 - 1, num_qubits=32)
+    >>> qs.sum_circuit(weights).two_qubit_depth
+    32
+    >>> qs.sum_circuit(weights, method="shallow").two_qubit_depth
+    10
     """
     if not isinstance(weights, Weights):
         raise InputError(
@@ -59,7 +76,8 @@ class Summation:
             factor, blocks = _as_blocks(self.form)
             printed = paper_circuit(blocks, self.form.num_qubits)
             return with_phase_of(factor, Preparation(printed, 0.0))
-        loading = prepare_form(self.form, connectivity, self.tolerance)
+        shallow = self.method == "shallow"
+        loading = prepare_form(self.form, connectivity, self.tolerance, shallow=shallow)
         return Preparation(loading.circuit.transpose(), loading.error)
 
 

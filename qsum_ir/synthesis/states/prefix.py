@@ -34,20 +34,20 @@ def _all_to_all(blocks: Blocks) -> list[Operation]:
     # A set bit stays 1 if the index lies in a later block than that bit's own.
     operations = [single("ry", bits[1], first)]
     for (low, high), angle in zip(itertools.pairwise(bits[1:]), angles, strict=True):
-        operations += _choose(low, high, on_zero=angle, on_one=math.pi)
+        operations += choose(low, high, on_zero=angle, on_one=math.pi)
     # Where it is 0 instead, the bits under it run free. The set bit below is still a control
     # in the chain before, so its turn comes last.
     for low, high in itertools.pairwise(bits):
         for qubit in range(low + 1, high):
-            operations += _choose(high, qubit, on_zero=math.pi / 2, on_one=0.0)
+            operations += choose(high, qubit, on_zero=math.pi / 2, on_one=0.0)
         if low == bits[0]:
-            operations += _choose(high, low, on_zero=math.pi / 2, on_one=0.0)
+            operations += choose(high, low, on_zero=math.pi / 2, on_one=0.0)
         else:
             operations += _hadamard_on_zero(high, low)
     return operations
 
 
-def _choose(control: int, fresh: int, *, on_zero: float, on_one: float) -> list[Operation]:
+def choose(control: int, fresh: int, *, on_zero: float, on_one: float) -> list[Operation]:
     """Turn a qubit that is still 0 about Y, by an angle that depends on `control`."""
     return [
         single("ry", fresh, (on_zero - on_one + math.pi) / 2),

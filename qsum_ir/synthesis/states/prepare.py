@@ -25,8 +25,8 @@ MAX_STAIRCASE_GATES = MAX_OPERATIONS // 3
 
 # What passes for exact. Weights on wide registers have Schmidt values of every size, and the least
 # are not worth their gates. Data may hold small entries that matter beside large ones.
-_TRAIN_PRECISION = 3e-10
-_ARRAY_PRECISION = 3e-13
+TRAIN_PRECISION = 3e-10
+ARRAY_PRECISION = 3e-13
 
 # How many times fewer gates than its ranks suggest a fitted staircase may turn out to have.
 _USUAL_SAVING, _BEST_CASE_SAVING = 1.25, 3
@@ -74,7 +74,7 @@ def _from_train(train: TensorTrain, tolerance: float, line: bool) -> Preparation
     width, rank = train.num_qubits, max(train.ranks, default=1)
     storable = width <= MAX_DENSE_QUBITS
     if rank <= MAX_RANK:
-        budget = plan(train, tolerance, _TRAIN_PRECISION, line=line)
+        budget = plan(train, tolerance, TRAIN_PRECISION, line=line)
         rival = dense_cost(width, line=line) if storable else math.inf
         if staircase := _staircase(train, budget, line, rival):
             return attrs.evolve(staircase, error=min(tolerance, staircase.error))
@@ -110,7 +110,7 @@ def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparatio
     if width == 1:
         return None
     for qubit in (0, width - 1) if line else range(width):
-        if parts := unentangled(unit, qubit, _ARRAY_PRECISION):
+        if parts := unentangled(unit, qubit, ARRAY_PRECISION):
             state, rest = parts
             others = _from_array(rest, tolerance, line)
             placed = others.circuit.on([q for q in range(width) if q != qubit], num_qubits=width)
@@ -120,11 +120,11 @@ def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparatio
 
 
 def _compressed(unit: Array, tolerance: float, line: bool, rival: float) -> Preparation | None:
-    found = find_trains(unit, tolerance + _ARRAY_PRECISION)
+    found = find_trains(unit, tolerance + ARRAY_PRECISION)
     if not found:
         return None
     budgets = [
-        plan(train, max(0.0, tolerance - moved), _ARRAY_PRECISION, line=line)
+        plan(train, max(0.0, tolerance - moved), ARRAY_PRECISION, line=line)
         for train, moved in found
     ]
     costs = [staircase_cost(budget.ranks, line=line) for budget in budgets]

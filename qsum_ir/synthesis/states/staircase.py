@@ -42,15 +42,20 @@ def staircase_cost(ranks: Sequence[int], *, line: bool) -> int:
     return cost
 
 
-def build_staircase(train: TensorTrain, budget: Budget, *, line: bool) -> tuple[Circuit, float]:
-    """A circuit for the train's unit vector, and a bound on the squared norm that it misses."""
+def build_staircase(
+    train: TensorTrain, budget: Budget, *, line: bool, balanced: bool = False
+) -> tuple[Circuit, float]:
+    """A circuit for the train's unit vector, and a bound on the squared norm that it misses.
+
+    `balanced` shares the gates equally between the windows, for the least depth.
+    """
     qubits, reserved = range(train.num_qubits), budget.reserved
     with progress("Fitting the staircase", len(qubits)) as advance:
         work = _Work(budget.spare, budget.rounding, len(qubits) - 1, line, advance)
         low = _Window(work, train.cores, qubits, reserved)
         high = _Window(work, [core.T for core in train.cores[::-1]], qubits[::-1], reserved[::-1])
         while low.taken + high.taken < len(qubits) - 1:
-            _leader(low, high).take()
+            (_behind if balanced else _leader)(low, high).take()
         amplitude = low.meet(high)
     return assemble(len(qubits), undone(work.steps), cmath.phase(amplitude)), work.lost
 
@@ -190,6 +195,10 @@ def _leader(low: _Window, high: _Window) -> _Window:
             and window.saving > _CLEAR_LEAD * other.saving
         ):
             return window
+    return _behind(low, high)
+
+
+def _behind(low: _Window, high: _Window) -> _Window:
     return min(high, low, key=lambda window: (window.gates, window.taken))
 
 

@@ -10,7 +10,9 @@ from qsum_ir.ir.operation import single
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 from qsum_ir.synthesis.states.dense import prepare_dense
 from qsum_ir.synthesis.states.prefix import prepare_blocks
+from qsum_ir.synthesis.states.prefix_tree import prepare_prefix_tree
 from qsum_ir.synthesis.states.prepare import Preparation, prepare
+from qsum_ir.synthesis.states.shallow import depth_and_count, prepare_shallow
 from qsum_ir.vectors.blocks import Blocks
 from qsum_ir.vectors.composites import Kron, Multiple
 from qsum_ir.vectors.exact import Exact
@@ -24,26 +26,33 @@ UNFITTED = "unfitted"
 _QUICK_RANK = 8
 
 
-def prepare_form(form: Form, connectivity: str, tolerance: float) -> Preparation:
-    """A circuit whose first column is `form` over its norm, which is not zero."""
+def prepare_form(
+    form: Form, connectivity: str, tolerance: float, *, shallow: bool = False
+) -> Preparation:
+    """A circuit whose first column is `form` over its norm, which is not zero.
+
+    It has the fewest two-qubit gates that we can find or, if `shallow`, the least depth.
+    """
     match form:
         case Piecewise((term,), width) if term.is_constant:
-            flat = _prepare_range(tight(term.indices), width, connectivity, tolerance)
+            flat = _prepare_range(tight(term.indices), width, connectivity, tolerance, shallow)
             return with_phase_of(term.polynomial[0], flat)
         case Multiple(factor, bare):
-            return with_phase_of(factor, prepare_form(bare, connectivity, tolerance))
+            unscaled = prepare_form(bare, connectivity, tolerance, shallow=shallow)
+            return with_phase_of(factor, unscaled)
         case Blockwise(blocks, width):
             kept, error = _heavy_blocks(blocks, tolerance)
-            return Preparation(prepare_blocks(kept, width, connectivity), error)
+            return Preparation(_prepare_blocks(kept, width, connectivity, shallow), error)
         case Kron(high, low):
-            below = prepare_form(low, connectivity, tolerance / 2)
-            above = prepare_form(high, connectivity, max(0.0, tolerance - below.error))
+            below = prepare_form(low, connectivity, tolerance / 2, shallow=shallow)
+            left = max(0.0, tolerance - below.error)
+            above = prepare_form(high, connectivity, left, shallow=shallow)
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
             return Preparation(below.circuit.then(raised), below.error + above.error)
         case Prepared(circuit, lower):
             routed = connectivity == "line" and not is_on_line(circuit.operations)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
-    return _prepare_numbers(form.vector, connectivity, tolerance)
+    return _prepare_numbers(form.vector, connectivity, tolerance, shallow)
 
 
 def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
@@ -55,8 +64,10 @@ def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
 
 
 def _prepare_numbers(
-    vector: TensorTrain | Array, connectivity: str, tolerance: float
+    vector: TensorTrain | Array, connectivity: str, tolerance: float, shallow: bool
 ) -> Preparation:
+    if shallow and connectivity != UNFITTED:
+        return prepare_shallow(vector, line=connectivity == "line", tolerance=tolerance)
     if connectivity != UNFITTED:
         return prepare(vector, connectivity=connectivity, tolerance=tolerance)
     if isinstance(vector, TensorTrain) and max(vector.ranks, default=1) <= _QUICK_RANK:
@@ -64,7 +75,18 @@ def _prepare_numbers(
     return Preparation(prepare_dense(unit_array(vector), line=False), 0.0)
 
 
-def _prepare_range(indices: range, width: int, connectivity: str, tolerance: float) -> Preparation:
+def _prepare_blocks(blocks: Blocks, width: int, connectivity: str, shallow: bool) -> Circuit:
+    circuits = [prepare_blocks(blocks, width, connectivity)]
+    if shallow and connectivity != "line":
+        circuits.append(prepare_blocks(blocks, width, "line"))
+        if blocks.ratios is None:
+            circuits.append(prepare_prefix_tree(blocks.count, width))
+    return min(circuits, key=depth_and_count) if circuits[1:] else circuits[0]
+
+
+def _prepare_range(
+    indices: range, width: int, connectivity: str, tolerance: float, shallow: bool
+) -> Preparation:
     """Bits that all the indices share need only X. The rest may be a prefix, or one mirrored."""
     bottom = _trailing_zeros(indices.step)
     size = (indices[0] ^ indices[-1]).bit_length() - bottom
@@ -74,12 +96,12 @@ def _prepare_range(indices: range, width: int, connectivity: str, tolerance: flo
     flipped = indices[0] & ~varying
     if inner.step == 1 and (first == 0 or inner.stop == 1 << size):
         terms, error = _round_count(inner.stop - first, tolerance)
-        circuit = prepare_blocks(Blocks(terms), width - bottom, connectivity)
+        circuit = _prepare_blocks(Blocks(terms), width - bottom, connectivity, shallow)
         if first:
             flipped |= varying & -(terms & -terms) << bottom  # Bits under these are symmetric.
     else:
         middle = Piecewise((Term(inner),), size)
-        fitted = _prepare_numbers(middle.vector, connectivity, tolerance)
+        fitted = _prepare_numbers(middle.vector, connectivity, tolerance, shallow)
         circuit, error = fitted.circuit, fitted.error
     flips = [single("x", qubit) for qubit in range(width) if flipped >> qubit & 1]
     raised = _raised(circuit, bottom, width)
