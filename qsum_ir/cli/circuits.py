@@ -78,7 +78,7 @@ def circuit(
     to
         As for `qsum convert`. The default follows the name of --out, and is otherwise text.
     method
-        The cheapest circuit, or the paper's as printed.
+        The fewest two-qubit gates, the least two-qubit depth, or the paper's circuit as printed.
     connectivity
         Which pairs of qubits a gate may join: any, or neighbours on a line.
     """

@@ -83,7 +83,7 @@ Range = Annotated[
     str | None, Parameter(name="--range", metavar="A:B[:STEP]", allow_leading_hyphen=True)
 ]
 Flag = Annotated[bool, Parameter(show_default=False)]
-Method = Literal["best", "paper"]
+Method = Literal["best", "shallow", "paper"]
 BitOrder = Literal["little", "big"] | None
 
 
@@ -142,7 +142,7 @@ class RunOptions:
         reference (the default), qiskit, cirq, braket, or a device from `qsum devices`.
         Repeat it, or list names with commas, to run on several.
     method
-        The cheapest circuit, or the paper's as printed.
+        The fewest two-qubit gates, the least two-qubit depth, or the paper's circuit as printed.
     shots
         Sample this many times in all. Without it or --precision, the amplitude is exact.
     precision
