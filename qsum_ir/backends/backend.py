@@ -20,6 +20,8 @@ class Experiment:
 
     circuit: Circuit
     shots: int
+    decouple: bool = attrs.field(default=False, kw_only=True)
+    """Whether long waits should get dynamical decoupling, on a device that has timing."""
 
 
 @attrs.frozen
@@ -40,6 +42,8 @@ class Capabilities:
     noisy: bool = False
     min_shots: int = 1
     """The fewest shots of one circuit."""
+    circuit_fee: float = 0.0
+    """What one more circuit in a job costs, in shots: 0 unless each is a task with a fee."""
     free: bool = False
     """True if it is known to cost nothing. Without a price, a finite `max_cost` is refused."""
     exact: bool = False

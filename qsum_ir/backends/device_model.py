@@ -15,6 +15,7 @@ from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.pipeline import compile_job, elementary
+from qsum_ir.devices.schedule import decoupled
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 
@@ -29,6 +30,13 @@ def capabilities_of(device: Device) -> Capabilities:
         noisy=not device.is_simulator,
         min_shots=device.min_shots,
     )
+
+
+def as_asked(
+    compiled: Sequence[CompiledCircuit], experiments: Sequence[Experiment]
+) -> list[CompiledCircuit]:
+    """The circuits of `experiments`, with dynamical decoupling in those that ask for it."""
+    return [decoupled(c) if e.decouple else c for c, e in zip(compiled, experiments, strict=True)]
 
 
 def require_room(width: int, backend: str, capabilities: Capabilities) -> None:
@@ -119,6 +127,8 @@ class DeviceBackend:
         if self._is_model:
             circuits = self._affordable(circuits)
         compiled = compile_job(circuits, self.device, shots=[e.shots for e in experiments])
+        if not self._is_model or "idle decay" in self.device.model_noise:
+            compiled = as_asked(compiled, experiments)
         alike: dict[int, list[int]] = collections.defaultdict(list)
         for index, experiment in enumerate(experiments):
             alike[experiment.shots].append(index)

@@ -12,7 +12,7 @@ from typing import Any, Literal, Self, TypeAlias
 import attrs
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
-from qsum_ir.backends.device_model import capabilities_of
+from qsum_ir.backends.device_model import as_asked, capabilities_of
 from qsum_ir.backends.pricing import Tariff
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
@@ -156,8 +156,11 @@ class Service(abc.ABC):
 
     @property
     def capabilities(self) -> Capabilities:
-        """By default, what follows from the device."""
-        return capabilities_of(self.device)
+        """By default, what follows from the device, the limits and the tariff."""
+        found, tariff = capabilities_of(self.device), self.tariff
+        if self.limits.max_listings > 1 or not tariff.per_shot:
+            return found
+        return attrs.evolve(found, circuit_fee=tariff.per_task / tariff.per_shot)
 
     def configured(self, options: Options) -> Self:
         """The same service with other `options`. Override it to check them."""
@@ -185,7 +188,8 @@ class Service(abc.ABC):
         """The circuits of one job, checked against the device. Sends nothing."""
         circuits = [experiment.circuit for experiment in experiments]
         shots = [experiment.shots for experiment in experiments]
-        return list(map(self.payload, compile_job(circuits, self.device, shots=shots)))
+        compiled = compile_job(circuits, self.device, shots=shots)
+        return list(map(self.payload, as_asked(compiled, experiments)))
 
     @abc.abstractmethod
     def payload(self, compiled: CompiledCircuit) -> Payload:

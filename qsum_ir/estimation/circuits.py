@@ -53,12 +53,13 @@ class ProbeCircuits:
 
     def tally(self, record: Record) -> Tally:
         kind, depth, shots = record.probe.kind, record.probe.depth, record.shots
-        zeros = record.counts.get(0, 0)
+        counts = record.outcomes
+        zeros = counts.get(0, 0)
         if kind == "sign":
             return self.paired_tally(record)
         if kind == "magnitude" or depth % 2 == 0:
             return Tally(kind, depth, zeros, shots)
-        hits = sum(n for outcome, n in record.counts.items() if not outcome >> self.control & 1)
+        hits = sum(n for outcome, n in counts.items() if not outcome >> self.control & 1)
         return Tally(kind, depth, hits, shots)
 
     def paired_tally(self, record: Record) -> Tally:

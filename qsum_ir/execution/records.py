@@ -17,6 +17,11 @@ class Probe:
     shots: int
     variant: int = 0
     """Tells apart circuits of one kind and depth, such as twirls."""
+    flips: int | None = attrs.field(default=None, kw_only=True)
+    """The qubits that get an X just before they are measured, as the bits of a number.
+
+    None where the readout is not twirled, as in every run of the first release.
+    """
 
 
 @attrs.frozen
@@ -33,12 +38,19 @@ class Record:
     def shots(self) -> int:
         return sum(self.counts.values())
 
+    @property
+    def outcomes(self) -> Counts:
+        """The counts with the probe's flips undone."""
+        flips = self.probe.flips
+        return {key ^ flips: hits for key, hits in self.counts.items()} if flips else self.counts
+
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values. An outcome is written in decimal."""
+        """Plain JSON values. An outcome is written in decimal, and so are the flips, if any."""
         return {
             "job": self.job,
             "kind": self.probe.kind,
             "depth": self.probe.depth,
             "shots": self.shots,
             "counts": {str(outcome): int(n) for outcome, n in sorted(self.counts.items())},
+            **({"flips": str(self.probe.flips)} if self.probe.flips else {}),
         }

@@ -41,6 +41,11 @@ class Question:
         """Whether the circuits that ran are an answer when others have failed."""
         return False
 
+    @property
+    def decouples(self) -> bool:
+        """Whether its circuits should get dynamical decoupling, where the device has timing."""
+        return False
+
     def job_seed(self, seed: int | None, job: int) -> int | None:
         """Unrelated seeds for the jobs of a local run, small enough for every SDK."""
         return None if seed is None else int(np.random.default_rng([seed, job]).integers(1 << 31))
@@ -91,7 +96,8 @@ class OneJob(abc.ABC):
 
 def experiments_of(strategy: Strategy[Any], probes: Sequence[Probe]) -> list[Experiment]:
     """What a backend is given for these probes."""
-    return [Experiment(strategy.circuit(probe), probe.shots) for probe in probes]
+    decouple = strategy.request.decouples
+    return [Experiment(strategy.circuit(probe), probe.shots, decouple=decouple) for probe in probes]
 
 
 def shortfall(returned: int, asked: int) -> list[str]:
