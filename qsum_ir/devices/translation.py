@@ -1,4 +1,4 @@
-"""From turns and CZ to a device's native gates, in the fewest pulses.
+"""From turns and interactions to a device's native gates, in the fewest pulses.
 
 A rotation about Z is never a pulse: it is carried forward into the axes of later pulses, and is
 dropped before the measurement.
@@ -7,17 +7,30 @@ dropped before the measurement.
 import collections
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 
 import attrs
 
+from qsum_ir.devices import interactions
 from qsum_ir.devices.device import Device, dialect_of
+from qsum_ir.devices.interactions import FULL, Strengths
 from qsum_ir.devices.native_gates import Instruction
-from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, about_z, as_pulse, then, turn_of
+from qsum_ir.devices.turns import (
+    STILL,
+    TOLERANCE,
+    Turn,
+    about_x,
+    about_z,
+    as_pulse,
+    spelled,
+    then,
+    undone,
+)
 from qsum_ir.errors import InputError
-from qsum_ir.ir.gates import Gate
 
 _QUARTER, _HALF = math.pi / 2, math.pi
+_H, _X = spelled("h"), spelled("x")
+_TO_Z = _H, spelled("sx"), STILL
 
 
 @attrs.frozen(kw_only=True)
@@ -77,72 +90,195 @@ ENTANGLERS: Mapping[str, _Entangler] = {
 
 
 class Translator:
-    """Collects one circuit's native gates. They give its probabilities, but not its phases."""
+    """Collects one circuit's native gates. They give its probabilities, but not its phases.
 
-    def __init__(self, device: Device) -> None:
-        self._device = device
-        self._drive = drive_of(device)
+    With `moves_zeros`, a swap with a qubit that is still 0 takes two gates, or none.
+    """
+
+    def __init__(self, device: Device, *, moves_zeros: bool = False) -> None:
+        self.device, self.steps = device, list[Instruction]()
+        self._drive, self._any_angle = drive_of(device), takes_any_angle(device)
+        self._moves_zeros = moves_zeros
         self._frame_gate = "rz" if "rz" in device.gates else "u1"
         self._has_half_turn = self._drive.pulse(_HALF, 0.0)[0] in device.gates
         self._pending: dict[int, Turn] = collections.defaultdict(lambda: STILL)
         self._pulsed: set[int] = set()
-        self._touched: set[int] = set()
-        self._sections: dict[int, list[Instruction]] = collections.defaultdict(list)
-        self._section_of: dict[int, int] = collections.defaultdict(int)
 
     def turn(self, qubit: int, turn: Turn) -> None:
         self._pending[qubit] = then(self._pending[qubit], turn)
 
-    def fence(self, qubit: int, section: int) -> None:
-        """End this qubit's gates as if the circuit ended, and go on in a later section."""
-        self._pending[qubit] = about_z(self._flush(qubit))
-        self._touched.discard(qubit)
-        self._section_of[qubit] = max(section, self._section_of[qubit])
-
     def cz(self, a: int, b: int) -> None:
-        pair = (a, b) if (a, b) in self._device.couplers else (b, a)
-        name = self._device.couplers[pair].gate
+        pair = (a, b) if (a, b) in self.device.couplers else (b, a)
+        name = self.device.couplers[pair].gate
+        if name == "cz":
+            self._flush(a)
+            self._flush(b)
+            self._add(name, pair, ())
+            return
         entangler = ENTANGLERS[name]
-        for qubit, before, after in zip(pair, entangler.before, entangler.after, strict=True):
-            self.turn(qubit, _spelled(before))
-            z = self._flush(qubit)
-            if not entangler.diagonal:
-                self._turn_frame(qubit, z)
-                z = 0.0
-            self._pending[qubit] = then(about_z(z), _spelled(after))
-        self._add(name, pair, entangler.angles)
-
-    def cx(self, control: int, target: int) -> None:
-        self.turn(target, _spelled("h"))
-        self.cz(control, target)
-        self.turn(target, _spelled("h"))
+        for qubit, before in zip(pair, entangler.before, strict=True):
+            self.turn(qubit, spelled(before))
+        self._entangle(name, pair, entangler.angles)
+        for qubit, after in zip(pair, entangler.after, strict=True):
+            self.turn(qubit, spelled(after))
 
     def swap(self, a: int, b: int) -> None:
-        for control, target in (a, b), (b, a), (a, b):
-            self.cx(control, target)
+        """The turns that wait on either side pass through, and join later ones."""
+        of_a, of_b = self._pending.pop(a, STILL), self._pending.pop(b, STILL)
+        busy = self._pulsed.intersection((a, b)) if self._moves_zeros else {a, b}
+        if len(busy) == 2:
+            for _ in range(3):
+                self.cz(a, b)
+                self.turn(a, _H)
+                self.turn(b, _H)
+        elif busy:
+            source, goal = (a, b) if a in busy else (b, a)
+            self._cx(source, goal)
+            self._cx(goal, source)
+            self._flush(source)
+            self._pulsed.remove(source)
+        self.turn(a, of_b)
+        self.turn(b, of_a)
 
     def cz_and_swap(self, a: int, b: int) -> None:
         """Two native gates, where the two apart would take four."""
-        self.turn(b, _spelled("h"))
-        self.cx(b, a)
-        self.cx(a, b)
-        self.turn(a, _spelled("h"))
+        frames = self._aligned(b), self._aligned(a)
+        self.turn(b, _H)
+        self._cx(b, a)
+        self._cx(a, b)
+        self.turn(a, _H)
+        self.turn(a, frames[0])
+        self.turn(b, frames[1])
 
-    def finish(self, measured: Sequence[int]) -> tuple[tuple[Instruction, ...], ...]:
-        for qubit in measured:
-            self._flush(qubit)
-            if qubit not in self._touched and not dialect_of(self._device).measures_idle:
-                self._touch(qubit)
-        return tuple(
-            tuple(self._sections[index]) for index in range(max(self._sections, default=0) + 1)
+    def interact(self, a: int, b: int, strengths: Strengths, *, swaps: bool = False) -> None:
+        """exp(i (x XX + y YY + z ZZ)), and perhaps a swap, in the fewest native gates."""
+        x, y, z = strengths
+        if not x and not y and not self._any_angle:
+            self._zz(a, b, z, swaps)
+            return
+        opening, (x, y, z), closing = interactions.reduced(
+            interactions.swapped(strengths) if swaps else strengths
         )
+        self.turn(a, opening)
+        self.turn(b, opening)
+        if self._any_angle:
+            for strength, basis in zip((x, y, z), _TO_Z, strict=True):
+                if strength:
+                    self._partial(a, b, strength, basis)
+        elif x:
+            # Between two CX, XX is X on the control, ZZ is Z on the target, and YY is both.
+            self.turn(b, spelled("sdg" if y else ""))
+            self._cx(a, b)
+            if y:
+                self.turn(b, spelled("s"))
+                self.turn(a, then(spelled("s"), about_x(2 * y)))
+                self.cz(a, b)
+            self.turn(a, about_x(-2 * x))
+            self.turn(b, about_z(-2 * z))
+            self._cx(a, b)
+        else:
+            self._zz(a, b, z, False)
+        self.turn(a, closing)
+        self.turn(b, closing)
 
-    def _flush(self, qubit: int) -> float:
-        """Add the pulses of the pending turn, and return the rotation about Z that is left."""
-        angle, axis, z = as_pulse(self._pending.pop(qubit, STILL))
+    def frames(self, qubits: Iterable[int]) -> dict[int, Turn]:
+        """Add the pulses that wait on these qubits, and give the rotations about Z that are left."""
+        for qubit in qubits:
+            self._flush(qubit)
+        return {qubit: self._pending[qubit] for qubit in qubits}
+
+    def settle(self, frames: Mapping[int, Turn]) -> None:
+        """Add gates until only the given rotation about Z waits on each of these qubits."""
+        for qubit, frame in frames.items():
+            self.turn(qubit, undone(frame))
+            self._flush(qubit)
+            self._turn_frame(qubit, as_pulse(self._pending[qubit])[2])
+            self._pending[qubit] = frame
+
+    def direct(self, instruction: Instruction) -> None:
+        """Add an instruction that commutes with rotations about Z, or follows `settle`."""
+        self.frames(instruction.qubits)
+        if instruction.name in ("barrier", "delay"):
+            self.steps.append(instruction)
+        else:
+            self._add(*instruction)
+
+    def finish(self, measured: Sequence[int], *, afresh: bool = False) -> tuple[Instruction, ...]:
+        """With `afresh`, what follows the last barrier must stand as a circuit of its own."""
+        self.frames(measured)
+        if not dialect_of(self.device).measures_idle:
+            touched: set[int] = set()
+            for name, qubits, _ in self.steps:
+                if name not in ("barrier", "delay"):
+                    touched.update(qubits)
+                elif afresh:
+                    touched.difference_update(qubits)
+            for qubit in measured:
+                if qubit not in touched:
+                    self._touch(qubit)
+        return tuple(self.steps)
+
+    def _cx(self, control: int, target: int) -> None:
+        self.turn(target, _H)
+        self.cz(control, target)
+        self.turn(target, _H)
+
+    def _zz(self, a: int, b: int, strength: float, swaps: bool) -> None:
+        gates = interactions.gate_count((0.0, 0.0, strength))
+        if gates < 2:
+            # At a multiple of pi/4 it is a CZ or nothing, with turns about Z.
+            self.turn(a, about_z(-2 * strength))
+            self.turn(b, about_z(-2 * strength))
+            if gates:
+                (self.cz_and_swap if swaps else self.cz)(a, b)
+            elif swaps:
+                self.swap(a, b)
+            return
+        # The target gets a pulse in any case, so it should be the qubit that needs one more.
+        if min(map(abs, self._pending[a])) > min(map(abs, self._pending[b])):
+            a, b = b, a
+        frame = self._aligned(b)
+        self._cx(a, b)
+        self.turn(b, about_z(-2 * strength))
+        if swaps:
+            self._cx(b, a)
+        self._cx(a, b)
+        self.turn(a if swaps else b, frame)
+
+    def _aligned(self, qubit: int) -> Turn:
+        """Turn about Z so that an H after it takes one pulse at most, and give the way back."""
+        angle, axis, z = as_pulse(self._pending[qubit])
+        frame = about_z(_QUARTER * (abs(angle - _QUARTER) < TOLERANCE) - axis - z)
+        self.turn(qubit, frame)
+        return undone(frame)
+
+    def _partial(self, a: int, b: int, strength: float, basis: Turn) -> None:
+        """One gate of an angle in (0, pi/2]. An X on one side changes the sign."""
+        pair = (a, b) if (a, b) in self.device.couplers else (b, a)
+        name = self.device.couplers[pair].gate
+        native = spelled(ENTANGLERS[name].before[0])
+        changes = then(basis, native), then(then(basis, _X if strength > 0 else STILL), native)
+        for qubit, change in zip(pair, changes, strict=True):
+            self.turn(qubit, change)
+        self._entangle(name, pair, (2 * min(abs(strength), FULL),))
+        for qubit, change in zip(pair, changes, strict=True):
+            self.turn(qubit, undone(change))
+
+    def _entangle(self, name: str, pair: tuple[int, int], angles: tuple[float, ...]) -> None:
+        if ENTANGLERS[name].diagonal:
+            self.frames(pair)
+        else:
+            self.settle(dict.fromkeys(pair, STILL))
+        self._add(name, pair, angles)
+
+    def _flush(self, qubit: int) -> None:
+        """Add the pulses of the pending turn, and leave its rotation about Z."""
+        if not (turn := self._pending[qubit])[1]:
+            return
+        angle, axis, z = as_pulse(turn)
         if angle < TOLERANCE:
-            return z
-        if self._drive.any_angle:
+            pulses = []
+        elif self._drive.any_angle:
             pulses = [(angle, axis)]
         elif abs(angle - _QUARTER) < TOLERANCE:
             pulses = [(_QUARTER, axis)]
@@ -157,16 +293,21 @@ class Translator:
                 self._turn_frame(qubit, frame - axis)
                 frame = axis
             self._pulse(qubit, angle, axis % math.tau)
-        return z + frame
+        self._pending[qubit] = about_z(z + frame)
 
     def _turn_frame(self, qubit: int, angle: float) -> None:
         angle = math.remainder(angle, math.tau)
-        if abs(angle) > TOLERANCE and qubit in self._pulsed:  # On a fresh qubit it is a phase.
-            self._add(self._frame_gate, (qubit,), (angle,))
+        if abs(angle) < TOLERANCE or qubit not in self._pulsed:  # On a fresh qubit it is a phase.
+            return
+        if self._frame_gate in self.device.gates:
+            self.steps.append(Instruction(self._frame_gate, (qubit,), (angle,)))
+        else:
+            self._pulse(qubit, _HALF, 0.0)
+            self._pulse(qubit, _HALF, angle / 2 % math.tau)
 
     def _touch(self, qubit: int) -> None:
         """Stand in for the identity gate, which few devices have."""
-        if self._frame_gate in self._device.gates:
+        if self._frame_gate in self.device.gates:
             self._add(self._frame_gate, (qubit,), (0.0,))
         else:
             for angle in [0.0] if self._drive.any_angle else [_HALF, _HALF]:
@@ -174,14 +315,19 @@ class Translator:
 
     def _pulse(self, qubit: int, angle: float, axis: float) -> None:
         name, angles = self._drive.pulse(angle, axis)
-        self._add(name, (qubit,), angles)
+        self.steps.append(Instruction(name, (qubit,), angles))
+        self._pulsed.add(qubit)
 
     def _add(self, name: str, qubits: tuple[int, ...], angles: tuple[float, ...]) -> None:
-        section = max(self._section_of[qubits[0]], self._section_of[qubits[-1]])
-        self._section_of[qubits[0]] = self._section_of[qubits[-1]] = section
-        self._sections[section].append(Instruction(name, qubits, angles))
+        self.steps.append(Instruction(name, qubits, angles))
         self._pulsed.update(qubits)
-        self._touched.update(qubits)
+
+
+@functools.lru_cache(maxsize=32)
+def takes_any_angle(device: Device) -> bool:
+    """Whether every edge has an ion trap's gate, whose angle is free."""
+    gates = {coupler.gate for coupler in device.couplers.values()}
+    return bool(gates) and gates <= {"zz", "xx"} and gates.isdisjoint(device.angles)
 
 
 def drive_of(device: Device) -> _Drive:
@@ -195,9 +341,3 @@ def drive_of(device: Device) -> _Drive:
         f"Cannot compile for {device.name}, whose native gates are {', '.join(device.gates)}. "
         f"Use a device whose one-qubit gates include one of these sets: {known}."
     )
-
-
-@functools.cache
-def _spelled(names: str) -> Turn:
-    """Named gates, in time order."""
-    return functools.reduce(then, (turn_of(Gate(name)) for name in names.split()), STILL)

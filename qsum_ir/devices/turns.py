@@ -5,7 +5,7 @@ import functools
 import math
 from typing import TypeAlias
 
-from qsum_ir.ir.gates import AnyGate
+from qsum_ir.ir.gates import AnyGate, Gate
 
 Turn: TypeAlias = tuple[complex, complex]
 """The first column of a matrix in SU(2)."""
@@ -24,6 +24,20 @@ def turn_of(gate: AnyGate) -> Turn:
 def then(first: Turn, second: Turn) -> Turn:
     (a, b), (c, d) = first, second
     return c * a - d.conjugate() * b, d * a + c.conjugate() * b
+
+
+def undone(turn: Turn) -> Turn:
+    return turn[0].conjugate(), -turn[1]
+
+
+@functools.cache
+def spelled(names: str) -> Turn:
+    """Named gates, in time order."""
+    return functools.reduce(then, (turn_of(Gate(name)) for name in names.split()), STILL)
+
+
+def about_x(angle: float) -> Turn:
+    return math.cos(angle / 2), -1j * math.sin(angle / 2)
 
 
 def about_z(angle: float) -> Turn:

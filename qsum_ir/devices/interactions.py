@@ -1,0 +1,100 @@
+"""Two-qubit unitaries as exp(i (x XX + y YY + z ZZ)) between turns: the KAK decomposition.
+
+In this form a swap adds pi/4 to each strength, the strengths tell the number of native gates, and
+ZZ gates commute in whatever basis they were written. Phases are dropped.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, spelled, then, undone
+from qsum_ir.ir.gate_table import Array
+
+Strengths: TypeAlias = tuple[float, float, float]
+
+FULL = math.pi / 4
+"""The strength of a CZ."""
+
+# In this basis turns are real, and XX, YY and ZZ are diagonal with the signs below.
+_MAGIC = np.array([[1j, 1, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [-1j, 1, 0, 0]]) / math.sqrt(2)
+_SIGNS = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [-1, -1, -1]])
+_PAIRS = np.transpose(np.triu_indices(4, 1))
+_DIRECTIONS = np.linspace(0, math.pi, 13, endpoint=False)
+_PAULIS = [spelled(name) for name in "xyz"]
+# Turn k takes the axis that is k places on from X, Y or Z back to it.
+_CYCLES = [STILL, spelled("sdg h"), spelled("h s")]
+
+
+class Interaction(NamedTuple):
+    """Turns of the first and second qubit `before` and `after` the `strengths`."""
+
+    before: tuple[Turn, Turn]
+    strengths: Strengths
+    after: tuple[Turn, Turn]
+
+
+def decomposed(matrices: Sequence[Array]) -> Iterator[Interaction]:
+    """Reduced interactions of 4 by 4 unitaries, all at once. The first qubit is the low bit."""
+    if not matrices:
+        return
+    magic = _MAGIC.conj().T @ np.array(matrices) @ _MAGIC
+    magic /= np.linalg.det(magic)[:, None, None] ** 0.25
+    squares = magic.swapaxes(1, 2) @ magic
+    # Project on a direction along which every two eigenvalues keep part of their distance.
+    bisectors = np.angle(np.linalg.eigvals(squares))[:, _PAIRS].mean(axis=2)
+    clearances = np.abs(np.sin(bisectors[:, None] - _DIRECTIONS[:, None])).min(axis=2)
+    turned = squares * np.exp(-1j * _DIRECTIONS[clearances.argmax(axis=1)])[:, None, None]
+    axes = np.linalg.eigh(turned.real)[1]
+    axes[:, :, 3] *= np.sign(np.linalg.det(axes))[:, None]
+    phases = np.angle((axes * (squares @ axes)).sum(axis=1)) / 2
+    phases[:, 3] = -phases[:, :3].sum(axis=1)
+    befores = _factors(axes.swapaxes(1, 2))
+    afters = _factors(magic @ axes * np.exp(-1j * phases)[:, None])
+    for before, raw, after in zip(befores, (phases @ _SIGNS / 4).tolist(), afters, strict=True):
+        opening, strengths, closing = reduced(raw)
+        yield Interaction(
+            (then(before[0], opening), then(before[1], opening)),
+            strengths,
+            (then(closing, after[0]), then(closing, after[1])),
+        )
+
+
+def reduced(strengths: Sequence[float]) -> tuple[Turn, Strengths, Turn]:
+    """Strengths of at most pi/4, and the turn of both qubits before and after them.
+
+    Where some are 0, that of YY is; where two are, only that of ZZ is not.
+    """
+    small, after = [], STILL
+    for strength, pauli in zip(strengths, _PAULIS, strict=True):
+        quarters = round(strength / (2 * FULL))
+        rest = strength - 2 * FULL * quarters
+        small.append(rest if abs(rest) > TOLERANCE else 0.0)
+        after = then(after, pauli) if quarters % 2 else after
+    x, y, z = small
+    shift = 0 if (x and y and z) or not (x or y) else 1 if x and not z else 2 if y and not x else 0
+    x, y, z = small[shift:] + small[:shift]
+    return _CYCLES[shift], (x, y, z), then(undone(_CYCLES[shift]), after)
+
+
+def swapped(strengths: Strengths) -> Strengths:
+    x, y, z = strengths
+    return x + FULL, y + FULL, z + FULL
+
+
+def gate_count(strengths: Strengths, *, any_angle: bool = False) -> int:
+    """The CZ that it takes, or the ZZ gates of any angle."""
+    sizes = [size for s in strengths if (size := abs(math.remainder(s, 2 * FULL))) > TOLERANCE]
+    return len(sizes) + (len(sizes) == 1 and not any_angle and sizes[0] < FULL - TOLERANCE)
+
+
+def _factors(rotations: Array) -> Iterator[tuple[Turn, Turn]]:
+    """The two turns of each rotation of the magic basis."""
+    products = _MAGIC @ rotations @ _MAGIC.conj().T
+    blocks = products.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
+    low = blocks[np.arange(len(blocks)), np.abs(blocks).sum(axis=2).argmax(axis=1)]
+    low /= np.sqrt(low[:, 0] * low[:, 3] - low[:, 1] * low[:, 2])[:, None]
+    high = (blocks @ low.conj()[..., None])[..., 0] / 2
+    return zip(map(tuple, low[:, ::2].tolist()), map(tuple, high[:, ::2].tolist()), strict=True)

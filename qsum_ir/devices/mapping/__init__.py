@@ -1,0 +1,1 @@
+"""Placing a circuit on a device, and routing it."""
