@@ -4,13 +4,14 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from qsum_ir.devices.device import Device, dialect_of
-from qsum_ir.devices.native_gates import VIRTUAL, Instruction
+from qsum_ir.devices.device import Device, dialect_of, edge_of
+from qsum_ir.devices.native_gates import MARKERS, NOT_GATES, READINGS, VIRTUAL, Instruction
+from qsum_ir.ir.conditions import Condition
 
 
 @attrs.frozen(repr=False)
@@ -23,21 +24,36 @@ class CompiledCircuit:
     device: Device
     _sections: tuple[tuple[Instruction, ...], ...]
     qubits: tuple[int, ...]
-    """The device's qubit on which each of the circuit's qubits is measured."""
+    """The device's qubit that is measured at the end into each bit of `native`.
+
+    For a circuit, that is where each of its qubits ends.
+    """
+    bits: tuple[int | None, ...] = attrs.field(kw_only=True)
+    """The bit of `native` that gives each of the source's bits; None for one that stays 0."""
+    _conditions: tuple[Condition, ...] = attrs.field(default=(), kw_only=True)
+
+    @bits.default
+    def _every_qubit(self) -> tuple[int, ...]:
+        return tuple(range(len(self.qubits)))
 
     @functools.cached_property
     def instructions(self) -> tuple[Instruction, ...]:
-        """In time order. Each has a `name`, `qubits` and `angles`."""
-        return tuple(itertools.chain(*self._sections))
+        """In time order, without barriers. Each has a `name`, `qubits` and `angles`."""
+        return tuple(step for step in itertools.chain(*self._sections) if step.name != "barrier")
 
     @property
     def native(self) -> Any:
         """A new circuit of the device's SDK, with measurements, ready to submit."""
         return dialect_of(self.device).write(self)
 
-    @property
+    @functools.cached_property
+    def is_dynamic(self) -> bool:
+        """Whether it measures or resets in mid-circuit, or has a condition."""
+        return bool(self._conditions) or any(name in READINGS for name, _, _ in self.instructions)
+
+    @functools.cached_property
     def two_qubit_count(self) -> int:
-        return sum(len(instruction.qubits) == 2 for instruction in self.instructions)
+        return sum(len(on) == 2 and name not in MARKERS for name, on, _ in self.instructions)
 
     @property
     def two_qubit_depth(self) -> int:
@@ -46,20 +62,31 @@ class CompiledCircuit:
     @property
     def pulse_count(self) -> int:
         """The one-qubit gates, without the virtual rotations about Z."""
-        return sum(
-            len(qubits) == 1 and name not in VIRTUAL for name, qubits, _ in self.instructions
-        )
+        free = VIRTUAL | NOT_GATES
+        return sum(len(qubits) == 1 and name not in free for name, qubits, _ in self.instructions)
 
     @functools.cached_property
     def fidelity(self) -> float:
         """The product of the calibrated fidelities of every gate and measurement."""
-        qubits, couplers = self.device.qubits, self.device.couplers
-        errors = [qubits[qubit].readout_error for qubit in self.qubits] + [
-            couplers[on[0], on[1]].error if len(on) == 2 else qubits[on[0]].pulse_error
-            for name, on, _ in self.instructions
-            if name not in VIRTUAL
-        ]
+        qubits, free = self.device.qubits, VIRTUAL | MARKERS | {"delay"}
+        errors = [qubits[qubit].readout_error for qubit in self.qubits]
+        for name, on, _ in self.instructions:
+            if name in READINGS:
+                errors.append(qubits[on[0]].readout_error)
+            elif name not in free:
+                errors.append(edge_of(self.device, on).error if on[1:] else qubits[on[0]].pulse_error)
         return math.prod(1 - error for error in errors)
+
+    def read(self, counts: Mapping[int, int]) -> dict[int, int]:
+        """The `counts` of `native`, whose bit i is bit i of an outcome, over the source's bits.
+
+        Examples
+        --------
+        >>> flip = "qubit q; bit[2] c; U(pi, 0, 0) q; c[1] = measure q;"
+        >>> qs.compile(qs.import_program(flip), backend="braket:garnet").read({0: 3, 1: 97})
+        {0: 3, 2: 97}
+        """
+        return read_bits(counts, self.bits)
 
     def __repr__(self) -> str:
         return (
@@ -69,9 +96,34 @@ class CompiledCircuit:
         )
 
 
+def read_bits(counts: Mapping[int, int], bits: Sequence[int | None]) -> dict[int, int]:
+    """Counts in which bit i of an outcome is bit `bits[i]` of the given ones."""
+    moves = [(source, bit) for bit, source in enumerate(bits) if source is not None]
+    found = collections.Counter[int]()
+    for outcome, hits in counts.items():
+        found[sum((outcome >> source & 1) << bit for source, bit in moves)] += hits
+    return dict(sorted(found.items()))
+
+
 def sections(compiled: CompiledCircuit) -> Sequence[Sequence[Instruction]]:
-    """The instructions from each fence to the next."""
+    """The instructions from each barrier across all qubits to the next."""
     return compiled._sections
+
+
+def steps(compiled: CompiledCircuit) -> Iterator[Instruction]:
+    """The instructions to send, with their barriers if the device has those."""
+    if "barrier" not in dialect_of(compiled.device).features:
+        yield from compiled.instructions
+        return
+    for index, section in enumerate(sections(compiled)):
+        if index:
+            yield Instruction("barrier", compiled.qubits)
+        yield from section
+
+
+def conditions(compiled: CompiledCircuit) -> Sequence[Condition]:
+    """Those of its "if" and "while" instructions, on the bits of `native`."""
+    return compiled._conditions
 
 
 def layers(compiled: CompiledCircuit) -> list[list[Instruction]]:
@@ -95,14 +147,16 @@ def _scheduled(instructions: Sequence[Instruction]) -> list[list[Instruction]]:
             slots[stage, -offset].append(pulse)
 
     for instruction in instructions:
-        if len(instruction.qubits) == 1:
+        is_marker = instruction.name in MARKERS
+        if len(instruction.qubits) == 1 and not is_marker:
             waiting[instruction.qubits[0]].append(instruction)
             continue
         stage = max(depth[qubit] for qubit in instruction.qubits)
         for qubit in instruction.qubits:
             release(qubit, stage)
             depth[qubit] = stage + 1
-        slots[stage, 0].append(instruction)
+        if not is_marker:
+            slots[stage, 0].append(instruction)
     for qubit in list(waiting):
         release(qubit, depth[qubit])
     return [slots[key] for key in sorted(slots)]

@@ -3,17 +3,17 @@
 import functools
 import itertools
 import statistics
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 if TYPE_CHECKING:
     from qsum_ir.devices.compiled import CompiledCircuit
-    from qsum_ir.devices.routing import Router
 
 # Vendors report a part that is out of service with an error of 1, or a fidelity of 0.5.
 _DEAD = 0.5
+_SYMMETRIC = ("cz", "xx", "zz")
 
 
 @attrs.frozen(kw_only=True)
@@ -37,6 +37,8 @@ class Coupler:
     error: float = 0.0
     duration: float | None = attrs.field(default=None, kw_only=True)
     """In seconds, if the calibration gives it."""
+    both_ways: bool = attrs.field(default=False, kw_only=True)
+    """Whether a directed gate, such as `cx`, also runs in the other direction."""
 
 
 @attrs.frozen(kw_only=True)
@@ -45,9 +47,15 @@ class Dialect:
 
     write: Callable[["CompiledCircuit"], Any]
     """Gives the SDK's own circuit, with measurements."""
-    router: "Router | None" = None
     measures_idle: bool = True
     """False if a qubit needs a gate before it can be measured."""
+    features: frozenset[str] = frozenset()
+    """What `write` and the device take besides gates: "barrier"; "measure" and "reset" in
+    mid-circuit; "if", "while" and "nested" ones; or IQM's "feed_forward"."""
+    tick: float | None = None
+    """The seconds in the device's unit of time, dt."""
+    number: Callable[[str], int | None] = lambda name: None
+    """The number of the qubit that the SDK calls by this name."""
 
 
 @attrs.frozen(kw_only=True, repr=False, eq=False)
@@ -151,6 +159,21 @@ def dialect_of(device: Device) -> Dialect:
     return device._dialect
 
 
+def coupler_of(device: Device, qubits: Sequence[int]) -> Coupler | None:
+    """That whose gate runs from the first of two qubits to the second."""
+    a, b = qubits
+    if (coupler := device.couplers.get((a, b))) is not None:
+        return coupler
+    coupler = device.couplers.get((b, a))
+    return coupler if coupler and (coupler.both_ways or coupler.gate in _SYMMETRIC) else None
+
+
+def edge_of(device: Device, qubits: Sequence[int]) -> Coupler:
+    """The coupler between two neighbours, whichever way it runs."""
+    a, b = qubits
+    return device.couplers.get((a, b)) or device.couplers[b, a]
+
+
 @functools.lru_cache(maxsize=32)
 def working_graph(device: Device) -> Mapping[int, Mapping[int, float]]:
     """Each qubit that works, with the error of every working edge at it."""
@@ -165,6 +188,7 @@ def working_graph(device: Device) -> Mapping[int, Mapping[int, float]]:
     return graph
 
 
+@functools.lru_cache(maxsize=32)
 def is_fully_connected(device: Device) -> bool:
     graph = working_graph(device)
     return all(len(neighbours) == len(graph) - 1 for neighbours in graph.values())

@@ -22,6 +22,14 @@ class Instruction(NamedTuple):
 VIRTUAL = frozenset({"rz", "u1"})
 """Changes of frame, which take no pulse."""
 
+MARKERS = frozenset({"barrier", "if", "else", "while", "end"})
+"""They order the instructions on their qubits. An "if" or a "while" has a condition's number."""
+
+READINGS = frozenset({"measure", "measure_ff", "reset"})
+"""In mid-circuit. A measurement has the number of its bit or key in place of an angle."""
+
+NOT_GATES = MARKERS | READINGS | {"delay"}
+
 
 def _named(name: str) -> Callable[..., Array]:
     return lambda *angles: Gate(name, angles).to_matrix()

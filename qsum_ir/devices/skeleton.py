@@ -47,6 +47,7 @@ class Skeleton:
     """`runs[w][k]` comes before the commuting group number k of wire w, or last."""
     ends: Mapping[int, int]
     """The wire on which each qubit ends. Swaps that were relabelled have changed it."""
+    relabels: bool
 
 
 @attrs.frozen(kw_only=True)
@@ -61,6 +62,8 @@ class Freedom:
     """The device's ZZ gate takes any angle."""
     measured: bool = False
     """Every qubit is measured at the end, so that its last phases do not matter."""
+    moves_zeros: bool = False
+    """A swap with a qubit that is still 0 is shortened."""
 
 
 @attrs.define
@@ -174,6 +177,7 @@ def _matrix(operation: Operation) -> Array:
 class _Builder:
     def __init__(self, wires: dict[int, int], freedom: Freedom) -> None:
         self._wires, self._freedom = wires, freedom
+        self._relabels = False
         self._nodes: list[Node] = []
         self._actions: list[Action] = []
         self._runs: dict[int, list[Run]] = {wire: [] for wire in wires.values()}
@@ -193,7 +197,7 @@ class _Builder:
     def event(self, entry: _Entry, item: Instruction) -> None:
         if isinstance(item, Block):
             # Empty gates ask the router to bring the block's pairs together, the first ones last.
-            for pair in reversed(dict.fromkeys(_pairs_in(item))):
+            for pair in reversed(dict.fromkeys(pairs_in(item))):
                 self.add(_Entry(pair, [(STILL,)] * 2, None), None)
                 self._nodes[-1] = self._nodes[-1]._replace(gates=0, swapped=3)
                 self._actions[-1] = (0.0, 0.0, 0.0)
@@ -208,7 +212,7 @@ class _Builder:
             opening, (x, y, z), closing = interactions.reduced(interactions.swapped((x, y, z)))
             before = then(before[0], opening), then(before[1], opening)
             after = then(closing, after[1]), then(closing, after[0])
-            gates, swapped = swapped, gates
+            gates, swapped, self._relabels = swapped, gates, True
             self._wires.update(zip(entry.qubits, wires[::-1], strict=True))
         is_zz = self._freedom.merge and not x and not y
         commutes = []
@@ -249,7 +253,7 @@ class _Builder:
                 opens -= set(node.wires)
             nodes.append(node)
             actions.append(action)
-        return Skeleton(tuple(nodes), actions, self._runs, self._wires)
+        return Skeleton(tuple(nodes), actions, self._runs, self._wires, self._relabels)
 
     def _counts(self, strengths: tuple[float, float, Angle]) -> tuple[int, int]:
         """The native gates of an interaction, alone and with a swap."""
@@ -266,7 +270,7 @@ class _Builder:
         return (*tail[:-1], then(tail[-1], lead[0]), *lead[1:])  # type: ignore[arg-type]
 
 
-def _pairs_in(block: Block) -> Iterator[tuple[int, ...]]:
+def pairs_in(block: Block) -> Iterator[tuple[int, ...]]:
     for body in block.bodies.values():
         for item in walk(body):
             if isinstance(item, Operation) and len(item.qubits) == 2:

@@ -4,6 +4,7 @@ A rotation about Z is never a pulse: it is carried forward into the axes of late
 dropped before the measurement.
 """
 
+import cmath
 import collections
 import functools
 import math
@@ -202,6 +203,20 @@ class Translator:
             self.steps.append(instruction)
         else:
             self._add(*instruction)
+
+    def turn_if(self, qubit: int, turn: Turn, key: int) -> None:
+        """A turn that happens where the measurement of `key` gave 1, as one `cc_prx`."""
+        a, b = turn
+        if (sine := math.hypot(a.imag, abs(b))) < TOLERANCE:
+            return
+        # Tilt the turn's axis down to the equator, where the pulse has its own.
+        longitude = cmath.phase(b) + _QUARTER
+        latitude = math.atan2(-a.imag, abs(b))
+        tilt = then(then(about_z(-longitude - _QUARTER), about_x(latitude)), about_z(longitude + _QUARTER))
+        self.turn(qubit, tilt)
+        axis = longitude - as_pulse(self.frames([qubit])[qubit])[2]
+        self._add("cc_prx", (qubit,), (2 * math.atan2(sine, a.real), axis % math.tau, key))
+        self.turn(qubit, undone(tilt))
 
     def finish(self, measured: Sequence[int], *, afresh: bool = False) -> tuple[Instruction, ...]:
         """With `afresh`, what follows the last barrier must stand as a circuit of its own."""

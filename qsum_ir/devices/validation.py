@@ -1,12 +1,13 @@
 """What a device would refuse, found before anything runs. The SDKs let much of it through."""
 
 import collections
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device, working_graph
-from qsum_ir.devices.native_gates import Instruction
+from qsum_ir.devices.device import Device, coupler_of, dialect_of, working_graph
+from qsum_ir.devices.native_gates import NOT_GATES, Instruction
 from qsum_ir.errors import LimitError
 
 _MOST_LISTED = 20
@@ -40,34 +41,51 @@ def shot_faults(shots: int, device: Device) -> Iterator[str]:
         )
 
 
-def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
-    device, size = compiled.device, len(compiled.instructions)
-    if device.max_gates is not None and size > device.max_gates:
-        yield (
-            f"A circuit has {size:,} gates, past the limit of {device.max_gates:,}. "
-            "Shorten it with a tolerance, or use fewer qubits."
-        )
-    used = {*compiled.qubits, *(q for _, qubits, _ in compiled.instructions for q in qubits)}
-    for qubit in sorted(used - working_graph(device).keys()):
+def qubit_faults(qubits: Iterable[int], device: Device) -> Iterator[str]:
+    for qubit in sorted(set(qubits) - working_graph(device).keys()):
         state = "is out of service" if qubit in device.qubits else "does not exist"
         yield f"Qubit {qubit} {state}."
-    for instruction in compiled.instructions:
-        yield from _gate_faults(instruction, device)
 
 
-def _gate_faults(instruction: Instruction, device: Device) -> Iterator[str]:
-    name, qubits, angles = instruction
-    if name not in device.gates:
-        yield f"The gate {name} is not native. The device has {', '.join(device.gates)}."
-    if not all(map(math.isfinite, angles)):
-        yield f"The gate {name} has an angle that is not finite."
-    elif name in device.angles and angles[0] not in device.angles[name]:
-        allowed = ", ".join(f"{angle / math.pi:g} pi" for angle in device.angles[name])
-        yield f"The gate {name} has the angle {angles[0]:g}, and takes only {allowed}."
-    if len(qubits) == 2:
-        a, b = qubits
-        coupler = device.couplers.get((a, b))
-        if coupler is None or coupler.gate != name:
-            yield f"There is no {name} from qubit {a} to qubit {b}."
-        elif b not in working_graph(device).get(a, ()):
-            yield f"The edge from qubit {a} to qubit {b} is out of service."
+def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
+    device = compiled.device
+    gates = [step for step in compiled.instructions if step.name not in NOT_GATES]
+    if device.max_gates is not None and len(gates) > device.max_gates:
+        yield (
+            f"A circuit has {len(gates):,} gates, past the limit of {device.max_gates:,}. "
+            "Shorten it with a tolerance, or use fewer qubits."
+        )
+    yield from qubit_faults(itertools.chain(compiled.qubits, *{on for _, on, _ in gates}), device)
+    feeds = "feed_forward" in dialect_of(device).features
+    for (name, qubits), times in collections.Counter(gate[:2] for gate in gates).items():
+        if name not in device.gates and not (feeds and name == "cc_prx"):
+            native = ", ".join(device.gates)
+            yield from [f"The gate {name} is not native. The device has {native}."] * times
+        if len(qubits) == 2:
+            yield from list(_edge_faults(name, qubits, device)) * times
+    for name, _, angles in gates:
+        if not math.isfinite(sum(angles)):
+            yield f"The gate {name} has an angle that is not finite."
+        elif (taken := device.angles.get(name)) and angles[0] not in taken:
+            allowed = ", ".join(f"{angle / math.pi:g} pi" for angle in taken)
+            yield f"The gate {name} has the angle {angles[0]:g}, and takes only {allowed}."
+    if feeds and compiled.is_dynamic:
+        yield from _feed_faults(compiled.instructions)
+
+
+def _edge_faults(name: str, qubits: tuple[int, ...], device: Device) -> Iterator[str]:
+    (a, b), coupler = qubits, coupler_of(device, qubits)
+    if coupler is None or (coupler.gate != name and name in device.gates):
+        yield f"There is no {name} from qubit {a} to qubit {b}."
+    elif b not in working_graph(device).get(a, ()):
+        yield f"The edge from qubit {a} to qubit {b} is out of service."
+
+
+def _feed_faults(instructions: Iterable[Instruction]) -> Iterator[str]:
+    sources: dict[float, int] = {}
+    hears: dict[int, int] = {}
+    for name, (qubit, *_), angles in instructions:
+        if name == "measure_ff":
+            sources[angles[0]] = qubit
+        elif name == "cc_prx" and hears.setdefault(qubit, sources[angles[2]]) != sources[angles[2]]:
+            yield f"The cc_prx of qubit {qubit} follow more than one qubit, and may follow only one."

@@ -11,7 +11,6 @@ import numpy as np
 
 from qsum_ir.devices.device import Device, working_graph
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.devices.mapping.search import P
 
 Loads: TypeAlias = Mapping[tuple[int, int], float]
 """The gates between each two qubits."""
@@ -106,7 +105,7 @@ def best_patches(chip: Chip, width: int, load: float, count: int) -> list[list[i
         taken[np.arange(len(rows)), patches[-1]] = True
         sums += tables[:, patches[-1]]
         links, error, distance = sums
-        cost = (error / np.maximum(links, 1) + alone) * P.get("gerr", .5) + distance / grown - links * P.get("glink", .5)
+        cost = (error / np.maximum(links, 1) + alone - links) / 2 + distance / grown
         patches.append(np.where(taken | (links == 0), np.inf, cost).argmin(axis=1))
     found = np.unique(np.sort(np.transpose(patches)), axis=0)
     inner = found[:, :, None], found[:, None]
@@ -116,7 +115,7 @@ def best_patches(chip: Chip, width: int, load: float, count: int) -> list[list[i
     kept = np.argsort(quality * hops[inner].mean(axis=(1, 2)))[: max(2, _PATCH_OPERATIONS // width**3)]
     spread = _hops(links[kept]).sum(axis=(1, 2))
     shapes: dict[tuple[int, int], list[int]] = {}
-    for index in np.argsort(spread * quality[kept] ** P.get("qpow", 1) / edges[kept] ** P.get("epow", 1), kind="stable"):
+    for index in np.argsort(spread * quality[kept] / edges[kept], kind="stable"):
         shapes.setdefault((spread[index], edges[kept[index]]), found[kept[index]].tolist())
     return list(shapes.values())[:count]
 

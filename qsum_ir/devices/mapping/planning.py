@@ -9,22 +9,49 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qsum_ir.devices.device import Device, is_fully_connected
+from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.mapping import placement
 from qsum_ir.devices.mapping.placement import Chip, chip_of
-from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Node, Route, Step, direct, loads
-from qsum_ir.devices.mapping.search import Dag, Regions, first_places, route_of, search, P
+from qsum_ir.devices.mapping.routes import NO_NODE, Node, Route, Step, direct, loads
+from qsum_ir.devices.mapping.search import Dag, Regions, first_places, route_of, search
 from qsum_ir.errors import LimitError
+from qsum_ir.ir.gate_table import Array
 
 Nodes: TypeAlias = tuple[Node, ...]
+
+_PATCHES = 3
+_TRIES = 8
+_BEAMS = (16, 16, 16)
+_LONGEST_LINE = 32
+_ERROR_SHARE = 0.3
+"""How far an edge's own error, and not the typical one, is the price of a gate on it."""
+
+
+def plan(circuits: Sequence[Nodes], width: int, device: Device) -> list[Route]:
+    """Routes for circuits of one width, on one set of qubits.
+
+    The shortest circuit with any pairs leads. One that repeats it forwards and backwards repeats
+    its route too, and one with no pairs is read where the leader is, so that both calibrate it.
+    """
+    leader = min(filter(None, map(_core, circuits)), key=len, default=())
+    lead = placed(leader, width, device)
+
+    @functools.cache
+    def follow(nodes: Nodes) -> Route:
+        if not _core(nodes):
+            return direct(nodes, lead.end)
+        found = _repeated(nodes, leader, lead) or _within(nodes, lead.start, device)
+        return found or placed(nodes, width, device)
+
+    return list(map(follow, circuits))
 
 
 def embedded(nodes: Nodes, width: int, device: Device) -> Route | None:
     """A route with no swap, if the device has room for one."""
-    chip, pairs = chip_of(device), _pairs(nodes)
-    if is_fully_connected(device) and len({c.error for c in device.couplers.values()}) == 1:
+    chip = chip_of(device)
+    if is_fully_connected(device) and len({c.error for c in device.couplers.values()}) <= 1:
         places = sorted(chip.readout.argsort(kind="stable")[:width].tolist())
-    elif (found := placement.embed(chip, pairs, width)) is None:
+    elif (found := placement.embed(chip, _pairs(nodes), width)) is None:
         return None
     else:
         places = found
@@ -37,32 +64,114 @@ def placed(nodes: Nodes, width: int, device: Device, *, moves_zeros: bool = Fals
     if route := embedded(nodes, width, device):
         return route
     chip = chip_of(device)
-    load = 2 * sum(node.gates for node in nodes if node.is_pair) / width
-    candidates = placement.best_patches(chip, width, load, P.get("patches", 3))
-    if width <= 32 and (line := placement.best_line(chip, width, load)):
-        candidates.append(line)
+    load = 1 + 2 * sum(node.gates for node in nodes if node.is_pair) / width
+    candidates = placement.best_patches(chip, width, load, _PATCHES)
     if not candidates:
-        raise LimitError("no")
-    regions = _regions(chip, candidates)
-    dags = Dag.of(nodes), Dag.of(nodes, backwards=True)
-    starts = first_places(dags[P.get("first", 0)], regions, P.get("tries", 8))
-    best = None
-    overhead = P["mu"]
-    for turn, beam in enumerate(P.get("beams", [16, 16, 16]), P.get("first", 0)):
-        dag = dags[turn % 2]
-        found = search(dag, regions, starts, beam=beam, fresh=2 if moves_zeros and not turn % 2 else 3, overhead=overhead)
-        overhead = P.get("adapt", 0) * found.cost / len(nodes) + P.get("mu2", P["mu"])
-        starts = found.regions, found.ends
-        if best is None or found.cost < best[0].cost:
-            best = found, turn % 2
-    found, way = best
-    route = route_of(found, dags[way], regions, relabel=True)
-    if way:
-        route = Route(route.end, [Step(n, *((b, a) if s else (a, b)), s) for n, a, b, s in reversed(route.steps)])
+        raise LimitError(
+            f"The circuit has {width} qubits, but {device.name} has no {width} that working "
+            "edges connect. Use fewer qubits, or another device."
+        )
+    if width <= _LONGEST_LINE and (line := placement.best_line(chip, width, load)):
+        candidates.append(line)
+    route, region = _searched(nodes, _regions(chip, candidates), moves_zeros)
+    # The same route may fit better qubits elsewhere.
     used = loads(route, nodes)
-    options = filter(None, [candidates[found.region], placement.embed(chip, used, width, thorough=False)])
+    options = filter(None, [candidates[region], placement.embed(chip, used, width, thorough=False)])
     places = min(options, key=functools.partial(placement.error_of, chip, used))
     return route.on([chip.labels[place] for place in places])
+
+
+def region_around(nodes: Nodes, start: Sequence[int], width: int, device: Device) -> list[int]:
+    """`start`, the nearest qubits up to `width`, and those that paths between the pairs need."""
+    chip = chip_of(device)
+    places = [chip.labels.index(label) for label in start]
+    nearest = chip.hops[places].sum(axis=0).argsort(kind="stable").tolist()
+    places += [place for place in nearest if place not in places][: width - len(places)]
+    region = placement.connected(chip, places, list(_pairs(nodes)))
+    if region is None:
+        raise LimitError(
+            f"Qubits of the layout share a gate, but no working edges of {device.name} connect "
+            "them. Choose other qubits."
+        )
+    return [chip.labels[place] for place in region]
+
+
+def from_start(nodes: Nodes, region: Sequence[int], device: Device) -> Route:
+    """The best route that we find on which each wire w starts at `region[w]`."""
+    if fits(nodes, region, device):
+        return direct(nodes, region)
+    chip = chip_of(device)
+    regions, dag = _regions(chip, [list(map(chip.labels.index, region))]), Dag.of(nodes)
+    starts = np.zeros(1, int), np.arange(len(region))[None]
+    found = search(dag, regions, starts, beam=2 * _BEAMS[-1], fresh=None)
+    return route_of(found, dag, regions, relabel=False).on(region)
+
+
+def error_of(route: Route, nodes: Nodes, device: Device) -> tuple[float, int]:
+    """The expected error of the two-qubit gates and the readout, and then the number of gates."""
+    chip, used = chip_of(device), loads(route, nodes)
+    position = {label: chip.labels.index(label) for label in route.start}
+    gates = sum(load * chip.errors[position[a], position[b]] for (a, b), load in used.items())
+    return gates + chip.readout[list(position.values())].sum(), sum(used.values())
+
+
+def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route, int]:
+    """Search there and back, each time from where the last search ended, as SABRE does."""
+    dags = Dag.of(nodes), Dag.of(nodes, backwards=True)
+    starts: tuple[Array, Array] = first_places(dags[0], regions, _TRIES)
+    tried = []
+    for turn, beam in enumerate(_BEAMS):
+        fresh = 2 if moves_zeros and not turn % 2 else 3
+        found = search(dags[turn % 2], regions, starts, beam=beam, fresh=fresh)
+        starts = found.regions, found.ends
+        tried.append((found, turn % 2))
+    found, way = min(tried, key=lambda each: each[0].cost)
+    route = route_of(found, dags[way], regions, relabel=True)
+    return Route(route.end, route.steps[::-1]) if way else route, found.region
+
+
+def _within(nodes: Nodes, region: Sequence[int], device: Device) -> Route | None:
+    """A route on the qubits of `region`, in any order; None if they are not connected."""
+    if fits(nodes, region, device):
+        return direct(nodes, region)
+    chip = chip_of(device)
+    places = list(map(chip.labels.index, region))
+    if placement.connected(chip, places, [(0, other) for other in range(len(places))]) != places:
+        return None
+    return _searched(nodes, _regions(chip, [places]), False)[0].on(region)
+
+
+def fits(nodes: Nodes, places: Sequence[int], device: Device) -> bool:
+    graph = working_graph(device)
+    return all(places[b] in graph.get(places[a], ()) for a, b in _pairs(nodes))
+
+
+def _core(nodes: Nodes) -> Nodes:
+    """From the first pair to the last, each with its wires in order."""
+    pairs = [index for index, node in enumerate(nodes) if node.is_pair]
+    return tuple(map(_plain, nodes[pairs[0] : pairs[-1] + 1])) if pairs else ()
+
+
+def _plain(node: Node) -> Node:
+    return Node(tuple(sorted(node.wires)), *node[1:])
+
+
+def _repeated(nodes: Nodes, leader: Nodes, lead: Route) -> Route | None:
+    """The leader's route forwards and backwards in turn, if that is all that the pairs do."""
+    plain, size = tuple(map(_plain, nodes)), len(leader)
+    steps: list[Step] = []
+    done, way = 0, 1
+    while done < len(nodes):
+        if not nodes[done].is_pair:
+            steps.append(Step(done))
+            done += 1
+            continue
+        if plain[done : done + size] != leader[::way]:
+            return None
+        numbers = [*range(done, done + size)[::way], NO_NODE]
+        steps += [Step(numbers[node], a, b, swaps) for node, a, b, swaps in lead.steps[::way]]
+        done, way = done + size, -way
+    return Route(lead.start, steps)
 
 
 def _pairs(nodes: Nodes) -> dict[tuple[int, int], float]:
@@ -80,6 +189,8 @@ def _regions(chip: Chip, candidates: Sequence[Sequence[int]]) -> Regions:
         edges = np.argwhere((errors > 0) & np.isfinite(errors)).tolist()
         graphs.append({(a, b): errors[a, b] for a, b in edges})
     typical = statistics.median(itertools.chain(*(graph.values() for graph in graphs)))
-    share = P.get("share", 0.3)
-    weights = [{e: 1 + share * (error / typical - 1) for e, error in g.items()} for g in graphs]
+    weights = [
+        {edge: 1 + _ERROR_SHARE * (error / typical - 1) for edge, error in graph.items()}
+        for graph in graphs
+    ]
     return Regions.of(len(candidates[0]), weights)

@@ -27,7 +27,7 @@ class Node(NamedTuple):
 
 
 class Step(NamedTuple):
-    """A node, a swap, or both at once. `a` and `b` are the places of a pair's wires."""
+    """A node, a swap, or both at once. `a` and `b` are the places of a pair, in any order."""
 
     node: int
     a: int = -1
@@ -58,14 +58,6 @@ class Route:
             for step in self.steps
         ]
         return Route([places[place] for place in self.start], steps)
-
-    def backwards(self, nodes: int) -> "Route":
-        """The route of the same number of `nodes`, listed last to first."""
-        steps = [
-            Step(node if node == NO_NODE else nodes - 1 - node, *((b, a) if swaps else (a, b)), swaps)
-            for node, a, b, swaps in reversed(self.steps)
-        ]
-        return Route(self.end, steps)
 
 
 def direct(nodes: Sequence[Node], places: Sequence[int]) -> Route:

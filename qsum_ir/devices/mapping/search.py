@@ -5,7 +5,6 @@ of the DAG's front layer and of the gates behind it. Here every route keeps its 
 that commute run in any order, and a swap pays only for what it adds to a gate on the same pair.
 """
 
-import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,9 +14,14 @@ import numpy as np
 from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Node, Route, Step, stages
 from qsum_ir.ir.gate_table import Array
 
-import os, json
-P = dict(decay=0.8, power=0.0, lam=2.0, mu=1.0, near=0.0, ahead=24, aheadn=1.0, sdecay=.8)
-P.update(json.loads(os.environ.get("P", "{}")))
+_DECAY = 0.8
+"""A gate pulls its qubits together by this much less for each gate that it waits for."""
+_PULL = 2.0
+"""The gates that a unit of distance is expected to cost."""
+_OVERHEAD = 1.0
+"""The gates that routing is expected to add to a node."""
+_AHEAD = 24
+"""The nodes in view, besides one for each qubit."""
 _RELABEL = 0.01
 _REAL = np.float32
 
@@ -57,7 +61,7 @@ class Regions:
         for via in range(size):
             np.minimum(lengths, lengths[:, :, via, None] + lengths[:, None, via], out=lengths)
         apart = (edge_of == most) & ~np.eye(size, dtype=bool)
-        gaps = np.where(apart, lengths - 1 + P["near"], 0).astype(_REAL)
+        gaps = np.where(apart, lengths - 1, 0).astype(_REAL)
         places, (a, b) = np.arange(size), edges.transpose(2, 0, 1)[..., None]
         moves = np.where(places == a, b, np.where(places == b, a, places))
         changes = np.stack(
@@ -153,22 +157,18 @@ def search(
     *,
     beam: int,
     fresh: float | None,
-    overhead: float,
-    most: int | None = None,
 ) -> Found:
     """Route from any of the `starts`, which are regions, and rows of each qubit's place.
 
     Two qubits that have had no gate trade places for nothing, and a swap with one of them costs
-    `fresh` gates; unless that is None. `overhead` is the gates that routing should add to a node.
+    `fresh` gates; unless that is None.
     """
-    size, count = regions.size, len(dag.order) if most is None else min(most, len(dag.order))
+    size, count = regions.size, len(dag.order)
     region, places = starts
     edges = regions.edges.shape[1]
-    ahead = int(P["ahead"] + P["aheadn"] * size)
-    urgency = P["decay"] ** np.arange(4 * ahead) if not P["power"] else (1 + np.arange(4*ahead) * P["decay"]) ** -P["power"]
-    urgency = urgency.astype(_REAL)
+    ahead = _AHEAD + size
+    urgency = (_DECAY ** np.arange(4 * ahead)).astype(_REAL)
     salt = np.random.default_rng(0).random(size + 1)
-    lam = P["lam"]
     spent, stalled = np.zeros(len(region), _REAL), np.zeros(len(region), int)
     unused = None if fresh is None else np.ones(places.shape, bool)
     # A node is 1 in `todo` until it runs, and 1 in `loose` until a swap has joined it.
@@ -213,13 +213,13 @@ def search(
                 continue
             row = int(np.where(left, np.inf, spent).argmin())
             if best is None or spent[row] < best[0]:
-                ranked = np.argsort(spent + 2 * overhead * left)
+                ranked = np.argsort(spent + 2 * _OVERHEAD * left)
                 best = float(spent[row]), len(history), row, region[row], region[ranked], places[ranked]
 
         pulls = np.zeros((len(region), 2, len(window)), _REAL)
         pulls[:, 0] = pull = todo * urgency.take((todo @ waits).astype(int), mode="clip")
         pulls[rows, 1, todo.argmax(axis=1)] = 1
-        outlook = spent + lam * (pull * gaps).sum(axis=1) + overhead * (todo @ is_pair) - P.get("nu", 0) * overhead * (pull @ is_pair)
+        outlook = spent + _PULL * (pull * gaps).sum(axis=1) + _OVERHEAD * (todo @ is_pair)
         change, of_oldest = (pulls @ regions.changes.take(pairs, 0)).transpose(1, 0, 2)
         saved = np.zeros((len(region), edges + 1), _REAL)
         joiner = np.full(saved.shape, NO_NODE)
@@ -240,7 +240,7 @@ def search(
         (options,) = helps.ravel().nonzero()
         if not len(options):
             break
-        scores = (outlook[:, None] + costs + lam * change).take(options)
+        scores = (outlook[:, None] + costs + _PULL * change).take(options)
         options = options.take(scores.argsort()[: 2 * beam])
         parents, chosen = np.divmod(options, edges)
         region = region.take(parents)
@@ -304,7 +304,7 @@ def first_places(dag: Dag, regions: Regions, tries: int) -> tuple[Array, Array]:
     size, count = regions.size, len(regions.edges)
     first, second = dag.table[:2, : 8 * size]
     pull = np.zeros((size, size), _REAL)
-    np.add.at(pull, (first, second), P["sdecay"] ** (np.arange(len(first)) * 4 / size) * (first != second))
+    np.add.at(pull, (first, second), _DECAY ** (np.arange(len(first)) * 4 / size) * (first != second))
     pull += pull.T
     region, rng = np.arange(count * tries) % count, np.random.default_rng(0)
     places = rng.random((len(region), size)).argsort(axis=1)

@@ -1,0 +1,184 @@
+"""A program as a device can take it: written out, with its last measurements set apart."""
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import attrs
+
+from qsum_ir.devices.device import Device, dialect_of
+from qsum_ir.devices.feed_forward import FeedForward
+from qsum_ir.errors import QsumWarning
+from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.instructions import (
+    KINDS,
+    Barrier,
+    Block,
+    Composite,
+    Delay,
+    If,
+    Instruction,
+    Measure,
+    Reset,
+    Verbatim,
+    While,
+    bits_of,
+    walk,
+    with_bodies,
+)
+from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.program import Program, measures
+from qsum_ir.passes.programs import expand, keep_light_cone
+
+BARRIER_GATE = Gate("p", (0.0,))
+"""How a `Circuit`, which holds only gates, spells a barrier."""
+
+_FEATURES: Mapping[str, str] = {
+    "measure": "a measurement in mid-circuit",
+    "reset": "a reset",
+    "if": "an if",
+    "while": "a while loop",
+    "nested": "a measurement, a reset or a condition inside a condition",
+}
+
+
+@attrs.frozen
+class Prepared:
+    program: Program
+    """With no last measurements. A `Verbatim` holds only gates, and a `Delay` is in seconds."""
+    finals: Mapping[int, int]
+    """The qubit that gives each bit at the end."""
+    faults: Sequence[str]
+
+
+def prepared(program: Program, device: Device, *, optimize: bool, verbatim: bool) -> Prepared:
+    features, faults = dialect_of(device).features, list[str]()
+    program = expand(program, keep=lambda item: isinstance(item, Composite | Verbatim))
+    if verbatim or any(type(item) is Verbatim for item in program.walk()):
+        program = attrs.evolve(program, instructions=_boxed(program.instructions, verbatim))
+    program = expand(program, keep=lambda item: type(item) is Verbatim, enter_verbatim=False)
+    body, finals = _parted(program.instructions, repeats="measure" in features)
+    if not measures(program):
+        finals = {qubit: qubit for qubit in program.used_qubits}
+    elif optimize and not set(program.used_qubits) <= set(finals.values()):
+        body, finals = _parted(keep_light_cone(program).instructions, repeats="measure" in features)
+    if not verbatim:
+        body = list(_without_idle_resets(body if optimize else with_barriers(body)))
+    body = list(_timed(body, device, faults, rounds=not verbatim))
+    if "feed_forward" in features:
+        features |= {"measure", "reset", "if", "nested"}
+    faults += [
+        f"The program has {_FEATURES[feature]}, and the device has none. Remove it, or use a "
+        "simulator or a device that runs dynamic circuits."
+        for feature in dict.fromkeys(_needs(body))
+        if feature not in features
+    ]
+    if "feed_forward" in features:
+        feed = FeedForward(verbatim, faults)
+        body = [*feed.rewritten(body), *feed.readings(finals, program.num_qubits)]
+        if lost := feed.unreported(finals):
+            message = f"{device.name} does not report measure_ff, so bit(s) {lost} will read 0."
+            warnings.warn(message, QsumWarning, stacklevel=2)
+    width = max([program.num_qubits, *(qubit + 1 for qubit in finals.values())])
+    return Prepared(Program(width, body), dict(sorted(finals.items())), faults)
+
+
+def with_barriers(body: Iterable[Instruction]) -> Iterator[Instruction]:
+    """With a barrier in place of each `p(0)`. Those that come in a row make one."""
+    qubits: list[int] = []
+    for item in body:
+        is_barrier = type(item) is Operation and item.gate == BARRIER_GATE and not item.qubits[1:]
+        if qubits and (not is_barrier or item.qubits[0] in qubits):
+            yield Barrier(qubits)
+            qubits = []
+        if is_barrier:
+            qubits += item.qubits
+        else:
+            yield item
+    if qubits:
+        yield Barrier(qubits)
+
+
+def _boxed(body: Iterable[Instruction], verbatim: bool) -> Iterator[Instruction]:
+    """With a `Verbatim` around each run of gates that is sent as written, and around no more."""
+    for are_gates, run in itertools.groupby(body, lambda x: isinstance(x, Operation | Composite)):
+        if are_gates:
+            yield from [Verbatim(run)] if verbatim else run
+            continue
+        for item in run:
+            if isinstance(item, Verbatim):
+                yield from _boxed(item.body, True)
+            elif isinstance(item, Block):
+                yield with_bodies(item, lambda inner: _boxed(inner, verbatim))
+            else:
+                yield item
+
+
+def _parted(
+    body: Sequence[Instruction], *, repeats: bool
+) -> tuple[list[Instruction], dict[int, int]]:
+    """All but the measurements that can wait until the end, and the qubit of each of their bits.
+
+    Unless the device `repeats` measurements, a qubit that is measured twice in a row is read once.
+    """
+    finals: dict[int, int] = {}
+    last: dict[int, int] = {}
+    kept, qubits, bits = list[int](), set[int](), set[int]()
+    for position in reversed(range(len(body))):
+        item = body[position]
+        if type(item) is Measure and item.qubit not in qubits and item.bit not in bits:
+            finals.setdefault(item.bit, item.qubit)
+            last[item.qubit] = position
+            qubits.update(item.qubits * repeats)
+            continue
+        kept.append(position)
+        if not isinstance(item, Barrier | Delay):
+            qubits.update(item.qubits)
+            bits.update(() if type(item) is Operation else bits_of(item))
+    rest: list[Instruction] = []
+    for position in reversed(kept):
+        if type(item := body[position]) is not Delay:
+            rest.append(item)
+        # A delay that follows a measurement must not come to precede it.
+        elif waiting := [q for q in item.qubits if last.get(q, len(body)) > position]:
+            rest.append(attrs.evolve(item, qubits=waiting))
+    return rest, finals
+
+
+def _without_idle_resets(body: Iterable[Instruction]) -> Iterator[Instruction]:
+    """Every qubit starts at 0, so a program that only opens with resets is not dynamic."""
+    used: set[int] = set()
+    for item in body:
+        if type(item) is not Reset or item.qubit in used:
+            used.update(() if type(item) is Barrier else item.qubits)
+            yield item
+
+
+def _timed(
+    body: Iterable[Instruction], device: Device, faults: list[str], *, rounds: bool
+) -> Iterator[Instruction]:
+    """With delays in seconds, on the device's grid. An ideal simulator loses nothing to them."""
+    step, tick = device.delay_step, dialect_of(device).tick
+    for item in body:
+        if isinstance(item, If | While):
+            yield with_bodies(item, lambda inner: _timed(inner, device, faults, rounds=rounds))
+        elif type(item) is not Delay:
+            yield item
+        elif step is None and not device.is_simulator:
+            faults.append("The program has a delay, and the device takes none. Remove it.")
+        elif item.seconds is None and tick is None and not device.is_simulator:
+            faults.append("A delay is in dt, which the device does not define. Give it in ns.")
+        elif step is None or (item.seconds is None and tick is None):
+            yield Barrier(item.qubits)
+        else:
+            seconds = item.duration * (tick or 0) if item.seconds is None else item.seconds
+            yield Delay(item.qubits, round(seconds / step) * step if rounds else seconds)
+
+
+def _needs(body: Sequence[Instruction]) -> Iterator[str]:
+    for item in walk(body):
+        if isinstance(item, Measure | Reset | If | While):
+            yield KINDS[type(item)]
+        if isinstance(item, If):
+            inner = itertools.islice(walk([item]), 1, None)
+            yield from ("nested" for x in inner if isinstance(x, Measure | Reset | If | While))
