@@ -204,7 +204,7 @@ class BraketService(Service):
         wire = ("${}" if is_qpu else "q[{}]").format
         gates = [
             f"{_SPELLINGS.get(name, name)}{_arguments(angles)} {', '.join(map(wire, qubits))};"
-            for name, qubits, angles in compiled.instructions
+            for name, qubits, angles in compiled.steps
         ]
         width = len(compiled.qubits)
         opening = ["#pragma braket verbatim", "box{"] if is_qpu else [f"qubit[{width}] q;"]
@@ -228,6 +228,8 @@ class BraketService(Service):
         ):
             kind = "RESERVATION_TIME_WINDOW_ARN"
             extra["associations"] = [{"arn": options.reservation, "type": kind}]
+        if any("\nmeasure_ff(" in program.text for program in programs):
+            extra["experimentalCapabilities"] = {"enabled": "ALL"}
         if options.debias:
             extra["deviceParameters"] = debiasing(len(programs[0].qubits))
         with explained(f"create a task on {self.name}"):
@@ -353,7 +355,9 @@ class BraketService(Service):
 
 
 def _arguments(angles: Sequence[float]) -> str:
-    return f"({', '.join(repr(float(angle)) for angle in angles)})" if angles else ""
+    """A feedback key is an integer."""
+    numbers = (angle if type(angle) is int else float(angle) for angle in angles)
+    return f"({', '.join(map(repr, numbers))})" if angles else ""
 
 
 def _arn_of(name: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from qsum_braket.native import DIALECT, GATES
+from qsum_braket.native import DIALECT, GATES, dialect_with
 from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
 from qsum_ir.devices.translation import ENTANGLERS, drive_of
 from qsum_ir.errors import InputError
@@ -109,7 +109,7 @@ def _qpu(document: Document, name: str) -> Device:
         qubits=qubits,
         couplers=_couplers(document, calibration, qubits, entangler),
         calibrated=updated and str(updated)[:10],
-        dialect=DIALECT,
+        dialect=dialect_with(gates),
     )
 
 

@@ -1,11 +1,14 @@
 """Compiled circuits as Braket's."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Collection, Mapping
 
+import attrs
 from braket.circuits import Circuit, Gate, Instruction
+from braket.experimental_capabilities import EnableExperimentalCapability
 
-from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Dialect
+from qsum_ir import CompiledCircuit
+from qsum_ir.plugins import Dialect
 
 GATES: Mapping[str, Callable[..., Gate]] = {
     "rx": Gate.Rx,
@@ -22,12 +25,25 @@ GATES: Mapping[str, Callable[..., Gate]] = {
 
 def write(compiled: CompiledCircuit) -> Circuit:
     """A verbatim box keeps a QPU's own compiler from moving or cancelling anything."""
-    circuit = Circuit(
-        Instruction(GATES[name](*angles), qubits) for name, qubits, angles in compiled.instructions
-    )
-    if not compiled.device.is_simulator:
-        circuit = Circuit().add_verbatim_box(circuit)
+    circuit = Circuit()
+    with EnableExperimentalCapability() if compiled.is_dynamic else contextlib.nullcontext():
+        for name, qubits, angles in compiled.steps:
+            if name in GATES:
+                circuit.add_instruction(Instruction(GATES[name](*angles), qubits))
+            elif name == "barrier":
+                circuit.barrier(qubits)
+            else:
+                getattr(circuit, name)(*qubits, *angles)
+        if not compiled.device.is_simulator:
+            circuit = Circuit().add_verbatim_box(circuit)
     return circuit.measure(compiled.qubits)
+
+
+def dialect_with(instructions: Collection[str]) -> Dialect:
+    """For a QPU whose native gate set lists these `instructions`."""
+    features = {"barrier": "barrier", "cc_prx": "feed_forward"}
+    has = frozenset(feature for name, feature in features.items() if name in instructions)
+    return attrs.evolve(DIALECT, features=has)
 
 
 DIALECT = Dialect(write=write, measures_idle=False)

@@ -19,7 +19,8 @@ def emulated(device: Device, *, idle_decay: bool = False) -> plugins.Noise:
         if len(qubits) == 1:
             error = noises.Depolarizing(_ONE_QUBIT_RATE * device.qubits[qubits[0]].pulse_error)
         else:
-            infidelity = device.couplers[qubits[0], qubits[1]].error
+            a, b = qubits
+            infidelity = (device.couplers.get((a, b)) or device.couplers[b, a]).error
             error = noises.TwoQubitDepolarizing(_TWO_QUBIT_RATE * infidelity)
         return [Channel.from_kraus(qubits, error.to_matrix())]
 

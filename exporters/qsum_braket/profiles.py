@@ -8,7 +8,7 @@ from importlib import resources
 from typing import Any
 
 from qsum_braket.describe import ANGLES, MAX_GATES
-from qsum_braket.native import DIALECT
+from qsum_braket.native import dialect_with
 from qsum_ir import Device
 from qsum_ir.plugins import Coupler, Qubit
 
@@ -55,7 +55,7 @@ def _device(name: str, profile: Mapping[str, Any]) -> Device:
         max_gates=MAX_GATES.get(profile["vendor"]),
         shot_price=profile["shot_price"],
         calibrated=profile["calibrated"],
-        dialect=DIALECT,
+        dialect=dialect_with(profile.get("directives", ())),
     )
 
 

@@ -43,6 +43,7 @@ def describe(grid: cirq.Device, calibration: Any, name: str) -> Device:
             (a, b): Coupler("cz", _error(edge_errors, (a, b), _TWO_QUBIT_SHARE)) for a, b in edges
         },
         calibrated=None if calibration is None else _date(calibration.timestamp),
+        delay_step=1e-9 if cirq.WaitGate(cirq.Duration(nanos=1)) in metadata.gateset else None,
         dialect=DIALECT,
     )
 

@@ -1,14 +1,13 @@
-"""Compiled circuits as Cirq's, Cirq's results as counts, and its router."""
+"""Compiled circuits as Cirq's, and Cirq's results as counts."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping
 
 import cirq
 
-from qsum_ir.backends.backend import Counts
-from qsum_ir.devices.compiled import CompiledCircuit, layers
-from qsum_ir.devices.device import Dialect
-from qsum_ir.devices.routing import Pair, Route, Step
+from qsum_ir import CompiledCircuit
+from qsum_ir.plugins import Dialect
 
 GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     # Google's noise models know the pulse only as a PhasedXZGate.
@@ -17,6 +16,7 @@ GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     ),
     "cz": lambda: cirq.CZ,
 }
+_STEPS = {**GATES, "delay": lambda seconds: cirq.WaitGate(cirq.Duration(nanos=seconds * 1e9))}
 _KEY = "m"
 _ROW = 100
 
@@ -31,34 +31,24 @@ def grid_qubit(number: int) -> cirq.GridQubit:
 
 
 def write(compiled: CompiledCircuit) -> cirq.Circuit:
-    """Column i of the one measurement, "m", is the circuit's qubit i."""
+    """Column i of the one measurement, "m", is bit i. Moments keep what barriers part."""
     wire = cirq.LineQubit if compiled.device.is_simulator else grid_qubit
     moments = [
-        cirq.Moment(GATES[name](*angles).on(*map(wire, qubits)) for name, qubits, angles in layer)
-        for layer in layers(compiled)
+        cirq.Moment(_STEPS[name](*angles).on(*map(wire, qubits)) for name, qubits, angles in layer)
+        for layer in compiled.layers
     ]
     return cirq.Circuit(*moments, cirq.Moment(cirq.measure(*map(wire, compiled.qubits), key=_KEY)))
 
 
-def read_counts(result: cirq.Result) -> Counts:
+def read_counts(result: cirq.Result) -> dict[int, int]:
     width = result.measurements[_KEY].shape[1]
     histogram = result.histogram(key=_KEY)
     return {int(f"{outcome:0{width}b}"[::-1], 2): hits for outcome, hits in histogram.items()}
 
 
-def route_cqc(pairs: Sequence[Pair], edges: Sequence[Pair], width: int) -> Route:
-    import networkx as nx
-
-    wires = cirq.LineQubit.range(width)
-    circuit = cirq.Circuit(cirq.I.on_each(wires), (cirq.CZ(wires[a], wires[b]) for a, b in pairs))
-    router = cirq.RouteCQC(nx.Graph([(wires[a], wires[b]) for a, b in edges]))
-    routed, start, _ = router.route_circuit(circuit)
-    steps = [
-        Step("swap" if gate.gate == cirq.SWAP else "gate", *map(number_of, gate.qubits))
-        for gate in routed.all_operations()
-        if len(gate.qubits) == 2
-    ]
-    return Route([number_of(start[wire]) for wire in wires], steps)
+def _number_named(name: str) -> int | None:
+    found = re.fullmatch(r"q\((\d+), (\d+)\)", name)
+    return number_of(cirq.GridQubit(*map(int, found.groups()))) if found else None
 
 
-DIALECT = Dialect(write=write, router=route_cqc)
+DIALECT = Dialect(write=write, number=_number_named)

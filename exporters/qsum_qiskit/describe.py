@@ -1,15 +1,19 @@
 """Qiskit's backends, by their targets, as devices."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable
 
+import attrs
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from qsum_ir.devices.device import Coupler, Device, Qubit
+from qsum_ir.devices.device import Coupler, Device, Dialect, Qubit
 from qsum_ir.devices.translation import ENTANGLERS
-from qsum_qiskit.native import DIALECT, GATES
+from qsum_qiskit.native import GATES, write
+
+_FEATURES = {"reset": "reset", "if_else": "if", "while_loop": "while"}
 
 
 def describe(backend: BackendV2, name: str) -> Device:
@@ -36,7 +40,20 @@ def describe(backend: BackendV2, name: str) -> Device:
         couplers=_couplers(target, [gate for gate in ENTANGLERS if gate in gates], qubits),
         calibrated=updated and str(updated)[:10],
         delay_step=_delay_step(target),
-        dialect=DIALECT,
+        dialect=_dialect(backend),
+    )
+
+
+def _dialect(backend: BackendV2) -> Dialect:
+    target = backend.target
+    features = {"barrier", *(feature for name, feature in _FEATURES.items() if name in target)}
+    if "if" in features:
+        features.add("measure")
+    # IBM's guide to dynamic circuits rules these out on its processors. No target says so.
+    if type(backend).__name__ != "IBMBackend":
+        features |= {"measure", "nested"}
+    return Dialect(
+        write=functools.partial(write, tick=target.dt), features=frozenset(features), tick=target.dt
     )
 
 
@@ -55,6 +72,8 @@ def _couplers(
     for (a, b), coupler in sorted(options, key=lambda option: option[1].error):
         if (b, a) not in couplers:
             couplers.setdefault((a, b), coupler)
+        elif coupler.gate == couplers[b, a].gate and coupler.error < 1:
+            couplers[b, a] = attrs.evolve(couplers[b, a], both_ways=True)
     return couplers
 
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
@@ -19,7 +20,7 @@ from qsum_ir.devices.device import all_to_all
 from qsum_ir.plugins import Backend, DeviceBackend, Simulator, did_you_mean, shown
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
-from qsum_qiskit.native import DIALECT, read_counts, write
+from qsum_qiskit.native import DIALECT, read_counts
 from qsum_qiskit.noise import calibrated
 
 _BASIS = ("rz", "sx", "x", "cx")
@@ -85,12 +86,22 @@ def _named_model(name: str, *, idles: bool) -> Backend:
 
 
 def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
-    return DeviceBackend.noisy(
+    model = DeviceBackend.noisy(
         describe(backend, name),
         calibrated(backend.properties(), idle_decay=idles).channels,
         maker="IBM, with idle decay added by qsum-ir" if idles else "IBM",
         kinds=("depolarising", "decay in gates and delays", "readout", *["idle decay"] * idles),
     )
+
+    def run(
+        circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
+    ) -> Sequence[Mapping[int, int]]:
+        """Our simulators follow no condition, so a dynamic circuit runs on the backend's Aer."""
+        if model.run is None or any(compiled.is_dynamic for compiled in circuits):
+            return _run(backend, circuits, shots, rng)
+        return model.run(circuits, shots, rng)
+
+    return attrs.evolve(model, run=run)
 
 
 def _is_fake(backend: Any) -> bool:
@@ -145,7 +156,7 @@ def _run(
     runner: Any, circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
 ) -> list[Mapping[int, int]]:
     """A sampler keeps the seed that it was made with; a backend takes ours."""
-    written = [write(compiled) for compiled in circuits]
+    written = [compiled.native for compiled in circuits]
     try:
         if isinstance(runner, BaseSamplerV2):
             results = runner.run(written, shots=shots).result()

@@ -1,16 +1,17 @@
-"""Compiled circuits as Qiskit's, Qiskit's counts as ours, and its SABRE router."""
+"""Compiled circuits as Qiskit's, and Qiskit's counts as ours."""
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, library
-from qiskit.transpiler import CouplingMap, PassManager
-from qiskit.transpiler.passes import SabreLayout
+from qiskit.circuit import CircuitInstruction, Gate, library
+from qiskit.circuit.classical import expr
 
-from qsum_ir.backends.backend import Counts
-from qsum_ir.devices.compiled import CompiledCircuit, sections
-from qsum_ir.devices.device import Dialect
-from qsum_ir.devices.routing import Pair, Route, Step
+from qsum_ir import CompiledCircuit
+from qsum_ir.instructions import Condition
+from qsum_ir.plugins import Dialect
 
 GATES: Mapping[str, Callable[..., Gate]] = {
     "rz": library.RZGate,
@@ -23,44 +24,78 @@ GATES: Mapping[str, Callable[..., Gate]] = {
     "ecr": library.ECRGate,
     "cx": library.CXGate,
 }
-_TRIALS = 8
+_CONNECTIVES = {"and": expr.logic_and, "or": expr.logic_or, "xor": expr.bit_xor}
 
 
-def write(compiled: CompiledCircuit) -> QuantumCircuit:
-    """An ISA circuit. Bit i of its one register, "c", is the circuit's qubit i."""
+def write(compiled: CompiledCircuit, tick: float | None = None) -> QuantumCircuit:
+    """An ISA circuit with one register, "c". A delay is in dt, if `tick` gives its seconds."""
     device, measured = compiled.device, compiled.qubits
     # Aer would allocate every idle qubit that it is given.
     width = max(measured) + 1 if device.is_simulator else device.num_qubits
-    circuit = QuantumCircuit(width, len(measured))
-    for index, section in enumerate(sections(compiled)):
-        if index:
-            circuit.barrier(measured)
-        for name, qubits, angles in section:
+    bits = [int(angles[0]) for name, _, angles in compiled.instructions if name == "measure"]
+    bits += [bit for condition in compiled.conditions for bit in condition.bits]
+    circuit = QuantumCircuit(width, max([len(measured) - 1, *bits]) + 1)
+    wires, blocks = list(circuit.qubits), list[tuple[contextlib.ExitStack, Any]]()
+    for name, qubits, angles in compiled.steps:
+        if name in GATES and not blocks:
+            # The documented fast path, which checks nothing and knows of no block.
+            circuit._append(CircuitInstruction(GATES[name](*angles), [wires[q] for q in qubits]))
+        elif name in GATES:
             circuit.append(GATES[name](*angles), qubits, copy=False)
+        elif name in ("if", "while"):
+            opening = circuit.if_test if name == "if" else circuit.while_loop
+            test = _test(compiled.conditions[int(angles[0])], circuit)
+            blocks.append((stack := contextlib.ExitStack(), stack.enter_context(opening(test))))
+        elif name == "else":
+            blocks[-1][0].close()
+            blocks[-1][0].enter_context(blocks[-1][1])
+        elif name == "end":
+            blocks.pop()[0].close()
+        elif name == "measure":
+            circuit.measure(qubits[0], int(angles[0]))
+        elif name == "delay" and tick:
+            circuit.delay(round(angles[0] / tick), qubits[0], "dt")
+        elif name == "delay":
+            circuit.delay(angles[0], qubits[0], "s")
+        else:
+            {"barrier": circuit.barrier, "reset": circuit.reset}[name](list(qubits))
     circuit.measure(measured, range(len(measured)))
     return circuit
 
 
-def read_counts(counts: Mapping[str, int]) -> Counts:
+def read_counts(counts: Mapping[str, int]) -> dict[int, int]:
     """From `get_counts()` of a result or of a sampler's register."""
     return {int(bits, 2): int(hits) for bits, hits in counts.items()}
 
 
-def sabre(pairs: Sequence[Pair], edges: Sequence[Pair], width: int) -> Route:
-    circuit = QuantumCircuit(width)
-    for pair in pairs:
-        circuit.cx(*pair)
-    coupling = CouplingMap([edge[::way] for edge in edges for way in (1, -1)])
-    # The trials are stated, since their default is this machine's number of cores.
-    layout = SabreLayout(coupling, seed=0, swap_trials=_TRIALS, layout_trials=_TRIALS)
-    routed = PassManager(layout).run(circuit)
-    steps = [
-        Step(
-            "swap" if gate.name == "swap" else "gate", *(routed.find_bit(q)[0] for q in gate.qubits)
-        )
-        for gate in routed.data
+def _test(condition: Condition, circuit: QuantumCircuit) -> Any:
+    if len(condition.bits) == 1 and len(cases := condition.cases()) == 1 and cases[0]:
+        ((bit, value),) = cases[0].items()
+        return circuit.clbits[bit], value
+    return _expression(condition, circuit)
+
+
+def _expression(condition: Condition, circuit: QuantumCircuit) -> expr.Expr:
+    """On single bits, since the one register holds more than any of the program's own."""
+    parts = [_expression(x, circuit) for x in condition.operands if isinstance(x, Condition)]
+    if condition.operator == "not":
+        return expr.logic_not(parts[0])
+    if parts:
+        return functools.reduce(_CONNECTIVES[condition.operator], parts)
+
+    def is_set(bit: int, value: int) -> expr.Expr:
+        return (expr.lift if value else expr.logic_not)(circuit.clbits[bit])
+
+    either = [is_set(condition.bits[0], value) for value in (0, 1)]
+    cases = [
+        functools.reduce(expr.logic_and, [is_set(*each) for each in case.items()])
+        if case
+        else expr.logic_or(*either)
+        for case in condition.cases()
     ]
-    return Route(routed.layout.initial_index_layout(), steps)
+    return functools.reduce(expr.logic_or, cases) if cases else expr.logic_and(*either)
 
 
-DIALECT = Dialect(write=write, router=sabre)
+DIALECT = Dialect(
+    write=write, features=frozenset({"barrier", "measure", "reset", "if", "while", "nested"})
+)

@@ -1,6 +1,7 @@
 """A vendor's noise model, asked once for each gate and qubit that a run uses."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 
@@ -11,7 +12,10 @@ from qsum_ir.devices.compiled import CompiledCircuit, layers
 from qsum_ir.devices.device import Qubit
 from qsum_ir.devices.native_gates import MATRICES, Instruction
 from qsum_ir.devices.schedule import padded
+from qsum_ir.errors import InputError
 from qsum_ir.ir.gate_table import Array
+
+_RESET = np.outer([1.0, 0.0, 0.0, 1.0], [1.0, 0.0, 0.0, 0.0])
 
 
 class Noise:
@@ -53,7 +57,9 @@ class Noise:
 
     def channels(self, compiled: CompiledCircuit) -> Iterator[Channel]:
         """The gates of `compiled` and their noise, in time order."""
-        if self._idle_decay:
+        if compiled.is_dynamic:
+            yield from self._fed_forward(compiled)
+        elif self._idle_decay:
             for instruction in padded(compiled):
                 yield from self._noisy(instruction, compiled)
         else:
@@ -68,11 +74,40 @@ class Noise:
         for qubit in compiled.qubits:
             yield from self._readout(qubit)
 
+    def _fed_forward(self, compiled: CompiledCircuit) -> Iterator[Channel]:
+        """Each key is kept on an extra qubit, with a negative number, until its last use."""
+        instructions = compiled.instructions
+        last_use = {s.angles[2]: i for i, s in enumerate(instructions) if s.name == "cc_prx"}
+        holders: dict[float, int] = {}
+        for index, (name, qubits, angles) in enumerate(instructions):
+            if name == "measure_ff":
+                yield Channel(qubits, np.diag([1.0, 0.0, 0.0, 1.0]))
+                if angles[0] in last_use:
+                    holder = next(q for q in itertools.count(-1, -1) if q not in holders.values())
+                    holders[angles[0]] = holder
+                    yield Channel((holder,), _RESET)
+                    yield Channel((holder, *qubits), _transfer("cx", ()))
+                    yield from (Channel((holder,), c.matrix) for c in self._readout(qubits[0]))
+            elif name == "cc_prx":
+                gate = np.eye(4, dtype=complex)
+                gate[2:, 2:] = MATRICES["prx"](*angles[:2])
+                yield Channel.from_kraus((holders[angles[2]], *qubits), [gate])
+                yield from self._after("prx", qubits)
+                if last_use[angles[2]] == index:
+                    del holders[angles[2]]
+            elif name in MATRICES or name == "delay":
+                yield from self._noisy(instructions[index], compiled)
+            else:
+                raise InputError(
+                    f"This model of {compiled.device.name} cannot simulate {name!r} in "
+                    "mid-circuit. Use one of the SDK's own simulators."
+                )
+
     def _noisy(self, instruction: Instruction, compiled: CompiledCircuit) -> Iterator[Channel]:
         name, qubits, angles = instruction
         if name == "delay":
             yield Channel(qubits, _relaxation(compiled.device.qubits[qubits[0]], *angles))
-        else:
+        elif name != "barrier":
             yield Channel(qubits[::-1], _transfer(name, angles))
             yield from self._after(name, qubits)
 

@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -30,7 +30,8 @@ class CompiledCircuit:
     """
     bits: tuple[int | None, ...] = attrs.field(kw_only=True)
     """The bit of `native` that gives each of the source's bits; None for one that stays 0."""
-    _conditions: tuple[Condition, ...] = attrs.field(default=(), kw_only=True)
+    conditions: tuple[Condition, ...] = attrs.field(default=(), kw_only=True)
+    """On the bits of `native`. An "if" or a "while" has the number of one in place of an angle."""
 
     @bits.default
     def _every_qubit(self) -> tuple[int, ...]:
@@ -42,6 +43,20 @@ class CompiledCircuit:
         return tuple(step for step in itertools.chain(*self._sections) if step.name != "barrier")
 
     @property
+    def steps(self) -> tuple[Instruction, ...]:
+        """What is sent: the instructions, with their barriers if the device has those."""
+        if "barrier" not in dialect_of(self.device).features:
+            return self.instructions
+        first, *later = self._sections
+        barrier = Instruction("barrier", self.qubits)
+        return (*first, *(step for section in later for step in (barrier, *section)))
+
+    @property
+    def layers(self) -> list[list[Instruction]]:
+        """The instructions in moments, none of which mixes one-qubit and two-qubit gates."""
+        return layers(self)
+
+    @property
     def native(self) -> Any:
         """A new circuit of the device's SDK, with measurements, ready to submit."""
         return dialect_of(self.device).write(self)
@@ -49,7 +64,7 @@ class CompiledCircuit:
     @functools.cached_property
     def is_dynamic(self) -> bool:
         """Whether it measures or resets in mid-circuit, or has a condition."""
-        return bool(self._conditions) or any(name in READINGS for name, _, _ in self.instructions)
+        return bool(self.conditions) or any(name in READINGS for name, _, _ in self.instructions)
 
     @functools.cached_property
     def two_qubit_count(self) -> int:
@@ -74,7 +89,9 @@ class CompiledCircuit:
             if name in READINGS:
                 errors.append(qubits[on[0]].readout_error)
             elif name not in free:
-                errors.append(edge_of(self.device, on).error if on[1:] else qubits[on[0]].pulse_error)
+                errors.append(
+                    edge_of(self.device, on).error if on[1:] else qubits[on[0]].pulse_error
+                )
         return math.prod(1 - error for error in errors)
 
     def read(self, counts: Mapping[int, int]) -> dict[int, int]:
@@ -108,22 +125,6 @@ def read_bits(counts: Mapping[int, int], bits: Sequence[int | None]) -> dict[int
 def sections(compiled: CompiledCircuit) -> Sequence[Sequence[Instruction]]:
     """The instructions from each barrier across all qubits to the next."""
     return compiled._sections
-
-
-def steps(compiled: CompiledCircuit) -> Iterator[Instruction]:
-    """The instructions to send, with their barriers if the device has those."""
-    if "barrier" not in dialect_of(compiled.device).features:
-        yield from compiled.instructions
-        return
-    for index, section in enumerate(sections(compiled)):
-        if index:
-            yield Instruction("barrier", compiled.qubits)
-        yield from section
-
-
-def conditions(compiled: CompiledCircuit) -> Sequence[Condition]:
-    """Those of its "if" and "while" instructions, on the bits of `native`."""
-    return compiled._conditions
 
 
 def layers(compiled: CompiledCircuit) -> list[list[Instruction]]:

@@ -29,7 +29,7 @@ class Emitter:
     device: Device
     places: list[int]
     """Where each wire is."""
-    freedom: Freedom = Freedom()
+    freedom: Freedom
     values: Mapping[str, Angle] = attrs.Factory(dict)
     slots: Mapping[int, int] = attrs.Factory(dict)
     """The native bit of each of the program's bits that is used before the end."""
@@ -112,7 +112,9 @@ class Emitter:
             case ir.Reset():
                 direct(Instruction("reset", on))
             case ir.Measure():
-                direct(Instruction("measure_ff" if feeds else "measure", on, (self.slots[item.bit],)))
+                direct(
+                    Instruction("measure_ff" if feeds else "measure", on, (self.slots[item.bit],))
+                )
             case ir.Verbatim():
                 self.translator.settle(dict.fromkeys(on, STILL))
                 for gate in self._as_written(item, at):

@@ -25,7 +25,7 @@ _PAIRS = np.transpose(np.triu_indices(4, 1))
 _DIRECTIONS = np.linspace(0, math.pi, 13, endpoint=False)
 _PAULIS = [spelled(name) for name in "xyz"]
 # Turn k takes the axis that is k places on from X, Y or Z back to it.
-_CYCLES = [STILL, spelled("sdg h"), spelled("h s")]
+_CYCLES = [STILL, spelled("h s"), spelled("sdg h")]
 
 
 class Interaction(NamedTuple):

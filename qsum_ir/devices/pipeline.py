@@ -15,7 +15,7 @@ from qsum_ir.devices.emission import Emitter
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
-from qsum_ir.devices.preparation import prepared, with_barriers
+from qsum_ir.devices.preparation import BARRIER_GATE, prepared, with_barriers
 from qsum_ir.devices.skeleton import Freedom, Skeleton, skeleton, unbound_pairs
 from qsum_ir.devices.translation import drive_of, takes_any_angle
 from qsum_ir.errors import InputError, LimitError, QsumWarning
@@ -31,6 +31,8 @@ from qsum_ir.support.gc_pause import collector_paused
 
 Layout: TypeAlias = Sequence[int] | Mapping[int, int]
 """The device's qubit on which each of a program's qubits starts."""
+
+FENCE = BARRIER_GATE
 
 # The first simulates the circuit. The router moves swaps itself, since it sees the edges.
 _LEFT_OUT = ("prepare_openings", "drop_swaps", "gather_swaps")
@@ -91,7 +93,9 @@ def compile_programs(
     faults, compiled = _shot_faults(shots, device), list[CompiledCircuit]()
     for index, program in enumerate(programs):
         own: list[str] = []
-        compiled += _sweep(program, device, points, optimize and not verbatim, places, verbatim, own)
+        compiled += _sweep(
+            program, device, points, optimize and not verbatim, places, verbatim, own
+        )
         faults += [f"Program {index}: {fault}" if programs[1:] else fault for fault in own]
     validation.require_none(faults, device)
     return compiled
@@ -161,13 +165,17 @@ def _sweep(
         return
     if ready.faults and has_blocks:
         return
-    used = sorted({bit for x in program.instructions if type(x) is not Operation for bit in bits_of(x)})
+    used = sorted(
+        {bit for x in program.instructions if type(x) is not Operation for bit in bits_of(x)}
+    )
     feeds = "feed_forward" in dialect_of(device).features
     slots = {bit: slot for slot, bit in enumerate(used, 0 if feeds else len(route.start))}
     order = list(dict.fromkeys([*(bones.ends[q] for q in qubits), *range(len(route.start))]))
     columns = {} if feeds else dict(slots)
     columns |= {bit: order.index(bones.ends[qubit]) for bit, qubit in ready.finals.items()}
-    bits = tuple(map(columns.get, range(source.num_bits if measures(source) else source.num_qubits)))
+    bits = tuple(
+        map(columns.get, range(source.num_bits if measures(source) else source.num_qubits))
+    )
     found: dict[str, None] = {}
     for point in values:
         emitter = Emitter(device, list(route.start), freedom, point, slots)
@@ -175,7 +183,11 @@ def _sweep(
         measured = tuple(emitter.places[wire] for wire in order)
         steps = emitter.translator.finish(() if verbatim else measured)
         compiled = CompiledCircuit(
-            device, _split(steps, len(order)), measured, bits=bits, conditions=(*emitter.conditions,)
+            device,
+            _split(steps, len(order)),
+            measured,
+            bits=bits,
+            conditions=(*emitter.conditions,),
         )
         new = [fault for fault in validation.circuit_faults(compiled) if fault not in found]
         found |= dict.fromkeys(new)
@@ -247,7 +259,9 @@ def _start(
 
 def _checked(layout: Layout, programs: Sequence[Program]) -> dict[int, int]:
     if isinstance(layout, str | bytes | set | frozenset) or not isinstance(layout, Iterable):
-        raise InputError(f"layout must list the device's qubits, as in [3, 4], not {shown(layout)}.")
+        raise InputError(
+            f"layout must list the device's qubits, as in [3, 4], not {shown(layout)}."
+        )
     pairs = layout.items() if isinstance(layout, Mapping) else enumerate(layout)
     places = {
         require_int(qubit, "A layout's key", minimum=0): require_int(place, "A layout's qubit")

@@ -101,7 +101,8 @@ def with_barriers(body: Iterable[Instruction]) -> Iterator[Instruction]:
 
 def _boxed(body: Iterable[Instruction], verbatim: bool) -> Iterator[Instruction]:
     """With a `Verbatim` around each run of gates that is sent as written, and around no more."""
-    for are_gates, run in itertools.groupby(body, lambda x: isinstance(x, Operation | Composite)):
+    for are_gates, each in itertools.groupby(body, lambda x: isinstance(x, Operation | Composite)):
+        run = list(each)
         if are_gates:
             yield from [Verbatim(run)] if verbatim else run
             continue

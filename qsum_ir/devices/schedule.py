@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from qsum_ir.devices.compiled import CompiledCircuit, sections
-from qsum_ir.devices.device import Device
+from qsum_ir.devices.device import Device, edge_of
 from qsum_ir.devices.native_gates import VIRTUAL, Instruction
 
 _DETUNING = math.tau * 25e3
@@ -109,8 +109,10 @@ def _seconds(instruction: Instruction, device: Device) -> float:
     name, qubits, angles = instruction
     if name == "delay":
         return angles[0]
+    if name == "barrier":
+        return 0.0
     if len(qubits) == 2:
-        return device.couplers[qubits[0], qubits[1]].duration or 0.0
+        return edge_of(device, qubits).duration or 0.0
     return 0.0 if name in VIRTUAL else device.qubits[qubits[0]].pulse_duration or 0.0
 
 

@@ -1,6 +1,7 @@
 """A program as the DAG that is routed, and what each qubit does between the DAG's nodes."""
 
 import collections
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -13,7 +14,7 @@ from qsum_ir.devices.mapping.routes import Node
 from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, about_z, spelled, then, turn_of
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
-from qsum_ir.ir.instructions import Barrier, Block, Instruction, bits_of, walk
+from qsum_ir.ir.instructions import Block, If, Instruction, While, bits_of
 from qsum_ir.ir.operation import Operation, X, Z, is_bound
 from qsum_ir.ir.parameters import Angle
 from qsum_ir.synthesis.unitaries.two_qubit import tensor
@@ -77,7 +78,7 @@ class _Entry:
 
 
 def skeleton(body: Sequence[Instruction], wires: Mapping[int, int], freedom: Freedom) -> Skeleton:
-    """Of gates on one or two qubits and of events, where each qubit starts on its one of `wires`."""
+    """Of gates on one or two qubits and of events, with each qubit first on its one of `wires`."""
     entries, closing = _entries(body, wires, freedom.merge)
     found = interactions.decomposed([e.what for e in entries if isinstance(e.what, np.ndarray)])
     builder = _Builder(dict(wires), freedom)
@@ -106,7 +107,12 @@ def unbound_pairs(body: Sequence[Instruction]) -> list[Instruction]:
             first, middle = [-1, -1, *history[target][-2:]][-2:]
             turn = done[middle] if first >= 0 and history[control][-1:] == [first] else None
             is_turn = isinstance(turn, Operation) and turn.name in ("rz", "p")
-            if isinstance(turn, Operation) and is_turn and not is_bound(turn) and done[first] == item:
+            if (
+                isinstance(turn, Operation)
+                and is_turn
+                and not is_bound(turn)
+                and done[first] == item
+            ):
                 done[first], done[middle] = Operation(Gate("rzz", turn.angles), item.qubits), None
                 history[target].pop()
                 continue
@@ -189,13 +195,15 @@ class _Builder:
         """A node that commutes with nothing."""
         wires = [self._wires[qubit] for qubit in entry.qubits]
         for wire, lead in zip(wires, entry.leads, strict=True):
-            self._runs[wire].append(self._joined(wire, lead) if self._tails[wire] != (STILL,) else lead)
+            self._runs[wire].append(
+                self._joined(wire, lead) if self._tails[wire] != (STILL,) else lead
+            )
             self._tails[wire], self._groups[wire] = (STILL,), []
         self._nodes.append(Node((*wires, *bits), is_pair=action is None))
         self._actions.append(action)
 
     def event(self, entry: _Entry, item: Instruction) -> None:
-        if isinstance(item, Block):
+        if isinstance(item, If | While):
             # Empty gates ask the router to bring the block's pairs together, the first ones last.
             for pair in reversed(dict.fromkeys(pairs_in(item))):
                 self.add(_Entry(pair, [(STILL,)] * 2, None), None)
@@ -262,7 +270,9 @@ class _Builder:
         if not isinstance(z, float):
             return 2 - any_angle, 3
         with_swap = interactions.swapped((x, y, z))
-        return gate_count((x, y, z), any_angle=any_angle), gate_count(with_swap, any_angle=any_angle)
+        return gate_count((x, y, z), any_angle=any_angle), gate_count(
+            with_swap, any_angle=any_angle
+        )
 
     def _joined(self, wire: int, lead: Run) -> Run:
         """The wire's tail and then `lead`. Every run starts and ends with a turn."""
@@ -271,7 +281,9 @@ class _Builder:
 
 
 def pairs_in(block: Block) -> Iterator[tuple[int, ...]]:
-    for body in block.bodies.values():
-        for item in walk(body):
-            if isinstance(item, Operation) and len(item.qubits) == 2:
-                yield tuple(sorted(item.qubits))
+    """Those that may be routed, which the gates of a verbatim block are not."""
+    for item in itertools.chain(*block.bodies.values()):
+        if isinstance(item, If | While):
+            yield from pairs_in(item)
+        elif isinstance(item, Operation) and len(item.qubits) == 2:
+            yield tuple(sorted(item.qubits))

@@ -183,7 +183,7 @@ class Translator:
         self.turn(b, closing)
 
     def frames(self, qubits: Iterable[int]) -> dict[int, Turn]:
-        """Add the pulses that wait on these qubits, and give the rotations about Z that are left."""
+        """Add the pulses that wait on these qubits, and give the rotations about Z left."""
         for qubit in qubits:
             self._flush(qubit)
         return {qubit: self._pending[qubit] for qubit in qubits}
@@ -212,7 +212,9 @@ class Translator:
         # Tilt the turn's axis down to the equator, where the pulse has its own.
         longitude = cmath.phase(b) + _QUARTER
         latitude = math.atan2(-a.imag, abs(b))
-        tilt = then(then(about_z(-longitude - _QUARTER), about_x(latitude)), about_z(longitude + _QUARTER))
+        tilt = then(
+            then(about_z(-longitude - _QUARTER), about_x(latitude)), about_z(longitude + _QUARTER)
+        )
         self.turn(qubit, tilt)
         axis = longitude - as_pulse(self.frames([qubit])[qubit])[2]
         self._add("cc_prx", (qubit,), (2 * math.atan2(sine, a.real), axis % math.tau, key))

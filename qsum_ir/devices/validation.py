@@ -88,4 +88,4 @@ def _feed_faults(instructions: Iterable[Instruction]) -> Iterator[str]:
         if name == "measure_ff":
             sources[angles[0]] = qubit
         elif name == "cc_prx" and hears.setdefault(qubit, sources[angles[2]]) != sources[angles[2]]:
-            yield f"The cc_prx of qubit {qubit} follow more than one qubit, and may follow only one."
+            yield f"The cc_prx of qubit {qubit} follow several qubits, and may follow only one."

@@ -2,13 +2,22 @@
 
 from typing import Any
 
+import numpy as np
+
 from qsum_ir.backends.device_model import capabilities_of
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
-from qsum_ir.devices.pipeline import compile_job
+from qsum_ir.devices.pipeline import Layout, compile_job, compile_programs
+from qsum_ir.devices.preparation import with_barriers
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import circuit_of
+from qsum_ir.interop.bit_order import reordered
+from qsum_ir.interop.importing import _read, import_circuit, import_program
+from qsum_ir.ir.instructions import Measure, PauliMeasure, Verbatim
+from qsum_ir.ir.program import Program, as_program
+from qsum_ir.problems.problem import Problem
+from qsum_ir.support.checks import shown
 
 
 def device(backend: object) -> Device:
@@ -28,12 +37,62 @@ def device(backend: object) -> Device:
     return found
 
 
-def compile(source: Any, *, backend: object) -> CompiledCircuit:
-    """A problem or any circuit in the native gates of a device, placed and checked, but not run.
+def compile(
+    source: Any,
+    *,
+    backend: object,
+    optimize: bool = False,
+    layout: Layout | None = None,
+    verbatim: bool = False,
+) -> CompiledCircuit:
+    """A problem, circuit or program in a device's native gates, placed and checked, but not run.
 
-    `backend` is as for `estimate`, or a `Device`. The result gives the SDK's own circuit, the
-    gate counts and the expected fidelity. No two-qubit gate is cancelled: use `optimize` first.
+    The result gives the SDK's own circuit, the gate counts and the expected fidelity.
+
+    Parameters
+    ----------
+    source
+        A `Program` keeps its own measurements, as in `execute`. Of any other circuit every qubit
+        is measured, as `import_circuit` numbers them, unless there is a `layout` or `verbatim`.
+    backend
+        As for `estimate`, or a `Device`.
+    optimize
+        Shorten the gates between barriers. Without it, no two-qubit gate is cancelled.
+    layout
+        The device's qubit on which each of the source's qubits starts.
+    verbatim
+        Check a circuit that is already native, and leave it as it is.
+
+    Examples
+    --------
+    >>> echo = qs.Circuit(2, [qs.Operation(qs.Gate("x"), [1], controls=[0])] * 2)
+    >>> qs.compile(echo, backend="braket:garnet", layout=[3, 4])
+    <CompiledCircuit for braket:garnet: 2 qubit(s), 2 two-qubit gate(s) in 2 layer(s), ...>
+    >>> qs.compile(echo, backend="braket:garnet", optimize=True).two_qubit_count
+    0
     """
+    for name, flag in ("optimize", optimize), ("verbatim", verbatim):
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {shown(flag)}.")
     target = device(backend)
-    (compiled,) = compile_job([circuit_of(source, target.name, capabilities_of(target))], target)
-    return compiled
+    is_whole = isinstance(source, Program) or verbatim or layout is not None
+    if isinstance(source, Problem) or not (is_whole or optimize):
+        source = circuit_of(source, target.name, capabilities_of(target))
+        if not (is_whole or optimize):
+            return compile_job([source], target)[0]
+    program = import_program(source) if is_whole else _with_every_qubit_measured(source)
+    return compile_programs([program], target, optimize=optimize, layout=layout, verbatim=verbatim)[
+        0
+    ]
+
+
+def _with_every_qubit_measured(source: Any) -> Program:
+    """The gates of `import_circuit`, with the barriers that it would drop."""
+    read, bit_order = _read(source, unitary=False)
+    program = reordered(as_program(read), None, bit_order)
+    kinds = set(map(type, program.walk()))
+    if program.is_dynamic or program.parameters or kinds & {PauliMeasure, Verbatim}:
+        program = as_program(import_circuit(source))  # It refuses these, or writes them out.
+    body = with_barriers(item for item in program.instructions if type(item) is not Measure)
+    ends = (Measure(qubit, qubit) for qubit in range(program.num_qubits))
+    return Program(program.num_qubits, [*body, *ends])

@@ -170,7 +170,7 @@ def qiskit_run(case, model, pipeline):
         elif gate.name != "barrier":
             translator.turn(*qubits, turn_of(qs.Gate(gate.name, gate.params)))
     every = (*measured, *sorted(used.difference(measured)))
-    compiled = CompiledCircuit(model.device, translator.finish(every), every)
+    compiled = CompiledCircuit(model.device, (translator.finish(every),), every)
     (counts,) = model.run([compiled], SHOTS, np.random.default_rng(0))
     zeros = sum(hits for outcome, hits in counts.items() if outcome % 2**case.width == 0)
     return compiled.two_qubit_count, case.scale * (zeros / SHOTS) ** 0.5

@@ -44,7 +44,8 @@ def test_every_fault_of_a_native_circuit_is_listed_once():
         "edge from qubit 1 to qubit 2 is out of service",
     ]
     lines = str(refusal.value).splitlines()[1:]
-    assert all(part in line for part, line in zip(expected, lines, strict=True))
+    assert len(lines) == len(expected)
+    assert all(any(part in line for line in lines) for part in expected)
 
 
 def test_width_shots_and_size_come_in_one_error():

@@ -8,7 +8,7 @@ import numpy as np
 from qsum_ir.backends.backend import Counts
 from qsum_ir.backends.simulators import density, mpdo
 from qsum_ir.backends.simulators.simulator import MAX_MINUTES, draw
-from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.compiled import CompiledCircuit, read_bits
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.progress import progress
@@ -53,12 +53,13 @@ def sample(
     gates = sum(compiled.two_qubit_count + 1 for compiled in circuits)
     with progress(f"Simulating {circuits[0].device.name}", len(circuits)) as advance:
         for compiled in circuits:
-            fused = density.fused(channels(compiled), compiled.qubits)
+            noise, width = list(channels(compiled)), len(compiled.qubits)
+            keys = {q for c in noise for q in c.qubits if q < 0} if compiled.is_dynamic else ()
+            fused = density.fused(noise, [*compiled.qubits, *sorted(keys)])
             seconds = 60 * MAX_MINUTES * (compiled.two_qubit_count + 1) / gates
             chain = _as_chain(fused, tolerance, seconds, compiled.device.name)
-            counts.append(
-                chain.draw(shots, rng) if chain else draw(fused.probabilities(), shots, rng)
-            )
+            drawn = chain.draw(shots, rng) if chain else draw(fused.probabilities(), shots, rng)
+            counts.append(read_bits(drawn, range(width)) if keys else drawn)
             advance()
     return counts
 

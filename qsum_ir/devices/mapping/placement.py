@@ -112,7 +112,9 @@ def best_patches(chip: Chip, width: int, load: float, count: int) -> list[list[i
     links = joined[inner]
     edges = links.sum(axis=(1, 2))
     quality = relative[inner].sum(axis=(1, 2)) / edges + alone[found].mean(axis=1)
-    kept = np.argsort(quality * hops[inner].mean(axis=(1, 2)))[: max(2, _PATCH_OPERATIONS // width**3)]
+    kept = np.argsort(quality * hops[inner].mean(axis=(1, 2)))[
+        : max(2, _PATCH_OPERATIONS // width**3)
+    ]
     spread = _hops(links[kept]).sum(axis=(1, 2))
     shapes: dict[tuple[int, int], list[int]] = {}
     for index in np.argsort(spread * quality[kept] / edges[kept], kind="stable"):
@@ -120,7 +122,9 @@ def best_patches(chip: Chip, width: int, load: float, count: int) -> list[list[i
     return list(shapes.values())[:count]
 
 
-def connected(chip: Chip, places: Sequence[int], pairs: Sequence[Sequence[int]]) -> list[int] | None:
+def connected(
+    chip: Chip, places: Sequence[int], pairs: Sequence[Sequence[int]]
+) -> list[int] | None:
     """`places`, and then the further qubits that paths between the `pairs` of them need."""
     region, size = list(places), len(chip.labels)
     inside = _hops(np.isfinite(chip.errors[np.ix_(region, region)]))
@@ -130,7 +134,9 @@ def connected(chip: Chip, places: Sequence[int], pairs: Sequence[Sequence[int]])
         if inside[a, b] >= len(region):
             here, goal = places[a], places[b]
             while here != goal:
-                closer = [n for n in chip.neighbours[here] if chip.hops[n, goal] < chip.hops[here, goal]]
+                closer = [
+                    n for n in chip.neighbours[here] if chip.hops[n, goal] < chip.hops[here, goal]
+                ]
                 here = int(min(closer, key=lambda n: (n not in region, chip.errors[here, n])))
                 region += [here] * (here not in region)
             inside = _hops(np.isfinite(chip.errors[np.ix_(region, region)]))
@@ -178,7 +184,9 @@ def _extended(chip: Chip, weights: Array, beam: int) -> tuple[list[int] | None, 
             complete &= len(best) == len(costs)
             partial, costs = partial[best], costs[best]
             options = np.broadcast_to(np.arange(size), (len(best), size))
-        totals = costs[:, None] + np.where(degrees < joined[qubit].sum(), np.inf, chip.readout)[options]
+        totals = (
+            costs[:, None] + np.where(degrees < joined[qubit].sum(), np.inf, chip.readout)[options]
+        )
         for other in earlier:
             totals += weights[qubit, other] * chip.errors[partial[:, other, None], options]
         rows, columns = np.isfinite(totals).nonzero()
@@ -219,7 +227,10 @@ def _long_line(chip: Chip, width: int) -> list[int] | None:
     paths = [(float(chip.readout[qubit]), [qubit]) for qubit in range(size)]
     for _ in range(width - 1):
         longer = {
-            (frozenset(path), end): (cost + chip.errors[path[-1], end] + chip.readout[end], [*path, end])
+            (frozenset(path), end): (
+                cost + chip.errors[path[-1], end] + chip.readout[end],
+                [*path, end],
+            )
             for cost, path in sorted(paths, reverse=True)
             for end in graph[path[-1]]
             if end not in path

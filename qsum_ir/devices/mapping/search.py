@@ -209,12 +209,23 @@ def search(
             unused = unused if unused.any() else None
         if not left.all():
             if taken < count:  # A route has run out of nodes: nothing moves until there are more.
-                parents, chosen, joined = rows, np.full_like(rows, NO_NODE), np.full_like(rows, NO_NODE)
+                parents, chosen, joined = (
+                    rows,
+                    np.full_like(rows, NO_NODE),
+                    np.full_like(rows, NO_NODE),
+                )
                 continue
             row = int(np.where(left, np.inf, spent).argmin())
             if best is None or spent[row] < best[0]:
                 ranked = np.argsort(spent + 2 * _OVERHEAD * left)
-                best = float(spent[row]), len(history), row, region[row], region[ranked], places[ranked]
+                best = (
+                    float(spent[row]),
+                    len(history),
+                    row,
+                    region[row],
+                    region[ranked],
+                    places[ranked],
+                )
 
         pulls = np.zeros((len(region), 2, len(window)), _REAL)
         pulls[:, 0] = pull = todo * urgency.take((todo @ waits).astype(int), mode="clip")
@@ -249,9 +260,18 @@ def search(
         keys = (places @ salt[1:] + region * salt[0] + (todo @ marks).take(parents)).round(9)
         distinct = dict(zip(keys.tolist()[::-1], range(len(keys))[::-1], strict=True))
         picks = np.array(sorted(distinct.values())[:beam])
-        parents, chosen, region, places = parents[picks], chosen[picks], region[picks], places[picks]
+        parents, chosen, region, places = (
+            parents[picks],
+            chosen[picks],
+            region[picks],
+            places[picks],
+        )
         spent = spent.take(parents) + costs[parents, chosen]
-        todo, loose, joinable = todo.take(parents, 0), loose.take(parents, 0), joinable.take(parents, 0)
+        todo, loose, joinable = (
+            todo.take(parents, 0),
+            loose.take(parents, 0),
+            joinable.take(parents, 0),
+        )
         stalled, left = stalled.take(parents), left.take(parents)
         unused = None if unused is None else unused.take(parents, 0)
         columns = joiner[parents, chosen]
@@ -293,7 +313,9 @@ def route_of(found: Found, dag: Dag, regions: Regions, *, relabel: bool) -> Rout
         elif joined == NO_NODE:
             steps.append(Step(NO_NODE, place[a], place[b], True))
         else:
-            steps.append(Step(dag.order[joined], place[firsts[joined]], place[seconds[joined]], True))
+            steps.append(
+                Step(dag.order[joined], place[firsts[joined]], place[seconds[joined]], True)
+            )
         place[a], place[b] = place[b], place[a]
         occupant[place[a]], occupant[place[b]] = a, b
     return Route(start, steps)
@@ -304,7 +326,9 @@ def first_places(dag: Dag, regions: Regions, tries: int) -> tuple[Array, Array]:
     size, count = regions.size, len(regions.edges)
     first, second = dag.table[:2, : 8 * size]
     pull = np.zeros((size, size), _REAL)
-    np.add.at(pull, (first, second), _DECAY ** (np.arange(len(first)) * 4 / size) * (first != second))
+    np.add.at(
+        pull, (first, second), _DECAY ** (np.arange(len(first)) * 4 / size) * (first != second)
+    )
     pull += pull.T
     region, rng = np.arange(count * tries) % count, np.random.default_rng(0)
     places = rng.random((len(region), size)).argsort(axis=1)

@@ -57,13 +57,6 @@ def test_the_noise_is_googles(willow_noise):
     assert_drawn_from(qs.sample(circuit, backend=WILLOW, shots=10**6, seed=0), theirs)
 
 
-def test_cirqs_router_gives_a_sound_route():
-    pairs, edges = [(0, 2), (1, 3), (0, 3), (1, 2), (0, 1)], [(0, 1), (1, 2), (2, 3), (3, 4)]
-    route = native.route_cqc(pairs, edges, 5)
-    assert sum(step.kind == "gate" for step in route.steps) == len(pairs)
-    assert all(tuple(sorted(step[1:])) in edges for step in route.steps)
-
-
 def test_every_form_of_the_virtual_machine_is_the_same_model(willow_noise):
     machine = engine.create_default_noisy_quantum_virtual_machine("willow_pink", cirq.Simulator)
     forms = [machine, machine.get_processor("willow_pink"), machine.get_sampler("willow_pink")]

@@ -14,7 +14,6 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
 from qsum_ir.devices.pipeline import compile_job
-from qsum_ir.devices.routing import fused
 from qsum_ir.estimation.mitigation.noise_scaling import folded
 from qsum_qiskit import models, native
 from qsum_qiskit.noise import calibrated
@@ -47,14 +46,6 @@ def test_a_long_line_on_156_qubits_needs_no_swap():
     compiled = qs.compile(chain(100), backend="qiskit:fake_fez")
     assert compiled.two_qubit_count == 198
     assert (compiled.device.num_qubits, compiled.device.calibrated) == (156, "2025-02-26")
-
-
-def test_sabre_routes_are_sound_and_repeatable():
-    pairs, edges = [(0, 2), (1, 3), (0, 3), (1, 2), (0, 1)], [(0, 1), (1, 2), (2, 3), (3, 4)]
-    route = native.sabre(pairs, edges, 5)
-    assert route == native.sabre(pairs, edges, 5)
-    assert sum(step.kind != "swap" for step in fused(route).steps) == len(pairs)
-    assert all(tuple(sorted(step[1:])) in edges for step in route.steps)
 
 
 @pytest.mark.parametrize("backend", [fake_provider.FakeManilaV2, fake_provider.FakeBurlingtonV2])
