@@ -99,9 +99,9 @@ class CompiledCircuit:
 
         Examples
         --------
-        >>> flip = "qubit q; bit[2] c; U(pi, 0, 0) q; c[1] = measure q;"
-        >>> qs.compile(qs.import_program(flip), backend="braket:garnet").read({0: 3, 1: 97})
-        {0: 3, 2: 97}
+        >>> program = qs.Program(1, [qs.instructions.Measure(0, bit=1)])
+        >>> qs.compile(program, backend="braket:garnet").read({0: 97, 1: 3})
+        {0: 97, 2: 3}
         """
         return read_bits(counts, self.bits)
 
