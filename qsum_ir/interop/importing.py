@@ -3,8 +3,9 @@
 import contextlib
 import os
 import re
+import warnings
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.interop.bit_order import BitOrder, reordered
@@ -94,6 +95,21 @@ def import_program(source: Any, *, bit_order: BitOrder | None = None) -> Program
     <Program of 1 qubit(s), 1 bit(s), 2 instruction(s), 1 parameter(s)>
     """
     return reordered(as_program(_read(source, unitary=False)[0]), bit_order, "little")
+
+
+def import_wired(source: Any, bit_order: BitOrder | None) -> tuple[Circuit, dict[int, int]]:
+    """`import_circuit`, and its qubit for each of the source's own wire numbers."""
+    read, default = _read(source, unitary=True)
+    circuit = import_circuit(read, bit_order=bit_order or cast(BitOrder, default))
+    qubits, wires = range(circuit.num_qubits), list(range(circuit.num_qubits))
+    if not isinstance(source, Circuit | Program):
+        # A circuit leaves out the wires that its source never names, where a program keeps them.
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+            program = import_program(source)
+            named = sorted({qubit for item in program.instructions for qubit in item.qubits})
+            wires = named if len(named) == len(wires) else wires
+    is_mirrored = (bit_order or default) == "big"
+    return circuit, dict(zip(wires, qubits[::-1] if is_mirrored else qubits, strict=True))
 
 
 def format_of(text: Text) -> Any:

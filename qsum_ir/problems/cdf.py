@@ -1,42 +1,77 @@
 """Cumulative probabilities, as partial sums of amplitudes that are proportional to p."""
 
 import math
+from collections.abc import Mapping
 
+import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
 from qsum_ir.problems.coercion import is_data
+from qsum_ir.problems.distributions.distribution import Distribution
+from qsum_ir.problems.distributions.quantity import Quantity
+from qsum_ir.problems.distributions.questions import probability_up_to
+from qsum_ir.problems.distributions.sources import TOTAL_ROUNDING, is_law, labels_of
 from qsum_ir.problems.problem import Problem, classical_value, make_problem
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.problems.sums import partial_sum, share_tolerance
-from qsum_ir.support.checks import require_int
+from qsum_ir.support.checks import require_int, require_real
+from qsum_ir.synthesis.options import require_method
 from qsum_ir.vectors.families import piecewise
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.train import TensorTrain
 
-_TOTAL_ROUNDING = 1e-6
 _BIN_QUBITS = 16
 
 
 def cdf(
-    pmf: object, at: int, *, normalize: bool = False, method: str = "best", tolerance: float = 0.0
-) -> Problem:
-    """P(X <= at), where X takes the value k with probability `pmf[k]`.
+    pmf: object, at: float, *, normalize: bool = False, method: str = "best", tolerance: float = 0.0
+) -> Problem | Quantity:
+    """P(X <= at).
 
-    The probabilities must total 1; `normalize=True` divides counts by their total first. A
-    circuit's amplitudes must be proportional to p, not to its square root, and it comes as a
-    `State` with the norm of p. The other options are as in `partial_sum`.
+    Parameters
+    ----------
+    pmf
+        A `Distribution`, a mapping or a scipy.stats distribution, which gives a `Quantity`. Or
+        probabilities, where X is k with the chance `pmf[k]`, or a `State` whose amplitudes are
+        proportional to them and not to their square roots: those give a `Problem`, a partial sum.
+        The labels of a pandas Series are its values.
+    at
+        In the units of the values.
+    normalize
+        Divide counts by their total.
+    method, tolerance
+        As in `partial_sum`.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.cdf([0.1, 0.2, 0.3, 0.4], 2)).value, 9)
+    0.6
+    >>> round(qs.estimate(qs.cdf({1.5: 0.25, 2.5: 0.75}, 2.0)).value, 9)
+    0.25
     """
+    if is_law(pmf) or isinstance(pmf, Mapping):
+        pmf = Distribution.from_probabilities(pmf, tolerance=tolerance, normalize=normalize)
+    if isinstance(pmf, Distribution):
+        if require_method(method) == "paper":
+            raise InputError("The paper's circuit sums amplitudes, not their squares. Use 'best'.")
+        return probability_up_to(pmf, at)
     if not isinstance(pmf, State) and not is_data(pmf):
         raise InputError(
-            "cdf needs probabilities or a State. A circuit holds them only up to their 2-norm: "
+            "cdf needs probabilities, a Distribution or a State. If the circuit's amplitudes are "
+            "the square roots of probabilities, pass qs.Distribution.from_circuit(circuit). If "
+            "they are proportional to them, it holds them only up to their 2-norm: "
             "pass qs.State.from_circuit(circuit, norm=..., nonnegative=True)."
         )
+    if (labels := labels_of(pmf)) is not None:
+        pmf = np.asarray(pmf)[np.argsort(labels, kind="stable")]
+        at = int((labels <= require_real(at, "at")).sum()) - 1
     state, left = share_tolerance(pmf, tolerance)
     total = _checked_total(state, normalize)
     outcomes = range(min(require_int(at, "at") + 1, state.length))
-    return make_problem(state, piecewise([Term(outcomes)], state.num_qubits) / total, method, left)
+    weights = piecewise([Term(outcomes)], state.num_qubits) / total
+    return attrs.evolve(make_problem(state, weights, method, left), is_probability=True)
 
 
 def _checked_total(state: State, normalize: bool) -> float:
@@ -62,7 +97,7 @@ def _checked_total(state: State, normalize: bool) -> float:
     total = classical_value(partial_sum(state, state.length)).real
     if total <= 0:
         raise InputError(f"The probabilities total {total:g}. Give at least one that is positive.")
-    if not normalize and abs(total - 1) > _TOTAL_ROUNDING:
+    if not normalize and abs(total - 1) > TOTAL_ROUNDING:
         raise InputError(
             f"The probabilities total {total:.9g}, not 1. If they are counts or were rounded, "
             "pass normalize=True (--normalize) to divide them by their total."
@@ -77,7 +112,7 @@ def _require_no_dip(train: TensorTrain, error: float) -> None:
     for core in low:
         bond = bond @ core.sum(axis=1) / math.sqrt(2)
     bins = TensorTrain([np.tensordot(bond, first, 1)[None], *rest]).unit_array()
-    if bins.min() < -error - _TOTAL_ROUNDING * bins.max():
+    if bins.min() < -error - TOTAL_ROUNDING * bins.max():
         raise InputError(
             f"pmf is negative {100 * (bins.argmin() + 0.5) / len(bins):.3g}% of the way through "
             "its outcomes, but a probability cannot be. Correct it, or use partial_sum for "

@@ -23,6 +23,8 @@ class Overlap:
     """True when `error` comes from cross approximation, and so is not a bound."""
     excludes: tuple[str, ...] = ()
     """Errors that no interval on this amplitude covers, such as "the grid"."""
+    is_probability: bool = False
+    """True if an answer outside 0 to 1 shows that the state is not what it was said to be."""
 
     @property
     def circuit(self) -> Circuit:

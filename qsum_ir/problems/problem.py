@@ -30,7 +30,8 @@ class Problem:
     """A question whose answer is `scale * <0|circuit|0>`. `qs.estimate` runs it.
 
     It comes from `partial_sum`, `weighted_sum`, `integral` or `cdf`, and synthesises its circuits
-    only when they are asked for.
+    only when they are asked for. For a state made with `normalize=True`, that product is still to
+    be divided by the square root of the chance that the given qubits have their values.
     """
 
     _loading: Loading = attrs.field(
@@ -38,6 +39,7 @@ class Problem:
     )
     _summation: Summation
     _excludes: tuple[str, ...] = ()
+    _is_probability: bool = attrs.field(default=False, kw_only=True)
     _done: dict[tuple[str, str], Overlap] = attrs.field(init=False, factory=dict)
 
     @property
@@ -82,6 +84,7 @@ class Problem:
             known="nonnegative",
             error_is_estimate=self._loading.estimated_error is not None,
             excludes=self._excludes,
+            is_probability=self._is_probability,
         )
         if not self.scale:
             return zero
@@ -90,7 +93,7 @@ class Problem:
         return attrs.evolve(
             zero,
             state=state.circuit,
-            weights=route_on_line(lowered(row.circuit)) if off_line else row.circuit,
+            weights=empty.then(route_on_line(lowered(row.circuit)) if off_line else row.circuit),
             scale=self.scale,
             known=known_of_product(self._loading.form.known, self._summation.form.known),
             error=state.error + row.error,
@@ -140,6 +143,12 @@ def overlap_for_reference(problem: Problem) -> Overlap:
     return problem._overlap(*("all" if part.tolerance else UNFITTED for part in parts))
 
 
+def divisor_qubits(problem: Problem) -> tuple[int, ...]:
+    """The qubits whose chance of all being 0 normalises the state, if it is to be normalised."""
+    first = problem._summation.form.num_qubits
+    return tuple(range(first, problem.num_qubits)) if problem._loading.normalize else ()
+
+
 def classical_value(problem: Problem) -> complex:
     """The answer from the vectors, with no circuit run: a yardstick that no estimator may use.
 
@@ -148,7 +157,11 @@ def classical_value(problem: Problem) -> complex:
     state, weights = problem._loading.form, problem._summation.form
     if not problem.scale:
         return 0.0
-    if isinstance(state.vector, TensorTrain) and isinstance(weights.vector, TensorTrain):
+    if weights.num_qubits < state.num_qubits:  # The state's other qubits are given.
+        first, second = (unit_array(form.vector) for form in (state, weights))
+        size = np.linalg.norm(first[: len(second)]) if problem._loading.normalize else 1.0
+        value = problem.scale * (first[: len(second)] @ second / (size or 1.0)).item()
+    elif isinstance(state.vector, TensorTrain) and isinstance(weights.vector, TensorTrain):
         value = state.train.dot(weights.train).value
     else:
         first, second = (unit_array(form.vector) for form in (state, weights))

@@ -1,6 +1,6 @@
 """A vector held in a register's amplitudes, with the norm that the register cannot hold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import attrs
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid, require_function, sampler
+from qsum_ir.problems.registers import Wired, select
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real, require_width
 from qsum_ir.synthesis.options import require_connectivity, require_tolerance
 from qsum_ir.synthesis.states.prepare import Preparation
@@ -19,6 +20,7 @@ from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.cross import approximate
 from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Form, Prepared, Stored
+from qsum_ir.vectors.signs import Known
 from qsum_ir.vectors.values import padded, qubits_for, require_values
 
 
@@ -32,6 +34,8 @@ class Loading:
     tolerance: float = attrs.field(converter=require_tolerance, default=0.0)
     estimated_error: float | None = None
     """How far cross approximation seems to have put `form` from the true samples."""
+    normalize: bool = False
+    """True if the vector is to be divided by the norm of its first `length` entries."""
     _done: dict[str, Preparation] = attrs.field(init=False, factory=dict)
 
     def synthesized(self, connectivity: str) -> Preparation:
@@ -103,20 +107,57 @@ class State:
         nonnegative: bool = False,
         connectivity: str = "all",
         bit_order: BitOrder | None = None,
+        register: Sequence[int] | None = None,
+        given: Mapping[int, int] | None = None,
+        real: bool = False,
+        normalize: bool = False,
     ) -> "State":
-        """What a circuit makes from zeros, times `norm`. It is ours, an SDK's, or OpenQASM.
+        """What a circuit makes from zeros, times `norm`.
 
-        `nonnegative=True` promises that no amplitude is negative or complex, which spares the
-        circuits that find a sum's sign.
+        Parameters
+        ----------
+        circuit
+            Ours, an SDK's, or OpenQASM.
+        norm
+            Multiplies every amplitude.
+        nonnegative, real
+            Promises about the vector's amplitudes, which spare the circuits that find a sum's
+            sign, or its imaginary part.
+        connectivity
+            "line" puts two-qubit gates only between neighbours.
+        bit_order
+            Without `register`: whether wire 0 is the lowest bit of the index, or the highest.
+        register, given
+            The vector lies in the wires of `register`, lowest bit first, on the branch where each
+            other wire has the value, 0 or 1, that `given` maps it to. Wires go by the source's own
+            numbers. By default the register is all the wires that are not given.
+        normalize
+            Divide the vector by its length on that branch, which the run then measures too.
+
+        Examples
+        --------
+        >>> plus = "qubit[2] q; U(pi / 2, 0, 0) q;"
+        >>> branch = qs.State.from_circuit(plus, register=[0], given={1: 1}, normalize=True)
+        >>> round(qs.estimate(qs.partial_sum(branch, 2)).value.real, 6)
+        1.414214
         """
         if (size := require_real(norm, "norm")) <= 0:
             raise InputError(f"norm is {size}. Give the positive 2-norm of the circuit's vector.")
-        form = prepared(import_circuit(circuit, bit_order=bit_order), nonnegative=nonnegative)
-        return State(Loading(Multiple(Exact(size), form), 1 << form.num_qubits, connectivity))
+        if register is None and given is None:
+            whole = import_circuit(circuit, bit_order=bit_order)
+            width = whole.num_qubits
+        else:
+            selection = select(wired := Wired.read(circuit, bit_order), register, given)
+            whole, width = selection.gathered(wired.circuit), len(selection.register)
+        declared: Known | None = "nonnegative" if nonnegative else "real" if real else None
+        form = Multiple(Exact(size), prepared(whole, declared=declared))
+        divide = bool(normalize) and width < whole.num_qubits
+        return State(Loading(form, 1 << width, connectivity, normalize=divide))
 
     @property
     def num_qubits(self) -> int:
-        return self._loading.form.num_qubits
+        """The qubits that hold the vector. `circuit` has any given ones above them."""
+        return qubits_for(self._loading.length)
 
     @property
     def length(self) -> int:
@@ -149,8 +190,8 @@ def loading_of(state: State) -> Loading:
     return state._loading
 
 
-def prepared(circuit: Circuit, *, nonnegative: bool = False) -> Prepared:
-    return Prepared(circuit, lowered, bool(nonnegative))
+def prepared(circuit: Circuit, *, declared: Known | None = None) -> Prepared:
+    return Prepared(circuit, lowered, declared)
 
 
 def lowered(circuit: Circuit) -> Circuit:

@@ -217,7 +217,8 @@ class Prepared(Numeric):
     circuit: Circuit
     lower: Callable[[Circuit], Circuit]
     """The pass that synthesis needs before it can route, and cannot import from its layer."""
-    nonnegative: bool = False
+    declared: Known | None = None
+    """What the user promises of the amplitudes."""
 
     @property
     def num_qubits(self) -> int:
@@ -225,7 +226,7 @@ class Prepared(Numeric):
 
     @functools.cached_property
     def known(self) -> Known:
-        return "nonnegative" if self.nonnegative else known_of_circuit(self.circuit)
+        return self.declared or known_of_circuit(self.circuit)
 
     @property
     def norm(self) -> Scaled:

@@ -1,0 +1,197 @@
+"""A survey on a noisy device, with the noise measured and taken out of any mean.
+
+Readout: X gates before the measurement, undone in the counts, make the pattern of misreads
+independent of the outcome (van den Berg et al., arXiv:2012.09738). An empty circuit shows how
+those patterns are distributed, correlations included, and a Walsh transform divides them out.
+
+Gates: after k passes of the loader a mean is close to `floor + survival**k * (m - floor + k *
+leak)`, as in `mitigation/zne.py`. The echo gives the survival, and one and three passes give m.
+"""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.devices.pipeline import elementary
+from qsum_ir.errors import LimitError
+from qsum_ir.estimation.amplitude.goal import standard_errors
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.mitigation.noise_scaling import folded, twirled
+from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
+from qsum_ir.estimation.quantities.survey import Histogram, Reading, Survey, no_signal
+from qsum_ir.execution.records import Probe, Record
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.operation import single
+from qsum_ir.problems.distributions.curve import Curve
+
+MAX_REGISTER_QUBITS = 20
+"""The correction holds a number for each outcome."""
+_PASSES = {"once": 1, "thrice": 3, "echo": 2, "empty": 0}
+_ROUND = ("once", "empty", "once", "thrice", "once", "echo", "once", "thrice")
+"""Shares that follow the standard errors, interleaved so that drift falls on all alike."""
+_FEW_MASKS, _MANY_MASKS = 2, 4
+"""Two masks balance each qubit's misreads, and four most pairs' too."""
+_SHOTS_OF_A_CIRCUIT = 500
+"""Below this, shots hide what more masks would cancel."""
+_LEAST_CONTRAST = 0.1
+"""Dividing by a smaller parity of the misreads would only magnify its own error."""
+_LEAST_SURVIVAL = 0.4
+"""Three passes then keep 6% of the signal, and the model's second order is as large as its first."""
+_REMEDY = "Use more shots, a shorter loader or a better device."
+
+
+@attrs.frozen
+class MitigatedSurvey(Survey):
+    def __attrs_post_init__(self) -> None:
+        if (width := len(self.request.loader.register)) > MAX_REGISTER_QUBITS:
+            raise LimitError(
+                f"The register has {width} qubits, past the limit of {MAX_REGISTER_QUBITS} for "
+                "mitigation. Leave its low bits out of the register, or turn mitigation off."
+            )
+
+    @property
+    def fewest_shots(self) -> int:
+        return len(_ROUND) * _FEW_MASKS * self.request.traits.min_shots
+
+    def job(self, shots: int, number: int) -> tuple[Probe, ...]:
+        self._require(shots)
+        each = max(_SHOTS_OF_A_CIRCUIT, self.request.traits.min_shots)
+        masks = _MANY_MASKS if shots >= len(_ROUND) * _MANY_MASKS * each else _FEW_MASKS
+        kinds, first = _ROUND * masks, number * len(_ROUND) * _MANY_MASKS
+        return tuple(
+            Probe(kind, _PASSES[kind], (shots + i) // len(kinds), first + kinds[:i].count(kind))
+            for i, kind in enumerate(kinds)
+        )
+
+    def circuit(self, probe: Probe) -> Circuit:
+        passes, loader = _PASSES[probe.kind], self._elementary
+        flips = [single("x", q) for q in range(loader.num_qubits) if self._mask(probe) >> q & 1]
+        body = twirled(folded(loader, passes), probe.variant, [self.request.seed, passes])
+        return body.then(Circuit(loader.num_qubits, flips))
+
+    def read(self, records: Sequence[Record]) -> Reading:
+        register = self.request.loader.register
+        runs: dict[str, list[Histogram]] = {kind: [] for kind in _PASSES}
+        upright = [self._unmasked(record) for record in records if record.shots]
+        for record in upright:
+            runs[record.probe.kind].append(Histogram.of([record], register))
+        once = Histogram.of((r for r in upright if r.probe.kind == "once"), register)
+        if not all(runs.values()):
+            return _Blank(once, no_signal("A circuit returned no shots."))
+        found = _Extrapolation(once, Remarks(), runs, len(register))
+        if found.parities.min() < _LEAST_CONTRAST or found.survival < _LEAST_SURVIVAL:
+            return _Blank(once, no_signal(f"Too little signal survives the noise. {_REMEDY}"))
+        remarks = Remarks(
+            covers=("shots", "readout", "gate noise (extrapolated)"),
+            excludes=("drift", "noise that folding and twirling miss"),
+            notes=(f"{found.survival:.0%} of the signal survives the gates.",),
+        )
+        return attrs.evolve(found, remarks=remarks)
+
+    def _mask(self, probe: Probe) -> int:
+        """None of the register's qubits, all of them, and then every other one."""
+        flips = probe.variant % 2, (probe.variant + probe.variant // 2) % 2
+        return sum(flips[i % 2] << qubit for i, qubit in enumerate(self.request.loader.register))
+
+    def _unmasked(self, record: Record) -> Record:
+        mask = self._mask(record.probe)
+        return attrs.evolve(record, counts={k ^ mask: n for k, n in record.counts.items()})
+
+    @functools.cached_property
+    def _elementary(self) -> Circuit:
+        return elementary(self.request.loader.circuit)
+
+
+def survey_for(request: LoaderRequest) -> Survey:
+    return MitigatedSurvey(request) if request.mitigate else Survey(request)
+
+
+@attrs.frozen(eq=False)
+class _Blank(Reading):
+    """Counts that say no more than was known before the run."""
+
+    def share(self, curve: Curve, confidence: float) -> Interval:
+        return Interval(0.5, 0.0, 1.0)
+
+    def raw(self, curve: Curve) -> float | None:
+        seen = self.histogram
+        return float(seen.counts @ curve.at(seen.outcomes) / seen.shots) if seen.shots else None
+
+
+@attrs.frozen(eq=False)
+class _Extrapolation(_Blank):
+    runs: Mapping[str, Sequence[Histogram]]
+    width: int
+
+    @functools.cached_property
+    def parities(self) -> Array:
+        """For each set of qubits, the mean of -1 to the number of its misreads."""
+        return _walsh(self._frequencies("empty"))
+
+    @property
+    def survival(self) -> float:
+        return math.sqrt(min(max(self._echo[0], 0.0), 1.0))
+
+    def share(self, curve: Curve, confidence: float) -> Interval:
+        shares = curve.shares(np.arange(1 << self.width))
+        floor, survival, sigmas = shares.mean(), self.survival, standard_errors(1 - confidence)
+        scores = self._deconvolved(shares - floor)
+        (once, first), (thrice, third) = (self._mean(kind, scores) for kind in ("once", "thrice"))
+        leak = (thrice / survival**3 - once / survival) / 2
+        value = floor + once / survival - leak
+
+        near, far = 1.5 / survival, -0.5 / survival**3
+        mixture = near * self._frequencies("once") + far * self._frequencies("thrice")
+        # How the value moves with the frequency of each pattern of misreads.
+        pull = self._deconvolved(_walsh(_walsh(mixture) * _walsh(scores)) / len(scores))
+        variance = near**2 * first + far**2 * third + self._mean("empty", pull)[1]
+        variance += (1.5 * leak / survival**2) ** 2 * self._echo[1]
+        # Two errors in one shot, which the model leaves out. The bound is that of `zne.py`.
+        decay = -math.log(survival)
+        allowance = 1.5 * decay * (abs(leak) + decay * abs(value - floor) / self.width)
+        value = min(max(value, 0.0), 1.0)
+        wide = Interval(value, value, value).widened(sigmas * math.sqrt(variance) + allowance)
+        return wide.clipped(0.0, 1.0)
+
+    @functools.cached_property
+    def _echo(self) -> tuple[float, float]:
+        """The share of the signal after two passes, and its variance."""
+        floor = 0.5**self.width
+        zeros = (np.eye(1, 1 << self.width)[0] - floor) / (1 - floor)
+        return self._mean("echo", self._deconvolved(zeros))
+
+    def _deconvolved(self, scores: Array) -> Array:
+        """Scores whose mean after the misreads is the mean of these before them."""
+        return _walsh(_walsh(scores) / self.parities) / len(scores)
+
+    def _frequencies(self, kind: str) -> Array:
+        size = 1 << self.width
+        counts = np.sum([np.bincount(h.outcomes, h.counts, size) for h in self.runs[kind]], axis=0)
+        return np.asarray(counts / counts.sum())
+
+    def _mean(self, kind: str, scores: Array) -> tuple[float, float]:
+        """And its variance, as if two more shots had given the furthest score.
+
+        Opposite masks are taken together. Scatter beyond that of their shots is coherent error.
+        """
+        runs, frequencies = self.runs[kind], self._frequencies(kind)
+        mean, shots = float(frequencies @ scores), sum(run.shots for run in runs)
+        squares = (scores - mean) ** 2
+        variance = float(frequencies @ squares + 2 * squares.max() / shots) / shots
+        sums = np.array([(run.counts @ scores[run.outcomes], run.shots) for run in runs])
+        totals, sizes = np.add.reduceat(sums, np.arange(0, len(runs), 2)).T
+        if (freedom := len(sizes) - 1) > 0:
+            scatter = float(sizes @ (totals / sizes - mean) ** 2) / (freedom * shots)
+            variance = max(variance, scatter)
+        return mean, variance
+
+
+def _walsh(vector: Array) -> Array:
+    """The Walsh-Hadamard transform, unnormalised."""
+    for _ in range(len(vector).bit_length() - 1):
+        vector = np.concatenate([vector[::2] + vector[1::2], vector[::2] - vector[1::2]])
+    return vector

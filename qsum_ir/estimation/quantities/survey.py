@@ -1,0 +1,117 @@
+"""Measuring a loader's register with no added gates. One set of counts gives any mean."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import InputError
+from qsum_ir.estimation.intervals import Interval, bounded_mean
+from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
+from qsum_ir.estimation.sampling import UNCORRECTED
+from qsum_ir.execution.records import Probe, Record
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.problems.distributions.curve import Curve
+from qsum_ir.support.checks import MAX_CALLS
+
+_MOST_GROWTH = 30
+"""A job multiplies the shots by no more than this, since few shots misjudge the variance."""
+_SPARE = 1.15
+"""Shots beyond those that should just reach the precision, which spare most runs another job."""
+
+
+@attrs.frozen(eq=False)
+class Histogram:
+    """Shots by the register's outcome."""
+
+    outcomes: Array
+    counts: Array
+
+    @staticmethod
+    def of(records: Iterable[Record], register: Sequence[int]) -> "Histogram":
+        totals: Counter[int] = Counter()
+        for record in records:
+            for outcome, count in record.counts.items():
+                totals[sum((outcome >> q & 1) << bit for bit, q in enumerate(register))] += count
+        outcomes, counts = np.array(sorted(totals.items()), dtype=np.int64).reshape(-1, 2).T
+        return Histogram(outcomes, counts)
+
+    @property
+    def shots(self) -> int:
+        return int(self.counts.sum())
+
+
+@attrs.frozen(eq=False)
+class Reading:
+    """What a survey's counts say, taken as they are."""
+
+    histogram: Histogram
+    remarks: Remarks
+
+    def share(self, curve: Curve, confidence: float) -> Interval:
+        """The mean of the curve, rescaled to run from 0 to 1."""
+        seen = self.histogram
+        return bounded_mean(curve.shares(seen.outcomes), seen.counts, confidence)
+
+    def raw(self, curve: Curve) -> float | None:
+        """The curve's mean before mitigation, if there was any."""
+        return None
+
+
+@attrs.frozen
+class Survey:
+    request: LoaderRequest
+
+    @property
+    def fewest_shots(self) -> int:
+        return self.request.traits.min_shots
+
+    def job(self, shots: int, number: int) -> tuple[Probe, ...]:
+        """The probes that spend these shots, in the job of this number."""
+        self._require(shots)
+        return (Probe("loader", 1, shots),)
+
+    def circuit(self, probe: Probe) -> Circuit:
+        return self.request.loader.circuit
+
+    def read(self, records: Sequence[Record]) -> Reading:
+        mine = (record for record in records if record.probe.kind == "loader")
+        histogram = Histogram.of(mine, self.request.loader.register)
+        if not histogram.shots:
+            return Reading(histogram, no_signal("The backend returned no shots."))
+        noisy = Remarks(excludes=("device noise",), notes=(UNCORRECTED,))
+        return Reading(histogram, noisy if self.request.traits.noisy else Remarks())
+
+    def further_job(self, records: Sequence[Record], excess: float) -> tuple[Probe, ...]:
+        """To follow records whose interval is `excess` times too wide; none if that is too dear."""
+        number, shots = jobs_in(records), sum(record.shots for record in records)
+        # The last job cannot be followed up, so it aims further.
+        is_last = number + 1 >= self.request.max_jobs
+        growth = _SPARE ** (1 + 2 * is_last) * min(excess, MAX_CALLS) ** 2
+        growth = growth if is_last else min(growth, _MOST_GROWTH)
+        more = max(math.ceil(shots * (growth - 1)), self.fewest_shots)
+        return self.job(more, number) if shots + more <= MAX_CALLS else ()
+
+    def _require(self, shots: int) -> None:
+        if shots < self.fewest_shots:
+            raise InputError(
+                f"shots is {shots:,}, too few for this run on {self.request.backend}. "
+                f"Use {self.fewest_shots:,} or more."
+            )
+
+
+def no_signal(reason: str) -> Remarks:
+    return Remarks(covers=(), warnings=(reason,), usable=False)
+
+
+def jobs_in(records: Sequence[Record]) -> int:
+    return len({record.job for record in records})
+
+
+def is_spent(records: Sequence[Record], max_jobs: int) -> bool:
+    """Whether no job is left, or the last one brought nothing."""
+    last = (record for record in records if record.job == records[-1].job)
+    return jobs_in(records) >= max_jobs or not any(record.shots for record in last)

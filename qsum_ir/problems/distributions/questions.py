@@ -1,0 +1,251 @@
+"""What may be asked of a distribution: expectations, probabilities, quantiles and CVaR."""
+
+import contextlib
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.formulas import parse_formula
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.problems.distributions.curve import Curve, Support, first_rank, fitted
+from qsum_ir.problems.distributions.distribution import (
+    Distribution,
+    Variable,
+    as_distribution,
+    variables_of,
+)
+from qsum_ir.problems.distributions.quantity import Payoff, Quantity, Tail
+from qsum_ir.problems.distributions.sources import real_array
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_real, shown
+from qsum_ir.synthesis.options import require_tolerance
+
+_LEVEL_ERROR_SHARE = 0.02
+"""The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""
+_LEAST_TAIL = 1e-9
+"""Nearer to 0 or 1 than this, a level would be lost in the rounding of a probability."""
+_FAILURES = (TypeError, ValueError, ArithmeticError, AttributeError)
+"""How a function of one number fails on an array, or outside its domain."""
+
+
+def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
+    """The mean of a function of the variables, with no linearised rotation.
+
+    Parameters
+    ----------
+    distribution
+        A `Distribution`, or what its `from_probabilities` or `from_circuit` takes.
+    payoff
+        A function of the values, with an argument for each variable; a formula in x, y and z; or
+        an array with an entry for each outcome. Without it, the variable's own mean is found.
+    tolerance
+        The error allowed in the circuit of a curved payoff on a wide register, as a share of the
+        payoff's range. The interval covers it.
+
+    Examples
+    --------
+    >>> price = qs.Distribution.from_probabilities([0.2, 0.5, 0.3], values=[90, 100, 110])
+    >>> round(qs.estimate(qs.expectation(price, "max(x - 95, 0)")).value, 9)
+    7.0
+    """
+    source, tolerance = as_distribution(distribution), require_tolerance(tolerance)
+    if payoff is None:
+        _only_variable(source, "A mean with no payoff")
+    variables = variables_of(source)
+    width = sum(len(one.qubits) for one in variables)
+    if len(variables) > 1 and width > MAX_DENSE_QUBITS:
+        raise LimitError(
+            f"The registers have {width} qubits in all, past the limit of {MAX_DENSE_QUBITS} for "
+            "a payoff of several variables. Add them up in the circuit, or leave out low bits."
+        )
+    curve, distance = fitted(_on_outcomes(payoff, variables), width, tolerance / 2)
+    if math.isinf(curve.span):
+        raise LimitError("The payoff's range is past the largest float, 1.8e308. Scale it down.")
+    return Quantity(source, Payoff(curve, tolerance / 2, distance))
+
+
+def probability(
+    distribution: object, lower: float | None = None, upper: float | None = None
+) -> Quantity:
+    """P(lower <= X < upper).
+
+    Parameters
+    ----------
+    distribution
+        As for `expectation`.
+    lower, upper
+        In the units of the values. Either may be left out, or be infinite.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.probability([0.1, 0.2, 0.3, 0.4], 1, 3)).value, 9)
+    0.5
+    """
+    start = -math.inf if lower is None else _bound(lower, "lower")
+    stop = math.inf if upper is None else _bound(upper, "upper")
+    if start > stop:
+        raise InputError(f"lower ({start:g}) is above upper ({stop:g}). Swap them.")
+    return _between(as_distribution(distribution), start, stop)
+
+
+def probability_up_to(distribution: object, at: float) -> Quantity:
+    """P(X <= at)."""
+    stop = math.nextafter(_bound(at, "at"), math.inf)
+    return _between(as_distribution(distribution), -math.inf, stop)
+
+
+def quantile(distribution: object, level: float, *, level_error: float | None = None) -> Quantity:
+    """The least value x at which P(X <= x) reaches `level`: the value at risk.
+
+    Parameters
+    ----------
+    distribution
+        As for `expectation`.
+    level
+        Between 0 and 1.
+    level_error
+        Where the CDF is flat, a precision in x may be out of reach. So the search also ends at an
+        x with P(X <= x) >= level - level_error and P(X < x) < level + level_error. The default is
+        2% of the nearer tail.
+
+    Examples
+    --------
+    >>> qs.estimate(qs.quantile({0: 0.9, 100: 0.07, 500: 0.03}, 0.95)).value
+    100.0
+    """
+    return _tail(distribution, level, level_error, mean=False)
+
+
+def cvar(distribution: object, level: float) -> Quantity:
+    """The mean of the highest `1 - level` of the distribution: the expected shortfall.
+
+    It is t + E[max(X - t, 0)] / (1 - level) at the quantile t (Rockafellar and Uryasev, 2000).
+    On discrete values that counts a part of the chance of t itself, unlike E[X | X > t].
+
+    Parameters
+    ----------
+    distribution
+        As for `expectation`. High values are the losses.
+    level
+        Between 0 and 1.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.cvar({0: 0.9, 100: 0.07, 500: 0.03}, 0.95)).value, 9)
+    340.0
+    """
+    return _tail(distribution, level, None, mean=True)
+
+
+def _tail(distribution: object, level: float, error: float | None, *, mean: bool) -> Quantity:
+    level = require_real(level, "level")
+    if (tail := min(level, 1 - level)) < _LEAST_TAIL:
+        raise InputError(
+            f"level is {level:.12g}, but it must lie between 0 and 1, and at least "
+            f"{_LEAST_TAIL:g} from each. For 95%, use 0.95."
+        )
+    error = _LEVEL_ERROR_SHARE * tail if error is None else require_real(error, "level_error")
+    if not 0 < error < tail:
+        raise InputError(
+            f"level_error is {error:g}, but it must be above 0 and below the nearer tail, "
+            f"{tail:g}. Try {_LEVEL_ERROR_SHARE * tail:.2g}."
+        )
+    source = as_distribution(distribution)
+    values = _only_variable(source, "A quantile").values
+    return Quantity(source, Tail(values=values, level=level, level_error=error, mean=mean))
+
+
+def _between(distribution: Distribution, start: float, stop: float) -> Quantity:
+    variable = _only_variable(distribution, "The probability of a range")
+    values, width = variable.values, len(variable.qubits)
+    if not values.knots:
+        inside = (start <= values.array) & (values.array < stop)
+        return Quantity(distribution, Payoff(Curve.of_table(inside)))
+    support = Support(values, width)
+    first = first_rank(lambda rank: support.value(rank) >= start, 0, support.count)
+    last = first_rank(lambda rank: support.value(rank) >= stop, 0, support.count)
+    return Quantity(distribution, Payoff(Curve.of_range(first, last, width)))
+
+
+def _bound(value: Any, name: str) -> float:
+    is_infinite = isinstance(value, numbers.Real) and abs(value) == math.inf
+    return float(value) if is_infinite else require_real(value, name)
+
+
+def _only_variable(distribution: Distribution, what: str) -> Variable:
+    first, *others = variables_of(distribution)
+    if others:
+        raise InputError(
+            f"{what} needs one variable, and this distribution has {1 + len(others)}. Use "
+            "expectation with a payoff, such as 'x + y <= 3'; or make one register of all the "
+            "wires, whose values are those of the sum or whatever is wanted."
+        )
+    return first
+
+
+def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array], Array]:
+    """The payoff as a function of the outcomes of all the registers together."""
+
+    def positions(outcomes: Array) -> list[Array]:
+        found = []
+        for one in variables:
+            outcomes, own = np.divmod(outcomes, 1 << len(one.qubits))
+            found.append(np.minimum(own, one.length - 1))
+        return found
+
+    if payoff is None:
+        return variables[0].values.at
+    if isinstance(payoff, str):
+        payoff = parse_formula(payoff)
+    if callable(payoff):
+        return lambda outcomes: _evaluated(
+            payoff, [v.values.at(k) for v, k in zip(variables, positions(outcomes), strict=True)]
+        )
+    table, shape = real_array(payoff, "payoff"), tuple(one.length for one in variables)
+    if table.shape != shape:
+        raise InputError(
+            f"payoff has the shape {table.shape}, but the outcomes have the shape {shape}. "
+            "Give one entry for each outcome, or a function."
+        )
+    return lambda outcomes: np.asarray(table[tuple(positions(outcomes))])
+
+
+def _evaluated(payoff: Callable[..., Any], arguments: Sequence[Array]) -> Array:
+    """On whole arrays if the function takes them, and otherwise point by point."""
+    shape, heights = arguments[0].shape, None
+    with np.errstate(all="ignore"):
+        with contextlib.suppress(*_FAILURES):
+            heights = np.asarray(payoff(*(values.copy() for values in arguments)))
+        if heights is None or heights.shape != shape:
+            points = zip(*(values.tolist() for values in arguments), strict=True)
+            heights = np.array([_at_point(payoff, point) for point in points])
+    if heights.dtype.kind not in "biuf":
+        heights = np.array([_real(height) for height in heights.tolist()])
+    if not (finite := np.isfinite(heights)).all():
+        point = ", ".join(f"{values[finite.argmin()]:g}" for values in arguments)
+        raise InputError(
+            f"The payoff is {heights[finite.argmin()]} at {point}. It must be finite at every "
+            "value, however unlikely: define it there."
+        )
+    return heights.astype(float)
+
+
+def _at_point(payoff: Callable[..., Any], point: tuple[float, ...]) -> float:
+    try:
+        height = payoff(*point)
+    except _FAILURES as error:
+        raise InputError(
+            f"The payoff fails at {', '.join(f'{x:g}' for x in point)}: {error}. Give a function "
+            f"of {len(point)} argument(s) that is defined at every value."
+        ) from error
+    return _real(height)
+
+
+def _real(height: Any) -> float:
+    with contextlib.suppress(*_FAILURES):
+        if not isinstance(height, str) and not np.ndim(height) and not complex(height).imag:
+            return complex(height).real
+    raise InputError(f"The payoff must give one real number for each value, not {shown(height)}.")

@@ -1,0 +1,158 @@
+"""What users hold probabilities in: arrays, mappings, pandas Series and scipy.stats objects.
+
+Neither pandas nor scipy.stats is imported. Their objects are known by their members.
+"""
+
+import math
+import numbers
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
+from qsum_ir.vectors.values import require_values
+
+TOTAL_ROUNDING = 1e-6
+"""How far from 1 probabilities may total, as they do when saved in single precision."""
+_DISCRETE_TAIL = 1e-14
+"""An unbounded discrete law is cut where what remains is about rounding."""
+_GRID_POINTS, _GRID_TAIL = 256, 1e-6
+"""The grid of a continuous law, unless values are given: 8 qubits, and 4.75 normal deviations."""
+_HEAVIEST_CELL = 0.25
+"""With more in one cell, that grid has spent its points on the tails."""
+_BITS = re.compile("[01]+")
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """Probabilities that total 1, with one axis for each variable."""
+
+    probabilities: Array
+    values: Any
+    excludes: tuple[str, ...] = ()
+
+
+def is_law(source: object) -> bool:
+    """Whether this is one of scipy.stats' distributions."""
+    return hasattr(source, "cdf") and (hasattr(source, "ppf") or hasattr(source, "icdf"))
+
+
+def labels_of(source: Any) -> Array | None:
+    """The labels of a pandas Series, if they are numbers. Others are warned of."""
+    if not (hasattr(source, "iloc") and hasattr(source, "index")):
+        return None
+    index = source.index
+    if (labels := np.asarray(getattr(index, "mid", index))).dtype.kind in "biuf":
+        return labels.astype(float)
+    warnings.warn(
+        f"The labels of the Series, such as {shown(next(iter(index), None))}, are not numbers, so "
+        "its outcomes count as 0, 1, 2 and so on. To choose them, give a Distribution its values.",
+        QsumWarning,
+        stacklevel=4,
+    )
+    return None
+
+
+def table_of(source: Any, values: Any, *, normalize: bool) -> Table:
+    if is_law(source):
+        return _table_of_law(source, values)
+    if isinstance(source, Mapping):
+        if values is not None:
+            raise InputError("A mapping's keys are its values. Leave values out, or pass a list.")
+        pairs = sorted(((_outcome(key), p) for key, p in source.items()), key=lambda pair: pair[0])
+        values, source = [key for key, _ in pairs], [p for _, p in pairs]
+    elif values is None and (values := labels_of(source)) is not None:
+        order = np.argsort(values, kind="stable")  # In order, a range of values is one of outcomes.
+        values, source = values[order], np.asarray(source)[order]
+    return Table(_checked(source, normalize), values)
+
+
+def real_array(source: Any, name: str) -> Array:
+    """Finite real numbers, on as many axes as they came on. A lone row or column is one axis."""
+    try:
+        shape = tuple(size for size in np.shape(source) if size != 1)
+    except (TypeError, ValueError):
+        shape = ()
+    flat = require_values(np.ravel(source) if len(shape) > 1 else source, name)
+    if np.iscomplexobj(flat):
+        index = int(np.flatnonzero(flat.imag)[0])
+        raise InputError(f"{name}[{index}] is {flat[index]:g}, but {name} must be real numbers.")
+    return flat.reshape(np.shape(source)) if len(shape) > 1 else flat
+
+
+def _checked(source: Any, normalize: bool) -> Array:
+    array = real_array(source, "probabilities")
+    if array.min() < 0:
+        place = ", ".join(map(str, np.argwhere(array < 0)[0]))
+        raise InputError(
+            f"probabilities[{place}] is {array[array < 0][0]:g}, but a probability cannot be "
+            "negative. If these are samples, use Distribution.from_samples (--samples)."
+        )
+    if not array.any():
+        raise InputError("The probabilities total 0. Give at least one that is positive.")
+    relative = array / array.max()
+    if not normalize and abs((total := relative.sum() * array.max()) - 1) > TOTAL_ROUNDING:
+        raise InputError(
+            f"The probabilities total {total:.9g}, not 1. If they are counts or were rounded, "
+            "pass normalize=True (--normalize) to Distribution.from_probabilities. If they are "
+            "samples, use from_samples (--samples)."
+        )
+    return np.asarray(relative / relative.sum())
+
+
+def _outcome(key: object) -> Any:
+    if isinstance(key, str) and _BITS.fullmatch(bits := key.replace(" ", "")):
+        return int(bits, 2)
+    if not isinstance(key, numbers.Real):
+        raise InputError(f"The key {shown(key)} is neither a number nor bits, such as '011'.")
+    return key
+
+
+def _table_of_law(law: Any, values: Any) -> Table:
+    inverse = law.ppf if hasattr(law, "ppf") else law.icdf
+    try:
+        median = np.asarray(inverse(0.5), dtype=float)
+    except TypeError:
+        median = np.array(math.nan)
+    if median.ndim or math.isnan(median):
+        raise InputError(
+            "This scipy.stats distribution has no single median. Give it one valid value for each "
+            "of its parameters, as in scipy.stats.binom(7, 0.5)."
+        )
+    if values is None and hasattr(law, "pmf") and law.pmf(median) > 0:
+        values = _atoms(law, inverse)
+        return Table(_checked(law.pmf(values), normalize=True), values)
+    is_default = values is None
+    if is_default:
+        values = np.linspace(inverse(_GRID_TAIL), inverse(1 - _GRID_TAIL), _GRID_POINTS)
+    values = real_array(values, "values")
+    if values.ndim > 1 or (np.diff(values) <= 0).any():
+        raise InputError("The values for a scipy.stats distribution must rise. Sort them.")
+    # Each value takes the probability of all that is nearest to it.
+    masses = np.diff(law.cdf(values[:-1] / 2 + values[1:] / 2), prepend=0.0, append=1.0).clip(0)
+    if is_default and masses.max() > _HEAVIEST_CELL:
+        raise InputError(
+            f"This distribution is too uneven for {_GRID_POINTS} equally spaced values: one would "
+            f"hold {masses.max():.0%} of it. Give Distribution.from_probabilities a grid as values."
+        )
+    return Table(masses / masses.sum(), values, (f"the grid of {len(values):,} values",))
+
+
+def _atoms(law: Any, inverse: Any) -> Array:
+    if (listed := getattr(law, "xk", None)) is not None:
+        return np.asarray(listed, dtype=float)
+    first, last = map(float, law.support())
+    if not last - first < _GRID_POINTS:
+        first, last = float(inverse(_DISCRETE_TAIL)), float(inverse(1 - _DISCRETE_TAIL))
+    if not last - first < MAX_DENSE_VALUES:
+        raise LimitError(
+            f"This distribution has more likely values than the limit of {MAX_DENSE_VALUES:,}. "
+            "Give Distribution.from_probabilities a coarser grid as values."
+        )
+    return np.arange(first, last + 0.5)
