@@ -16,6 +16,7 @@ from qsum_ir.comparison.suite import FAMILIES, WIDTHS, Case, built_in
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, MissingDependencyError
 from qsum_ir.problems.coercion import as_state
+from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.sums import partial_sum
 from qsum_ir.support import entry_points
@@ -121,11 +122,11 @@ def _installed_defaults() -> tuple[list[Entrant], dict[str, str]]:
     return entrants, skipped
 
 
-def _as_problem(source: object, name: str) -> Problem:
+def _as_problem(source: object, name: str) -> Problem | Quantity:
     """A circuit, a state or a list of values stands for the sum of all that it holds."""
     if isinstance(source, str) and source in FAMILIES:
         raise InputError(f"{source!r} is a built-in family. Ask for it with families=[{source!r}].")
-    if not isinstance(source, Problem):
+    if not isinstance(source, Problem | Quantity):
         try:
             state = as_state(source, 0.0)
         except InputError as error:
@@ -133,8 +134,8 @@ def _as_problem(source: object, name: str) -> Problem:
         source = partial_sum(state, state.length)
     if not source.scale:
         raise InputError(
-            f"The values or the weights of {shown(name)} are all zero, so no circuit would run. "
-            "Leave it out."
+            f"The values or the weights of {shown(name)} are all zero, or its payoff is constant, "
+            "so no circuit would run. Leave it out."
         )
     return source
 

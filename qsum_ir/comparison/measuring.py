@@ -16,7 +16,7 @@ from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.devices.pipeline import compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.support import entry_points
 
@@ -24,9 +24,9 @@ _ZERO = 1e-12
 """A true value below this share of the scale is rounding, and no measure of an error."""
 
 
-def compiled(cell: Cell, request: Request, runner: Backend | Service) -> Cell:
+def compiled(cell: Cell, request: Terms, runner: Backend | Service) -> Cell:
     """With the size of one pass of its circuit: on the device, or else in CX and CZ."""
-    circuit, device = request.overlap.circuit, getattr(runner, "device", None)
+    circuit, device = request.circuit, getattr(runner, "device", None)
     started = time.perf_counter()
     native = elementary(circuit) if device is None else compile_job([circuit], device)[0]
     return attrs.evolve(
@@ -38,9 +38,9 @@ def compiled(cell: Cell, request: Request, runner: Backend | Service) -> Cell:
     )
 
 
-def answered(cell: Cell, request: Request, estimate: Estimate, seconds: float) -> Cell:
+def answered(cell: Cell, request: Terms, estimate: Estimate, seconds: float) -> Cell:
     truth = complex(cell.true_value or 0.0, cell.imag.true_value if cell.imag else 0.0)
-    scale = request.overlap.scale
+    scale = request.scale
     unit = abs(truth) if abs(truth) > _ZERO * scale else scale
     value = estimate.value if estimate.usable else None
     raw = estimate.raw if cell.mitigated else value

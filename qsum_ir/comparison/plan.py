@@ -10,7 +10,9 @@ from qsum_ir.comparison.cell import Cell, Imaginary, digest
 from qsum_ir.comparison.suite import Case
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.request import Terms
+from qsum_ir.problems.distributions.distribution import loader_of
+from qsum_ir.problems.distributions.quantity import Quantity, parts_of, true_value
 from qsum_ir.problems.problem import Problem, classical_value
 
 MAX_CELLS = 100_000
@@ -33,9 +35,9 @@ class Trial:
 
     cell: Cell
     entrant: Entrant
-    problem: Problem
+    problem: Problem | Quantity
 
-    def request(self) -> Request:
+    def request(self) -> Terms:
         """Synthesised here, so that no worker's arithmetic can change the circuit."""
         cell, runner = self.cell, self.entrant.runner
         options = {"shots": cell.shots, "seed": cell.seed, "mitigate": cell.mitigated}
@@ -72,6 +74,11 @@ class _Posed:
         if answer is not None:
             return digest("suite", name, f"{answer:.8g}"), answer, ""
         try:
+            if isinstance(problem, Quantity):
+                distribution, asked = parts_of(problem)
+                loader = loader_of(distribution)
+                identity = digest(loader.circuit.to_json(), loader.register, attrs.astuple(asked))
+                return identity, true_value(problem), ""
             identity = digest(problem.circuit.to_json(), f"{problem.scale:.12g}")
             return identity, classical_value(problem), ""
         except LimitError as error:

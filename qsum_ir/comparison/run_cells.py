@@ -13,7 +13,7 @@ from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.measuring import answered, compiled, stopped
 from qsum_ir.comparison.plan import Trial
 from qsum_ir.estimation.planning import strategy_for
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.request import Terms
 from qsum_ir.execution.runner import drive
 
 # Any exception is caught here: whatever an SDK or a worker does to one cell, the others go on.
@@ -41,7 +41,7 @@ def run_locally(trials: Iterable[Trial], executor: Executor | None) -> Generator
             future.cancel()
 
 
-def run_cell(cell: Cell, request: Request, backend: object, price: float | None) -> Cell:
+def run_cell(cell: Cell, request: Terms, backend: object, price: float | None) -> Cell:
     """All that a worker does. The result depends only on the arguments, but for its timings."""
     try:
         runner = cast(Backend, open_backend(backend))

@@ -19,7 +19,7 @@ from qsum_ir.comparison.measuring import answered, compiled, stopped
 from qsum_ir.comparison.plan import Trial
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.planning import strategy_for
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution import cloud_runner, journal_store
 from qsum_ir.execution.budget import Quote, approve_time, combined, usual_seconds
@@ -33,7 +33,7 @@ class Order:
     """A cloud cell that fits its device. Its `run_id` is set once the journal has it."""
 
     cell: Cell
-    request: Request
+    request: Terms
     service: Service
     quote: Quote
 

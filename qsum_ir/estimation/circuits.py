@@ -41,9 +41,9 @@ class ProbeCircuits:
         call = self._call if kind == "magnitude" else self._hadamard_test(kind)
         if depth == 1:
             return call
-        zeros = _reflection(call.num_qubits, None, self.traits)
+        zeros = reflection(call.num_qubits, None, self.traits)
         hits = zeros if kind == "magnitude" else self._on_control("z")
-        return _joined(_alternating([call, hits, call.inverse(), zeros], 2 * depth - 1))
+        return amplified(call, hits, zeros, depth)
 
     def size(self, kind: str) -> int:
         """About the operations that one more call adds to a circuit."""
@@ -96,16 +96,21 @@ class ProbeCircuits:
             return self._hadamard_test("sign")
         width = self._call.num_qubits
         others = [qubit + (qubit >= self.control) for qubit in range(width + 1)]
-        call, zeros = self._call, _reflection(width, None, self.traits)
+        call, zeros = self._call, reflection(width, None, self.traits)
         call, zeros = (part.on(others[: part.num_qubits]) for part in (call, zeros))
         # Each reflection negates zeros, where the formula negates the rest.
-        controlled = _reflection(width + 1, self.control, self.traits).then(self._on_control("z"))
+        controlled = reflection(width + 1, self.control, self.traits).then(self._on_control("z"))
         rounds = _alternating([zeros, call.inverse(), controlled, call], 2 * (depth - 1))
         return _joined([self._branches.circuit, *rounds, self._on_control("h")])
 
 
+def amplified(call: Circuit, hits: Circuit, zeros: Circuit, depth: int) -> Circuit:
+    """`depth` calls, forwards and backwards in turn, between the two reflections."""
+    return _joined(_alternating([call, hits, call.inverse(), zeros], 2 * depth - 1))
+
+
 @functools.lru_cache(maxsize=16)
-def _reflection(width: int, control: int | None, traits: Capabilities) -> Circuit:
+def reflection(width: int, control: int | None, traits: Capabilities) -> Circuit:
     """Negates the state of zeros, or the one in which only `control` is 1.
 
     An ideal simulator applies it whole. A device gets its cheapest form, perhaps with an ancilla.

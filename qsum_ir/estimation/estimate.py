@@ -2,30 +2,28 @@
 
 from typing import TYPE_CHECKING, Any, Unpack
 
-import attrs
-
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.options import checked_options
-from qsum_ir.estimation.planning import make_request, require_problem, strategy_for
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.planning import foregone, make_request, require_problem, strategy_for
+from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import report_exact
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.options import CloudOptions, split_options
 from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import issue_warnings
+from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem
 
 if TYPE_CHECKING:
     from qsum_ir.execution.handle import Run
 
-_ZERO = "The values or the weights are all zero, so the answer is 0 and nothing needs to run."
+_ZERO = "Nothing needs to run: the values or the weights are all zero, or the payoff is constant."
 
 
 def estimate(
-    problem: Problem,
+    problem: Problem | Quantity,
     *,
     backend: object = "reference",
     shots: int | None = None,
@@ -45,6 +43,8 @@ def estimate(
 
     Parameters
     ----------
+    problem
+        A `Problem`, or a `Quantity` of a distribution.
     backend
         A backend's name, or an SDK's own backend, sampler or device.
     shots
@@ -88,16 +88,15 @@ def estimate(
         "seed": seed,
     }
     runner, request = _plan(problem, backend, max_cost=max_cost, **options, **cloud)
-    if not request.overlap.scale:  # Every count would be multiplied by zero.
-        zero = report_exact(request.overlap, 0j, runner.name)
-        return attrs.evolve(zero, reached=None if request.precision is None else True)
+    if not request.scale:  # Every count would be multiplied by zero.
+        return foregone(request)
     strategy = strategy_for(request)
     if isinstance(strategy, Amplification) and (speed := runner.capabilities.speed):
         strategy.require_quick(speed)
     return issue_warnings(runner.run(strategy, seed=request.seed))
 
 
-def quote(problem: Problem, *, backend: object = "reference", **options: Any) -> Quote:
+def quote(problem: Problem | Quantity, *, backend: object = "reference", **options: Any) -> Quote:
     """What `estimate`, with the same arguments, would send and cost. Nothing is sent.
 
     Parameters
@@ -112,13 +111,13 @@ def quote(problem: Problem, *, backend: object = "reference", **options: Any) ->
       It runs on this machine, for nothing.
     """
     runner, request = _plan(problem, backend, **options)
-    if not request.overlap.scale:
+    if not request.scale:
         return free_quote(runner.name, _ZERO, circuits=0)
     return runner.quote(strategy_for(request))
 
 
 def submit(
-    problem: Problem, *, backend: object, max_cost: float | None = None, **options: Any
+    problem: Problem | Quantity, *, backend: object, max_cost: float | None = None, **options: Any
 ) -> "Run":
     """Start `estimate` on a cloud device, and return without waiting.
 
@@ -136,12 +135,12 @@ def submit(
     'waiting'
     """
     runner, request = _plan(problem, backend, max_cost=max_cost, **options)
-    if not request.overlap.scale:
+    if not request.scale:
         raise InputError(_ZERO)
     return runner.submit(strategy_for(request))
 
 
-def _plan(problem: Problem, backend: object, /, **keywords: Any) -> tuple[Runner, Request]:
+def _plan(problem: Problem | Quantity, backend: object, /, **keywords: Any) -> tuple[Runner, Terms]:
     """The arguments are checked first, since opening can take seconds or reach a service."""
     cloud, options = split_options(keywords)
     require_problem(problem)

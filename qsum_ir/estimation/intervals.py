@@ -1,8 +1,15 @@
 """Intervals for one part of an amplitude, before the scale."""
 
+import math
 from collections.abc import Callable
 
 import attrs
+import numpy as np
+
+from qsum_ir.ir.gate_table import Array
+
+_FITTED_RISK = 0.8
+"""Of its risk, what a mean's interval spends. The rest is room for the error of the gamma law."""
 
 
 @attrs.frozen
@@ -23,12 +30,48 @@ class Interval:
     def widened(self, margin: float) -> "Interval":
         return Interval(self.value, self.low - margin, self.high + margin)
 
+    def clipped(self, least: float, greatest: float) -> "Interval":
+        return Interval(*(min(max(x, least), greatest) for x in (self.value, self.low, self.high)))
+
 
 def clopper_pearson(hits: float, draws: float, confidence: float) -> Interval:
-    """The exact interval for a probability: it covers at least `confidence` at every truth."""
+    """The exact interval for a probability: it covers at least `confidence` at every truth.
+
+    Clopper and Pearson, Biometrika 26 (1934).
+    """
     from scipy.special import betaincinv
 
     tail, misses = (1 - confidence) / 2, draws - hits
     low = betaincinv(hits, misses + 1, tail) if hits > 0 else 0.0
     high = betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1.0
     return Interval(hits / draws if draws else 0.5, float(low), float(high))
+
+
+def bounded_mean(values: Array, counts: Array, confidence: float) -> Interval:
+    """For the mean of a variable from 0 to 1, however skewed, that gave these values so often.
+
+    Each end is a quantile of the mean under Dirichlet weights, with one more draw put at that end
+    (Learned-Miller and Thomas, arXiv:1905.06208). For 0s and 1s that is `clopper_pearson`.
+    """
+    if np.isin(values, (0, 1)).all():
+        return clopper_pearson(float(counts @ values), float(counts.sum()), confidence)
+    tail = _FITTED_RISK * (1 - confidence) / 2
+    low, high = 1 - _upper_end(1 - values, counts, tail), _upper_end(values, counts, tail)
+    mean = float(counts @ values / counts.sum())
+    return Interval(mean, min(low, mean), max(high, mean)).clipped(0.0, 1.0)
+
+
+def _upper_end(values: Array, counts: Array, tail: float) -> float:
+    """From the gamma law that has the weighted mean's first three moments."""
+    from scipy.special import gammainccinv
+
+    total = float(counts.sum()) + 1
+    values, weights = np.append(values, 1.0), np.append(counts, 1) / total
+    mean = float(weights @ values)
+    variance = float(weights @ (values - mean) ** 2) / (total + 1)
+    if variance < 1e-60:
+        return mean
+    third = 2 * float(weights @ (values - mean) ** 3) / ((total + 1) * (total + 2))
+    # A lean away from this end is ignored, which can only widen the interval.
+    shape = 4 / max(third / variance**1.5, 1e-3) ** 2
+    return mean + math.sqrt(variance / shape) * (float(gammainccinv(shape, tail)) - shape)

@@ -3,26 +3,42 @@
 import secrets
 from typing import Any
 
+import attrs
+
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.device_model import require_room
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.exact import ExactAmplitude
+from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.options import checked_options
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.quantities.cvar import CVaR
+from qsum_ir.estimation.quantities.mean import mean_strategy
+from qsum_ir.estimation.quantities.quantile import Quantile
+from qsum_ir.estimation.quantities.ratio import Ratio
+from qsum_ir.estimation.quantities.requests import (
+    EXACT,
+    MeanRequest,
+    RatioRequest,
+    TailRequest,
+    reported,
+)
+from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.sampling import Sampling
-from qsum_ir.estimation.scaling import is_sign_known
+from qsum_ir.estimation.scaling import is_sign_known, judged, report_exact
 from qsum_ir.execution.strategy import Kind, Strategy
-from qsum_ir.problems.problem import Problem, overlap_for_device
+from qsum_ir.problems.distributions.distribution import loader_of
+from qsum_ir.problems.distributions.quantity import Quantity, Tail, parts_of
+from qsum_ir.problems.problem import Problem, divisor_qubits, overlap_for_device
 from qsum_ir.support.checks import shown
 
 
 def make_request(
-    problem: Problem, backend_name: str, traits: Capabilities, **options: Any
-) -> Request:
+    problem: Problem | Quantity, backend_name: str, traits: Capabilities, **options: Any
+) -> Terms:
     """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
     require_problem(problem)
     given = checked_options(options)
@@ -33,10 +49,19 @@ def make_request(
         )
     if traits.noisy:
         require_room(problem.num_qubits, backend_name, traits)
-    overlap = overlap_for_device(problem, traits.connectivity)
     given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
     given.setdefault("seed", secrets.randbits(32))
-    request = Request(overlap=overlap, backend=backend_name, traits=traits, **given)
+    given |= {"backend": backend_name, "traits": traits}
+    if isinstance(problem, Quantity):
+        distribution, asked = parts_of(problem)
+        loader = loader_of(distribution, traits.connectivity)
+        if isinstance(asked, Tail):
+            return TailRequest(loader=loader, tail=asked, **given)
+        return MeanRequest(loader=loader, payoff=asked, **given)
+    overlap = overlap_for_device(problem, traits.connectivity)
+    request = Request(overlap=overlap, **given)
+    if qubits := divisor_qubits(problem):
+        request = RatioRequest(overlap=overlap, given=qubits, **given)
     is_full = problem.num_qubits == traits.max_qubits
     if is_full and not (request.is_exact or is_sign_known(overlap)):
         raise LimitError(
@@ -46,7 +71,15 @@ def make_request(
     return request
 
 
-def strategy_for(request: Request) -> Strategy[Estimate]:
+def strategy_for(request: Terms) -> Strategy[Estimate]:
+    match request:
+        case MeanRequest():
+            return mean_strategy(request)
+        case TailRequest():
+            return CVaR(request) if request.tail.mean else Quantile(request)
+        case RatioRequest():
+            return Ratio(request, strategy_for)
+    assert isinstance(request, Request)
     if request.is_exact:
         return ExactAmplitude(request)
     if request.precision is None:
@@ -56,12 +89,25 @@ def strategy_for(request: Request) -> Strategy[Estimate]:
     return Amplification(request)
 
 
+def foregone(request: Terms) -> Estimate:
+    """The answer of a request whose scale is 0, which no count could change."""
+    if isinstance(request, Request):
+        return judged(report_exact(request.overlap, 0j, request.backend), request)
+    assert isinstance(request, MeanRequest | TailRequest)
+    value = (request.payoff.curve if isinstance(request, MeanRequest) else request.tail.values).low
+    found = reported(request, (), Interval(value, value, value), EXACT)
+    return attrs.evolve(found, confidence=1.0)
+
+
 KIND = Kind(Request, strategy_for)
+MEAN = Kind(MeanRequest, strategy_for)
+TAIL = Kind(TailRequest, strategy_for)
+RATIO = Kind(RatioRequest, strategy_for)
 
 
 def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, Problem | Quantity):
         raise InputError(
-            f"Cannot estimate {shown(problem)}: it is not a Problem. "
-            "Make one with qs.partial_sum, qs.weighted_sum, qs.integral or qs.cdf."
+            f"Cannot estimate {shown(problem)}: it is not a Problem. Make one with "
+            "qs.partial_sum, qs.weighted_sum, qs.integral, qs.cdf, qs.expectation or qs.quantile."
         )

@@ -1,21 +1,20 @@
 """A question put to a backend, in plain values that a run journal can store."""
 
+import abc
 from typing import ClassVar
 
 import attrs
 
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.execution.strategy import Question
+from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.overlap import Overlap
 
 
 @attrs.frozen(kw_only=True)
-class Request(Question):
-    """One of `shots` and `precision` is set, unless the amplitude is exact."""
+class Terms(Question, abc.ABC):
+    """Where and how well. One of `shots` and `precision` is set, unless the amplitude is exact."""
 
-    kind: ClassVar[str] = "estimate"
-
-    overlap: Overlap
     backend: str
     traits: Capabilities
     seed: int
@@ -29,6 +28,16 @@ class Request(Question):
     mitigate: bool = False
 
     @property
+    @abc.abstractmethod
+    def circuit(self) -> Circuit:
+        """What one call runs."""
+
+    @property
+    @abc.abstractmethod
+    def scale(self) -> float:
+        """How far counts can move the answer. At 0, nothing needs to run."""
+
+    @property
     def is_exact(self) -> bool:
         wanted = self.precision is None or self.traits.prefers_exact
         return self.traits.exact and self.shots is None and wanted
@@ -36,3 +45,20 @@ class Request(Question):
     @property
     def adapts(self) -> bool:
         return self.precision is not None and self.max_jobs > 1 and not self.is_exact
+
+
+@attrs.frozen(kw_only=True)
+class Request(Terms):
+    """For one amplitude."""
+
+    kind: ClassVar[str] = "estimate"
+
+    overlap: Overlap
+
+    @property
+    def circuit(self) -> Circuit:
+        return self.overlap.circuit
+
+    @property
+    def scale(self) -> float:
+        return self.overlap.scale

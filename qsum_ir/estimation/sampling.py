@@ -12,7 +12,7 @@ from qsum_ir.estimation.intervals import Interval, clopper_pearson
 from qsum_ir.estimation.likelihood import Tally, pooled
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import report, report_no_signal
+from qsum_ir.estimation.scaling import NOT_REAL, report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import OneJob
 from qsum_ir.ir.circuit import Circuit
@@ -23,7 +23,9 @@ _KINDS = {
     "real": ("sign",),
     "complex": ("real", "imag"),
 }
-_UNCORRECTED = "Mitigation is off: the interval is for what the device does, errors and all."
+_FALSE_ALARM, _FAR = 1e-6, 3
+"""An imaginary part is reported only past this chance, and so many real half-widths."""
+UNCORRECTED = "Mitigation is off: the interval is for what the device does, errors and all."
 
 
 @attrs.frozen
@@ -63,8 +65,16 @@ class Sampling(OneJob):
         else:
             parts = _both_parts(totals["real"], totals["imag"], request.confidence)
         if not request.traits.noisy:
-            return report(request, records, parts)
-        return report(request, records, parts, excludes=["device noise"], notes=[_UNCORRECTED])
+            is_complex = kinds == ("sign",) and self._is_seen_complex(records, parts[0])
+            return report(request, records, parts, warnings=[NOT_REAL] * is_complex)
+        return report(request, records, parts, excludes=["device noise"], notes=[UNCORRECTED])
+
+    def _is_seen_complex(self, records: Sequence[Record], real: Interval) -> bool:
+        """Whatever the control reads, the rest are zeros with the chance (1 + |a|^2) / 2."""
+        outcomes = (0, 1 << self._circuits.control)
+        zeros = sum(record.counts.get(outcome, 0) for record in records for outcome in outcomes)
+        chance = clopper_pearson(zeros, sum(record.shots for record in records), 1 - _FALSE_ALARM)
+        return 2 * chance.low - 1 > (abs(real.value) + _FAR * real.half_width) ** 2
 
     @functools.cached_property
     def _circuits(self) -> ProbeCircuits:

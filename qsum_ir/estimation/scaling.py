@@ -1,5 +1,6 @@
 """From intervals on the amplitude to an estimate in the user's units."""
 
+import math
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -7,12 +8,23 @@ from typing import Any
 import attrs
 
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Record
 from qsum_ir.problems.overlap import Overlap
 
 _KNOWN_SIGNS = {"nonnegative": 1.0, "nonpositive": -1.0}
+_NOTICED = 1e-5
+"""A smaller departure from what was promised may come from angles that a file has rounded."""
+_LOST_PHASE = (
+    "If the circuit came from a file, that may have lost its global phase: OpenQASM 2 has none."
+)
+NOT_REAL = f"The state was declared real or non-negative, but its sum is complex. {_LOST_PHASE}"
+_NEGATIVE = f"The state was declared non-negative, but its sum has the other sign. {_LOST_PHASE}"
+_ABOVE_ONE = (
+    "The probability is above 1. If the amplitudes are the square roots of probabilities, as a "
+    "loader's are, use qs.Distribution.from_circuit (qsum expect). Otherwise check the norm."
+)
 
 
 def report(
@@ -46,7 +58,7 @@ def report(
         warnings=tuple(warnings),
         records=tuple(records),
     )
-    return judged(estimate, request)
+    return judged(doubted(estimate, overlap), request)
 
 
 def report_no_signal(
@@ -65,19 +77,44 @@ def report_exact(
     """`truncation` is what the simulator may lose beyond the rounding of each gate."""
     steps = len(overlap.state.operations) + len(overlap.weights.operations)
     rounding = 8 * sys.float_info.epsilon * (steps + 8) + truncation
-    values = [amplitude.real * _KNOWN_SIGNS.get(overlap.known, 1.0)]
+    values, doubts = [amplitude.real * _KNOWN_SIGNS.get(overlap.known, 1.0)], []
+    noticed = max(rounding + overlap.error, _NOTICED * abs(amplitude))
+    if overlap.known != "complex" and abs(amplitude.imag) > noticed:
+        size = abs(amplitude)  # As a run on counts would find it.
+        values = [size if is_sign_known(overlap) else math.copysign(size, values[0])]
+        doubts = [NOT_REAL]
+    elif is_sign_known(overlap) and values[0] < -noticed:
+        doubts = [_NEGATIVE]
     if overlap.known == "complex":
         values.append(amplitude.imag)
     parts = [Interval(value, value, value).widened(rounding) for value in values]
-    return Estimate(
+    estimate = Estimate(
         **_in_user_units(overlap, parts),
         backend=backend,
         covers=("rounding", *_compression(overlap)),
         excludes=overlap.excludes,
+        warnings=tuple(doubts),
     )
+    return doubted(estimate, overlap)
 
 
-def judged(estimate: Estimate, request: Request) -> Estimate:
+def doubted(estimate: Estimate, overlap: Overlap) -> Estimate:
+    """The estimate, with a warning if it is a probability that clearly lies outside 0 to 1."""
+    if not overlap.is_probability:
+        return estimate
+    # By a half-width more, so that a true 0 or 1 is not doubted whenever its interval misses.
+    slack = estimate.half_width + _NOTICED
+    low, high = complex(estimate.low), complex(estimate.high)
+    if low.real > 1 + slack:
+        doubt = _ABOVE_ONE
+    elif high.real < -slack or low.imag > slack or high.imag < -slack:
+        doubt = f"The result is no probability. {_LOST_PHASE}"
+    else:
+        return estimate
+    return attrs.evolve(estimate, warnings=(*estimate.warnings, doubt))
+
+
+def judged(estimate: Estimate, request: Terms) -> Estimate:
     """The estimate, saying whether it reached the request's precision."""
     if (precision := request.precision) is None:
         return estimate

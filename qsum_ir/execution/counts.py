@@ -14,6 +14,7 @@ from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Kind, OneJob, Question
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
 from qsum_ir.problems.problem import Problem, overlap_for_device
 from qsum_ir.support.checks import MAX_CALLS, require_int, shown
 
@@ -72,7 +73,9 @@ def sample(
 
 def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:
     """A problem's circuit in the form that suits the backend, or any other source's own."""
-    if not isinstance(source, Problem):
+    if not isinstance(source, Problem | Quantity):
         return import_circuit(source)
     require_room(source.num_qubits, backend, capabilities)
+    if isinstance(source, Quantity):
+        return circuit_for_device(source, capabilities.connectivity, capabilities.max_qubits)
     return overlap_for_device(source, capabilities.connectivity).circuit

@@ -46,7 +46,7 @@ class IdealSearch:
         posterior = self._posterior(tallies)
         if posterior.window(goal.half_width)[1] <= goal.strict_risk:
             return ()
-        return self._plan(posterior.trimmed(1e-4 * goal.risk), spent, job)
+        return self.planned(tallies, job, left=goal.max_jobs - job)
 
     def conclude(self, tallies: Sequence[Tally]) -> Finding:
         goal, posterior = self.goal, self._posterior(tallies)
@@ -70,9 +70,14 @@ class IdealSearch:
     def _posterior(self, tallies: Sequence[Tally]) -> Posterior:
         return infer(pooled(tallies), self.goal.span, self.goal.half_width / 4)
 
-    def _plan(self, posterior: Posterior, spent: int, job: int) -> tuple[Probe, ...]:
-        """Add the best shots one pick at a time, playing each out in a few imagined futures."""
+    def planned(self, tallies: Sequence[Tally], job: int, *, left: int) -> tuple[Probe, ...]:
+        """Add the best shots one pick at a time, playing each out in a few imagined futures.
+
+        `left` counts the jobs that may still run, with this one.
+        """
         goal, rng = self.goal, self.goal.generator(job)
+        spent = sum(tally.calls for tally in tallies)
+        posterior = self._posterior(tallies).trimmed(1e-4 * goal.risk)
         half_width = max(goal.half_width, 4 * posterior.width)
         candidates = self._candidates(posterior, half_width, rng)
         frequencies, draws, depths = np.array(
@@ -82,7 +87,6 @@ class IdealSearch:
         entropies = _entropy(chances)
 
         # With jobs to spare, plan for luck. The last job must finish in almost every future.
-        left = goal.max_jobs - job
         count = _FUTURES if left > 2 else _LAST_FUTURES
         enough = {1: 0.97, 2: 0.75}.get(left, 0.45)
         budget = spent * 6 / goal.max_jobs if left > 2 else 5 * self.typical_calls * goal.min_shots

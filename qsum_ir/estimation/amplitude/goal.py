@@ -12,6 +12,9 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.execution.records import Probe
 
+STRICTNESS = 0.4
+"""The share of the risk at which a search stops. The `estimation` benchmark checks the coverage."""
+
 
 @attrs.frozen(kw_only=True)
 class Goal:
@@ -42,7 +45,7 @@ class Goal:
     @property
     def strict_risk(self) -> float:
         """What a search stops at. The margin makes it right at each amplitude, not on average."""
-        return 0.4 * self.risk
+        return STRICTNESS * self.risk
 
     def generator(self, job: int) -> np.random.Generator:
         """The same choices for a job however often it is planned, apart from the backend's."""

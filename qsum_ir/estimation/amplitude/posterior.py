@@ -5,6 +5,7 @@ import functools
 import attrs
 import numpy as np
 
+from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally, hit_chance, log_chances, zoom
 from qsum_ir.ir.gate_table import Array
 
@@ -33,6 +34,12 @@ class Posterior:
         reaches = np.abs(np.cos(self.angles) - centre) + self.width * np.sin(self.angles) / 2
         inwards = np.argsort(-reaches)
         return float(reaches[inwards[np.searchsorted(self.weights[inwards].cumsum(), risk)]])
+
+    def central(self, risk: float) -> Interval:
+        """The median, and the ends that each leave out half of `risk`."""
+        cells = np.searchsorted(self.weights.cumsum()[:-1], (0.5, risk / 2, 1 - risk / 2))
+        ends = self.angles[cells] + self.width * np.array([0, 0.5, -0.5])
+        return Interval(*np.cos(ends).tolist())
 
     def trimmed(self, least: float) -> "Posterior":
         """Without the cells that weigh less than `least` times the heaviest."""

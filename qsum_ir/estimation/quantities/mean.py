@@ -12,13 +12,13 @@ from qsum_ir.estimation.amplitude.bayesian import IdealSearch
 from qsum_ir.estimation.amplitude.goal import Search, standard_errors
 from qsum_ir.estimation.amplitude.noise_aware import TYPICAL_RATE, NoisySearch
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse
-from qsum_ir.estimation.amplitude.strategy import IGNORED_NOISE, MAX_JOBS
+from qsum_ir.estimation.amplitude.strategy import _IGNORED_NOISE, _MAX_JOBS
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.flag import AMPLITUDE, KIND, Flag, chance_of, slope
 from qsum_ir.estimation.quantities.mitigated_survey import survey_for
 from qsum_ir.estimation.quantities.requests import EXACT, MeanRequest, Remarks, reported
-from qsum_ir.estimation.quantities.survey import Reading, Survey, is_spent, jobs_in
+from qsum_ir.estimation.quantities.survey import Reading, Survey, has_stalled, is_spent, jobs_in
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
@@ -29,7 +29,7 @@ STOPPING_RISK = 0.7
 """Sampling until the interval is narrow favours lucky counts, so it takes only this of the risk."""
 _PILOT = 3.0
 """The pilot's shots, times the root of the goal: as many as a chance near 0 needs calls."""
-_FEWEST_PILOT_SHOTS, _MITIGATED_PILOT_SHOTS = 40, 8_000
+_FEWEST_PILOT_SHOTS, MITIGATED_PILOT_SHOTS = 40, 8_000
 _GUESSES = (0.01, 0.1, 0.3, 0.5)
 """Chances at which a quote plays the run out, since it may not know the answer."""
 _MITIGATION_COST = 8.0
@@ -115,7 +115,7 @@ class AdaptiveMean(FixedMean):
         if self._half_width <= 0:
             raise LimitError(
                 f"The precision {request.precision:g} is out of reach: compression alone may move "
-                f"the answer by {self._error:.3g}. Use a smaller tolerance, or loosen the precision."
+                f"the answer by {self._error:.3g}. Loosen it, or use a smaller tolerance."
             )
         chance = self.known or Interval(0.5, 0.0, 1.0)
         # A rare event is far cheaper than this, and only the pilot can tell: see `next_job`.
@@ -157,7 +157,7 @@ class AdaptiveMean(FixedMean):
             covers = ("shots", "fitted decay and contrast")
             remarks = attrs.evolve(remarks, covers=covers, excludes=("coherent errors and drift",))
         elif request.traits.noisy:
-            doubts = (*finding.warnings, IGNORED_NOISE)
+            doubts = (*finding.warnings, _IGNORED_NOISE)
             remarks = attrs.evolve(remarks, excludes=("device noise",), warnings=doubts)
         return self._flagged(records, chance_of(finding.interval), remarks)
 
@@ -166,7 +166,7 @@ class AdaptiveMean(FixedMean):
         chance = self.known or Interval(0.5, 0.0, 1.0)
         if self._has_pilot:
             shots = max(_PILOT / math.sqrt(self._half_width), _FEWEST_PILOT_SHOTS)
-            shots = max(shots, _MITIGATED_PILOT_SHOTS * self.request.mitigate)
+            shots = max(shots, MITIGATED_PILOT_SHOTS * self.request.mitigate)
         elif self._amplified_calls(chance) < (shots := self._sampled_calls(chance)):
             return self._opening(chance)
         return self._survey.job(max(math.ceil(shots), self._survey.fewest_shots), 0)
@@ -192,17 +192,15 @@ class AdaptiveMean(FixedMean):
         return (*pilot, *rehearse(self._search, Scenario(amplitude=2 * chance - 1, rate=rate)))
 
     def _has_stalled(self, records: Sequence[Record], reading: Reading, share: Interval) -> bool:
-        """Whether the last job's shots did little, as when noise sets the interval's width."""
         earlier = [record for record in records if record.job < records[-1].job]
         if not (self.request.mitigate and earlier):
             return False
         before = self._survey.read(earlier)
-        promised = math.sqrt(reading.histogram.shots / max(before.histogram.shots, 1))
-        gained = before.share(self.request.payoff.curve, self._stricter).half_width
-        return gained <= math.sqrt(promised) * share.half_width and promised > 2
+        then = before.share(self.request.payoff.curve, self._stricter).half_width
+        return has_stalled(before, reading, then / share.half_width)
 
     def _tallies(self, records: Sequence[Record]) -> list[Tally]:
-        """The pilot's shots count too: each is a flag that a seeded coin turns as the gate would."""
+        """The pilot's shots count too: a seeded coin sets each one's flag as the gate would."""
         tallies, curve = self._flag.tallies(records), self.request.payoff.curve
         seen, marked = self._survey.read(records).histogram, self._flag.marking
         if not seen.shots or self.request.noise_aware:
@@ -254,7 +252,7 @@ class AdaptiveMean(FixedMean):
     def _search(self) -> Search:
         request, marked = self.request, self._flag.marking
         half_width = self._half_width * request.scale / marked.scale - marked.error
-        jobs = min(request.max_jobs - self._has_pilot, MAX_JOBS)
+        jobs = min(request.max_jobs - self._has_pilot, _MAX_JOBS)
         goal = self._flag.goal(half_width, confidence=request.confidence, max_jobs=jobs)
         return NoisySearch(goal) if request.noise_aware else IdealSearch(goal)
 

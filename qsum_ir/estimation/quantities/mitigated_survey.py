@@ -40,7 +40,7 @@ _SHOTS_OF_A_CIRCUIT = 500
 _LEAST_CONTRAST = 0.1
 """Dividing by a smaller parity of the misreads would only magnify its own error."""
 _LEAST_SURVIVAL = 0.4
-"""Three passes then keep 6% of the signal, and the model's second order is as large as its first."""
+"""Three passes then keep 6% of the signal, and the second order is as large as the first."""
 _REMEDY = "Use more shots, a shorter loader or a better device."
 
 
@@ -62,21 +62,22 @@ class MitigatedSurvey(Survey):
         each = max(_SHOTS_OF_A_CIRCUIT, self.request.traits.min_shots)
         masks = _MANY_MASKS if shots >= len(_ROUND) * _MANY_MASKS * each else _FEW_MASKS
         kinds, first = _ROUND * masks, number * len(_ROUND) * _MANY_MASKS
-        return tuple(
-            Probe(kind, _PASSES[kind], (shots + i) // len(kinds), first + kinds[:i].count(kind))
-            for i, kind in enumerate(kinds)
-        )
+        probes = []
+        for i, kind in enumerate(kinds):
+            variant, share = first + kinds[:i].count(kind), (shots + i) // len(kinds)
+            probes.append(Probe(kind, _PASSES[kind], share, variant, flips=self._mask(variant)))
+        return tuple(probes)
 
     def circuit(self, probe: Probe) -> Circuit:
         passes, loader = _PASSES[probe.kind], self._elementary
-        flips = [single("x", q) for q in range(loader.num_qubits) if self._mask(probe) >> q & 1]
+        flips = [single("x", q) for q in range(loader.num_qubits) if (probe.flips or 0) >> q & 1]
         body = twirled(folded(loader, passes), probe.variant, [self.request.seed, passes])
         return body.then(Circuit(loader.num_qubits, flips))
 
     def read(self, records: Sequence[Record]) -> Reading:
         register = self.request.loader.register
         runs: dict[str, list[Histogram]] = {kind: [] for kind in _PASSES}
-        upright = [self._unmasked(record) for record in records if record.shots]
+        upright = [record for record in records if record.shots]
         for record in upright:
             runs[record.probe.kind].append(Histogram.of([record], register))
         once = Histogram.of((r for r in upright if r.probe.kind == "once"), register)
@@ -92,14 +93,10 @@ class MitigatedSurvey(Survey):
         )
         return attrs.evolve(found, remarks=remarks)
 
-    def _mask(self, probe: Probe) -> int:
+    def _mask(self, variant: int) -> int:
         """None of the register's qubits, all of them, and then every other one."""
-        flips = probe.variant % 2, (probe.variant + probe.variant // 2) % 2
+        flips = variant % 2, (variant + variant // 2) % 2
         return sum(flips[i % 2] << qubit for i, qubit in enumerate(self.request.loader.register))
-
-    def _unmasked(self, record: Record) -> Record:
-        mask = self._mask(record.probe)
-        return attrs.evolve(record, counts={k ^ mask: n for k, n in record.counts.items()})
 
     @functools.cached_property
     def _elementary(self) -> Circuit:

@@ -34,7 +34,7 @@ class Histogram:
     def of(records: Iterable[Record], register: Sequence[int]) -> "Histogram":
         totals: Counter[int] = Counter()
         for record in records:
-            for outcome, count in record.counts.items():
+            for outcome, count in record.outcomes.items():
                 totals[sum((outcome >> q & 1) << bit for bit, q in enumerate(register))] += count
         outcomes, counts = np.array(sorted(totals.items()), dtype=np.int64).reshape(-1, 2).T
         return Histogram(outcomes, counts)
@@ -105,6 +105,12 @@ class Survey:
 
 def no_signal(reason: str) -> Remarks:
     return Remarks(covers=(), warnings=(reason,), usable=False)
+
+
+def has_stalled(before: Reading, now: Reading, narrowing: float) -> bool:
+    """Whether many more shots did little, as they do when noise sets an interval's width."""
+    promised = math.sqrt(now.histogram.shots / max(before.histogram.shots, 1))
+    return promised > 2 and narrowing <= math.sqrt(promised)
 
 
 def jobs_in(records: Sequence[Record]) -> int:

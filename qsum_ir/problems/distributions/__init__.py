@@ -1,1 +1,1 @@
-"""Circuits whose amplitudes are the square roots of probabilities, and what may be asked of them."""
+"""States whose amplitudes are the square roots of probabilities, and what may be asked of them."""

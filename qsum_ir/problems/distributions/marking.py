@@ -106,7 +106,9 @@ def marking(
 def _rotation(loader: Circuit, register: Sequence[int], curve: Curve) -> Marking:
     flag, shares = loader.num_qubits, curve.shares(np.arange(1 << len(register)))
     angles = 2 * np.arctan2(np.sqrt(shares), np.sqrt(1 - shares))
-    once, twice = (Operation(MultiplexedRotation("y", k * angles), (flag, *register)) for k in (1, 2))
+    once, twice = (
+        Operation(MultiplexedRotation("y", k * angles), (flag, *register)) for k in (1, 2)
+    )
     return Marking(
         prepare=attrs.evolve(loader, num_qubits=flag + 1),
         mark=Circuit(flag + 1, [once]),

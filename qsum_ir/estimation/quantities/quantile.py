@@ -1,0 +1,309 @@
+"""A quantile: a survey brackets it, and amplification measures the CDF inside the bracket."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from qsum_ir.errors import LimitError
+from qsum_ir.estimation.amplitude.bayesian import IdealSearch
+from qsum_ir.estimation.amplitude.goal import STRICTNESS, standard_errors
+from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse
+from qsum_ir.estimation.intervals import Interval
+from qsum_ir.estimation.likelihood import Tally
+from qsum_ir.estimation.quantities.flag import AMPLITUDE, Flag
+from qsum_ir.estimation.quantities.levels import Levels
+from qsum_ir.estimation.quantities.mean import MITIGATED_PILOT_SHOTS, STOPPING_RISK
+from qsum_ir.estimation.quantities.mitigated_survey import survey_for
+from qsum_ir.estimation.quantities.requests import EXACT, Remarks, TailRequest, reported
+from qsum_ir.estimation.quantities.stages import named, records_of, split
+from qsum_ir.estimation.quantities.survey import Survey, has_stalled, is_spent, jobs_in
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Jobs
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.problems.distributions.curve import Support, first_rank
+from qsum_ir.problems.distributions.quantity import LEVEL_ROUNDING
+from qsum_ir.support.checks import MAX_CALLS
+
+# These figures were chosen on simulated searches: see the benchmark `quantities`.
+_SHOTS_IN_THE_TAIL = 100
+"""What the survey should see beyond the level. It then brackets the level to a quarter of that."""
+_SHOTS_IN_AN_ERROR = 2
+"""What it should see within `level_error`, if that takes fewer shots."""
+_SHARED_RISK = 0.3
+"""Of the risk, what each bound takes when several ranks are amplified."""
+_AMPLIFIED_CALLS = 30
+"""A search's calls, times its level's error, over the deviation of one shot."""
+_NARROWING = 3.0
+"""While jobs are to spare, one narrows a bound by this: the rank may turn out to be wrong."""
+_LEAST_NARROWING, _LAST_AIM = 0.8, 0.7
+"""Every job aims below this share of a bound's width, and the last job further by that."""
+_LATE = 3
+"""With so few jobs left, each goes for all that is still needed."""
+_NEAR = 0.5
+"""A rank is kept while its CDF seems within this share of the error from the level."""
+_PREFIX = "rank "
+
+
+@attrs.frozen(kw_only=True)
+class Bracket:
+    """The quantile's rank is `rank` at a guess, and from `low` to `high` with confidence."""
+
+    rank: int
+    low: int
+    high: int
+    remarks: Remarks
+    is_level_known: bool = False
+    gap: float = 0.0
+    """How far `t (1 - level) + E[max(X - t, 0)]` at this rank can be above its least value."""
+
+
+class _Unmeasured(Exception):
+    """The exact search needs the CDF at the rank that is this exception's argument."""
+
+
+@attrs.frozen
+class RankSearch:
+    """Ends when the bracket is within the precision, or the level within `level_error`."""
+
+    request: TailRequest
+    gap: float | None = None
+    """For a CVaR: end instead when the bracket's gap is no more than this."""
+
+    def __attrs_post_init__(self) -> None:
+        if not self.request.is_exact:
+            self._first_job()
+
+    @functools.cached_property
+    def support(self) -> Support:
+        return Support(self.request.tail.values, len(self.request.loader.register))
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        request = self.request
+        if request.is_exact:
+            try:
+                self._exact(records)
+            except _Unmeasured as needed:
+                return named(f"{_PREFIX}{needed.args[0]}", [AMPLITUDE])
+            return ()
+        if not records:
+            return self._first_job()
+        if request.precision is None or is_spent(records, request.max_jobs):
+            return ()
+        levels = self._levels(records)
+        if not levels.reading.remarks.usable or self._is_enough(bracket := self._bracket(levels)):
+            return ()
+        error = self._level_error(bracket.low, bracket.high)
+        if levels.amplified or self._amplifies(error):
+            return self._amplified_job(levels, bracket.rank, error, jobs_in(records))
+        return self._sampled_job(levels, bracket, error, records)
+
+    def forecast(self) -> Jobs:
+        request, middle = self.request, f"{_PREFIX}{(self.support.count - 1) // 2}"
+        if request.is_exact:
+            return (named(middle, [AMPLITUDE]),) * (self.support.count - 1).bit_length()
+        first, error = self._first_job(), request.tail.level_error
+        if not request.adapts:
+            return (first,)
+        if not self._amplifies(error):
+            return first, self._survey.job(self._shots_for(error), 1)
+        search = self._search(0, error / 3, jobs=request.max_jobs - 1)  # As dear as three ranks.
+        jobs = rehearse(search, Scenario(amplitude=2 * request.tail.level - 1))
+        return first, *(named(middle, job) for job in jobs)
+
+    def circuit(self, probe: Probe) -> Circuit:
+        if not probe.kind.startswith(_PREFIX):
+            return self._survey.circuit(probe)
+        name, own = split(probe)
+        return self._flag(int(name.removeprefix(_PREFIX))).circuit(own)
+
+    def conclude(self, records: Sequence[Record]) -> Bracket:
+        if self.request.is_exact:
+            return self._exact(records)
+        return self._bracket(self._levels(records))
+
+    def _first_job(self) -> tuple[Probe, ...]:
+        request, tail = self.request, self.request.tail
+        if request.precision is None:
+            return self._survey.job(request.shots or 0, 0)
+        shots = min(_SHOTS_IN_AN_ERROR / tail.level_error, _SHOTS_IN_THE_TAIL / self._tail)
+        shots = max(shots, MITIGATED_PILOT_SHOTS * request.mitigate, self._survey.fewest_shots)
+        if (shots := shots if request.adapts else self._shots_for(tail.level_error)) > MAX_CALLS:
+            raise LimitError(
+                f"The level {tail.level:.12g} takes {shots:.1e} shots, past the limit of "
+                f"{MAX_CALLS:.0e}. Choose a milder one, or leave out precision for an exact value."
+            )
+        return self._survey.job(math.ceil(shots), 0)
+
+    def _exact(self, records: Sequence[Record]) -> Bracket:
+        def reaches(level: float, rank: int) -> bool:
+            if not (found := records_of(f"{_PREFIX}{rank}", records)):
+                raise _Unmeasured(rank)
+            return self._flag(rank).exact(found[0]).high >= level - LEVEL_ROUNDING
+
+        level, error = self.request.tail.level, self.request.loader.error
+        low, rank, high = (
+            first_rank(functools.partial(reaches, level + shift), 0, self.support.count - 1)
+            for shift in (-error, 0.0, error)
+        )
+        gap = error * (self.support.value(high) - self.support.value(low))
+        return Bracket(rank=rank, low=low, high=high, remarks=EXACT, gap=gap)
+
+    def _levels(self, records: Sequence[Record]) -> Levels:
+        request = self.request
+        flagged = (record.probe for record in records if record.probe.kind.startswith(_PREFIX))
+        amplified: dict[int, list[Tally]] = {}
+        for name in dict.fromkeys(split(probe)[0] for probe in flagged):
+            rank = int(name.removeprefix(_PREFIX))
+            amplified[rank] = self._flag(rank).tallies(records_of(name, records))
+        share = _SHARED_RISK if amplified else STOPPING_RISK if request.adapts else 1.0
+        confidence = 1 - share * (1 - request.confidence)
+        return Levels(request, self.support, self._survey.read(records), amplified, confidence)
+
+    def _bracket(self, levels: Levels) -> Bracket:
+        level, value = self.request.tail.level, self.support.value
+        low, high = sorted((levels.first_possibly(level), levels.first_surely(level)))
+        rank, error = min(max(levels.first_likely(level), low), high), self._level_error(low, high)
+        least, most = levels.first_surely(level - error), levels.first_possibly(level + error)
+        if least <= most:
+            rank = min(max(min(max(rank, least), most), low), high)
+        above = (value(high) - value(rank)) * (level - levels.bounds(rank).low)
+        below = (value(rank) - value(low)) * (levels.bounds(rank - 1).high - level)
+        return Bracket(
+            rank=rank,
+            low=low,
+            high=high,
+            remarks=levels.reading.remarks,
+            is_level_known=least <= rank <= most,
+            gap=max(above, below, 0.0),
+        )
+
+    def _is_enough(self, bracket: Bracket) -> bool:
+        if self.gap is not None:
+            return bracket.gap <= self.gap
+        width = self.support.value(bracket.high) - self.support.value(bracket.low)
+        return bracket.is_level_known or width <= 2 * (self.request.precision or 0.0)
+
+    def _level_error(self, low: int, high: int) -> float:
+        if self.gap is None:
+            return self.request.tail.level_error
+        width = self.support.value(high) - self.support.value(low)
+        return min(self.gap / (width or 1.0), self._tail / 2)
+
+    def _sampled_job(
+        self, levels: Levels, bracket: Bracket, error: float, records: Sequence[Record]
+    ) -> tuple[Probe, ...]:
+        widths = (levels.bounds(bracket.rank - k).half_width for k in (0, 1))
+        excess = (now := max(widths)) / error
+        if self.gap is None:
+            width = self.support.value(bracket.high) - self.support.value(bracket.low)
+            excess = min(excess, width / 2 / (self.request.precision or 0.0))
+        else:  # The bracket narrows with its bounds, and the gap is their product.
+            excess = math.sqrt(bracket.gap / self.gap)
+        if self.request.mitigate and jobs_in(records) > 1:
+            before = self._levels([record for record in records if record.job < records[-1].job])
+            then = max(before.bounds(bracket.rank - k).half_width for k in (0, 1))
+            if has_stalled(before.reading, levels.reading, then / now):
+                return ()
+        return self._survey.further_job(records, max(excess, math.sqrt(2)))
+
+    def _amplified_job(
+        self, levels: Levels, rank: int, error: float, jobs: int
+    ) -> tuple[Probe, ...]:
+        """F must be shown to be above `level - error` at the rank, and below the rest before it."""
+        level, left = self.request.tail.level, self.request.max_jobs - jobs
+        room = {}
+        if levels.bounds(rank).low < level - error:
+            room[rank] = levels.guess(rank) - (level - error)
+        if levels.bounds(rank - 1).high >= level + error:
+            room[rank - 1] = level + error - levels.guess(rank - 1)
+        if levels.guess(rank) - levels.guess(rank - 1) < error:
+            # The steps are so fine that one rank near the level can show both.
+            near = [k for k in levels.amplified if abs(levels.guess(k) - level) < _NEAR * error]
+            rank = near[-1] if near else rank
+            room = {rank: min(error - abs(levels.guess(rank) - level), (1 - _NEAR / 2) * error)}
+        elif left > _LATE and len(room) > 1:
+            room = dict([min(room.items(), key=lambda item: item[1])])
+        probes: tuple[Probe, ...] = ()
+        for one, half_width in room.items():
+            if not 0 <= one < self.support.count - 1:
+                continue
+            now = levels.bounds(one).half_width
+            aim = max(half_width, error / 2, now / _NARROWING * (left > _LATE))
+            aim = min(aim, _LEAST_NARROWING * now) * (_LAST_AIM if left == 1 else 1)
+            search = self._search(one, aim, jobs=_LATE)
+            job = search.planned(levels.tallies(one), jobs, left=min(left, 2))
+            probes += named(f"{_PREFIX}{one}", job)
+        return probes
+
+    def _search(self, rank: int, half_width: float, *, jobs: int) -> IdealSearch:
+        confidence = 1 - _SHARED_RISK * (1 - self.request.confidence) / STRICTNESS
+        return IdealSearch(self._flag(rank).goal(half_width, confidence=confidence, max_jobs=jobs))
+
+    def _amplifies(self, error: float) -> bool:
+        request = self.request
+        has_room = request.loader.circuit.num_qubits < request.traits.max_qubits
+        if request.mitigate or request.traits.noisy or not has_room:
+            return False
+        return _AMPLIFIED_CALLS * self._deviation / error < self._shots_for(error)
+
+    def _shots_for(self, error: float) -> int:
+        """Plain shots that bound the CDF at the level to within `error`."""
+        ratio = standard_errors(STOPPING_RISK * (1 - self.request.confidence)) / max(error, 1e-99)
+        return max(math.ceil((ratio * self._deviation) ** 2), self._survey.fewest_shots)
+
+    def _flag(self, rank: int) -> Flag:
+        if rank not in self._flags:
+            self._flags[rank] = Flag(self.request, self.support.at_most(rank))
+        return self._flags[rank]
+
+    @property
+    def _tail(self) -> float:
+        return min(self.request.tail.level, 1 - self.request.tail.level)
+
+    @property
+    def _deviation(self) -> float:
+        return math.sqrt(self._tail * (1 - self._tail))
+
+    @functools.cached_property
+    def _flags(self) -> dict[int, Flag]:
+        return {}
+
+    @functools.cached_property
+    def _survey(self) -> Survey:
+        return survey_for(self.request)
+
+
+@attrs.frozen
+class Quantile:
+    """The search, with its answer in the user's units."""
+
+    request: TailRequest
+    _search: RankSearch = attrs.field(
+        init=False, default=attrs.Factory(lambda self: RankSearch(self.request), takes_self=True)
+    )
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        return self._search.next_job(records)
+
+    def forecast(self) -> Jobs:
+        return self._search.forecast()
+
+    def circuit(self, probe: Probe) -> Circuit:
+        return self._search.circuit(probe)
+
+    def conclude(self, records: Sequence[Record]) -> Estimate:
+        request, found = self.request, self._search.conclude(records)
+        answer = Interval(*map(self._search.support.value, (found.rank, found.low, found.high)))
+        estimate = reported(request, records, answer, found.remarks)
+        if found.is_level_known and found.low < found.high:
+            known = f"The value's level is within {request.tail.level_error:g} of the one wanted."
+            # That is an end which the user chose, so it is no reason for doubt.
+            doubts = found.remarks.warnings
+            return attrs.evolve(estimate, notes=(*estimate.notes, known), warnings=doubts)
+        if estimate.reached is False and jobs_in(records) >= request.max_jobs:
+            advice = f"The search used all {request.max_jobs} job(s): raise max_jobs."
+            return attrs.evolve(estimate, warnings=(*estimate.warnings, advice))
+        return estimate
