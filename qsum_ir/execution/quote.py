@@ -23,7 +23,7 @@ _UNPRICED = "The backend does not say what it costs."
 _ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
 _FEWEST_USEFUL_SHOTS = 10
 """A job is not cut below this for each circuit, since it would tell next to nothing."""
-_MARGIN = 1.5
+_MARGIN = 2
 """The extremes of a few rehearsals are moved out by this, which the `quoting` benchmark checks."""
 _USUAL_FIDELITY = 0.99
 """Of a two-qubit gate with its pulses, on a noisy backend that gives no figures."""

@@ -34,7 +34,7 @@ class Scenario:
 
 # Amplitudes, each with a factor on the decay that the fidelity predicts. A gate loses 1.25 to 1.5
 # times its average infidelity. Idle time, which no fidelity counts, doubles that on Google's model.
-_GUESSES = ((0.07, 1.4), (0.2, 2.0), (0.4, 1.0), (0.6, 1.6), (0.8, 1.4), (0.95, 1.2), (0.5, 2.8))
+_GUESSES = ((0.07, 1.4), (0.3, 2.8), (0.45, 1.0), (0.6, 2.0), (0.7, 1.5), (0.85, 1.4), (0.95, 1.0))
 
 
 def scenarios(once: float, thrice: float, width: int) -> list[Scenario]:
