@@ -112,3 +112,56 @@ def test_a_third_partys_plug_in_is_found_and_checked_with_no_sdk_or_pytest(tmp_p
 def test_wrong_arguments_are_not_reported_as_faults_of_the_exporter(arguments):
     with pytest.raises(qs.InputError, match="Give an exporter"):
         qs.testing.check_exporter(*arguments)
+
+
+def test_an_importer_that_loses_the_phase_is_caught():
+    with pytest.raises(AssertionError, match="global phase is off"):
+        qs.testing.check_importer(lambda c: attrs.evolve(c, global_phase=0).to_json())
+
+
+def test_a_pass_that_preserves_less_than_it_says_is_caught():
+    def after_a_z(circuit):
+        return qs.Circuit(circuit.num_qubits, [qs.Operation(qs.Gate("z"), [0])]).then(circuit)
+
+    qs.testing.check_pass(qs.Pass(after_a_z, preserves="first_column"))
+    for claim in ("unitary", "first_row"):
+        with pytest.raises(AssertionError, match="The pass fails"):
+            qs.testing.check_pass(qs.Pass(after_a_z, preserves=claim))
+
+
+@pytest.mark.parametrize("backend", ["qiskit", "cirq", "braket:garnet"])
+def test_our_own_backends_conform(backend):
+    qs.testing.check_backend(backend)
+
+
+@pytest.mark.parametrize(
+    ("backend", "diagnosis"),
+    [
+        (lambda c, shots: qs.sample(c.on(range(c.num_qubits)[::-1]), shots=shots), "bit i"),
+        (lambda c, shots: qs.sample(c, shots=shots - 1), "999 of 1,000 shots"),
+        (lambda c, shots: {"011": shots}, "the outcome '011'"),
+    ],
+)
+def test_a_faulty_backend_is_caught(backend, diagnosis):
+    with pytest.raises(AssertionError, match=diagnosis):
+        qs.testing.check_backend(backend)
+
+
+def test_a_simulator_that_loses_the_phase_is_caught():
+    class Phaseless(qs.plugins.Simulator):
+        name = "phaseless"
+
+        def final_state(self, circuit):
+            return attrs.evolve(circuit, global_phase=0).to_matrix()[:, 0]
+
+    with pytest.raises(AssertionError, match="global phase is off"):
+        qs.testing.check_backend(Phaseless())
+
+
+def test_a_service_that_cannot_find_its_tasks_is_caught(braket_service, monkeypatch):
+    monkeypatch.setattr("qsum_braket.cloud.BraketService.find", lambda *_, since: None)
+    with pytest.raises(AssertionError, match=r"1 case.*\n.*find, of a task that was sent"):
+        qs.testing.check_service("aws:garnet", max_cost=1)
+    with pytest.raises(qs.InputError, match="Use check_service"):
+        qs.testing.check_backend("aws:garnet")
+    assert len(braket_service.tasks) == 1

@@ -1,8 +1,7 @@
-"""The conformance test for exporters. It needs no test framework, and works in any."""
+"""The conformance tests of exporters and importers."""
 
-import cmath
-import math
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,12 @@ import numpy as np
 from qsum_ir.errors import InputError
 from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.interop.exporting import Exporter, export_with, exporter_for
+from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gate_table import DEFINITIONS, Array
-from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.operation import Operation, cx, single
+from qsum_ir.passes.gate_sets import translate
+from qsum_ir.passes.lower import lower
 from qsum_ir.support.checks import shown
-
-__all__ = ["check_exporter"]
-
-# As (closed, open).
-_CONTROLS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
-_MOST_FAULTS_SHOWN = 10
+from qsum_ir.testing.cases import LOPSIDED, circuits, difference, require_all
 
 
 def check_exporter(
@@ -28,9 +22,20 @@ def check_exporter(
 ) -> None:
     """Raise `AssertionError` unless the exporter keeps every circuit's whole unitary.
 
-    `exporter` is an instance, or the name of an installed target. `unitary_of` takes what it
-    writes and returns the matrix as the target itself computes it, in the target's own bit order.
     The cases cover each kind of gate and control, the phase, idle qubits and both bit orders.
+
+    Parameters
+    ----------
+    exporter
+        An instance, or the name of an installed target.
+    unitary_of
+        From what it writes to the matrix, as the target computes it and in its own bit order.
+    tolerance
+        The largest error allowed in an entry.
+
+    Examples
+    --------
+    >>> qs.testing.check_exporter("cirq", lambda written: written.unitary())
     """
     instance = exporter_for(exporter) if isinstance(exporter, str) else exporter
     if not (hasattr(instance, "write") and callable(unitary_of)):
@@ -38,87 +43,52 @@ def check_exporter(
             f"Cannot check {shown(exporter)} with {shown(unitary_of)}. "
             "Give an exporter or its name, and then a function that returns a matrix."
         )
-    faults = [
-        f"{label}: {fault}"
-        for label, circuit, bit_order in _cases()
-        if (fault := _fault(instance, unitary_of, circuit, bit_order, tolerance))
-    ]
-    if faults:
-        listed = "\n  ".join(faults[:_MOST_FAULTS_SHOWN])
-        raise AssertionError(
-            f"The exporter fails {len(faults)} case(s), starting with:\n  {listed}"
-        )
+
+    def fault(circuit: Circuit, order: BitOrder | None = None) -> str | None:
+        actual = np.asarray(unitary_of(export_with(instance, circuit, bit_order=order)))
+        is_kept = order in (None, instance.bit_order)
+        expected = circuit if is_kept else reordered(circuit, "big", "big")
+        return difference(actual, expected.to_matrix(), tolerance)
+
+    trials = [(label, functools.partial(fault, circuit)) for label, circuit in circuits()]
+    orders: tuple[BitOrder, ...] = ("little", "big")
+    trials += [(f"bit_order={o!r}", functools.partial(fault, LOPSIDED, o)) for o in orders]
+    require_all("exporter", trials)
 
 
-def _fault(
-    exporter: Exporter,
-    unitary_of: Callable[[Any], Any],
-    circuit: Circuit,
-    bit_order: BitOrder | None,
-    tolerance: float,
-) -> str | None:
-    try:
-        actual = np.asarray(unitary_of(export_with(exporter, circuit, bit_order=bit_order)))
-    except Exception as error:  # Whatever the plug-in raises is a finding.
-        return f"raised {error!r}"
-    expected = circuit if bit_order in (None, exporter.bit_order) else _mirrored(circuit)
-    matrix = expected.to_matrix()
-    if actual.shape != matrix.shape:
-        return f"the matrix has shape {actual.shape}, not {matrix.shape}. Keep idle qubits."
-    error_size = np.abs(actual - matrix).max()
-    if error_size <= tolerance:
-        return None
-    shift = cmath.phase(np.vdot(matrix, actual))
-    if np.abs(actual - cmath.exp(1j * shift) * matrix).max() <= tolerance:
-        return f"the global phase is off by {shift:.3g}. It is the sign of the answer: keep it."
-    if np.abs(actual - _mirrored(expected).to_matrix()).max() <= tolerance:
-        return "the qubits are in reverse order. Check bit_order."
-    return f"the matrix is off by {error_size:.3g}."
+def check_importer(
+    source_of: Callable[[Circuit], Any],
+    *,
+    gates: Collection[str] | None = None,
+    tolerance: float = 1e-9,
+) -> None:
+    """Raise `AssertionError` unless an installed importer reads every circuit's whole unitary.
 
+    Text is also read as a file saved on Windows would hold it.
 
-def _mirrored(circuit: Circuit) -> Circuit:
-    return reordered(circuit, "big", "big")
+    Parameters
+    ----------
+    source_of
+        From a circuit to the object or text to import, which must have the same matrix.
+    gates
+        The names of the only gates to give `source_of`. By default it gets every kind.
+    tolerance
+        The largest error allowed in an entry.
 
+    Examples
+    --------
+    >>> qs.testing.check_importer(lambda circuit: qs.export(circuit, "qiskit"))
+    """
+    if not callable(source_of):
+        raise InputError(f"Cannot check {shown(source_of)}. Give a function of a circuit.")
 
-def _cases() -> Iterator[tuple[str, Circuit, BitOrder | None]]:
-    rng = np.random.default_rng(0)
-    yield "no gates", Circuit(2), None
-    yield "a global phase alone", Circuit(1, global_phase=0.7), None
-    yield "a global phase of pi", Circuit(1, [single("h", 0)], global_phase=math.pi), None
-    for busy in ((0,), (1,), (0, 2)):
-        yield f"X on {busy} of 3 qubits", Circuit(3, [single("x", qubit) for qubit in busy]), None
-    for angle in (1e-8, 1e-5, 1 / 4096, 0.0, -2 * math.pi, 3 * math.pi, 1e3):
-        yield f"ry({angle})", Circuit(1, [single("ry", 0, angle)]), None
-    lopsided = Circuit(3, [single("h", 0), cx(0, 1), single("t", 1), single("ry", 2, 0.4)])
-    yield "bit_order='little'", lopsided, "little"
-    yield "bit_order='big'", lopsided, "big"
-    mixture = []
-    for label, gate in _gates(rng):
-        for closed, opened in _CONTROLS if isinstance(gate, Gate) else _CONTROLS[:2]:
-            width = gate.num_qubits + closed + opened
-            qubits = rng.permutation(width).tolist()
-            operation = Operation(
-                gate,
-                qubits[closed + opened :],
-                controls=qubits[:closed],
-                open_controls=qubits[closed : closed + opened],
-            )
-            under = f" under {closed} closed and {opened} open control(s)" * (closed + opened > 0)
-            yield label + under, Circuit(width, [operation]), None
-            if closed + opened == 0:
-                mixture.append(operation)
-    yield "every gate in turn", Circuit(3, mixture, global_phase=-2.0), None
+    def fault(circuit: Circuit) -> str | None:
+        source = source_of(circuit if gates is None else translate(lower(circuit), gates))
+        forms = [source]
+        if isinstance(source, str):
+            forms.append(source.replace("\n", "\r\n").encode("utf-8-sig"))
+        matrices = (import_circuit(form).to_matrix() for form in forms)
+        faults = (difference(matrix, circuit.to_matrix(), tolerance) for matrix in matrices)
+        return next(filter(None, faults), None)
 
-
-def _gates(rng: np.random.Generator) -> Iterator[tuple[str, AnyGate]]:
-    for name, definition in DEFINITIONS.items():
-        yield name, Gate(name, rng.uniform(-7, 7, definition.num_angles))
-    for width in (1, 2):
-        yield f"a matrix on {width} qubit(s)", MatrixGate(_unitary(rng, 1 << width))
-    yield "a multiplexor", Multiplexor(np.array([_unitary(rng, 2) for _ in range(2)]))
-    for axis in "xyz":
-        yield f"a multiplexed r{axis}", MultiplexedRotation(axis, rng.uniform(-7, 7, 4))
-
-
-def _unitary(rng: np.random.Generator, size: int) -> Array:
-    return np.linalg.qr(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))).Q
+    require_all("importer", [(label, functools.partial(fault, c)) for label, c in circuits()])
