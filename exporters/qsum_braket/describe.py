@@ -8,11 +8,9 @@ from typing import Any
 
 import attrs
 
-from qsum_braket.native import DIALECT, GATES, dialect_with
-from qsum_ir.devices.device import Coupler, Device, Qubit, all_to_all
-from qsum_ir.devices.translation import ENTANGLERS, drive_of
-from qsum_ir.errors import InputError
-from qsum_ir.support.checks import MAX_QUBITS, shown
+from qsum_braket.native import DIALECT, dialect_with
+from qsum_ir import Device, InputError
+from qsum_ir.plugins import Coupler, Qubit, shown
 
 Document = Mapping[str, Any]
 
@@ -21,6 +19,7 @@ RIGETTI_ANGLES = {"rx": (-math.pi, -math.pi / 2, math.pi / 2, math.pi)}
 
 _PROGRAM = "braket.ir.openqasm.program"
 _MOST_WRAPPINGS = 6
+_MOST_QUBITS = 1024  # A fully connected device lists every pair.
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING")
 # From AWS's quotas and guides. The documents omit these limits, or advertise more.
@@ -67,15 +66,14 @@ def _device(document: Document, name: str) -> Device:
     service, paradigm = document["service"], document["paradigm"]
     vendor = document["braketSchemaHeader"]["name"].split(".")[2]
     width = paradigm["qubitCount"]
-    if type(width) is not int or not 1 <= width <= MAX_QUBITS:
+    if type(width) is not int or not 1 <= width <= _MOST_QUBITS:
         raise _malformed(
-            name, f"its qubitCount is {shown(width)}, not an integer from 1 to {MAX_QUBITS:,}"
+            name, f"its qubitCount is {shown(width)}, not an integer from 1 to {_MOST_QUBITS:,}"
         )
     fewest, most = map(int, service["shotsRange"])
     _within(max(fewest, 1), most)
     cost = service.get("deviceCost") or {}
     device = _simulator(document, name) if vendor == "simulators" else _qpu(document, name)
-    drive_of(device)  # Refuses one-qubit gates that nothing can be compiled to.
     return attrs.evolve(
         device,
         angles=ANGLES.get(vendor, {}),
@@ -88,13 +86,15 @@ def _device(document: Document, name: str) -> Device:
 
 def _simulator(document: Document, name: str) -> Device:
     gates = tuple(gate.lower() for gate in document["action"][_PROGRAM]["supportedOperations"])
-    device = all_to_all(name, document["paradigm"]["qubitCount"], SIMULATOR_GATES, DIALECT)
+    device = Device.ideal(
+        name, document["paradigm"]["qubitCount"], gates=SIMULATOR_GATES, dialect=DIALECT
+    )
     return attrs.evolve(device, gates=gates)
 
 
 def _qpu(document: Document, name: str) -> Device:
     gates = tuple(gate.lower() for gate in document["paradigm"]["nativeGateSet"])
-    entangler = next((gate for gate in ENTANGLERS if gate in gates and gate in GATES), None)
+    entangler = next((gate for gate in ("cz", "zz", "xx") if gate in gates), None)
     if entangler is None:
         raise InputError(
             f"Cannot compile for {name}, whose native gates are {', '.join(gates) or 'not listed'}"

@@ -16,7 +16,6 @@ from qsum_braket.noise import channels_of, emulated
 from qsum_braket.profiles import profiles
 from qsum_braket.simulator import BraketBackend
 from qsum_ir import Device, InputError
-from qsum_ir.devices.device import all_to_all
 from qsum_ir.inputs.text import decode, read_bytes
 from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Qubit, did_you_mean, shown
 
@@ -59,7 +58,9 @@ def adopt(device: Any) -> Backend | None:
             "Use LocalSimulator(), or the backend 'braket'."
         )
     width = device.properties.paradigm.qubitCount
-    simulator = all_to_all(f"braket:{device.name}", width, ("rx", "rz", "cx"), DIALECT)
+    simulator = Device.ideal(
+        f"braket:{device.name}", width, gates=("rx", "rz", "cx"), dialect=DIALECT
+    )
     # Braket has no public way to read a simulator's noise model, nor to seed its shots.
     if not hasattr(device, "_noise_model"):
         raise InputError(

@@ -7,8 +7,8 @@ from typing import Any
 import cirq
 
 from qsum_cirq.native import DIALECT, GATES, number_of
-from qsum_ir.devices.device import Coupler, Device, Qubit
-from qsum_ir.errors import InputError
+from qsum_ir import Device, InputError
+from qsum_ir.plugins import Coupler, Qubit
 
 # An average infidelity is this share of a Pauli error.
 _ONE_QUBIT_SHARE, _TWO_QUBIT_SHARE = 2 / 3, 4 / 5

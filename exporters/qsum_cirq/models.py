@@ -16,7 +16,6 @@ from qsum_cirq.native import DIALECT, GATES, number_of, read_counts, write
 from qsum_cirq.noise import channels_of, tabulated
 from qsum_cirq.simulator import CirqBackend
 from qsum_ir import CompiledCircuit, Device, InputError, RunError
-from qsum_ir.devices.device import all_to_all
 from qsum_ir.plugins import Backend, DeviceBackend, did_you_mean, shown
 
 # The calibrations of Google's older virtual processors have no CZ, which would run with no error.
@@ -56,7 +55,7 @@ def adopt(runner: Any) -> Backend | None:
         device = _device_with(set(_private(noise, "_noise_properties").qubits))
     else:
         name = f"cirq:{type(simulator).__name__}"
-        device = all_to_all(name, CirqBackend.dense_qubits, tuple(GATES), DIALECT)
+        device = Device.ideal(name, CirqBackend.dense_qubits, gates=tuple(GATES), dialect=DIALECT)
     if noise == cirq.NO_NOISE:
         run = functools.partial(_run, simulator)
         return DeviceBackend(device=device, run=run, ideal=CirqBackend())

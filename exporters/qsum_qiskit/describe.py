@@ -9,8 +9,8 @@ import attrs
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from qsum_ir.devices.device import Coupler, Device, Dialect, Qubit
-from qsum_ir.devices.translation import ENTANGLERS
+from qsum_ir import Device
+from qsum_ir.plugins import Coupler, Dialect, Qubit
 from qsum_qiskit.native import GATES, write
 
 _FEATURES = {"reset": "reset", "if_else": "if", "while_loop": "while"}
@@ -37,7 +37,7 @@ def describe(backend: BackendV2, name: str) -> Device:
         name=name,
         gates=gates,
         qubits=qubits,
-        couplers=_couplers(target, [gate for gate in ENTANGLERS if gate in gates], qubits),
+        couplers=_couplers(target, [gate for gate in ("cz", "ecr", "cx") if gate in gates], qubits),
         calibrated=updated and str(updated)[:10],
         delay_step=_delay_step(target),
         dialect=_dialect(backend),

@@ -16,7 +16,6 @@ from qiskit_aer import primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
 from qsum_ir import CompiledCircuit, Device, InputError, RunError
-from qsum_ir.devices.device import all_to_all
 from qsum_ir.plugins import Backend, DeviceBackend, Simulator, did_you_mean, shown
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
@@ -47,7 +46,8 @@ def adopt(runner: Any) -> Backend | None:
     """A backend or sampler that is known to run here. Any other may be remote, and is left."""
     backend = _backend_of(runner) if isinstance(runner, BaseSamplerV2) else runner
     if isinstance(runner, StatevectorSampler):
-        device = all_to_all("qiskit:StatevectorSampler", Simulator.dense_qubits, _BASIS, DIALECT)
+        name = "qiskit:StatevectorSampler"
+        device = Device.ideal(name, Simulator.dense_qubits, gates=_BASIS, dialect=DIALECT)
         noisy = False
     elif _is_fake(runner):
         return _model(runner, f"qiskit:{runner.name}")
@@ -136,7 +136,7 @@ def _device_of(backend: Any, model: Any) -> Device:
     if backend.coupling_map is not None:
         return describe(backend, name)
     width = min(backend.num_qubits or Simulator.dense_qubits, _MOST_QUBITS)
-    return all_to_all(name, width, _noisiest_basis(model), DIALECT)
+    return Device.ideal(name, width, gates=_noisiest_basis(model), dialect=DIALECT)
 
 
 def _noisiest_basis(model: Any) -> tuple[str, ...]:

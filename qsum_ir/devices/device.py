@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from qsum_ir.errors import InputError
+
 if TYPE_CHECKING:
     from qsum_ir.devices.compiled import CompiledCircuit
 
@@ -18,7 +20,13 @@ _SYMMETRIC = ("cz", "xx", "zz")
 
 @attrs.frozen(kw_only=True)
 class Qubit:
-    """A qubit's error rates: the average infidelity of one pulse, and the chance of a misread."""
+    """A qubit's error rates: the average infidelity of one pulse, and the chance of a misread.
+
+    Examples
+    --------
+    >>> qs.plugins.Qubit(pulse_error=3e-4, readout_error=0.01, t1=1e-4).t2 is None
+    True
+    """
 
     pulse_error: float = 0.0
     readout_error: float = 0.0
@@ -31,7 +39,20 @@ class Qubit:
 
 @attrs.frozen
 class Coupler:
-    """The native two-qubit gate of an edge, and its average infidelity."""
+    """The native two-qubit gate of an edge, and its average infidelity.
+
+    Parameters
+    ----------
+    gate
+        One of "cz", "cx", "ecr", "zz" and "xx".
+    error
+        From 0.5 up, the edge counts as out of service.
+
+    Examples
+    --------
+    >>> qs.plugins.Coupler("cz", 0.004, duration=40e-9).both_ways
+    False
+    """
 
     gate: str
     error: float = 0.0
@@ -43,7 +64,14 @@ class Coupler:
 
 @attrs.frozen(kw_only=True)
 class Dialect:
-    """What a device's SDK adds to compiling."""
+    """What a device's SDK adds to compiling.
+
+    Examples
+    --------
+    >>> dialect = qs.plugins.Dialect(write=lambda compiled: compiled.two_qubit_count)
+    >>> qs.Device.ideal("toy", 2, gates=("rx", "rz", "cz"), dialect=dialect).is_simulator
+    True
+    """
 
     write: Callable[["CompiledCircuit"], Any]
     """Gives the SDK's own circuit, with measurements."""
@@ -58,9 +86,27 @@ class Dialect:
     """The number of the qubit that the SDK calls by this name."""
 
 
+def _refuse_to_write(compiled: "CompiledCircuit") -> Any:
+    raise InputError(
+        f"{compiled.device.name} belongs to no SDK, so it has no native circuit. "
+        "Read `instructions`, or give the device a dialect."
+    )
+
+
 @attrs.frozen(kw_only=True, repr=False, eq=False)
 class Device:
-    """Native gates, edges, error rates and limits. Qubits have the vendor's numbers."""
+    """Native gates, edges, error rates and limits. Qubits have the vendor's numbers.
+
+    `qs.device` describes a backend's. A plug-in makes its own from the fields below, as keywords,
+    and from a `dialect` if the device has an SDK.
+
+    Examples
+    --------
+    >>> qubits = dict.fromkeys([0, 1], qs.plugins.Qubit(readout_error=0.02))
+    >>> couplers = {(0, 1): qs.plugins.Coupler("cz", 0.005)}
+    >>> qs.Device(name="pair", gates=("rz", "sx", "cz"), qubits=qubits, couplers=couplers)
+    <Device pair: 2 qubit(s), rz, sx, cz>
+    """
 
     name: str
     gates: tuple[str, ...]
@@ -85,7 +131,22 @@ class Device:
     """Who made the noise model; None for a real device or an ideal simulator."""
     model_noise: tuple[str, ...] = ()
     """The kinds of noise that the model has, such as "readout"."""
-    _dialect: Dialect
+    _dialect: Dialect = Dialect(write=_refuse_to_write)
+
+    @classmethod
+    def ideal(
+        cls, name: str, num_qubits: int, *, gates: tuple[str, ...], dialect: Dialect
+    ) -> "Device":
+        """A simulator, fully connected and with no errors. The last of `gates` is for two qubits."""
+        pairs = itertools.combinations(range(num_qubits), 2)
+        return cls(
+            name=name,
+            gates=gates,
+            qubits=dict.fromkeys(range(num_qubits), Qubit()),
+            couplers=dict.fromkeys(pairs, Coupler(gates[-1])),
+            is_simulator=True,
+            dialect=dialect,
+        )
 
     @property
     def num_qubits(self) -> int:
@@ -141,18 +202,6 @@ class Device:
             "price": self.shot_price and f"${self.shot_price:g} a shot, plus the task fee",
         }
         return "\n".join([self.name, *(f"  {key:<12}{row}" for key, row in rows.items() if row)])
-
-
-def all_to_all(name: str, width: int, gates: tuple[str, ...], dialect: Dialect) -> Device:
-    """A simulator as a device with no calibration. The last of its `gates` is for two qubits."""
-    return Device(
-        name=name,
-        gates=gates,
-        qubits=dict.fromkeys(range(width), Qubit()),
-        couplers=dict.fromkeys(itertools.combinations(range(width), 2), Coupler(gates[-1])),
-        is_simulator=True,
-        dialect=dialect,
-    )
 
 
 def dialect_of(device: Device) -> Dialect:

@@ -115,7 +115,7 @@ def test_submit_then_resume(braket_service, capsys):
 def test_an_adaptive_run_goes_on_round_by_round(braket_service):
     service = aws_device(DM1)
     options = {"backend": service, "precision": 0.004, "max_jobs": 4, **SURE}
-    assert "typical" in str(qs.quote(integral(), **options))
+    assert "adapts" in str(qs.quote(integral(), **options))
     run = qs.submit(integral(), max_cost=1, **options)
     first_round = len(braket_service.tasks)
     assert qs.runs.show(run.id, backend=service).state == "paused"
