@@ -137,7 +137,7 @@ class Device:
     def ideal(
         cls, name: str, num_qubits: int, *, gates: tuple[str, ...], dialect: Dialect
     ) -> "Device":
-        """A simulator, fully connected and with no errors. The last of `gates` is for two qubits."""
+        """A fully connected simulator with no errors. The last of `gates` is for two qubits."""
         pairs = itertools.combinations(range(num_qubits), 2)
         return cls(
             name=name,

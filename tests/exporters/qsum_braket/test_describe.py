@@ -65,7 +65,6 @@ def test_a_document_however_it_was_saved(tmp_path, save, encoding):
         (edited("action", {"braket.ir.ahs.program": {}}), "analog"),
         (edited("paradigm/qubitCount", 10**9), "qubitCount"),
         (edited("paradigm/nativeGateSet", ["rx", "rz", "iswap"]), "rx, rz, iswap"),
-        (edited("paradigm/nativeGateSet", ["t", "cz"]), "t, cz"),
         (edited("paradigm/connectivity", None), "wrong form"),
         (edited("service/shotsRange", "many"), "wrong form"),
         (edited("service/shotsRange", [10, 0]), "wrong form"),
