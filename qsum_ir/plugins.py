@@ -17,16 +17,39 @@ from qsum_ir.backends.service import (
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
+from qsum_ir.interop.builder import (
+    Builder,
+    refuse_noise,
+    refuse_opaque,
+    require_circuit,
+    require_expandable,
+)
+from qsum_ir.interop.importing import Importer
+from qsum_ir.interop.modifiers import (
+    MAX_DENSE_GATE_QUBITS,
+    Fragment,
+    require_dense,
+    require_operations,
+)
+from qsum_ir.interop.names import Spelling
+from qsum_ir.interop.symbolic import from_sympy, to_sympy
+from qsum_ir.interop.texts import Text
+from qsum_ir.ir.parameters import Expression
 from qsum_ir.support.checks import did_you_mean, shown
 
 __all__ = [
+    "MAX_DENSE_GATE_QUBITS",
     "Backend",
+    "Builder",
     "Capabilities",
     "Channel",
     "Coupler",
     "DeviceBackend",
     "Dialect",
     "Experiment",
+    "Expression",
+    "Fragment",
+    "Importer",
     "Limits",
     "Noise",
     "OverQuota",
@@ -36,9 +59,19 @@ __all__ = [
     "Report",
     "Service",
     "Simulator",
+    "Spelling",
     "Status",
     "Tariff",
+    "Text",
     "Unavailable",
     "did_you_mean",
+    "from_sympy",
+    "refuse_noise",
+    "refuse_opaque",
+    "require_circuit",
+    "require_dense",
+    "require_expandable",
+    "require_operations",
     "shown",
+    "to_sympy",
 ]

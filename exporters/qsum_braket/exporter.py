@@ -1,13 +1,17 @@
-"""Our circuits as Braket's. No gate carries a control modifier, since no device takes one."""
+"""Our circuits and programs as Braket's, with no control modifier, since no device takes one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from braket import circuits
 from braket.circuits import gates
+from braket.circuits.measure import Measure
+from braket.ir import openqasm
+from braket.parametric import free_parameter
 
-from qsum_ir.interop.rotations import as_rotations
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.operation import Operation
+from qsum_ir import Circuit, MatrixGate, Operation, Program, export
+from qsum_ir import instructions as ir
+from qsum_ir.plugins import Expression, Spelling, to_sympy
 
 GATES: Mapping[str, Callable[..., circuits.Gate]] = {
     "x": gates.X,
@@ -35,22 +39,97 @@ GATES: Mapping[str, Callable[..., circuits.Gate]] = {
     "ccx": gates.CCNot,
     "cswap": gates.CSwap,
 }
+MORE_GATES: Mapping[str, Callable[..., circuits.Gate]] = {"u": gates.U, "csx": gates.CV}
+"""A program keeps these. A bare circuit does not, since few devices take them."""
+
+COMPOSITES: Mapping[str, Callable[..., circuits.Gate]] = {
+    "i": gates.I,
+    "prx": gates.PRx,
+    "gpi": gates.GPi,
+    "gpi2": gates.GPi2,
+    "ms": gates.MS,
+    "xy": gates.XY,
+    "iswap": gates.ISwap,
+    "pswap": gates.PSwap,
+    "ecr": gates.ECR,
+    "cphaseshift00": gates.CPhaseShift00,
+    "cphaseshift01": gates.CPhaseShift01,
+    "cphaseshift10": gates.CPhaseShift10,
+}
+_WRITTEN = {**GATES, **MORE_GATES, **COMPOSITES}
+
+# The SDK accepts the constants as names, and its simulator then ignores their inputs.
+_SPELLING = Spelling(
+    {"pi", "π", "tau", "τ", "euler", "ℇ", "im"}
+    | free_parameter.PREDEFINED_VARIABLE_NAMES
+    | free_parameter.QASM_RESERVED_WORDS
+)
+_FUNCTIONS = {"abs": lambda x: (x**2) ** 0.5, "sign": None}
 
 
 class BraketExporter:
     bit_order = "big"
+    gates = frozenset(GATES)
+    composites = frozenset(COMPOSITES)
+    features = frozenset(
+        {"parameters", "measure", "mid-circuit measure", "conditional measure", "reset"}
+        | {"if", "while", "barrier", "delay", "verbatim"}
+    )
 
-    def supports(self, operation: Operation) -> bool:
-        return operation.name in GATES and not operation.open_controls
+    def keeps(self, operation: Operation) -> bool:
+        if isinstance(operation.gate, MatrixGate):
+            return operation.qubits == operation.targets
+        return operation.name in MORE_GATES and not operation.open_controls
 
     def write(self, circuit: Circuit) -> circuits.Circuit:
-        circuit = as_rotations(circuit, {"u"})
-        written = circuits.Circuit()
-        for qubit in circuit.idle_qubits:  # Or they would vanish.
-            written.i(qubit)
-        for operation in circuit.operations:
-            gate = GATES[operation.name](*operation.angles)
-            written.add_instruction(circuits.Instruction(gate, operation.qubits))
-        if circuit.global_phase:
-            written.gphase(circuit.global_phase)
+        written = _identities(circuit.idle_qubits)
+        _add(circuit.operations, written, {})
+        return written.gphase(circuit.global_phase) if circuit.global_phase else written
+
+    def write_program(self, program: Program) -> circuits.Circuit | openqasm.Program:
+        measured = sorted((x.bit, x.qubit) for x in program.walk() if isinstance(x, ir.Measure))
+        # A `Circuit` declares as many bits as it measures, so it cannot skip one.
+        skips = bool(measured) and measured[-1][0] >= len(measured)
+        waits = any(isinstance(item, ir.Delay) for item in program.walk())
+        if skips or waits or program.is_dynamic:
+            return openqasm.Program(source=export(program, "qasm3-braket"))
+        names = _SPELLING.renamed(map(str, program.parameters))
+        idle = set(range(program.num_qubits)).difference(program.used_qubits)
+        written = _identities(() if measured or program.physical else sorted(idle))
+        _add(program.instructions, written, names)
+        # Results come in the order of these instructions, so that is the order of the bits.
+        for bit, qubit in measured:
+            written.add_instruction(circuits.Instruction(Measure(index=bit), qubit))
+        if program.global_phase and not measured:  # No device lists `gphase`.
+            written.gphase(_angle(program.global_phase, names))
         return written
+
+
+def _identities(qubits: Iterable[int]) -> circuits.Circuit:
+    """An idle qubit would vanish."""
+    return circuits.Circuit(circuits.Instruction(gates.I(), qubit) for qubit in qubits)
+
+
+def _add(instructions: Iterable[Any], circuit: circuits.Circuit, names: Mapping[str, str]) -> None:
+    for item in instructions:
+        if isinstance(item, ir.Barrier):
+            circuit.barrier(list(item.qubits))
+        elif isinstance(item, ir.Verbatim):
+            _add(item.body, box := circuits.Circuit(), names)
+            circuit.add_verbatim_box(box)
+        elif isinstance(item, ir.Measure):
+            continue
+        elif item.name:
+            angles = [_angle(angle, names) for angle in item.angles] if names else item.angles
+            circuit.add_instruction(circuits.Instruction(_WRITTEN[item.name](*angles), item.qubits))
+        else:  # The first target is the matrix's top bit.
+            circuit.unitary(matrix=item.gate.matrix, targets=item.qubits[::-1])
+
+
+def _angle(angle: Any, names: Mapping[str, str]) -> Any:
+    if not isinstance(angle, Expression):
+        return angle
+    value = to_sympy(angle, names.__getitem__, **_FUNCTIONS)
+    if value.is_Symbol:
+        return circuits.FreeParameter(value.name)
+    return circuits.FreeParameterExpression(value)

@@ -10,9 +10,12 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError, QsumWarning
+from qsum_ir.interop import library
 from qsum_ir.ir import apply
+from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
+from qsum_ir.ir.instructions import Composite
 from qsum_ir.ir.operation import Operation, single
 from qsum_ir.ir.parameters import Angle, Expression, Parameter, parameters_in, refuse_unbound, total
 from qsum_ir.support.checks import MAX_OPERATIONS, require_real
@@ -53,6 +56,11 @@ class Fragment:
         """`gate` on the last of `qubits`, under the control of those before."""
         cut = len(qubits) - gate.num_qubits
         return Fragment((Operation(gate, qubits[cut:], controls=qubits[:cut]),), phase)
+
+    @staticmethod
+    def named(name: str, angles: Sequence[Angle], qubits: Sequence[int]) -> "Fragment":
+        """One of Braket's gates that the IR lacks, such as "ecr" or "prx", as a `Composite`."""
+        return Fragment((Composite(name, qubits, library.definition(name, *angles), angles),))
 
     @staticmethod
     def joined(fragments: Iterable["Fragment"]) -> "Fragment":
@@ -96,6 +104,12 @@ class Fragment:
                 held[place], held[other] = held[other], held[place]
                 swaps.append(Operation(Gate("swap"), (qubits[place], qubits[other])))
         return Fragment(tuple(swaps))
+
+    def as_gate(self, name: str, angles: Sequence[Angle], qubits: Sequence[int]) -> "Fragment":
+        """These gates on qubits 0, 1, ... as the definition of one `Composite` on `qubits`."""
+        flat = self.flattened()
+        definition = Circuit(len(qubits), flat.operations, global_phase=flat.phase)
+        return Fragment((Composite(name, qubits, definition, angles),))
 
     def flattened(self) -> "Fragment":
         """The same gates with no `Composite`."""
