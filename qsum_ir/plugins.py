@@ -19,26 +19,22 @@ from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
 from qsum_ir.interop.builder import (
     Builder,
-    refuse_noise,
-    refuse_opaque,
-    require_circuit,
-    require_expandable,
+    located,
 )
+from qsum_ir.interop.exporting import Exporter
 from qsum_ir.interop.importing import Importer
 from qsum_ir.interop.modifiers import (
-    MAX_DENSE_GATE_QUBITS,
     Fragment,
-    require_dense,
-    require_operations,
 )
 from qsum_ir.interop.names import Spelling
 from qsum_ir.interop.symbolic import from_sympy, to_sympy
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.parameters import Expression
-from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir.support.checks import MAX_OPERATIONS, MAX_QUBITS, did_you_mean, shown
 
 __all__ = [
-    "MAX_DENSE_GATE_QUBITS",
+    "MAX_OPERATIONS",
+    "MAX_QUBITS",
     "Backend",
     "Builder",
     "Capabilities",
@@ -47,6 +43,7 @@ __all__ = [
     "DeviceBackend",
     "Dialect",
     "Experiment",
+    "Exporter",
     "Expression",
     "Fragment",
     "Importer",
@@ -66,12 +63,7 @@ __all__ = [
     "Unavailable",
     "did_you_mean",
     "from_sympy",
-    "refuse_noise",
-    "refuse_opaque",
-    "require_circuit",
-    "require_dense",
-    "require_expandable",
-    "require_operations",
+    "located",
     "shown",
     "to_sympy",
 ]

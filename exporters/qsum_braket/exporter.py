@@ -70,16 +70,15 @@ _FUNCTIONS = {"abs": lambda x: (x**2) ** 0.5, "sign": None}
 class BraketExporter:
     bit_order = "big"
     gates = frozenset(GATES)
+    program_gates = frozenset(MORE_GATES)
     composites = frozenset(COMPOSITES)
     features = frozenset(
         {"parameters", "measure", "mid-circuit measure", "conditional measure", "reset"}
-        | {"if", "while", "barrier", "delay", "verbatim"}
+        | {"if", "while", "barrier", "verbatim"}
     )
 
     def keeps(self, operation: Operation) -> bool:
-        if isinstance(operation.gate, MatrixGate):
-            return operation.qubits == operation.targets
-        return operation.name in MORE_GATES and not operation.open_controls
+        return isinstance(operation.gate, MatrixGate) and operation.qubits == operation.targets
 
     def write(self, circuit: Circuit) -> circuits.Circuit:
         written = _identities(circuit.idle_qubits)
@@ -90,8 +89,7 @@ class BraketExporter:
         measured = sorted((x.bit, x.qubit) for x in program.walk() if isinstance(x, ir.Measure))
         # A `Circuit` declares as many bits as it measures, so it cannot skip one.
         skips = bool(measured) and measured[-1][0] >= len(measured)
-        waits = any(isinstance(item, ir.Delay) for item in program.walk())
-        if skips or waits or program.is_dynamic:
+        if skips or program.is_dynamic:
             return openqasm.Program(source=export(program, "qasm3-braket"))
         names = _SPELLING.renamed(map(str, program.parameters))
         idle = set(range(program.num_qubits)).difference(program.used_qubits)

@@ -157,6 +157,25 @@ class Builder:
         fill(inner)
         return Fragment(tuple(inner._body), total(inner._phases))
 
+    @staticmethod
+    def require_room(count: int) -> None:
+        """Refuse `count` instructions if they are past the limit, before any is made."""
+        require_operations(count)
+
+    @staticmethod
+    def require_expandable(items: Iterable[Any], parts: Callable[[Any], Iterable[Any]]) -> None:
+        """Refuse `items` whose nested `parts` multiply past the limit, without expanding them."""
+        require_expandable(items, parts)
+
+    @staticmethod
+    def require_circuit(source: object, kind: type) -> None:
+        """Refuse a `source` that is not of its SDK's `kind` of circuit, such as a lone gate."""
+        require_circuit(source, kind)
+
+    def refuse(self, name: str, *, is_noise: bool = False) -> NoReturn:
+        """Refuse an instruction that no format of ours holds: an unknown gate, or noise."""
+        (refuse_noise if is_noise else refuse_opaque)(name)
+
     @contextlib.contextmanager
     def locating_errors(self) -> Iterator[None]:
         """Put `position` in front of the message of any `InputError` raised inside."""

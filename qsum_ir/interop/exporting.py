@@ -1,5 +1,6 @@
 """Writing a circuit or a whole program for another SDK or language."""
 
+import functools
 from typing import Any, Protocol
 
 from qsum_ir.interop.bit_order import BitOrder, reordered
@@ -29,6 +30,8 @@ class Exporter(Protocol):
         Writes a whole `Program`. Without it, `write` is given a program's gates.
     program_gates
         With `gates`: the names of more gates, which only `write_program` is given as they are.
+    keeps(operation)
+        Whether `write_program` also takes whole an operation that has no name, such as a matrix.
     features
         What `write_program` takes. A program is refused if it needs a missing "parameters",
         "mid-circuit measure", "conditional measure", "reset", "if" or "while". A missing
@@ -91,19 +94,19 @@ def export_with(
     program = fitted(program, exporter, target or type(exporter).__name__)
     if not hasattr(exporter, "write_program"):
         return exporter.write(_in_own_gates(unitary_of(program), exporter))
-    more = frozenset(getattr(exporter, "program_gates", ()))
-    return exporter.write_program(
-        map_segments(program, lambda part: _in_own_gates(part, exporter, more), enter_verbatim=True)
-    )
+    rewrite = functools.partial(_in_own_gates, exporter=exporter, is_program=True)
+    return exporter.write_program(map_segments(program, rewrite, enter_verbatim=True))
 
 
-def _in_own_gates(circuit: Circuit, exporter: Any, more: frozenset[str] = frozenset()) -> Circuit:
-    if (gates := getattr(exporter, "gates", None)) is None:
-        return decompose(circuit, keep=exporter.supports)
-    supports = getattr(exporter, "supports", None)
-    named = more if supports else more.union(gates)
+def _in_own_gates(circuit: Circuit, exporter: Any, *, is_program: bool = False) -> Circuit:
+    gates, supports = getattr(exporter, "gates", None), getattr(exporter, "supports", None)
+    more = frozenset(getattr(exporter, "program_gates", ()) if is_program else ())
+    keeps = getattr(exporter, "keeps", None) if is_program else None
+    named = more if supports else more.union(gates or ())
 
     def keep(op: Operation) -> bool:
-        return (op.name in named and not op.open_controls) or bool(supports and supports(op))
+        is_named = op.name in named and not op.open_controls
+        return is_named or bool(supports and supports(op)) or bool(keeps and keeps(op))
 
-    return translate(decompose(circuit, keep=keep), more.union(gates))
+    whole = decompose(circuit, keep=keep)
+    return whole if gates is None else translate(whole, more.union(gates))

@@ -4,7 +4,7 @@ import cmath
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -50,6 +50,9 @@ class Fragment:
     operations: tuple[Any, ...] = ()
     """Each is an `Operation`, or a `Composite` that any modifier replaces by its definition."""
     phase: Angle = attrs.field(converter=_reduced, default=0.0)
+
+    MAX_DENSE_QUBITS: ClassVar[int] = MAX_DENSE_GATE_QUBITS
+    """The widest gate whose matrix an importer should ask for."""
 
     @staticmethod
     def of(gate: AnyGate, qubits: Sequence[int], phase: float = 0.0) -> "Fragment":

@@ -1,0 +1,107 @@
+"""Cirq has keys where we have registers. A tag on the circuit carries what keys cannot.
+
+A register that is measured in one go is one key of its name, with its first bit first. Otherwise
+bit 1 of the register c has the key "c[1]".
+"""
+
+import collections
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from qsum_ir import Program
+from qsum_ir import instructions as ir
+from qsum_ir.plugins import Spelling
+
+_TAG = "qsum-ir/1 "
+_ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,3})\]")
+_SPELLING = Spelling((), lambda c: c.isprintable() and c not in ":[]", bool)
+
+
+class Slot(NamedTuple):
+    """Where a bit is: at `column` of a `key` that has `width` of them."""
+
+    key: str
+    column: int = 0
+    width: int = 1
+
+
+def slots(program: Program) -> tuple[list[Slot], str]:
+    """Each bit's slot, and the tag from which the registers can be had again."""
+    names = _SPELLING.renamed(name for name, _ in program.bit_registers)
+    whole = _measured_in_one_go(program)
+    found = [
+        Slot(names[name], i, size) if size == 1 or name in whole else Slot(f"{names[name]}[{i}]")
+        for name, size in program.bit_registers
+        for i in range(size)
+    ]
+    registers = {
+        "qubits": program.qubit_registers,
+        "bits": [(names[name], size) for name, size in program.bit_registers],
+    }
+    return found, _TAG + json.dumps(registers)
+
+
+def _measured_in_one_go(program: Program) -> set[str]:
+    """The registers whose measurements, one for each bit, can all wait for the last of them."""
+    owner = [name for name, size in program.bit_registers for _ in range(size)]
+    missing = dict(program.bit_registers)
+    writes = collections.Counter(getattr(x, "bit", None) for x in program.walk())
+    waiting: dict[int, str] = {}
+    spoilt = {owner[bit] for bit, count in writes.items() if bit is not None and count > 1}
+    for item in program.instructions:
+        if waiting:
+            needed = {waiting.pop(qubit) for qubit in item.qubits if qubit in waiting}
+            spoilt.update(name for name in needed if missing[name])
+        if isinstance(item, ir.If | ir.While | ir.Repeat):
+            tests = (x.condition for x in nested([item]) if isinstance(x, ir.If | ir.While))
+            read = {owner[bit] for test in tests for bit in test.bits}
+            spoilt.update(name for name in read if missing[name])
+        elif is_plain(item):
+            waiting[item.qubits[0]] = name = owner[item.bit]
+            missing[name] -= 1
+    return {name for name, count in missing.items() if not count} - spoilt
+
+
+def nested(body: Sequence[Any]) -> Iterator[Any]:
+    """Every instruction, however deep it lies."""
+    for item in body:
+        yield item
+        for inner in getattr(item, "bodies", {}).values():
+            yield from nested(inner)
+
+
+def is_plain(item: Any) -> bool:
+    """Whether it measures one qubit along Z, inverted or not."""
+    return isinstance(item, ir.Measure) or getattr(item, "paulis", "") == "Z"
+
+
+def tagged_registers(tags: Iterable[Any]) -> dict[str, dict[str, int]] | None:
+    """The "qubits" and "bits" of a circuit that we wrote."""
+    for tag in tags:
+        if isinstance(tag, str) and tag.startswith(_TAG):
+            try:
+                held = json.loads(tag.removeprefix(_TAG))
+                return {k: {str(n): int(s) for n, s in held[k]} for k in ("qubits", "bits")}
+            except (ValueError, TypeError, KeyError, OverflowError):
+                return None
+    return None
+
+
+def laid_out(
+    widths: Mapping[str, int], declared: Mapping[str, int]
+) -> tuple[dict[str, int], dict[str, Sequence[int]]]:
+    """The registers for keys of these `widths`, after those `declared`, and each key's bits."""
+    sizes, places = dict(declared), {}
+    for key, width in widths.items():
+        match = _ELEMENT.fullmatch(key)
+        is_element = match and width == 1 and match[1] not in widths
+        name, start = (match[1], int(match[2])) if match and is_element else (key, 0)
+        sizes[name] = max(sizes.get(name, 0), start + width)
+        places[key] = name, start
+    starts, total = {}, 0
+    for name, size in sizes.items():
+        starts[name], total = total, total + size
+    firsts = {key: starts[name] + start for key, (name, start) in places.items()}
+    return sizes, {key: range(first, first + widths[key]) for key, first in firsts.items()}
