@@ -1,5 +1,7 @@
 """Random circuits in which passes find something to do."""
 
+import itertools
+
 import numpy as np
 
 import qsum_ir as qs
@@ -7,6 +9,7 @@ from tests.oracles import NAMED, random_circuit
 
 CLASSICAL = ["x", "cx", "cx", "ccx", "ccx", "cccx", "t", "s", "cz", "h"]
 MIXED = [*NAMED, "cx", "cx", "cx", "cz", "cz", "cp", "crz", "cry", "ch", "cy", "ccz", "cswap"]
+TO_Z = {"X": ["h"], "Y": ["sdg", "h"], "Z": []}
 ANGLES = [np.pi, -np.pi, np.pi / 2, -np.pi / 2, 2 * np.pi, 0.4, -0.4, 0.0]
 
 
@@ -34,6 +37,19 @@ def named_circuit(seed, names, num_qubits, length, *, line=False):
     return qs.Circuit(num_qubits, operations, global_phase=rng.uniform(-3, 3))
 
 
+def ladders(strings, seed=0, *, star=False):
+    """Each string as a textbook writes it: a change of basis, a ladder of CX, RZ, and back."""
+    rng, operations = np.random.default_rng(seed), []
+    for string in strings:
+        qubits = [qubit for qubit, letter in enumerate(string) if letter != "I"]
+        pairs = [(q, qubits[-1]) for q in qubits[:-1]] if star else itertools.pairwise(qubits)
+        there = [op(name, qubit) for qubit in qubits for name in TO_Z[string[qubit]]]
+        there += [op("cx", *pair) for pair in pairs]
+        turn = [op("rz", qubit, angles=[rng.normal()]) for qubit in qubits[-1:]]
+        operations += [*there, *turn, *(each.inverse() for each in reversed(there))]
+    return qs.Circuit(len(strings[0]), operations, global_phase=0.3)
+
+
 def varied_circuits(seed):
     """Every kind of gate, special angles, arithmetic, and work that is undone later."""
     width = 2 + seed % 3
@@ -49,3 +65,4 @@ def varied_circuits(seed):
     middle = named_circuit(seed, ["t", "cz", "cx"], 4, 2)
     yield spread.then(classical).then(middle).then(classical.inverse())
     yield named_circuit(seed, ["ccx", "ccx", "cccx", "t", "cz"], 4, 12)
+    yield ladders(np.random.default_rng(seed).choice(list("XYZ"), (3, 3)), seed)

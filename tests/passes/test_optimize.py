@@ -116,6 +116,6 @@ def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
         assert counts[0] >= max(counts[1:]), file.name
         totals += counts
     assert len(files) == 41
-    assert totals[:3].tolist() == [2031, 1131, 612]
+    assert totals[:3].tolist() == [2031, 1118, 772]
     # Openings are prepared by numerical fits, whose counts can move by a few gates with rounding.
     assert totals[3] <= 400

@@ -1,0 +1,256 @@
+"""Rotations about Pauli strings, recognised in their CX ladders and made afresh as a whole.
+
+A ladder's gates are Cliffords that undo themselves. So a run of ladders is a run of rotations about
+Pauli strings, and any other Cliffords will do that bring each string to one qubit in its turn.
+"""
+
+import functools
+import itertools
+import math
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.operation import Operation, cx, single
+from qsum_ir.passes.decompositions import Step, is_elementary
+from qsum_ir.passes.resynthesis import fuse_runs
+from qsum_ir.synthesis.line_routing import is_on_line
+from qsum_ir.synthesis.unitaries.clifford import (
+    Frame,
+    Move,
+    Pauli,
+    Turn,
+    local_factors,
+    quarters,
+    rotations,
+)
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
+from qsum_ir.synthesis.unitaries.pauli_network import Link, anticommute, find_links, letters
+
+# The most gates that a qubit may meet between entering a ladder and leaving it.
+_LONGEST_STAY = 40
+# Ladders on different qubits are pooled up to this many qubits and this many ladders.
+_POOL_QUBITS, _POOL_LADDERS = 8, 16
+# With fewer two-qubit gates than this for each string, a search is not worth its time.
+_WORTH_ALONE, _WORTH_POOLED = 1.5, 2.5
+# The quarter turns that take each axis to Z, and to X.
+_TO_Z = {"x": ("y", -1), "y": ("x", 1)}
+_TO_X = {"z": ("y", 1), "y": ("z", -1)}
+
+
+@attrs.define(eq=False)
+class _Region:
+    """Operations that can run one straight after another."""
+
+    qubits: set[int]
+    operations: list[Operation]
+    ladders: int
+    """How many parts it has, if the Cliffords of each may undo themselves; otherwise 0."""
+
+
+def resynthesize_paulis(circuit: Circuit) -> Circuit:
+    """Remake runs of rotations about Pauli strings with shared gates. Preserves the unitary."""
+    returns = list(_returns(circuit.operations))
+    if not any(stay > 2 for _, _, stay in returns):
+        return circuit
+    line, phases = is_on_line(circuit.operations), []
+    regions = _regions(circuit.operations, returns)
+    for joins, worth in (_is_alike, _WORTH_ALONE), (_fits_pool, _WORTH_POOLED):
+        regions = _joined(regions, joins)
+        for region in regions:
+            is_new = region.ladders > (joins is _fits_pool) and len(region.qubits) > 2
+            if is_new and (step := _remade(region, line, worth)):
+                region.operations = list(step.operations)
+                phases.append(step.phase)
+            region.ladders = min(region.ladders, 1)
+    if not phases:
+        return circuit
+    operations = itertools.chain.from_iterable(region.operations for region in regions)
+    phase = math.fsum([circuit.global_phase, *phases])
+    return Circuit(circuit.num_qubits, operations, global_phase=phase)
+
+
+def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, int]]:
+    """Where Cliffords give a qubit back: the first gate, the last, and how many it meets in all.
+
+    A qubit is what its X and Z stand for. Gates only add these, so random bits can name them.
+    """
+    name = functools.partial(random.Random(0).getrandbits, 60)
+    held: defaultdict[int, list[int]] = defaultdict(lambda: [name(), name()])
+    # For each qubit, what it has been on its way here, and when it last stopped being that.
+    left: defaultdict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
+    met: defaultdict[int, int] = defaultdict(int)
+    for position, operation in enumerate(operations):
+        qubits = operation.qubits
+        if len(qubits) == 1:
+            own = held[qubits[0]]
+            for axis, angle in rotations(operation.gate)[0]:
+                if (quarters(angle) or 0) % 2:
+                    x, z = own
+                    own[:] = (z, x) if axis == "y" else (x, x ^ z) if axis == "x" else (x ^ z, z)
+        elif is_elementary(operation):
+            first, second = held[qubits[0]], held[qubits[1]]
+            for qubit, (x, z) in zip(qubits, (first, second), strict=True):
+                left[qubit][x * z * (x ^ z)] = position, met[qubit]
+                met[qubit] += 1
+            moved = int(operation.name == "cx")
+            first[0] ^= second[1 - moved]
+            second[moved] ^= first[1]
+            for qubit, (x, z) in zip(qubits, (first, second), strict=True):
+                while x * z * (x ^ z) in left[qubit]:
+                    start, count = left[qubit].popitem()[1]
+                    if met[qubit] - count <= _LONGEST_STAY:
+                        yield start, position, met[qubit] - count
+        else:
+            held.update({qubit: [name(), name()] for qubit in qubits})
+
+
+def _regions(
+    operations: Sequence[Operation], returns: Sequence[tuple[int, int, int]]
+) -> list[_Region]:
+    """The DAG in time order, with each ladder as one part.
+
+    An edge back from a ladder's last gate to its first makes it a strongly connected component.
+    """
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    latest: dict[int, int] = {}
+    waiting: defaultdict[int, list[Operation]] = defaultdict(list)
+    nodes: dict[int, list[Operation]] = {}
+    edges = [(last, first) for first, last, _ in returns]
+    for position, operation in enumerate(operations):
+        if len(qubits := operation.qubits) == 1:
+            waiting[qubits[0]].append(operation)
+            continue
+        nodes[position] = [*(op for qubit in qubits for op in waiting.pop(qubit, ())), operation]
+        edges += [(latest[qubit], position) for qubit in qubits if qubit in latest]
+        latest.update(dict.fromkeys(qubits, position))
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(edges)
+    parts = nx.condensation(graph)
+    members = {part: sorted(found) for part, found in parts.nodes(data="members")}
+    regions = []
+    for part in nx.lexicographical_topological_sort(parts, key=lambda part: members[part][0]):
+        own = [operation for node in members[part] for operation in nodes[node]]
+        qubits_used = {qubit for node in members[part] for qubit in operations[node].qubits}
+        regions.append(_Region(qubits_used, own, int(len(members[part]) > 1)))
+    return regions + [_Region({qubit}, rest, 0) for qubit, rest in waiting.items()]
+
+
+def _joined(regions: list[_Region], joins: Callable[[_Region, _Region], bool]) -> list[_Region]:
+    """Add each ladder to the last region that it must wait for, if the two go together."""
+    joined: list[_Region] = []
+    last: dict[int, int] = {}
+    for region in regions:
+        at = max(last.get(qubit, -1) for qubit in region.qubits)
+        if at >= 0 and region.ladders and (host := joined[at]).ladders and joins(host, region):
+            host.qubits |= region.qubits
+            host.operations += region.operations
+            host.ladders += 1
+        else:
+            at = len(joined)
+            joined.append(region)
+        last.update(dict.fromkeys(region.qubits, at))
+    return joined
+
+
+def _is_alike(host: _Region, region: _Region) -> bool:
+    return host.qubits == region.qubits and host.ladders < _POOL_LADDERS
+
+
+def _fits_pool(host: _Region, region: _Region) -> bool:
+    is_small = len(host.qubits | region.qubits) <= _POOL_QUBITS and host.ladders < _POOL_LADDERS
+    return is_small and len(host.qubits) > 2
+
+
+def _remade(region: _Region, line: bool, worth: float) -> Step | None:
+    """The region in fewer two-qubit gates, if they turn up."""
+    qubits = sorted(region.qubits)
+    width, place = len(qubits), {qubit: index for index, qubit in enumerate(qubits)}
+    frame, entered = Frame(width), set[int]()
+    before: list[Operation] = []
+    cliffords: list[Move] = []
+    terms: list[tuple[Pauli, float]] = []
+    phases = []
+    for operation in region.operations:
+        if len(operation.qubits) > 1:
+            if not is_elementary(operation):
+                return None
+            entered.update(operation.qubits)
+            cliffords.append(operation.mapped(place))
+            frame.apply(cliffords[-1])
+        elif (qubit := operation.targets[0]) not in entered:
+            before.append(operation)
+        else:
+            turns, phase = rotations(operation.gate)
+            phases.append(phase)
+            for axis, angle in turns:
+                if (count := quarters(angle)) is None:
+                    terms.append((frame.pauli(place[qubit], axis), angle))
+                else:
+                    cliffords.append(Turn(place[qubit], axis, count))
+                    frame.apply(cliffords[-1])
+    gates = sum(isinstance(move, Operation) for move in cliffords)
+    codes = [pauli.x | pauli.z << width for pauli, _ in terms]
+    weights = [(pauli.x | pauli.z).bit_count() for pauli, _ in terms]
+    # Rotations on two qubits are left alone: sharing their gates would join new pairs for little.
+    strings = sum(weight > 1 for weight in weights)
+    if not frame.is_local or max(weights, default=3) < 3 or gates <= worth * strings:
+        return None
+    if (links := find_links(codes, width, line=line)) is None or len(links) >= gates:
+        return None
+    made, moves = _network(links, terms, width)
+    undone = [m._replace(quarters=-m.quarters) if isinstance(m, Turn) else m for m in moves[::-1]]
+    factors, phase = local_factors(width, undone + cliffords)
+    last, own = one_qubit_operations(zip(factors, range(width), strict=True))
+    fused = fuse_runs(Circuit(width, made + last, global_phase=math.fsum([*phases, phase, own])))
+    return Step(before + [op.mapped(qubits) for op in fused.operations], fused.global_phase)
+
+
+def _network(
+    links: Sequence[Link], terms: Sequence[tuple[Pauli, float]], width: int
+) -> tuple[list[Operation], list[Move]]:
+    """The links with each rotation as soon as it is on one qubit, and the Cliffords alone."""
+    names = {
+        letter: (qubit, axis)
+        for qubit in range(width)
+        for letter, axis in zip(letters(qubit, width), "xyz", strict=True)
+    }
+    frame, left = Frame(width), list(terms)
+    operations: list[Operation] = []
+    moves: list[Move] = []
+    for link in (*links, None):
+        single_qubit = {(p := frame.pauli(*name))[1:]: (*name, p.power) for name in names.values()}
+        blocked: list[int] = []
+        for term in tuple(left):
+            pauli, angle = term
+            code, found = pauli.x | pauli.z << width, single_qubit.get(pauli[1:])
+            if found and not any(anticommute(code, other, width) for other in blocked):
+                qubit, axis, power = found
+                operations.append(
+                    single(f"r{axis}", qubit, -angle if power != pauli.power else angle)
+                )
+                left.remove(term)
+            else:
+                blocked.append(code)
+        if link:
+            (control, first), (target, second) = names[link[0]], names[link[1]]
+            ends = (control, _TO_Z.get(first)), (target, _TO_X.get(second))
+            there = [Turn(qubit, *turn) for qubit, turn in ends if turn]
+            back = [turn._replace(quarters=-turn.quarters) for turn in there]
+            for move in (*there, cx(control, target), *back):
+                frame.apply(move)
+                moves.append(move)
+                operations.append(_quarter_turn(move) if isinstance(move, Turn) else move)
+    assert not left
+    assert frame.is_local
+    return operations, moves
+
+
+@functools.lru_cache(maxsize=1024)
+def _quarter_turn(turn: Turn) -> Operation:
+    return single(f"r{turn.axis}", turn.qubit, turn.quarters * math.pi / 2)

@@ -1,0 +1,233 @@
+"""Few entangling gates that bring each of a run of Pauli strings to one qubit, and undo themselves.
+
+A string on n qubits is a code of 2n bits: X on qubit q is bit q, Z is bit n + q, and Y is both.
+A link is two one-qubit Paulis on different qubits. It stands for the gate that is -1 where both are
+-1, which is a CX in some basis. Signs play no part here.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from qsum_ir.ir.gate_table import Array
+
+Link: TypeAlias = tuple[int, int]
+
+_MAX_SEARCHED_QUBITS, _MAX_TERMS = 10, 48
+# The rows that one step of the search scores, over all its beam and all links.
+_WORK = 25_000
+_LEAST_BEAM, _MOST_BEAM = 3, 32
+# What finishing a string is worth, in links, and how much less one counts for each that it awaits.
+_BONUS, _DISCOUNT = 2.5, 0.45
+# How much the links that undo the others count while strings are still to do.
+_WAY_BACK = 0.6
+
+# The eight strings of a double excitation, and what a beam of 1,024 finds, on a line and off it.
+_EXCITATION = tuple(sorted(15 ^ z | z << 4 for z in range(16) if z.bit_count() % 2 == 0))
+_EXCITATION_LINKS = {
+    True: "X0Y1 Y2X3 X1Z2 Y0X1 Z2Y3 X1Z2 Y0Y1 Y2Y3 X1Z2 Y0X1 Z2Y3 X1Z2 Z0Y1 Y2Z3",
+    False: "X0Y1 Y1X2 X1Z3 Y0Y1 Y0Z3 Y1Y2 Y2Z3 Y0Y1 Y0Z3 X1Z3 X0Y1 Y1Z2",
+}
+
+
+def anticommute(first: int, second: int, width: int) -> bool:
+    return ((first >> width & second) ^ (second >> width & first)).bit_count() % 2 == 1
+
+
+def letters(qubit: int, width: int) -> tuple[int, int, int]:
+    """X, Y and Z on one qubit."""
+    return 1 << qubit, (1 | 1 << width) << qubit, 1 << width + qubit
+
+
+def find_links(terms: Sequence[int], width: int, *, line: bool) -> list[Link] | None:
+    """The fewest links that turn up, if any do. Strings that anticommute keep their order."""
+    groups: list[list[int]] = []
+    for term in terms:
+        if (qubits := support(term, width)).bit_count() > 1:
+            is_alike = groups and qubits == support(groups[-1][0], width)
+            if not is_alike or any(anticommute(term, other, width) for other in groups[-1]):
+                groups.append([])
+            groups[-1].append(term)
+        elif groups and any(anticommute(term, other, width) for other in groups[-1]):
+            groups.append([term])
+    found = [_as_a_whole(terms, width, line)]
+    if len(groups) > 1:
+        chained: list[Link] = []
+        for group in groups:
+            links = _as_a_whole([_image(term, chained, width) for term in group], width, line)
+            if links is None:
+                break
+            chained += links
+        else:
+            found.append(chained)
+    return min((links for links in found if links is not None), key=len, default=None)
+
+
+def support(code: Any, width: int) -> Any:
+    """The mask of the qubits on which a string acts, or the same for an array of strings."""
+    return (code | code >> width) & (1 << width) - 1
+
+
+def _image(code: int, links: Iterable[Link], width: int) -> int:
+    for a, b in links:
+        code ^= a * anticommute(code, b, width) ^ b * anticommute(code, a, width)
+    return code
+
+
+def _as_a_whole(terms: Sequence[int], width: int, line: bool) -> list[Link] | None:
+    if len(terms) > _MAX_TERMS:
+        return None
+    core, peeled = _peeled(terms, width, line)
+    if len(core) > _MAX_SEARCHED_QUBITS:
+        return None
+    terms = [_image(term, peeled, width) for term in terms]
+    # Renaming each qubit's letters in order of appearance lets like problems share one search.
+    size, names = len(core), {}
+    plain = [0] * len(terms)
+    for place, qubit in enumerate(core):
+        own = letters(qubit, width)
+        seen = [term & own[1] for term in terms]
+        first, second, third = dict.fromkeys([*filter(None, seen), *own])
+        new = dict(zip((first, third, second), letters(place, size), strict=True))
+        plain = [code | new.get(letter, 0) for code, letter in zip(plain, seen, strict=True)]
+        names.update({code: letter for letter, code in new.items()})
+    if not any(anticommute(a, b, size) for a, b in itertools.combinations(plain, 2)):
+        plain = sorted(set(plain))
+    if (found := _shortest(tuple(plain), size, line)) is None:
+        return None
+    links = [(names[a], names[b]) for a, b in found]
+    # The core comes back with its letters renamed.
+    undo = [(_image(a, links, width), _image(b, links, width)) for a, b in reversed(peeled)]
+    return peeled + links + undo
+
+
+def _peeled(terms: Sequence[int], width: int, line: bool) -> tuple[list[int], list[Link]]:
+    """The qubits left once links have cleared those, as in a string of Z, that follow another."""
+    core, links = list(range(width)), list[Link]()
+    for qubit in [*range(width), *reversed(range(width))]:
+        if qubit in core and len(core) > 1 and not (line and core[0] < qubit < core[-1]):
+            others = sorted(set(core) - {qubit}, key=lambda other: (abs(other - qubit), -other))
+            if (clearing := _clearing(terms, width, qubit, others, line)) is not None:
+                core.remove(qubit)
+                links += clearing
+                terms = [_image(term, clearing, width) for term in terms]
+    return core, links
+
+
+def _clearing(
+    terms: Sequence[int], width: int, qubit: int, others: Sequence[int], line: bool
+) -> Sequence[Link] | None:
+    """Links after which no string acts on a qubit. On a line, it may move onto its neighbour."""
+    own = letters(qubit, width)
+    if not (used := {term & own[1] for term in terms} - {0}):
+        return []
+    tries: Iterable[Sequence[Link]] = ()
+    if len(used) == 1:
+        leaders = (x for other in others[: 1 if line else None] for x in letters(other, width))
+        tries = ([(min(used), leader)] for leader in leaders)
+    elif line and len({term & letters(others[0], width)[1] for term in terms} - {0}) <= 1:
+        tries = itertools.permutations(itertools.product(own, letters(others[0], width)), 2)
+    cleared = (x for x in tries if not any(_image(term, x, width) & own[1] for term in terms))
+    return next(cleared, None)
+
+
+@functools.lru_cache(maxsize=4096)
+def _shortest(terms: tuple[int, ...], width: int, line: bool) -> list[Link] | None:
+    if (terms, width) == (_EXCITATION, 4):
+        code = {f"{n}{q}": x for q in range(4) for n, x in zip("XYZ", letters(q, 4), strict=True)}
+        return [(code[link[:2]], code[link[2:]]) for link in _EXCITATION_LINKS[line].split()]
+    return _Search(terms, width, line).run() if width > 1 else []
+
+
+class _Search:
+    """A beam search. A state is the strings still to do, then the images of each X and each Z."""
+
+    def __init__(self, terms: tuple[int, ...], width: int, line: bool) -> None:
+        self.terms, self.width, self.count = terms, width, len(terms)
+        qubits = range(width)
+        pairs = itertools.pairwise(qubits) if line else itertools.combinations(qubits, 2)
+        self.links = [
+            link
+            for a, b in pairs
+            for link in itertools.product(letters(a, width), letters(b, width))
+        ]
+        # For each set of qubits, the links that would gather a string on them to one.
+        sets = np.arange(1 << width)
+        weight, span = np.bitwise_count(sets), np.frexp(sets)[1] - np.frexp(sets & -sets)[1] + 1
+        gather = ((2 * span - weight if line else weight) - 1) * (sets > 0)
+        self.ahead = (gather + _BONUS * (gather > 0)).astype(np.float32)
+        self.gather = gather.astype(np.float32)
+        self.limit = 1 + 2 * int(gather[support(np.array(terms), width)].sum())
+        self.awaits = np.array(
+            [[anticommute(a, b, width) and i < j for j, b in enumerate(terms)]
+             for i, a in enumerate(terms)], dtype=np.float32,
+        )  # fmt: skip
+
+    def run(self) -> list[Link] | None:
+        width, size = self.width, self.count + 2 * self.width
+        first, second = np.array(self.links, dtype=np.uint32).T[:, :, None]
+        against_first, against_second = (
+            (x >> width | x << width) & (1 << 2 * width) - 1 for x in (first, second)
+        )
+        beam = min(max(_WORK // (len(self.links) * size), _LEAST_BEAM), _MOST_BEAM)
+        salt = np.random.default_rng(0).integers(1 << 50, size=size)
+        rows = np.array([[*self.terms, *(1 << bit for bit in range(2 * width))]], dtype=np.uint32)
+        paths: list[list[Link]] = [[]]
+        seen: set[int] = set()
+        mirrored = None
+        for length in range(self.limit):
+            waiting = self._finish_terms(rows)
+            # The way there, backwards, is one way back. The search goes on for a shorter one.
+            if mirrored is None and not (busy := rows[:, : self.count].any(axis=1)).all():
+                mirrored = paths[busy.argmin()] + paths[busy.argmin()][::-1]
+            if mirrored is not None and length + 1 >= len(mirrored):
+                break
+            old = rows[:, None]
+            new = old ^ (np.bitwise_count(old & against_second) & 1) * first
+            new ^= (np.bitwise_count(old & against_first) & 1) * second
+            supports = support(new, width)
+            scores = self._scores(new, supports, waiting).ravel()
+            best = np.argsort(scores, kind="stable")[: 8 * beam]
+            # States with the same supports nearly always differ by one-qubit gates only.
+            keys = supports.reshape(-1, size)[best] @ salt
+            kept: list[int] = []
+            for choice, key in zip(best.tolist(), keys.tolist(), strict=True):
+                if key not in seen and len(kept) < beam:
+                    seen.add(key)
+                    kept.append(choice)
+            if not kept:
+                break
+            moves = (divmod(choice, len(self.links)) for choice in kept)
+            paths = [[*paths[parent], self.links[link]] for parent, link in moves]
+            if not scores[kept[0]]:
+                return paths[0]
+            rows = new.reshape(-1, size)[kept]
+        return mirrored
+
+    def _finish_terms(self, rows: Array) -> Array:
+        """Clear each string that is on one qubit and awaits none, and count what the rest await."""
+        terms = rows[:, : self.count]
+        single = np.bitwise_count(support(terms, self.width)) == 1
+        while True:
+            waiting = ((terms != 0) @ self.awaits) * (terms != 0)
+            if not (ready := single & (waiting == 0) & (terms != 0)).any():
+                return np.asarray(waiting)
+            terms[ready] = 0
+
+    def _scores(self, rows: Array, supports: Array, waiting: Array) -> Array:
+        """About how many links are still needed. It is 0 only at the end."""
+        count, width = self.count, self.width
+        xs, zs = slice(count, count + width), slice(count + width, None)
+        own = (1 << np.arange(width)).astype(np.uint32)
+        either = supports[..., xs] | supports[..., zs] | own
+        both = supports[..., xs] & supports[..., zs] & support(rows[..., xs] ^ rows[..., zs], width)
+        # Freeing a qubit takes a link for each other that it reaches, more where X and Z both do.
+        costs = self.gather.take(either) + np.bitwise_count(both ^ own) * np.float32(0.5)
+        shares = _DISCOUNT**waiting
+        ahead = self.ahead.take(supports[..., :count]) @ shares[:, :, None]
+        unseen = (1 - shares).sum(axis=1, keepdims=True) * (_BONUS + width / 2)
+        back = np.sqrt(costs) @ np.full(width, _WAY_BACK, np.float32)
+        return np.asarray(ahead[..., 0] + unseen + back)
