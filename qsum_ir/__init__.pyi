@@ -20,6 +20,8 @@ from .estimation.inspection import compile as compile
 from .estimation.inspection import device as device
 from .estimation.result import Estimate as Estimate
 from .execution.counts import sample as sample
+from .execution.programs.execute import execute as execute
+from .execution.programs.result import Result as Result
 from .interop.exporting import Exporter as Exporter
 from .interop.importing import import_circuit as import_circuit
 from .interop.importing import import_program as import_program

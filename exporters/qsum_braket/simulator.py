@@ -2,15 +2,18 @@
 
 import cmath
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import attrs
 import numpy as np
 from braket.default_simulator import StateVectorSimulation
 from braket.default_simulator.gate_operations import Unitary
 from braket.devices import LocalSimulator
+from braket.ir.openqasm import Program as OpenQasm
 from scipy.linalg import block_diag
 
-from qsum_ir import Circuit, Operation, export, lower
+from qsum_ir import Circuit, Operation, Program, export, lower
+from qsum_ir.instructions import Measure, PauliMeasure
 from qsum_ir.plugins import Experiment, Simulator
 
 # LocalSimulator writes a circuit as OpenQASM and parses it again, which takes twenty times as
@@ -25,6 +28,7 @@ _DIRECT = (
 class BraketBackend(Simulator):
     name = "braket"
     seconds_per_gate, seconds_per_amplitude = 1e-4, 5e-9
+    seeded = False
 
     def final_state(self, circuit: Circuit) -> np.ndarray:
         if (lowered := _too_long_to_parse(circuit)) is not None:
@@ -32,9 +36,31 @@ class BraketBackend(Simulator):
         exported = export(circuit, "braket").state_vector()
         return np.asarray(LocalSimulator("braket_sv").run(exported, shots=0).result().values[0])
 
+    def sample_circuits(
+        self, circuits: Sequence[Circuit], shots: int, seed: int
+    ) -> list[Mapping[int, int]]:
+        # Each circuit is exported with its qubits mirrored, so a string reads as its outcome.
+        counted = (_counts(export(circuit, "braket"), shots) for circuit in circuits)
+        return [{int(bits, 2): n for bits, n in counts.items()} for counts in counted]
+
+    def sample_program(self, program: Program, shots: int, seed: int) -> Mapping[int, int]:
+        # Braket reports a column for each bit that is measured into, the lowest first.
+        bits = sorted({x.bit for x in program.walk() if isinstance(x, Measure | PauliMeasure)})
+        plain = attrs.evolve(program, bit_registers={"b": program.num_bits})
+        counts = _counts(OpenQasm(source=export(plain, "qasm3-braket")), shots)
+        return {
+            sum(int(digit) << bit for digit, bit in zip(digits, bits, strict=True)): count
+            for digits, count in counts.items()
+        }
+
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
-        direct = any(_too_long_to_parse(e.circuit) is not None for e in experiments)
+        plain = (e.circuit for e in experiments if not e.compilation)
+        direct = any(_too_long_to_parse(circuit) is not None for circuit in plain)
         return super().notes(experiments) + [_DIRECT] * direct
+
+
+def _counts(task: object, shots: int) -> Mapping[str, int]:
+    return dict(LocalSimulator("braket_sv").run(task, shots=shots).result().measurement_counts)
 
 
 @functools.lru_cache(maxsize=1)

@@ -1,5 +1,7 @@
 """The backend "cirq": Cirq's state-vector simulator."""
 
+from collections.abc import Mapping, Sequence
+
 import cirq
 import numpy as np
 
@@ -15,3 +17,17 @@ class CirqBackend(Simulator):
         simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
         result = simulator.simulate(export(circuit, "cirq"))
         return np.asarray(result.final_state_vector)
+
+    def sample_circuits(
+        self, circuits: Sequence[Circuit], shots: int, seed: int
+    ) -> list[Mapping[int, int]]:
+        simulator, counts = cirq.Simulator(seed=seed), list[Mapping[int, int]]()
+        for circuit in circuits:
+            exported = export(circuit, "cirq")
+            # It is mirrored, so the last wire is bit 0.
+            wires = cirq.LineQubit.range(circuit.num_qubits)[::-1]
+            exported.append(cirq.measure(*wires, key="all"))
+            rows = simulator.run(exported, repetitions=shots).measurements["all"]
+            outcomes, hits = np.unique(rows @ (1 << np.arange(len(wires))), return_counts=True)
+            counts.append(dict(zip(outcomes.tolist(), hits.tolist(), strict=True)))
+        return counts

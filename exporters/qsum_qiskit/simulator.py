@@ -7,8 +7,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
-from qsum_ir import Circuit, RunError, export, lower
-from qsum_ir.plugins import Experiment, Simulator
+from qsum_ir import Circuit, Program, RunError, export, lower
+from qsum_ir.plugins import Simulator
 
 # Aer's defaults round small amplitudes to zero and drop idle qubits.
 _EXACT = {"zero_threshold": 0.0, "enable_truncation": False}
@@ -28,7 +28,7 @@ class AerBackend(Simulator):
     def final_state(self, circuit: Circuit) -> np.ndarray:
         exported = _exported(circuit)
         exported.save_statevector()
-        return np.asarray(_run(exported, _DENSE, shots=1)["statevector"])
+        return np.asarray(_run([exported], _DENSE, shots=1)[0]["statevector"])
 
     def amplitude(self, circuit: Circuit) -> complex:
         if circuit.num_qubits <= self.dense_qubits:
@@ -36,32 +36,37 @@ class AerBackend(Simulator):
         self.require_feasible([circuit])
         exported = _exported(circuit)
         exported.save_amplitudes([0])
-        return complex(_run(exported, _WIDE, shots=1)["amplitudes"][0])
+        return complex(_run([exported], _WIDE, shots=1)[0]["amplitudes"][0])
 
-    def sample(
-        self, experiments: Sequence[Experiment], *, seed: int | None
+    def sample_circuits(
+        self, circuits: Sequence[Circuit], shots: int, seed: int
     ) -> list[Mapping[int, int]]:
-        if all(experiment.circuit.num_qubits <= self.dense_qubits for experiment in experiments):
-            return super().sample(experiments, seed=seed)
-        self.require_feasible([experiment.circuit for experiment in experiments])
-        rng = np.random.default_rng(seed)
-        return [_sample_wide(e, seed=int(rng.integers(2**31))) for e in experiments]
+        written = [_exported(circuit) for circuit in circuits]
+        for exported in written:
+            exported.measure_all()
+        is_wide = any(circuit.num_qubits > self.dense_qubits for circuit in circuits)
+        return _counts(written, _WIDE if is_wide else _DENSE, shots, seed)
+
+    def sample_program(self, program: Program, shots: int, seed: int) -> Mapping[int, int]:
+        return _counts([_exported(program)], _DENSE, shots, seed)[0]
 
 
-def _exported(circuit: Circuit) -> QuantumCircuit:
+def _exported(circuit: Circuit | Program) -> QuantumCircuit:
     # Lowered here, since Qiskit's transpiler takes Aer for a device of 63 qubits.
     return export(lower(circuit), "qiskit")
 
 
-def _sample_wide(experiment: Experiment, *, seed: int) -> Mapping[int, int]:
-    exported = _exported(experiment.circuit)
-    exported.measure_all()
-    counts = _run(exported, _WIDE, shots=experiment.shots, seed_simulator=seed)["counts"]
-    return {int(outcome, 16): hits for outcome, hits in counts.items()}
+def _counts(
+    written: list[QuantumCircuit], options: dict[str, Any], shots: int, seed: int
+) -> list[Mapping[int, int]]:
+    results = _run(written, options, shots=shots, seed_simulator=seed)
+    return [{int(outcome, 16): n for outcome, n in data["counts"].items()} for data in results]
 
 
-def _run(exported: QuantumCircuit, options: dict[str, Any], **settings: int) -> dict[str, Any]:
-    result = AerSimulator(**options).run(exported, **settings).result()
+def _run(
+    written: list[QuantumCircuit], options: dict[str, Any], **settings: int
+) -> list[dict[str, Any]]:
+    result = AerSimulator(**options).run(written, **settings).result()
     if not result.success:
         raise RunError(f"Aer failed: {result.status}. Try the backend 'reference'.")
-    return dict(result.data())
+    return [result.data(index) for index in range(len(written))]

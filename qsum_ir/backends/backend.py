@@ -1,27 +1,71 @@
 """What a run needs from whatever runs its circuits."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeAlias, runtime_checkable
 
 import attrs
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program, as_program
+from qsum_ir.passes.programs import unitary_of
 
 Counts: TypeAlias = Mapping[int, int]
 """Shots by outcome. Qubit i is bit i of the outcome, on every backend."""
+
+
+@attrs.frozen(kw_only=True)
+class Compilation:
+    """How a user's program may be changed on its way to a device."""
+
+    optimize: bool = True
+    layout: tuple[int, ...] | None = None
+    verbatim: bool = False
 
 
 @attrs.frozen
 class Experiment:
     """A circuit to run from zeros, with every qubit measured at the end.
 
-    With no shots, it asks for the exact amplitude `<0|circuit|0>`.
+    Parameters
+    ----------
+    source
+        The gates, perhaps with loops. `circuit` gives them written out.
+    shots
+        With none, it asks for the exact amplitude `<0|circuit|0>`.
+    decouple
+        Whether long waits should get dynamical decoupling, on a device that has timing.
+    point, compilation
+        Given only to a backend whose capabilities say `programs`. With a `compilation`, the source
+        is a user's program with its own measurements, and the counts are over its classical bits.
+        `point` has the values of its parameters.
+
+    Examples
+    --------
+    >>> qs.plugins.Experiment(qs.Circuit(2), shots=100).circuit.num_qubits
+    2
     """
 
-    circuit: Circuit
+    source: Circuit | Program
     shots: int
     decouple: bool = attrs.field(default=False, kw_only=True)
-    """Whether long waits should get dynamical decoupling, on a device that has timing."""
+    point: Mapping[str, float] = attrs.field(factory=dict, kw_only=True, hash=False)
+    compilation: Compilation | None = attrs.field(default=None, kw_only=True)
+
+    @functools.cached_property
+    def circuit(self) -> Circuit:
+        """The source's gates as one flat circuit."""
+        return unitary_of(self.source)
+
+    @functools.cached_property
+    def program(self) -> Program:
+        """The source as a program, with its parameters still free."""
+        return as_program(self.source)
+
+    def bound(self, program: Program) -> Program:
+        """`program`, which is made from the source, at this experiment's point."""
+        names = [parameter.name for parameter in program.parameters]
+        return program.bind({name: self.point[name] for name in names}) if names else program
 
 
 @attrs.frozen
@@ -52,6 +96,10 @@ class Capabilities:
     """What an exact amplitude may lose beyond rounding, past the width of a dense state."""
     prefers_exact: bool = False
     """True if time is billed and shots are not, so that the amplitude is the cheapest precision."""
+    programs: bool = False
+    """True if it takes whole programs. Any other is given their gates, and no dynamic ones."""
+    seeded: bool = True
+    """False if its own sampler, which draws the shots of programs, takes no seed."""
     speed: Speed | None = None
     """Lets a run that would take too long be refused before its first job."""
 

@@ -9,12 +9,13 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
+from qsum_ir.backends.programs import compile_experiments
 from qsum_ir.backends.simulators import noisy
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device, is_fully_connected, working_graph
-from qsum_ir.devices.pipeline import compile_job, elementary
+from qsum_ir.devices.device import Device, dialect_of, is_fully_connected, working_graph
+from qsum_ir.devices.pipeline import elementary
 from qsum_ir.devices.schedule import decoupled
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
@@ -29,6 +30,7 @@ def capabilities_of(device: Device) -> Capabilities:
         connectivity="all" if is_fully_connected(device) else "line",
         noisy=not device.is_simulator,
         min_shots=device.min_shots,
+        programs=True,
     )
 
 
@@ -113,20 +115,20 @@ class DeviceBackend:
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         """What ran for `experiments` in place of the named backend. No shots is an amplitude."""
         if self._is_model:
-            width = max((e.circuit.num_qubits for e in experiments), default=0)
+            width = max((e.source.num_qubits for e in experiments), default=0)
             return [noisy.note(width, min((e.shots for e in experiments), default=0))]
-        if self.run is not None and all(experiment.shots for experiment in experiments):
+        if self.run is not None and not self._needs_ideal(experiments):
             return []
         return [f"It ran on the backend {self._ideal.name!r}.", *self._ideal.notes(experiments)]
 
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
         """Counts for each of `experiments`, repeatable by `seed`."""
-        if self.run is None:
+        if self.run is None or self._needs_ideal(experiments):
             return self._ideal.sample(experiments, seed=seed)
-        circuits: Sequence[Circuit] = [experiment.circuit for experiment in experiments]
-        if self._is_model:
-            circuits = self._affordable(circuits)
-        compiled = compile_job(circuits, self.device, shots=[e.shots for e in experiments])
+        are_programs = any(experiment.compilation for experiment in experiments)
+        if self._is_model and not are_programs:
+            experiments = self._affordable(experiments)
+        compiled = compile_experiments(experiments, self.device)
         if not self._is_model or "idle decay" in self.device.model_noise:
             compiled = as_asked(compiled, experiments)
         alike: dict[int, list[int]] = collections.defaultdict(list)
@@ -136,7 +138,7 @@ class DeviceBackend:
         for shots, indices in alike.items():
             results = self.run([compiled[index] for index in indices], shots, rng)
             counts.update(zip(indices, results, strict=True))
-        return [counts[index] for index in range(len(experiments))]
+        return [c.read(counts[i]) if are_programs else counts[i] for i, c in enumerate(compiled)]
 
     @property
     def _ideal(self) -> Simulator:
@@ -146,10 +148,18 @@ class DeviceBackend:
             )
         return self.ideal
 
-    def _affordable(self, circuits: Sequence[Circuit]) -> Sequence[Circuit]:
-        """The circuits in elementary gates, once the job is known not to take too long."""
-        if any(circuit.num_qubits > self.device.num_qubits for circuit in circuits):
-            return circuits  # The compiler refuses it, along with all else that is wrong.
-        lowered = [elementary(circuit) for circuit in circuits]
-        noisy.require_quick(self.name, lowered)
+    def _needs_ideal(self, experiments: Sequence[Experiment]) -> bool:
+        """Whether they ask for an amplitude, or for conditions that only `ideal` can run."""
+        stands_in = self.ideal is not None and "if" not in dialect_of(self.device).features
+        return any(
+            not e.shots or (stands_in and e.compilation and e.program.is_dynamic)
+            for e in experiments
+        )
+
+    def _affordable(self, experiments: Sequence[Experiment]) -> Sequence[Experiment]:
+        """The same in elementary gates, once the job is known not to take too long."""
+        if any(e.source.num_qubits > self.device.num_qubits for e in experiments):
+            return experiments  # The compiler refuses it, along with all else that is wrong.
+        lowered = [attrs.evolve(e, source=elementary(e.circuit)) for e in experiments]
+        noisy.require_quick(self.name, [e.circuit for e in lowered])
         return lowered

@@ -14,9 +14,9 @@ import attrs
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
 from qsum_ir.backends.device_model import as_asked, capabilities_of
 from qsum_ir.backends.pricing import Tariff
+from qsum_ir.backends.programs import compile_experiments
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
-from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.errors import RunError
 from qsum_ir.support.checks import MAX_CALLS
 
@@ -41,6 +41,8 @@ class Payload:
     """Where each of the circuit's qubits is read, if the result does not say."""
     seconds: float = 0.0
     """How long one shot of it lasts, where processor time is limited."""
+    bits: tuple[int | None, ...] | None = None
+    """For a user's program, the bit of the service's outcome that gives each of its own."""
 
 
 @attrs.frozen
@@ -186,10 +188,11 @@ class Service(abc.ABC):
 
     def compile(self, experiments: Sequence[Experiment]) -> list[Payload]:
         """The circuits of one job, checked against the device. Sends nothing."""
-        circuits = [experiment.circuit for experiment in experiments]
-        shots = [experiment.shots for experiment in experiments]
-        compiled = compile_job(circuits, self.device, shots=shots)
-        return list(map(self.payload, as_asked(compiled, experiments)))
+        compiled = as_asked(compile_experiments(experiments, self.device), experiments)
+        return [
+            attrs.evolve(self.payload(each), bits=each.bits if experiment.compilation else None)
+            for experiment, each in zip(experiments, compiled, strict=True)
+        ]
 
     @abc.abstractmethod
     def payload(self, compiled: CompiledCircuit) -> Payload:

@@ -4,10 +4,8 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
-from qsum_ir.backends.backend import Counts
 from qsum_ir.backends.pricing import dollars
 from qsum_ir.cli import output
-from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution import cloud_runner
 
 Id = Annotated[str, Parameter(name="ID", help="The run's id, as `qsum runs list` shows it.")]
@@ -65,7 +63,7 @@ def resume(
     retry: bool = False,
     no_wait: bool = False,
     json: Json = False,
-) -> None:
+) -> int:
     """Go on with a run where it stopped, and print its answer.
 
     Parameters
@@ -82,12 +80,13 @@ def resume(
     terms: dict[str, Any] = {"max_cost": max_cost, "max_seconds": max_seconds, "retry": retry}
     if no_wait:
         output.show(cloud_runner.advance(run_id, **terms), as_json=json)
-        return
+        return 0
     result = cloud_runner.resume(run_id, **terms)
     if json:
         output.show_json(_plain(result))
     else:
         output.show_text(_text(result))
+    return int(isinstance(result, list) and not all(one.counts for one in result))
 
 
 @app.command
@@ -96,11 +95,14 @@ def cancel(run_id: Id, /, *, json: Json = False) -> None:
     output.show(cloud_runner.cancel(run_id), as_json=json)
 
 
-def _plain(result: Estimate | Counts) -> dict[str, Any]:
-    return result.to_dict() if isinstance(result, Estimate) else {"counts": dict(result)}
+def _plain(result: Any) -> Any:
+    """A run's answer is one result, a list of them, or bare counts."""
+    if isinstance(result, list):
+        return {"results": [one.to_dict() for one in result]}
+    return {"counts": result} if isinstance(result, dict) else result.to_dict()
 
 
-def _text(result: Estimate | Counts) -> str:
-    if isinstance(result, Estimate):
-        return str(result)
-    return "\n".join(f"{outcome}: {count}" for outcome, count in result.items())
+def _text(result: Any) -> str:
+    if isinstance(result, dict):
+        return "\n".join(f"{outcome}: {count}" for outcome, count in result.items())
+    return "\n\n".join(map(str, result)) if isinstance(result, list) else str(result)

@@ -8,7 +8,6 @@ With U the problem's circuit, a = <0|U|0> and T the Chebyshev polynomial of the 
 """
 
 import functools
-import itertools
 from collections.abc import Sequence
 
 import attrs
@@ -17,9 +16,12 @@ from qsum_ir.backends.backend import Capabilities
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.execution.records import Record
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.instructions import Repeat
 from qsum_ir.ir.operation import Operation, Z, single
+from qsum_ir.ir.program import Program
 from qsum_ir.passes.cheap_control.control import Branches, branch
 from qsum_ir.passes.lower import lower
+from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 
@@ -36,6 +38,10 @@ class ProbeCircuits:
 
     def circuit(self, kind: str, depth: int = 1) -> Circuit:
         """The circuit that calls U or its inverse `depth` times."""
+        return unitary_of(self.looped(kind, depth))
+
+    def looped(self, kind: str, depth: int) -> Circuit | Program:
+        """The same with its rounds as a loop, which a simulator need not run one by one."""
         if kind == "sign":
             return self._sign_test(depth)
         call = self._call if kind == "magnitude" else self._hadamard_test(kind)
@@ -87,7 +93,7 @@ class ProbeCircuits:
         closing = ("sdg", "h") if kind == "imag" else ("h",)
         return self._branches.circuit.then(self._on_control(*closing))
 
-    def _sign_test(self, depth: int) -> Circuit:
+    def _sign_test(self, depth: int) -> Circuit | Program:
         """Only the first call and every other reflection are controlled.
 
         Where the control is 0, the other reflections meet zeros and the other calls cancel.
@@ -100,13 +106,13 @@ class ProbeCircuits:
         call, zeros = (part.on(others[: part.num_qubits]) for part in (call, zeros))
         # Each reflection negates zeros, where the formula negates the rest.
         controlled = reflection(width + 1, self.control, self.traits).then(self._on_control("z"))
-        rounds = _alternating([zeros, call.inverse(), controlled, call], 2 * (depth - 1))
-        return _joined([self._branches.circuit, *rounds, self._on_control("h")])
+        cycle = [zeros, call.inverse(), controlled, call]
+        return _joined([self._branches.circuit], cycle, 2 * (depth - 1), [self._on_control("h")])
 
 
-def amplified(call: Circuit, hits: Circuit, zeros: Circuit, depth: int) -> Circuit:
+def amplified(call: Circuit, hits: Circuit, zeros: Circuit, depth: int, *after: Circuit) -> Program:
     """`depth` calls, forwards and backwards in turn, between the two reflections."""
-    return _joined(_alternating([call, hits, call.inverse(), zeros], 2 * depth - 1))
+    return _joined([], [call, hits, call.inverse(), zeros], 2 * depth - 1, after)
 
 
 @functools.lru_cache(maxsize=16)
@@ -127,11 +133,15 @@ def reflection(width: int, control: int | None, traits: Capabilities) -> Circuit
     return min(forms, key=lambda form: form.two_qubit_count)
 
 
-def _alternating(parts: Sequence[Circuit], count: int) -> list[Circuit]:
-    return list(itertools.islice(itertools.cycle(parts), count))
+def _joined(
+    before: Sequence[Circuit], cycle: Sequence[Circuit], count: int, after: Sequence[Circuit]
+) -> Program:
+    """With `count` parts of `cycle` in the middle, up to a global phase, which no count shows."""
 
+    def gates(parts: Sequence[Circuit]) -> list[Operation]:
+        return [operation for part in parts for operation in part.operations]
 
-def _joined(parts: Sequence[Circuit]) -> Circuit:
-    """The parts in turn, up to a global phase, which counts do not show."""
-    operations = itertools.chain.from_iterable(part.operations for part in parts)
-    return Circuit(max(part.num_qubits for part in parts), operations)
+    rounds, left = divmod(count, len(cycle))
+    width = max(part.num_qubits for part in (*before, *cycle[:count], *after))
+    loop = [Repeat(rounds, gates(cycle))] if rounds else []
+    return Program(width, [*gates(before), *loop, *gates([*cycle[:left], *after])])

@@ -10,6 +10,7 @@ from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.options import CloudOptions, split_options
+from qsum_ir.execution.programs.execute import plan as plan_programs
 from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import issue_warnings
@@ -96,13 +97,14 @@ def estimate(
     return issue_warnings(runner.run(strategy, seed=request.seed))
 
 
-def quote(problem: Problem | Quantity, *, backend: object = "reference", **options: Any) -> Quote:
-    """What `estimate`, with the same arguments, would send and cost. Nothing is sent.
+def quote(problem: Any, *, backend: object = "reference", **options: Any) -> Quote:
+    """What `estimate` or `execute`, with the same arguments, would send and cost. Nothing is sent.
 
     Parameters
     ----------
     problem, backend, options
-        As for `estimate`. A cloud backend is asked for its prices and its queue, which is free.
+        As for `estimate`, or for `execute` if the first is a program or a list. A cloud backend
+        is asked for its prices and its queue, which is free.
 
     Examples
     --------
@@ -110,6 +112,9 @@ def quote(problem: Problem | Quantity, *, backend: object = "reference", **optio
     Quote for reference: $0.00 for 1 circuit, 1,000 shots
       It runs on this machine, for nothing.
     """
+    if not isinstance(problem, Problem | Quantity):
+        runner, programs = plan_programs(problem, backend, **options)
+        return runner.quote(programs)
     runner, request = _plan(problem, backend, **options)
     if not request.scale:
         return free_quote(runner.name, _ZERO, circuits=0)
@@ -117,16 +122,16 @@ def quote(problem: Problem | Quantity, *, backend: object = "reference", **optio
 
 
 def submit(
-    problem: Problem | Quantity, *, backend: object, max_cost: float | None = None, **options: Any
+    problem: Any, *, backend: object, max_cost: float | None = None, **options: Any
 ) -> "Run":
-    """Start `estimate` on a cloud device, and return without waiting.
+    """Start `estimate` or `execute` on a cloud device, and return without waiting.
 
     `qs.runs.resume(run.id)` gives the answer, in this process or any later one.
 
     Parameters
     ----------
     problem, backend, max_cost, options
-        As for `estimate`.
+        As for `estimate`, or for `execute` if the first is a program or a list.
 
     Examples
     --------
@@ -134,6 +139,9 @@ def submit(
     >>> run.state
     'waiting'
     """
+    if not isinstance(problem, Problem | Quantity):
+        runner, programs = plan_programs(problem, backend, max_cost=max_cost, **options)
+        return runner.submit(programs)
     runner, request = _plan(problem, backend, max_cost=max_cost, **options)
     if not request.scale:
         raise InputError(_ZERO)

@@ -1,5 +1,6 @@
 """`qs.sample`: the plain counts of one circuit, as a strategy."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Unpack
 
@@ -7,13 +8,14 @@ import attrs
 
 from qsum_ir.backends.backend import Capabilities, Counts
 from qsum_ir.backends.device_model import require_room
-from qsum_ir.errors import LimitError
+from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.execution.options import CloudOptions
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Kind, OneJob, Question
-from qsum_ir.interop.importing import import_circuit
+from qsum_ir.interop.importing import import_circuit, import_program
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.instructions import Measure, PauliMeasure
 from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
 from qsum_ir.problems.problem import Problem, overlap_for_device
 from qsum_ir.support.checks import MAX_CALLS, require_int, shown
@@ -57,18 +59,52 @@ def sample(
     max_cost: float | None = None,
     **cloud: Unpack[CloudOptions],
 ) -> dict[int, int]:
-    """Run any circuit, or a problem's, from zeros, and count the outcomes with no mitigation.
+    """Run the gates of any circuit, or of a problem, and count the outcomes of all its qubits.
 
-    An outcome is the index of its amplitude, as `import_circuit` numbers them. A cloud backend
-    needs `max_cost`, and keeps the run in the journal, as for `estimate`.
+    An outcome is the index of its amplitude, as `import_circuit` numbers them. To run a circuit
+    with its own measurements, use `execute`.
+
+    Parameters
+    ----------
+    source
+        A problem, or anything that `import_circuit` reads.
+    shots, backend, seed, max_cost, cloud
+        As for `estimate`. Nothing is mitigated.
+
+    Examples
+    --------
+    >>> qs.sample(qs.Circuit(2, [qs.Operation(qs.Gate("x"), [1])]), shots=10)
+    {2: 10}
     """
+    total, seed = checked_sampling(shots, seed)
+    runner = Runner.open(backend, max_cost=max_cost, **cloud)
+    circuit = circuit_of(source, runner.name, runner.capabilities)
+    if not isinstance(source, Problem | Quantity | Circuit) and _measures_otherwise(
+        source, circuit
+    ):
+        warnings.warn(
+            "qs.sample measures every qubit and keys its counts by amplitude index, which is not "
+            "what this circuit's own measurements give. Use qs.execute for those.",
+            QsumWarning,
+            stacklevel=2,
+        )
+    return dict(sorted(runner.run(PlainCounts(CountsRequest(circuit, total)), seed=seed).items()))
+
+
+def checked_sampling(shots: Any, seed: Any) -> tuple[int, int | None]:
     total = require_int(shots, "shots", minimum=1)
     if total > MAX_CALLS:
         raise LimitError(f"shots is {shown(total)}, past the limit of {MAX_CALLS:,}. Use fewer.")
-    seed = None if seed is None else require_int(seed, "seed", minimum=0)
-    runner = Runner.open(backend, max_cost=max_cost, **cloud)
-    circuit = circuit_of(source, runner.name, runner.capabilities)
-    return dict(sorted(runner.run(PlainCounts(CountsRequest(circuit, total)), seed=seed).items()))
+    return total, None if seed is None else require_int(seed, "seed", minimum=0)
+
+
+def _measures_otherwise(source: Any, circuit: Circuit) -> bool:
+    """Whether it measures anything but every qubit, in order, in the Z basis."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", QsumWarning)  # They were issued for the circuit.
+        program = import_program(source)
+    found = [item for item in program.walk() if isinstance(item, Measure | PauliMeasure)]
+    return bool(found) and set(found) != {Measure(q, q) for q in range(circuit.num_qubits)}
 
 
 def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:

@@ -14,6 +14,7 @@ import attrs
 
 from qsum_ir.backends.pricing import dollars, rounded_up, total
 from qsum_ir.backends.service import OverQuota, Payload, Service, Unavailable
+from qsum_ir.devices.compiled import read_bits
 from qsum_ir.errors import InputError, LimitError, QsumError, RunError
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
@@ -206,14 +207,19 @@ class Dispatcher:
             ) from error
 
     def _poll(self, task: Task) -> None:
-        report = self.service.poll(str(task.id), self._programs(task))
+        programs = self._programs(task)
+        report = self.service.poll(str(task.id), programs)
+        read = tuple(
+            counts if program.bits is None else read_bits(counts, program.bits)
+            for counts, program in zip(report.counts, programs, strict=False)
+        )
         cost, seconds = task.cost, task.seconds
         if report.seconds is not None:
             seconds = seconds and report.seconds
             cost = self.service.tariff.cost(task.total_shots, report.seconds)
         # A result that was partly read before must not be forgotten if it then disappears.
-        counts = report.counts or task.counts
-        if report.counts and task.counts:
+        counts = read or task.counts
+        if read and task.counts:
             counts = tuple(new or old for new, old in zip(counts, task.counts, strict=True))
         task = attrs.evolve(
             task,

@@ -10,6 +10,7 @@ import cattrs
 
 from qsum_ir.backends.backend import Counts
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import shown
 
 
@@ -44,8 +45,9 @@ _converter.register_structure_hook(
 _converter.register_unstructure_hook(complex, lambda number: [number.real, number.imag])
 _converter.register_structure_hook(datetime, _time)
 _converter.register_unstructure_hook(datetime, datetime.isoformat)
-_converter.register_structure_hook(Circuit, lambda body, _: Circuit.from_json(json.dumps(body)))
-_converter.register_unstructure_hook(Circuit, lambda circuit: json.loads(circuit.to_json()))
+for _stored in (Circuit, Program):
+    _converter.register_structure_hook(_stored, lambda body, kind: kind.from_json(json.dumps(body)))
+    _converter.register_unstructure_hook(_stored, lambda value: json.loads(value.to_json()))
 
 to_plain = _converter.unstructure
 from_plain = _converter.structure

@@ -1,5 +1,6 @@
 """The one road to a backend: any strategy is run, quoted or submitted here."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
@@ -8,6 +9,7 @@ import attrs
 
 from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend, Experiment
 from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.programs import through_circuits
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, RunError
 from qsum_ir.execution.budget import Quote, require_cap, warned
@@ -126,7 +128,10 @@ def _records(
     if not any(probe.shots for probe in probes):
         amplitudes = (cast(ExactBackend, backend).amplitude(e.circuit) for e in experiments)
         return [Record(p, {}, job, amplitude=a) for p, a in zip(probes, amplitudes, strict=True)]
-    results = backend.sample(experiments, seed=seed)
+    sample: Any = functools.partial(backend.sample, seed=seed)
+    if experiments[0].compilation and not backend.capabilities.programs:
+        sample = functools.partial(through_circuits, sample=sample, ideal=False)
+    results = sample(experiments)
     if len(results) != len(probes):
         raise RunError(
             f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "

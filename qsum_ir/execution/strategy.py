@@ -16,6 +16,7 @@ from qsum_ir.backends.backend import Experiment
 from qsum_ir.errors import QsumWarning
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 
 _Result = TypeVar("_Result")
 _Result_co = TypeVar("_Result_co", covariant=True)
@@ -63,7 +64,8 @@ class Strategy(Protocol[_Result_co]):
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
         """The jobs of a whole run, for a quote: exact for fixed shots, otherwise typical."""
 
-    def circuit(self, probe: Probe) -> Circuit: ...
+    def circuit(self, probe: Probe) -> Circuit | Program | Experiment:
+        """The gates to run. For counts over a program's own bits, give the whole experiment."""
 
     def conclude(self, records: Sequence[Record]) -> _Result_co: ...
 
@@ -97,7 +99,10 @@ class OneJob(abc.ABC):
 def experiments_of(strategy: Strategy[Any], probes: Sequence[Probe]) -> list[Experiment]:
     """What a backend is given for these probes."""
     decouple = strategy.request.decouples
-    return [Experiment(strategy.circuit(probe), probe.shots, decouple=decouple) for probe in probes]
+    made = ((strategy.circuit(probe), probe.shots) for probe in probes)
+    return [
+        x if isinstance(x, Experiment) else Experiment(x, n, decouple=decouple) for x, n in made
+    ]
 
 
 def shortfall(returned: int, asked: int) -> list[str]:

@@ -6,10 +6,12 @@ from typing import TypeVar
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
-from qsum_ir.backends.simulators import statevector
+from qsum_ir.backends.programs import on_ideal
+from qsum_ir.backends.simulators import branching, statevector
 from qsum_ir.backends.simulators.simulator import draw
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_DENSE_VALUES, MAX_QUBITS
 from qsum_ir.vectors import evolution
 from qsum_ir.vectors.train import MAX_ENTRIES, TensorTrain
@@ -25,28 +27,37 @@ class ReferenceBackend:
     """Exact to rounding: any circuit up to 26 qubits, and wider ones that are lightly entangled."""
 
     name = "reference"
-    capabilities = Capabilities(max_qubits=2 * MAX_QUBITS, free=True, exact=True)
+    capabilities = Capabilities(max_qubits=2 * MAX_QUBITS, free=True, exact=True, programs=True)
 
     def amplitude(self, circuit: Circuit) -> complex:
         return _by_quicker_method(
-            circuit,
-            len(circuit.operations),
+            circuit.num_qubits,
+            statevector.Loop(circuit.operations),
             dense=lambda: statevector.zero_amplitude(circuit),
             train=lambda rank: evolution.zero_amplitude(circuit, max_rank=rank),
         )
 
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
         rng = np.random.default_rng(seed)
-        return [_sampled(experiment.circuit, experiment.shots, rng) for experiment in experiments]
+
+        def plain(parts: Sequence[Experiment]) -> list[Counts]:
+            return [_sampled(part, rng) for part in parts]
+
+        def dynamic(program: Program, shots: int) -> Counts:
+            branching.require_narrow(program, self.name)
+            return branching.sample(program, shots, rng)
+
+        return on_ideal(experiments, plain, dynamic)
 
 
-def _sampled(circuit: Circuit, shots: int, rng: np.random.Generator) -> Counts:
-    loop = statevector.find_loop(circuit.operations)
+def _sampled(experiment: Experiment, rng: np.random.Generator) -> Counts:
+    source, shots = experiment.source, experiment.shots
+    loop = statevector.loop_of(source)
     state = _by_quicker_method(
-        circuit,
-        loop.steps,
-        dense=lambda: statevector.final_state(circuit, loop),
-        train=lambda rank: evolution.final_train(circuit, max_rank=rank),
+        source.num_qubits,
+        loop,
+        dense=lambda: statevector.final_state(source.num_qubits, loop),
+        train=lambda rank: evolution.final_train(experiment.circuit, max_rank=rank),
     )
     if isinstance(state, TensorTrain):
         return _draw_from_train(state, shots, rng)
@@ -54,16 +65,20 @@ def _sampled(circuit: Circuit, shots: int, rng: np.random.Generator) -> Counts:
 
 
 def _by_quicker_method(
-    circuit: Circuit, steps: int, *, dense: Callable[[], _Dense], train: Callable[[int], _Train]
+    width: int,
+    loop: statevector.Loop,
+    *,
+    dense: Callable[[], _Dense],
+    train: Callable[[int], _Train],
 ) -> _Dense | _Train:
-    """`steps` is the number of operations that the dense method would apply."""
-    if circuit.num_qubits > MAX_STATE_QUBITS:
+    if width > MAX_STATE_QUBITS:
         return train(evolution.MAX_RANK)
-    seconds = statevector.dense_seconds(steps, 1 << circuit.num_qubits)
+    seconds = statevector.dense_seconds(loop.steps, 1 << width)
     if seconds > evolution.MAX_SECONDS:
         return train(evolution.MAX_RANK)
-    if seconds > len(circuit.operations) * evolution.SECONDS_PER_CORE and all(
-        len(operation.targets) < _LARGE_GATE for operation in circuit.operations
+    if seconds > loop.size * evolution.SECONDS_PER_CORE and all(
+        len(operation.targets) < _LARGE_GATE
+        for operation in (*loop.before, *loop.body, *loop.after)
     ):
         try:
             return train(_LOW_RANK)

@@ -1,25 +1,32 @@
 """What the SDKs' ideal simulators share: limits checked first, and seeded shots."""
 
 import abc
+import itertools
 from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment, Speed
-from qsum_ir.errors import LimitError
+from qsum_ir.backends.programs import on_ideal
+from qsum_ir.backends.simulators import branching
+from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate, MatrixGate, Multiplexor
+from qsum_ir.ir.instructions import While, unrolled_size
 from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_QUBITS
 from qsum_ir.vectors.evolution import final_train
 
 MAX_MINUTES = 15
+MAX_SAMPLED_SHOTS = 1_000_000
+"""An SDK's sampler keeps every shot in memory."""
 # Allowed for a wide simulator's matrix product state. The worst that we saw was 7e-10 off.
 _WIDE_TRUNCATION = 1e-8
 
-_WIDE_SECONDS_PER_GATE = 1e-3
+_WIDE_SECONDS_PER_GATE, _SECONDS_PER_SHOT_GATE = 1e-3, 1e-6
 _DRAWN = "NumPy drew the shots from the simulator's exact probabilities."
 _USE_REFERENCE = "Use the backend 'reference', which applies large operations whole"
 
@@ -46,7 +53,9 @@ class Simulator(abc.ABC):
     dense_qubits: ClassVar[int] = MAX_STATE_QUBITS
     """The widest circuit that `final_state` is given."""
     wide: ClassVar[bool] = False
-    """True if the subclass runs wider circuits itself, as matrix product states."""
+    """True if `amplitude` and `sample_circuits` run wider circuits, as matrix product states."""
+    seeded: ClassVar[bool] = True
+    """False if its own sampler ignores the seed. A seeded run's shots are then drawn by NumPy."""
 
     @property
     def capabilities(self) -> Capabilities:
@@ -58,6 +67,8 @@ class Simulator(abc.ABC):
             free=True,
             exact=True,
             speed=speed,
+            programs=True,
+            seeded=self.seeded,
             truncation=_WIDE_TRUNCATION * self.wide,
         )
 
@@ -71,15 +82,63 @@ class Simulator(abc.ABC):
         return complex(self.final_state(circuit)[0])
 
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
-        """Counts for each of `experiments`, drawn here with `seed`: any shots cost the same."""
-        self.require_feasible([experiment.circuit for experiment in experiments])
+        """Counts for each of `experiments`, repeatable by `seed`."""
         rng = np.random.default_rng(seed)
-        return [draw(abs(self.final_state(e.circuit)) ** 2, e.shots, rng) for e in experiments]
+        for_user = any(e.compilation for e in experiments) and (seed is None or self.seeded)
+
+        def plain(parts: Sequence[Experiment]) -> list[Counts]:
+            self.require_feasible([part.circuit for part in parts])
+            counts: list[Counts] = []
+            kinds = itertools.groupby(parts, lambda e: (e.shots, self._samples(e, for_user)))
+            for (shots, sampled), alike in kinds:
+                circuits = [part.circuit for part in alike]
+                if sampled:
+                    counts += self.sample_circuits(circuits, shots, int(rng.integers(1 << 31)))
+                else:
+                    counts += [draw(abs(self.final_state(c)) ** 2, shots, rng) for c in circuits]
+            return counts
+
+        def dynamic(program: Program, shots: int) -> Counts:
+            self._require_bounded(program, shots)
+            return self.sample_program(program, shots, int(rng.integers(1 << 31)))
+
+        return on_ideal(experiments, plain, dynamic)
+
+    def sample_circuits(self, circuits: Sequence[Circuit], shots: int, seed: int) -> list[Counts]:
+        """Counts over all qubits. Override it with the simulator's own sampler."""
+        rng = np.random.default_rng(seed)
+        return [draw(abs(self.final_state(circuit)) ** 2, shots, rng) for circuit in circuits]
+
+    def sample_program(self, program: Program, shots: int, seed: int) -> Counts:
+        """Counts over the bits of a dynamic `program`. Override it if the simulator runs those."""
+        raise InputError(
+            f"The {self.name!r} simulator runs no conditions, resets or mid-circuit measurements. "
+            "Use the backend 'reference'."
+        )
 
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         """What ran for `experiments` in place of the named simulator. No shots is an amplitude."""
-        drawn = any(e.shots and e.circuit.num_qubits <= self.dense_qubits for e in experiments)
-        return [_DRAWN] * drawn
+        drawn = (e for e in experiments if e.shots and not self._samples(e, bool(e.compilation)))
+        return [_DRAWN] * any(drawn)
+
+    def _samples(self, experiment: Experiment, for_user: bool) -> bool:
+        """Whether the simulator's own sampler draws the shots. NumPy's take no time."""
+        is_wide = experiment.source.num_qubits > self.dense_qubits
+        return is_wide or (for_user and experiment.shots <= MAX_SAMPLED_SHOTS)
+
+    def _require_bounded(self, program: Program, shots: int) -> None:
+        """A dynamic program is simulated anew for each shot, and an SDK cannot be interrupted."""
+        branching.require_narrow(program, self.name, self.dense_qubits)
+        each = _SECONDS_PER_SHOT_GATE + self.seconds_per_amplitude * 2**program.num_qubits
+        seconds = shots * unrolled_size(program.instructions) * each
+        if shots > MAX_SAMPLED_SHOTS or seconds > 60 * MAX_MINUTES:
+            raise LimitError(
+                f"{shots:,} shots of this dynamic program are past the {self.name!r} simulator's "
+                f"limits of {MAX_SAMPLED_SHOTS:,} shots and {MAX_MINUTES} minutes. Use fewer, or "
+                "the backend 'reference', which simulates equal shots together."
+            )
+        if any(isinstance(item, While) for item in program.walk()):
+            branching.sample(program, shots, np.random.default_rng(0))  # It finds an endless loop.
 
     def require_feasible(self, circuits: Sequence[Circuit]) -> None:
         """Raise `LimitError` if `circuits` are too wide, too entangled or too slow."""

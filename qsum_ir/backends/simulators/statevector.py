@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Sequence
+from typing import cast
 
 import attrs
 import numpy as np
@@ -11,7 +12,10 @@ from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import MatrixGate
+from qsum_ir.ir.instructions import Instruction, Repeat, unrolled_size
 from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.programs import unitary_of
 from qsum_ir.vectors.evolution import MAX_SECONDS, with_finished_qubits
 
 _SECONDS_PER_AMPLITUDE = 5e-9
@@ -31,6 +35,11 @@ class Loop:
     after: Sequence[Operation] = ()
 
     @property
+    def size(self) -> int:
+        """How many operations there are, with the loop written out."""
+        return len(self.before) + len(self.body) * self.repeats + len(self.after)
+
+    @property
     def steps(self) -> int:
         """How many operations `final_state` applies, if the body keeps to a small subspace."""
         return (
@@ -43,30 +52,29 @@ def dense_seconds(operations: int, amplitudes: int) -> float:
     return operations * amplitudes * _SECONDS_PER_AMPLITUDE
 
 
-def find_loop(operations: Sequence[Operation]) -> Loop:
-    """A stretch around the middle in which the same objects repeat, as amplification makes."""
-    identities = np.fromiter(map(id, operations), np.uint64, len(operations))
-    third = len(identities) // 3
-    if not third:
-        return Loop(operations)
-    _, first, counts = np.unique(identities[third:-third], return_index=True, return_counts=True)
-    anchor = third + int(first[counts.argmin()])
-    for period in np.flatnonzero(identities[anchor:] == identities[anchor])[1:17].tolist():
-        breaks = np.flatnonzero(identities[period:] != identities[:-period])
-        start = int(breaks[breaks <= anchor].max(initial=-1)) + 1
-        stop = int(breaks[breaks > anchor].min(initial=len(identities) - period)) + period
-        repeats = (stop - start) // period
-        if repeats >= _MIN_REPEATS and stop - start >= third:
-            body, end = operations[start : start + period], start + repeats * period
-            return Loop(operations[:start], body, repeats, operations[end:])
-    return Loop(operations)
+def loop_of(source: Circuit | Program) -> Loop:
+    """The gates around a program's longest `Repeat`, with any other written out."""
+    if isinstance(source, Circuit):
+        return Loop(source.operations)
+    items = source.instructions
+    loops = [i for i, x in enumerate(items) if isinstance(x, Repeat) and x.count >= _MIN_REPEATS]
+    if not loops:
+        return Loop(unitary_of(source).operations)
+
+    def gates(body: Sequence[Instruction]) -> Sequence[Operation]:
+        return unitary_of(Program(source.num_qubits, body)).operations
+
+    at = max(loops, key=lambda position: unrolled_size([items[position]]))
+    loop = cast(Repeat, items[at])
+    return Loop(gates(items[:at]), gates(loop.body), loop.count, gates(items[at + 1 :]))
 
 
-def final_state(circuit: Circuit, loop: Loop) -> Array:
-    state = evolve(np.eye(1, 1 << circuit.num_qubits)[0], _fused(loop.before, circuit.num_qubits))
+def final_state(num_qubits: int, loop: Loop) -> Array:
+    """Without the global phase."""
+    state = evolve(np.eye(1, 1 << num_qubits)[0], _fused(loop.before, num_qubits))
     if loop.repeats:
         state = evolve(_repeated(state, loop.body, loop.repeats), loop.after)
-    return cmath.exp(1j * circuit.global_phase) * state
+    return state
 
 
 def zero_amplitude(circuit: Circuit) -> complex:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import qsum_ir as qs
 from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.simulators.reference import ReferenceBackend
-from qsum_ir.backends.simulators.statevector import final_state, find_loop
+from qsum_ir.backends.simulators.statevector import final_state, loop_of
 from qsum_ir.ir.operation import cx, single
 from qsum_ir.vectors.evolution import final_train
 from tests import oracles
@@ -76,10 +76,11 @@ def test_a_repeated_stretch_gives_the_state_of_the_long_way(amplifies):
     mirror = (single("x", 0), *mirror, single("x", 0))
     body = mirror + start.inverse().operations + mirror + start.operations
     body = body if amplifies else oracles.random_circuit(6, 5).operations
-    circuit = qs.Circuit(5, start.operations + body * 40 + body[:7], global_phase=0.3)
-    loop = find_loop(circuit.operations)
-    assert loop.repeats >= 40
-    assert final_state(circuit, loop) == pytest.approx(oracles.state(circuit), abs=1e-10)
+    circuit = qs.Circuit(5, start.operations + body * 40 + body[:7])
+    looped = qs.Program(5, [*start.operations, qs.instructions.Repeat(40, body), *body[:7]])
+    loop = loop_of(qs.Program.from_json(looped.to_json()))
+    assert loop.repeats == 40
+    assert final_state(5, loop) == pytest.approx(oracles.state(circuit), abs=1e-10)
 
 
 def test_a_heavily_entangled_wide_circuit_is_refused():

@@ -1,0 +1,135 @@
+"""Programs on backends that run circuits, or that need none of a program's timing."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from qsum_ir.backends.backend import Counts, Experiment
+from qsum_ir.devices.compiled import CompiledCircuit, read_bits
+from qsum_ir.devices.device import Device
+from qsum_ir.devices.pipeline import compile_job, compile_programs
+from qsum_ir.ir.instructions import (
+    Barrier,
+    Block,
+    Composite,
+    Delay,
+    Instruction,
+    Measure,
+    PauliMeasure,
+    Repeat,
+    bits_of,
+    with_bodies,
+)
+from qsum_ir.ir.program import Program, compacted
+from qsum_ir.passes.programs import drop_fresh_resets, expand, keep_light_cone
+from qsum_ir.transforms import optimize
+
+
+class Unmeasured(NamedTuple):
+    """A program that is not dynamic, as its gates and the place of each bit."""
+
+    gates: Program
+    bits: tuple[int | None, ...]
+    """For each classical bit, the qubit that is measured into it, if any."""
+
+
+def compile_experiments(experiments: Sequence[Experiment], device: Device) -> list[CompiledCircuit]:
+    """One job on a device. Its programs are a list at one point, or one program at many."""
+    shots = [experiment.shots for experiment in experiments]
+    if not experiments or (how := experiments[0].compilation) is None:
+        return compile_job([experiment.circuit for experiment in experiments], device, shots=shots)
+    programs = [experiment.program for experiment in experiments]
+    points = [experiment.point for experiment in experiments]
+    if all(program is programs[0] for program in programs):
+        del programs[1:]
+    else:
+        del points[1:]
+    return compile_programs(programs, device, points=points, shots=shots, **attrs.asdict(how))
+
+
+@functools.lru_cache(maxsize=8)  # The points of a sweep share their program.
+def essence(program: Program) -> Program:
+    """What decides an ideal run's counts: no timing, and only the qubits that reach a bit."""
+    opened = expand(program, keep=lambda item: isinstance(item, Repeat | Composite | PauliMeasure))
+    timeless = _with(opened, list(_without_timing(opened.instructions)))
+    needed = keep_light_cone(drop_fresh_resets(timeless))
+    return compacted(_with(needed, list(_without_fresh_measurements(needed.instructions))))
+
+
+def unmeasured(program: Program) -> Unmeasured:
+    """Its loops are kept."""
+    flat = compacted(expand(program, keep=lambda item: isinstance(item, Repeat)))
+    qubits = {item.bit: item.qubit for item in flat.instructions if isinstance(item, Measure)}
+    gates = [item for item in flat.instructions if not isinstance(item, Measure)]
+    return Unmeasured(_with(flat, gates), tuple(map(qubits.get, range(program.num_bits))))
+
+
+def through_circuits(
+    experiments: Sequence[Experiment],
+    sample: Callable[[Sequence[Experiment]], Sequence[Counts]],
+    *,
+    ideal: bool,
+) -> list[Counts]:
+    """The counts of programs that are not dynamic, from a `sample` that measures every qubit."""
+
+    @functools.lru_cache(maxsize=1)
+    def prepared(program: Program, optimized: bool) -> Unmeasured:
+        if ideal:
+            return unmeasured(essence(program))
+        plain = drop_fresh_resets(program)
+        return unmeasured(optimize(plain) if optimized else plain)
+
+    parts = [
+        prepared(e.program, bool(e.compilation and e.compilation.optimize)) for e in experiments
+    ]
+    results = sample(
+        [
+            Experiment(e.bound(part.gates), e.shots)
+            for e, part in zip(experiments, parts, strict=True)
+        ]
+    )
+    return [read_bits(counts, part.bits) for counts, part in zip(results, parts, strict=False)]
+
+
+def on_ideal(
+    experiments: Sequence[Experiment],
+    plain: Callable[[Sequence[Experiment]], Sequence[Counts]],
+    dynamic: Callable[[Program, int], Counts],
+) -> list[Counts]:
+    """A job on an ideal simulator, where only dynamic programs need more than their gates."""
+    if not any(experiment.compilation for experiment in experiments):
+        return list(plain(experiments))
+    essences = [essence(experiment.program) for experiment in experiments]
+    static = [e for e, program in zip(experiments, essences, strict=True) if not program.is_dynamic]
+    counted = iter(through_circuits(static, plain, ideal=True) if static else ())
+    return [
+        dynamic(e.bound(program), e.shots) if program.is_dynamic else next(counted)
+        for e, program in zip(experiments, essences, strict=True)
+    ]
+
+
+def _with(program: Program, instructions: Sequence[Instruction]) -> Program:
+    if tuple(instructions) == program.instructions:
+        return program
+    return attrs.evolve(program, instructions=instructions)
+
+
+def _without_timing(body: Sequence[Instruction]) -> Iterator[Instruction]:
+    for item in body:
+        if isinstance(item, Block):
+            yield with_bodies(item, _without_timing)
+        elif not isinstance(item, Barrier | Delay):
+            yield item
+
+
+def _without_fresh_measurements(body: Sequence[Instruction]) -> Iterator[Instruction]:
+    """Measuring an untouched qubit into an untouched bit changes nothing."""
+    qubits: set[int] = set()
+    bits: set[int] = set()
+    for item in body:
+        if not isinstance(item, Measure) or item.qubit in qubits or item.bit in bits:
+            qubits.update(item.qubits)
+            bits.update(bits_of(item))
+            yield item

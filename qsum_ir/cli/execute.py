@@ -1,0 +1,134 @@
+"""`qsum execute`: run the programs in files, and show their counts."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from cyclopts import Parameter
+
+import qsum_ir as qs
+from qsum_ir.cli.files import circuit_source
+from qsum_ir.cli.options import WHOLE, Argument, CloudFlags, Flag, parse_whole
+from qsum_ir.cli.output import show, show_json, show_text
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.execution.programs.arguments import MAX_RESULTS, refuse
+from qsum_ir.inputs.formulas import parse_number
+from qsum_ir.inputs.text import read_bytes, source_name
+from qsum_ir.support.checks import shown
+
+_Settings = Annotated[
+    tuple[str, ...], Parameter(name="--set", metavar="NAME=VALUES", show_default=False)
+]
+_NO_TERMS = CloudFlags()
+
+
+def execute(
+    *files: Annotated[Argument, Parameter(name="FILE")],
+    shots: Annotated[int, WHOLE],
+    backend: Annotated[str, Parameter(metavar="NAME")] = "reference",
+    settings: _Settings = (),
+    seed: Annotated[int | None, WHOLE] = None,
+    no_optimize: Flag = False,
+    layout: Annotated[str | None, Parameter(metavar="QUBITS")] = None,
+    verbatim: Flag = False,
+    json: Flag = False,
+    cloud: CloudFlags = _NO_TERMS,
+) -> int:
+    """Run circuit files on a backend, and show the counts of their classical bits.
+
+    Parameters
+    ----------
+    files
+        OpenQASM 2 or 3, QPY, Cirq's JSON or our own; - for standard input.
+    shots
+        For each file, and for each point of a sweep.
+    backend
+        reference, qiskit, cirq, braket, or a device from `qsum devices`.
+    settings
+        A parameter's value, as in t=pi/2. Several values are a sweep: t=0.1,0.2,0.4, or t=0:pi:20
+        for 20 values from 0 to pi. Repeat it for each parameter; the lists advance together.
+    seed
+        Makes a local run repeatable.
+    no_optimize
+        Cancel no gates before they go to a device.
+    layout
+        The device's qubit for each of the program's, as in 3,4.
+    verbatim
+        Check that the gates are the device's own, and send them unchanged.
+    json
+        Print one JSON object.
+    """
+    programs = _read(files)
+    places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
+    start: Any = qs.quote if cloud.dry_run else qs.submit if cloud.no_wait else qs.execute
+    answer = start(
+        programs if len(programs) > 1 else programs[0],
+        shots=shots,
+        backend=backend,
+        parameters=_points(settings),
+        seed=seed,
+        optimize=not no_optimize,
+        layout=places,
+        verbatim=verbatim,
+        **cloud.keywords,
+    )
+    if not isinstance(answer, list):
+        show(answer, as_json=json)
+        return 0
+    return show_all(answer, as_json=json, titles=files if len(files) > 1 else ())
+
+
+def show_all(results: Sequence[qs.Result], *, as_json: bool, titles: Sequence[str] = ()) -> int:
+    """Print a list's results, and give the exit code: 1 if some have no counts."""
+    if as_json:
+        show_json({"results": [result.to_dict() for result in results]})
+    else:
+        heads = [f"{source_name(title)}: " for title in titles] or [""] * len(results)
+        show_text("\n\n".join(f"{head}{one}" for head, one in zip(heads, results, strict=True)))
+    return int(not all(result.counts for result in results))
+
+
+def _read(files: Sequence[str]) -> list[qs.Program]:
+    if not files:
+        raise InputError("Name a circuit file to run, as in `qsum execute bell.qasm --shots 100`.")
+    programs, faults = [], []
+    for file in files:
+        try:
+            programs.append(qs.import_program(circuit_source(read_bytes(file), file)))
+        except InputError as error:
+            faults.append(str(error))
+    refuse(faults)
+    return programs
+
+
+def _points(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
+    """One value serves every point."""
+    values: dict[str, list[float]] = {}
+    for setting in settings:
+        name, _, text = (part.strip() for part in setting.rpartition("="))
+        if not name or name in values:
+            raise InputError(f"--set is {shown(setting)}. Name each parameter once, as in t=0.5.")
+        values[name] = _values(name, text)
+    lengths = {name: len(listed) for name, listed in values.items() if len(listed) > 1}
+    if len(set(lengths.values())) > 1:
+        raise InputError(
+            f"The lists of --set advance together, but their lengths differ: {shown(lengths)}. "
+            "Give each parameter one value, or as many as the others."
+        )
+    points = [
+        {name: listed[index % len(listed)] for name, listed in values.items()}
+        for index in range(max(lengths.values(), default=1))
+    ]
+    return points if lengths else points[0]
+
+
+def _values(name: str, text: str) -> list[float]:
+    if ":" not in text:
+        return [parse_number(part) for part in text.split(",")]
+    if text.count(":") != 2:
+        raise InputError(f"--set {name} is {shown(text)}. Write FIRST:LAST:COUNT, as in 0:pi:20.")
+    first, last, how_many = text.split(":")
+    count = parse_whole(how_many, f"The count in --set {name}=FIRST:LAST:COUNT")
+    if not 2 <= count <= MAX_RESULTS:
+        raise LimitError(f"--set {name} asks for {count:,} values. Ask for 2 to {MAX_RESULTS:,}.")
+    return list(map(float, np.linspace(parse_number(first), parse_number(last), count)))

@@ -1,0 +1,1 @@
+"""Anyone's programs, run as they were written: `qs.execute` and its result."""

@@ -1,0 +1,166 @@
+"""From what a user passes to `qs.execute`, to checked programs and points."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qsum_ir.backends.backend import Capabilities, Compilation
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.execution.counts import circuit_of
+from qsum_ir.interop.importing import import_program
+from qsum_ir.ir.instructions import Delay, Measure, bits_of
+from qsum_ir.ir.program import Program, as_program, measures
+from qsum_ir.passes.programs import drop_fresh_resets, expand
+from qsum_ir.problems.distributions.quantity import Quantity
+from qsum_ir.problems.problem import Problem
+from qsum_ir.support.checks import did_you_mean, require_int, require_real, require_switch, shown
+
+MAX_RESULTS = 100_000
+_MOST_FAULTS = 20
+_SHAPE = "Give one mapping, as in {'t': 0.5}, or for a sweep a list of them."
+
+
+def is_list(value: object) -> bool:
+    """A Cirq circuit is iterable too, so only plain collections count."""
+    return isinstance(value, list | tuple | Iterator | np.ndarray)
+
+
+def compilation_of(optimize: Any, layout: Any, verbatim: Any) -> Compilation:
+    if layout is not None:
+        if not (is_list(layout) or isinstance(layout, range)):
+            raise InputError(
+                f"layout is {shown(layout)}. List the device's qubit for each of the program's, "
+                "as in [3, 4]."
+            )
+        layout = tuple(require_int(qubit, "A qubit of layout", minimum=0) for qubit in layout)
+    return Compilation(
+        optimize=bool(require_switch(optimize, "optimize")),
+        layout=layout,
+        verbatim=bool(require_switch(verbatim, "verbatim")),
+    )
+
+
+def programs_of(source: Any, backend: str, capabilities: Capabilities) -> tuple[Program, ...]:
+    """Each with its measurements. One error names every source that cannot be read."""
+
+    def program(one: Any) -> Program:
+        if isinstance(one, Problem | Quantity):
+            return _measured(as_program(circuit_of(one, backend, capabilities)))
+        return _measured(import_program(one))
+
+    if not is_list(source):
+        return (program(source),)
+    programs, faults = [], []
+    for position, one in enumerate(_listed(source, "programs")):
+        try:
+            programs.append(program(one))
+        except InputError as error:
+            faults.append(f"Program {position}: {error}")
+    refuse(faults)
+    return tuple(programs)
+
+
+def points_of(
+    parameters: Any, programs: Sequence[Program]
+) -> tuple[list[dict[str, float]], list[str]]:
+    """The values for each run, by name, and every fault in them."""
+    sweeps = is_list(parameters)
+    given = (
+        _listed(parameters, "parameters") if sweeps else [{} if parameters is None else parameters]
+    )
+    if sweeps and len(programs) > 1:
+        raise InputError(
+            f"There are {len(programs):,} programs and a sweep of {len(given):,} point(s). Sweep "
+            "one program at a time, or bind each program and pass the list."
+        )
+    names = {parameter.name: None for program in programs for parameter in program.parameters}
+    points: list[dict[str, float]] = []
+    places: dict[str, list[int]] = {}
+    for position, values in enumerate(given):
+        points.append(point := {})
+        for fault in _filled(point, values, names):
+            places.setdefault(fault, []).append(position)
+    return points, [
+        fault if len(at) == len(given) else f"At point(s) {shown(at)} of the sweep: {fault}"
+        for fault, at in places.items()
+    ]
+
+
+def unmet(programs: Sequence[Program], how: Compilation, backend: str) -> Iterator[str]:
+    """What a backend that runs only plain circuits cannot do."""
+    cannot = f"{backend} runs plain circuits and cannot take"
+    for name in ("layout", "verbatim"):
+        if getattr(how, name):
+            yield f"{cannot} {name}. Leave it out, or name a device."
+    for position, program in enumerate(programs):
+        which = f"program {position}" if len(programs) > 1 else "the program"
+        if drop_fresh_resets(expand(program, keep=lambda _: False)).is_dynamic:
+            yield (
+                f"{cannot} the conditions, resets or mid-circuit measurements of {which}. "
+                "Use the backend 'reference', an SDK's simulator or a device that has them."
+            )
+
+
+def has_delays(programs: Iterable[Program]) -> bool:
+    return any(isinstance(item, Delay) for program in programs for item in program.walk())
+
+
+def refuse(faults: Sequence[str]) -> None:
+    if len(faults) == 1:
+        raise InputError(faults[0])
+    if faults:
+        more = [f"And {len(faults) - _MOST_FAULTS:,} more."] * (len(faults) > _MOST_FAULTS)
+        lines = "".join(f"\n- {fault}" for fault in [*faults[:_MOST_FAULTS], *more])
+        raise InputError(f"Nothing was run, for {len(faults):,} reasons:{lines}")
+
+
+def _listed(values: Iterable[Any], name: str) -> list[Any]:
+    listed = [value for _, value in zip(range(MAX_RESULTS + 1), values, strict=False)]
+    if not listed:
+        raise InputError(f"The list of {name} is empty, so there is nothing to run.")
+    if len(listed) > MAX_RESULTS:
+        raise LimitError(f"The list of {name} is past the limit of {MAX_RESULTS:,}. Split it.")
+    return listed
+
+
+def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> Iterator[str]:
+    """Put `values` in `point`, and give what is wrong with them."""
+    values = getattr(values, "param_dict", values)  # Cirq's resolver is no Mapping.
+    if not isinstance(values, Mapping):
+        yield f"A value of parameters is of the type {type(values).__name__}. {_SHAPE}"
+        return
+    given = {str(getattr(key, "name", key)): value for key, value in values.items()}
+    for name, value in given.items():
+        if name not in names:
+            known = f"The parameters are {shown(list(names))}." if names else "There are none."
+            yield f"There is no parameter {shown(name)}.{did_you_mean(name, names)} {known}"
+        elif is_list(value) or isinstance(value, range):
+            yield f"The parameter {name} has several values. {_SHAPE}"
+        else:
+            try:
+                point[name] = require_real(value, f"The value of {name}")
+            except InputError as error:
+                yield str(error)
+    if missing := [name for name in names if name not in given]:
+        yield (
+            f"There are unbound parameters: {shown(missing)}. Give their values with "
+            "parameters=, or --set at the command line."
+        )
+
+
+def _measured(program: Program) -> Program:
+    """A program that measures nothing has each qubit i measured into bit i of "meas"."""
+    if measures(program):
+        return program
+    kept = program.bit_registers if any(map(bits_of, program.instructions)) else ()
+    first, name = sum(size for _, size in kept), "meas"
+    while name in dict(kept + program.qubit_registers):
+        name += "_"
+    final = [Measure(q, first + q) for q in program.used_qubits or range(program.num_qubits)]
+    return attrs.evolve(
+        program,
+        instructions=[*program.instructions, *final],
+        bit_registers=[*kept, (name, program.num_qubits)],
+    )

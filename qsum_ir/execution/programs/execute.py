@@ -1,0 +1,123 @@
+"""`qs.execute`: anyone's programs, on any backend, with counts over their own bits."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from qsum_ir.backends.programs import essence
+from qsum_ir.errors import InputError
+from qsum_ir.execution.counts import checked_sampling
+from qsum_ir.execution.options import CloudOptions
+from qsum_ir.execution.programs import arguments
+from qsum_ir.execution.programs.strategy import Programs, ProgramsRequest
+from qsum_ir.execution.runner import Runner
+from qsum_ir.execution.strategy import issue_warnings
+
+_UNSEEDED = "{}'s own sampler takes no seed, so {}."
+
+
+def execute(
+    source: Any,
+    *,
+    shots: int,
+    backend: object = "reference",
+    parameters: Any = None,
+    seed: int | None = None,
+    optimize: bool = True,
+    layout: Sequence[int] | None = None,
+    verbatim: bool = False,
+    max_cost: float | None = None,
+    **cloud: Unpack[CloudOptions],
+) -> Any:
+    """Run a program, a list of them or a parameter sweep, and count the results of its bits.
+
+    One program gives a `Result`. A list or a sweep gives a list of them, in the same order.
+
+    Parameters
+    ----------
+    source
+        Anything that `import_program` reads, or a list of such. A program that measures nothing
+        has all its qubits measured, into a register "meas".
+    shots
+        For each program, and for each point of a sweep.
+    backend
+        A backend's name, an SDK's own backend, sampler or device, or a function.
+    parameters
+        A mapping from each parameter's name to its value. A list of mappings is a sweep.
+    seed
+        Makes a local run repeatable.
+    optimize
+        Shorten the gates between barriers before they go to a device.
+    layout
+        The device's qubit for each of the program's. By default the best ones are chosen.
+    verbatim
+        Check that the program is in the device's native gates, and send it unchanged.
+    max_cost, cloud
+        The terms of a cloud run, as for `estimate`.
+
+    Examples
+    --------
+    >>> turn = "input float t; qubit q; bit c; U(t, 0, 0) q; c = measure q;"
+    >>> qs.execute(turn, parameters={"t": 0}, shots=100).counts
+    {0: 100}
+    >>> sweep = qs.execute(turn, parameters=[{"t": 0}, {"t": 3.14159265}], shots=100)
+    >>> [result.counts for result in sweep]
+    [{0: 100}, {1: 100}]
+    """
+    how: dict[str, Any] = {"optimize": optimize, "layout": layout, "verbatim": verbatim}
+    runner, strategy = plan(
+        source,
+        backend,
+        shots=shots,
+        parameters=parameters,
+        seed=seed,
+        max_cost=max_cost,
+        **how,
+        **cloud,
+    )
+    return issue_warnings(runner.run(strategy, seed=seed))
+
+
+def plan(
+    source: Any,
+    backend: object,
+    /,
+    *,
+    shots: int | None = None,
+    parameters: Any = None,
+    seed: int | None = None,
+    optimize: bool = True,
+    layout: Sequence[int] | None = None,
+    verbatim: bool = False,
+    **cloud: Any,
+) -> tuple[Runner, Programs]:
+    """What `execute`, `quote` and `submit` share. The device's own checks come with its quote."""
+    if shots is None:
+        raise InputError("Say how many times to run the program, as in shots=1000.")
+    shots, seed = checked_sampling(shots, seed)
+    how = arguments.compilation_of(optimize, layout, verbatim)
+    runner = Runner.open(backend, **cloud)
+    name, capabilities = runner.name, runner.capabilities
+    programs = arguments.programs_of(source, name, capabilities)
+    points, faults = arguments.points_of(parameters, programs)
+    notes, doubts = [], []
+    if not capabilities.programs:
+        faults += arguments.unmet(programs, how, name)
+        if arguments.has_delays(programs):
+            doubts.append(f"{name} runs plain circuits, so the program's delays were left out.")
+    arguments.refuse(faults)
+    if seed is not None and not capabilities.seeded:
+        if any(essence(program).is_dynamic for program in programs):
+            doubts.append(_UNSEEDED.format(name, "a dynamic program's counts will not repeat"))
+        if not all(essence(program).is_dynamic for program in programs):
+            notes.append(_UNSEEDED.format(name, "NumPy drew the shots from its probabilities"))
+    request = ProgramsRequest(
+        programs=programs,
+        points=tuple(points),
+        shots=shots,
+        compilation=how,
+        backend=name,
+        listed=arguments.is_list(source) or arguments.is_list(parameters),
+        notes=tuple(notes),
+        warnings=tuple(doubts),
+    )
+    return runner, Programs(request)

@@ -1,0 +1,160 @@
+"""The counts of one program, and how they are shown."""
+
+import collections
+import heapq
+import html
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from qsum_ir.backends.pricing import dollars
+from qsum_ir.errors import InputError
+from qsum_ir.ir.program import Register, spans_of
+from qsum_ir.support.checks import shown
+
+_MOST_BARS, _BAR_WIDTH = 32, 40
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Result:
+    """What `qs.execute` returns for one program. Printing it shows a histogram.
+
+    Parameters
+    ----------
+    counts
+        Shots by outcome. Bit i of an outcome is classical bit i, and the registers follow one
+        another in the order of their declaration.
+    registers
+        The name and size of each classical register.
+    backend
+        Where it ran.
+    parameters
+        The values that its parameters had.
+    notes, warnings
+        How it ran, and reasons for doubt. Each warning is also issued as a `QsumWarning`.
+    cost, run_id
+        What the whole cloud run cost, in US dollars, and its name in the journal. The results of
+        a list or a sweep share both, so do not add their costs.
+
+    Examples
+    --------
+    >>> result = qs.execute("qubit q; bit a; bit b; U(pi, 0, 0) q; b = measure q;", shots=9)
+    >>> result.counts, result.register("b"), result.bitstrings()
+    ({2: 9}, {1: 9}, {'1 0': 9})
+    """
+
+    counts: dict[int, int]
+    registers: tuple[Register, ...]
+    backend: str
+    parameters: dict[str, float] = attrs.field(factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    cost: float | None = None
+    run_id: str | None = None
+
+    @property
+    def shots(self) -> int:
+        """The shots that came back. It is 0 for a program that failed in the cloud."""
+        return sum(self.counts.values())
+
+    def register(self, name: str) -> dict[int, int]:
+        """Shots by the value of the classical register `name`, whose bit 0 is the lowest."""
+        if name not in (spans := spans_of(self.registers)):
+            raise InputError(f"There is no register {shown(name)}. Choose from {list(spans)}.")
+        values = collections.Counter[int]()
+        for outcome, count in self.counts.items():
+            values[_value(outcome, spans[name])] += count
+        return dict(sorted(values.items()))
+
+    def bitstrings(self) -> dict[str, int]:
+        """The counts as Qiskit writes them: bit 0 on the right, and a space between registers."""
+        return {self._spelled(outcome): count for outcome, count in self.counts.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values. An outcome is written in decimal."""
+        return {
+            "counts": _keyed_by_text(self.counts),
+            "registers": [
+                {"name": name, "size": size, "counts": _keyed_by_text(self.register(name))}
+                for name, size in self.registers
+            ],
+            "parameters": dict(self.parameters),
+            "shots": self.shots,
+            "backend": self.backend,
+            "cost": self.cost,
+            "run_id": self.run_id,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        seen = f"{len(self.counts):,} outcome(s)"
+        counts = str(self.counts) if len(self.counts) <= 4 else seen
+        return f"<Result of {self._headline()}: {counts}>"
+
+    def __str__(self) -> str:
+        bars = self._bars()
+        table = [(self._legend(), "shots", "")] * bool(bars) + [
+            (label, f"{count:,}", f"{count / self.shots:6.1%}  {'█' * round(_BAR_WIDTH * length)}")
+            for label, count, length in bars
+        ]
+        left, right = (max((len(row[i]) for row in table), default=0) for i in (0, 1))
+        lines = [f"  {a:>{left}}  {b:>{right}}  {c}".rstrip() for a, b, c in table]
+        remarks = [f"  {label:<10}{text}" for label, text in self._remarks()]
+        return "\n".join([self._headline(), *lines, *remarks])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align: left"'
+        bar = '<div style="background: #3b78b5; height: 1em; width: {:.1f}em"></div>'.format
+        rows = [f"<th>{html.escape(self._legend())}</th><th>shots</th><th>share</th><th></th>"]
+        rows += [
+            f"<td><code>{label}</code></td><td>{count:,}</td><td>{count / self.shots:.1%}</td>"
+            f"<td>{bar(16 * length)}</td>"
+            for label, count, length in self._bars()
+        ]
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        remarks = (f"<p {left}><b>{a}</b> {html.escape(b)}</p>" for a, b in self._remarks())
+        headline = f"<p {left}><b>{html.escape(self._headline())}</b></p>"
+        return f"<div>{headline}<table>{table}</table>{''.join(remarks)}</div>"
+
+    def _headline(self) -> str:
+        values = [f"{name} = {value:.6g}" for name, value in self.parameters.items()]
+        point = ", ".join(values[:6] + ["…"] * (len(values) > 6))
+        shots = f"{self.shots:,} shot{'s' * (self.shots != 1)}"
+        return f"{shots} on {self.backend}" + f" at {point}" * bool(point)
+
+    def _legend(self) -> str:
+        """Which bit is where, since the SDKs disagree on that."""
+        return " ".join(
+            f"{name}[{size - 1}..0]" if size > 1 else name for name, size in self.registers[::-1]
+        )
+
+    def _spelled(self, outcome: int) -> str:
+        spans = reversed(spans_of(self.registers).values())
+        return " ".join(f"{_value(outcome, span):0{len(span)}b}" for span in spans)
+
+    def _bars(self) -> list[tuple[str, int, float]]:
+        """The commonest outcomes in order, each with its count and its bar's length out of 1."""
+        kept = sorted(heapq.nlargest(_MOST_BARS, self.counts, key=self.counts.__getitem__))
+        most = max(self.counts.values(), default=1)
+        return [(self._spelled(k), self.counts[k], self.counts[k] / most) for k in kept]
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        rare = sorted(self.counts.values())[:-_MOST_BARS]
+        rows = [
+            ("others", f"{len(rare):,} rarer outcomes, with {sum(rare):,} shots" * bool(rare)),
+            ("cost", "" if self.cost is None else f"{dollars(self.cost)} for the whole run"),
+            ("run", self.run_id or ""),
+            *(("note", note) for note in self.notes),
+            *(("warning", warning) for warning in self.warnings),
+        ]
+        return [(label, text) for label, text in rows if text]
+
+
+def _value(outcome: int, bits: range) -> int:
+    return outcome >> bits.start & (1 << len(bits)) - 1
+
+
+def _keyed_by_text(counts: Mapping[int, int]) -> dict[str, int]:
+    return {str(outcome): count for outcome, count in counts.items()}

@@ -1,0 +1,262 @@
+"""Programs on local backends, against closed forms and a NumPy oracle."""
+
+import math
+import warnings
+
+import cirq
+import numpy as np
+import pytest
+import sympy
+from braket.circuits import Circuit as BraketCircuit
+from braket.circuits import FreeParameter, Observable
+from braket.devices import LocalSimulator
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Parameter
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+import qsum_ir as qs
+from qsum_ir.instructions import Barrier, Condition, Delay, Measure, Repeat, Reset, While
+from tests import oracles
+from tests.exporters.qsum_openqasm.programs import distance, distribution, gate, random_program
+
+SIMULATORS = ["reference", "qiskit", "cirq", "braket"]
+MODELS = ["qiskit:fake_manila", "cirq:willow_pink", "braket:garnet", "braket:forte"]
+TURN = qs.Program(1, [gate("ry", 0, angles=[qs.Parameter("t")]), Measure(0, 0)])
+
+pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+
+
+def by_numpy(circuit, shots):
+    chances = abs(oracles.state(circuit)) ** 2
+    return dict(enumerate(np.random.default_rng(0).multinomial(shots, chances / chances.sum())))
+
+
+def shares(result):
+    return {outcome: count / result.shots for outcome, count in result.counts.items()}
+
+
+def crossed():
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(0)
+    circuit.measure([0, 1], [1, 0])
+    return circuit
+
+
+def partly_measured():
+    circuit = QuantumCircuit(3, 1)
+    circuit.h(0)
+    circuit.x(2)
+    circuit.measure(2, 0)
+    return circuit
+
+
+def in_the_x_basis():
+    return BraketCircuit().h(0).expectation(Observable.X(), 0)
+
+
+OWN_BITS = [(crossed, 2), (partly_measured, 1), (in_the_x_basis, 0)]
+
+
+@pytest.mark.parametrize(("make", "outcome"), OWN_BITS)
+@pytest.mark.parametrize("backend", [*SIMULATORS, by_numpy, AerSimulator(), LocalSimulator()])
+def test_counts_are_over_the_programs_own_bits(make, outcome, backend):
+    assert qs.execute(make(), backend=backend, shots=50).counts == {outcome: 50}
+
+
+@pytest.mark.parametrize(("make", "outcome"), OWN_BITS)
+@pytest.mark.parametrize("backend", MODELS)
+def test_on_models_too(make, outcome, backend):
+    assert qs.execute(make(), backend=backend, shots=400, seed=1).counts[outcome] > 340
+
+
+@pytest.mark.parametrize(("make", "outcome"), OWN_BITS)
+def test_sample_warns_that_it_ran_another_experiment(make, outcome):
+    with pytest.warns(qs.QsumWarning) as caught:
+        assert qs.sample(make(), shots=50, seed=1) != {outcome: 50}
+    assert any("qs.execute" in str(each.message) for each in caught)
+
+
+def test_sample_is_quiet_when_every_qubit_is_measured_in_order():
+    circuit = QuantumCircuit(2)
+    circuit.x(1)
+    circuit.measure_all()
+    assert qs.sample(circuit, shots=5) == {2: 5}
+
+
+@pytest.mark.parametrize("backend", SIMULATORS)
+def test_random_dynamic_programs(backend):
+    ran, shots = 0, 300 if backend in ("cirq", "braket") else 4000
+    for seed in range(30 if shots > 300 else 10):
+        program = random_program(seed)
+        try:
+            result = qs.execute(program, backend=backend, shots=shots)
+        except qs.InputError as error:
+            assert backend == "cirq" and "cannot express" in str(error)
+            continue
+        ran += 1
+        assert distance(shares(result), distribution(program)) < 3.5 / math.sqrt(shots), seed
+    assert ran >= 3
+
+
+@pytest.mark.parametrize("backend", SIMULATORS)
+def test_a_sweep_keeps_its_order_and_says_its_values(backend):
+    angles = [0, math.pi, 1.0, 2.0]
+    results = qs.execute(TURN, backend=backend, parameters=[{"t": t} for t in angles], shots=4000)
+    assert [result.parameters for result in results] == [{"t": t} for t in angles]
+    ones = [shares(result).get(1, 0) for result in results]
+    assert ones == pytest.approx([math.sin(t / 2) ** 2 for t in angles], abs=0.04)
+
+
+def test_parameters_are_keyed_by_each_sdks_own_objects():
+    theirs = QuantumCircuit(1)
+    theirs.rx(angle := Parameter("θ"), 0)
+    symbol, free = sympy.Symbol("a"), FreeParameter("b1")
+    for source, values in [
+        (theirs, {angle: math.pi}),
+        (cirq.Circuit(cirq.rx(symbol)(cirq.q(0))), cirq.ParamResolver({symbol: math.pi})),
+        (BraketCircuit().rx(0, free), {free: math.pi}),
+    ]:
+        assert qs.execute(source, parameters=values, shots=9).counts == {1: 9}
+
+
+def test_a_list_mixes_sdks_widths_and_dynamic_programs():
+    dynamic = qs.Program(1, [gate("x", 0), Measure(0, 0), Reset(0), Measure(0, 1)])
+    sources = [crossed(), dynamic, BraketCircuit().x(2), TURN]
+    results = qs.execute(sources, backend="qiskit", parameters={"t": math.pi}, shots=7)
+    assert [result.counts for result in results] == [{2: 7}, {1: 7}, {4: 7}, {1: 7}]
+    assert [result.parameters for result in results] == [{}, {}, {}, {"t": math.pi}]
+    assert isinstance(qs.execute([crossed()], shots=1), list)
+
+
+@pytest.mark.parametrize("backend", [*SIMULATORS, "braket:garnet"])
+def test_only_the_qubits_in_use_are_simulated(backend):
+    wide = QuantumCircuit(300)
+    wide.x(299)
+    wide.cx(299, 4)
+    counts = qs.execute(wide, backend=backend, shots=100, seed=1).counts
+    assert counts[1 << 299 | 1 << 4] > 85
+
+
+@pytest.mark.parametrize("backend", SIMULATORS)
+def test_a_seed_repeats_a_run(backend):
+    bell = qs.Program(2, [gate("h", 0), gate("x", 0, 1)])
+    first, again, other = (qs.execute(bell, backend=backend, shots=9999, seed=s) for s in (1, 1, 2))
+    assert first.counts == again.counts != other.counts
+    assert any("NumPy" in note for note in first.notes) == (backend == "braket")
+
+
+def test_aers_own_sampler_draws_the_shots_until_they_are_too_many(monkeypatch):
+    asked, run = [], AerSimulator.run
+    monkeypatch.setattr(
+        AerSimulator, "run", lambda *a, **k: asked.append(k["shots"]) or run(*a, **k)
+    )
+    assert not qs.execute(crossed(), backend="qiskit", shots=77).notes
+    many = qs.execute(crossed(), backend="qiskit", shots=10**9)
+    assert (asked, many.counts) == ([77, 1], {2: 10**9})
+    assert "NumPy" in many.notes[0]
+
+
+def test_braket_cannot_repeat_a_dynamic_program():
+    program = qs.Program(1, [gate("h", 0), Measure(0, 0), gate("h", 0), Measure(0, 1)])
+    with pytest.warns(qs.QsumWarning, match="will not repeat"):
+        qs.execute(program, backend="braket", shots=5, seed=1)
+
+
+@pytest.mark.parametrize("backend", ["reference", "qiskit"])
+def test_an_endless_loop_is_refused(backend):
+    forever = While(Condition.compare([0], "==", 0), [Measure(0, 0)])
+    with pytest.raises(qs.LimitError, match="while loop had not ended"):
+        qs.execute(qs.Program(1, [forever]), backend=backend, shots=10)
+
+
+def test_a_long_loop_is_not_written_out():
+    program = qs.Program(1, [Repeat(10**9, [gate("ry", 0, angles=[math.pi / 10**9])])])
+    assert qs.execute(qs.Program.from_json(program.to_json()), shots=10).counts == {1: 10}
+
+
+def test_barriers_keep_pulses_and_delays_decay():
+    pulses = qs.Program(1, [*[gate("x", 0), Barrier([0])] * 100, Measure(0, 0)])
+    assert qs.compile(pulses, backend="qiskit:fake_manila", optimize=True).pulse_count == 100
+    waits = qs.Program(1, [gate("x", 0), Delay([0], 500, "us"), Measure(0, 0)])
+    result = qs.execute(waits, backend="qiskit:fake_manila", shots=4000, seed=1, layout=[0])
+    qubit = qs.device("qiskit:fake_manila").qubits[0]
+    assert shares(result)[1] == pytest.approx(math.exp(-500e-6 / qubit.t1), abs=0.03)
+
+
+def test_optimize_can_be_turned_off():
+    echo = qs.Program(2, [gate("x", 0, 1)] * 60)
+    kept, cancelled = (
+        shares(qs.execute(echo, backend="qiskit:fake_manila", shots=2000, seed=1, optimize=on))[0]
+        for on in (False, True)
+    )
+    assert kept < cancelled - 0.1
+
+
+def test_a_simulators_own_coupling_map_is_kept_to():
+    noise = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
+    for pair in [(0, 1), (1, 0), (1, 2), (2, 1)]:
+        noise.add_quantum_error(depolarizing_error(1, 2), "cx", pair)
+    aer = AerSimulator(noise_model=noise, coupling_map=[[0, 1], [1, 0], [1, 2], [2, 1]])
+    far = qs.Program(3, [gate("x", 1), gate("x", 0, 2)])
+    result = qs.execute(far, backend=aer, shots=400, seed=1, optimize=False)
+    assert result.counts[2] < 200
+
+
+def test_every_fault_of_the_arguments_is_listed():
+    points = [{"t": 0.1}, {"tt": 0.2}, {"t": math.nan}, [0.3]]
+    with pytest.raises(qs.InputError) as caught:
+        qs.execute(TURN, backend=by_numpy, parameters=points, layout=[1], shots=1)
+    for fault in ["no parameter 'tt'", "unbound", "nan", "type list", "cannot take layout"]:
+        assert fault in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "message"),
+    [
+        (TURN, {}, "unbound parameters"),
+        (TURN, {"parameters": {"t": [1, 2]}}, "several values"),
+        (TURN, {"parameters": []}, "empty"),
+        (TURN, {"parameters": np.zeros((2, 1))}, "a list of them"),
+        ([TURN, TURN], {"parameters": [{"t": 1}, {"t": 2}]}, "one program at a time"),
+        ([], {}, "empty"),
+        ([TURN, 5], {}, "Program 1: Cannot import"),
+        (TURN, {"layout": 3}, "layout is 3"),
+        (TURN, {"shots": 0}, "shots"),
+        (TURN, {"verbatim": "yes"}, "True or False"),
+    ],
+)
+def test_bad_arguments(source, options, message):
+    with pytest.raises(qs.InputError, match=message):
+        qs.execute(source, **{"shots": 1} | options)
+
+
+def test_a_function_gets_no_dynamic_program_and_is_said_to_lose_delays():
+    with pytest.raises(qs.InputError, match="mid-circuit"):
+        qs.execute(random_program(0), backend=by_numpy, shots=1)
+    with pytest.warns(qs.QsumWarning, match="delays were left out"):
+        qs.execute(qs.Program(1, [Delay([0], 1, "us")]), backend=by_numpy, shots=1)
+
+
+def test_bitstrings_and_registers_agree_with_qiskit():
+    a, b = ClassicalRegister(3, "a"), ClassicalRegister(2, "<b>")
+    circuit = QuantumCircuit(QuantumRegister(3), a, b)
+    circuit.x([0, 2])
+    circuit.measure([0, 1, 2], [a[2], a[0], b[0]])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        theirs = AerSimulator().run(circuit, shots=8).result().get_counts()
+    result = qs.execute(circuit, shots=8)
+    assert result.bitstrings() == theirs
+    assert (result.register("a"), result.register("<b>")) == ({4: 8}, {1: 8})
+    assert "&lt;b&gt;[1..0] a[2..0]" in result._repr_html_()
+    assert "01 100      8  100.0%  ████" in str(result)
+    with pytest.raises(qs.InputError, match="no register 'c'"):
+        result.register("c")
+
+
+def test_a_long_histogram_says_what_it_leaves_out():
+    result = qs.execute(qs.Program(8, [gate("h", q) for q in range(8)]), shots=10**5, seed=1)
+    assert len(str(result).splitlines()) == 35
+    assert "224 rarer outcomes" in str(result)
+    assert sum(result.to_dict()["counts"].values()) == 10**5
