@@ -1,11 +1,15 @@
 """The backend "cirq": Cirq's state-vector simulator."""
 
+import collections
+import warnings
 from collections.abc import Mapping, Sequence
 
+import attrs
 import cirq
 import numpy as np
 
-from qsum_ir import Circuit, export
+from qsum_ir import Circuit, Program, QsumWarning, export
+from qsum_ir.instructions import While
 from qsum_ir.plugins import Simulator
 
 
@@ -30,4 +34,19 @@ class CirqBackend(Simulator):
             rows = simulator.run(exported, repetitions=shots).measurements["all"]
             outcomes, hits = np.unique(rows @ (1 << np.arange(len(wires))), return_counts=True)
             counts.append(dict(zip(outcomes.tolist(), hits.tolist(), strict=True)))
+        return counts
+
+    def sample_program(self, program: Program, shots: int, seed: int) -> Mapping[int, int]:
+        # With a register for each bit, a key is a bit's number.
+        plain = attrs.evolve(program, bit_registers={str(i): 1 for i in range(program.num_bits)})
+        with warnings.catch_warnings(action="ignore", category=QsumWarning):
+            exported = export(plain, "cirq")
+        # Cirq pads a loop's records to those of the longest shot, so such shots run one by one.
+        loops = any(isinstance(item, While) for item in program.walk())
+        simulator, counts = cirq.Simulator(seed=seed), collections.Counter[int]()
+        for size in [1] * shots if loops else [shots]:
+            outcomes = np.zeros(size, object)
+            for key, records in simulator.run(exported, repetitions=size).records.items():
+                outcomes += records[:, -1, 0].astype(object) << int(key)
+            counts.update(outcomes.tolist())
         return counts

@@ -22,7 +22,7 @@ from qsum_ir.ir.instructions import (
     bits_of,
     with_bodies,
 )
-from qsum_ir.ir.program import Program, compacted
+from qsum_ir.ir.program import Program, compacted, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand, keep_light_cone
 from qsum_ir.transforms import optimize
 
@@ -55,7 +55,8 @@ def essence(program: Program) -> Program:
     opened = expand(program, keep=lambda item: isinstance(item, Repeat | Composite | PauliMeasure))
     timeless = _with(opened, list(_without_timing(opened.instructions)))
     needed = keep_light_cone(drop_fresh_resets(timeless))
-    return compacted(_with(needed, list(_without_fresh_measurements(needed.instructions))))
+    telling = _with(needed, list(_without_fresh_measurements(needed.instructions)))
+    return compacted(telling if measures(telling) else _with(needed, []))
 
 
 def unmeasured(program: Program) -> Unmeasured:

@@ -17,6 +17,8 @@ from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.requests import LoaderRequest
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.distributions.curve import Curve
 from qsum_ir.problems.distributions.marking import Marking, marking
 from qsum_ir.support.checks import MAX_OPERATIONS
@@ -48,15 +50,15 @@ class Flag:
             narrow=traits.exact,
         )
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Circuit | Program:
         marked = self.marking
         if probe.kind == AMPLITUDE.kind:
             return marked.prepare.then(marked.reflect).then(marked.prepare.inverse())
-        steps = amplified(marked.prepare, marked.reflect, self._zeros, probe.depth)
-        return steps.then(marked.mark) if probe.depth % 2 else steps
+        mark = [marked.mark] * (probe.depth % 2)
+        return amplified(marked.prepare, marked.reflect, self._zeros, probe.depth, *mark)
 
     def exact(self, record: Record) -> Interval:
-        circuit, traits = self.circuit(AMPLITUDE), self.request.traits
+        circuit, traits = unitary_of(self.circuit(AMPLITUDE)), self.request.traits
         chance = (1 - (record.amplitude or 0j).real) / 2
         lost = traits.truncation * (circuit.num_qubits > MAX_STATE_QUBITS)
         rounding = 4 * sys.float_info.epsilon * (len(circuit.operations) + 8) + lost

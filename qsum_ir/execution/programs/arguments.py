@@ -79,8 +79,8 @@ def points_of(
     points: list[dict[str, float]] = []
     places: dict[str, list[int]] = {}
     for position, values in enumerate(given):
-        points.append(point := {})
-        for fault in _filled(point, values, names):
+        points.append({})
+        for fault in _filled(points[-1], values, names):
             places.setdefault(fault, []).append(position)
     return points, [
         fault if len(at) == len(given) else f"At point(s) {shown(at)} of the sweep: {fault}"
