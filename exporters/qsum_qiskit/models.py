@@ -16,7 +16,7 @@ from qiskit_aer import primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
 from qsum_ir import CompiledCircuit, Device, InputError, RunError
-from qsum_ir.plugins import Backend, DeviceBackend, Simulator, did_you_mean, shown
+from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Simulator, did_you_mean, shown
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import DIALECT, read_counts
@@ -133,10 +133,21 @@ def _noise_model(runner: Any, backend: Any) -> Any:
 
 def _device_of(backend: Any, model: Any) -> Device:
     name = f"qiskit:{backend.name}"
-    if backend.coupling_map is not None:
-        return describe(backend, name)
-    width = min(backend.num_qubits or Simulator.dense_qubits, _MOST_QUBITS)
-    return Device.ideal(name, width, gates=_noisiest_basis(model), dialect=DIALECT)
+    edges, basis = backend.coupling_map, _noisiest_basis(model)
+    if edges is None:
+        width = min(backend.num_qubits or Simulator.dense_qubits, _MOST_QUBITS)
+        return Device.ideal(name, width, gates=basis, dialect=DIALECT)
+    device, pairs = describe(backend, name), sorted(map(tuple, edges))
+    if {frozenset(pair) for pair in device.couplers} <= set(map(frozenset, pairs)):
+        return device
+    # A simulator that is given a map keeps a target in which every gate goes anywhere.
+    couplers = {
+        (a, b): Coupler(basis[-1], both_ways=(b, a) in pairs)
+        for a, b in pairs
+        if a < b or (b, a) not in pairs
+    }
+    qubits = {qubit: device.qubits[qubit] for qubit in range(1 + max(map(max, pairs)))}
+    return attrs.evolve(device, gates=basis, qubits=qubits, couplers=couplers)
 
 
 def _noisiest_basis(model: Any) -> tuple[str, ...]:

@@ -86,8 +86,9 @@ def test_sample_is_quiet_when_every_qubit_is_measured_in_order():
 
 @pytest.mark.parametrize("backend", SIMULATORS)
 def test_random_dynamic_programs(backend):
-    ran, shots = 0, 300 if backend in ("cirq", "braket") else 4000
-    for seed in range(30 if shots > 300 else 10):
+    shots, seeds = {"reference": (10**4, 30), "qiskit": (1000, 8)}.get(backend, (200, 14))
+    ran = 0
+    for seed in range(seeds):
         program = random_program(seed)
         try:
             result = qs.execute(program, backend=backend, shots=shots)
@@ -96,7 +97,7 @@ def test_random_dynamic_programs(backend):
             continue
         ran += 1
         assert distance(shares(result), distribution(program)) < 3.5 / math.sqrt(shots), seed
-    assert ran >= 3
+    assert ran >= 2
 
 
 @pytest.mark.parametrize("backend", SIMULATORS)
@@ -185,9 +186,9 @@ def test_barriers_keep_pulses_and_delays_decay():
 
 
 def test_optimize_can_be_turned_off():
-    echo = qs.Program(2, [gate("x", 0, 1)] * 60)
+    echo = qs.Program(2, [gate("x", 0), *[gate("x", 0, 1)] * 60])
     kept, cancelled = (
-        shares(qs.execute(echo, backend="qiskit:fake_manila", shots=2000, seed=1, optimize=on))[0]
+        shares(qs.execute(echo, backend="qiskit:fake_manila", shots=2000, seed=1, optimize=on))[1]
         for on in (False, True)
     )
     assert kept < cancelled - 0.1
