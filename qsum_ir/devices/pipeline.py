@@ -15,7 +15,7 @@ from qsum_ir.devices.emission import Emitter
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
-from qsum_ir.devices.preparation import BARRIER_GATE, prepared, with_barriers
+from qsum_ir.devices.preparation import prepared, with_barriers
 from qsum_ir.devices.skeleton import Freedom, Skeleton, skeleton, unbound_pairs
 from qsum_ir.devices.translation import drive_of, takes_any_angle
 from qsum_ir.errors import InputError, LimitError, QsumWarning
@@ -31,8 +31,6 @@ from qsum_ir.support.gc_pause import collector_paused
 
 Layout: TypeAlias = Sequence[int] | Mapping[int, int]
 """The device's qubit on which each of a program's qubits starts."""
-
-FENCE = BARRIER_GATE
 
 # The first simulates the circuit. The router moves swaps itself, since it sees the edges.
 _LEFT_OUT = ("prepare_openings", "drop_swaps", "gather_swaps")

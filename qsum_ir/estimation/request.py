@@ -43,6 +43,10 @@ class Terms(Question, abc.ABC):
         return self.traits.exact and self.shots is None and wanted
 
     @property
+    def decouples(self) -> bool:
+        return self.mitigate and self.traits.noisy
+
+    @property
     def adapts(self) -> bool:
         return self.precision is not None and self.max_jobs > 1 and not self.is_exact
 

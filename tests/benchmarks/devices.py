@@ -34,8 +34,9 @@ from qsum_ir.devices import planning
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.translation import Translator
 from qsum_ir.devices.turns import turn_of
+from qsum_ir.estimation.mitigation.noise_scaling import flipped
+from qsum_ir.estimation.mitigation.readout import Readout, Shots
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
-from qsum_ir.estimation.mitigation.zne import calibrate
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.execution.runner import drive
 from tests.benchmarks.measure import table, timed
@@ -180,26 +181,20 @@ def qiskit_run(case, model, pipeline):
 class Untwirled(MitigatedSampling):
     def circuit(self, probe):
         if probe.kind in ("once", "echo", "thrice"):
-            return self._untwirled[probe.kind]
+            return flipped(self._untwirled[probe.kind], probe.flips)
         return super().circuit(probe)
 
 
 def steps(case, model, result):
     """The magnitude of the sum after each step of the mitigation."""
-
-    def counts(kind):
-        return [record.counts for record in result.records if record.probe.kind == kind]
-
-    def zeros(kind, weights):
-        hits = sum(np.bincount(list(c), list(c.values()), len(weights)) for c in counts(kind))
-        return hits @ weights / hits.sum()
-
-    bits = np.arange(2**case.width)[:, None] >> np.arange(case.width) & 1
-    plain, undone = bits.sum(axis=1) == 0, calibrate(counts("zeros"), counts("ones"), case.width)
-    chances = [zeros("once", plain)] + [
-        zeros("once", weights) / zeros("echo", weights) ** 0.5
-        for weights in (plain, undone.weights(bits))
-    ]
+    zeros, once, echo = (
+        Shots.of([[record for record in result.records if record.probe.kind == kind]], case.width)
+        for kind in ("zeros", "once", "echo")
+    )
+    readout = Readout(zeros, is_twirled=True)
+    plain = [shots.shares @ ~shots.bits.any(axis=1) for shots in (once, echo)]
+    undone = [readout.weighed(s).mean.value / readout.itself.mean.value for s in (once, echo)]
+    chances = [plain[0], *(first / second**0.5 for first, second in (plain, undone))]
     request = make_request(case.problem(), model.name, model.capabilities, shots=SHOTS, seed=0)
     untwirled = drive(Untwirled(request), model, seed=0).value
     return [*(case.scale * max(p, 0) ** 0.5 for p in chances), abs(untwirled), abs(result.value)]

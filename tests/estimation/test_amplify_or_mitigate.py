@@ -23,7 +23,7 @@ def test_one_on_which_it_does_not_samples_after_the_pilot():
     result = qs.estimate(problem, backend="braket:garnet", precision=0.01, seed=1)
     assert holds(result, ANSWER) and result.reached
     assert "magnitude" in kinds(result, 0) - kinds(result, 1)
-    assert "Amplification cannot help" in result.notes[-1]
+    assert any("Amplification cannot help" in note for note in result.notes)
 
 
 def test_one_job_leaves_no_room_for_a_pilot():

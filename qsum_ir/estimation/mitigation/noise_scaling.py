@@ -1,15 +1,19 @@
-"""Circuits with the same outcomes as a given one, but other noise: folded and twirled."""
+"""Circuits with the same outcomes as a given one, but other noise: folded and twirled.
+
+Pauli twirling is that of Wallman and Emerson, Phys. Rev. A 94, 052325 (2016).
+"""
 
 import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from qsum_ir.devices.pipeline import FENCE
+from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, X, single
 
 _BALANCED = 4
+"""The X parts, or the Z parts, that a pair of Paulis can have."""
 
 
 def folded(circuit: Circuit, passes: int) -> Circuit:
@@ -17,10 +21,19 @@ def folded(circuit: Circuit, passes: int) -> Circuit:
 
     Every error then has `passes` chances to occur, at the same points of the computation.
     """
-    fence = tuple(Operation(FENCE, (qubit,)) for qubit in range(circuit.num_qubits))
-    forth, back = circuit.operations + fence, circuit.inverse().operations + fence
-    ways = (back if index % 2 else forth for index in range(passes))
-    return Circuit(circuit.num_qubits, [operation for way in ways for operation in way])
+    barrier, operations = _barrier(circuit), list(circuit.operations)
+    for index in range(1, passes):
+        operations += barrier + (circuit.inverse() if index % 2 else circuit).operations
+    return Circuit(circuit.num_qubits, operations)
+
+
+def flipped(circuit: Circuit, flips: int) -> Circuit:
+    """The circuit, and then an X on each qubit whose bit is set in `flips`.
+
+    A barrier keeps each X a pulse of its own, so that it errs as it does in the calibration.
+    """
+    pulses = (single("x", qubit) for qubit in range(circuit.num_qubits) if flips >> qubit & 1)
+    return Circuit(circuit.num_qubits, [*circuit.operations, *_barrier(circuit), *pulses])
 
 
 def twirled(circuit: Circuit, variant: int, seed: Sequence[int]) -> Circuit:
@@ -46,6 +59,10 @@ def conjugated(circuit: Circuit) -> Circuit:
     To first order a real coherent error (Z, ZZ, a partial swap) moves the two in opposite ways.
     """
     return Circuit(circuit.num_qubits, map(_conjugate, circuit.operations))
+
+
+def _barrier(circuit: Circuit) -> tuple[Operation, ...]:
+    return tuple(Operation(BARRIER_GATE, (qubit,)) for qubit in range(circuit.num_qubits))
 
 
 @functools.lru_cache(maxsize=4096)

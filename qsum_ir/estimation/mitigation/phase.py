@@ -10,23 +10,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsum_ir.backends.backend import Counts
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.mitigation.zne import Mean, pooled
+from qsum_ir.estimation.mitigation.readout import Mean, Shots
 from qsum_ir.ir.gate_table import Array
 
 _CONTROL_SHARE = 0.8
 """What a poor control qubit may leave of the signal by itself: one misread in ten shots."""
+_USUAL_DECAY, _FASTEST_DECAY = 2, 3
+"""The signal needs the control's phase as well as the register, so it decays about twice as fast.
+Anything from not at all to three times as fast is allowed for, which is our choice."""
 
 
-def signal(runs: Sequence[Counts], control: int) -> Mean:
+def signal(runs: Shots, control: int) -> Mean:
     """The part of the amplitude, shrunk by noise, from the shots whose register is zeros."""
     return _scored(runs, control, np.array([1, -1]))
 
 
-def survival(runs: Sequence[Counts], control: int, magnitude: float) -> float:
+def survival(runs: Sequence[Shots], control: int, magnitude: float) -> float:
     """How often the register came back to zeros, as a share of how often it should."""
-    return min(1.0, 2 * _scored(runs, control, np.ones(2)).value / (1 + magnitude**2))
+    returns = [_scored(shots, control, np.ones(2)).value for shots in runs]
+    share = np.average(returns, weights=[shots.totals.sum() for shots in runs])
+    return min(1.0, 2 * float(share) / (1 + magnitude**2))
 
 
 def parts(magnitude: Interval, signals: Sequence[Interval], survived: float) -> list[Interval]:
@@ -43,9 +47,9 @@ def parts(magnitude: Interval, signals: Sequence[Interval], survived: float) -> 
     ]
 
 
-def _scored(runs: Sequence[Counts], control: int, scores: Array) -> Mean:
-    hits = (np.array([counts.get(0, 0), counts.get(1 << control, 0)]) for counts in runs)
-    return pooled([(scores, h, sum(c.values())) for h, c in zip(hits, runs, strict=True)])
+def _scored(runs: Shots, control: int, scores: Array) -> Mean:
+    on_control = runs.bits[:, control].astype(int)
+    return runs.mean(scores[on_control] * (runs.bits.sum(axis=1) == on_control))
 
 
 def _projected(radius: Interval, angle: float, spread: float) -> Interval:
@@ -59,14 +63,12 @@ def _projected(radius: Interval, angle: float, spread: float) -> Interval:
 def _unshrunk(part: Interval, survived: float) -> Interval:
     """The part before noise shrank it.
 
-    The signal needs the control's phase as well as the register, so it decays about twice as fast.
-    Anything from not at all to three times as fast is allowed for. In a short circuit most of the
-    loss is in reading the control, which the register does not show.
+    In a short circuit most of the loss is in reading the control, which the register does not show.
     """
     least = max(survived, 1e-9)
-    shares = 1.0, min(least**3, _CONTROL_SHARE)
+    shares = 1.0, min(least**_FASTEST_DECAY, _CONTROL_SHARE)
     corners = [end / share for end in (part.low, part.high) for share in shares]
-    return Interval(part.value / least**2, min(corners), max(corners))
+    return Interval(part.value / least**_USUAL_DECAY, min(corners), max(corners))
 
 
 def _both(first: Interval, second: Interval) -> Interval:

@@ -1,0 +1,54 @@
+"""Which circuits a mitigated job holds, and in what order."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from qsum_ir.backends.backend import Capabilities
+
+_Item = TypeVar("_Item")
+
+DEPTHS = {"once": 1, "thrice": 3, "echo": 2, "zeros": 0, "real test": 1, "imag test": 1}
+"""Each kind of circuit, and its passes through the problem's circuit."""
+
+# The circuits of each kind, by the number of Hadamard tests and the size of the job. They all get
+# the same shots, so that a service takes them as one task. The shares follow each kind's part in
+# the standard error, rounded to pairs of opposite flips; the echo's part is of second order.
+_LAYOUTS: Mapping[int, Mapping[int, Sequence[int]]] = {
+    0: {10: (4, 2, 2, 2), 20: (10, 4, 2, 4), 40: (20, 8, 4, 8)},
+    1: {10: (2, 2, 2, 2, 2), 20: (6, 4, 2, 4, 4), 40: (16, 8, 2, 8, 6)},
+    2: {10: (2, 1, 1, 2, 2, 2), 20: (6, 2, 2, 2, 4, 4), 40: (12, 6, 2, 4, 8, 8)},
+}
+FEWEST_CIRCUITS = min(_LAYOUTS[0])
+_SHOTS_FOR_MORE_TWIRLS = 1000
+"""More twirls pay only once their scatter, a percent or two, stands out from that of the shots."""
+_FEE_SHARE = 0.1
+"""Our choice: twirls that can be done without may add this much to a bill, in task fees."""
+
+
+def shots_worth_a_circuit(traits: Capabilities) -> float:
+    """The fewest shots that the device takes for one more circuit, and that justify its fee."""
+    return max(traits.min_shots, traits.circuit_fee / _FEE_SHARE)
+
+
+def variants(shots: int, tests: int, traits: Capabilities) -> list[tuple[str, int]]:
+    """The kind and the variant of each circuit, in the order in which they run."""
+    each = max(shots_worth_a_circuit(traits), _SHOTS_FOR_MORE_TWIRLS)
+    size = max((n for n in _LAYOUTS[tests] if n * each <= shots), default=FEWEST_CIRCUITS)
+    counts = dict(zip(DEPTHS, _LAYOUTS[tests][size], strict=False))
+    # The second half of the echoes repeats the first, so that any difference is drift.
+    distinct = counts | {"echo": -(-counts["echo"] // 2)}
+    return interleaved([(kind, i % distinct[kind]) for i in range(n)] for kind, n in counts.items())
+
+
+def interleaved(groups: Iterable[Sequence[_Item]]) -> list[_Item]:
+    """Each group spread evenly, so that the second half mirrors the first.
+
+    Every group then runs at the middle of the job on average, and a steady drift moves all alike.
+    """
+    slots = []
+    for rank, group in enumerate(groups):
+        for index, item in enumerate(group):
+            offset = Fraction(2 * index + 1, len(group)) - 1
+            slots.append((offset, rank if offset <= 0 else -rank, item))
+    return [item for *_, item in sorted(slots, key=lambda slot: slot[:2])]
