@@ -36,7 +36,7 @@ from .ir.program import Program as Program
 from .passes.optimize import Pass as Pass
 from .passes.optimize import standard_passes as standard_passes
 from .problems.cdf import cdf as cdf
-from .problems.integral import integral as integral
+from .problems.integrals.integral import integral as integral
 from .problems.problem import Problem as Problem
 from .problems.state import State as State
 from .problems.sums import partial_sum as partial_sum

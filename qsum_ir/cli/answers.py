@@ -1,11 +1,14 @@
 """The commands that pose a problem and run it: sum, integrate and cdf."""
 
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
 import qsum_ir as qs
-from qsum_ir.cli.files import DataTable, TableOptions, WeightsTable, read_vector
+from qsum_ir.cli.files import DataTable, TableOptions, WeightsTable, read_samples, read_vector
 from qsum_ir.cli.options import (
     WHOLE,
     Argument,
@@ -14,11 +17,12 @@ from qsum_ir.cli.options import (
     Range,
     RunOptions,
     parse_range,
+    parse_whole,
     require_one,
 )
 from qsum_ir.cli.output import show, show_json, show_text
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.formulas import parse_number
+from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
 from qsum_ir.inputs.text import STANDARD_INPUT
 
 if TYPE_CHECKING:
@@ -26,6 +30,8 @@ if TYPE_CHECKING:
 
 _PLAIN_TABLE = TableOptions()
 _EXACT_RUN = RunOptions()
+_POINTS = Parameter(metavar="A,B", allow_leading_hyphen=True, show_default=False)
+_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".json")
 
 
 def sum_data(
@@ -84,45 +90,95 @@ def sum_data(
 
 def integrate(
     formula: Argument,
-    lower: Argument,
-    upper: Argument,
+    lower: Argument | None = None,
+    upper: Argument | None = None,
     /,
-    *,
+    *limits: Argument,
     domain: Annotated[
         tuple[str, str] | None, Parameter(metavar="A B", allow_leading_hyphen=True)
     ] = None,
-    qubits: Annotated[int | None, WHOLE, Parameter(metavar="N")] = None,
-    rule: Literal["midpoint", "trapezoid", "simpson"] = "midpoint",
+    qubits: Annotated[str | None, Parameter(metavar="N", allow_leading_hyphen=True)] = None,
+    accuracy: float | None = None,
+    points: Annotated[tuple[str, ...], _POINTS] = (),
+    variables: Annotated[str | None, Parameter(metavar="NAMES")] = None,
+    rule: Literal["midpoint", "trapezoid", "simpson"] | None = None,
     tolerance: float | None = None,
+    x_column: Annotated[str | None, Parameter(metavar="NAME")] = None,
+    table: DataTable = _PLAIN_TABLE,
     run: RunOptions = _EXACT_RUN,
 ) -> None:
-    """Integrate a formula in x.
+    """Integrate a formula in one variable or several, or the samples in a file.
 
     Parameters
     ----------
     formula
-        A function of x, such as "exp(-x^2 / 2)".
+        A function, such as "exp(-x^2 / 2)"; or a file of samples, from limit to limit.
     lower
-        The lower limit, such as 0, -1 or -pi/2.
+        The lower limit, such as 0, -pi/2 or -inf.
     upper
         The upper limit.
+    limits
+        A lower and an upper limit for each further variable.
     domain
         The interval that the grid spans; by default, the limits.
     qubits
-        The grid has 2^N points.
+        The grid has 2^N points for each variable. Write 8,6 for a width each.
+    accuracy
+        The error allowed to the grid, which is then chosen for you.
+    points
+        Where the function jumps, peaks or is singular, such as 0.3,pi/4. Give the option once
+        for each variable.
+    variables
+        Their names, such as s,t. By default x, y, z or x1, x2, ...
     rule
-        The quadrature rule.
+        The quadrature rule: by default midpoint, and simpson for samples.
     tolerance
         The error allowed in the normalised vectors, for fewer gates.
+    x_column
+        In place of limits, the file's column that says where each sample was taken.
     """
+    ends = [parse_limit(text) for text in (lower, upper, *limits) if text is not None]
+    if len(ends) % 2 or bool(ends) == bool(x_column):
+        raise InputError(
+            f"There are {len(ends)} limit(s). Give LOWER and UPPER for each variable, "
+            "or else a file and its --x-column."
+        )
+    widths = qubits and [parse_whole(text, "--qubits") for text in qubits.split(",")]
     given: dict[str, Any] = {
         "domain": domain and tuple(map(parse_number, domain)),
-        "num_qubits": qubits,
+        "num_qubits": widths[0] if widths and len(widths) == 1 else widths,
+        "accuracy": accuracy,
+        "points": _points(points, len(ends) // 2),
+        "variables": variables,
+        "rule": rule,
         "tolerance": tolerance,
     }
+    if len(ends) > 2:
+        given |= {"lower": ends[::2], "upper": ends[1::2]}
+    elif ends:
+        given |= {"lower": ends[0], "upper": ends[1]}
+    function: Any = formula
+    if x_column or table != _PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
+        function, given["x"] = read_samples(formula, table, x_column)
     options = {name: value for name, value in given.items() if value is not None}
-    limits = parse_number(lower), parse_number(upper)
-    _answer(qs.integral(formula, *limits, rule=rule, method=run.method, **options), run)
+    _answer(qs.integral(function, method=run.method, **options), run)
+
+
+def _points(lists: Sequence[str], count: int) -> Any:
+    found = [[parse_number(text) for text in each.split(",") if text.strip()] for each in lists]
+    return (found if count > 1 else [x for each in found for x in each]) or None
+
+
+def _is_file(text: str, variables: Sequence[str]) -> bool:
+    """A formula stays one, even if a file has its name."""
+    if text == STANDARD_INPUT or text.lower().endswith(_DATA_SUFFIXES):
+        return True
+    with contextlib.suppress(InputError):
+        if names_in(text) <= {"x", "y", "z", *variables}:
+            return False
+    with contextlib.suppress(OSError, ValueError):
+        return Path(text).exists()
+    return False
 
 
 def cdf(

@@ -67,6 +67,17 @@ def read_vector(
     return parse_circuit(data, file, bit_order)
 
 
+def read_samples(
+    file: str, table: TableOptions, x_column: str | None
+) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """The samples in a data file, and the column of their places if one is named."""
+    data, source, hints = read_bytes(file), source_name(file), Hints(**attrs.asdict(table))
+    if holds_circuit(data, file):
+        raise InputError(f"{source} is a circuit. Give a formula, or a file of samples.")
+    places = parse_values(data, attrs.evolve(hints, column=x_column), source) if x_column else None
+    return parse_values(data, hints, source), places
+
+
 def parse_circuit(data: bytes, file: str, bit_order: BitOrder) -> "Circuit":
     from qsum_ir.interop.importing import import_circuit
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.problems.cdf import cdf
-from qsum_ir.problems.integral import integral
+from qsum_ir.problems.integrals.integral import integral
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.state import State
 from qsum_ir.problems.sums import partial_sum

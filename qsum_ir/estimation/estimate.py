@@ -1,9 +1,11 @@
 """`qs.estimate`: a problem's exact amplitude, or a run of its circuits here or in the cloud."""
 
+import contextlib
 from typing import TYPE_CHECKING, Any, Unpack
 
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.strategy import Amplification
+from qsum_ir.estimation.grid_error import warn_beforehand
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.planning import foregone, make_request, require_problem, strategy_for
 from qsum_ir.estimation.request import Terms
@@ -13,9 +15,9 @@ from qsum_ir.execution.options import CloudOptions, split_options
 from qsum_ir.execution.programs.execute import plan as plan_programs
 from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import Runner
-from qsum_ir.execution.strategy import issue_warnings
+from qsum_ir.execution.strategy import Strategy, issue_warnings
 from qsum_ir.problems.distributions.quantity import Quantity
-from qsum_ir.problems.problem import Problem
+from qsum_ir.problems.problem import Problem, unrefined
 
 if TYPE_CHECKING:
     from qsum_ir.execution.handle import Run
@@ -90,11 +92,8 @@ def estimate(
     }
     runner, request = _plan(problem, backend, max_cost=max_cost, **options, **cloud)
     if not request.scale:  # Every count would be multiplied by zero.
-        return foregone(request)
-    strategy = strategy_for(request)
-    if isinstance(strategy, Amplification) and (speed := runner.capabilities.speed):
-        strategy.require_quick(speed)
-    return issue_warnings(runner.run(strategy, seed=request.seed))
+        return issue_warnings(foregone(request))
+    return issue_warnings(runner.run(_quick_strategy(request), seed=request.seed))
 
 
 def quote(problem: Any, *, backend: object = "reference", **options: Any) -> Quote:
@@ -159,4 +158,25 @@ def _plan(problem: Problem | Quantity, backend: object, /, **keywords: Any) -> t
             "debias lets the service recompile the circuits, which would undo the folds that "
             "mitigation needs. Leave out debias or mitigate."
         )
+    if isinstance(problem, Problem):
+        problem = _affordable(problem, runner, given)
+        warn_beforehand(problem, given.get("shots"), is_free=runner.capabilities.free)
     return runner, make_request(problem, runner.name, runner.capabilities, **given)
+
+
+def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Problem:
+    """A grid that was refined unasked runs only where it cannot raise a bill or cause a refusal."""
+    traits = runner.capabilities
+    if unrefined(problem) is not problem and traits.free and not traits.noisy:
+        with contextlib.suppress(InputError):
+            if (request := make_request(problem, runner.name, traits, **given)).scale:
+                _quick_strategy(request)
+            return problem
+    return unrefined(problem)
+
+
+def _quick_strategy(request: Terms) -> Strategy[Estimate]:
+    strategy = strategy_for(request)
+    if isinstance(strategy, Amplification) and (speed := request.traits.speed):
+        strategy.require_quick(speed)
+    return strategy

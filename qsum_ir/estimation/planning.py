@@ -11,6 +11,7 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.exact import ExactAmplitude
+from qsum_ir.estimation.grid_error import shared_with_grid
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.options import checked_options
@@ -59,7 +60,7 @@ def make_request(
             return TailRequest(loader=loader, tail=asked, **given)
         return MeanRequest(loader=loader, payoff=asked, **given)
     overlap = overlap_for_device(problem, traits.connectivity)
-    request = Request(overlap=overlap, **given)
+    request = Request(overlap=overlap, **shared_with_grid(given, overlap.grid))
     if qubits := divisor_qubits(problem):
         request = RatioRequest(overlap=overlap, given=qubits, **given)
     is_full = problem.num_qubits == traits.max_qubits

@@ -2,6 +2,7 @@
 
 import html
 import math
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -47,6 +48,8 @@ class Estimate:
     """What a cloud run cost, in US dollars, where the price is known."""
     run_id: str | None = None
     """A cloud run's name in the journal."""
+    grid_error: float | None = None
+    """For the integral of a function, a bound on how far its grid's sum is from the integral."""
 
     @property
     def calls(self) -> int:
@@ -77,6 +80,8 @@ class Estimate:
             "imag": imag if is_complex else None,
             "raw": None if self.raw is None else self.raw.real,
             "raw_imag": self.raw.imag if is_complex and self.raw is not None else None,
+            # JSON has no infinity.
+            "grid_error": self.grid_error and min(self.grid_error, sys.float_info.max),
             "confidence": self.confidence,
             "usable": self.usable,
             "reached": self.reached,
@@ -109,7 +114,8 @@ class Estimate:
             facts = [f"{100 * self.confidence:.10g}% confidence", self._effort()]
         if self.reached is False:
             facts.append("precision not reached")
-        return f"<Estimate {self._headline()} ({', '.join(facts)}, on {self.backend})>"
+        grid = "" if self.grid_error is None else f", grid error {self._grid_error()}"
+        return f"<Estimate {self._headline()} ({', '.join(facts)}, on {self.backend}){grid}>"
 
     def __str__(self) -> str:
         rows = [f"  {label:<10}{text}" for label, text in self._rows()]
@@ -140,6 +146,7 @@ class Estimate:
         rows = [
             ("interval", interval if self.records else ""),
             ("raw", "" if self.raw is None else f"{self._shown(self.raw)} before mitigation"),
+            ("grid", "" if self.grid_error is None else f"error {self._grid_error()}"),
             ("covers", ", ".join(self.covers) if self.records or "±" in self._headline() else ""),
             ("excludes", ", ".join(self.excludes)),
             ("backend", self.backend if self.records else f"{self.backend} (exact amplitude)"),
@@ -150,6 +157,9 @@ class Estimate:
             *(("warning", warning) for warning in self.warnings),
         ]
         return [(label, text) for label, text in rows if text]
+
+    def _grid_error(self) -> str:
+        return "unbounded" if self.grid_error == math.inf else f"at most {self.grid_error:.2g}"
 
     def _effort(self) -> str:
         counts = [(self.shots, "shot")]

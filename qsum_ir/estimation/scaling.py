@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from qsum_ir.estimation.grid_error import grid_share, measured_half_width, with_grid_error
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
@@ -58,7 +59,7 @@ def report(
         warnings=tuple(warnings),
         records=tuple(records),
     )
-    return judged(doubted(estimate, overlap), request)
+    return judged(with_grid_error(doubted(estimate, overlap), overlap.grid), request)
 
 
 def report_no_signal(
@@ -68,7 +69,8 @@ def report_no_signal(
     whole = Interval(0.5, 0.0, 1.0) if is_sign_known(request.overlap) else Interval(0.0, -1.0, 1.0)
     parts = [whole] * (2 if request.overlap.known == "complex" else 1)
     estimate = report(request, records, parts, raw=raw, covers=())
-    return attrs.evolve(estimate, usable=False, warnings=(reason,))
+    known = request.overlap.grid.warnings if request.overlap.grid else ()
+    return attrs.evolve(estimate, usable=False, warnings=(reason, *known))
 
 
 def report_exact(
@@ -95,7 +97,7 @@ def report_exact(
         excludes=overlap.excludes,
         warnings=tuple(doubts),
     )
-    return doubted(estimate, overlap)
+    return with_grid_error(doubted(estimate, overlap), overlap.grid)
 
 
 def doubted(estimate: Estimate, overlap: Overlap) -> Estimate:
@@ -118,11 +120,12 @@ def judged(estimate: Estimate, request: Terms) -> Estimate:
     """The estimate, saying whether it reached the request's precision."""
     if (precision := request.precision) is None:
         return estimate
-    if estimate.half_width <= precision * (1 + 1e-9):
+    if (half_width := measured_half_width(estimate)) <= precision * (1 + 1e-9):
         return attrs.evolve(estimate, reached=True)
+    share = grid_share(request.overlap.grid) if isinstance(request, Request) else 0.0
     shortfall = (
-        f"The precision {precision:g} was not reached: "
-        f"the interval's half-width is {estimate.half_width:.3g}."
+        f"The precision {precision + share:g} was not reached: "
+        f"the interval's half-width is {half_width + share:.3g}."
     )
     return attrs.evolve(estimate, reached=False, warnings=(shortfall, *estimate.warnings))
 

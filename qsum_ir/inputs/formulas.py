@@ -1,9 +1,10 @@
-"""Formulas in x. Python parses the text, and only arithmetic on known names is ever carried out."""
+"""Formulas. Python parses the text, and only arithmetic on known names is ever carried out."""
 
 import ast
+import math
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import attrs
@@ -23,6 +24,7 @@ _SYMBOLS = str.maketrans(
 )
 _MODULE_PREFIX = re.compile(r"\b(?:np|numpy|math)\.(?=[a-z])")
 _IMPLIED_PRODUCT = re.compile(r"(?<![\w.])[\d.]+ ?(?![eE][-+]?\d|j\b)[A-Za-z(]|\) ?\w")
+_INFINITY = re.compile(r"\s*([-+]?)\s*(?:inf|infinity|oo|∞)\s*", re.IGNORECASE)
 _PRODUCT_REMEDY = "Write every product with *, as in 2*x*(1 - x)."
 _REMEDIES: dict[type[ast.AST], str] = {
     ast.Tuple: "Write decimals with a point, and no commas outside a function's brackets.",
@@ -33,32 +35,53 @@ _REMEDIES: dict[type[ast.AST], str] = {
 
 @attrs.frozen
 class Formula:
-    """A function of x, on arrays. Where it is undefined it gives NaN or infinity."""
+    """A function of arrays, one for each variable. Where undefined it gives NaN or infinity."""
 
     text: str
+    variables: tuple[str, ...]
     _term: "_Term" = attrs.field(eq=False, repr=False)
 
-    def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
-        points = np.asarray(x, dtype=np.result_type(x, float))
-        return np.asarray(_evaluate(self._term, points) + np.zeros(points.shape))
+    def __call__(self, *arrays: NDArray[Any]) -> NDArray[Any]:
+        points = [np.asarray(x, dtype=np.result_type(x, float)) for x in arrays]
+        return np.asarray(_evaluate(self._term, points) + np.zeros(points[0].shape))
 
-    def __reduce__(self) -> tuple[Callable[[str], "Formula"], tuple[str]]:
-        return parse_formula, (self.text,)
+    def __reduce__(self) -> tuple[Callable[..., "Formula"], tuple[str, tuple[str, ...]]]:
+        return parse_formula, (self.text, self.variables)
 
 
-def parse_formula(text: str) -> Formula:
-    """The function of x that `text` spells, such as "exp(-x^2 / 2)"."""
-    return Formula(text, _term(_parse(text), depth=0))
+def parse_formula(text: str, variables: tuple[str, ...] = ("x",)) -> Formula:
+    """The function that `text` spells, such as "exp(-x^2 / 2)"."""
+    return Formula(text, variables, _term(_parse(text), variables, depth=0))
 
 
 def parse_number(text: str) -> float:
     """The finite real number that `text` spells, such as "-1" or "pi/2"."""
-    term = _term(_parse(text), depth=0)
+    term = _term(_parse(text), ("x",), depth=0)
     if not isinstance(term, np.number):
         raise InputError(f"{shown(text)} depends on x. Give a number, such as -1 or pi/2.")
     if term.imag:
         raise InputError(f"{shown(text)} is complex. Give a real number, such as -1 or pi/2.")
     return float(term.real)
+
+
+def parse_limit(text: str) -> float:
+    """As `parse_number`, but "inf" and "-inf" are numbers too."""
+    if infinite := _INFINITY.fullmatch(_MODULE_PREFIX.sub("", text.translate(_SYMBOLS))):
+        return -math.inf if infinite[1] == "-" else math.inf
+    return parse_number(text)
+
+
+def names_in(text: str) -> set[str]:
+    """The names in a formula that are neither constants nor functions."""
+    names = {node.id for node in ast.walk(_parse(text)) if isinstance(node, ast.Name)}
+    return names - CONSTANTS.keys() - FUNCTIONS.keys()
+
+
+def variables_for(count: int, used: Collection[str]) -> tuple[str, ...]:
+    """What `count` variables are called: x, y, z, or else x1, x2, ... or x0, x1, ..."""
+    numbered = [tuple(f"x{first + k}" for k in range(count)) for first in (1, 0)]
+    spellings = [tuple("xyz"[:count]), *numbered] if count <= 3 else numbered
+    return next((names for names in spellings if set(used) <= set(names)), spellings[0])
 
 
 @attrs.frozen(eq=False)
@@ -68,8 +91,8 @@ class _Application:
     arguments: Sequence["_Term"]
 
 
-# A constant, a function of other terms, or None for x itself.
-_Term = np.number[Any] | _Application | None
+# A constant, a function of other terms, or the position of a variable.
+_Term = np.number[Any] | _Application | int
 
 
 def _parse(text: str) -> ast.expr:
@@ -104,26 +127,29 @@ def _too_deep() -> LimitError:
     )
 
 
-def _term(node: ast.expr, depth: int) -> _Term:
+def _term(node: ast.expr, variables: tuple[str, ...], depth: int) -> _Term:
     """`node` checked against the whitelist, with its constant parts worked out."""
     if depth > MAX_DEPTH:
         raise _too_deep()
     match node:
-        case ast.Name("x"):
-            return None
+        case ast.Name(name) if name in variables:
+            return variables.index(name)
         case ast.Name(name):
-            return _constant(node, _named_constant(name))
+            return _constant(node, _named_constant(name, variables))
         case ast.Constant(int() | float() | complex() as value):
             # As floats, powers overflow at once instead of growing for hours.
             return _constant(node, value if isinstance(value, complex) else _float(value))
-    function, operands = _operation(node)
-    application = _Application(node, function, [_term(each, depth + 1) for each in operands])
+    function, operands = _operation(node, variables)
+    arguments = [_term(each, variables, depth + 1) for each in operands]
+    application = _Application(node, function, arguments)
     if all(isinstance(argument, np.number) for argument in application.arguments):
-        return _constant(node, _evaluate(application, None))
+        return _constant(node, _evaluate(application, ()))
     return application
 
 
-def _operation(node: ast.expr) -> tuple[Callable[..., Any], Sequence[ast.expr]]:
+def _operation(
+    node: ast.expr, variables: tuple[str, ...]
+) -> tuple[Callable[..., Any], Sequence[ast.expr]]:
     match node:
         case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
             return OPERATORS[type(operator)], [left, right]
@@ -135,7 +161,10 @@ def _operation(node: ast.expr) -> tuple[Callable[..., Any], Sequence[ast.expr]]:
             return _chain([OPERATORS[type(link)] for link in links]), [first, *others]
         case ast.IfExp(condition, then, otherwise):
             return np.where, [condition, then, otherwise]
-        case ast.Call(ast.Name(name), arguments, []) if name != "x" and name not in CONSTANTS:
+        case ast.Call(ast.Name(name), arguments, []) if name in FUNCTIONS or name not in (
+            *variables,
+            *CONSTANTS,
+        ):
             return _named_function(name, len(arguments)), arguments
         case ast.Call(ast.Name(name), _, [_, *_]):
             raise InputError(f"{name} takes no named arguments. List them in order.")
@@ -150,18 +179,17 @@ def _chain(comparisons: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
     )
 
 
-def _named_constant(name: str) -> complex:
+def _named_constant(name: str, variables: tuple[str, ...]) -> complex:
     if name in FUNCTIONS:
         raise InputError(f"{name} is a function. Give its argument in brackets, as in {name}(x).")
     if name.lower() in ("inf", "infinity", "oo"):
-        raise InputError(
-            f"{shown(name)} is not finite. For a limit, give a point past which the function is "
-            "negligible."
-        )
+        raise InputError(f"{shown(name)} is not finite. Only a limit may be, written inf or -inf.")
     if name not in CONSTANTS:
+        guess = did_you_mean(name, [*variables, *CONSTANTS])
+        known = f"variable{' is' if len(variables) == 1 else 's are'} {', '.join(variables)}"
         raise InputError(
-            f"Unknown name {shown(name)} in the formula.{did_you_mean(name, ['x', *CONSTANTS])} "
-            f"The variable is x, and the constants are {', '.join(CONSTANTS)}. "
+            f"Unknown name {shown(name)} in the formula.{guess} "
+            f"The {known}, and the constants are {', '.join(CONSTANTS)}. "
             "Write any other number in digits."
         )
     return CONSTANTS[name]
@@ -201,10 +229,10 @@ def _constant(node: ast.expr, value: Any) -> np.number[Any]:
     return number
 
 
-def _evaluate(term: _Term, x: NDArray[Any] | None) -> Any:
+def _evaluate(term: _Term, points: Sequence[NDArray[Any]]) -> Any:
     if not isinstance(term, _Application):
-        return x if term is None else term
-    arguments = [_evaluate(argument, x) for argument in term.arguments]
+        return points[term] if isinstance(term, int) else term
+    arguments = [_evaluate(argument, points) for argument in term.arguments]
     try:
         with np.errstate(all="ignore"):
             values = np.asarray(term.function(*arguments))

@@ -1,32 +1,39 @@
 """Cumulative probabilities, as partial sums of amplitudes that are proportional to p."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
+from qsum_ir.problems.boxes import box_problem, corner
 from qsum_ir.problems.coercion import is_data
 from qsum_ir.problems.distributions.distribution import Distribution
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.distributions.questions import probability_up_to
 from qsum_ir.problems.distributions.sources import TOTAL_ROUNDING, is_law, labels_of
-from qsum_ir.problems.problem import Problem, classical_value, make_problem
+from qsum_ir.problems.problem import Problem, classical_value
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.problems.sums import partial_sum, share_tolerance
-from qsum_ir.support.checks import require_int, require_real
+from qsum_ir.support.checks import require_real
 from qsum_ir.synthesis.options import require_method
 from qsum_ir.vectors.families import piecewise
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.values import qubits_for
 
 _BIN_QUBITS = 16
 
 
 def cdf(
-    pmf: object, at: float, *, normalize: bool = False, method: str = "best", tolerance: float = 0.0
+    pmf: object,
+    at: float | Sequence[int],
+    *,
+    normalize: bool = False,
+    method: str = "best",
+    tolerance: float = 0.0,
 ) -> Problem | Quantity:
     """P(X <= at).
 
@@ -38,7 +45,7 @@ def cdf(
         proportional to them and not to their square roots: those give a `Problem`, a partial sum.
         The labels of a pandas Series are its values.
     at
-        In the units of the values.
+        In the units of the values. For an array of several axes, one index for each.
     normalize
         Divide counts by their total.
     method, tolerance
@@ -64,14 +71,18 @@ def cdf(
             "they are proportional to them, it holds them only up to their 2-norm: "
             "pass qs.State.from_circuit(circuit, norm=..., nonnegative=True)."
         )
-    if (labels := labels_of(pmf)) is not None:
+    if np.ndim(at) == 0 and (labels := labels_of(pmf)) is not None:
         pmf = np.asarray(pmf)[np.argsort(labels, kind="stable")]
         at = int((labels <= require_real(at, "at")).sum()) - 1
     state, left = share_tolerance(pmf, tolerance)
     total = _checked_total(state, normalize)
-    outcomes = range(min(require_int(at, "at") + 1, state.length))
-    weights = piecewise([Term(outcomes)], state.num_qubits) / total
-    return attrs.evolve(make_problem(state, weights, method, left), is_probability=True)
+    factors = [
+        piecewise([Term(range(min(last + 1, length)))], qubits_for(length))
+        for last, length in zip(corner(state, at, "at"), state.shape, strict=True)
+    ]
+    factors[0] /= total
+    problem = box_problem(state, factors, method, left, reorder=is_data(pmf))
+    return attrs.evolve(problem, is_probability=True)
 
 
 def _checked_total(state: State, normalize: bool) -> float:
@@ -88,13 +99,15 @@ def _checked_total(state: State, normalize: bool) -> float:
         raise InputError("Probabilities cannot be complex. For amplitudes, pass abs(values)**2.")
     if isinstance(form.numbers, np.ndarray) and form.known != "nonnegative":
         index = int(np.argmax(form.numbers < 0))
+        padded = [1 << qubits_for(length) for length in state.shape]
+        place = ", ".join(map(str, np.unravel_index(index, padded)))
         raise InputError(
-            f"pmf[{index}] is {form.numbers[index]:g}, but a probability cannot be negative. "
+            f"pmf[{place}] is {form.numbers[index]:g}, but a probability cannot be negative. "
             "Correct it, or use partial_sum for signed values."
         )
     if isinstance(form.numbers, TensorTrain):
         _require_no_dip(form.numbers, loading_of(state).estimated_error or 0.0)
-    total = classical_value(partial_sum(state, state.length)).real
+    total = classical_value(partial_sum(state, state.shape)).real
     if total <= 0:
         raise InputError(f"The probabilities total {total:g}. Give at least one that is positive.")
     if not normalize and abs(total - 1) > TOTAL_ROUNDING:

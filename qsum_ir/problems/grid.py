@@ -2,21 +2,23 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any
 
 import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.formulas import parse_formula
+from qsum_ir.inputs.formulas import names_in, parse_formula, variables_for
+from qsum_ir.inputs.symbolic import from_symbolic, is_symbolic
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_real, shown
 from qsum_ir.vectors.values import real_if_possible
 
 # How a function of one number, such as math.sin, fails on an array or outside its domain.
-_FAILURES = (TypeError, ValueError, ArithmeticError, AttributeError)
+_FAILURES = (TypeError, ValueError, ArithmeticError, AttributeError, NameError)
 
 
 @attrs.frozen
@@ -55,57 +57,92 @@ class Grid:
         """The middle of every cell, as a share of the domain."""
         return (np.arange(self.cells) + 0.5) / self.cells
 
+    def points(self, shares: Array) -> Array:
+        # On a fine grid a midpoint can round onto an end, where the function may be singular.
+        inside = math.nextafter(self.start, self.stop), math.nextafter(self.stop, self.start)
+        return np.asarray(np.clip(self.start + (self.stop - self.start) * shares, *inside))
+
     def position(self, x: float) -> Fraction:
         """How many cells lie below `x`."""
         return (Fraction(x) - Fraction(self.start)) / self.cell_width
 
 
-def require_function(function: Any) -> Callable[[Any], Any]:
-    if isinstance(function, str):
-        return parse_formula(function)
-    if not callable(function):
-        raise InputError(
-            f"{shown(function)} is not a function. Give one that takes an array, such as "
-            "numpy.sin, or a formula, such as 'sin(pi*x)'."
-        )
-    return cast(Callable[[Any], Any], function)
+@attrs.define
+class Sampler:
+    """A user's function, formula or SymPy expression, as a function of one array a variable."""
 
+    function: Callable[..., Any]
+    variables: tuple[str, ...]
+    takes_arrays: bool = True
+    """Until it is seen to fail on them."""
 
-def sampler(function: Callable[[Any], Any], grid: Grid) -> Callable[[Array], Array]:
-    """The user's function as one from shares of the domain to finite numbers."""
-    # On a fine grid a midpoint can round onto an end, where the function may be singular.
-    inside = math.nextafter(grid.start, grid.stop), math.nextafter(grid.stop, grid.start)
+    @staticmethod
+    def of(source: Any, count: int = 1, variables: Sequence[str] | None = None) -> "Sampler":
+        if is_symbolic(source):
+            return Sampler(*from_symbolic(source, count, variables))
+        if isinstance(source, str):
+            names = tuple(variables or variables_for(count, names_in(source)))
+            return Sampler(parse_formula(source, names), names)
+        if not callable(source):
+            raise InputError(
+                f"{shown(source)} is not a function. Give one that takes an array, such as "
+                "numpy.sin, or a formula, such as 'sin(pi*x)'."
+            )
+        return Sampler(source, tuple(variables or variables_for(count, ())))
 
-    def sample(shares: Array) -> Array:
-        points = np.clip(grid.start + (grid.stop - grid.start) * shares, *inside)
+    def finite(self, *points: Array) -> Array:
+        """The function's values, which must all be finite numbers."""
         with np.errstate(all="ignore"):
-            values = _as_samples(_evaluated(function, points), len(points))
-        if not (finite := np.isfinite(values)).all():
+            values = self._at_once(points, _FAILURES)
+            if values is None:
+                values = [self._or_refuse(point) for point in _each(points)]
+            samples = _as_samples(values, len(points[0]))
+        if not (finite := np.isfinite(samples)).all():
             bad = finite.argmin()
             raise InputError(
-                f"The function is {values[bad]} at x = {points[bad].item()!r}. "
+                f"The function is {samples[bad]} at {self.named([x[bad].item() for x in points])}. "
                 "Choose a domain on which it is finite, or define it there."
             )
-        return values
+        return samples
 
-    return sample
+    def __call__(self, *points: Array) -> Array:
+        """The function's values, with NaN wherever it fails."""
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            values = self._at_once(points, (Exception,))
+            if values is None:
+                values = [self._or_nan(point) for point in _each(points)]
+            return _as_samples(values, len(points[0]))
 
+    def named(self, point: Sequence[float]) -> str:
+        return ", ".join(f"{name} = {x!r}" for name, x in zip(self.variables, point, strict=True))
 
-def _evaluated(function: Callable[[Any], Any], points: Array) -> Any:
-    with contextlib.suppress(*_FAILURES):
-        # A lone number is no sign of a constant: max or norm may have run over all the points.
-        if np.ndim(result := function(points.copy())):
-            return result
-    values = []
-    for x in points.tolist():
+    def _at_once(self, points: Sequence[Array], failures: tuple[type[Exception], ...]) -> Any:
+        with contextlib.suppress(*failures):
+            # A lone number is no sign of a constant: max or norm may have run over all the points.
+            if np.ndim(result := self.function(*(x.copy() for x in points))):
+                return result
+        self.takes_arrays = False
+        return None
+
+    def _or_refuse(self, point: Sequence[float]) -> Any:
         try:
-            values.append(function(x))
+            return self.function(*point)
         except _FAILURES as error:
+            count = "one argument" if len(point) == 1 else f"{len(point)} arguments"
             raise InputError(
-                f"The function fails at x = {x!r}: {error}. Give a function of one argument "
+                f"The function fails at {self.named(point)}: {error}. Give a function of {count} "
                 "that is defined on the whole domain."
             ) from error
-    return values
+
+    def _or_nan(self, point: Sequence[float]) -> Any:
+        try:
+            return self.function(*point)
+        except Exception:  # These points are our choice, so no failure at one is the user's.
+            return math.nan
+
+
+def _each(points: Sequence[Array]) -> "zip[tuple[float, ...]]":
+    return zip(*(x.tolist() for x in points), strict=True)
 
 
 def _as_samples(result: Any, length: int) -> Array:

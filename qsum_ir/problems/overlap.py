@@ -1,14 +1,40 @@
 """A problem once it is synthesised: all that an estimator may know about it."""
 
+import math
+
 import attrs
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.vectors.signs import Known
 
 
+@attrs.frozen
+class GridError:
+    """How far the sum on an integral's grid can be from the integral, in the answer's units."""
+
+    bound: float | None
+    """None if nothing bounds it."""
+    warnings: tuple[str, ...] = ()
+    covered: bool = False
+    """Whether a result's interval is widened by it."""
+    in_precision: bool = False
+    """Whether `precision` is about the interval once it is."""
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.bound is None else self.bound
+
+
 @attrs.frozen(kw_only=True)
 class Overlap:
-    """The answer is `scale * <0| weights state |0>`."""
+    """The answer is `scale * <0| weights state |0>`. `Problem.overlap` gives one.
+
+    Examples
+    --------
+    >>> halves = qs.partial_sum([3, 4], 2).overlap()
+    >>> round(float(halves.scale * halves.state.then(halves.weights).to_state()[0].real), 9)
+    7.0
+    """
 
     state: Circuit
     """Only its first column matters."""
@@ -25,6 +51,7 @@ class Overlap:
     """Errors that no interval on this amplitude covers, such as "the grid"."""
     is_probability: bool = False
     """True if an answer outside 0 to 1 shows that the state is not what it was said to be."""
+    grid: GridError | None = None
 
     @property
     def circuit(self) -> Circuit:

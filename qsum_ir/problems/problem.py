@@ -7,10 +7,12 @@ import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation, X
+from qsum_ir.problems.integrals.report import Gridded
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
-from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_int
 from qsum_ir.synthesis.line_routing import route_on_line
 from qsum_ir.synthesis.options import require_connectivity
 from qsum_ir.synthesis.states.structured import UNFITTED
@@ -19,7 +21,7 @@ from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.forms import Form, Prepared
 from qsum_ir.vectors.scaled import Scaled
 from qsum_ir.vectors.signs import known_of_product
-from qsum_ir.vectors.train import TensorTrain, unit_array
+from qsum_ir.vectors.train import TensorTrain, require_dense, unit_array
 from qsum_ir.vectors.weights import Weights, form_of
 
 _UNFITTED_WIDTHS = range(8, MAX_DENSE_QUBITS + 1)
@@ -32,6 +34,12 @@ class Problem:
     It comes from `partial_sum`, `weighted_sum`, `integral` or `cdf`, and synthesises its circuits
     only when they are asked for. For a state made with `normalize=True`, that product is still to
     be divided by the square root of the chance that the given qubits have their values.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([3, 4], 2)
+    >>> problem.num_qubits, round(float(problem.scale * problem.circuit.to_state()[0].real), 9)
+    (1, 7.0)
     """
 
     _loading: Loading = attrs.field(
@@ -40,6 +48,9 @@ class Problem:
     _summation: Summation
     _excludes: tuple[str, ...] = ()
     _is_probability: bool = attrs.field(default=False, kw_only=True)
+    _gridded: Gridded | None = attrs.field(default=None, kw_only=True)
+    _unrefined: "Problem | None" = attrs.field(default=None, kw_only=True)
+    """The same integral on the default grid, if this one's was refined without being asked."""
     _done: dict[tuple[str, str], Overlap] = attrs.field(init=False, factory=dict)
 
     @property
@@ -56,13 +67,57 @@ class Problem:
         """The state's circuit, then the sum's."""
         return self.overlap().circuit
 
+    @property
+    def grid_error(self) -> float | None:
+        """A bound on how far the grid's sum is from the integral; None if no function was given."""
+        return None if self._gridded is None else self._gridded.error.size
+
+    def grid_points(self, axis: int = 0) -> Array:
+        """The points at which an integral's function was sampled, in rising order.
+
+        Parameters
+        ----------
+        axis
+            Which variable, counted from 0.
+
+        Examples
+        --------
+        >>> qs.integral("x^2", 0, 1, num_qubits=2).grid_points().tolist()
+        [0.125, 0.375, 0.625, 0.875]
+        """
+        axes = self._gridded.axes if self._gridded else ()
+        if require_int(axis, "axis", minimum=0) >= len(axes):
+            raise InputError(
+                f"The problem has {len(axes)} axes with a grid, so there is no axis {axis}. "
+                "Only the integral of a function has any."
+            )
+        require_dense(axes[axis].num_qubits)
+        return axes[axis].place(axes[axis].grid.midpoints())[0]
+
     def flagged(self) -> Circuit:
-        """`circuit` with a new top qubit, which is 1 exactly on the answer's branch."""
+        """`circuit` with a new top qubit, which is 1 exactly on the answer's branch.
+
+        Examples
+        --------
+        >>> qs.partial_sum([1, 2, 3, 4], 3).flagged().num_qubits
+        3
+        """
         top = self.num_qubits
         return self.circuit.then(Circuit(top + 1, [Operation(X, [top], open_controls=range(top))]))
 
     def overlap(self, *, connectivity: str = "all") -> Overlap:
-        """The two circuits apart, and their error. A state made for a line keeps them on one."""
+        """The two circuits apart, and their error. A state made for a line keeps them on one.
+
+        Parameters
+        ----------
+        connectivity
+            "line" puts two-qubit gates only between neighbours.
+
+        Examples
+        --------
+        >>> qs.partial_sum([1, 2, 3, 4], 2).overlap().weights.two_qubit_count
+        0
+        """
         if require_connectivity(connectivity) == "all":
             connectivity = self._loading.connectivity
         return self._overlap(connectivity, connectivity)
@@ -84,6 +139,7 @@ class Problem:
             known="nonnegative",
             error_is_estimate=self._loading.estimated_error is not None,
             excludes=self._excludes,
+            grid=self._gridded and self._gridded.error,
             is_probability=self._is_probability,
         )
         if not self.scale:
@@ -116,6 +172,20 @@ def make_problem(
             "multiply to more than the largest float, 1.8e308. Scale one of them down."
         )
     return problem
+
+
+def with_grid(problem: Problem, gridded: Gridded, unrefined: Problem | None = None) -> Problem:
+    excludes = () if gridded.error.covered else ("the grid",)
+    return attrs.evolve(problem, excludes=excludes, gridded=gridded, unrefined=unrefined)
+
+
+def gridded_of(problem: Problem) -> Gridded | None:
+    return problem._gridded
+
+
+def unrefined(problem: Problem) -> Problem:
+    """The problem on the grid that it had before any refinement that nobody asked for."""
+    return problem._unrefined or problem
 
 
 def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:

@@ -10,7 +10,7 @@ from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.problems.grid import Grid, require_function, sampler
+from qsum_ir.problems.grid import Grid, Sampler
 from qsum_ir.problems.registers import Wired, select
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real, require_width
 from qsum_ir.synthesis.options import require_connectivity, require_tolerance
@@ -21,7 +21,7 @@ from qsum_ir.vectors.cross import approximate
 from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Form, Prepared, Stored
 from qsum_ir.vectors.signs import Known
-from qsum_ir.vectors.values import padded, qubits_for, require_values
+from qsum_ir.vectors.values import padded_axes, qubits_for, require_array
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +36,8 @@ class Loading:
     """How far cross approximation seems to have put `form` from the true samples."""
     normalize: bool = False
     """True if the vector is to be divided by the norm of its first `length` entries."""
+    shape: tuple[int, ...] = ()
+    """For values with several axes, their lengths before each was padded."""
     _done: dict[str, Preparation] = attrs.field(init=False, factory=dict)
 
     def synthesized(self, connectivity: str) -> Preparation:
@@ -70,11 +72,26 @@ class State:
     ) -> "State":
         """Numbers of any length and norm, real or complex, padded with zeros to 2^n.
 
-        `tolerance` bounds the 2-norm error of the normalised vector.
+        Parameters
+        ----------
+        values
+            A sequence, or an array of several axes. Each axis is padded by itself, and the first
+            goes on the highest qubits, as in `qs.weights.kron`.
+        connectivity
+            "line" puts two-qubit gates only between neighbours.
+        tolerance
+            Bounds the 2-norm error of the normalised vector.
+
+        Examples
+        --------
+        >>> table = qs.State.from_values(np.ones((30, 20)))
+        >>> table.shape, table.num_qubits
+        ((30, 20), 10)
         """
-        array = require_values(values, "values")
-        form = Stored(padded(array, qubits_for(len(array))))
-        return State(Loading(form, len(array), connectivity, tolerance))
+        array = require_array(values, "values")
+        flat = padded_axes(array)
+        length, shape = (len(array), ()) if array.ndim == 1 else (len(flat), array.shape)
+        return State(Loading(Stored(flat), length, connectivity, tolerance, shape=shape))
 
     @staticmethod
     def from_function(
@@ -85,19 +102,32 @@ class State:
         connectivity: str = "all",
         tolerance: float = 1e-9,
     ) -> "State":
-        """A function of arrays, or a formula in x, at the midpoints of 2^num_qubits equal cells.
+        """A function at the midpoints of 2^num_qubits equal cells.
 
         Past 22 qubits only a few of the points are sampled, so `error` is then an estimate.
+
+        Parameters
+        ----------
+        function
+            A function of arrays, a formula in x, or a SymPy expression.
+        domain
+            The interval that the cells fill.
+        num_qubits
+            The register's width.
+        connectivity, tolerance
+            As for `from_values`.
+
+        Examples
+        --------
+        >>> round(qs.State.from_function("2 * x", (0, 2), num_qubits=1).norm ** 2, 9)
+        10.0
         """
         grid = Grid.over(domain, require_width(num_qubits))
         connectivity, tolerance = require_connectivity(connectivity), require_tolerance(tolerance)
-        sample = sampler(require_function(function), grid)
-        if grid.num_qubits <= MAX_DENSE_QUBITS:
-            return State(
-                Loading(Stored(sample(grid.midpoints())), grid.cells, connectivity, tolerance)
-            )
-        train, error = approximate(sample, grid.num_qubits, tolerance)
-        return State(Loading(Stored(train), grid.cells, connectivity, tolerance, error))
+        sample = Sampler.of(function).finite
+        return sampled_state(
+            lambda shares: sample(grid.points(shares)), grid.num_qubits, connectivity, tolerance
+        )
 
     @staticmethod
     def from_circuit(
@@ -165,6 +195,11 @@ class State:
         return self._loading.length
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis of the values, before any padding."""
+        return self._loading.shape or (self.length,)
+
+    @property
     def norm(self) -> float:
         return float(self._loading.form.norm)
 
@@ -184,6 +219,18 @@ class State:
 
     def __repr__(self) -> str:
         return f"<State on {self.num_qubits} qubit(s), norm {self.norm:.6g}>"
+
+
+def sampled_state(
+    sample: Callable[[Array], Array], num_qubits: int, connectivity: str, tolerance: float
+) -> State:
+    """A function on (0, 1), at the midpoints of equal cells."""
+    cells = 1 << num_qubits
+    if num_qubits <= MAX_DENSE_QUBITS:
+        values = sample(Grid(0.0, 1.0, num_qubits).midpoints())
+        return State(Loading(Stored(values), cells, connectivity, tolerance))
+    train, error = approximate(sample, num_qubits, tolerance)
+    return State(Loading(Stored(train), cells, connectivity, tolerance, error))
 
 
 def loading_of(state: State) -> Loading:

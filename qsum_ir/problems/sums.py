@@ -1,49 +1,99 @@
 """Partial and weighted sums."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from qsum_ir.errors import InputError, QsumWarning
+from qsum_ir.problems.boxes import box_problem, compare_factors, corner
 from qsum_ir.problems.coercion import as_state, as_weights, is_data
 from qsum_ir.problems.problem import Problem, make_problem
-from qsum_ir.problems.state import State
-from qsum_ir.support.checks import require_int, shown
+from qsum_ir.problems.state import State, loading_of
+from qsum_ir.support.checks import shown
 from qsum_ir.synthesis.options import require_tolerance
 from qsum_ir.vectors.families import prefix
+from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.values import qubits_for
+from qsum_ir.vectors.weights import form_of
 
 
 def partial_sum(
-    state: object, terms: int, *, method: str = "best", tolerance: float = 0.0
+    state: object, terms: int | Sequence[int], *, method: str = "best", tolerance: float = 0.0
 ) -> Problem:
-    """The sum of the first M = `terms` values of a `State`, a sequence, or a circuit's state.
+    """The sum of a state's first M values.
 
-    `method="paper"` uses the paper's circuit as printed. `tolerance` lets the circuits be
-    shortened, at the price of moving the answer by at most `tolerance * scale`.
+    Parameters
+    ----------
+    state
+        A `State`, a sequence, an array of several axes, or a circuit.
+    terms
+        M. For several axes, one for each, which sums a box such as `values[:2, :3]`.
+    method
+        "paper" uses the paper's circuit as printed, and "shallow" the least depth.
+    tolerance
+        Lets the circuits be shortened, at the price of moving the answer by at most
+        `tolerance * scale`.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.partial_sum([3, -1, 4, 1, -5], 3)).value, 9)
+    6.0
+    >>> round(qs.estimate(qs.partial_sum([[1, 2, 3], [4, 5, 6]], (2, 1))).value, 9)
+    5.0
     """
     loaded, left = share_tolerance(state, tolerance)
-    if not 1 <= (count := require_int(terms, "M")) <= loaded.length:
-        raise InputError(
-            f"Cannot sum the first {shown(count)} of {shown(loaded.length)} value(s). "
-            f"Use an M from 1 to {shown(loaded.length)}."
-        )
-    return make_problem(loaded, prefix(count, num_qubits=loaded.num_qubits), method, left)
+    factors = []
+    for count, length in zip(corner(loaded, terms, "M"), loaded.shape, strict=True):
+        if not 1 <= count <= length:
+            raise InputError(
+                f"Cannot sum the first {shown(count)} of {shown(length)} value(s). "
+                f"Use an M from 1 to {shown(length)}."
+            )
+        factors.append(prefix(count, num_qubits=qubits_for(length)))
+    return box_problem(loaded, factors, method, left, reorder=is_data(state))
 
 
 def weighted_sum(
     state: object, weights: Any, *, method: str = "best", tolerance: float = 0.0
 ) -> Problem:
-    """The sum of `weights[k] * state[k]`, with no conjugation. Options are as in `partial_sum`.
+    """The sum of `weights[k] * state[k]`, with no conjugation.
 
-    `weights` comes from `qs.weights`, or is a sequence, or a circuit whose first row holds them.
+    Parameters
+    ----------
+    state, method, tolerance
+        As for `partial_sum`.
+    weights
+        From `qs.weights`; or a sequence, an array of the state's shape, or a circuit whose first
+        row holds them. For several axes, `qs.weights.kron` takes a factor for each.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.weighted_sum([3, -1, 4], [1, 2, 0.5])).value, 9)
+    3.0
+    >>> table = [[1, 2, 3], [4, 5, 6]]
+    >>> round(qs.estimate(qs.weighted_sum(table, qs.weights.kron([0, 1], [1, 0, 1]))).value, 9)
+    10.0
     """
     loaded, left = share_tolerance(state, tolerance)
     row = as_weights(weights)
-    if is_data(weights):
+    if not is_data(weights):
+        compare_factors(form_of(row), loaded)
+    elif len(loaded.shape) > 1 or np.size(weights) != max(np.shape(weights)):
+        _require_same_shape(np.shape(weights), loaded)
+    else:
         _compare_lengths(np.size(weights), loaded)
     return make_problem(loaded, row, method, left)
+
+
+def _require_same_shape(shape: tuple[int, ...], state: State) -> None:
+    is_circuit = not isinstance(loading_of(state).form, Stored)  # Which has no shape of its own.
+    if shape != state.shape and not is_circuit:
+        raise InputError(
+            f"The weights have the shape {shape}, but the values have {state.shape}. "
+            "Give both the same shape, or one factor for each axis to qs.weights.kron."
+        )
 
 
 def _compare_lengths(given: int, state: State) -> None:

@@ -40,7 +40,9 @@ def require_int(value: Any, name: str, *, minimum: int | None = None) -> int:
 
 
 def require_real(value: Any, name: str) -> float:
-    """`value` as a finite float."""
+    """`value` as a finite float. SymPy's constants, such as pi / 2, pass."""
+    if getattr(value, "is_comparable", None) is True:
+        value = float(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         try:
             if math.isfinite(value):

@@ -17,7 +17,7 @@ from qsum_ir.vectors.exact import Exact, require_exact, trimmed
 from qsum_ir.vectors.forms import Blockwise, Piecewise, Stored
 from qsum_ir.vectors.progressions import count, tight
 from qsum_ir.vectors.terms import Term, collected
-from qsum_ir.vectors.values import padded, qubits_for, require_values
+from qsum_ir.vectors.values import padded, padded_axes, qubits_for, require_array
 from qsum_ir.vectors.weights import Weights
 
 _CIRCLE_ROUNDING = 5e-16
@@ -97,7 +97,8 @@ def exponential(ratio: complex, *, num_qubits: int) -> Weights:
 
 def from_values(values: ArrayLike, *, num_qubits: int | None = None) -> Weights:
     """The given weights, padded with zeros to the narrowest register or to `num_qubits`."""
-    array = require_values(values, "weights")
+    array = require_array(values, "weights")
+    array = padded_axes(array) if array.ndim > 1 else array
     needed = qubits_for(len(array))
     width = needed if num_qubits is None else _span(0, len(array), 1, num_qubits)[1]
     if (flat := _as_flat_term(array)) is not None:

@@ -12,25 +12,32 @@ from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, shown
 
 
 def require_values(values: Any, name: str) -> Array:
-    """A read-only copy of finite numbers, in floats unless some are complex."""
-    array = _as_array(values, name)
-    _require_length(array.size, name)
-    if array.size != max(array.shape):  # A lone row or column is a vector too.
+    """A read-only copy of finite numbers along one axis, in floats unless some are complex."""
+    if (array := require_array(values, name)).ndim > 1:
         raise InputError(
             f"{name} must be one-dimensional, but its shape is {array.shape}. "
             "Pick one column, or flatten it with ravel()."
         )
+    return array
+
+
+def require_array(values: Any, name: str) -> Array:
+    """As `require_values`, but with any axes. A lone row or column is a vector."""
+    array = _as_array(values, name)
+    _require_length(array.size, name)
+    shape = (array.size,) if array.size == max(array.shape) else array.shape
     array = real_if_possible(_as_numbers(array.ravel(), name))
     gaps = ~np.isfinite(array) | np.ravel(np.ma.getmask(values))
     if gaps.any():
         index = int(gaps.argmax())
         found = "masked" if np.isfinite(array[index]) else array[index]
+        place = ", ".join(map(str, np.unravel_index(index, shape)))
         raise InputError(
-            f"{name}[{index}] is {found}. A value's position is its index, so none is skipped: "
+            f"{name}[{place}] is {found}. A value's position is its index, so none is skipped: "
             "replace it with a finite number, such as 0."
         )
     array.flags.writeable = False
-    return array
+    return array.reshape(shape)
 
 
 def real_if_possible(array: Array) -> Array:
@@ -44,6 +51,18 @@ def qubits_for(length: int) -> int:
 
 def padded(values: Array, num_qubits: int) -> Array:
     return np.pad(values, (0, (1 << num_qubits) - len(values)))
+
+
+def padded_axes(array: Array) -> Array:
+    """The array as one vector, with each axis padded to a power of two."""
+    widths = [qubits_for(length) for length in array.shape]
+    if sum(widths) > MAX_DENSE_QUBITS:
+        raise LimitError(
+            f"An array of shape {array.shape} takes {sum(widths)} qubits once each axis is padded, "
+            f"past the limit of {MAX_DENSE_QUBITS}. Sum it in parts, or describe it by a function."
+        )
+    pads = [(0, (1 << width) - length) for width, length in zip(widths, array.shape, strict=True)]
+    return np.pad(array, pads).ravel()
 
 
 def _as_array(values: Any, name: str) -> Array:

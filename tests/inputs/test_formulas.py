@@ -102,7 +102,7 @@ def test_length_and_depth_are_limited(text):
 
 def test_numbers():
     assert [parse_number(text) for text in ("-1", "-pi/2", "1e-3")] == [-1, -math.pi / 2, 0.001]
-    for text, message in [("x", "depends on x"), ("2*i", "complex"), ("-inf", "negligible")]:
+    for text, message in [("x", "depends on x"), ("2*i", "complex"), ("-inf", "Only a limit")]:
         with pytest.raises(InputError, match=message):
             parse_number(text)
 

@@ -89,7 +89,7 @@ def test_a_state_may_hold_the_samples():
     ("arguments", "options", "message"),
     [
         (("x", 0, 2), {"domain": (0, 1)}, "inside the domain"),
-        (("x", 0, math.inf), {}, "upper limit"),
+        (("x", 0, math.nan), {}, "upper limit"),
         (("x", 0, 1), {"rule": "simson"}, "Did you mean 'simpson'"),
         (("x", 0, 0.7), {"domain": (0, 1), "method": "paper"}, "edge of a cell"),
         ((None, 1, 1), {}, "not a function"),

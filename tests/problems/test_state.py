@@ -127,7 +127,6 @@ def test_a_state_keeps_its_own_copy_is_synthesised_once_and_pickles():
         (["1", "2"], "not a number"),
         ([1, 10**400], "no float can hold"),
         (np.ma.array([1, 2], mask=[0, 1]), r"values\[1\] is masked"),
-        (np.ones((2, 2)), r"shape is \(2, 2\)"),
         ([[1], [1, 2]], "list or an array"),
         ({1, 2}, "list or an array"),
         (range(10**12), r"2\^22"),

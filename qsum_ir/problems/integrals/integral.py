@@ -1,0 +1,128 @@
+"""Definite integrals, as weighted sums of a function's samples."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qsum_ir.errors import InputError
+from qsum_ir.inputs.symbolic import is_symbolic
+from qsum_ir.problems.coercion import is_data
+from qsum_ir.problems.grid import Sampler
+from qsum_ir.problems.integrals.one_variable import DEFAULT_QUBITS, one_variable
+from qsum_ir.problems.integrals.quadrature import RULES
+from qsum_ir.problems.integrals.report import Gridded
+from qsum_ir.problems.integrals.samples import of_array, of_state
+from qsum_ir.problems.integrals.settings import (
+    Settings,
+    require_accuracy,
+    require_variables,
+    spans_of,
+)
+from qsum_ir.problems.integrals.several_variables import several_variables
+from qsum_ir.problems.overlap import GridError
+from qsum_ir.problems.problem import Problem, make_problem, with_grid
+from qsum_ir.problems.state import Loading, State
+from qsum_ir.support.checks import require_choice, require_width
+from qsum_ir.synthesis.options import require_method, require_tolerance
+from qsum_ir.vectors.forms import Piecewise
+from qsum_ir.vectors.weights import Weights
+
+
+class _Unsaid(str):
+    """A default that can be told from the same word, given on purpose."""
+
+
+_USUAL_RULE = _Unsaid("midpoint")
+
+
+def integral(
+    function: Callable[..., ArrayLike] | str | State | ArrayLike,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    *,
+    domain: ArrayLike | None = None,
+    num_qubits: int | Sequence[int] | None = None,
+    rule: str = _USUAL_RULE,
+    method: str = "best",
+    tolerance: float = 1e-9,
+    accuracy: float | None = None,
+    points: Sequence[Any] | None = None,
+    variables: str | Sequence[Any] | None = None,
+    x: ArrayLike | Sequence[ArrayLike] | None = None,
+) -> Problem:
+    """The integral of a function, or of its samples, in one variable or several.
+
+    With neither `accuracy` nor `num_qubits`, the grid gives at least about four digits. A result's
+    `grid_error` bounds the distance from the grid's sum to the integral.
+
+    Parameters
+    ----------
+    function
+        A formula, a SymPy expression, or a callable with one argument for each variable. Or
+        samples: an array whose first and last lie on the limits, or a `State` with one a cell.
+    lower, upper
+        The limits, which may be infinite. For several variables, a list of each.
+    domain
+        The interval that the grid spans, if it is to be wider than the limits.
+    num_qubits
+        Fixes the grid at 2^num_qubits points for each variable. The result's interval is then
+        about the sum on that grid.
+    rule
+        "midpoint", "trapezoid" or "simpson". For an array of samples the default is "simpson".
+    method, tolerance
+        As for `partial_sum`.
+    accuracy
+        The error allowed to the grid, in the answer's units. The fewest qubits that reach it are
+        used, and the result's interval covers the grid.
+    points
+        Places where the function jumps, peaks or is singular. For several variables, a list each.
+    variables
+        The names in a formula, in the order of the limits. By default x, y, z or x1, x2, ...
+    x
+        In place of limits, the points at which the samples were taken.
+
+    Examples
+    --------
+    >>> result = qs.estimate(qs.integral("exp(-x^2)", -np.inf, np.inf, accuracy=1e-6))
+    >>> result.low <= np.pi**0.5 <= result.high and result.grid_error <= 1e-6
+    True
+    >>> round(qs.estimate(qs.integral("x * y", [0, 0], [1, 2], num_qubits=3)).value, 6)
+    1.0
+    >>> round(qs.estimate(qs.integral([0, 1, 4], x=[0, 1, 2])).value, 6)
+    2.666667
+    """
+    sampled = is_data(function) and not (callable(function) or is_symbolic(function))
+    sampled = sampled and hasattr(function, "__len__")
+    given = lower is not None, upper is not None, x is None
+    if len(set(given)) > 1 or (x is not None and not sampled):
+        raise InputError(
+            "Give a lower and an upper limit, or else samples and the points x that they are at."
+        )
+    limits = (lower, upper) if x is None else (0.0, 1.0)
+    spans = spans_of(*limits, domain, num_qubits, points)
+    settings = Settings(
+        spans,
+        require_accuracy(accuracy, spans),
+        RULES[
+            "simpson" if sampled and rule is _USUAL_RULE else require_choice(rule, "rule", RULES)
+        ],
+        require_method(method),
+        require_tolerance(tolerance),
+    )
+    if isinstance(function, State):
+        return of_state(function, settings)
+    if sampled:
+        return of_array(function, x, settings)
+    sampler = Sampler.of(function, len(spans), require_variables(variables, len(spans)))
+    if any(span.start == span.stop for span in spans):
+        return _nothing(settings)
+    return (one_variable if len(spans) == 1 else several_variables)(sampler, settings)
+
+
+def _nothing(settings: Settings) -> Problem:
+    """The integral over an empty range, for which nothing is sampled."""
+    width = require_width(sum(span.num_qubits or DEFAULT_QUBITS for span in settings.spans))
+    zero = Piecewise((), width)
+    problem = make_problem(State(Loading(zero, 1 << width, "all")), Weights(zero), "best", 0.0)
+    return with_grid(problem, Gridded(axes=(), error=GridError(0.0, covered=True)))

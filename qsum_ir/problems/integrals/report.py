@@ -1,0 +1,68 @@
+"""What a problem keeps of its grid, and what the result is to say of it."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.problems.integrals.axis import Axis
+from qsum_ir.problems.integrals.survey import Yardstick
+from qsum_ir.problems.overlap import GridError
+
+FOUR_DIGITS = 1e-4
+_UNRESOLVED = 0.05
+UNSEEN = (
+    "The function is zero at every point that was sampled. If it has a narrow peak, name the "
+    "place with points= (--points)."
+)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Gridded:
+    axes: tuple[Axis, ...]
+    error: GridError
+    mass: float | None = None
+    """The sum that the circuit would give if nothing cancelled, where that is known."""
+    outline: tuple[Array, Array] | None = None
+    """Points and values that draw a function of one variable, which itself may not pickle."""
+
+
+def of_given_grid(truth: Yardstick, total: complex) -> GridError:
+    """The user chose the width, so the interval is about the grid's own sum."""
+    bound, doubts = truth.bound(total), []
+    if truth.fault:
+        doubts.append(f"{truth.fault} The value is only the sum on this grid.")
+    elif bound > _UNRESOLVED * max(abs(truth.value), truth.mass / 5):
+        doubts.append(
+            f"The grid does not resolve the function: its sum may be {bound:.2g} from the "
+            "integral. Use more qubits, or give accuracy= (--accuracy) in their place."
+        )
+    return _error(bound, doubts)
+
+
+def of_chosen_grid(
+    truth: Yardstick, total: complex, accuracy: float | None, remedy: str = ""
+) -> GridError:
+    """`remedy` is for a grid that falls short, where the function itself is not the cause."""
+    if truth.fault:
+        return of_given_grid(truth, total)
+    bound, doubts = truth.bound(total), []
+    if bound > (accuracy or allowance(truth)):
+        if not remedy:
+            remedy = (
+                f"The trouble is {truth.where}. Name jumps, peaks and singularities with points= "
+                "(--points), or split the range."
+            )
+        missed = f"The accuracy {accuracy:g} was not reached" if accuracy else "The grid is coarse"
+        doubts.append(f"{missed}: the grid's error may be {bound:.2g}. {remedy}")
+    return _error(bound, doubts, covered=math.isfinite(bound), in_precision=accuracy is not None)
+
+
+def allowance(truth: Yardstick) -> float:
+    """The bound of a grid that gives about four digits."""
+    return 2 * FOUR_DIGITS * truth.size
+
+
+def _error(bound: float, doubts: Sequence[str], **reach: bool) -> GridError:
+    return GridError(bound if math.isfinite(bound) else None, tuple(doubts), **reach)

@@ -1,0 +1,141 @@
+"""Integrals of samples that the user already holds, in an array or a `State`."""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import InputError
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.problems.boxes import box_problem
+from qsum_ir.problems.integrals.quadrature import RULES
+from qsum_ir.problems.integrals.settings import Settings, Span
+from qsum_ir.problems.problem import Problem
+from qsum_ir.problems.state import State
+from qsum_ir.support.checks import shown
+from qsum_ir.vectors.families import from_values, interval, simpson, trapezoid
+from qsum_ir.vectors.values import qubits_for, require_values
+from qsum_ir.vectors.weights import Weights
+
+_EVEN = 1e-12
+
+
+def of_state(state: State, settings: Settings) -> Problem:
+    """A state holds one sample for each cell of the grid."""
+    _require_no_choice(settings)
+    factors = []
+    for span, length in zip(settings.spans, _lengths(state, len(settings.spans)), strict=True):
+        width = span.num_qubits or qubits_for(length)
+        if length != 1 << width:
+            raise InputError(
+                f"The state holds {shown(length)} samples, but the grid has 2^{width} "
+                "cells. Give one sample for each cell, and leave num_qubits out."
+            )
+        empty = span.start == span.stop and not span.domain
+        factors.append(
+            interval(0, 1, num_qubits=width) * 0
+            if empty
+            else span.plain(width).weights(settings.rule)
+        )
+    return _problem(state, factors, settings, ours=False)
+
+
+def of_array(values: Any, x: Any, settings: Settings) -> Problem:
+    """Samples at the points `x`, or at equal steps from each lower limit to the upper one."""
+    _require_no_choice(settings)
+    if any(span.domain or span.num_qubits for span in settings.spans):
+        raise InputError("Samples bring their own grid. Leave out domain and num_qubits.")
+    state = State.from_values(values, tolerance=settings.tolerance / 2)
+    if x is None:
+        lengths = _lengths(state, len(settings.spans))
+        factors = [_even(s, n, settings) for s, n in zip(settings.spans, lengths, strict=True)]
+    else:
+        several = isinstance(x, list | tuple) and len(x) and np.ndim(x[0])
+        axes = [require_values(points, "x") for points in (x if several else [x])]
+        lengths = _lengths(state, len(axes))
+        factors = [_at(p, n, settings) for p, n in zip(axes, lengths, strict=True)]
+    return _problem(state, factors, settings, ours=True)
+
+
+def _require_no_choice(settings: Settings) -> None:
+    if settings.accuracy or not all(s.is_finite and not s.points for s in settings.spans):
+        raise InputError(
+            "accuracy, points and infinite limits need a function, but samples were given. "
+            "Give the function, or finite limits alone."
+        )
+
+
+def _lengths(state: State, count: int) -> tuple[int, ...]:
+    if len(shape := state.shape) != count:
+        raise InputError(
+            f"The samples have the shape {shown(shape)}, but the limits or x are for {count} "
+            "variable(s). Give them for each axis."
+        )
+    return shape
+
+
+def _problem(state: State, factors: list[Weights], settings: Settings, *, ours: bool) -> Problem:
+    """A state that is `ours` has had half the tolerance, and may have its qubits reordered."""
+    factors, left = [factors[0] * settings.sign, *factors[1:]], settings.tolerance / (1 + ours)
+    problem = box_problem(state, factors, settings.method, left, reorder=ours)
+    return attrs.evolve(problem, excludes=("the grid",))
+
+
+def _even(span: Span, count: int, settings: Settings) -> Weights:
+    length, width = span.stop - span.start, qubits_for(count)
+    if settings.rule == RULES["midpoint"]:
+        return interval(0, count, num_qubits=width) * (length / count)
+    if count < 2:
+        raise InputError("One sample spans no interval. Give at least two, or rule='midpoint'.")
+    return _unit_steps(count, settings) * (length / (count - 1))
+
+
+def _unit_steps(count: int, settings: Settings) -> Weights:
+    width = qubits_for(count)
+    if settings.rule == RULES["trapezoid"] or count == 2:
+        return trapezoid(0, count, num_qubits=width)
+    if count % 2:
+        return simpson(0, count, num_qubits=width)
+    one = functools.partial(interval, num_qubits=width)
+    last = 5 * one(count - 1, count) + 8 * one(count - 2, count - 1) - one(count - 3, count - 2)
+    return simpson(0, count - 1, num_qubits=width) + last / 12
+
+
+def _at(points: Array, count: int, settings: Settings) -> Weights:
+    steps = np.diff(points.real)
+    if len(points) != count or count < 2:
+        raise InputError(
+            f"x has {len(points):,} point(s) for {count:,} sample(s). Give one for each sample, "
+            "and at least two."
+        )
+    if np.iscomplexobj(points) or (wrong := steps * steps[0] <= 0).any():
+        place = 1 if np.iscomplexobj(points) else int(wrong.argmax()) + 1
+        raise InputError(
+            f"x[{place}] is {points[place]:g}, after {points[place - 1]:g}. The points must be "
+            "real, and rise or fall throughout: sort them, and merge those that repeat."
+        )
+    if settings.rule == RULES["midpoint"]:
+        raise InputError("The midpoint rule needs limits, not x. Use 'simpson' or 'trapezoid'.")
+    step = float(points[-1] - points[0]) / (count - 1)
+    if np.ptp(steps) <= _EVEN * abs(step) + 4 * math.ulp(np.abs(points).max()):
+        return _unit_steps(count, settings) * step
+    if settings.rule == RULES["trapezoid"] or count == 2:
+        return from_values(np.convolve(steps, [0.5, 0.5]))
+    return from_values(_parabolas(steps))
+
+
+def _parabolas(steps: Array) -> Array:
+    """Simpson's rule on uneven steps. An odd step at the end takes the last three points'."""
+    weights, paired = np.zeros(len(steps) + 1), len(steps) // 2 * 2
+    first, second = steps[:paired:2], steps[1:paired:2]
+    sixth = (first + second) / 6
+    weights[:paired:2] += sixth * (2 - second / first)
+    weights[1:paired:2] += sixth * (2 + second / first + first / second)
+    weights[2 : paired + 1 : 2] += sixth * (2 - first / second)
+    if len(steps) % 2:
+        last, ratio = steps[-1], steps[-1] / steps[-2]
+        shares = [-(ratio**2) / (1 + ratio), 3 + ratio, (3 + 2 * ratio) / (1 + ratio)]
+        weights[-3:] += last / 6 * np.array(shares)
+    return weights

@@ -1,0 +1,143 @@
+"""The arguments of `qs.integral`, checked."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qsum_ir.errors import InputError
+from qsum_ir.problems.grid import Grid
+from qsum_ir.problems.integrals.axis import Axis
+from qsum_ir.problems.integrals.quadrature import Rule
+from qsum_ir.support.checks import require_real, require_width, shown
+
+
+@attrs.frozen
+class Span:
+    """One variable's range, lower end first, and what the user said of its grid."""
+
+    start: float
+    stop: float
+    backwards: bool
+    domain: Grid | None
+    num_qubits: int | None
+    points: tuple[float, ...]
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.start) and math.isfinite(self.stop)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether equal cells in the variable itself are what was asked for."""
+        return self.domain is not None or (self.is_finite and not self.points)
+
+    def plain(self, num_qubits: int) -> Axis:
+        grid = self.domain or Grid.over((self.start, self.stop), 1)
+        return Axis(grid, self.start, self.stop).on(num_qubits)
+
+
+@attrs.frozen
+class Settings:
+    spans: tuple[Span, ...]
+    accuracy: float | None
+    rule: Rule
+    method: str
+    tolerance: float
+
+    @property
+    def sign(self) -> int:
+        return -1 if sum(span.backwards for span in self.spans) % 2 else 1
+
+
+def spans_of(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> tuple[Span, ...]:
+    if not (_is_list(lower) or _is_list(upper)):
+        return (_span(lower, upper, domain, num_qubits, points),)
+    if not (count := len(lower if _is_list(lower) else upper)):
+        raise InputError("The limits are empty. Give a lower and an upper one for each variable.")
+    if count == 1 and _is_list(points) and not any(map(_is_list, points)):
+        points = [points]
+    if _is_list(points) and not all(each is None or _is_list(each) for each in points):
+        raise InputError(
+            f"points is {shown(points)}, but there are {count} variables. Give a list for each, "
+            "such as [[0.3], []]."
+        )
+    if not (_is_list(domain) and all(each is None or _is_list(each) for each in domain)):
+        domain = [domain] * count
+    given = {"lower": lower, "upper": upper, "domain": domain, "num_qubits": num_qubits}
+    columns = [_for_each(value, count, name) for name, value in {**given, "points": points}.items()]
+    return tuple(_span(*row) for row in zip(*columns, strict=True))
+
+
+def require_accuracy(accuracy: Any, spans: Sequence[Span]) -> float | None:
+    if accuracy is None:
+        return None
+    if (allowed := require_real(accuracy, "accuracy")) <= 0:
+        raise InputError(f"accuracy is {allowed:g}. Give a positive error, such as 1e-6.")
+    if any(span.num_qubits for span in spans):
+        raise InputError(
+            "Both accuracy and num_qubits were given. Give accuracy to have the grid chosen, "
+            "or num_qubits to fix it."
+        )
+    return allowed
+
+
+def require_variables(variables: Any, count: int) -> tuple[str, ...] | None:
+    if variables is None:
+        return None
+    if isinstance(variables, str):
+        variables = variables.replace(",", " ").split()
+    names = tuple(map(str, variables if _is_list(variables) else [variables]))
+    if not len(set(names)) == len(names) == count or not all(map(str.isidentifier, names)):
+        raise InputError(
+            f"variables is {shown(names)}, but the limits are for {count} variable(s). "
+            "Give each a name of its own, in the order of the limits."
+        )
+    return names
+
+
+def _span(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> Span:
+    lower, upper = _limit(lower, "The lower limit"), _limit(upper, "The upper limit")
+    start, stop = sorted((lower, upper))
+    listed = () if points is None else points if _is_list(points) else [points]
+    marks = sorted({require_real(point, "Each of points") for point in listed})
+    span = Span(
+        start,
+        stop,
+        upper < lower,
+        None if domain is None else Grid.over(domain, 1),
+        None if num_qubits is None else require_width(num_qubits),
+        tuple(point for point in marks if start < point < stop),  # As quad, which skips the rest.
+    )
+    if span.domain and not span.is_finite:
+        raise InputError("An infinite limit cannot lie inside a domain. Leave the domain out.")
+    if span.domain or (span.is_finite and start < stop):
+        span.plain(1).positions()
+    if not span.is_plain and span.num_qubits and len(span.points) >= 1 << span.num_qubits:
+        raise InputError(
+            f"{len(span.points)} points make more pieces than {span.num_qubits} qubit(s) have "
+            f"cells. Use at least {len(span.points).bit_length()}."
+        )
+    return span
+
+
+def _limit(value: Any, name: str) -> float:
+    if not _is_list(value) and value in (math.inf, -math.inf):
+        return float(value)
+    return require_real(value, name)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
+
+
+def _for_each(value: Any, count: int, name: str) -> list[Any]:
+    if not _is_list(value):
+        return [value] * count
+    if len(value) != count:
+        raise InputError(
+            f"{name} has {len(value)} entries, but there are {count} variables. Give one for each."
+        )
+    return list(value)

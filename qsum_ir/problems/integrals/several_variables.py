@@ -1,0 +1,176 @@
+"""The grid for a function of several variables: one register for each."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+
+from qsum_ir.errors import InputError, LimitError
+from qsum_ir.problems.boxes import box_problem, is_uniform
+from qsum_ir.problems.grid import Sampler
+from qsum_ir.problems.integrals.axis import Axis
+from qsum_ir.problems.integrals.cubature import cubature, curves_of
+from qsum_ir.problems.integrals.curve import Curve
+from qsum_ir.problems.integrals.field import Field, Whole
+from qsum_ir.problems.integrals.report import (
+    UNSEEN,
+    Gridded,
+    allowance,
+    of_chosen_grid,
+    of_given_grid,
+)
+from qsum_ir.problems.integrals.settings import Settings
+from qsum_ir.problems.integrals.survey import Yardstick
+from qsum_ir.problems.problem import Problem, classical_value, with_grid
+from qsum_ir.problems.state import Loading, State
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_width
+from qsum_ir.vectors.axis_cross import Crossed
+from qsum_ir.vectors.forms import Stored
+from qsum_ir.vectors.weights import form_of
+
+MAX_VARIABLES = 32
+MAX_AXIS_QUBITS = 18
+MAX_RANK = 64
+_MOST_CHOSEN = 12
+_QUICK_QUBITS = 16
+_EVEN_QUBITS = 10
+_CHEAP, _ROUNDING = 1e-8, 1e-12
+
+
+def several_variables(function: Sampler, settings: Settings) -> Problem:
+    spans = settings.spans
+    _require_within_limits(settings)
+    given = all(span.num_qubits for span in spans)
+    plain = given and all(span.is_plain for span in spans)
+    field = Field.of(function, spans, strict=not plain)
+    if plain:  # First, since it may be refused.
+        axes = [span.plain(span.num_qubits or 0) for span in spans]
+        problem, slack = _problem(field, axes, settings, strict=True)
+    curves, fault = curves_of(field, settings)
+    truth, curves = cubature(field, curves, 1e-11 if settings.accuracy else 1e-8)
+    truth = attrs.evolve(truth, fault=fault or truth.fault)
+    if not plain:
+        if truth.fault:
+            raise InputError(f"{truth.fault} Check the function and the limits.")
+        axes = _given(curves) if given else _narrowest(field, curves, truth, settings)
+        problem, slack = _problem(field, axes, settings, strict=False)
+    if given:  # Otherwise the interval covers it already, as compression.
+        truth = attrs.evolve(truth, error=truth.error + slack)
+    total = settings.sign * classical_value(problem)
+    error = (
+        of_given_grid(truth, total) if given else of_chosen_grid(truth, total, settings.accuracy)
+    )
+    if not truth.mass and not all(span.is_finite for span in spans):
+        error = attrs.evolve(error, warnings=(UNSEEN,))
+    mass = None if truth.fault else truth.mass
+    return with_grid(problem, Gridded(axes=tuple(axes), error=error, mass=mass))
+
+
+def _require_within_limits(settings: Settings) -> None:
+    widths = [span.num_qubits or 0 for span in settings.spans]
+    if len(widths) > MAX_VARIABLES:
+        raise LimitError(
+            f"There are {len(widths):,} variables, past the limit of {MAX_VARIABLES}. "
+            "Integrate over some of them in closed form."
+        )
+    if any(widths) and not all(widths):
+        raise InputError("num_qubits is missing for a variable. Give it for all, or for none.")
+    if max(widths) > MAX_AXIS_QUBITS and sum(widths) > MAX_DENSE_QUBITS:
+        raise LimitError(
+            f"An axis has {max(widths)} qubits, past the limit of {MAX_AXIS_QUBITS} for one of "
+            "several. Use fewer, with rule='simpson' for more digits."
+        )
+    require_width(max(1, sum(widths)), "The sum of num_qubits")
+
+
+def _problem(
+    field: Field, axes: Sequence[Axis], settings: Settings, *, strict: bool
+) -> tuple[Problem, float]:
+    """The problem, and how far cross approximation may have moved its sum."""
+    factors = [axis.weights(settings.rule) for axis in axes]
+    factors[0] *= settings.sign
+    left = 0.0 if all(is_uniform(form_of(f)) for f in factors) else settings.tolerance / 2
+    width, tolerance = sum(axis.num_qubits for axis in axes), settings.tolerance - left
+    if width <= MAX_DENSE_QUBITS:
+        form, error = Stored(field.whole(axes, strict=strict).values.ravel()), None
+    else:
+        crossed = _crossed(field, axes, tolerance, strict=strict)
+        form, error = Stored(crossed.to_train()), crossed.error
+    state = State(Loading(form, 1 << width, "all", tolerance, error))
+    problem = box_problem(state, factors, settings.method, left, reorder=True)
+    return problem, (error or 0.0) * problem.scale
+
+
+def _crossed(field: Field, axes: Sequence[Axis], tolerance: float, *, strict: bool) -> Crossed:
+    """Digits that come cheaply leave the whole tolerance to synthesis, which makes more of it."""
+    goal = max(tolerance / 10, _ROUNDING)
+    if goal > _CHEAP and (cheap := field.crossed(axes, _CHEAP, 16, strict=strict)).error <= goal:
+        return cheap
+    crossed = field.crossed(axes, goal, MAX_RANK, strict=strict)
+    if crossed.error > max(tolerance, 100 * _ROUNDING):
+        raise LimitError(
+            f"The function's tensor train reached rank {crossed.rank} and is still off by "
+            f"{crossed.error:.2g}, where the tolerance allows {tolerance:.2g} (the limit is rank "
+            f"{MAX_RANK}). A jump or kink that does not run along an axis does that. Smooth it, "
+            f"change variables so that it does, give a larger tolerance, or use at most "
+            f"{MAX_DENSE_QUBITS} qubits in all."
+        )
+    return crossed
+
+
+def _given(curves: Sequence[Curve]) -> list[Axis]:
+    widths = [(curve, curve.span.num_qubits or 0) for curve in curves]
+    return [c.span.plain(width) if c.span.is_plain else c.best(width) for c, width in widths]
+
+
+def _narrowest(
+    field: Field, curves: Sequence[Curve], truth: Yardstick, settings: Settings
+) -> list[Axis]:
+    """Widen all the axes until the goal is met, and then narrow each as far as it still is."""
+    goal = max(settings.accuracy or allowance(truth), 2 * truth.bound(truth.value))
+    share = goal / (truth.mass or 1.0) / len(curves)
+    choices = [_choices(curve, share, prefer_even=len(curves) > 2) for curve in curves]
+
+    def axis_at(position: int, width: int) -> Axis:
+        curve, axes = curves[position], choices[position]
+        width = max(width, min(axis.num_qubits for axis in axes))
+        fitting = [axis.on(width) for axis in axes if axis.fits(width)]
+        return min(fitting, key=lambda axis: max(curve.bound(axis), share * curve.found.mass / 8))
+
+    def bound(axes: list[Axis]) -> float:
+        samples = _samples(field, axes, max(share / 20, _ROUNDING))
+        total = samples.total([axis.weights(settings.rule).to_array() for axis in axes])
+        return truth.bound(total) if samples.error <= max(share, 100 * _ROUNDING) else math.inf
+
+    tried = []
+    for width in range(1, _MOST_CHOSEN + 1):
+        axes = [axis_at(position, width) for position in range(len(curves))]
+        tried.append((bound(axes), axes))
+        if not goal < tried[-1][0] < math.inf:
+            break
+    if (best := min(error for error, _ in tried)) > goal:
+        return next(axes for error, axes in tried if error <= 2 * best)
+    for position in range(len(axes)):
+        while (width := axes[position].num_qubits - 1) and width < axes[position].num_qubits:
+            narrower = [*axes[:position], axis_at(position, width), *axes[position + 1 :]]
+            if narrower[position].num_qubits > width or bound(narrower) > goal:
+                break
+            axes = narrower
+    return axes
+
+
+def _choices(curve: Curve, share: float, *, prefer_even: bool) -> list[Axis]:
+    """Crowded points cost a share of the signal on each axis, which many axes cannot afford."""
+    allowed = share * curve.found.mass
+    axes = curve.layouts(allowed / 8)
+    even = [axis for axis in axes if axis.is_even and axis.fits(_EVEN_QUBITS)]
+    if prefer_even and any(curve.bound(axis.on(_EVEN_QUBITS)) <= allowed for axis in even):
+        return even
+    return axes
+
+
+def _samples(field: Field, axes: Sequence[Axis], goal: float) -> Whole | Crossed:
+    """A wide grid with no short train would take too many gates, so it is not sampled whole."""
+    if sum(axis.num_qubits for axis in axes) <= _QUICK_QUBITS:
+        return field.whole(axes)
+    return field.crossed(axes, goal, MAX_RANK // 2)
