@@ -90,8 +90,8 @@ def sum_data(
 
 def integrate(
     formula: Argument,
-    lower: Argument | None = None,
-    upper: Argument | None = None,
+    lower: Annotated[Argument, Parameter(show_default=False)] = "",
+    upper: Annotated[Argument, Parameter(show_default=False)] = "",
     /,
     *limits: Argument,
     domain: Annotated[
@@ -137,7 +137,7 @@ def integrate(
     x_column
         In place of limits, the file's column that says where each sample was taken.
     """
-    ends = [parse_limit(text) for text in (lower, upper, *limits) if text is not None]
+    ends = [parse_limit(text) for text in (lower, upper, *limits) if text]
     if len(ends) % 2 or bool(ends) == bool(x_column):
         raise InputError(
             f"There are {len(ends)} limit(s). Give LOWER and UPPER for each variable, "
