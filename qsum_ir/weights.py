@@ -31,7 +31,18 @@ __all__ = [
 
 
 def from_circuit(circuit: object, *, bit_order: BitOrder | None = None) -> Weights:
-    """The first row of a circuit: ours, an SDK's, or OpenQASM. Sums run the circuit as it is."""
+    """The first row of a circuit: ours, an SDK's, or OpenQASM. Sums run the circuit as it is.
+
+    Parameters
+    ----------
+    bit_order
+        As for `qs.import_circuit`.
+
+    Examples
+    --------
+    >>> qs.weights.from_circuit("qubit q; U(pi/2, 0, pi) q;").to_array().real.round(3).tolist()
+    [0.707, 0.707]
+    """
     return weights_of_circuit(circuit, bit_order=bit_order)
 
 
@@ -39,6 +50,11 @@ def kron(high: object, low: object, *lower: object) -> Weights:
     """The Kronecker product, with the first factor on the highest qubits.
 
     A factor may be weights, a sequence of numbers, or a circuit whose first row holds weights.
+
+    Examples
+    --------
+    >>> qs.weights.kron([1, 10], [1, 2]).to_array().real.round(3).tolist()
+    [1.0, 2.0, 10.0, 20.0]
     """
     forms = [form_of(as_weights(factor)) for factor in (high, low, *lower)]
     require_width(sum(form.num_qubits for form in forms), "The width of the product")

@@ -21,10 +21,9 @@ from braket.aws import AwsDevice, AwsSession
 from braket.devices import Devices
 from braket.ir import openqasm
 
-from qsum_braket.amplitude import amplitude_program
-from qsum_braket.describe import Document, capabilities, describe
-from qsum_braket.faults import code_of, explained
-from qsum_braket.options import (
+from qsum_braket.aws.amplitude import amplitude_program
+from qsum_braket.aws.faults import code_of, explained
+from qsum_braket.aws.options import (
     TOKEN_TAG,
     debiasing,
     destination,
@@ -32,9 +31,10 @@ from qsum_braket.options import (
     require_reservation,
     require_tags,
 )
-from qsum_braket.prices import RESERVED, tariff_of
-from qsum_braket.results import read_report
-from qsum_braket.status import status_of
+from qsum_braket.aws.prices import RESERVED, tariff_of
+from qsum_braket.aws.results import read_report
+from qsum_braket.aws.status import status_of
+from qsum_braket.describe import Document, capabilities, describe
 from qsum_ir import CompiledCircuit, Device, InputError, LimitError, QsumError, RunError
 from qsum_ir.plugins import (
     Capabilities,

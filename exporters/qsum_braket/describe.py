@@ -10,7 +10,7 @@ import attrs
 
 from qsum_braket.native import DIALECT, dialect_with
 from qsum_ir import Device, InputError
-from qsum_ir.plugins import Coupler, Qubit, shown
+from qsum_ir.plugins import MAX_QUBITS, Coupler, Qubit, shown
 
 Document = Mapping[str, Any]
 
@@ -19,7 +19,7 @@ RIGETTI_ANGLES = {"rx": (-math.pi, -math.pi / 2, math.pi / 2, math.pi)}
 
 _PROGRAM = "braket.ir.openqasm.program"
 _MOST_WRAPPINGS = 6
-_MOST_QUBITS = 1024  # A fully connected device lists every pair.
+
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING")
 # From AWS's quotas and guides. The documents omit these limits, or advertise more.
@@ -66,9 +66,9 @@ def _device(document: Document, name: str) -> Device:
     service, paradigm = document["service"], document["paradigm"]
     vendor = document["braketSchemaHeader"]["name"].split(".")[2]
     width = paradigm["qubitCount"]
-    if type(width) is not int or not 1 <= width <= _MOST_QUBITS:
+    if type(width) is not int or not 1 <= width <= MAX_QUBITS:
         raise _malformed(
-            name, f"its qubitCount is {shown(width)}, not an integer from 1 to {_MOST_QUBITS:,}"
+            name, f"its qubitCount is {shown(width)}, not an integer from 1 to {MAX_QUBITS:,}"
         )
     fewest, most = map(int, service["shotsRange"])
     _within(max(fewest, 1), most)

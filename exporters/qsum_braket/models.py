@@ -16,8 +16,7 @@ from qsum_braket.noise import channels_of, emulated
 from qsum_braket.profiles import profiles
 from qsum_braket.simulator import BraketBackend
 from qsum_ir import Device, InputError
-from qsum_ir.inputs.text import decode, read_bytes
-from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Qubit, did_you_mean, shown
+from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Qubit, Text, did_you_mean, shown
 
 _EMULATED = ("depolarising", "readout")
 
@@ -37,7 +36,7 @@ def open_model(name: str) -> Backend:
             f"Use one of {', '.join(profiles())}, or braket:FILE.json with a document from "
             "`qsum devices aws:NAME --save FILE.json`."
         )
-    described = _described(decode(read_bytes(path), source=name), f"braket:{name}")
+    described = _described(Text.from_file(path).content, f"braket:{name}")
     return _model(described, "qsum-ir, from the capability document")
 
 

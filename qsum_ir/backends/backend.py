@@ -78,7 +78,13 @@ class Speed:
 
 @attrs.frozen(kw_only=True)
 class Capabilities:
-    """What a backend can do, and so which circuits are worth sending to it."""
+    """What a backend can do, and so which circuits are worth sending to it.
+
+    Examples
+    --------
+    >>> qs.plugins.Capabilities(max_qubits=20, connectivity="line", noisy=True).free
+    False
+    """
 
     max_qubits: int
     connectivity: str = "all"
@@ -106,7 +112,17 @@ class Capabilities:
 
 @runtime_checkable
 class Backend(Protocol):
-    """Runs circuits while the caller waits. One with a queue and a bill is a `Service`."""
+    """Runs circuits while the caller waits. One with a queue and a bill is a `Service`.
+
+    Examples
+    --------
+    >>> class Zeros:
+    ...     name, capabilities = "zeros", qs.plugins.Capabilities(max_qubits=8, free=True)
+    ...     def sample(self, experiments, *, seed):
+    ...         return [{0: experiment.shots} for experiment in experiments]
+    >>> qs.sample(qs.Circuit(2), shots=5, backend=Zeros())
+    {0: 5}
+    """
 
     @property
     def name(self) -> str: ...

@@ -10,6 +10,26 @@ from qsum_ir.ir.circuit import Circuit
 
 @attrs.frozen(kw_only=True)
 class Tariff:
+    """What a service charges. A quote shows `basis` beside the sum.
+
+    Parameters
+    ----------
+    per_task, per_shot, per_minute
+        In US dollars.
+    known
+        False if there is no price. A finite `max_cost` is then refused.
+    needs_approval
+        Whether a run needs `max_cost`, or a yes at a terminal.
+    guess_seconds
+        From a circuit to its running time, where `per_minute` is billed.
+
+    Examples
+    --------
+    >>> tariff = qs.plugins.Tariff(basis="List prices.", per_task=0.5, per_shot=0.001)
+    >>> tariff.cost(shots=1000, seconds=0)
+    1.5
+    """
+
     basis: str
     """The prices in words, with their source; or why there are none."""
     known: bool = True

@@ -25,16 +25,34 @@ Progress: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"
 
 
 class Unavailable(RunError):
-    """A fault that may pass. It leaves unknown whether the service acted on the request."""
+    """A fault that may pass. It leaves unknown whether the service acted on the request.
+
+    Examples
+    --------
+    >>> type(qs.plugins.Service.fault("create a job", "Bad gateway", status=502)).__name__
+    'Unavailable'
+    """
 
 
 class OverQuota(RunError):
-    """The service takes no more tasks for now."""
+    """The service takes no more tasks for now.
+
+    Examples
+    --------
+    >>> isinstance(qs.plugins.OverQuota("Five tasks are queued already."), qs.RunError)
+    True
+    """
 
 
 @attrs.frozen
 class Payload:
-    """A circuit exactly as it is sent, so that sending it again sends the same."""
+    """A circuit exactly as it is sent, so that sending it again sends the same.
+
+    Examples
+    --------
+    >>> qs.plugins.Payload("sx 3", qubits=(3,)).text
+    'sx 3'
+    """
 
     text: str
     qubits: tuple[int, ...] = ()
@@ -47,7 +65,18 @@ class Payload:
 
 @attrs.frozen
 class Report:
-    """How far a task has got, and what it has given."""
+    """How far a task has got, and what it has given.
+
+    Parameters
+    ----------
+    state
+        "queued", "running", "done", "failed" if any program did, "cancelled", or "unread".
+
+    Examples
+    --------
+    >>> qs.plugins.Report("done", counts=({0: 52, 3: 48},)).retryable
+    True
+    """
 
     state: Progress
     note: str = ""
@@ -64,7 +93,13 @@ class Report:
 
 @attrs.frozen(kw_only=True)
 class Status:
-    """When a task would run, as far as the account may know. A quote shows it."""
+    """When a task would run, as far as the account may know. A quote shows it.
+
+    Examples
+    --------
+    >>> print(qs.plugins.Status(queue=12))
+    The device is online; 12 task(s) in its queue.
+    """
 
     state: str = "online"
     reason: str = ""
@@ -113,7 +148,13 @@ class Options:
 
 @attrs.frozen(kw_only=True)
 class Limits:
-    """What one task may hold."""
+    """What one task may hold.
+
+    Examples
+    --------
+    >>> qs.plugins.Limits(max_shots=1000, max_listings=50, max_total_shots=20_000).min_shots
+    1
+    """
 
     min_shots: int = 1
     max_shots: int
@@ -128,7 +169,13 @@ class Limits:
 
 
 class Service(abc.ABC):
-    """Runs circuits elsewhere, later, and perhaps for money. Every fault is a `QsumError`."""
+    """Runs circuits elsewhere, later, and perhaps for money. Every fault is a `QsumError`.
+
+    Examples
+    --------
+    >>> sorted(qs.plugins.Service.__abstractmethods__)  # What a subclass must have, beside `name`.
+    ['cancel', 'device', 'find', 'payload', 'poll', 'submit', 'tariff']
+    """
 
     name: str
     """The backend name that opens this same device in another process."""

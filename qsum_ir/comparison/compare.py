@@ -78,6 +78,12 @@ def compare(
         The most that all the cloud cells together may cost, in US dollars.
     wait
         False leaves cloud cells in the queue. The same call, made later, collects them.
+
+    Examples
+    --------
+    >>> result = qs.compare([[1, 2]], ["reference"], shots=100, repeats=1)
+    >>> len(result.standings)
+    1
     """
     require_cap(max_cost)
     overwrite, wait = require_switch(overwrite, "overwrite"), require_switch(wait, "wait")

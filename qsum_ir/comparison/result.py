@@ -19,7 +19,13 @@ from qsum_ir.support.extras import optional_imports
 
 @attrs.frozen(repr=False)
 class Comparison:
-    """What `qs.compare` returns. Printing it gives the verdict and the tables."""
+    """What `qs.compare` returns. Printing it gives the verdict and the tables.
+
+    Examples
+    --------
+    >>> len(qs.compare([[1, 2]], ["reference"], shots=100, repeats=1).standings)
+    1
+    """
 
     _contents: Contents
 

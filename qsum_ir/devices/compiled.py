@@ -19,6 +19,12 @@ class CompiledCircuit:
     """Native gates on a device's own qubits, to be run from zeros and measured.
 
     It has the probabilities of the circuit that it came from, but not the phases.
+
+    Examples
+    --------
+    >>> flip = qs.Circuit(1, [qs.Operation(qs.Gate("x"), [0])])
+    >>> qs.compile(flip, backend="braket:garnet").pulse_count
+    1
     """
 
     device: Device

@@ -24,6 +24,16 @@ def device(backend: object) -> Device:
     """The native gates, edges, error rates and limits of a backend's device.
 
     A cloud backend is asked for its description, which is free.
+
+    Parameters
+    ----------
+    backend
+        Anything that `backend=` takes.
+
+    Examples
+    --------
+    >>> qs.device("braket:garnet").num_qubits
+    20
     """
     if isinstance(backend, Device):
         return backend

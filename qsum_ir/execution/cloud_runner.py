@@ -84,6 +84,20 @@ def resume(
 
     `max_cost` replaces the cap on the whole run. `retry` pays again for the shots of failed or
     cancelled tasks. `backend` is the SDK's object, if the run needs the credentials that it holds.
+
+    Parameters
+    ----------
+    run_id
+        From `submit` or `qs.runs.list`.
+    max_seconds
+        Replaces the limit on processor time, on a service that has one.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([1, 2, 3], 2)
+    >>> run = qs.submit(problem, backend="aws:garnet", shots=500, max_cost=2)
+    >>> qs.runs.resume(run.id).shots
+    500
     """
     return issue_warnings(
         finish(run_id, backend, max_cost=max_cost, max_seconds=max_seconds, retry=retry)
@@ -98,14 +112,40 @@ def advance(
     backend: object = None,
     max_seconds: float | None = None,
 ) -> Run:
-    """Like `resume`, but never waits: collect what has finished, and send what is due."""
+    """Like `resume`, but never waits: collect what has finished, and send what is due.
+
+    Parameters
+    ----------
+    run_id, max_cost, retry, backend, max_seconds
+        As for `resume`.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([1, 2, 3], 2)
+    >>> run = qs.submit(problem, backend="aws:garnet", shots=500, max_cost=2)
+    >>> qs.runs.advance(run.id).shots
+    500
+    """
     with _driving(run_id, backend, max_cost, max_seconds) as dispatcher:
         _step(dispatcher, strategy_of(dispatcher.journal), retry=retry)
     return Run(dispatcher.journal)
 
 
 def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
-    """A run, with news of its tasks from the service unless `refresh` is false. Sends nothing."""
+    """A run, with news of its tasks from the service unless `refresh` is false. Sends nothing.
+
+    Parameters
+    ----------
+    run_id, backend
+        As for `resume`.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([1, 2, 3], 2)
+    >>> run = qs.submit(problem, backend="aws:garnet", shots=500, max_cost=2)
+    >>> qs.runs.show(run.id, refresh=False).state
+    'waiting'
+    """
     journal = load_whole(journal_store.require_run(run_id))
     if not refresh or journal.ended == "done":
         return Run(journal)
@@ -125,7 +165,20 @@ def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
 
 
 def cancel(run_id: str, *, backend: object = None) -> Run:
-    """Send no more, and ask the service to drop what is queued. The counts so far are kept."""
+    """Send no more, and ask the service to drop what is queued. The counts so far are kept.
+
+    Parameters
+    ----------
+    run_id, backend
+        As for `resume`.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([1, 2, 3], 2)
+    >>> run = qs.submit(problem, backend="aws:garnet", shots=500, max_cost=2)
+    >>> qs.runs.cancel(run.id).state
+    'cancelled'
+    """
     with journal_store.locked(journal_store.require_run(run_id)):
         dispatcher = _dispatcher(run_id, backend)
         if dispatcher.journal.ended != "done":
@@ -134,7 +187,15 @@ def cancel(run_id: str, *, backend: object = None) -> Run:
 
 
 def list_runs() -> list[Run]:
-    """Every run in the journal, newest first, without reaching any service."""
+    """Every run in the journal, newest first, without reaching any service.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([1, 2, 3], 2)
+    >>> run = qs.submit(problem, backend="aws:garnet", shots=500, max_cost=2)
+    >>> qs.runs.list()[0].id == run.id
+    True
+    """
     runs = []
     for run_id in journal_store.run_ids():
         try:

@@ -70,7 +70,15 @@ def _read(journal: Journal, plain: object, kind: type[_Value]) -> _Value:
 
 @attrs.frozen(repr=False)
 class Run:
-    """A cloud run, as it stood when it was read."""
+    """A cloud run, as it stood when it was read.
+
+    Examples
+    --------
+    >>> problem = qs.partial_sum([1, 2, 3], 2)
+    >>> run = qs.submit(problem, backend="aws:garnet", shots=500, max_cost=2)
+    >>> run.backend, run.state, run.max_cost
+    ('aws:garnet', 'waiting', 2.0)
+    """
 
     _journal: Journal
 

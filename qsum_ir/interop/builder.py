@@ -258,7 +258,13 @@ class Builder:
 
 
 def located(error: InputError, position: object) -> InputError:
-    """The same kind of error, with the place where it arose in front."""
+    """The same kind of error, with the place where it arose in front.
+
+    Examples
+    --------
+    >>> "line 3" in str(qs.plugins.located(qs.InputError("Unknown gate."), "line 3"))
+    True
+    """
     return error if position is None else type(error)(f"At {position}: {error}")
 
 

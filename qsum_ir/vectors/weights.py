@@ -20,6 +20,12 @@ class Weights:
     """A vector of 2^num_qubits weights that is never stored densely. See `qs.weights`.
 
     Weights of one width add, subtract and multiply pointwise, and any number scales them.
+
+    Examples
+    --------
+    >>> ramp = qs.weights.polynomial([0, 1], num_qubits=2)
+    >>> (2 * ramp * qs.weights.prefix(3, num_qubits=2)).to_array().real.round(3).tolist()
+    [0.0, 2.0, 4.0, 0.0]
     """
 
     _form: Form = attrs.field(validator=made_by(Form, "a function of qs.weights"))

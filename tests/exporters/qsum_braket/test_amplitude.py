@@ -5,7 +5,7 @@ from braket.devices import LocalSimulator
 from braket.ir.openqasm import Program
 
 import qsum_ir as qs
-from qsum_braket.amplitude import amplitude_program
+from qsum_braket.aws.amplitude import amplitude_program
 from qsum_ir.ir.operation import cx, single
 from tests.braket_service import DM1, SV1, aws_device
 from tests.cloud_cases import TRUTH, integral, only_run

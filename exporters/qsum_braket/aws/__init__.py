@@ -1,0 +1,1 @@
+"""The parts of the backends "aws:NAME", which `cloud` joins."""
