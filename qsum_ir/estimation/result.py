@@ -21,6 +21,12 @@ class Estimate:
 
     The three numbers are floats when the answer is real by construction. Otherwise they are
     complex, and `low` and `high` bound both parts at once.
+
+    Examples
+    --------
+    >>> answer = qs.estimate(qs.partial_sum([1, 2, 3], 2), shots=1000, seed=1)
+    >>> answer.low < 3 < answer.high
+    True
     """
 
     value: Any

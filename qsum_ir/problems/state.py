@@ -60,6 +60,11 @@ class State:
     """`norm` times the first column of `circuit`. Make one with a `from_` method.
 
     A state keeps its vector, and synthesises a circuit only when one is asked for.
+
+    Examples
+    --------
+    >>> qs.State.from_values([3, 4]).norm
+    5.0
     """
 
     _loading: Loading = attrs.field(

@@ -21,7 +21,13 @@ _Choice = TypeVar("_Choice", bound=str)
 
 
 def shown(value: object) -> str:
-    """A value as a message quotes it: short, whatever its size."""
+    """A value as a message quotes it: short, whatever its size.
+
+    Examples
+    --------
+    >>> len(qs.plugins.shown("x" * 10_000)) < 100
+    True
+    """
     if isinstance(value, int) and value.bit_length() > 96:
         return f"about {'-' if value < 0 else ''}2^{value.bit_length() - 1}"
     brief = reprlib.Repr()
@@ -93,7 +99,13 @@ def made_by(kind: type, makers: str) -> Callable[[Any, Any, Any], None]:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """A sentence, after a space, that offers the nearest known name; empty if none is near."""
+    """A sentence, after a space, that offers the nearest known name; empty if none is near.
+
+    Examples
+    --------
+    >>> "garnet" in qs.plugins.did_you_mean("granet", ["garnet", "ibex"])
+    True
+    """
     spellings = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name[:100].casefold(), spellings, n=1)
     return f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""

@@ -24,7 +24,18 @@ _CIRCLE_ROUNDING = 5e-16
 
 
 def prefix(terms: int, *, num_qubits: int) -> Weights:
-    """1 on [0, terms): the paper's Algorithm 1."""
+    """1 on [0, terms): the paper's Algorithm 1.
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.prefix(3, num_qubits=2).to_array().real.round(3).tolist()
+    [1.0, 1.0, 1.0, 0.0]
+    """
     return interval(0, require_int(terms, "M", minimum=1), num_qubits=num_qubits)
 
 
@@ -33,6 +44,16 @@ def blocks(terms: int, ratios: Sequence[float] = (), *, num_qubits: int) -> Weig
 
     `ratios` holds the paper's b: one number in [-1, 1] for each set bit of M = `terms` but the
     highest, lowest first.
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.blocks(3, [0.6], num_qubits=2).to_array().real.round(3).tolist()
+    [0.566, 0.566, 0.6, 0.0]
     """
     indices, width = _span(0, require_int(terms, "M", minimum=1), 1, num_qubits)
     shares = [require_real(b, f"ratios[{i}]") for i, b in enumerate(_listed(ratios, "ratios"))]
@@ -49,13 +70,35 @@ def blocks(terms: int, ratios: Sequence[float] = (), *, num_qubits: int) -> Weig
 
 
 def interval(start: int, stop: int, step: int = 1, *, num_qubits: int) -> Weights:
-    """1 on range(start, stop, step). A step of 2 gives the even and the odd sums."""
+    """1 on range(start, stop, step). A step of 2 gives the even and the odd sums.
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.interval(1, 4, 2, num_qubits=2).to_array().real.round(3).tolist()
+    [0.0, 1.0, 0.0, 1.0]
+    """
     indices, width = _span(start, stop, step, num_qubits)
     return Weights(Piecewise((Term(indices),), width))
 
 
 def trapezoid(start: int, stop: int, *, num_qubits: int) -> Weights:
-    """1/2, 1, ..., 1, 1/2 on [start, stop)."""
+    """1/2, 1, ..., 1, 1/2 on [start, stop).
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.trapezoid(0, 4, num_qubits=2).to_array().real.round(3).tolist()
+    [0.5, 1.0, 1.0, 0.5]
+    """
     indices, width = _span(start, stop, 1, num_qubits)
     if count(indices) < 2:
         raise InputError(
@@ -66,7 +109,18 @@ def trapezoid(start: int, stop: int, *, num_qubits: int) -> Weights:
 
 
 def simpson(start: int, stop: int, *, num_qubits: int) -> Weights:
-    """1/3, 4/3, 2/3, ..., 4/3, 1/3 on [start, stop), which holds an odd number of points."""
+    """1/3, 4/3, 2/3, ..., 4/3, 1/3 on [start, stop), which holds an odd number of points.
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.simpson(0, 3, num_qubits=2).to_array().real.round(3).tolist()
+    [0.333, 1.333, 0.333, 0.0]
+    """
     indices, width = _span(start, stop, 1, num_qubits)
     if (points := count(indices)) < 3 or points % 2 == 0:
         raise InputError(
@@ -77,7 +131,18 @@ def simpson(start: int, stop: int, *, num_qubits: int) -> Weights:
 
 
 def polynomial(coefficients: Sequence[complex], *, num_qubits: int) -> Weights:
-    """c0 + c1*k + c2*k**2 + ... at every index k."""
+    """c0 + c1*k + c2*k**2 + ... at every index k.
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.polynomial([1, 0, 1], num_qubits=2).to_array().real.round(3).tolist()
+    [1.0, 2.0, 5.0, 10.0]
+    """
     width, listed = require_width(num_qubits), _listed(coefficients, "coefficients")
     if not listed:
         raise InputError("coefficients is empty. Give at least the constant term.")
@@ -86,7 +151,18 @@ def polynomial(coefficients: Sequence[complex], *, num_qubits: int) -> Weights:
 
 
 def exponential(ratio: complex, *, num_qubits: int) -> Weights:
-    """ratio**k at every index k. A complex ratio within rounding of the unit circle is on it."""
+    """ratio**k at every index k. A complex ratio within rounding of the unit circle is on it.
+
+    Parameters
+    ----------
+    num_qubits
+        The width of the register, which holds 2^num_qubits weights.
+
+    Examples
+    --------
+    >>> qs.weights.exponential(0.5, num_qubits=2).to_array().real.round(3).tolist()
+    [1.0, 0.5, 0.25, 0.125]
+    """
     width, base = require_width(num_qubits), require_exact(ratio, "ratio")
     if not base:
         return prefix(1, num_qubits=width)
@@ -96,7 +172,13 @@ def exponential(ratio: complex, *, num_qubits: int) -> Weights:
 
 
 def from_values(values: ArrayLike, *, num_qubits: int | None = None) -> Weights:
-    """The given weights, padded with zeros to the narrowest register or to `num_qubits`."""
+    """The given weights, padded with zeros to the narrowest register or to `num_qubits`.
+
+    Examples
+    --------
+    >>> qs.weights.from_values([3, 1, 2]).to_array().real.round(3).tolist()
+    [3.0, 1.0, 2.0, 0.0]
+    """
     array = require_array(values, "weights")
     array = padded_axes(array) if array.ndim > 1 else array
     needed = qubits_for(len(array))

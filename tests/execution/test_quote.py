@@ -37,5 +37,6 @@ def test_the_price_has_a_range_and_fixed_shots_have_none(braket_service):
     quote = qs.quote(PAPER, backend=garnet, precision=0.003, seed=1)
     assert quote.min_cost <= quote.cost_range[0] <= quote.cost < quote.cost_range[1]
     assert quote.cost == pytest.approx(0.3 * quote.tasks + 0.00145 * quote.shots)
+    assert quote == qs.quote(PAPER, backend=garnet, precision=0.003)
     fixed = qs.quote(PAPER, backend=garnet, shots=2000)
     assert (fixed.exact, fixed.shots_range, fixed.cost_range) == (True, None, None)

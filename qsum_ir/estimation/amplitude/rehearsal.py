@@ -1,6 +1,7 @@
 """Adaptive runs played out on drawn counts, so that a quote can say what they will spend."""
 
 import math
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -47,7 +48,9 @@ def scenarios(once: float, thrice: float, width: int) -> list[Scenario]:
 
 
 def rehearse(search: Search, scenario: Scenario) -> list[tuple[Probe, ...]]:
-    """The jobs of one whole search."""
+    """The jobs of one whole search. A single job is the very one that will run."""
+    if search.goal.max_jobs > 1:  # So that asking for a quote twice gives the same figures.
+        search = attrs.evolve(cast(Any, search), goal=attrs.evolve(search.goal, seed=0))
     rng = np.random.default_rng(search.goal.seed)
     jobs: list[tuple[Probe, ...]] = []
     tallies: list[Tally] = []

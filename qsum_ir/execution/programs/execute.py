@@ -95,6 +95,11 @@ def plan(
         raise InputError("Say how many times to run the program, as in shots=1000.")
     shots, seed = checked_sampling(shots, seed)
     how = arguments.compilation_of(optimize, layout, verbatim)
+    if cloud.get("debias") and (how.layout or how.verbatim):
+        raise InputError(
+            "debias lets the service place and compile the circuit, so layout and verbatim "
+            "would not hold. Leave out one or the other."
+        )
     runner = Runner.open(backend, **cloud)
     name, capabilities = runner.name, runner.capabilities
     programs = arguments.programs_of(source, name, capabilities)

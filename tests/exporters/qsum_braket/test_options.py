@@ -130,3 +130,9 @@ def test_the_flags(braket_service, capsys):
     assert {"a": "b=c", "d": ""}.items() < request["tags"].items()
     assert request["outputS3Bucket"] == "amazon-braket-x" and "deviceParameters" in request
     assert main([*line.split(), "--tag", "bare"]) == 2
+
+
+@pytest.mark.parametrize("how", [{"layout": [3]}, {"verbatim": True}])
+def test_debiasing_cannot_keep_a_placement(braket_service, how):
+    with pytest.raises(qs.InputError, match="debias lets the service place"):
+        qs.quote(qs.Circuit(1), backend="aws:forte-1", shots=2500, debias=True, **how)
