@@ -12,10 +12,9 @@ from qsum_ir.ir.operation import Operation, X
 from qsum_ir.problems.integrals.report import Gridded
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
-from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_int
+from qsum_ir.support.checks import made_by, require_int
 from qsum_ir.synthesis.line_routing import route_on_line
 from qsum_ir.synthesis.options import require_connectivity
-from qsum_ir.synthesis.states.structured import UNFITTED
 from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.forms import Form, Prepared
@@ -23,8 +22,6 @@ from qsum_ir.vectors.scaled import Scaled
 from qsum_ir.vectors.signs import known_of_product
 from qsum_ir.vectors.train import TensorTrain, require_dense, unit_array
 from qsum_ir.vectors.weights import Weights, form_of
-
-_UNFITTED_WIDTHS = range(8, MAX_DENSE_QUBITS + 1)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -200,17 +197,6 @@ def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
         "all" if _is_circuit(problem._loading.form) else connectivity,
         "all" if _is_circuit(summation.form) or summation.method == "paper" else connectivity,
     )
-
-
-def overlap_for_reference(problem: Problem) -> Overlap:
-    """As `Problem.overlap`, but long vectors with no tolerance may take the dense construction.
-
-    On `reference` that runs in a moment, where the search for fewer gates can take seconds.
-    """
-    if problem._loading.connectivity != "all" or problem.num_qubits not in _UNFITTED_WIDTHS:
-        return problem.overlap()
-    parts = problem._loading, problem._summation
-    return problem._overlap(*("all" if part.tolerance else UNFITTED for part in parts))
 
 
 def divisor_qubits(problem: Problem) -> tuple[int, ...]:

@@ -1,4 +1,8 @@
-"""A job that needs no earlier one: depths in geometric steps, each removing the next's aliases."""
+"""A job that needs no earlier one: depths in geometric steps, each removing the next's aliases.
+
+It is the schedule of Suzuki et al. (arXiv:1904.10246), with a ratio below their 2 and fewer shots.
+The constants were tuned on drawn counts, like those of `bayesian`.
+"""
 
 import math
 from collections import Counter
@@ -14,6 +18,12 @@ _TOP_RUNGS = 3
 # The standard error is this much smaller than a normal estimate would need. Few draws have
 # heavy tails; many, as when the depth is limited, do not.
 _MARGIN_OF_FEW, _MARGIN_OF_MANY = 1.55, 1.2
+_LEAST_RATIO, _RATIO_PER_SHOT, _GREATEST_RATIO = 1.15, 0.05, 2.0
+"""Where a circuit must have many shots, rungs further apart still remove each other's aliases."""
+_JITTER = 0.3
+"""Of a rung, either way."""
+_FINE_ENOUGH = 8
+"""Below this frequency, rounding the depths to whole numbers loses information."""
 
 
 def ladder(
@@ -25,7 +35,7 @@ def ladder(
     take the rungs in turn: at equal frequency, a draw of the sign costs as much as any other.
     """
     kinds = [KINDS[name] for name in goal.kinds]
-    ratio = min(2.0, max(ratio, 1.15 + 0.05 * goal.min_shots))
+    ratio = min(_GREATEST_RATIO, max(ratio, _LEAST_RATIO + _RATIO_PER_SHOT * goal.min_shots))
     rungs = np.arange(math.ceil(math.log(8 / half_width, ratio)) + _TOP_RUNGS)
     draws = (_TOP_DRAWS + (ratio - 1) * rungs) * max(1.0, math.log(goal.risk, 0.05))
     draws = np.maximum(draws, goal.min_shots)
@@ -35,7 +45,7 @@ def ladder(
     wanted = _MARGIN_OF_FEW * sharpness / math.sqrt(draws @ shape**2)
     lowest = min(kind.frequency for kind in kinds)
     top = max(lowest, min(wanted, goal.max_depth * kinds[0].frequency))
-    frequencies = top * shape * ratio ** rng.uniform(-0.3, 0.3, len(rungs))
+    frequencies = top * shape * ratio ** rng.uniform(-_JITTER, _JITTER, len(rungs))
     used = (rungs < len(kinds)) | (top * shape * ratio > lowest)
 
     plan: Counter[tuple[str, int]] = Counter()
@@ -48,7 +58,7 @@ def ladder(
             plan[name, depth] += int(count)
         tops += [(name, depth) for depth in set(depths[:_TOP_RUNGS])]
 
-    if top < wanted or wanted < 8:  # Rounding or the limit on depth has cost information.
+    if top < wanted or wanted < _FINE_ENOUGH:  # The limit on depth, or rounding, has cost some.
         margin = _MARGIN_OF_MANY + (_MARGIN_OF_FEW - _MARGIN_OF_MANY) * min(1.0, top / wanted)
         lacking = (margin * sharpness) ** 2 - sum(_information(*key) * n for key, n in plan.items())
         extra = math.ceil(lacking / sum(_information(*key) for key in tops))

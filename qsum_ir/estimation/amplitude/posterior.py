@@ -9,6 +9,9 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally, hit_chance, log_chances, zoom
 from qsum_ir.ir.gate_table import Array
 
+_PEAK = 1.5
+"""The main peak is what lies within this many half-widths of the median."""
+
 
 @attrs.frozen(eq=False)
 class Posterior:
@@ -24,7 +27,7 @@ class Posterior:
         """The centre of the window about the main peak, and the weight outside it."""
         values, widths = np.cos(self.angles), self.width * np.sin(self.angles)
         median = values[(self.weights.cumsum(-1) < 0.5).sum(-1)]
-        peak = self.weights * (np.abs(values - median[..., None]) < 1.5 * half_width)
+        peak = self.weights * (np.abs(values - median[..., None]) < _PEAK * half_width)
         centre = peak @ values / peak.sum(-1)
         outside = (np.abs(values - centre[..., None]) - half_width) / widths + 0.5
         return centre, (self.weights * outside.clip(0, 1)).sum(-1)

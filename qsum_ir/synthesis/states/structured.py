@@ -8,7 +8,6 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import single
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
-from qsum_ir.synthesis.states.dense import prepare_dense
 from qsum_ir.synthesis.states.prefix import prepare_blocks
 from qsum_ir.synthesis.states.prefix_tree import prepare_prefix_tree
 from qsum_ir.synthesis.states.prepare import Preparation, prepare
@@ -19,11 +18,7 @@ from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
 from qsum_ir.vectors.progressions import tight
 from qsum_ir.vectors.terms import Term
-from qsum_ir.vectors.train import TensorTrain, distance_after_losing, unit_array
-
-UNFITTED = "unfitted"
-"""In place of a connectivity: all-to-all, and dense where a staircase would be slow to fit."""
-_QUICK_RANK = 8
+from qsum_ir.vectors.train import TensorTrain, distance_after_losing
 
 
 def prepare_form(
@@ -66,13 +61,9 @@ def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
 def _prepare_numbers(
     vector: TensorTrain | Array, connectivity: str, tolerance: float, shallow: bool
 ) -> Preparation:
-    if shallow and connectivity != UNFITTED:
+    if shallow:
         return prepare_shallow(vector, line=connectivity == "line", tolerance=tolerance)
-    if connectivity != UNFITTED:
-        return prepare(vector, connectivity=connectivity, tolerance=tolerance)
-    if isinstance(vector, TensorTrain) and max(vector.ranks, default=1) <= _QUICK_RANK:
-        return prepare(vector, tolerance=tolerance)
-    return Preparation(prepare_dense(unit_array(vector), line=False), 0.0)
+    return prepare(vector, connectivity=connectivity, tolerance=tolerance)
 
 
 def _prepare_blocks(blocks: Blocks, width: int, connectivity: str, shallow: bool) -> Circuit:

@@ -41,14 +41,6 @@ def undone(steps: Sequence[Step]) -> list[Step]:
     ]
 
 
-def moved(steps: Iterable[Step], qubits: Sequence[int]) -> list[Step]:
-    """The same steps with each qubit q moved to `qubits[q]`."""
-    return [
-        Turn(qubits[step.qubit], step.matrix) if isinstance(step, Turn) else step.mapped(qubits)
-        for step in steps
-    ]
-
-
 def assemble(num_qubits: int, steps: Iterable[Step], phase: float = 0.0) -> Circuit:
     """`exp(i phase)` times the steps, with one gate for each run of turns. Real turns give RY."""
     operations: list[Operation] = []
