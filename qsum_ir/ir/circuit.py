@@ -62,14 +62,16 @@ class Circuit:
     global_phase: Angle = attrs.field(converter=as_phase, default=0.0, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        width = self.num_qubits
         for position, operation in enumerate(self.operations):
             if not isinstance(operation, Operation):
                 raise InputError(f"Item {position}, {shown(operation)}, is not an Operation.")
-            if (top := max(operation.qubits)) >= self.num_qubits:
-                raise InputError(
-                    f"Operation {position} acts on qubit {shown(top)}, but the circuit has "
-                    f"{self.num_qubits} qubit(s), numbered from 0. Make the circuit wider."
-                )
+            for qubit in operation.qubits:
+                if qubit >= width:
+                    raise InputError(
+                        f"Operation {position} acts on qubit {shown(qubit)}, but the circuit has "
+                        f"{width} qubit(s), numbered from 0. Make the circuit wider."
+                    )
 
     @functools.cached_property
     def dag(self) -> dag.Dag:

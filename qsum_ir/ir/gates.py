@@ -22,6 +22,11 @@ _COMPLEX = (complex, np.complexfloating)
 def as_angles(values: Iterable[Angle]) -> tuple[Angle, ...]:
     try:
         angles = tuple(values)
+        for angle in angles:
+            if type(angle) is not float or angle - angle:
+                break
+        else:
+            return angles  # Finite floats, as nearly all are.
         # `isfinite` refuses text, which `float` would read, but not NumPy's complex numbers.
         if all(
             isinstance(angle, Expression)

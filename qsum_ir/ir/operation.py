@@ -11,8 +11,12 @@ from qsum_ir.ir.gates import AnyGate, Gate
 from qsum_ir.ir.parameters import Angle, substituted
 from qsum_ir.support.checks import shown
 
+_NONE: tuple[int, ...] = ()
+
 
 def as_qubits(values: Iterable[int]) -> tuple[int, ...]:
+    if values is _NONE:
+        return _NONE
     try:
         return tuple(map(operator.index, values))
     except TypeError:
@@ -29,6 +33,8 @@ class Operation:
     targets: tuple[int, ...] = attrs.field(converter=as_qubits)
     controls: tuple[int, ...] = attrs.field(converter=as_qubits, default=(), kw_only=True)
     open_controls: tuple[int, ...] = attrs.field(converter=as_qubits, default=(), kw_only=True)
+    qubits: tuple[int, ...] = attrs.field(init=False, repr=False, eq=False)
+    """The controls, the open controls, then the targets."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.gate, AnyGate):
@@ -38,16 +44,8 @@ class Operation:
                 f"{shown(self.gate)} acts on {self.gate.num_qubits} qubit(s), "
                 f"but its targets are {self.targets}."
             )
-        qubits = self.qubits
-        if len(set(qubits)) != len(qubits) or min(qubits) < 0:
-            raise InputError(
-                f"An operation's qubits must be distinct and not negative, unlike {shown(qubits)}."
-            )
-
-    @property
-    def qubits(self) -> tuple[int, ...]:
-        """The controls, the open controls, then the targets."""
-        return self.controls + self.open_controls + self.targets
+        qubits = self.controls + self.open_controls + self.targets
+        object.__setattr__(self, "qubits", _distinct(qubits))
 
     @property
     def name(self) -> str:
@@ -70,24 +68,42 @@ class Operation:
     def mapped(self, qubits: Sequence[int] | Mapping[int, int]) -> "Operation":
         """The same operation with each qubit q moved to `qubits[q]`."""
         try:
-            return Operation(
-                self.gate,
-                [qubits[q] for q in self.targets],
-                controls=[qubits[q] for q in self.controls],
-                open_controls=[qubits[q] for q in self.open_controls],
-            )
+            moved = [qubits[q] for q in self.qubits]
         except (TypeError, LookupError):
             raise InputError(
                 f"{shown(qubits)} has no place for one of the qubits {shown(self.qubits)}. "
                 "Give a sequence or a mapping that holds them all."
             ) from None
+        return self._like(self.gate, _distinct(as_qubits(moved)))
 
     def _with_gate(self, gate: AnyGate) -> "Operation":
-        if gate == self.gate:
-            return self
-        return Operation(
-            gate, self.targets, controls=self.controls, open_controls=self.open_controls
+        return self if gate == self.gate else self._like(gate, self.qubits)
+
+    def _like(self, gate: AnyGate, qubits: tuple[int, ...]) -> "Operation":
+        """An operation of this shape, which needs no checking again. Passes make millions."""
+        closed, first = len(self.controls), len(qubits) - len(self.targets)
+        made, put = object.__new__(Operation), object.__setattr__
+        put(made, "gate", gate)
+        put(made, "targets", qubits[first:])
+        put(made, "controls", qubits[:closed])
+        put(made, "open_controls", qubits[closed:first])
+        put(made, "qubits", qubits)
+        return made
+
+
+def _distinct(qubits: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(qubits)) != len(qubits) or min(qubits) < 0:
+        raise InputError(
+            f"An operation's qubits must be distinct and not negative, unlike {shown(qubits)}."
         )
+    return qubits
+
+
+def with_own_gate(operation: Operation) -> Operation:
+    """An equal operation whose gate, if it is a named one, is a new object."""
+    if not isinstance(gate := operation.gate, Gate):
+        return operation
+    return operation._like(Gate(gate.name, gate.angles), operation.qubits)
 
 
 X, Z, H = Gate("x"), Gate("z"), Gate("h")

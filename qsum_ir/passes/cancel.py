@@ -1,5 +1,6 @@
 """Cancelling and merging operations that only commuting operations keep apart."""
 
+import bisect
 import math
 from collections import defaultdict
 from collections.abc import Hashable
@@ -21,10 +22,10 @@ from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.commutation import axes
 from qsum_ir.passes.cost import is_too_large, lowered_count
 from qsum_ir.passes.decompositions import Step
+from qsum_ir.passes.rewrite import rebuilt
 from qsum_ir.synthesis.unitaries.one_qubit import (
     NEGLIGIBLE,
     euler_angles,
-    one_qubit_operations,
     simplest_gate,
 )
 from qsum_ir.synthesis.unitaries.shannon import polished
@@ -35,73 +36,48 @@ def cancel_gates(circuit: Circuit) -> Circuit:
 
     Drops whatever comes to the identity. Preserves the unitary.
     """
-    wires = _Wires()
-    phases = [circuit.global_phase]
-    for operation in circuit.operations:
-        pending = [] if _is_identity(operation.gate) else [operation]
-        while pending:
-            latest = pending.pop()
-            partner = wires.partner(latest)
-            if partner and (merged := _merged(wires.live[partner], latest, circuit.num_qubits)):
-                wires.remove(partner)
-                pending += merged.operations
-                phases.append(merged.phase)
+    live: dict[int, Operation] = {}
+    # For each qubit, its runs of operations that share an axis there, so that their order is free.
+    wires: defaultdict[int, list[tuple[str, list[int]]]] = defaultdict(list)
+    by_place: defaultdict[Hashable, list[int]] = defaultdict(list)
+    phases = []
+    pending, node = list(reversed(circuit.operations)), 0
+    while pending:
+        operation = pending.pop()
+        if _is_identity(operation.gate):
+            phases.append(0.0)
+            continue
+        # The last operation in the same place is a partner if it commutes with all after it.
+        qubits, earlier = operation.qubits, by_place[_place(operation)]
+        is_free = bool(earlier)
+        for qubit in qubits:
+            is_free = is_free and wires[qubit][-1][1][0] <= earlier[-1]
+        if is_free and (merged := _merged(live[earlier[-1]], operation, circuit.num_qubits)):
+            del live[partner := earlier.pop()]
+            for qubit in qubits:
+                members = wires[qubit][-1][1]
+                del members[bisect.bisect_left(members, partner)]
+                if not members:
+                    wires[qubit].pop()
+            pending += merged.operations
+            phases.append(merged.phase)
+            continue
+        live[node := node + 1] = operation
+        earlier.append(node)
+        for qubit, axis in zip(qubits, axes(operation), strict=True):
+            runs = wires[qubit]
+            if axis and runs and runs[-1][0] == axis:
+                runs[-1][1].append(node)
             else:
-                wires.add(latest)
-    if len(wires.live) == len(circuit.operations):
-        return circuit
-    return Circuit(circuit.num_qubits, wires.live.values(), global_phase=math.fsum(phases))
-
-
-@attrs.define
-class _Run:
-    """Successive operations on one qubit that share an axis there, so that their order is free."""
-
-    axis: str
-    members: set[int] = attrs.Factory(set)
-
-
-class _Wires:
-    """The circuit's DAG so far, less the edges between commuting operations. Nodes count from 1."""
-
-    def __init__(self) -> None:
-        self.live: dict[int, Operation] = {}
-        self._runs: defaultdict[int, list[_Run]] = defaultdict(list)
-        self._by_place: defaultdict[Hashable, list[int]] = defaultdict(list)
-        self._added = 0
-
-    def add(self, operation: Operation) -> None:
-        self._added += 1
-        self.live[self._added] = operation
-        self._by_place[_place(operation)].append(self._added)
-        for qubit, axis in zip(operation.qubits, axes(operation), strict=True):
-            runs = self._runs[qubit]
-            if not (axis and runs and runs[-1].axis == axis):
-                runs.append(_Run(axis))
-            runs[-1].members.add(self._added)
-
-    def partner(self, operation: Operation) -> int | None:
-        """The last operation in the same place, if it commutes with everything after it."""
-        earlier = self._by_place.get(_place(operation))
-        if earlier and all(earlier[-1] in self._runs[q][-1].members for q in operation.qubits):
-            return earlier[-1]
-        return None
-
-    def remove(self, partner: int) -> None:
-        operation = self.live.pop(partner)
-        self._by_place[_place(operation)].pop()
-        for qubit in operation.qubits:
-            runs = self._runs[qubit]
-            runs[-1].members.remove(partner)
-            if not runs[-1].members:
-                runs.pop()
+                runs.append((axis, [node]))
+    return rebuilt(circuit, live.values(), phases)
 
 
 def _place(operation: Operation) -> Hashable:
     """Equal for two operations if their gates can be multiplied as they stand."""
     gate, controls, targets = operation.gate, operation.controls, operation.targets
-    if not controls and not operation.open_controls and len(targets) == 1:
-        return targets
+    if len(operation.qubits) == 1:
+        return targets[0]
     if isinstance(gate, Gate):
         if gate.name in ("z", "p"):  # A phase cannot tell its target from its controls.
             controls, targets = controls + targets, ()
@@ -112,19 +88,20 @@ def _place(operation: Operation) -> Hashable:
 def _merged(first: Operation, second: Operation, num_qubits: int) -> Step | None:
     """At most one operation for the two, unless that would cost more or commute with less."""
     if len(second.qubits) == 1:
-        if axes(first) != axes(second):
+        if axes(first) != (own := axes(second)):
             return None
-        product = second.gate.to_matrix() @ first.gate.to_matrix()
-        step = Step(*one_qubit_operations([(product, second.targets[0])]))
-        return step if all(axes(second)) or not step.operations else None
+        gate, phase = simplest_gate(second.gate.to_matrix().dot(first.gate.to_matrix()))
+        if gate is None:
+            return Step([], phase)
+        return Step([Operation(gate, second.targets)], phase) if all(own) else None
     if second.gate == first.gate.inverse():
         return Step([])
-    if is_too_large(second) or (gate := _product(first.gate, second.gate)) is None:
+    if is_too_large(second) or (product := _product(first.gate, second.gate)) is None:
         return None
-    if _is_identity(gate):
+    if _is_identity(product):
         return Step([])
     # A named gate is the same on its targets in either order, but a matrix is not.
-    merged = attrs.evolve(first if isinstance(first.gate, MatrixGate) else second, gate=gate)
+    merged = attrs.evolve(first if isinstance(first.gate, MatrixGate) else second, gate=product)
     is_cheaper = lowered_count([merged], num_qubits) <= lowered_count([first, second], num_qubits)
     return Step([merged]) if is_cheaper else None
 

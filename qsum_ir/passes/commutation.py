@@ -6,22 +6,26 @@ Two operations commute if they have the same axis on every qubit that they share
 import numpy as np
 
 from qsum_ir.ir.gate_table import DEFINITIONS, Array
-from qsum_ir.ir.gates import AnyGate, Gate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE
+
+_NAMED_AXES = {name: (row.axis,) * row.num_qubits for name, row in DEFINITIONS.items()}
 
 
 def axes(operation: Operation) -> tuple[str, ...]:
     """For each of `operation.qubits`, "x", "y" or "z", or "" where there is no such axis."""
-    selecting = len(operation.controls) + len(operation.open_controls)
-    return ("z",) * selecting + _gate_axes(operation.gate)
+    gate, selecting = operation.gate, len(operation.qubits) - len(operation.targets)
+    if not isinstance(gate, Gate):
+        own = _array_axes(gate)
+    elif gate.name == "u" and abs(gate.angles[0]) < NEGLIGIBLE:
+        own = ("z",)
+    else:
+        own = _NAMED_AXES[gate.name]
+    return ("z",) * selecting + own if selecting else own
 
 
-def _gate_axes(gate: AnyGate) -> tuple[str, ...]:
-    if isinstance(gate, Gate):
-        if gate.name == "u" and abs(gate.angles[0]) < NEGLIGIBLE:
-            return ("z",)
-        return (DEFINITIONS[gate.name].axis,) * gate.num_qubits
+def _array_axes(gate: MatrixGate | Multiplexor | MultiplexedRotation) -> tuple[str, ...]:
     selectors = ("z",) * (gate.num_qubits - 1)
     if isinstance(gate, MultiplexedRotation):
         return gate.axis, *selectors

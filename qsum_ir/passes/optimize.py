@@ -14,6 +14,7 @@ from qsum_ir.passes.lower import decompose, require_circuit
 from qsum_ir.passes.pauli_evolutions import resynthesize_paulis
 from qsum_ir.passes.phase_folding import fold_phases, pair_toffolis
 from qsum_ir.passes.resynthesis import fuse_runs, resynthesize_groups, resynthesize_pairs
+from qsum_ir.passes.rewrite import changed_spans, rewrite_spans, with_own_gates
 from qsum_ir.passes.swaps import drop_swaps, gather_swaps
 from qsum_ir.passes.zero_input import prepare_openings, use_fresh_pairs, use_known_qubits
 from qsum_ir.support.checks import require_choice, shown
@@ -24,6 +25,8 @@ Preserved: TypeAlias = Literal["unitary", "first_column", "first_row"]
 _PRESERVED: tuple[Preserved, ...] = ("unitary", "first_column", "first_row")
 # Circuits settle in a few rounds. The limit keeps the time linear whatever the passes do.
 _MAX_ROUNDS = 50
+# From this many operations, it pays to find what changed, and to look so many gates either way.
+_LONG, _LEAST_REACH = 2000, 6
 
 
 def _preserved(value: str) -> Preserved:
@@ -94,7 +97,7 @@ def optimize(
         opened = decompose(whole, keep=_stays_whole)
     except LimitError:
         return whole
-    return whole if opened is whole else min(whole, _fixed_point(opened, chosen), key=_cost)
+    return whole if opened is whole else min(whole, _fixed_point(opened, chosen, whole), key=_cost)
 
 
 class _Cost(NamedTuple):
@@ -106,10 +109,38 @@ def _cost(circuit: Circuit) -> _Cost:
     return _Cost(lowered_count(circuit.operations, circuit.num_qubits), len(circuit.operations))
 
 
-def _fixed_point(circuit: Circuit, passes: Sequence[Pass]) -> Circuit:
+def _fixed_point(
+    circuit: Circuit, passes: Sequence[Pass], settled: Circuit | None = None
+) -> Circuit:
+    """Run the passes until none helps. On a long circuit, look again only near what changed.
+
+    The first round need not look at what the circuit shares with one that is already `settled`.
+    """
+    if len(circuit.operations) < _LONG:
+        return _rounds(circuit, passes, _MAX_ROUNDS)
+    # Only our own passes that keep the unitary are known to make sense of a part of a circuit.
+    local = [each for each in passes if (each.function, "unitary") in _STANDARD]
+    others = [each for each in passes if each not in local]
+    circuit = circuit if settled else with_own_gates(circuit)
+    cost = _cost(circuit)
+    for count in range(_MAX_ROUNDS):
+        if settled is None:
+            result = _rounds(circuit, passes, 1)
+        else:
+            # One change may set off a long chain of them, so each round looks twice as far.
+            spans = changed_spans(settled, circuit, max(_LEAST_REACH, 1 << count))
+            result = rewrite_spans(circuit, spans, lambda part: _rounds(part, local, 1))
+            result = _rounds(result, others, 1) if others else result
+        if (new_cost := _cost(result)) >= cost:
+            break
+        settled, circuit, cost = circuit, result, new_cost
+    return result
+
+
+def _rounds(circuit: Circuit, passes: Sequence[Pass], most: int) -> Circuit:
     """Run the passes in turn, keeping what is no worse, until each has failed to do better."""
     cost, idle = _cost(circuit), 0
-    for each in (*passes,) * _MAX_ROUNDS:
+    for each in (*passes,) * most:
         result = each(circuit)
         new_cost = cost if result is circuit else _cost(result)
         idle = 0 if new_cost < cost else idle + 1

@@ -17,6 +17,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation, cx, single
 from qsum_ir.passes.decompositions import Step, is_elementary
 from qsum_ir.passes.resynthesis import fuse_runs
+from qsum_ir.passes.rewrite import rebuilt, rewrite_spans
 from qsum_ir.synthesis.line_routing import is_on_line
 from qsum_ir.synthesis.unitaries.clifford import (
     Frame,
@@ -32,6 +33,8 @@ from qsum_ir.synthesis.unitaries.pauli_network import Link, anticommute, find_li
 
 # The most gates that a qubit may meet between entering a ladder and leaving it.
 _LONGEST_STAY = 40
+# The operations on either side of a ladder that are looked at with it.
+_MARGIN = 40
 # Ladders on different qubits are pooled up to this many qubits and this many ladders.
 _POOL_QUBITS, _POOL_LADDERS = 8, 16
 # With fewer two-qubit gates than this for each string, a search is not worth its time.
@@ -53,11 +56,15 @@ class _Region:
 
 def resynthesize_paulis(circuit: Circuit) -> Circuit:
     """Remake runs of rotations about Pauli strings with shared gates. Preserves the unitary."""
-    returns = list(_returns(circuit.operations))
-    if not any(stay > 2 for _, _, stay in returns):
-        return circuit
-    line, phases = is_on_line(circuit.operations), []
-    regions = _regions(circuit.operations, returns)
+    returns = _returns(circuit.operations)
+    # A qubit that comes back after more than two gates is in the middle of a ladder.
+    spans = [(first - _MARGIN, last + _MARGIN) for first, last, stay in returns if stay > 2]
+    line = bool(spans) and is_on_line(circuit.operations)
+    return rewrite_spans(circuit, spans, functools.partial(_with_ladders_remade, line=line))
+
+
+def _with_ladders_remade(circuit: Circuit, line: bool) -> Circuit:
+    regions, phases = _regions(circuit.operations), []
     for joins, worth in (_is_alike, _WORTH_ALONE), (_fits_pool, _WORTH_POOLED):
         regions = _joined(regions, joins)
         for region in regions:
@@ -66,17 +73,15 @@ def resynthesize_paulis(circuit: Circuit) -> Circuit:
                 region.operations = list(step.operations)
                 phases.append(step.phase)
             region.ladders = min(region.ladders, 1)
-    if not phases:
-        return circuit
     operations = itertools.chain.from_iterable(region.operations for region in regions)
-    phase = math.fsum([circuit.global_phase, *phases])
-    return Circuit(circuit.num_qubits, operations, global_phase=phase)
+    return rebuilt(circuit, operations, phases)
 
 
 def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, int]]:
     """Where Cliffords give a qubit back: the first gate, the last, and how many it meets in all.
 
     A qubit is what its X and Z stand for. Gates only add these, so random bits can name them.
+    The product of the names of X, Y and Z is the same in any basis.
     """
     name = functools.partial(random.Random(0).getrandbits, 60)
     held: defaultdict[int, list[int]] = defaultdict(lambda: [name(), name()])
@@ -86,31 +91,32 @@ def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, int]]:
     for position, operation in enumerate(operations):
         qubits = operation.qubits
         if len(qubits) == 1:
-            own = held[qubits[0]]
             for axis, angle in rotations(operation.gate)[0]:
-                if (quarters(angle) or 0) % 2:
-                    x, z = own
+                if abs(angle % math.pi - math.pi / 2) < 1e-9:
+                    x, z = own = held[qubits[0]]
                     own[:] = (z, x) if axis == "y" else (x, x ^ z) if axis == "x" else (x ^ z, z)
         elif is_elementary(operation):
             first, second = held[qubits[0]], held[qubits[1]]
-            for qubit, (x, z) in zip(qubits, (first, second), strict=True):
-                left[qubit][x * z * (x ^ z)] = position, met[qubit]
-                met[qubit] += 1
+            (a, b), (c, d) = first, second
             moved = int(operation.name == "cx")
             first[0] ^= second[1 - moved]
-            second[moved] ^= first[1]
-            for qubit, (x, z) in zip(qubits, (first, second), strict=True):
-                while x * z * (x ^ z) in left[qubit]:
-                    start, count = left[qubit].popitem()[1]
+            second[moved] ^= b
+            for qubit, was, (x, z) in (
+                (qubits[0], a * b * (a ^ b), first),
+                (qubits[1], c * d * (c ^ d), second),
+            ):
+                trail = left[qubit]
+                trail[was] = position, met[qubit]
+                met[qubit] += 1
+                while x * z * (x ^ z) in trail:
+                    start, count = trail.popitem()[1]
                     if met[qubit] - count <= _LONGEST_STAY:
                         yield start, position, met[qubit] - count
         else:
             held.update({qubit: [name(), name()] for qubit in qubits})
 
 
-def _regions(
-    operations: Sequence[Operation], returns: Sequence[tuple[int, int, int]]
-) -> list[_Region]:
+def _regions(operations: Sequence[Operation]) -> list[_Region]:
     """The DAG in time order, with each ladder as one part.
 
     An edge back from a ladder's last gate to its first makes it a strongly connected component.
@@ -121,7 +127,7 @@ def _regions(
     latest: dict[int, int] = {}
     waiting: defaultdict[int, list[Operation]] = defaultdict(list)
     nodes: dict[int, list[Operation]] = {}
-    edges = [(last, first) for first, last, _ in returns]
+    edges = [(last, first) for first, last, _ in _returns(operations)]
     for position, operation in enumerate(operations):
         if len(qubits := operation.qubits) == 1:
             waiting[qubits[0]].append(operation)

@@ -14,7 +14,8 @@ from typing import TypeAlias
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.operation import Operation, X, single
+from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.operation import Operation, single
 from qsum_ir.passes.commutation import axes
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip, undone
 from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
@@ -79,9 +80,9 @@ def _values(circuit: Circuit) -> Iterator[tuple[Operation, tuple[_Value, ...], _
     values: defaultdict[int, _Value] = defaultdict(terms.__next__)
     products: defaultdict[frozenset[_Value], _Value] = defaultdict(terms.__next__)
     for operation in circuit.operations:
-        qubits, negated = operation.qubits, set(operation.open_controls)
-        held = tuple(values[q] ^ _ONE if q in negated else values[q] for q in qubits)
-        if operation.gate == X:
+        qubits, negated, gate = operation.qubits, operation.open_controls, operation.gate
+        held = tuple([values[q] ^ _ONE if q in negated else values[q] for q in qubits])
+        if isinstance(gate, Gate) and gate.name == "x":
             added = products[frozenset(held[:-1])] if held[2:] else held[0] if held[1:] else _ONE
             value = held[-1] ^ added
             values[qubits[-1]] = value if len(value) <= _MAX_TERMS else next(terms)

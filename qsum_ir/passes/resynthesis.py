@@ -2,20 +2,18 @@
 
 import functools
 import itertools
-import math
 from collections import defaultdict
-
-import numpy as np
+from typing import NamedTuple
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.cost import lowered_count
-from qsum_ir.passes.decompositions import Step, placed
-from qsum_ir.passes.rewrite import Block, blocks, rewrite_blocks
+from qsum_ir.passes.decompositions import Step, is_elementary, placed
+from qsum_ir.passes.rewrite import Block, Shape, blocks, matrix_of, rebuilt, rewrite_blocks
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
-from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
+from qsum_ir.synthesis.unitaries.one_qubit import simplest_gate
 from qsum_ir.synthesis.unitaries.shannon import matrix_circuit
-from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx, two_qubit_circuit
+from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx_and_swapped, two_qubit_circuit
 
 # The most CX that any unitary on this many qubits takes.
 _MOST_CX = {3: 19, 4: 95}
@@ -23,15 +21,31 @@ _MOST_CX = {3: 19, 4: 95}
 
 def fuse_runs(circuit: Circuit) -> Circuit:
     """Make each run of one-qubit gates one named gate, or none. Preserves the unitary."""
+    operations: list[Operation] = []
+    phases = []
+    runs: dict[int, list[Operation]] = {}
 
-    def fused(block: Block) -> Step | None:
-        if len(block.operations) == 1:
-            return None
-        matrices = (operation.gate.to_matrix() for operation in reversed(block.operations))
-        product = functools.reduce(np.matmul, matrices)
-        return Step(*one_qubit_operations([(product, block.qubits[0])]))
+    def release(qubit: int) -> None:
+        if len(run := runs.pop(qubit)) > 1:
+            product = run[0].gate.to_matrix()
+            for operation in run[1:]:
+                product = operation.gate.to_matrix().dot(product)
+            gate, phase = simplest_gate(product)
+            run = [Operation(gate, (qubit,))] if gate else []
+            phases.append(phase)
+        operations.extend(run)
 
-    return rewrite_blocks(circuit, 1, fused)
+    for operation in circuit.operations:
+        if len(qubits := operation.qubits) == 1:
+            runs.setdefault(qubits[0], []).append(operation)
+            continue
+        for qubit in qubits:
+            if qubit in runs:
+                release(qubit)
+        operations.append(operation)
+    for qubit in list(runs):
+        release(qubit)
+    return rebuilt(circuit, operations, phases)
 
 
 def resynthesize_pairs(circuit: Circuit) -> Circuit:
@@ -45,30 +59,27 @@ def resynthesize_pairs(circuit: Circuit) -> Circuit:
     phases = []
     for block in blocks(circuit, 2):
         qubits = block.qubits
-        operations = [op for qubit in qubits for op in waiting.pop(qubit, ())] + block.operations
-        last = history[qubits[0]][-1:]
-        if (
-            len(qubits) == 2
-            and last
-            and last == history[qubits[1]][-1:]
-            and last[0].qubits == qubits
-        ):
-            del done[last[0]], history[qubits[0]][-1], history[qubits[1]][-1]
-            operations = last[0].operations + operations
-        if len(qubits) == 2 and (step := _cheaper_pair(Block(qubits, operations))):
-            operations = list(step.operations)
-            phases.append(step.phase)
-        if all(len(operation.qubits) == 1 for operation in operations):
-            for operation in operations:
+        if waiting:
+            block.operations[:0] = [op for qubit in qubits for op in waiting.pop(qubit, ())]
+        is_local = len(qubits) == 1
+        if len(qubits) == 2:
+            low, high = history[qubits[0]], history[qubits[1]]
+            if low and high and low[-1] is high[-1] and low[-1].qubits == qubits:
+                block.operations[:0] = low[-1].operations
+                del done[low[-1]], low[-1], high[-1]
+            if step := _cheaper_pair(block):
+                block.operations = list(step.operations)
+                phases.append(step.phase)
+                is_local = all(len(operation.qubits) == 1 for operation in step.operations)
+        if is_local:
+            for operation in block.operations:
                 waiting[operation.targets[0]].append(operation)
         else:
-            done[kept := Block(qubits, operations)] = None
+            done[block] = None
             for qubit in qubits:
-                history[qubit].append(kept)
-    if not phases:
-        return circuit
+                history[qubit].append(block)
     parts = itertools.chain(*(block.operations for block in done), *waiting.values())
-    return Circuit(circuit.num_qubits, parts, global_phase=circuit.global_phase + math.fsum(phases))
+    return rebuilt(circuit, parts, phases)
 
 
 def resynthesize_groups(circuit: Circuit) -> Circuit:
@@ -76,25 +87,66 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
 
     Preserves the unitary.
     """
-    width, on_line = circuit.num_qubits, is_on_line(circuit.operations)
+    width = circuit.num_qubits
+    # No operation on two qubits takes more than three CX.
+    is_plain = all(len(operation.qubits) <= 2 for operation in circuit.operations)
 
     def cheaper(size: int, block: Block) -> Step | None:
-        if len(block.qubits) != size:
+        if len(block.qubits) != size or (is_plain and 3 * len(block.operations) <= _MOST_CX[size]):
             return None
         if (count := lowered_count(block.operations, width)) <= _MOST_CX[size]:
             return None
         made = matrix_circuit(block.to_matrix())
-        made = resynthesize_pairs(route_on_line(made)) if on_line else made
+        made = resynthesize_pairs(route_on_line(made)) if on_line() else made
         return placed(made, block.qubits) if made.two_qubit_count < count else None
 
+    on_line = functools.cache(functools.partial(is_on_line, circuit.operations))
     for size in _MOST_CX:
         circuit = rewrite_blocks(circuit, size, functools.partial(cheaper, size))
     return circuit
 
 
-def _cheaper_pair(block: Block) -> Step | None:
-    count = lowered_count(block.operations, 2)
-    # A block that costs nothing is still remade, so that it no longer ties its qubits together.
-    if count == 1 or fewest_cx(matrix := block.to_matrix()) >= max(count, 1):
+class Core(NamedTuple):
+    """A block on two qubits without the one-qubit gates at its ends, which change no count."""
+
+    start: int
+    stop: int
+    shape: Shape
+    gates: int
+    fewest: int
+    fewest_after_swap: int
+
+
+def core_of(block: Block) -> Core | None:
+    """The core of a block on two qubits, unless it is just one CX or the like."""
+    operations = block.operations
+    start, stop = 0, len(operations)
+    while len(operations[start].qubits) == 1:
+        start += 1
+    while len(operations[stop - 1].qubits) == 1:
+        stop -= 1
+    if stop - start == 1 and is_elementary(operations[start]):
         return None
-    return placed(two_qubit_circuit(matrix), block.qubits)
+    inner = Block(block.qubits, operations[start:stop])
+    if (gates := lowered_count(inner.operations, 2)) == 1:
+        return None
+    return Core(start, stop, shape := inner.to_shape(), gates, *_fewest(shape))
+
+
+def _cheaper_pair(block: Block) -> Step | None:
+    # A block that costs nothing is still remade, so that it no longer ties its qubits together.
+    if not (core := core_of(block)) or core.fewest >= max(core.gates, 1):
+        return None
+    made, phase = placed(_remade(core.shape), block.qubits)
+    return Step([*block.operations[: core.start], *made, *block.operations[core.stop :]], phase)
+
+
+# Rounds meet the same blocks again, and many circuits repeat theirs.
+@functools.lru_cache(maxsize=4096)
+def _fewest(shape: Shape) -> tuple[int, int]:
+    return fewest_cx_and_swapped(matrix_of(shape, 2))
+
+
+@functools.lru_cache(maxsize=256)
+def _remade(shape: Shape) -> Circuit:
+    return two_qubit_circuit(matrix_of(shape, 2))

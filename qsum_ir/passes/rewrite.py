@@ -1,8 +1,11 @@
-"""Cutting a circuit into blocks on a few qubits each, which passes can then replace."""
+"""Cutting a circuit into blocks on a few qubits, or into slices, which passes can then replace."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,24 +14,40 @@ from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate
-from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.operation import Operation, with_own_gate
 from qsum_ir.passes.decompositions import Step
 
+Shape: TypeAlias = tuple[tuple[AnyGate, tuple[int, ...], int], ...]
+"""A block wherever it stands: each gate, the places of its qubits, and its closed controls."""
 
-@attrs.frozen(eq=False)
+
 class Block:
     """Operations that can run one straight after another. Qubit j of its matrix is `qubits[j]`."""
 
-    qubits: list[int]
-    operations: list[Operation]
+    __slots__ = ("operations", "qubits")
+
+    def __init__(self, qubits: list[int], operations: list[Operation]) -> None:
+        self.qubits, self.operations = qubits, operations
 
     def to_matrix(self) -> Array:
+        return matrix_of(self.to_shape(), len(self.qubits))
+
+    def to_shape(self) -> Shape:
         position = self.qubits.index
-        matrix = np.eye(1 << len(self.qubits))
-        for op in self.operations:
-            places = tuple(map(position, op.qubits))
-            matrix = _embedded(op.gate, places, len(op.controls), len(self.qubits)) @ matrix
-        return matrix
+        return tuple(
+            [(op.gate, tuple(map(position, op.qubits)), len(op.controls)) for op in self.operations]
+        )
+
+
+def matrix_of(shape: Shape, width: int) -> Array:
+    size = 1 << width
+    matrix = np.eye(size)
+    for gate, places, closed in shape:
+        if len(places) == 1:
+            matrix = (gate.to_matrix() @ matrix.reshape(-1, 2, size << places[0])).reshape(size, -1)
+        else:
+            matrix = _embedded(gate, places, closed, width) @ matrix
+    return matrix
 
 
 def blocks(circuit: Circuit, size: int) -> Iterator[Block]:
@@ -36,44 +55,45 @@ def blocks(circuit: Circuit, size: int) -> Iterator[Block]:
 
     A node joins the blocks of its predecessors while they fit. A wider operation stands alone.
     """
-    operations, predecessors = circuit.operations, circuit.dag.predecessors
-    growing: dict[int, _Group] = {}
-    for node, operation in enumerate(operations):
-        qubits = set(operation.qubits)
-        met: list[_Group] = []
-        for earlier in predecessors(node):
-            if earlier in growing and growing[earlier] not in met:
-                met.append(growing[earlier])
-        if len(met) == 1 and qubits <= met[0].qubits:
-            met[0].nodes.append(node)
-            growing[node] = met[0]
+    growing: dict[int, Block] = {}
+    for operation in circuit.operations:
+        qubits = operation.qubits
+        first = growing.get(qubits[0])
+        if len(qubits) == 1:
+            if first:
+                first.operations.append(operation)
+            else:
+                growing[qubits[0]] = Block([qubits[0]], [operation])
             continue
-        met.sort(key=lambda group: len(group.qubits - qubits))
-        reach = qubits.union(*[group.qubits for group in met])
-        while met and len(reach) > size:
-            full = met.pop()
-            reach -= full.qubits - qubits  # Growing blocks share no qubit.
-            yield full.to_block(operations)
-            for member in full.nodes:
-                del growing[member]
-        nodes = [member for group in met for member in group.nodes] + [node]
-        joined = _Group(reach, nodes)
-        if len(reach) > size:
-            yield joined.to_block(operations)
+        if len(qubits) == 2:  # Nearly always, and the general way is three times as slow.
+            second = growing.get(qubits[1])
+            is_smaller = first and second and len(second.qubits) < len(first.qubits)
+            met = [first] if first is second else [second, first] if is_smaller else [first, second]
         else:
-            growing.update(dict.fromkeys(nodes, joined))
-    yield from (group.to_block(operations) for group in dict.fromkeys(growing.values()))
-
-
-@attrs.frozen(eq=False)
-class _Group:
-    """A block that may still grow."""
-
-    qubits: set[int]
-    nodes: list[int]
-
-    def to_block(self, operations: Sequence[Operation]) -> Block:
-        return Block(sorted(self.qubits), [operations[node] for node in self.nodes])
+            met = list(dict.fromkeys(map(growing.get, qubits)))
+            met.sort(key=lambda other: len({*qubits, *other.qubits}) if other else 0)
+        reach, joined = sorted(qubits), None
+        for other in met:
+            if not other:
+                continue
+            if len(wider := {*reach, *other.qubits}) > size:
+                for qubit in other.qubits:
+                    del growing[qubit]
+                yield other
+                continue
+            reach = sorted(wider) if len(wider) > len(reach) else reach
+            if joined:
+                joined.operations += other.operations
+            joined = joined or other
+        joined = joined or Block(reach, [])
+        joined.qubits = reach
+        joined.operations.append(operation)
+        if len(reach) > size:
+            yield joined
+        else:
+            for qubit in reach:
+                growing[qubit] = joined
+    yield from dict.fromkeys(growing.values())
 
 
 def rewrite_blocks(circuit: Circuit, size: int, rewrite: Callable[[Block], Step | None]) -> Circuit:
@@ -81,13 +101,75 @@ def rewrite_blocks(circuit: Circuit, size: int, rewrite: Callable[[Block], Step 
     operations: list[Operation] = []
     phases = []
     for block in blocks(circuit, size):
-        step = rewrite(block)
-        operations += step.operations if step else block.operations
-        phases += [step.phase] if step else []
+        if step := rewrite(block):
+            operations += step.operations
+            phases.append(step.phase)
+        else:
+            operations += block.operations
+    return rebuilt(circuit, operations, phases)
+
+
+def rewrite_spans(
+    circuit: Circuit, spans: Iterable[tuple[int, int]], rewrite: Callable[[Circuit], Circuit]
+) -> Circuit:
+    """`rewrite` on each of some slices of the operations. Slices that overlap are taken as one."""
+    merged: list[list[int]] = []
+    for start, stop in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            merged[-1][1] = max(stop, merged[-1][1])
+        else:
+            merged.append([max(0, start), stop])
+    operations: list[Operation] = []
+    phases, done = [], 0
+    for start, stop in merged:
+        part = Circuit(circuit.num_qubits, circuit.operations[start:stop])
+        if (result := rewrite(part)) is not part:
+            operations += circuit.operations[done:start] + result.operations
+            phases.append(result.global_phase)
+            done = stop
+    return rebuilt(circuit, itertools.chain(operations, circuit.operations[done:]), phases)
+
+
+def rebuilt(circuit: Circuit, operations: Iterable[Operation], phases: Sequence[Any]) -> Circuit:
+    """A circuit after rewrites that each left a phase. With none, it is the very same circuit."""
     if not phases:
         return circuit
     phase = math.fsum([circuit.global_phase, *phases])
     return Circuit(circuit.num_qubits, operations, global_phase=phase)
+
+
+def changed_spans(before: Circuit, after: Circuit, reach: int) -> Iterator[tuple[int, int]]:
+    """Slices of `after` that hold each new edge of its DAG, and `reach` more steps along its wire.
+
+    Gates are told apart by identity, which renaming qubits keeps: see `with_own_gates`.
+    """
+    old: set[tuple[int, int]] = set()
+    for _, gates in _wires(before):
+        old.update(itertools.pairwise(gates))
+    for nodes, gates in _wires(after):
+        for at, edge in enumerate(itertools.pairwise(gates)):
+            if edge not in old:
+                yield nodes[max(0, at - reach)], nodes[min(at + reach, len(nodes) - 1)] + 1
+
+
+def with_own_gates(circuit: Circuit) -> Circuit:
+    """An equal circuit in which no two operations share one named gate object."""
+    seen: set[int] = set()
+    operations = []
+    for operation in circuit.operations:
+        operations.append(with_own_gate(operation) if id(operation.gate) in seen else operation)
+        seen.add(id(operation.gate))
+    return attrs.evolve(circuit, operations=operations)
+
+
+def _wires(circuit: Circuit) -> Iterator[tuple[list[int], list[int]]]:
+    """The nodes on each wire, and the identities of their gates."""
+    wires: defaultdict[int, list[int]] = defaultdict(list)
+    for node, operation in enumerate(circuit.operations):
+        for qubit in operation.qubits:
+            wires[qubit].append(node)
+    gates = [id(operation.gate) for operation in circuit.operations]
+    return ((nodes, [gates[node] for node in nodes]) for nodes in wires.values())
 
 
 @functools.lru_cache(maxsize=1024)

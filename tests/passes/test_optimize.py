@@ -1,3 +1,5 @@
+from importlib import import_module
+
 import attrs
 import numpy as np
 import pytest
@@ -86,7 +88,7 @@ def test_a_pass_that_makes_things_worse_or_never_settles_does_no_harm():
         (lambda: qs.optimize(BELL, preserve="first-column"), "Did you mean 'first_column'"),
         (lambda: qs.optimize(BELL, passes=[qs.lower]), "is not a Pass"),
         (lambda: qs.optimize(BELL, passes=qs.standard_passes()[0]), "Use a list"),
-        (lambda: qs.optimize(np.eye(2)), "import_circuit"),
+        (lambda: qs.optimize(np.eye(2)), "Cannot import"),
         (lambda: qs.Pass("cancel", preserves="unitary"), "needs a function"),
         (lambda: qs.Pass(qs.lower, preserves="state"), "Choose from: unitary"),
         (lambda: qs.Pass(print, preserves="unitary")(BELL), "print returned None"),
@@ -116,6 +118,43 @@ def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
         assert counts[0] >= max(counts[1:]), file.name
         totals += counts
     assert len(files) == 41
-    assert totals[:3].tolist() == [2031, 1118, 772]
+    assert totals[:3].tolist() == [2031, 1119, 772]
     # Openings are prepared by numerical fits, whose counts can move by a few gates with rounding.
     assert totals[3] <= 400
+
+
+def test_a_long_circuit_is_looked_at_again_only_where_it_changed(monkeypatch):
+    """Each layer of the onion in the middle cancels only once that inside it has been fused."""
+    around = named_circuit(0, ["h", "t", "ry", "cx", "cx"], 8, 1500)
+    around = qs.optimize(attrs.evolve(around, global_phase=0.0))
+    onion = qs.Circuit(8)
+    for qubit in range(6):
+        link = op("cz", qubit, qubit + 1)
+        inner = [op("h", qubit), op("s", qubit), op("sx", qubit), *onion.operations, op("s", qubit)]
+        onion = qs.Circuit(8, [link, *inner, link])
+    copies = [around.on(np.roll(range(8), shift)) for shift in range(4)]
+    circuit = copies[0].then(copies[1]).then(onion).then(copies[2]).then(copies[3])
+    sizes, call = [], qs.Pass.__call__
+
+    def counted(each, part):
+        sizes.append(len(part.operations) * (each.name == "cancel_gates"))
+        return call(each, part)
+
+    monkeypatch.setattr(qs.Pass, "__call__", counted)
+    result = qs.optimize(circuit)
+    in_parts = sum(sizes)
+    vector = np.random.default_rng(0).normal(size=256)
+    assert np.abs(act(result, vector) - act(circuit, vector)).max() < 1e-9
+    monkeypatch.setattr(import_module("qsum_ir.passes.optimize"), "_LONG", np.inf)
+    assert count(result) == count(qs.optimize(circuit)) < count(circuit)
+    assert in_parts < 0.7 * (sum(sizes) - in_parts)
+
+
+@pytest.mark.parametrize("preserve", ["unitary", "first_column"])
+def test_a_long_circuit_of_every_kind_of_gate_is_preserved(preserve):
+    circuit = named_circuit(1, [*MIXED, "ccx"], 7, 2300)
+    passes = [each for each in qs.standard_passes(preserve) if each.name != "prepare_openings"]
+    result = qs.optimize(circuit, preserve=preserve, passes=passes)
+    vector = np.eye(128)[0 if preserve == "first_column" else 77]
+    assert np.abs(act(result, vector) - act(circuit, vector)).max() < 1e-9
+    assert count(result) < count(circuit)

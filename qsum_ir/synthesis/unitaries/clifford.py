@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import AnyGate, Gate
+from qsum_ir.ir.gates import LARGEST_TAME_ANGLE, AnyGate, Gate
 from qsum_ir.ir.operation import Operation
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, euler_angles
 
@@ -45,14 +45,18 @@ Move: TypeAlias = Turn | Operation
 
 def rotations(gate: AnyGate) -> Rotations:
     """A one-qubit gate as at most three rotations."""
-    if isinstance(gate, Gate):
-        match gate.name:
-            case "rx" | "ry" | "rz" | "p" as name:
-                angle = gate.angles[0]
-                return ((("z", angle),), angle / 2) if name == "p" else (((name[1], angle),), 0.0)
-            case name if name != "u":
-                return _fixed_rotations(name)
-    return _euler_rotations(gate)
+    if not isinstance(gate, Gate):
+        return _euler_rotations(gate)
+    name, angles = gate.name, gate.angles
+    if not angles:
+        return _fixed_rotations(name)
+    if name[0] == "r":
+        return ((name[1], angles[0]),), 0.0
+    theta, phi, lam = angles if name == "u" else (0.0, 0.0, angles[0])
+    # With no tilt, only the sum of the other two says whether the gate is a Clifford.
+    if abs(math.sin(theta)) < NEGLIGIBLE or max(abs(phi), abs(lam)) > LARGEST_TAME_ANGLE:
+        return _euler_rotations(gate)
+    return (("z", lam), ("y", theta), ("z", phi)), (phi + lam) / 2
 
 
 def quarters(angle: float) -> int | None:

@@ -28,6 +28,8 @@ _FIXED = {
     (4, 0, 4): "x",
     (4, 0, 0): "y",
 }
+# The phase by which u at those angles differs from the gate.
+_FIXED_PHASES = {"sx": -_EIGHTH, "sxdg": _EIGHTH, "y": -2 * _EIGHTH}
 # Rotations, by their phi and lambda in eighths of a turn, with the sign of their angle.
 _ROTATIONS = {(0, 0): ("ry", 1), (4, 4): ("ry", -1), (6, 2): ("rx", 1), (2, 6): ("rx", -1)}
 
@@ -64,16 +66,14 @@ def simplest_gate(matrix: Array) -> tuple[Gate | None, float]:
     eighths = _eighths(theta), _eighths(phi), _eighths(lam)
     if eighths == (0, 0, 0):
         return None, phase
-    if eighths in _FIXED:
-        gate = Gate(_FIXED[eighths])
-    elif theta == 0:
-        gate = Gate("rz", (lam,))
-    elif eighths[1:] in _ROTATIONS:
+    if name := _FIXED.get(eighths):
+        return Gate(name), wrapped(phase + _FIXED_PHASES.get(name, 0.0))
+    if theta == 0:
+        return Gate("rz", (lam,)), wrapped(phase + lam / 2)
+    if eighths[1:] in _ROTATIONS:
         name, sign = _ROTATIONS[eighths[1:]]
-        gate = Gate(name, (sign * theta,))
-    else:
-        return Gate("u", (theta, phi, lam)), phase
-    return gate, cmath.phase(np.vdot(gate.to_matrix(), matrix))
+        return Gate(name, (sign * theta,)), phase
+    return Gate("u", (theta, phi, lam)), phase
 
 
 def one_qubit_operations(placed: Iterable[tuple[Array, int]]) -> tuple[list[Operation], float]:

@@ -32,6 +32,7 @@ _ZZ = np.array([1, -1, -1, 1])
 # In this basis one-qubit gates are real, and XX, YY and ZZ are diagonal. Each is -1 on the last
 # column and on one other: XX on the first, YY on the second and ZZ on the third.
 _MAGIC = np.array([[1j, 1, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [-1j, 1, 0, 0]]) / math.sqrt(2)
+_FROM_MAGIC = _MAGIC.conj().T
 _PAIRS = np.array(list(itertools.combinations(range(4), 2)))
 _DIRECTIONS = np.linspace(0, math.pi, 13, endpoint=False)
 
@@ -43,7 +44,13 @@ def two_qubit_circuit(matrix: Array) -> Circuit:
 
 def fewest_cx(matrix: Array) -> int:
     """The number of CX in `two_qubit_circuit(matrix)`, found at a fraction of its cost."""
-    return _count(_strengths(np.angle(np.linalg.eigvals(_symmetric_square(matrix)))))
+    return fewest_cx_and_swapped(matrix)[0]
+
+
+def fewest_cx_and_swapped(matrix: Array) -> tuple[int, int]:
+    """`fewest_cx` of a matrix, and of it times a swap, which adds pi/4 to each strength."""
+    phases = np.angle(np.linalg.eigvals(_symmetric_square(matrix))).tolist()
+    return _count(_strengths(phases)), _count(_strengths(phases, math.pi / 4))
 
 
 def two_qubit_up_to_diagonal(matrix: Array) -> tuple[Array, Circuit]:
@@ -82,7 +89,7 @@ def tensor(low: Array, high: Array) -> Array:
 def _layers(matrix: Array) -> list[_Layer]:
     square = _symmetric_square(matrix)
     axes = _real_eigenvectors(square)
-    strengths = _strengths(np.angle(np.diagonal(axes.T @ square @ axes)))
+    strengths = _strengths(np.angle(np.diagonal(axes.T @ square @ axes)).tolist())
     count = _count(strengths)
     if count == 0:
         return [_factors(matrix)]
@@ -90,8 +97,9 @@ def _layers(matrix: Array) -> list[_Layer]:
     least, middle, largest = np.argsort(np.abs(strengths))
     axes = axes[:, [largest, least, middle, 3]]
     axes[:, 3] *= np.sign(np.linalg.det(axes))
-    low, high = _factors(_MAGIC @ axes.T @ _MAGIC.conj().T)
-    (first_low, first_high), *later = _interaction(count, *strengths[[largest, least, middle]])
+    low, high = _factors(_MAGIC @ axes.T @ _FROM_MAGIC)
+    xx, yy, zz = strengths[largest], strengths[least], strengths[middle]
+    (first_low, first_high), *later = _interaction(count, xx, yy, zz)
     layers = [(first_low @ low, first_high @ high), *later]
     # What remains is a product of one-qubit gates, which takes up every sign and phase.
     return [*layers, _factors(matrix @ _product([*layers, (_I, _I)]).conj().T)]
@@ -99,7 +107,7 @@ def _layers(matrix: Array) -> list[_Layer]:
 
 def _symmetric_square(matrix: Array) -> Array:
     """M^T M, for M the matrix in the magic basis with determinant 1."""
-    magic = _MAGIC.conj().T @ matrix @ _MAGIC
+    magic = _FROM_MAGIC @ matrix @ _MAGIC
     return np.asarray(magic.T @ magic / cmath.sqrt(np.linalg.det(magic)))
 
 
@@ -115,14 +123,14 @@ def _real_eigenvectors(square: Array) -> Array:
     return np.linalg.eigh(projected.real)[1]
 
 
-def _strengths(phases: Array) -> Array:
+def _strengths(phases: Sequence[float], shift: float = 0.0) -> list[float]:
     """(a, b, c) from the square's eigenphases, less the quarter turns that are one-qubit gates."""
-    strengths = (phases[:3].sum() - phases[:3]) / 4
-    return np.asarray((strengths + math.pi / 4) % (math.pi / 2) - math.pi / 4)
+    total, eighth = sum(phases[:3]), math.pi / 4
+    return [((total - phase) / 4 + shift + eighth) % (2 * eighth) - eighth for phase in phases[:3]]
 
 
-def _count(strengths: Array) -> int:
-    least, middle, largest = sorted(map(abs, strengths.tolist()))
+def _count(strengths: Sequence[float]) -> int:
+    least, middle, largest = sorted(map(abs, strengths))
     if least > TOLERANCE:
         return 3
     if middle > TOLERANCE or TOLERANCE < largest < math.pi / 4 - TOLERANCE:
