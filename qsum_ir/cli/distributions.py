@@ -1,0 +1,173 @@
+"""The commands that ask about a distribution: expect and quantile."""
+
+import functools
+from pathlib import Path
+from typing import Annotated, Any
+
+import attrs
+import numpy as np
+from cyclopts import Parameter
+
+import qsum_ir as qs
+from qsum_ir.cli.answers import answer
+from qsum_ir.cli.files import DataTable, TableOptions, read_source
+from qsum_ir.cli.options import Argument, BitOrder, Flag, RunOptions
+from qsum_ir.cli.wires import parse_wires
+from qsum_ir.errors import InputError
+from qsum_ir.inputs.formulas import parse_number
+from qsum_ir.inputs.text import STANDARD_INPUT
+from qsum_ir.support.checks import shown
+
+_PLAIN_TABLE = TableOptions()
+_EXACT_RUN = RunOptions()
+
+
+@Parameter(name="*")
+@attrs.frozen(kw_only=True)
+class SourceOptions:
+    """What DATA holds.
+
+    Parameters
+    ----------
+    values
+        What the outcomes stand for: A:B for equal steps from A to B, or a file. By default they
+        are 0, 1, 2 and so on. Give it once, or once for each register.
+    values_column
+        The column that holds the values, in that file or else in DATA.
+    register
+        A loader's wires that hold the variable, lowest bit first, as in 3,4 or 0-7. Repeat it for
+        the variables x, y and z.
+    samples
+        DATA holds observations, and not probabilities.
+    normalize
+        DATA holds counts: divide them by their total.
+    tolerance
+        How far any probability may move, for fewer gates.
+    bit_order
+        Without --register: whether a circuit's first qubit is the lowest bit, or the highest.
+    """
+
+    values: Annotated[
+        tuple[str, ...],
+        Parameter(metavar="A:B|FILE", allow_leading_hyphen=True, show_default=False),
+    ] = ()
+    values_column: Annotated[str | None, Parameter(metavar="NAME")] = None
+    register: Annotated[tuple[str, ...], Parameter(metavar="WIRES", show_default=False)] = ()
+    samples: Flag = False
+    normalize: Flag = False
+    tolerance: float = 0.0
+    bit_order: BitOrder = None
+
+
+_PLAIN_SOURCE = SourceOptions()
+
+
+def expect(
+    data: Argument,
+    /,
+    *,
+    payoff: Annotated[str | None, Parameter(metavar="FORMULA", allow_leading_hyphen=True)] = None,
+    source: SourceOptions = _PLAIN_SOURCE,
+    table: DataTable = _PLAIN_TABLE,
+    run: RunOptions = _EXACT_RUN,
+) -> None:
+    """Give the mean of a distribution, or of a formula in its variable.
+
+    Parameters
+    ----------
+    data
+        Probabilities or samples in a table, .npy or .json file; a loader's circuit, whose
+        amplitudes are the square roots of probabilities; or - for standard input.
+    payoff
+        A function of x, such as "max(x - 2, 0)". A condition, such as "x <= 3", gives its chance.
+    """
+    answer(qs.expectation(_distribution(data, source, table, run), payoff), run)
+
+
+def quantile(
+    data: Argument,
+    /,
+    *,
+    level: float,
+    level_error: float | None = None,
+    cvar: Flag = False,
+    source: SourceOptions = _PLAIN_SOURCE,
+    table: DataTable = _PLAIN_TABLE,
+    run: RunOptions = _EXACT_RUN,
+) -> None:
+    """Give the least x at which P(X <= x) reaches a level: the value at risk.
+
+    Parameters
+    ----------
+    data
+        Probabilities or samples in a table, .npy or .json file; a loader's circuit, whose
+        amplitudes are the square roots of probabilities; or - for standard input.
+    level
+        Between 0 and 1, such as 0.95.
+    level_error
+        Under --precision, also stop once the level of x is known to this.
+    cvar
+        Give the mean of the tail beyond that level instead.
+    """
+    if cvar and level_error is not None:
+        raise InputError("--level-error is for a quantile. For --cvar, --precision is enough.")
+    ask = qs.cvar if cvar else functools.partial(qs.quantile, level_error=level_error)
+    answer(ask(_distribution(data, source, table, run), level), run)
+
+
+def _distribution(
+    data: str, options: SourceOptions, table: TableOptions, run: RunOptions
+) -> "qs.Distribution":
+    if run.method != _EXACT_RUN.method:
+        raise InputError("--method chooses the circuit of a sum, and none runs here. Leave it out.")
+    files = options.values or (data,) * (options.values_column is not None)
+    if data == STANDARD_INPUT and data in files:
+        raise InputError("Standard input can be read only once. Name a file for DATA or --values.")
+    source = read_source(data, table, by_index=not (files or options.samples))
+    if not isinstance(source, np.ndarray):
+        _refuse(options, "a circuit", "samples", "normalize", "tolerance")
+        registers = [parse_wires(wires, "--register") for wires in options.register]
+        wired = functools.partial(
+            qs.Distribution.from_circuit, register=registers or None, bit_order=options.bit_order
+        )
+        if not files:
+            return wired(source)
+        outcomes = wired(source).values
+        lengths = [len(one) for one in (outcomes if len(registers) > 1 else [outcomes])]
+        return wired(source, _values(files, options, _PLAIN_TABLE, lengths))
+    _refuse(options, "data", "register", "bit_order")
+    if options.samples:
+        _refuse(options, "samples", "values", "values_column", "normalize")
+        return qs.Distribution.from_samples(source, tolerance=options.tolerance)
+    values = _values(files, options, table if data in files else _PLAIN_TABLE, [len(source)])
+    return qs.Distribution.from_probabilities(
+        source, values, options.tolerance, normalize=options.normalize
+    )
+
+
+def _values(
+    given: tuple[str, ...], options: SourceOptions, table: TableOptions, lengths: list[int]
+) -> Any:
+    """For each variable, or None if none were given."""
+    if not given:
+        return None
+    if len(given) not in (1, len(lengths)):
+        raise InputError(f"--values was given {len(given)} times, for {len(lengths)} variable(s).")
+    table = attrs.evolve(table, column=options.values_column)
+    found = [_listed(given[i % len(given)], table, length) for i, length in enumerate(lengths)]
+    return found if len(found) > 1 else found[0]
+
+
+def _listed(text: str, table: TableOptions, length: int) -> Any:
+    if text.count(":") == 1 and not Path(text).exists():
+        first, last = map(parse_number, text.split(":"))
+        return np.linspace(first, last, length)
+    if not isinstance(values := read_source(text, table, prefix="--values-"), np.ndarray):
+        raise InputError(f"--values is {shown(text)}, a circuit. Give A:B, or a file of numbers.")
+    return values
+
+
+def _refuse(options: SourceOptions, what: str, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) != getattr(_PLAIN_SOURCE, name):
+            raise InputError(f"--{name.replace('_', '-')} does not apply to {what}. Leave it out.")
