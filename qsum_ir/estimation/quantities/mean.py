@@ -30,6 +30,8 @@ STOPPING_RISK = 0.7
 _PILOT = 3.0
 """The pilot's shots, times the root of the goal: as many as a chance near 0 needs calls."""
 _FEWEST_PILOT_SHOTS, MITIGATED_PILOT_SHOTS = 40, 8_000
+_SEARCH_JOBS = 4
+"""What a search usually takes. With fewer left, a run that began by sampling keeps to it."""
 _GUESSES = (0.01, 0.1, 0.3, 0.5)
 """Chances at which a quote plays the run out, since it may not know the answer."""
 _MITIGATION_COST = 8.0
@@ -134,13 +136,13 @@ class AdaptiveMean(FixedMean):
         share = reading.share(self.request.payoff.curve, self._stricter)
         if share.half_width <= self._half_width or self._has_stalled(records, reading, share):
             return ()
-        excess = share.half_width / self._half_width
-        shots = sum(record.shots for record in records) * (excess * excess - 1)
+        growth = reading.growth(self.request.payoff.curve, self._stricter, self._half_width)
+        shots = sum(record.shots for record in records) * (growth - 1)
         if (calls := min(shots, self._amplified_calls(share))) > MAX_CALLS:
             raise self._too_dear(calls)
-        if calls < shots and jobs_in(records) == 1:
+        if calls < shots and jobs_in(records) <= max(1, self.request.max_jobs - _SEARCH_JOBS):
             return self._opening(share)
-        return self._survey.further_job(records, excess)
+        return self._survey.further_job(records, growth)
 
     def forecast(self) -> Jobs:
         return self._rehearsed(self.known.value if self.known else _GUESSES[-2])

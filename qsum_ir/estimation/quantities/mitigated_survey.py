@@ -27,6 +27,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import single
 from qsum_ir.problems.distributions.curve import Curve
+from qsum_ir.support.checks import MAX_CALLS
 
 MAX_REGISTER_QUBITS = 20
 """The correction holds a number for each outcome."""
@@ -113,6 +114,9 @@ class _Blank(Reading):
 
     def share(self, curve: Curve, confidence: float) -> Interval:
         return Interval(0.5, 0.0, 1.0)
+
+    def growth(self, curve: Curve, confidence: float, half_width: float) -> float:
+        return min(self.share(curve, confidence).half_width / half_width, MAX_CALLS) ** 2
 
     def raw(self, curve: Curve) -> float | None:
         seen = self.histogram

@@ -207,7 +207,7 @@ class RankSearch:
             then = max(before.bounds(bracket.rank - k).half_width for k in (0, 1))
             if has_stalled(before.reading, levels.reading, then / now):
                 return ()
-        return self._survey.further_job(records, max(excess, math.sqrt(2)))
+        return self._survey.further_job(records, max(excess * excess, 2.0))
 
     def _amplified_job(
         self, levels: Levels, rank: int, error: float, jobs: int

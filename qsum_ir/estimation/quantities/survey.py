@@ -19,6 +19,8 @@ from qsum_ir.support.checks import MAX_CALLS
 
 _MOST_GROWTH = 30
 """A job multiplies the shots by no more than this, since few shots misjudge the variance."""
+_GROWTH_STEPS = 10
+"""Each at least halves the logarithm of what the growth still lacks."""
 _SPARE = 1.15
 """Shots beyond those that should just reach the precision, which spare most runs another job."""
 
@@ -56,6 +58,15 @@ class Reading:
         seen = self.histogram
         return bounded_mean(curve.shares(seen.outcomes), seen.counts, confidence)
 
+    def growth(self, curve: Curve, confidence: float, half_width: float) -> float:
+        """How many times the shots should give that half-width, if more are like these."""
+        shares, counts = curve.shares(self.histogram.outcomes), self.histogram.counts
+        growth = 1.0
+        for _ in range(_GROWTH_STEPS):  # The width falls between 1 / shots and its root.
+            growth *= bounded_mean(shares, counts * growth, confidence).half_width / half_width
+            growth = min(growth, float(MAX_CALLS) ** 2)
+        return growth
+
     def raw(self, curve: Curve) -> float | None:
         """The curve's mean before mitigation, if there was any."""
         return None
@@ -85,12 +96,12 @@ class Survey:
         noisy = Remarks(excludes=("device noise",), notes=(UNCORRECTED,))
         return Reading(histogram, noisy if self.request.traits.noisy else Remarks())
 
-    def further_job(self, records: Sequence[Record], excess: float) -> tuple[Probe, ...]:
-        """To follow records whose interval is `excess` times too wide; none if that is too dear."""
+    def further_job(self, records: Sequence[Record], growth: float) -> tuple[Probe, ...]:
+        """What brings the shots to `growth` times as many; none if that is too dear."""
         number, shots = jobs_in(records), sum(record.shots for record in records)
         # The last job cannot be followed up, so it aims further.
         is_last = number + 1 >= self.request.max_jobs
-        growth = _SPARE ** (1 + 2 * is_last) * min(excess, MAX_CALLS) ** 2
+        growth = _SPARE ** (1 + 2 * is_last) * min(growth, MAX_CALLS)
         growth = growth if is_last else min(growth, _MOST_GROWTH)
         more = max(math.ceil(shots * (growth - 1)), self.fewest_shots)
         return self.job(more, number) if shots + more <= MAX_CALLS else ()

@@ -14,7 +14,7 @@ def test_the_options_are_priced_exactly_on_each_sdk(backend):
         assert qs.estimate(quantity, backend=backend).value == pytest.approx(truth, abs=1e-9)
 
 
-@pytest.mark.parametrize(("make", "most"), zip(OPTIONS, (4_500, 4_500, 11_000), strict=True))
+@pytest.mark.parametrize(("make", "most"), [*zip(OPTIONS, (4_500, 4_500, 11_000), strict=True)])
 def test_the_calls_for_a_thousandth_on_whole_circuits(make, most):
     quantity, truth = make()
     results = [qs.estimate(quantity, precision=0.001, seed=seed) for seed in range(7)]
