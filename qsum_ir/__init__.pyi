@@ -36,6 +36,12 @@ from .ir.program import Program as Program
 from .passes.optimize import Pass as Pass
 from .passes.optimize import standard_passes as standard_passes
 from .problems.cdf import cdf as cdf
+from .problems.distributions.distribution import Distribution as Distribution
+from .problems.distributions.quantity import Quantity as Quantity
+from .problems.distributions.questions import cvar as cvar
+from .problems.distributions.questions import expectation as expectation
+from .problems.distributions.questions import probability as probability
+from .problems.distributions.questions import quantile as quantile
 from .problems.integrals.integral import integral as integral
 from .problems.problem import Problem as Problem
 from .problems.state import State as State

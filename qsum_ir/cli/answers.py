@@ -21,6 +21,7 @@ from qsum_ir.cli.options import (
     require_one,
 )
 from qsum_ir.cli.output import show, show_json, show_text
+from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
 from qsum_ir.inputs.text import STANDARD_INPUT
@@ -43,7 +44,9 @@ def sum_data(
     weights: Annotated[str | None, Parameter(metavar="FILE", allow_leading_hyphen=True)] = None,
     tolerance: float = 0.0,
     norm: float | None = None,
+    normalize: Flag = False,
     bit_order: BitOrder = None,
+    branch: Branch = WHOLE_STATE,
     table: DataTable = _PLAIN_TABLE,
     weights_table: WeightsTable = _PLAIN_TABLE,
     run: RunOptions = _EXACT_RUN,
@@ -65,6 +68,8 @@ def sum_data(
         The error allowed in the normalised vectors, for fewer gates.
     norm
         Multiplies a circuit's amplitudes.
+    normalize
+        Divide them by their length on the branch of --given, which the run measures too.
     bit_order
         Whether a circuit's first qubit is the lowest bit of the index, or the highest.
     """
@@ -74,7 +79,10 @@ def sum_data(
     if data == weights == STANDARD_INPUT:
         raise InputError("Only one of DATA and --weights can be standard input. Name a file.")
     bounds = None if span is None else parse_range(span)
-    vector = _with_norm(read_vector(data, table, bit_order, by_index=span is not None), norm)
+    if normalize and not branch.given:
+        raise InputError("--normalize divides by the length of a branch. Name it with --given.")
+    state: dict[str, Any] = {"norm": norm, "normalize": normalize}
+    vector = read_state(data, table, bit_order, branch, by_index=span is not None, **state)
     options: dict[str, Any] = {"method": run.method, "tolerance": tolerance}
     if first is not None:
         problem = qs.partial_sum(vector, first, **options)
@@ -85,7 +93,7 @@ def sum_data(
     else:
         factors = read_vector(str(weights), weights_table, bit_order, prefix="--weights.")
         problem = qs.weighted_sum(vector, factors, **options)
-    _answer(problem, run)
+    answer(problem, run)
 
 
 def integrate(
@@ -161,7 +169,7 @@ def integrate(
     if x_column or table != _PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
         function, given["x"] = read_samples(formula, table, x_column)
     options = {name: value for name, value in given.items() if value is not None}
-    _answer(qs.integral(function, method=run.method, **options), run)
+    answer(qs.integral(function, method=run.method, **options), run)
 
 
 def _points(lists: Sequence[str], count: int) -> Any:
@@ -190,6 +198,7 @@ def cdf(
     tolerance: float = 0.0,
     norm: float | None = None,
     bit_order: BitOrder = None,
+    branch: Branch = WHOLE_STATE,
     table: DataTable = _PLAIN_TABLE,
     run: RunOptions = _EXACT_RUN,
 ) -> None:
@@ -203,7 +212,7 @@ def cdf(
     at
         The last outcome to count, from 0.
     normalize
-        The values are counts: divide them by their total.
+        The values are counts: divide them by their total. With --given, as for `qsum sum`.
     tolerance
         The error allowed in the normalised vectors, for fewer gates.
     norm
@@ -211,23 +220,19 @@ def cdf(
     bit_order
         Whether a circuit's first qubit is the lowest bit of the index, or the highest.
     """
-    pmf = _with_norm(read_vector(data, table, bit_order, by_index=True), norm, nonnegative=True)
-    if isinstance(pmf, qs.Circuit):
+    divide = normalize and bool(branch.given)
+    state: dict[str, Any] = {"norm": norm, "nonnegative": True, "normalize": divide}
+    pmf = read_state(data, table, bit_order, branch, by_index=True, **state)
+    if isinstance(pmf, qs.State) and norm is None:
         raise InputError(
-            "A circuit holds probabilities only up to their 2-norm. Give it as --norm."
+            "A circuit holds probabilities only up to their 2-norm. Give it as --norm. If its "
+            f"amplitudes are their square roots, use `qsum expect --payoff 'x <= {at}'`."
         )
-    _answer(qs.cdf(pmf, at, normalize=normalize, method=run.method, tolerance=tolerance), run)
+    normalize = normalize and not divide
+    answer(qs.cdf(pmf, at, normalize=normalize, method=run.method, tolerance=tolerance), run)
 
 
-def _with_norm(vector: Any, norm: float | None, *, nonnegative: bool = False) -> Any:
-    if norm is None:
-        return vector
-    if not isinstance(vector, qs.Circuit):
-        raise InputError("--norm is for a circuit: data has a norm of its own. Leave it out.")
-    return qs.State.from_circuit(vector, norm=norm, nonnegative=nonnegative)
-
-
-def _answer(problem: "qs.Problem", run: RunOptions) -> None:
+def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
     backends = _open_backends(run)
     results = (_result(problem, backend, run) for backend in backends)
     if run.json and len(backends) > 1:
@@ -253,7 +258,7 @@ def _open_backends(run: RunOptions) -> list[Any]:
     return backends
 
 
-def _result(problem: "qs.Problem", backend: object, run: RunOptions) -> "Result":
+def _result(problem: "qs.Problem | qs.Quantity", backend: object, run: RunOptions) -> "Result":
     if run.cloud.dry_run:
         return qs.quote(problem, backend=backend, **run.estimation)
     start = qs.submit if run.cloud.no_wait else qs.estimate

@@ -10,9 +10,10 @@ import attrs
 from cyclopts import Group, Parameter
 
 from qsum_ir.cli import executors
-from qsum_ir.cli.files import DataTable, TableOptions, read_vector
+from qsum_ir.cli.files import DataTable, TableOptions
 from qsum_ir.cli.options import WHOLE, BitOrder, Flag, parse_whole
 from qsum_ir.cli.output import show
+from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
 from qsum_ir.comparison import compare as comparing
 from qsum_ir.comparison import folder
 from qsum_ir.comparison.result import Comparison
@@ -91,6 +92,7 @@ def compare(
     load: Annotated[tuple[Path, ...], _several("PATH")] = (),
     json: Flag = False,
     choices: Choices = _DEFAULTS,
+    branch: Branch = WHOLE_STATE,
     table: DataTable = _PLAIN_TABLE,
 ) -> None:
     """Run problems with known answers on several backends.
@@ -106,13 +108,17 @@ def compare(
     json
         Print one JSON object.
     """
-    if load and (choices, table) != (_DEFAULTS, _PLAIN_TABLE):
+    if load and (choices, table, branch) != (_DEFAULTS, _PLAIN_TABLE, WHOLE_STATE):
         raise InputError("--load runs nothing. Leave out all but --out, --overwrite and --json.")
     if choices.dry_run:
-        show(comparing.quote(comparing.make_plan(**_question(choices, table))), as_json=json)
+        show(
+            comparing.quote(comparing.make_plan(**_question(choices, table, branch))), as_json=json
+        )
         return
     try:
-        result = _merged(load, out, overwrite) if load else _ran(choices, table, out, overwrite)
+        result = (
+            _merged(load, out, overwrite) if load else _ran(choices, table, branch, out, overwrite)
+        )
     except KeyboardInterrupt:
         if out and (out / folder.LOG).exists():
             say(f"The finished cells are in {out}, and the same command goes on from there.")
@@ -131,8 +137,10 @@ def _merged(paths: Sequence[Path], out: Path | None, overwrite: bool) -> Compari
     return result
 
 
-def _ran(choices: Choices, table: TableOptions, out: Path | None, overwrite: bool) -> Comparison:
-    question = _question(choices, table)
+def _ran(
+    choices: Choices, table: TableOptions, branch: Branch, out: Path | None, overwrite: bool
+) -> Comparison:
+    question = _question(choices, table, branch)
     with _executor(choices) as executor:
         return comparing.compare(
             **question,
@@ -144,7 +152,7 @@ def _ran(choices: Choices, table: TableOptions, out: Path | None, overwrite: boo
         )
 
 
-def _question(choices: Choices, table: TableOptions) -> dict[str, Any]:
+def _question(choices: Choices, table: TableOptions, branch: Branch) -> dict[str, Any]:
     if not choices.problems and (choices.first, choices.bit_order, table) != (
         None,
         None,
@@ -152,7 +160,8 @@ def _question(choices: Choices, table: TableOptions) -> dict[str, Any]:
     ):
         raise InputError("An option for your own files was given, but no --problems FILE.")
     return {
-        "problems": {file: _problem(file, choices, table) for file in choices.problems} or None,
+        "problems": {file: _problem(file, choices, table, branch) for file in choices.problems}
+        or None,
         "backends": list(dict.fromkeys(_words(choices.backends))) or None,
         "families": list(_words(choices.families)) or None,
         "widths": [parse_whole(width, "--widths") for width in _words(choices.widths)] or None,
@@ -163,8 +172,8 @@ def _question(choices: Choices, table: TableOptions) -> dict[str, Any]:
     }
 
 
-def _problem(file: str, choices: Choices, table: TableOptions) -> object:
-    vector = read_vector(file, table, choices.bit_order)
+def _problem(file: str, choices: Choices, table: TableOptions, branch: Branch) -> object:
+    vector = read_state(file, table, choices.bit_order, branch)
     return vector if choices.first is None else partial_sum(vector, choices.first)
 
 

@@ -1,7 +1,7 @@
 """The files that commands read: data or a circuit, and the options that say how to read data."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import attrs
 from cyclopts import Group, Parameter
@@ -59,12 +59,21 @@ def read_vector(
     file: str, table: TableOptions, bit_order: BitOrder, **context: Any
 ) -> "NDArray[Any] | Circuit":
     """The values in a data file, or the circuit in a circuit file. `context` is for `Hints`."""
+    if not isinstance(source := read_source(file, table, **context), Path | bytes):
+        return cast(NDArray[Any], source)
+    from qsum_ir.interop.importing import import_circuit
+
+    return import_circuit(source, bit_order=bit_order)
+
+
+def read_source(file: str, table: TableOptions, **context: Any) -> Any:
+    """As `read_vector`, but a circuit is left for an importer to read."""
     data = read_bytes(file)
     if not holds_circuit(data, file):
         return parse_values(data, Hints(**attrs.asdict(table), **context), source_name(file))
     if table != TableOptions():
         raise InputError(f"{source_name(file)} is a circuit. Leave out the options for tables.")
-    return parse_circuit(data, file, bit_order)
+    return circuit_source(data, file)
 
 
 def read_samples(

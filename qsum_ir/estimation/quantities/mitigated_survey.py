@@ -19,25 +19,23 @@ from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.goal import standard_errors
 from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.mitigation.noise_scaling import folded, twirled
+from qsum_ir.estimation.mitigation.assumptions import drift
+from qsum_ir.estimation.mitigation.layout import DEPTHS, FEWEST_CIRCUITS, variants
+from qsum_ir.estimation.mitigation.noise_scaling import flipped, folded, twirled
+from qsum_ir.estimation.mitigation.readout import flips_of
 from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
 from qsum_ir.estimation.quantities.survey import Histogram, Reading, Survey, no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.operation import single
 from qsum_ir.problems.distributions.curve import Curve
 from qsum_ir.support.checks import MAX_CALLS
 
 MAX_REGISTER_QUBITS = 20
 """The correction holds a number for each outcome."""
-_PASSES = {"once": 1, "thrice": 3, "echo": 2, "empty": 0}
-_ROUND = ("once", "empty", "once", "thrice", "once", "echo", "once", "thrice")
-"""Shares that follow the standard errors, interleaved so that drift falls on all alike."""
-_FEW_MASKS, _MANY_MASKS = 2, 4
-"""Two masks balance each qubit's misreads, and four most pairs' too."""
-_SHOTS_OF_A_CIRCUIT = 500
-"""Below this, shots hide what more masks would cancel."""
+_KINDS = ("once", "thrice", "echo", "zeros")
+_TWIRLS_IN_A_JOB = 64
+"""More than any kind of circuit has, so that each job draws fresh ones."""
 _LEAST_CONTRAST = 0.1
 """Dividing by a smaller parity of the misreads would only magnify its own error."""
 _LEAST_SURVIVAL = 0.4
@@ -56,48 +54,46 @@ class MitigatedSurvey(Survey):
 
     @property
     def fewest_shots(self) -> int:
-        return len(_ROUND) * _FEW_MASKS * self.request.traits.min_shots
+        return FEWEST_CIRCUITS * self.request.traits.min_shots
 
     def job(self, shots: int, number: int) -> tuple[Probe, ...]:
         self._require(shots)
-        each = max(_SHOTS_OF_A_CIRCUIT, self.request.traits.min_shots)
-        masks = _MANY_MASKS if shots >= len(_ROUND) * _MANY_MASKS * each else _FEW_MASKS
-        kinds, first = _ROUND * masks, number * len(_ROUND) * _MANY_MASKS
-        probes = []
-        for i, kind in enumerate(kinds):
-            variant, share = first + kinds[:i].count(kind), (shots + i) // len(kinds)
-            probes.append(Probe(kind, _PASSES[kind], share, variant, flips=self._mask(variant)))
-        return tuple(probes)
+        slots, first = variants(shots, 0, self.request.traits), number * _TWIRLS_IN_A_JOB
+        return tuple(
+            Probe(kind, DEPTHS[kind], (shots + i) // len(slots), first + k, flips=self._flips(k))
+            for i, (kind, k) in enumerate(slots)
+        )
 
     def circuit(self, probe: Probe) -> Circuit:
-        passes, loader = _PASSES[probe.kind], self._elementary
-        flips = [single("x", q) for q in range(loader.num_qubits) if (probe.flips or 0) >> q & 1]
-        body = twirled(folded(loader, passes), probe.variant, [self.request.seed, passes])
-        return body.then(Circuit(loader.num_qubits, flips))
+        loader, seed = self._elementary, [self.request.seed, probe.depth]
+        body = folded(loader, probe.depth) if probe.depth else Circuit(loader.num_qubits)
+        return flipped(twirled(body, probe.variant, seed), probe.flips or 0)
 
     def read(self, records: Sequence[Record]) -> Reading:
         register = self.request.loader.register
-        runs: dict[str, list[Histogram]] = {kind: [] for kind in _PASSES}
-        upright = [record for record in records if record.shots]
+        runs: dict[str, list[Histogram]] = {kind: [] for kind in _KINDS}
+        upright = sorted((r for r in records if r.shots), key=lambda r: r.probe.variant)
         for record in upright:
             runs[record.probe.kind].append(Histogram.of([record], register))
         once = Histogram.of((r for r in upright if r.probe.kind == "once"), register)
         if not all(runs.values()):
             return _Blank(once, no_signal("A circuit returned no shots."))
-        found = _Extrapolation(once, Remarks(), runs, len(register))
+        verdict = drift(records, 1.0, len(register))
+        found = _Extrapolation(once, Remarks(), runs, len(register), verdict.allowance)
         if found.parities.min() < _LEAST_CONTRAST or found.survival < _LEAST_SURVIVAL:
             return _Blank(once, no_signal(f"Too little signal survives the noise. {_REMEDY}"))
         remarks = Remarks(
             covers=("shots", "readout", "gate noise (extrapolated)"),
             excludes=("drift", "noise that folding and twirling miss"),
-            notes=(f"{found.survival:.0%} of the signal survives the gates.",),
+            notes=(f"{found.survival:.0%} of the signal survives the gates.", *verdict.notes),
+            warnings=verdict.warnings,
         )
         return attrs.evolve(found, remarks=remarks)
 
-    def _mask(self, variant: int) -> int:
-        """None of the register's qubits, all of them, and then every other one."""
-        flips = variant % 2, (variant + variant // 2) % 2
-        return sum(flips[i % 2] << qubit for i, qubit in enumerate(self.request.loader.register))
+    def _flips(self, variant: int) -> int:
+        register = self.request.loader.register
+        flips = flips_of(variant, len(register))
+        return sum((flips >> bit & 1) << qubit for bit, qubit in enumerate(register))
 
     @functools.cached_property
     def _elementary(self) -> Circuit:
@@ -127,11 +123,13 @@ class _Blank(Reading):
 class _Extrapolation(_Blank):
     runs: Mapping[str, Sequence[Histogram]]
     width: int
+    drift: float
+    """The share of the signal that a seen drift may have moved."""
 
     @functools.cached_property
     def parities(self) -> Array:
         """For each set of qubits, the mean of -1 to the number of its misreads."""
-        return _walsh(self._frequencies("empty"))
+        return _walsh(self._frequencies("zeros"))
 
     @property
     def survival(self) -> float:
@@ -149,11 +147,12 @@ class _Extrapolation(_Blank):
         mixture = near * self._frequencies("once") + far * self._frequencies("thrice")
         # How the value moves with the frequency of each pattern of misreads.
         pull = self._deconvolved(_walsh(_walsh(mixture) * _walsh(scores)) / len(scores))
-        variance = near**2 * first + far**2 * third + self._mean("empty", pull)[1]
+        variance = near**2 * first + far**2 * third + self._mean("zeros", pull)[1]
         variance += (1.5 * leak / survival**2) ** 2 * self._echo[1]
         # Two errors in one shot, which the model leaves out. The bound is that of `zne.py`.
         decay = -math.log(survival)
         allowance = 1.5 * decay * (abs(leak) + decay * abs(value - floor) / self.width)
+        allowance += self.drift * (abs(value - floor) + shares.std() / self.width)
         value = min(max(value, 0.0), 1.0)
         wide = Interval(value, value, value).widened(sigmas * math.sqrt(variance) + allowance)
         return wide.clipped(0.0, 1.0)

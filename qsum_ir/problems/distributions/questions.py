@@ -1,6 +1,5 @@
 """What may be asked of a distribution: expectations, probabilities, quantiles and CVaR."""
 
-import contextlib
 import math
 import numbers
 from collections.abc import Callable, Sequence
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.inputs.formulas import parse_formula
+from qsum_ir.inputs.symbolic import is_symbolic
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.distributions.curve import Curve, Support, first_rank, fitted
 from qsum_ir.problems.distributions.distribution import (
@@ -20,15 +19,14 @@ from qsum_ir.problems.distributions.distribution import (
 )
 from qsum_ir.problems.distributions.quantity import Payoff, Quantity, Tail
 from qsum_ir.problems.distributions.sources import real_array
-from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_real, shown
+from qsum_ir.problems.grid import Sampler
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_real
 from qsum_ir.synthesis.options import require_tolerance
 
 _LEVEL_ERROR_SHARE = 0.02
 """The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""
 _LEAST_TAIL = 1e-9
 """Nearer to 0 or 1 than this, a level would be lost in the rounding of a probability."""
-_FAILURES = (TypeError, ValueError, ArithmeticError, AttributeError)
-"""How a function of one number fails on an array, or outside its domain."""
 
 
 def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
@@ -198,11 +196,10 @@ def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array]
 
     if payoff is None:
         return variables[0].values.at
-    if isinstance(payoff, str):
-        payoff = parse_formula(payoff)
-    if callable(payoff):
+    if isinstance(payoff, str) or callable(payoff) or is_symbolic(payoff):
+        sampler = Sampler.of(payoff, len(variables))
         return lambda outcomes: _evaluated(
-            payoff, [v.values.at(k) for v, k in zip(variables, positions(outcomes), strict=True)]
+            sampler, [v.values.at(k) for v, k in zip(variables, positions(outcomes), strict=True)]
         )
     table, shape = real_array(payoff, "payoff"), tuple(one.length for one in variables)
     if table.shape != shape:
@@ -213,39 +210,14 @@ def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array]
     return lambda outcomes: np.asarray(table[tuple(positions(outcomes))])
 
 
-def _evaluated(payoff: Callable[..., Any], arguments: Sequence[Array]) -> Array:
-    """On whole arrays if the function takes them, and otherwise point by point."""
-    shape, heights = arguments[0].shape, None
-    with np.errstate(all="ignore"):
-        with contextlib.suppress(*_FAILURES):
-            heights = np.asarray(payoff(*(values.copy() for values in arguments)))
-        if heights is None or heights.shape != shape:
-            points = zip(*(values.tolist() for values in arguments), strict=True)
-            heights = np.array([_at_point(payoff, point) for point in points])
-    if heights.dtype.kind not in "biuf":
-        heights = np.array([_real(height) for height in heights.tolist()])
-    if not (finite := np.isfinite(heights)).all():
-        point = ", ".join(f"{values[finite.argmin()]:g}" for values in arguments)
+def _evaluated(payoff: Sampler, arguments: Sequence[Array]) -> Array:
+    heights = payoff(*arguments)
+    if not (good := np.isfinite(heights) & (heights.imag == 0)).all():
+        point = [values[good.argmin()].item() for values in arguments]
+        if np.isnan(height := heights[good.argmin()]) and not payoff.takes_arrays:
+            payoff.finite(*(np.array([x]) for x in point))  # It says why the function failed.
         raise InputError(
-            f"The payoff is {heights[finite.argmin()]} at {point}. It must be finite at every "
-            "value, however unlikely: define it there."
+            f"The payoff is {height} at {payoff.named(point)}. It must be real and finite at "
+            "every value, however unlikely: define it there."
         )
-    return heights.astype(float)
-
-
-def _at_point(payoff: Callable[..., Any], point: tuple[float, ...]) -> float:
-    try:
-        height = payoff(*point)
-    except _FAILURES as error:
-        raise InputError(
-            f"The payoff fails at {', '.join(f'{x:g}' for x in point)}: {error}. Give a function "
-            f"of {len(point)} argument(s) that is defined at every value."
-        ) from error
-    return _real(height)
-
-
-def _real(height: Any) -> float:
-    with contextlib.suppress(*_FAILURES):
-        if not isinstance(height, str) and not np.ndim(height) and not complex(height).imag:
-            return complex(height).real
-    raise InputError(f"The payoff must give one real number for each value, not {shown(height)}.")
+    return heights

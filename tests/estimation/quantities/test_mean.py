@@ -68,7 +68,10 @@ def test_the_call_is_within_2_percent_on_each_vendors_model(backend):
 
 def test_mitigation_removes_a_bias_that_plain_shots_keep():
     prices, chances = finance.lognormal(3)
-    rare, options = qs.probability(finance.price(3), prices[7]), {"backend": "braket:garnet", "seed": 1}
+    rare, options = (
+        qs.probability(finance.price(3), prices[7]),
+        {"backend": "braket:garnet", "seed": 1},
+    )
     plain = qs.estimate(rare, shots=100_000, mitigate=False, **options)
     assert plain.low > chances[7]
     mitigated = qs.estimate(rare, precision=0.003, **options)

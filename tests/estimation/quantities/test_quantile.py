@@ -40,7 +40,9 @@ FLAT = np.array([0.2, 0.3, 0, 0, 0, 0.1, 0.4, 0])
 )
 def test_intervals_hold_on_a_flat_stretch_and_in_a_tail(ask, oracle, chances, level, effort):
     values = np.linspace(0, 3, len(chances))
-    quantity = ask(qs.Distribution.from_circuit(qs.Circuit(len(values).bit_length() - 1), values), level)
+    quantity = ask(
+        qs.Distribution.from_circuit(qs.Circuit(len(values).bit_length() - 1), values), level
+    )
     results = [run(quantity, values, chances, seed=seed, **effort) for seed in range(12)]
     truth = oracle(values, chances, level)
     assert sum(r.low - 1e-12 <= truth <= r.high + 1e-12 for r in results) >= 11
@@ -61,6 +63,9 @@ def test_cvar_reaches_its_precision_on_whole_circuits():
 def test_a_quantile_is_mitigated():
     prices, chances = finance.lognormal(3)
     options = {"backend": "braket:garnet", "shots": 100_000, "seed": 1}
-    quantity, truth = qs.quantile(finance.price(3), 0.985), finance.quantile_of(prices, chances, 0.985)
+    quantity, truth = (
+        qs.quantile(finance.price(3), 0.985),
+        finance.quantile_of(prices, chances, 0.985),
+    )
     assert qs.estimate(quantity, **options).value == truth
     assert qs.estimate(quantity, mitigate=False, **options).value > truth

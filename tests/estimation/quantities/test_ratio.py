@@ -20,7 +20,9 @@ def solver():
 def test_hhl_gives_the_sum_and_the_normalised_sum(solver, backend):
     scaled = qs.State.from_circuit(solver, **SOLVED, norm=np.linalg.norm(RIGHT_SIDE), real=True)
     unit = qs.State.from_circuit(solver, **SOLVED, normalize=True, real=True)
-    sums = [qs.estimate(qs.partial_sum(state, 4), backend=backend).value for state in (scaled, unit)]
+    sums = [
+        qs.estimate(qs.partial_sum(state, 4), backend=backend).value for state in (scaled, unit)
+    ]
     assert sums == pytest.approx([SOLUTION.sum(), UNIT.sum()], abs=1e-9)
 
 

@@ -53,7 +53,8 @@ def test_an_array_has_an_axis_for_each_variable():
 
 
 @pytest.mark.parametrize(
-    "law", [stats.binom(7, 0.5), stats.poisson(3, loc=-2), stats.rv_discrete(values=([1, 9], [0.3, 0.7]))]
+    "law",
+    [stats.binom(7, 0.5), stats.poisson(3, loc=-2), stats.rv_discrete(values=([1, 9], [0.3, 0.7]))],
 )
 def test_a_discrete_scipy_law_is_taken_whole(law):
     assert value(qs.expectation(law)) == pytest.approx(law.mean())
