@@ -55,7 +55,22 @@ def as_phase(value: Angle) -> Angle:
 
 @attrs.frozen(repr=False)
 class Circuit:
-    """`exp(i global_phase)` times the operations. Qubit i is bit i of an amplitude's index."""
+    """`exp(i global_phase)` times the operations. Qubit i is bit i of an amplitude's index.
+
+    Parameters
+    ----------
+    num_qubits
+        The width.
+    operations
+        In time order.
+    global_phase
+        In radians. It is part of the unitary, and so of the sign of a sum.
+
+    Examples
+    --------
+    >>> qs.Circuit(1, [qs.Operation(qs.Gate("x"), [0])]).to_matrix().real.tolist()
+    [[0.0, 1.0], [1.0, 0.0]]
+    """
 
     num_qubits: int = attrs.field(converter=as_width)
     operations: tuple[Operation, ...] = attrs.field(converter=_operations, default=())

@@ -89,7 +89,20 @@ def _require_unitary(matrices: Array) -> None:
 
 @attrs.frozen
 class Gate:
-    """A named gate, such as `Gate("h")` or `Gate("ry", [0.3])`."""
+    """A named gate, such as `Gate("h")` or `Gate("ry", [0.3])`.
+
+    Parameters
+    ----------
+    name
+        One of those in the reference.
+    angles
+        In radians, as many as the gate takes. Each is a number, or holds parameters.
+
+    Examples
+    --------
+    >>> qs.Gate("rz", [0.3]).to_matrix().shape
+    (2, 2)
+    """
 
     name: str
     angles: tuple[Angle, ...] = attrs.field(converter=as_angles, default=())
@@ -130,7 +143,18 @@ class Gate:
 
 @attrs.frozen
 class MatrixGate:
-    """Any unitary matrix on one or more qubits."""
+    """Any unitary matrix on one or more qubits.
+
+    Parameters
+    ----------
+    matrix
+        Its side is a power of two. Target j is bit j of its index.
+
+    Examples
+    --------
+    >>> qs.MatrixGate(np.eye(4)).num_qubits
+    2
+    """
 
     matrix: Array = attrs.field(converter=_frozen_array, eq=_contents)
 
@@ -156,7 +180,13 @@ class MatrixGate:
 
 @attrs.frozen
 class Multiplexor:
-    """`matrices[k]` on the first target, where the other targets spell k, lowest bit first."""
+    """`matrices[k]` on the first target, where the other targets spell k, lowest bit first.
+
+    Examples
+    --------
+    >>> qs.Multiplexor([np.eye(2), qs.Gate("x").to_matrix()]).num_qubits
+    2
+    """
 
     matrices: Array = attrs.field(converter=_frozen_array, eq=_contents)
 
@@ -182,7 +212,13 @@ class Multiplexor:
 
 @attrs.frozen
 class MultiplexedRotation:
-    """A rotation by `angles[k]` about `axis` ("x", "y" or "z"), selected as in `Multiplexor`."""
+    """A rotation by `angles[k]` about `axis` ("x", "y" or "z"), selected as in `Multiplexor`.
+
+    Examples
+    --------
+    >>> qs.MultiplexedRotation("y", [0.1, 0.2, 0.3, 0.4]).num_qubits
+    3
+    """
 
     axis: str
     angles: Array = attrs.field(converter=_turns, eq=_contents)

@@ -27,7 +27,13 @@ def as_qubits(values: Iterable[int]) -> tuple[int, ...]:
 
 @attrs.frozen
 class Operation:
-    """`gate` on `targets`, where all `controls` are 1 and all `open_controls` are 0."""
+    """`gate` on `targets`, where all `controls` are 1 and all `open_controls` are 0.
+
+    Examples
+    --------
+    >>> qs.Operation(qs.Gate("x"), [1], controls=[0]).name
+    'cx'
+    """
 
     gate: AnyGate
     targets: tuple[int, ...] = attrs.field(converter=as_qubits)

@@ -39,6 +39,18 @@ class Pass:
 
     That is the "unitary", only the "first_column" (the state made from zeros) or only the
     "first_row" (the weights of a sum). The global phase is part of all three.
+
+    Parameters
+    ----------
+    function
+        It is given a circuit, and must not depend on anything else.
+    name
+        For messages. The default is the function's.
+
+    Examples
+    --------
+    >>> qs.Pass(qs.lower, preserves="unitary")
+    <Pass lower, which preserves the unitary>
     """
 
     function: Callable[[Circuit], Circuit]
@@ -68,7 +80,18 @@ class Pass:
 
 
 def standard_passes(preserve: Preserved = "unitary") -> tuple[Pass, ...]:
-    """The passes that `optimize` runs by default, in their order."""
+    """The passes that `optimize` runs by default, in their order.
+
+    Parameters
+    ----------
+    preserve
+        As for `optimize`. Keeping less than the unitary allows more passes.
+
+    Examples
+    --------
+    >>> len(qs.standard_passes("first_column")) > len(qs.standard_passes())
+    True
+    """
     wanted = _preserved(preserve)
     return tuple(
         Pass(_transposed(function), preserves=wanted, name=function.__name__)
