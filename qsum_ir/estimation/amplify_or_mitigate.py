@@ -13,6 +13,7 @@ from qsum_ir.estimation.amplitude.rehearsal import Scenario, scenarios
 from qsum_ir.estimation.amplitude.strategy import Amplification, amplitude_half_width
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import KINDS
+from qsum_ir.estimation.mitigation import layout
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
@@ -20,6 +21,7 @@ from qsum_ir.estimation.scaling import judged
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS
 
 _DEPTH, _LEAST_SIGNAL = 4, 0.45
@@ -27,7 +29,6 @@ _DEPTH, _LEAST_SIGNAL = 4, 0.45
 _MOST_GATES = 300
 """With more two-qubit gates in a call and its reflection, the best devices leave less."""
 _FEWEST_SHOTS, _MOST_FIRST_SHOTS, _MOST_GROWTH = 4_000, 200_000, 10
-_TWIRLS_IN_A_JOB = 64
 _SHORTFALL, _HARD_AMPLITUDE, _WEAKEST = 1.0, 0.3, 0.2
 """Only for quotes, and read off runs on the vendors' models."""
 _HANDED_OVER = "Amplification cannot help here, so the shots went to mitigated sampling."
@@ -70,7 +71,7 @@ class AmplifyOrMitigate:
         call = self.request.overlap.circuit
         return [self._rehearsed(s) for s in scenarios(fidelity(call), 0.0, call.num_qubits)]
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Circuit | Program:
         return (self._amplification if probe.kind in KINDS else self._mitigation).circuit(probe)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
@@ -126,7 +127,7 @@ class AmplifyOrMitigate:
 
     def _job(self, shots: int, earlier_jobs: int) -> tuple[Probe, ...]:
         (probes,) = self._mitigation_with(shots).forecast()
-        fresh = earlier_jobs * _TWIRLS_IN_A_JOB
+        fresh = earlier_jobs * layout.VARIANTS_OF_A_JOB
         return tuple(attrs.evolve(probe, variant=probe.variant + fresh) for probe in probes)
 
     def _mitigation_with(self, shots: int) -> MitigatedSampling:
@@ -134,7 +135,7 @@ class AmplifyOrMitigate:
 
     @property
     def _fewest_shots(self) -> int:
-        return max(_FEWEST_SHOTS, 10 * self.request.traits.min_shots)
+        return max(_FEWEST_SHOTS, layout.FEWEST_CIRCUITS * self.request.traits.min_shots)
 
     @property
     def _shots_wanted(self) -> float:

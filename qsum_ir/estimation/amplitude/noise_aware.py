@@ -20,7 +20,7 @@ TYPICAL_RATE = 0.03
 _PILOT_DEPTHS = (1, 2, 3, 4, 6)
 _PILOT_SHOTS, _MOST_PILOT_SHOTS = 80, 500
 _ONLY_DEPTHS = (*_PILOT_DEPTHS, 5, 8, 11, 14)
-_LEAST_SHOTS = 20
+LEAST_SHOTS = 20
 """Fewer make a poor chi-square."""
 _CANDIDATES = 12
 _MOST_SCATTER = 9.0
@@ -53,7 +53,7 @@ class NoisySearch:
         if spent + needed > MAX_CALLS and not is_deepening:
             return ()
         shots *= self._budget(needed, spent, left, deepest, is_deepening) / needed
-        least = max(_LEAST_SHOTS, goal.min_shots)
+        least = max(LEAST_SHOTS, goal.min_shots)
         chosen = shots >= min(least / 3, shots.max())
         return tuple(
             Probe(*circuit, max(least, math.ceil(count)))

@@ -13,17 +13,20 @@ from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.bayesian import IdealSearch
 from qsum_ir.estimation.amplitude.goal import Goal, Search
-from qsum_ir.estimation.amplitude.noise_aware import TYPICAL_RATE, NoisySearch
+from qsum_ir.estimation.amplitude.noise_aware import LEAST_SHOTS, TYPICAL_RATE, NoisySearch
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse, scenarios
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import KINDS, Tally
-from qsum_ir.estimation.mitigation.noise_scaling import twirled
+from qsum_ir.estimation.mitigation import layout
+from qsum_ir.estimation.mitigation.noise_scaling import flipped, twirled
+from qsum_ir.estimation.mitigation.readout import flips_of
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import is_sign_known, report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
 
 _MAX_JOBS = 100
@@ -57,7 +60,7 @@ class Amplification:
         if records and self._is_starved(records):
             return ()
         plans = (search.next_job(self._tallies(search, records), job) for search in self._searches)
-        return self._job(plans, job)
+        return self._job(plans, job, records)
 
     def forecast(self) -> Jobs:
         return self.rehearsed(Scenario(rate=TYPICAL_RATE * self.request.noise_aware))
@@ -74,13 +77,14 @@ class Amplification:
         jobs = itertools.zip_longest(*runs, fillvalue=())
         return tuple(self._job(plans, job) for job, plans in enumerate(jobs))
 
-    def circuit(self, probe: Probe) -> Circuit:
-        circuit = self._circuits.circuit(probe.kind, probe.depth)
+    def circuit(self, probe: Probe) -> Circuit | Program:
         if not self._twirls:
-            return circuit
+            return self._circuits.looped(probe.kind, probe.depth)
         # A coherent error would shift the angle unseen. Twirled, it scatters the counts instead.
         seed = [self.request.seed, list(KINDS).index(probe.kind), probe.depth]
-        return twirled(elementary(circuit), probe.variant, seed)
+        plain = elementary(self._circuits.circuit(probe.kind, probe.depth))
+        circuit = twirled(plain, probe.variant, seed)
+        return circuit if probe.flips is None else flipped(circuit, probe.flips)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
         request = self.request
@@ -169,16 +173,32 @@ class Amplification:
     def _twirls(self) -> bool:
         return self.request.mitigate and self.request.traits.noisy
 
-    def _job(self, plans: Iterable[Sequence[Probe]], job: int) -> tuple[Probe, ...]:
-        """The plans as one job, in which a circuit with many shots shares them among twirls."""
-        probes = tuple(itertools.chain(*plans))
+    def _job(
+        self, plans: Iterable[Sequence[Probe]], job: int, earlier: Sequence[Record] = ()
+    ) -> tuple[Probe, ...]:
+        """The plans as one job, in which each circuit shares its shots among twirls.
+
+        Flips change the contrast, so either every circuit of a run has them in pairs, or none has.
+        """
+        probes, traits = tuple(itertools.chain(*plans)), self.request.traits
         if not self._twirls:
             return probes
-        return tuple(twirl for probe in probes for twirl in self._shared(probe, job))
+        is_dear = layout.shots_worth_a_circuit(traits) > LEAST_SHOTS / 2
+        if is_dear or any(record.probe.flips is None for record in earlier):
+            return tuple(layout.interleaved(self._shared(probe, job) for probe in probes))
+        width = self.request.overlap.circuit.num_qubits
+        return tuple(
+            attrs.evolve(
+                probe,
+                variant=probe.variant + job * layout.VARIANTS_OF_A_JOB,
+                flips=flips_of(probe.variant, width + (probe.kind != "magnitude")),
+            )
+            for probe in layout.in_pairs(probes, _SHOTS_OF_A_TWIRL)
+        )
 
     def _shared(self, probe: Probe, job: int) -> list[Probe]:
         """Equal shots, so that a service can take the twirls as one task."""
-        least = max(_SHOTS_OF_A_TWIRL, self.request.traits.min_shots)
+        least = max(_SHOTS_OF_A_TWIRL, layout.shots_worth_a_circuit(self.request.traits))
         count = max(n for n in _BALANCED_TWIRLS if n == 1 or n * least <= probe.shots)
         shots, first = math.ceil(probe.shots / count), job * max(_BALANCED_TWIRLS)
         return [attrs.evolve(probe, shots=shots, variant=first + i) for i in range(count)]

@@ -1,10 +1,14 @@
 """Which circuits a mitigated job holds, and in what order."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
+import attrs
+
 from qsum_ir.backends.backend import Capabilities
+from qsum_ir.execution.records import Probe
 
 _Item = TypeVar("_Item")
 
@@ -24,6 +28,12 @@ _SHOTS_FOR_MORE_TWIRLS = 1000
 """More twirls pay only once their scatter, a percent or two, stands out from that of the shots."""
 _FEE_SHARE = 0.1
 """Our choice: twirls that can be done without may add this much to a bill, in task fees."""
+_VARIANTS = 48
+"""In a job of amplified circuits. Rounding adds at most two for each of its 26 or fewer probes,
+which leaves it within the 100 that a program set on Braket holds."""
+VARIANTS_OF_A_JOB = 64
+"""What each job adds to its variants, so that no twirl is used twice. A multiple of 16, which
+keeps twirls and flips balanced."""
 
 
 def shots_worth_a_circuit(traits: Capabilities) -> float:
@@ -39,6 +49,24 @@ def variants(shots: int, tests: int, traits: Capabilities) -> list[tuple[str, in
     # The second half of the echoes repeats the first, so that any difference is drift.
     distinct = counts | {"echo": -(-counts["echo"] // 2)}
     return interleaved([(kind, i % distinct[kind]) for i in range(n)] for kind, n in counts.items())
+
+
+def in_pairs(probes: Sequence[Probe], least: int) -> list[Probe]:
+    """The probes' shots in interleaved pairs of variants, all equal, and so one program set.
+
+    A variant gets at least `least` shots, unless one pair would then outnumber its probe.
+    """
+    if not probes:
+        return []
+    fewest, total = min(probe.shots for probe in probes), sum(probe.shots for probe in probes)
+    each = math.ceil(max(total / _VARIANTS, min(least, fewest / 2)))
+    if fewest > 2 * each:  # So that probes of equal shots get just those.
+        each = math.ceil(fewest / (2 * (fewest // (2 * each))))
+    counts = (2 * max(1, round(probe.shots / (2 * each))) for probe in probes)
+    return interleaved(
+        [attrs.evolve(probe, shots=each, variant=variant) for variant in range(count)]
+        for probe, count in zip(probes, counts, strict=True)
+    )
 
 
 def interleaved(groups: Iterable[Sequence[_Item]]) -> list[_Item]:
