@@ -12,6 +12,7 @@ from qsum_ir.estimation.amplitude.goal import standard_errors
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, scenarios
 from qsum_ir.estimation.amplitude.strategy import Amplification, amplitude_half_width
 from qsum_ir.estimation.circuits import ProbeCircuits
+from qsum_ir.estimation.grid_error import measured_half_width
 from qsum_ir.estimation.likelihood import KINDS
 from qsum_ir.estimation.mitigation import layout
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
@@ -109,13 +110,13 @@ class AmplifyOrMitigate:
     def _further_shots(self, sampled: Sequence[Record]) -> int:
         """What should reach the precision; none if it is reached, or shots no longer help."""
         now, shots = self._mitigation.conclude(sampled), sum(record.shots for record in sampled)
-        excess = now.half_width / (self.request.precision or 0.0)
+        excess = measured_half_width(now) / (self.request.precision or 0.0)
         if excess <= 1 or not shots:
             return 0
         if earlier := [record for record in sampled if record.job < sampled[-1].job]:
             before = self._mitigation.conclude(earlier)
             promised = math.sqrt(shots / max(before.shots, 1))
-            if before.half_width / now.half_width <= math.sqrt(promised):
+            if measured_half_width(before) / measured_half_width(now) <= math.sqrt(promised):
                 return 0
         return self._more(shots, excess)
 
