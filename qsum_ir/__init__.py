@@ -6,4 +6,12 @@ The names in `__all__` are the public interface; the subpackages behind them are
 import lazy_loader as _lazy_loader
 
 # `__init__.pyi` lists the names. Loading each on first use keeps the command quick to start.
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    if name != "__version__":
+        return _load(name)
+    from importlib import metadata
+
+    return metadata.version("qsum-ir")

@@ -1,4 +1,4 @@
-"""What a `Program` holds besides `Operation`s."""
+"""What a `Program` holds besides gates."""
 
 from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.instructions import (

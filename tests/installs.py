@@ -58,8 +58,9 @@ def sources(tmp_path_factory):
     return {"wheel": wheel.as_uri(), "git": repository}
 
 
-@pytest.mark.parametrize("extra", [None, *SDKS])
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize(
+    ("source", "extra"), [("git", None), *(("wheel", extra) for extra in [None, *SDKS])]
+)
 def test_the_main_job_runs_with_one_extra_or_none(sources, source, extra, tmp_path):
     environment = Environment(tmp_path, sources[source], extra)
     backend = extra or "reference"

@@ -84,7 +84,7 @@ class Program:
     num_qubits
         The width. Qubit i is wire i on every target.
     instructions
-        In time order: `Operation`s, and the kinds in `qs.instructions`.
+        In time order: each an `Operation`, or one of the kinds in `qs.instructions`.
     qubit_registers, bit_registers
         Names and sizes, in order of declaration. The defaults are one register "q" of all the
         qubits, and one register "c" of as many bits as the instructions use.
