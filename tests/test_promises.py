@@ -98,3 +98,9 @@ def test_a_stored_circuit_of_version_1_opens_whole():
     )
     with pytest.raises(qs.InputError, match=r"version 99, from a newer qsum-ir.*Upgrade"):
         qs.Circuit.from_json(json.dumps(json.loads(text) | {"version": 99}))
+
+
+def test_a_stored_circuit_of_version_2_opens_whole():
+    circuit = qs.Circuit.from_json((SAMPLES / "circuit-v2.json").read_text(encoding="utf-8"))
+    turn = qs.Operation(qs.Gate("rx", [2.0]), [0])
+    assert circuit.bind({"t": 0.5}) == qs.Circuit(1, [turn], global_phase=0.25)

@@ -1,7 +1,8 @@
 """The conformance test of passes."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from qsum_ir.passes.optimize import Pass
 from qsum_ir.support.checks import shown
 from qsum_ir.testing.cases import circuits, difference, require_all
 
-_PARTS = {"unitary": np.s_[:, :], "first_column": np.s_[:, 0], "first_row": np.s_[0, :]}
+_PARTS: Mapping[str, Any] = {"unitary": ..., "first_column": np.s_[:, 0], "first_row": 0}
 _RANDOM_CIRCUITS, _RANDOM_GATES = 40, 25
 
 

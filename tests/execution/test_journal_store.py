@@ -49,6 +49,19 @@ def test_a_journal_left_waiting_by_version_1_sends_no_task_twice(braket_service,
     assert (result.shots, result.cost, braket_service.bill) == (11_000, 880.9, 880.9)
 
 
+def test_a_journal_of_version_2_is_sent_with_its_options(braket_service, qsum_home):
+    journal = SAMPLE.with_name("run-v2.json")
+    run_id = json.loads(journal.read_text())["id"]
+    (qsum_home / "runs").mkdir()
+    shutil.copy(journal, qsum_home / "runs" / f"{run_id}.json")
+    assert_right(qs.runs.resume(run_id), within=0.03)
+    (request,) = (task.request for task in braket_service.tasks)
+    assert (request["tags"]["team"], request["outputS3Bucket"]) == (
+        "optics",
+        "amazon-braket-optics",
+    )
+
+
 def test_a_job_too_large_to_send_ends_with_the_answer_so_far(braket_service, sample, monkeypatch):
     monkeypatch.setattr("qsum_braket.cloud._MAX_BYTES", 100)
     with pytest.warns(qs.QsumWarning) as caught:
