@@ -37,6 +37,8 @@ def names(prefix="qs", module=qs):
         name, value = f"{prefix}.{short}", getattr(module, short)
         if inspect.ismodule(value):
             yield from names(name, value)
+        elif not callable(value):
+            yield name
         elif not inspect.isclass(value):
             yield name + signature(value)
         elif issubclass(value, Exception):

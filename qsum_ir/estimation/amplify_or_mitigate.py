@@ -30,7 +30,7 @@ _DEPTH, _LEAST_SIGNAL = 4, 0.45
 _MOST_GATES = 300
 """With more two-qubit gates in a call and its reflection, the best devices leave less."""
 _FEWEST_SHOTS, _MOST_FIRST_SHOTS, _MOST_GROWTH = 4_000, 200_000, 10
-_SHORTFALL, _HARD_AMPLITUDE, _WEAKEST = 1.0, 0.3, 0.2
+_HARD_AMPLITUDE, _WEAKEST = 0.1, 0.2
 """Only for quotes, and read off runs on the vendors' models."""
 _HANDED_OVER = "Amplification cannot help here, so the shots went to mitigated sampling."
 
@@ -94,8 +94,8 @@ class AmplifyOrMitigate:
         if jobs and scenario.signal(_DEPTH) >= _LEAST_SIGNAL:
             return self._amplification.rehearsed(scenario)
         # The square is what is measured, so a small amplitude is as hard as a weak signal.
-        loss = max(scenario.contrast, _WEAKEST) ** -2 * (1 + _HARD_AMPLITUDE / scenario.amplitude)
-        needed, spent = _SHORTFALL * self._shots_wanted * loss, 0
+        variance = (1 - scenario.amplitude**2) * (1 + _HARD_AMPLITUDE / scenario.amplitude)
+        needed, spent = self._shots_wanted * variance / max(scenario.contrast, _WEAKEST) ** 2, 0
         shots = self._first_shots(self.request.max_jobs - len(jobs))
         while len(jobs) < self.request.max_jobs and shots:
             jobs.append(self._job(shots, 0))

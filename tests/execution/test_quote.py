@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from tests.braket_service import GARNET, aws_device
+from tests.braket_service import FORTE, GARNET, aws_device
 
 PAPER = qs.integral("sin(pi*x)", 0, 0.75, domain=(0, 1), num_qubits=2)
 
@@ -40,3 +40,11 @@ def test_the_price_has_a_range_and_fixed_shots_have_none(braket_service):
     assert quote == qs.quote(PAPER, backend=garnet, precision=0.003)
     fixed = qs.quote(PAPER, backend=garnet, shots=2000)
     assert (fixed.exact, fixed.shots_range, fixed.cost_range) == (True, None, None)
+
+
+def test_a_generous_cap_on_a_dear_device_starts_the_run(braket_service):
+    options = {"backend": aws_device(FORTE), "precision": 0.003, "seed": 1}
+    low, high = qs.quote(PAPER, **options).cost_range
+    result = qs.estimate(PAPER, max_cost=2000, **options)
+    assert result.reached
+    assert low <= result.cost == braket_service.bill <= high < 2000
