@@ -3,10 +3,10 @@
 import re
 
 from qsum_openqasm.syntax import expressions
-from qsum_openqasm.syntax.expressions import Expression
-from qsum_openqasm.syntax.operands import parse_operand
-from qsum_openqasm.syntax.statements import Call, Operand
+from qsum_openqasm.syntax.expressions import Operand, parse_operand
+from qsum_openqasm.syntax.statements import Call
 from qsum_openqasm.syntax.tokens import Cursor, Position
+from qsum_openqasm.syntax.values import Expression
 
 MODIFIERS = ("ctrl", "negctrl", "pow", "inv")
 

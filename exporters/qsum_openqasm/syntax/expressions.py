@@ -1,160 +1,204 @@
-"""Arithmetic in angles, indices and bounds. Whatever is constant is folded as it is read."""
+"""Reading expressions, and the indices and slices in them. What is constant is folded at once."""
 
 import math
-import operator
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Protocol, TypeAlias
 
 import attrs
 
-from qsum_ir.errors import InputError, LimitError
+from qsum_ir.errors import InputError
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_openqasm.syntax.tokens import Cursor
+from qsum_openqasm.syntax.values import (
+    FUNCTIONS,
+    SECONDS,
+    Duration,
+    Expression,
+    Formula,
+    Unknown,
+    Word,
+    combined,
+    finite,
+    is_known,
+)
 
-MAX_TERMS = 200
 PI = ("pi", "π")
-NUMBER_TYPES = ("int", "uint", "float", "angle")
+SCALAR_TYPES = ("int", "uint", "float", "angle", "bool", "bit")
 # Version 2 lacks these, so a program may use their names for its own values.
 CONSTANTS = {"tau": math.tau, "τ": math.tau, "euler": math.e, "ℇ": math.e}
+CONSTANTS |= {"true": True, "false": False}
 
-_EXACT_BITS = 64  # Larger integers become floats, so that no arithmetic is slow.
-_BINDING = {"<<": 1, ">>": 1, "+": 2, "-": 2, "*": 3, "/": 3, "%": 3, "**": 5, "^": 5}
-_SIGN_BINDING = 4
+_LOOSEST_FIRST = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -", "* / %")
+_BINDING = {symbol: k for k, row in enumerate(_LOOSEST_FIRST, 1) for symbol in row.split()}
+_SIGN_BINDING = len(_LOOSEST_FIRST) + 1
+_BINDING["**"] = _SIGN_BINDING + 1
+_SIGNS = {"+": "", "-": "negative", "!": "!", "~": "~"}
 
 
 @attrs.frozen
-class Formula:
-    """An operator or function of arguments that are not all known yet."""
+class Range:
+    """`start:step:stop`, with both ends included. A slice may leave its ends open."""
 
-    symbol: str
-    arguments: tuple["Expression", ...]
-    terms: int
-
-
-# A string is the name of a constant, a loop variable or a gate's parameter.
-Expression: TypeAlias = int | float | str | Formula
-Values: TypeAlias = Mapping[str, Expression]
+    start: Expression | None
+    step: Expression
+    stop: Expression | None
 
 
-def _power(base: float, exponent: float) -> float:
-    exact = isinstance(base, int) and isinstance(exponent, int) and 0 <= exponent <= _EXACT_BITS
-    return base**exponent if exact else math.pow(base, exponent)
+# A tuple is a set in braces, in the order written.
+Selection: TypeAlias = Range | tuple[Expression, ...]
 
 
-def _quotient(top: float, bottom: float) -> float:
-    if isinstance(top, int) and isinstance(bottom, int):
-        return abs(top) // abs(bottom) * (1 if top * bottom > 0 else -1)
-    return top / bottom
+@attrs.frozen
+class Operand(Unknown):
+    """A register or a variable, and the indices in brackets after it."""
+
+    name: str
+    indices: tuple[Expression | Selection, ...] = ()
 
 
-_FUNCTIONS: Mapping[str, Callable[..., Any]] = {
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "exp", "sqrt", "floor")},
-    **dict.fromkeys(("arcsin", "asin"), math.asin),
-    **dict.fromkeys(("arccos", "acos"), math.acos),
-    **dict.fromkeys(("arctan", "atan"), math.atan),
-    **dict.fromkeys(("ln", "log"), math.log),
-    **dict.fromkeys(("int", "uint"), int),
-    "float": float,
-    "angle": lambda value: value % math.tau,
-    "ceiling": math.ceil,
-    "mod": operator.mod,
-    "pow": _power,
-}
-_OPERATIONS: Mapping[str, Callable[..., Any]] = {
-    **_FUNCTIONS,
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "//": _quotient,
-    "%": operator.mod,
-    "**": _power,
-    "^": _power,
-    "<<": lambda value, places: value << min(places, 2048),  # Enough to overflow any float.
-    ">>": operator.rshift,
-    "negative": operator.neg,
-}
+@attrs.frozen
+class Invocation(Unknown):
+    """A call of a subroutine."""
+
+    name: str
+    arguments: tuple[Expression, ...]
+
+
+class Names(Protocol):
+    def value_of(self, leaf: str | Unknown) -> Expression:
+        """What a name, an indexed name or a subroutine's call stands for."""
 
 
 def parse(cursor: Cursor, *, whole: bool = False, above: int = 0) -> Expression:
     """The expression at the cursor. Where a `whole` number is due, 7 / 2 is 3."""
-    left = _operand(cursor, whole)
-    while (binding := _BINDING.get(cursor.token, 0)) > above:
-        if cursor.token == "^" and cursor.version == 3:
-            raise InputError("In OpenQASM 3, ^ is exclusive or, which is not read. A power is **.")
-        symbol = cursor.take()
-        if binding > _SIGN_BINDING:  # Powers group from the right.
+    left = _primary(cursor, whole)
+    while True:
+        symbol = "**" if cursor.token == "^" and cursor.version == 2 else cursor.token
+        if (binding := _BINDING.get(symbol, 0)) <= above:
+            return left
+        if symbol == "^" and (not whole or (type(left) is int and left == 2)):
+            raise InputError(
+                "In OpenQASM 3, ^ is exclusive or, which is unlikely to be meant here. "
+                "A power is **."
+            )
+        cursor.take()
+        if symbol == "**":  # Powers group from the right.
             with cursor.nested():
                 right = parse(cursor, whole=whole, above=binding - 1)
         else:
             right = parse(cursor, whole=whole, above=binding)
         left = combined("//" if whole and symbol == "/" else symbol, left, right)
-    return left
 
 
-def combined(symbol: str, *arguments: Expression) -> Expression:
-    """The value of an operator or function, or its formula while an argument is unknown."""
-    if {str, Formula}.isdisjoint(map(type, arguments)):
-        return _computed(symbol, arguments)
-    terms = 1 + sum(argument.terms for argument in arguments if isinstance(argument, Formula))
-    if terms > MAX_TERMS:
-        raise LimitError(f"The expression is past the limit of {MAX_TERMS} operators. Shorten it.")
-    return Formula(symbol, arguments, terms)
+def parse_operand(cursor: Cursor) -> Operand:
+    name = cursor.name("a register or a qubit")
+    indices = []
+    while cursor.accept("["):
+        with cursor.nested():
+            indices.append(parse_index(cursor))
+            while cursor.accept(","):
+                indices.append(parse_index(cursor))
+        cursor.expect("]")
+    return Operand(name, tuple(indices))
 
 
-def substituted(expression: Expression, values: Values) -> Expression:
-    """`expression` with each name replaced by its value. A parameter's value may be its name."""
-    if isinstance(expression, Formula):
-        arguments = [substituted(argument, values) for argument in expression.arguments]
-        return combined(expression.symbol, *arguments)
-    if not isinstance(expression, str):
-        return expression
-    if expression not in values:
-        hint = did_you_mean(expression, [*values, "pi"])
-        raise InputError(f"{shown(expression)} has no value.{hint} Declare it as a constant first.")
-    return values[expression]
+def parse_index(cursor: Cursor) -> Expression | Selection:
+    """What stands between brackets: a number, a range, or a set in braces."""
+    if cursor.token == "{":
+        return parse_set(cursor, whole=True)
+    parts = [_bound(cursor)]
+    while len(parts) < 3 and cursor.accept(":"):
+        parts.append(_bound(cursor))
+    if len(parts) > 1:
+        step = parts[1] if len(parts) == 3 else None
+        return Range(parts[0], 1 if step is None else step, parts[-1])
+    if parts[0] is None:
+        cursor.fail("an index")
+    return parts[0]
 
 
-def number(expression: Expression, values: Values) -> float:
-    if isinstance(expression, float):
-        return expression
-    value = substituted(expression, values)
-    if isinstance(value, str | Formula):
-        raise InputError("A constant is needed here, but this depends on the gate's parameters.")
+def parse_set(cursor: Cursor, *, whole: bool) -> tuple[Expression, ...]:
+    cursor.expect("{")
+    members = cursor.listed(lambda: parse(cursor, whole=whole), until="}")
+    cursor.expect("}")
+    return members
+
+
+def parse_value(cursor: Cursor, *, whole: bool) -> Expression:
+    """An expression, an array in braces, or several joined by ++."""
+    if cursor.accept("{"):
+        with cursor.nested():
+            members = cursor.listed(lambda: parse_value(cursor, whole=whole), until="}")
+        cursor.expect("}")
+        return Formula("array", members, terms=1)
+    value = parse(cursor, whole=whole)
+    while cursor.accept("++"):
+        value = combined("++", value, parse(cursor, whole=whole))
     return value
 
 
-def integer(expression: Expression, values: Values) -> int:
-    value = number(expression, values)
-    if value != int(value):
-        raise InputError(f"A whole number is needed here, not {value}.")
-    return int(value)
+def parse_width(cursor: Cursor) -> Expression | None:
+    if not cursor.accept("["):
+        return None
+    with cursor.nested():
+        width = parse(cursor, whole=True)
+    cursor.expect("]")
+    return width
 
 
-def names_in(expression: Expression | None) -> set[str]:
-    if isinstance(expression, Formula):
-        return set().union(*map(names_in, expression.arguments))
-    return {expression} if isinstance(expression, str) else set()
+def substituted(expression: Expression, names: Names) -> Expression:
+    """`expression` with each name replaced by its value. A parameter's value may be its name."""
+    if not isinstance(expression, Formula):
+        return names.value_of(expression) if isinstance(expression, str | Unknown) else expression
+    symbol, arguments = expression.symbol, expression.arguments
+    if symbol not in ("&&", "||"):
+        return combined(symbol, *[substituted(argument, names) for argument in arguments])
+    left = substituted(arguments[0], names)
+    if is_known(left) and bool(left) == (symbol == "||"):  # The right side may have no value.
+        return bool(left)
+    return combined(symbol, left, substituted(arguments[1], names))
 
 
-def _operand(cursor: Cursor, whole: bool) -> Expression:
+def leaves(expression: Expression | Selection | None) -> list[str | Unknown]:
+    """The names and other unknowns in `expression`, those in indices and arguments included."""
+    match expression:
+        case Formula(arguments=parts) | (tuple() as parts):
+            return [leaf for part in parts for leaf in leaves(part)]
+        case Range(start, step, stop):
+            return [*leaves(start), *leaves(step), *leaves(stop)]
+        case Operand(name, indices):
+            return [name, *(leaf for index in indices for leaf in leaves(index))]
+        case Invocation(_, arguments):
+            return [expression, *leaves(arguments)]
+    return [expression] if isinstance(expression, str | Unknown) else []
+
+
+def calls_subroutine(expression: Expression | Selection | None) -> bool:
+    return any(isinstance(leaf, Invocation) for leaf in leaves(expression))
+
+
+def _bound(cursor: Cursor) -> Expression | None:
+    return None if cursor.token in (":", "]") else parse(cursor, whole=True)
+
+
+def _primary(cursor: Cursor, whole: bool) -> Expression:
     if cursor.kind == "number":
         value = _literal(cursor.token)
         cursor.take()
-        return value
+        is_time = cursor.version == 3 and (cursor.token in SECONDS or cursor.token == "dt")
+        return Duration(value, cursor.take()) if is_time else value
     if cursor.kind == "name":
-        name = cursor.take()
-        if name in NUMBER_TYPES and cursor.accept("["):  # A cast's width, which is ignored.
-            cursor.take()
-            cursor.expect("]")
-        if cursor.token == "(":
-            return _function(cursor, name)
-        return math.pi if name in PI else name
+        return _named(cursor)
+    if cursor.kind == "string":
+        digits = cursor.token[1:-1].replace("_", "")
+        if not digits or digits.strip("01"):
+            cursor.fail("a string of 0s and 1s")
+        cursor.take()
+        return Word(int(digits, 2), len(digits))
     with cursor.nested():
-        if cursor.token in ("+", "-"):
-            negative = cursor.take() == "-"
+        if cursor.token in _SIGNS:
+            symbol = _SIGNS[cursor.take()]
             signed = parse(cursor, whole=whole, above=_SIGN_BINDING)
-            return combined("negative", signed) if negative else signed
+            return combined(symbol, signed) if symbol else signed
         if not cursor.accept("("):
             cursor.fail("a number, a name or '('")
         inner = parse(cursor, whole=whole)
@@ -162,17 +206,48 @@ def _operand(cursor: Cursor, whole: bool) -> Expression:
         return inner
 
 
+def _named(cursor: Cursor) -> Expression:
+    start, name = cursor.start, cursor.take()
+    if name in SCALAR_TYPES and cursor.token in ("[", "("):
+        width = parse_width(cursor)
+        with cursor.nested():
+            cursor.expect("(")
+            value = parse(cursor, whole=name in ("bool", "bit"))
+        cursor.expect(")")
+        return combined(name, value) if width is None else combined(name, value, width)
+    if cursor.token == "[":
+        cursor.seek(start)
+        return parse_operand(cursor)
+    if cursor.token != "(":
+        return math.pi if name in PI else name
+    if name == "durationof":
+        cursor.skip_brackets("(", ")")
+        return Duration(0, "stretch")
+    return _invocation(cursor, name) if name in cursor.subroutines else _function(cursor, name)
+
+
+def _invocation(cursor: Cursor, name: str) -> Invocation:
+    wholes = iter(cursor.subroutines[name])
+    with cursor.nested():
+        cursor.expect("(")
+        arguments = cursor.listed(lambda: parse_value(cursor, whole=next(wholes, False)), until=")")
+    cursor.expect(")")
+    return Invocation(name, arguments)
+
+
 def _function(cursor: Cursor, name: str) -> Expression:
-    if name not in _FUNCTIONS:
+    if name not in FUNCTIONS:
+        known = [*FUNCTIONS, *cursor.subroutines]
         raise InputError(
-            f"Unknown function {shown(name)}.{did_you_mean(name, _FUNCTIONS)} "
-            f"Choose from: {', '.join(sorted(_FUNCTIONS))}."
+            f"Unknown function {shown(name)}.{did_you_mean(name, known)} "
+            f"Define it first, or choose from: {', '.join(sorted(FUNCTIONS))}."
         )
     with cursor.nested():
         cursor.expect("(")
-        arguments = cursor.listed(lambda: parse(cursor), until=")")
-    expected = 2 if name in ("mod", "pow") else 1
-    if len(arguments) != expected:
+        whole = name in ("popcount", "rotl", "rotr")
+        arguments = cursor.listed(lambda: parse(cursor, whole=whole), until=")")
+    expected = 2 if name in ("mod", "pow", "rotl", "rotr") else 1
+    if len(arguments) != expected and (name, len(arguments)) != ("sizeof", 2):
         raise InputError(f"{name} takes {expected} argument(s), not {len(arguments)}.")
     value = combined(name, *arguments)
     cursor.expect(")")
@@ -182,24 +257,7 @@ def _function(cursor: Cursor, name: str) -> Expression:
 def _literal(token: str) -> float:
     try:
         if token[1:2].lower() in ("x", "b", "o"):
-            return _bounded(int(token, 0))
-        return _bounded(int(token) if token.replace("_", "").isdigit() else float(token))
+            return finite(int(token, 0))
+        return finite(int(token) if token.replace("_", "").isdigit() else float(token))
     except (ValueError, OverflowError):
         raise InputError(f"{shown(token)} is not a number that a double can hold.") from None
-
-
-def _computed(symbol: str, arguments: tuple[Expression, ...]) -> float:
-    try:
-        return _bounded(_OPERATIONS[symbol](*arguments))
-    except (ArithmeticError, ValueError, TypeError):
-        written = list(map(shown, arguments))
-        call = (
-            f"{symbol}({', '.join(written)})" if symbol.isalpha() else f" {symbol} ".join(written)
-        )
-        raise InputError(f"{call} has no finite real value. Check the expression.") from None
-
-
-def _bounded(value: float) -> float:
-    if not math.isfinite(value):
-        raise OverflowError
-    return float(value) if isinstance(value, int) and value.bit_length() > _EXACT_BITS else value

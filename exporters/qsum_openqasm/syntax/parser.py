@@ -1,33 +1,42 @@
-"""OpenQASM 2, and the part of OpenQASM 3 that can describe a unitary, as statements."""
+"""OpenQASM 2 and 3 as statements."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import NoReturn, TypeAlias
 
 from qsum_ir.errors import InputError
-from qsum_ir.interop.builder import located, refuse_condition, refuse_unbound
+from qsum_ir.interop.builder import located
 from qsum_ir.interop.texts import Text
 from qsum_ir.support.checks import shown
-from qsum_openqasm.syntax import expressions
+from qsum_openqasm.syntax import expressions, pragmas
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.calls import MODIFIERS, CallParser
-from qsum_openqasm.syntax.expressions import NUMBER_TYPES, Expression
-from qsum_openqasm.syntax.operands import parse_index, parse_operand, parse_set
-from qsum_openqasm.syntax.pragmas import parse_pragma
-from qsum_openqasm.syntax.tokens import Cursor, Position
+from qsum_openqasm.syntax.declarations import CLASSICAL_TYPES, parse_argument, parse_type, own_name
+from qsum_openqasm.syntax.expressions import Invocation, Operand, Range, Selection, parse_operand
+from qsum_openqasm.syntax.statements import Body
+from qsum_openqasm.syntax.tokens import Cursor, Position, require_depth
+from qsum_openqasm.syntax.values import Expression, combined
 
-_NOT_READ = (
-    *("def", "extern", "cal", "defcal", "defcalgrammar", "break", "continue", "end", "return"),
-    *("array", "bool", "complex", "duration", "stretch"),
-)
-
-_Statements: TypeAlias = tuple[st.Statement, ...]
+_ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "%=", "**=", "&=", "|=", "^=", "<<=", ">>=")
+_WORD = re.compile(r"[^\W\d]\w*")
+_RETURNED = "result "  # With its space, it is no name that a program can use.
+_NOT_READ = {
+    **dict.fromkeys(("cal", "defcal", "defcalgrammar"), "describes pulses. Use gates"),
+    "extern": "calls code outside the program. Write it as a `def`",
+    "complex": "numbers are not computed. Use two floats",
+}
 
 
 class Parser:
     """Iterate over it for the statements of `text`. `version` holds unless the text gives one."""
 
-    def __init__(self, text: Text, version: int) -> None:
-        self._cursor = Cursor(text, version)
+    def __init__(self, text: Text, version: int, including: "Parser | None" = None) -> None:
+        self._cursor: Cursor = Cursor(
+            text, version, including._cursor.subroutines if including else {}
+        )
+        # Whether each name in reach is a whole number, since that decides what / means for it.
+        self._whole: dict[str, bool] = including._whole if including else {}
+        self._shadowed: list[tuple[str, bool]] = []
         self._calls = CallParser(self._cursor)
         self._version_is_stated = False
 
@@ -49,50 +58,79 @@ class Parser:
         cursor.take()
         cursor.expect(";")
 
-    def _statement(self) -> _Statements:
+    def _statement(self) -> Body:
         cursor = self._cursor
         rule = _RULES[cursor.version].get(cursor.token, Parser._call_or_assignment)
         return rule(self, cursor.position)
 
-    def _block(self) -> _Statements:
-        """Statements in braces, or a single one."""
-        with self._cursor.nested():
-            if not self._cursor.accept("{"):
-                return self._statement()
-            body: list[st.Statement] = []
-            while not self._cursor.accept("}"):
-                if self._cursor.kind == "end":
-                    self._cursor.fail("'}'")
+    def _block(self, *declared: tuple[str, st.Type]) -> Body:
+        """Statements in braces, or a single one, with the `declared` names in reach."""
+        cursor, outer = self._cursor, len(self._shadowed)
+        for name, kind in declared:
+            self._declare(name, kind)
+        body: list[st.Statement] = []
+        with cursor.nested():
+            if cursor.accept("{"):
+                while not cursor.accept("}"):
+                    if cursor.kind == "end":
+                        cursor.fail("'}'")
+                    body += self._statement()
+            else:
                 body += self._statement()
-            return tuple(body)
+        self._whole.update(reversed(self._shadowed[outer:]))
+        del self._shadowed[outer:]
+        return tuple(body)
 
-    def _call_or_assignment(self, position: Position) -> _Statements:
+    def _declare(self, name: str, kind: st.Type) -> None:
+        self._shadowed.append((name, self._whole.get(name, True)))
+        self._whole[name] = kind.is_whole
+
+    def _call_or_assignment(self, position: Position) -> Body:
+        cursor = self._cursor
+        if cursor.token in cursor.subroutines:
+            return self._subroutine_call(position)
         if call := self._calls.plain(position):
             return (call,)
-        cursor = self._cursor
         if cursor.kind != "name":
             cursor.fail("a statement")
         target = parse_operand(cursor)
-        if not target.indices and cursor.token not in ("=", "+", "-", "*", "/"):
+        if not target.indices and cursor.token not in _ASSIGNMENTS:
             cursor.seek(position.offset)
             return self._call(position)
-        if cursor.accept("=") and cursor.token == "measure":
-            return self._measure(position, target)
-        cursor.seek(position.offset)
-        if cursor.version == 2:
+        symbol = cursor.take() if cursor.token in _ASSIGNMENTS else ""
+        if cursor.version == 2 and (symbol, cursor.token) != ("=", "measure"):
+            cursor.seek(position.offset)
             raise InputError(
                 f"Syntax error: {shown(target.name)} starts no statement of OpenQASM 2. "
                 "If this is version 3, say so in the first line."
             )
-        raise InputError(
-            f"Only a measurement can be assigned to {shown(target.name)}. "
-            "Give a number its value where it is declared, and never change it."
-        )
+        if not symbol:
+            cursor.fail("'='")
+        return self._assigned(position, target, symbol[:-1])
 
-    def _call(self, position: Position) -> _Statements:
+    def _assigned(self, position: Position, target: Operand, operator: str = "") -> Body:
+        """What follows the = after `target`, or the += if `operator` is +."""
+        cursor = self._cursor
+        if cursor.token == "measure" and not operator:
+            return self._measure(position, target)
+        whole = self._whole.get(target.name, True)
+        value = expressions.parse_value(cursor, whole=whole)
+        if operator:
+            value = combined("//" if whole and operator == "/" else operator, target, value)
+        cursor.expect(";")
+        return (st.Assignment(position, target, value),)
+
+    def _call(self, position: Position) -> Body:
         return (self._calls.general(position),)
 
-    def _include(self, position: Position) -> _Statements:
+    def _subroutine_call(self, position: Position) -> Body:
+        invocation = expressions.parse(self._cursor)
+        if not isinstance(invocation, Invocation) or self._cursor.token != ";":
+            self._cursor.fail("a call with all its arguments in parentheses, then ';'")
+        self._cursor.take()
+        return (st.SubroutineCall(position, invocation),)
+
+    def _include(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
         if cursor.kind != "string":
@@ -103,43 +141,45 @@ class Parser:
             cursor.version = 2
         return (st.Include(position, name, cursor.version),)
 
-    def _old_register(self, position: Position) -> _Statements:
-        quantum = self._cursor.take() == "qreg"
-        register = st.Register(position, self._cursor.name(), self._size(), quantum)
-        self._cursor.expect(";")
+    def _old_register(self, position: Position) -> Body:
+        cursor = self._cursor
+        quantum = cursor.take() == "qreg"
+        register = st.Register(position, cursor.name(), expressions.parse_width(cursor), quantum)
+        cursor.expect(";")
         return (register,)
 
-    def _register(self, position: Position) -> _Statements:
+    def _register(self, position: Position) -> Body:
         cursor = self._cursor
         quantum = cursor.take() == "qubit"
-        size = self._size()
+        size = expressions.parse_width(cursor)
         register = st.Register(position, cursor.name(), size, quantum)
         if not quantum and cursor.accept("="):
-            if cursor.token == "measure":
-                return (register, *self._measure(position, st.Operand(register.name)))
-            cursor.take()  # The starting value of bits cannot reach a unitary.
+            self._declare(register.name, st.Type("bit"))
+            return (register, *self._assigned(position, Operand(register.name)))
         cursor.expect(";")
         return (register,)
 
-    def _constant(self, position: Position) -> _Statements:
+    def _declaration(self, position: Position) -> Body:
         cursor = self._cursor
-        cursor.accept("const")
-        kind = self._number_type()
-        name = self._value_name()
-        cursor.expect("=")
-        value = expressions.parse(cursor, whole=kind in ("int", "uint"))
+        constant = cursor.accept("const")
+        kind, name, value = parse_type(cursor), own_name(cursor), None
+        if constant or cursor.token == "=":
+            cursor.expect("=")
+            value = expressions.parse_value(cursor, whole=kind.is_whole)
         cursor.expect(";")
-        return (st.Constant(position, name, expressions.combined(kind, value)),)
+        self._declare(name, kind)
+        return (st.Declaration(position, name, kind, value, constant),)
 
-    def _input(self, position: Position) -> NoReturn:
-        self._cursor.take()
-        self._cursor.name("a type")
-        self._size()
-        name = self._cursor.name()
-        self._cursor.seek(position.offset)
-        refuse_unbound([name], "Replace `input` with `const`, and give it a value.")
+    def _input(self, position: Position) -> Body:
+        cursor = self._cursor
+        cursor.take()
+        kind = parse_type(cursor)
+        statement = st.Input(position, own_name(cursor), kind)
+        cursor.expect(";")
+        self._declare(statement.name, kind)
+        return (statement,)
 
-    def _alias(self, position: Position) -> _Statements:
+    def _alias(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
         name = cursor.name()
@@ -150,19 +190,43 @@ class Parser:
         cursor.expect(";")
         return (st.Alias(position, name, tuple(parts)),)
 
-    def _definition(self, position: Position) -> _Statements:
+    def _definition(self, position: Position) -> Body:
         cursor = self._cursor
         opaque = cursor.take() == "opaque"
         name = cursor.name("the gate's name")
         parameters: tuple[str, ...] = ()
         if cursor.accept("("):
-            parameters = cursor.listed(self._value_name, until=")")
+            parameters = cursor.listed(lambda: own_name(cursor), until=")")
             cursor.expect(")")
         qubits = cursor.listed(cursor.name, until=";" if opaque else "{")
         body = None if cursor.accept(";") else self._block()
         return (st.Definition(position, name, parameters, qubits, body),)
 
-    def _measure(self, position: Position, bits: st.Operand | None = None) -> _Statements:
+    def _subroutine(self, position: Position) -> Body:
+        cursor = self._cursor
+        cursor.take()
+        name = own_name(cursor)
+        cursor.expect("(")
+        arguments = cursor.listed(lambda: parse_argument(cursor), until=")")
+        cursor.expect(")")
+        result = parse_type(cursor) if cursor.accept("->") else None
+        if cursor.token != "{":
+            cursor.fail("'{'")
+        cursor.subroutines[name] = tuple(kind.is_whole for _, kind in arguments)
+        body = self._block(*arguments, (_RETURNED, result or st.Type("float")))
+        return (st.Subroutine(position, name, arguments, result, body),)
+
+    def _jump(self, position: Position) -> Body:
+        cursor = self._cursor
+        keyword, value = cursor.take(), None
+        if keyword == "return" and cursor.accept("measure"):
+            value = Invocation("measure", (parse_operand(cursor),))
+        elif keyword == "return" and cursor.token != ";":
+            value = expressions.parse(cursor, whole=self._whole.get(_RETURNED, True))
+        cursor.expect(";")
+        return (st.Jump(position, keyword, value),)
+
+    def _measure(self, position: Position, bits: Operand | None = None) -> Body:
         cursor = self._cursor
         cursor.take()
         qubits = parse_operand(cursor)
@@ -171,88 +235,114 @@ class Parser:
         cursor.expect(";")
         return (st.Measure(position, qubits, bits),)
 
-    def _reset(self, position: Position) -> _Statements:
+    def _reset(self, position: Position) -> Body:
         self._cursor.take()
         return tuple(st.Reset(position, operand) for operand in self._calls.operands())
 
-    def _barrier(self, position: Position) -> _Statements:
+    def _barrier(self, position: Position) -> Body:
         self._cursor.take()
-        self._skip_duration()
         return (st.Barrier(position, self._calls.operands()),)
 
-    def _box(self, position: Position) -> _Statements:
-        self._cursor.take()
-        self._skip_duration()
-        return self._scope(position)
-
-    def _scope(self, position: Position) -> _Statements:
-        """A block with names of its own is a loop of one turn."""
-        return (st.Loop(position, "", (0,), self._block()),)
-
-    def _loop(self, position: Position) -> _Statements:
+    def _delay(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
-        kind = self._number_type() if cursor.token in NUMBER_TYPES else "float"
-        variable = self._value_name()
-        cursor.expect("in")
-        if cursor.token == "{":
-            turns = parse_set(cursor, whole=kind in ("int", "uint"))
-            return (st.Loop(position, variable, turns, self._block()),)
         cursor.expect("[")
-        bounds = parse_index(cursor)
-        if not isinstance(bounds, st.Range) or None in (bounds.start, bounds.stop):
+        duration = expressions.parse(cursor)
+        cursor.expect("]")
+        return (st.Delay(position, duration, self._calls.operands()),)
+
+    def _box(self, position: Position, *, verbatim: bool = False) -> Body:
+        self._cursor.take()
+        if timed := self._cursor.token == "[":
+            self._cursor.skip_brackets("[", "]")
+        return (st.Box(position, self._block(), verbatim, timed),)
+
+    def _scope(self, position: Position) -> Body:
+        return (st.Box(position, self._block()),)
+
+    def _loop(self, position: Position) -> Body:
+        cursor = self._cursor
+        cursor.take()
+        kind = parse_type(cursor) if cursor.token in CLASSICAL_TYPES else st.Type("float")
+        variable = own_name(cursor)
+        cursor.expect("in")
+        turns = self._turns(whole=kind.is_whole)
+        start = cursor.start
+        body = self._block((variable, kind))
+        words = frozenset(_WORD.findall(cursor.text.content, start, cursor.start))
+        return (st.Loop(position, variable, turns, body, words),)
+
+    def _turns(self, *, whole: bool) -> Selection | Operand:
+        cursor = self._cursor
+        if cursor.token == "{":
+            return expressions.parse_set(cursor, whole=whole)
+        if cursor.kind == "name":
+            return parse_operand(cursor)
+        cursor.expect("[")
+        bounds = expressions.parse_index(cursor)
+        if not isinstance(bounds, Range) or None in (bounds.start, bounds.stop):
             cursor.fail("a range with both its ends, such as [0:3]")
         cursor.expect("]")
-        return (st.Loop(position, variable, bounds, self._block()),)
+        return bounds
 
-    def _pragma(self, position: Position) -> _Statements:
-        return parse_pragma(self._cursor, position)
+    def _tested(self) -> Expression:
+        """What stands in parentheses after the keyword at the cursor."""
+        cursor = self._cursor
+        cursor.take()
+        cursor.expect("(")
+        value = expressions.parse(cursor, whole=True)
+        cursor.expect(")")
+        return value
 
-    def _annotation(self, position: Position) -> _Statements:
+    def _if(self, position: Position) -> Body:
+        condition, body = self._tested(), self._block()
+        has_else = self._cursor.version == 3 and self._cursor.accept("else")
+        return (st.Branch(position, condition, body, self._block() if has_else else ()),)
+
+    def _while(self, position: Position) -> Body:
+        return (st.While(position, self._tested(), self._block()),)
+
+    def _switch(self, position: Position) -> Body:
+        """A chain of branches, each case in the `else` of the one before."""
+        cursor = self._cursor
+        subject, cases = self._tested(), []
+        if expressions.calls_subroutine(subject):
+            raise InputError("A switch cannot call a subroutine. Assign its result first.")
+        cursor.expect("{")
+        while cursor.accept("case"):
+            values = cursor.listed(lambda: expressions.parse(cursor, whole=True), until="{")
+            cases.append((combined("in", subject, *values), self._block()))
+            require_depth(len(cases))
+        chain = self._scope(position) if cursor.accept("default") else ()
+        cursor.expect("}")
+        for condition, body in reversed(cases):
+            chain = (st.Branch(position, condition, body, chain, "switch"),)
+        return chain
+
+    def _pragma(self, position: Position) -> Body:
+        verbatim = pragmas.is_verbatim(self._cursor)
+        statements = pragmas.parse_pragma(self._cursor, position)
+        if verbatim and self._cursor.token == "box":
+            return self._box(position, verbatim=True)
+        return statements
+
+    def _annotation(self, position: Position) -> Body:
         self._cursor.skip_line()
         return ()
 
-    def _filler(self, position: Position) -> _Statements:
+    def _filler(self, position: Position) -> Body:
         self._cursor.take()
         return ()
 
-    def _condition(self, position: Position) -> NoReturn:
-        refuse_condition(self._cursor.token)
-
     def _not_read(self, position: Position) -> NoReturn:
+        keyword = self._cursor.token
         raise InputError(
-            f"{self._cursor.token!r} is outside the part of OpenQASM 3 that is read. "
-            "Use gate definitions, numeric constants and loops with constant bounds."
+            f"{keyword!r} is outside the part of OpenQASM 3 that is read: "
+            f"{keyword} {_NOT_READ[keyword]}."
         )
 
-    def _value_name(self) -> str:
-        if self._cursor.token in expressions.PI:
-            self._cursor.fail("a name of your own")
-        return self._cursor.name()
 
-    def _number_type(self) -> str:
-        if self._cursor.token not in NUMBER_TYPES:
-            self._cursor.fail("int, uint, float or angle")
-        kind = self._cursor.take()
-        self._size()
-        return kind
-
-    def _size(self) -> Expression | None:
-        if not self._cursor.accept("["):
-            return None
-        size = expressions.parse(self._cursor, whole=True)
-        self._cursor.expect("]")
-        return size
-
-    def _skip_duration(self) -> None:
-        if self._cursor.accept("["):
-            while not self._cursor.accept("]"):
-                if self._cursor.token in ("", ";", "/*"):
-                    self._cursor.fail("']'")
-                self._cursor.take()
-
-
-_Rules: TypeAlias = Mapping[str, Callable[[Parser, Position], _Statements]]
+_Rules: TypeAlias = Mapping[str, Callable[[Parser, Position], Body]]
 # By first token. Version 2 has fewer keywords, and its files use the others as names.
 _COMMON_RULES: _Rules = {
     "include": Parser._include,
@@ -263,7 +353,7 @@ _COMMON_RULES: _Rules = {
     "measure": Parser._measure,
     "reset": Parser._reset,
     "barrier": Parser._barrier,
-    "if": Parser._condition,
+    "if": Parser._if,
     ";": Parser._filler,
 }
 _RULES: Mapping[int, _Rules] = {
@@ -271,16 +361,19 @@ _RULES: Mapping[int, _Rules] = {
     3: {
         **_COMMON_RULES,
         **dict.fromkeys(MODIFIERS, Parser._call),
+        **dict.fromkeys(("const", *CLASSICAL_TYPES), Parser._declaration),
         **dict.fromkeys(("qubit", "bit"), Parser._register),
-        **dict.fromkeys(("const", *NUMBER_TYPES), Parser._constant),
         **dict.fromkeys(("#", "pragma"), Parser._pragma),
-        **dict.fromkeys(("while", "switch"), Parser._condition),
+        **dict.fromkeys(("break", "continue", "return", "end"), Parser._jump),
         **dict.fromkeys(_NOT_READ, Parser._not_read),
         "input": Parser._input,
         "output": Parser._filler,
         "let": Parser._alias,
+        "def": Parser._subroutine,
         "for": Parser._loop,
-        "delay": Parser._barrier,
+        "while": Parser._while,
+        "switch": Parser._switch,
+        "delay": Parser._delay,
         "box": Parser._box,
         "{": Parser._scope,
         "@": Parser._annotation,

@@ -1,38 +1,35 @@
 """The statements of a program, as they are written: no name in them is looked up yet."""
 
-from typing import TypeAlias
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeAlias
 
 import attrs
+from numpy.typing import NDArray
 
-from qsum_ir.ir.gate_table import Array
-from qsum_openqasm.syntax.expressions import Expression
+from qsum_openqasm.syntax.expressions import Invocation, Operand, Selection
 from qsum_openqasm.syntax.tokens import Position
+from qsum_openqasm.syntax.values import Expression
 
 
 @attrs.frozen
-class Range:
-    """`start:step:stop`, with both ends included. A slice may leave its ends open."""
+class Type:
+    """A keyword and the width after it. An array has its members' type, and `dimensions`."""
 
-    start: Expression | None
-    step: Expression
-    stop: Expression | None
+    kind: str
+    width: Expression | None = None
+    dimensions: tuple[Expression, ...] | None = None
 
-
-# A tuple is a set in braces, in the order written.
-Selection: TypeAlias = Range | tuple[Expression, ...]
-
-
-@attrs.frozen
-class Operand:
-    """A register, and the indices in brackets after it."""
-
-    name: str
-    indices: tuple[Expression | Selection, ...] = ()
+    @property
+    def is_whole(self) -> bool:
+        return self.kind in ("int", "uint", "bit", "bool")
 
 
 @attrs.frozen
 class Statement:
     position: Position
+
+
+Body: TypeAlias = tuple[Statement, ...]
 
 
 @attrs.frozen
@@ -51,8 +48,22 @@ class Register(Statement):
 
 
 @attrs.frozen
-class Constant(Statement):
+class Declaration(Statement):
     name: str
+    type: Type
+    value: Expression | None
+    constant: bool = False
+
+
+@attrs.frozen
+class Input(Statement):
+    name: str
+    type: Type
+
+
+@attrs.frozen
+class Assignment(Statement):
+    target: Operand
     value: Expression
 
 
@@ -69,7 +80,15 @@ class Definition(Statement):
     name: str
     parameters: tuple[str, ...]
     qubits: tuple[str, ...]
-    body: tuple[Statement, ...] | None
+    body: Body | None
+
+
+@attrs.frozen
+class Subroutine(Statement):
+    name: str
+    arguments: tuple[tuple[str, Type], ...]
+    result: Type | None
+    body: Body
 
 
 @attrs.frozen
@@ -83,11 +102,24 @@ class Call(Statement):
 
 
 @attrs.frozen
+class SubroutineCall(Statement):
+    invocation: Invocation
+
+
+@attrs.frozen
 class Unitary(Statement):
     """Braket's matrix gate, whose first operand is the top bit."""
 
-    matrix: Array
+    matrix: NDArray[Any]
     operands: tuple[Operand, ...]
+
+
+@attrs.frozen
+class Result(Statement):
+    """One of Braket's result types. What it asks for starts at `arguments`, and is not yet read."""
+
+    name: str
+    arguments: Position
 
 
 @attrs.frozen
@@ -103,13 +135,65 @@ class Reset(Statement):
 
 @attrs.frozen
 class Barrier(Statement):
-    """A barrier or a delay: nothing, once its operands are known to exist."""
+    """With no operands, it is on all qubits."""
 
     operands: tuple[Operand, ...]
 
 
 @attrs.frozen
+class Delay(Statement):
+    duration: Expression
+    operands: tuple[Operand, ...]
+
+
+@attrs.frozen
+class Box(Statement):
+    """A block with names of its own."""
+
+    body: Body
+    verbatim: bool = False
+    timed: bool = False
+
+
+@attrs.frozen
 class Loop(Statement):
+    """`turns` is a range, a set, or an array or bits. `words` are all those in the body's text."""
+
     variable: str
-    turns: Selection
-    body: tuple[Statement, ...]
+    turns: Selection | Operand
+    body: Body
+    words: frozenset[str]
+
+
+@attrs.frozen
+class While(Statement):
+    condition: Expression
+    body: Body
+
+
+@attrs.frozen
+class Branch(Statement):
+    """`keyword` is "if", or "switch" for one of a switch's cases."""
+
+    condition: Expression
+    body: Body
+    otherwise: Body = ()
+    keyword: str = "if"
+
+
+@attrs.frozen
+class Jump(Statement):
+    """`keyword` is "break", "continue", "return" or "end"."""
+
+    keyword: str
+    value: Expression | None = None
+
+
+def walk(body: Iterable[Statement]) -> Iterator[Statement]:
+    """The statements of `body`, and those of the blocks in it."""
+    for statement in body:
+        yield statement
+        if isinstance(statement, Box | Loop | While | Branch):
+            yield from walk(statement.body)
+        if isinstance(statement, Branch):
+            yield from walk(statement.otherwise)

@@ -20,7 +20,7 @@ _TOKEN = re.compile(
     (?: (?P<number> 0[xX][0-9a-fA-F_]+ | 0[bB][01_]+ | 0o[0-7_]+ | {_DECIMAL} )
       | (?P<name> [^\W\d]\w* | \$[0-9]+ )
       | (?P<string> "[^"\n]*" | '[^'\n]*' )
-      | (?P<symbol> \*\* | -> | \+\+ | << | >> | /\* | . )
+      | (?P<symbol> (?:\*\*|<<|>>)=? | [-+*/%&|^=!<>]= | -> | \+\+ | && | \|\| | /\* | . )
       | (?P<end> \Z )
     )""",
     re.VERBOSE | re.DOTALL,
@@ -44,11 +44,15 @@ class Position:
 
 
 class Cursor:
-    """`token` is the next token, `kind` its group in the pattern, and `start` its offset."""
+    """`token` is the next token, `kind` its group in the pattern, and `start` its offset.
 
-    def __init__(self, text: Text, version: int) -> None:
+    `subroutines` says of each one met so far which of its arguments are whole numbers.
+    """
+
+    def __init__(self, text: Text, version: int, subroutines: dict[str, tuple[bool, ...]]) -> None:
         self.text = text
         self.version = version
+        self.subroutines = subroutines
         self._depth = 0
         self.seek(0)
 
@@ -85,6 +89,16 @@ class Cursor:
         if self.kind != "name":
             self.fail(meaning)
         return self.take()
+
+    def skip_brackets(self, opening: str, closing: str) -> None:
+        """Move past the bracket at the cursor and all that it holds."""
+        self.expect(opening)
+        depth = 1
+        while depth:
+            if self.token in ("", "/*"):
+                self.fail(repr(closing))
+            depth += (self.token == opening) - (self.token == closing)
+            self.take()
 
     def skip_line(self) -> None:
         """Move past the line that the next token is on."""
