@@ -1,45 +1,60 @@
-"""Braket's pragmas, two of which change what a program means. Other pragmas are only hints."""
+"""Braket's pragmas, which change what a program means. Other pragmas are only hints."""
 
 import re
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError
 from qsum_ir.interop.builder import refuse_noise
-from qsum_ir.ir.gate_table import Array
-from qsum_openqasm.syntax.operands import parse_operand
-from qsum_openqasm.syntax.statements import Statement, Unitary
+from qsum_openqasm.syntax.expressions import Operand, parse_operand
+from qsum_openqasm.syntax.statements import Result, Statement, Unitary
 from qsum_openqasm.syntax.tokens import Cursor, Position
 
-_BRAKET = re.compile(r"#?\s*pragma\s+braket\s+(noise|unitary)\b\s*(\w*)")
+_BRAKET = re.compile(r"#?\s*pragma\s+braket\s+(noise|unitary|result|verbatim)\b\s*(\w*)")
 _MATRIX = re.compile(r"\(\s*\[([^()]*)\]\s*\)")
 _ROW = re.compile(r"\[([^\[\]]*)\]")
 
 
+def is_verbatim(cursor: Cursor) -> bool:
+    braket = _BRAKET.match(cursor.text.content, cursor.start)
+    return braket is not None and braket[1] == "verbatim"
+
+
 def parse_pragma(cursor: Cursor, position: Position) -> tuple[Statement, ...]:
-    content = cursor.text.content
-    braket = _BRAKET.match(content, cursor.start)
-    if braket is None:
-        cursor.accept("#")
-        if cursor.token != "pragma":
-            cursor.fail("'pragma'")
-        cursor.skip_line()
-        return ()
-    if braket[1] == "noise":
+    braket = _BRAKET.match(cursor.text.content, cursor.start)
+    if braket is not None and braket[1] == "noise":
         refuse_noise(braket[2])
-    cursor.seek(braket.end(1))
-    written = _MATRIX.match(content, cursor.start)
+    if braket is not None and braket[1] == "unitary":
+        cursor.seek(braket.end(1))
+        return (Unitary(position, parse_matrix(cursor), parse_operands(cursor)),)
+    cursor.accept("#")
+    if cursor.token != "pragma":
+        cursor.fail("'pragma'")
+    cursor.skip_line()
+    if braket is not None and braket[1] == "result":
+        return (Result(position, braket[2], Position(cursor.text, braket.end())),)
+    return ()
+
+
+def parse_matrix(cursor: Cursor) -> NDArray[Any]:
+    written = _MATRIX.match(cursor.text.content, cursor.start)
     if written is None:
         cursor.fail("a matrix, such as ([[0, -1im], [1im, 0]])")
     matrix = _matrix(written[1])
     cursor.seek(written.end())
+    return matrix
+
+
+def parse_operands(cursor: Cursor) -> tuple[Operand, ...]:
     operands = [parse_operand(cursor)]
     while cursor.accept(","):
         operands.append(parse_operand(cursor))
-    return (Unitary(position, matrix, tuple(operands)),)
+    return tuple(operands)
 
 
-def _matrix(text: str) -> Array:
+def _matrix(text: str) -> NDArray[Any]:
     rows = _ROW.findall("".join(text.split()).replace("im", "j"))
     try:
         matrix = np.array([[complex(entry) for entry in row.split(",")] for row in rows])

@@ -1,0 +1,132 @@
+"""Declarations and assignments."""
+
+import math
+from collections.abc import Sequence
+
+from qsum_ir import InputError, LimitError, Parameter
+from qsum_ir.plugins import MAX_OPERATIONS, shown
+from qsum_openqasm.linking import variables
+from qsum_openqasm.linking.scopes import Register, Scope
+from qsum_openqasm.linking.variables import Variable
+from qsum_openqasm.linking.wires import integer, members, require_register_size
+from qsum_openqasm.syntax import statements as st
+from qsum_openqasm.syntax.expressions import Invocation, Operand
+from qsum_openqasm.syntax.values import Array, Duration, Expression
+
+_WIDEST_NUMBER = 1024
+
+
+def register(statement: st.Register, scope: Scope) -> None:
+    linked = scope.linked
+    size = 1 if statement.size is None else _size(statement.size, scope)
+    if not statement.quantum:
+        is_global = scope.outer is None
+        linked.count_work(0 if is_global else size)
+        wires = linked.memory.reserve(size) if is_global else linked.memory.reserve_local(size)
+    elif scope.outer is not None or linked.physical:
+        raise InputError(
+            "Qubits cannot be declared in a block, or beside physical qubits such as $0. "
+            "Declare them all at the top."
+        )
+    else:
+        wires = range(linked.num_qubits, require_register_size(linked.num_qubits + size))
+        linked.num_qubits = wires.stop
+    kind = "qubit" if statement.quantum else "bit"
+    declared = Register(kind, wires[0] if statement.size is None else wires)
+    scope.declare(statement.name, declared)
+    if scope.outer is None:
+        linked.registers[statement.name] = declared
+
+
+def alias(statement: st.Alias, scope: Scope) -> None:
+    kind = "bit" if getattr(scope.find(statement.parts[0].name), "kind", "") == "bit" else "qubit"
+    parts = [scope.wires(part, kind) for part in statement.parts]
+    size = sum(len(members(part)) for part in parts)
+    scope.linked.count_work(require_register_size(size) if kind == "qubit" else size)
+    wires = parts[0] if len(parts) == 1 else [wire for part in parts for wire in members(part)]
+    scope.declare(statement.name, Register(kind, wires))
+
+
+def declaration(statement: st.Declaration, scope: Scope) -> None:
+    value = None if statement.value is None else scope.value(statement.value)
+    declare(statement.name, statement.type, value, scope, constant=statement.constant)
+
+
+def declare(
+    name: str, kind: st.Type, value: Expression | None, scope: Scope, *, constant: bool = False
+) -> Variable:
+    """A variable that is given no value starts at 0."""
+    memory, sizes = scope.linked.memory, _sizes(kind, scope)
+    variable = Variable((f"={name}", memory.reserve(1)[0]), kind.kind, width_of(kind, scope), constant)
+    if value is None:
+        is_time = kind.kind in ("duration", "stretch")
+        zero = Duration(0, "stretch" if kind.kind == "stretch" else "ns") if is_time else 0
+        value = variables.filled(sizes, lambda _: zero)
+    elif variables.shape_of(value) != sizes and kind.dimensions != ():
+        raise InputError(
+            f"{shown(name)} has the shape {sizes}, but its value has {variables.shape_of(value)}."
+        )
+    memory[variable.key] = variable.cast(value)
+    scope.declare(name, variable)
+    return variable
+
+
+def input_(statement: st.Input, scope: Scope) -> None:
+    linked = scope.linked
+    name = linked.former_names.get(statement.name, statement.name)
+
+    def parameter(indices: str) -> Parameter:
+        linked.inputs.append(name + indices)
+        return Parameter(name + indices)
+
+    scope.declare(statement.name, variables.filled(_sizes(statement.type, scope), parameter))
+
+
+def assignment(statement: st.Assignment, scope: Scope) -> None:
+    memory, target = scope.linked.memory, statement.target
+    since = memory.num_places, len(memory.touched)
+    value = scope.value(statement.value)
+    scope.linked.position = statement.position
+    if not isinstance(scope.find(target.name), Register):
+        assign(target, value, scope)
+        return
+    places = members(scope.wires(target, "bit"))
+    scope.linked.count_work(len(places))
+    is_result = isinstance(statement.value, Invocation)
+    for place, bit in zip(places, variables.bits_of(value, len(places) or 1), strict=False):
+        if not (is_result and memory.move(bit, place, since)):
+            memory["assigned", place] = bit
+
+
+def assign(target: Operand, value: Expression, scope: Scope) -> None:
+    memory, variable = scope.linked.memory, scope.find(target.name)
+    if not isinstance(variable, Variable) or variable.constant:
+        raise InputError(
+            f"{shown(target.name)} is not a variable, so it cannot be assigned. "
+            "Declare it first, with neither const nor input."
+        )
+    if isinstance(old := memory[variable.key], Array):
+        scope.linked.count_work(len(old.members) // 100)
+    memory[variable.key] = variables.with_element(old, target.indices, value, variable, scope)
+
+
+def width_of(kind: st.Type, scope: Scope) -> int | None:
+    if kind.width is None or kind.kind not in ("bit", "int", "uint"):
+        return None
+    if not 0 < (width := integer(kind.width, scope)) <= _WIDEST_NUMBER:
+        raise InputError(f"A width must be from 1 to {_WIDEST_NUMBER:,}, not {shown(width)}.")
+    return width
+
+
+def _sizes(kind: st.Type, scope: Scope) -> Sequence[int]:
+    sizes = tuple(_size(size, scope) for size in kind.dimensions or ())
+    scope.linked.count_work(_size(math.prod(size or 1 for size in sizes), scope))
+    return sizes
+
+
+def _size(expression: Expression, scope: Scope) -> int:
+    if (size := integer(expression, scope)) < 0:
+        raise InputError(f"A register cannot have {shown(size)} members. Use 1 or more.")
+    if size > MAX_OPERATIONS:
+        raise LimitError(f"{shown(size)} members are past the limit of {MAX_OPERATIONS:,}.")
+    return size

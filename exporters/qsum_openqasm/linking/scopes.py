@@ -1,0 +1,197 @@
+"""What each name stands for, and the state that all statements share."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from qsum_ir import InputError, QsumWarning, plugins
+from qsum_ir.plugins import MAX_OPERATIONS, did_you_mean, require_operations, shown
+from qsum_openqasm.linking import variables
+from qsum_openqasm.linking.expansion import KnownGate
+from qsum_openqasm.linking.memory import Memory
+from qsum_openqasm.linking.variables import Variable
+from qsum_openqasm.linking.wires import Wires, members, picked, require_register_size, source_of
+from qsum_openqasm.syntax import statements as st
+from qsum_openqasm.syntax.expressions import CONSTANTS, Invocation, Operand, leaves, substituted
+from qsum_openqasm.syntax.tokens import Position, require_depth
+from qsum_openqasm.syntax.values import Expression, Formula, Unknown, is_known, plain
+
+# Counts each statement, each turn of a loop and each step, also inside definitions.
+_MAX_WORK = 4 * MAX_OPERATIONS
+_GLOBAL_ONLY = (st.Include, st.Definition, st.Subroutine, st.Input, st.Result)
+_NOT_IN_GATES = (*_GLOBAL_ONLY, st.Register, st.Measure, st.Reset, st.Assignment, st.While, st.Jump)
+
+
+@attrs.frozen
+class Register:
+    """`kind` is "qubit" or "bit"."""
+
+    kind: str
+    wires: Wires
+
+
+@attrs.define
+class Linked:
+    """All that has been read so far. `position` is that of the statement in hand."""
+
+    handlers: Mapping[type, Callable[[Any, "Scope"], Any]]
+    gates: dict[str, KnownGate]
+    unitary: bool
+    position: Position | None = None
+    parser: Any = None
+    memory: Memory = attrs.field(factory=Memory)
+    num_qubits: int = 0
+    physical: set[int] = attrs.field(factory=set)
+    registers: dict[str, Register] = attrs.field(factory=dict)
+    inputs: list[str] = attrs.field(factory=list)
+    former_names: dict[str, str] = attrs.field(factory=dict)
+    subroutines: dict[str, Any] = attrs.field(factory=dict)
+    results: list[st.Result] = attrs.field(factory=list)
+    defined: set[str] = attrs.field(factory=set)
+    included: set[Path] = attrs.field(factory=set)
+    size: int = 0
+    num_unrolled: int = 0
+    _work: int = 0
+    _depth: int = 0
+    _warned: set[str] = attrs.field(factory=set)
+
+    def count_work(self, count: int = 1) -> None:
+        self._work += count
+        if self._work > _MAX_WORK:
+            require_operations(self._work)
+
+    @contextlib.contextmanager
+    def deeper(self) -> Iterator[None]:
+        self._depth += 1
+        require_depth(self._depth)
+        try:
+            yield
+        finally:
+            self._depth -= 1
+
+    def warn_once(self, message: str) -> None:
+        """Warn of what a program loses. The unitary part never had it."""
+        if message not in self._warned and not self.unitary:
+            self._warned.add(message)
+            place = f"At {self.position}: " if self.position else ""
+            warnings.warn(place + message, QsumWarning, stacklevel=2)
+
+
+@attrs.define
+class Scope:
+    """A block's own `names`, and the list that its `steps` go to."""
+
+    linked: Linked
+    steps: list[Any] = attrs.field(factory=list)
+    outer: "Scope | None" = None
+    names: dict[str, Any] = attrs.field(factory=dict)
+    in_gate: bool = False
+
+    def inner(self, steps: list[Any] | None = None) -> "Scope":
+        return Scope(self.linked, self.steps if steps is None else steps, self, {}, self.in_gate)
+
+    def run(self, statements: Iterable[st.Statement]) -> None:
+        linked = self.linked
+        barred = () if self.outer is None else _NOT_IN_GATES if self.in_gate else _GLOBAL_ONLY
+        for statement in statements:
+            linked.position = statement.position
+            if isinstance(statement, barred):
+                place = "a gate's body" if self.in_gate else "a block"
+                kind = getattr(statement, "keyword", type(statement).__name__.lower())
+                raise InputError(f"This {kind} statement cannot stand in {place}. Move it out.")
+            linked.count_work()
+            linked.handlers[type(statement)](statement, self)
+
+    def add(self, step: Any, size: int = 1) -> None:
+        self.linked.count_work()
+        self.steps.append(step)
+        if not self.in_gate:
+            self.linked.size += size
+            require_operations(self.linked.size)
+
+    def declare(self, name: str, meaning: Any) -> None:
+        if self.outer is None and name in self.names:
+            raise InputError(f"{shown(name)} is declared twice. Rename one.")
+        self.names[name] = meaning
+
+    def find(self, name: str) -> Any:
+        """What `name` stands for, or None. A gate's body sees no register but its own qubits."""
+        scope: Scope | None = self
+        while scope is not None:
+            found = scope.names.get(name)
+            is_hidden = self.in_gate and not scope.in_gate and isinstance(found, Register)
+            if found is not None and not is_hidden:
+                return found
+            scope = scope.outer
+        return CONSTANTS.get(name)
+
+    def wires(self, operand: Operand, kind: str = "qubit") -> Wires:
+        name = operand.name
+        register = self.names.get(name) or self.find(name)
+        if not isinstance(register, Register) or register.kind != kind:
+            if name[0] == "$" and kind == "qubit" and not (operand.indices or self.in_gate):
+                return self._physical(name)
+            known = (n for n, x in self._all() if isinstance(x, Register) and x.kind == kind)
+            raise InputError(
+                f"{shown(name)} is not a declared {kind} register.{did_you_mean(name, known)} "
+                "Declare it before its first use."
+            )
+        wires = register.wires
+        for index in operand.indices:
+            if isinstance(wires, int):
+                raise InputError(f"{shown(name)} gives a single {kind} here. Drop the index.")
+            wires = picked(wires, index, self)
+        return wires
+
+    def value(self, expression: Expression) -> Expression:
+        return substituted(expression, self)
+
+    def angle(self, expression: Expression) -> Expression:
+        """A number, or a formula of inputs or of the parameters of the gate being defined."""
+        value = plain(substituted(expression, self))
+        if isinstance(value, int | float):
+            return value + 0  # A bool becomes a number.
+        if is_known(value):
+            raise InputError(f"A number is needed here, not {shown(value)}.")
+        if isinstance(value, str | plugins.Expression) or (
+            isinstance(value, Formula) and all(isinstance(leaf, str) for leaf in leaves(value))
+        ):
+            return value
+        raise InputError(
+            f"This angle depends on {source_of(value)}. Put each gate under an if of its own."
+        )
+
+    def value_of(self, leaf: str | Unknown) -> Expression:
+        if isinstance(leaf, Invocation):
+            return self.linked.handlers[Invocation](leaf, self)
+        operand = leaf if isinstance(leaf, Operand) else Operand(str(leaf))
+        found = self.find(operand.name)
+        if isinstance(found, Register) and found.kind == "bit":
+            self.linked.count_work(len(places := members(self.wires(operand, "bit"))))
+            return self.linked.memory.read(places)
+        value = self.linked.memory[found.key] if isinstance(found, Variable) else found
+        if value is None or isinstance(value, Register):
+            known = [name for name, each in self._all() if not isinstance(each, Register)]
+            raise InputError(
+                f"{shown(operand.name)} has no value."
+                f"{did_you_mean(operand.name, [*known, *CONSTANTS, 'pi'])} "
+                "Declare it as a constant or an input first."
+            )
+        width = found.width if isinstance(found, Variable) else None
+        return variables.element(value, operand.indices, width, self)
+
+    def _all(self) -> list[tuple[str, Any]]:
+        return [*self.names.items(), *(self.outer._all() if self.outer else ())]
+
+    def _physical(self, name: str) -> int:
+        linked = self.linked
+        if linked.num_qubits and not linked.physical:
+            raise InputError("Physical and declared qubits are mixed. Use one kind throughout.")
+        wire = int(name[1:].lstrip("0")[:20] or 0)
+        linked.num_qubits = max(linked.num_qubits, require_register_size(wire + 1))
+        linked.physical.add(wire)
+        return wire
