@@ -48,7 +48,7 @@ class Qasm2Exporter(_TextExporter):
     writer = Version2Writer
     gates = _COMMON | _named("sdg tdg cx ccx")
     program_gates = _named("ch crz", u="u3", p="u1", cp="cu1", cu="cu3")
-    composites = _named("id u2")
+    composites = _named("", i="id")
     features = _FEATURES
 
     def objection(self, instruction: Any, program: Program) -> str | None:
@@ -59,7 +59,7 @@ class Qasm3Exporter(_TextExporter):
     writer = Version3Writer
     gates = Qasm2Exporter.gates | _named("sx p swap cp cswap")
     program_gates = _named("ch crx cry crz cu", u="U")
-    composites = _named("id u2 cu")
+    composites = Qasm2Exporter.composites
     features = _FEATURES | {"parameters", "while", "repeat", "delay"}
 
     def supports(self, operation: Operation) -> bool:
@@ -83,6 +83,6 @@ class BraketQasmExporter(_TextExporter):
     )
     program_gates = _named("", rxx="xx", ryy="yy", rzz="zz", csx="cv")
     composites = _named(
-        "iswap xy pswap ecr gpi gpi2 ms prx cphaseshift00 cphaseshift01 cphaseshift10", id="i"
+        "i iswap xy pswap ecr gpi gpi2 ms prx cphaseshift00 cphaseshift01 cphaseshift10"
     )
     features = _FEATURES | {"parameters", "while", "verbatim"}

@@ -57,7 +57,9 @@ def declare(
 ) -> Variable:
     """A variable that is given no value starts at 0."""
     memory, sizes = scope.linked.memory, _sizes(kind, scope)
-    variable = Variable((f"={name}", memory.reserve(1)[0]), kind.kind, width_of(kind, scope), constant)
+    variable = Variable(
+        (f"={name}", memory.reserve(1)[0]), kind.kind, width_of(kind, scope), constant
+    )
     if value is None:
         is_time = kind.kind in ("duration", "stretch")
         zero = Duration(0, "stretch" if kind.kind == "stretch" else "ns") if is_time else 0

@@ -8,7 +8,7 @@ from typing import Any
 
 from qsum_ir import InputError, LimitError
 from qsum_ir.instructions import Condition
-from qsum_ir.plugins import MAX_OPERATIONS, require_operations, shown
+from qsum_ir.plugins import MAX_OPERATIONS, Builder, shown
 from qsum_openqasm.linking import classical, loops, quantum, variables
 from qsum_openqasm.linking.conditions import condition_of
 from qsum_openqasm.linking.memory import Changes
@@ -72,7 +72,7 @@ def for_loop(loop: st.Loop, scope: Scope) -> None:
     linked.num_unrolled += 1
     try:
         for count, turn in enumerate(turns, 1):
-            require_operations(count)
+            Builder.require_room(count)
             inner = scope.inner()
             inner.names[loop.variable] = turn
             if _is_last_turn(loop.body, inner):
@@ -128,7 +128,7 @@ def _invoked(invocation: Invocation, scope: Scope) -> Expression | None:
         raise InputError(
             f"{shown(name)} takes {len(definition.arguments)} argument(s), not {len(given)}."
         )
-    require_operations(linked.size + called.size)
+    Builder.require_room(linked.size + called.size)
     inner = called.scope.inner(scope.steps)
     arrays = [
         _passed(formal, kind, actual, scope, inner)

@@ -2,8 +2,8 @@
 
 from pathlib import Path, PureWindowsPath
 
-from qsum_ir.errors import InputError
-from qsum_ir.support.checks import shown
+from qsum_ir import InputError
+from qsum_ir.plugins import shown
 from qsum_openqasm.linking.standard import HEADERS
 
 

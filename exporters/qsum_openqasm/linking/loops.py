@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from qsum_ir import InputError, LimitError
-from qsum_ir.plugins import MAX_OPERATIONS, require_operations, shown
+from qsum_ir.plugins import MAX_OPERATIONS, Builder, shown
 from qsum_openqasm.linking.scopes import Register, Scope
 from qsum_openqasm.linking.wires import inclusive_range, integer, members
 from qsum_openqasm.syntax import statements as st
@@ -55,7 +55,7 @@ def _block_size(body: Sequence[st.Statement], outer: Scope, changing: frozenset[
         if any(isinstance(each, st.Jump) for each in st.walk([statement])):
             break
         size += _size(statement, scope, changing)
-    require_operations(size)
+    Builder.require_room(size)
     return max(1, size)
 
 
@@ -91,7 +91,7 @@ def _loop_size(loop: st.Loop, scope: Scope, changing: frozenset[str]) -> int:
     for turn in sample:
         inner.names[loop.variable] = Unsettled(loop.variable) if alike else turn
         size += weight * _block_size(loop.body, inner, changing)
-        require_operations(size)
+        Builder.require_room(size)
     return size
 
 

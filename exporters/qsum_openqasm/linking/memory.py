@@ -149,7 +149,10 @@ class Memory:
                 self[key] = left if left == right else Unsettled(kind[1:])
         for place in bits:
             version, assigned = ("version", place), ("assigned", place)
-            ends = [(c.get(assigned, self[assigned]), c.get(version, self[version])) for c in (one, other)]
+            ends = [
+                (c.get(assigned, self[assigned]), c.get(version, self[version]))
+                for c in (one, other)
+            ]
             if ends[0][0] == ends[1][0]:
                 self[assigned] = ends[0][0]
             else:

@@ -8,7 +8,7 @@ import attrs
 
 from qsum_ir import InputError
 from qsum_ir import instructions as ins
-from qsum_ir.plugins import Fragment, did_you_mean, refuse_opaque, shown
+from qsum_ir.plugins import Builder, Fragment, did_you_mean, shown
 from qsum_openqasm.linking import standard
 from qsum_openqasm.linking.expansion import Application, Primitive, defined
 from qsum_openqasm.linking.scopes import Register, Scope
@@ -68,7 +68,9 @@ def definition(statement: st.Definition, scope: Scope) -> None:
         linked.gates[name] = defined(parameters, len(qubits), inner.steps)
         require_depth(linked.gates[name].depth)
     elif name != "delay":  # Qiskit writes its delay as an opaque gate.
-        linked.gates[name] = Primitive(len(parameters), len(qubits), lambda *_: refuse_opaque(name))
+        linked.gates[name] = Primitive(
+            len(parameters), len(qubits), lambda *_: Builder().refuse(name)
+        )
 
 
 def measure(statement: st.Measure, scope: Scope) -> Sequence[int]:

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from qsum_ir import InputError, QsumWarning, plugins
-from qsum_ir.plugins import MAX_OPERATIONS, did_you_mean, require_operations, shown
+from qsum_ir.plugins import MAX_OPERATIONS, Builder, did_you_mean, shown
 from qsum_openqasm.linking import variables
 from qsum_openqasm.linking.expansion import KnownGate
 from qsum_openqasm.linking.memory import Memory
@@ -62,7 +62,7 @@ class Linked:
     def count_work(self, count: int = 1) -> None:
         self._work += count
         if self._work > _MAX_WORK:
-            require_operations(self._work)
+            Builder.require_room(self._work)
 
     @contextlib.contextmanager
     def deeper(self) -> Iterator[None]:
@@ -111,7 +111,7 @@ class Scope:
         self.steps.append(step)
         if not self.in_gate:
             self.linked.size += size
-            require_operations(self.linked.size)
+            Builder.require_room(self.linked.size)
 
     def declare(self, name: str, meaning: Any) -> None:
         if self.outer is None and name in self.names:

@@ -4,11 +4,12 @@ The headers' own texts differ from those SDKs, and from each other, by global ph
 """
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from qsum_ir.interop.modifiers import Fragment, applied
-from qsum_ir.ir.gate_table import DEFINITIONS
-from qsum_ir.ir.gates import Gate
+from qsum_ir import Gate
+from qsum_ir.plugins import Fragment
 from qsum_openqasm.linking.expansion import Primitive
 
 HEADERS = ("qelib1.inc", "stdgates.inc", "braket_gates.inc")
@@ -36,53 +37,66 @@ _SPELLINGS = {
     "rzz": ("rzz zz",),
 }
 
-COMPOSITES = """
-gate id a { }
-gate i a { }
-gate u0(time) a { }
-gate delay(time) a { }
-gate u2(phi, lam) a { U(pi/2, phi, lam) a; }
-gate cu(theta, phi, lam, gamma) c, a { p(gamma) c; cu3(theta, phi, lam) c, a; }
-gate rccx a, b, c { h c; t c; cx b, c; tdg c; cx a, c; t c; cx b, c; tdg c; h c; }
-gate rc3x a, b, c, d {
-    h d; t d; cx c, d; tdg d; h d;
-    cx a, d; t d; cx b, d; tdg d; cx a, d; t d; cx b, d; tdg d;
-    h d; t d; cx c, d; tdg d; h d;
-}
+_NUM_ANGLES = {"u": 3} | dict.fromkeys(("rx", "ry", "rz", "p", "rxx", "ryy", "rzz"), 1)
 
-gate cphaseshift00(lam) a, b { negctrl(2) @ gphase(lam) a, b; }
-gate cphaseshift01(lam) a, b { negctrl @ p(lam) a, b; }
-gate cphaseshift10(lam) a, b { negctrl @ p(lam) b, a; }
-gate iswap a, b { s a; s b; h a; cx a, b; cx b, a; h b; }
-gate xy(theta) a, b {
-    sx a; sx b; cx a, b; rx(-theta/2) a; rz(-theta/2) b; cx a, b; sxdg a; sxdg b;
-}
-gate pswap(theta) a, b { cx b, a; p(theta) a; cx a, b; cx b, a; }
-gate ecr a, b { s a; sx b; cx a, b; x a; gphase(-pi/4); }
-gate gpi(phi) a { U(pi, phi, pi - phi) a; }
-gate prx(theta, phi) a { U(theta, phi - pi/2, pi/2 - phi) a; }
-gate gpi2(phi) a { U(pi/2, phi - pi/2, pi/2 - phi) a; }
-gate ms(one, two, theta) a, b { rz(-one) a; rz(-two) b; rxx(theta) a, b; rz(one) a; rz(two) b; }
-"""
+# Braket's gates that the IR lacks, with their numbers of angles and of qubits.
+_NAMED = {"i": (0, 1), "gpi": (1, 1), "gpi2": (1, 1), "prx": (2, 1), "ms": (3, 2)}
+_NAMED |= {"iswap": (0, 2), "ecr": (0, 2), "xy": (1, 2), "pswap": (1, 2)}
+_NAMED |= {f"cphaseshift{bits}": (1, 2) for bits in ("00", "01", "10")}
+
+# Toffoli gates up to relative phases: gates on the last qubit, where a digit is a CX's control.
+_RCCX = "h t 1 tdg 0 t 1 tdg h"
+_RC3X = "h t 2 tdg h 0 t 1 tdg 0 t 1 tdg h t 2 tdg h"
 
 
 @functools.lru_cache(maxsize=1 << 14)
 def _fixed(name: str, *qubits: int) -> Fragment:
-    return applied(Gate(name), qubits)
+    return Fragment.of(Gate(name), qubits)
 
 
 def _primitive(name: str, num_controls: int) -> Primitive:
-    shape = DEFINITIONS[name]
+    def build(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
+        return Fragment.of(Gate(name, angles), qubits) if angles else _fixed(name, *qubits)
 
-    def build(angles: Sequence[float], qubits: Sequence[int]) -> Fragment:
-        return applied(Gate(name, angles), qubits) if angles else _fixed(name, *qubits)
-
-    return Primitive(shape.num_angles, shape.num_qubits + num_controls, build)
+    num_angles = _NUM_ANGLES.get(name, 0)
+    return Primitive(num_angles, Gate(name, [0.0] * num_angles).num_qubits + num_controls, build)
 
 
-PRIMITIVES: Mapping[str, Primitive] = {
-    spelling: _primitive(name, num_controls)
-    for name, rows in _SPELLINGS.items()
-    for num_controls, row in enumerate(rows)
-    for spelling in row.split()
-} | {"gphase": Primitive(1, 0, lambda angles, _: Fragment((), float(angles[0])))}
+def _on_last(num_qubits: int, recipe: str) -> Primitive:
+    def build(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
+        return Fragment.joined(
+            _fixed("x", qubits[int(word)], qubits[-1])
+            if word.isdigit()
+            else _fixed(word, qubits[-1])
+            for word in recipe.split()
+        )
+
+    return Primitive(0, num_qubits, build, size=len(recipe.split()))
+
+
+def _cu(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
+    phase = [Fragment.of(Gate("p", angles[3:]), qubits[:1])] if angles[3] else []
+    return Fragment.joined([*phase, Fragment.of(Gate("u", angles[:3]), qubits)])
+
+
+DELAY = Primitive(1, 1, lambda *_: Fragment())
+GATES: Mapping[str, Primitive] = {
+    **{
+        spelling: _primitive(name, num_controls)
+        for name, rows in _SPELLINGS.items()
+        for num_controls, row in enumerate(rows)
+        for spelling in row.split()
+    },
+    **{
+        name: Primitive(*shape, functools.partial(Fragment.named, name))
+        for name, shape in _NAMED.items()
+    },
+    "id": Primitive(0, 1, functools.partial(Fragment.named, "i")),
+    "u0": Primitive(1, 1, lambda *_: Fragment()),
+    "u2": Primitive(2, 1, lambda angles, at: Fragment.of(Gate("u", [math.pi / 2, *angles]), at)),
+    "cu": Primitive(4, 2, _cu, size=2),
+    "rccx": _on_last(3, _RCCX),
+    "rc3x": _on_last(4, _RC3X),
+    "delay": DELAY,
+    "gphase": Primitive(1, 0, lambda angles, _: Fragment((), angles[0] * 1.0)),
+}

@@ -103,7 +103,9 @@ def with_element(
     parts, rest = list(_parts(value, variable.width)), indices[1:]
     chosen = picked(range(len(parts)), indices[0], names)
     if not isinstance(value, Array):
-        for place, bit in zip(members(chosen), bits_of(new, len(members(chosen)) or 1), strict=False):
+        for place, bit in zip(
+            members(chosen), bits_of(new, len(members(chosen)) or 1), strict=False
+        ):
             parts[place] = bit
         return variable.cast(combined("bits", *parts))
     given = (new,) if isinstance(chosen, int) else getattr(new, "members", ())

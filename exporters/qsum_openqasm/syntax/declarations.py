@@ -25,7 +25,9 @@ def parse_type(cursor: Cursor) -> Type:
         cursor.expect("dim")
         cursor.expect("=")
         expressions.parse(cursor, whole=True)
-    elif not (dimensions := cursor.listed(lambda: expressions.parse(cursor, whole=True), until="]")):
+    elif not (
+        dimensions := cursor.listed(lambda: expressions.parse(cursor, whole=True), until="]")
+    ):
         cursor.fail("the array's size")
     cursor.expect("]")
     return Type(member.kind, member.width, dimensions)

@@ -5,8 +5,8 @@ from typing import Protocol, TypeAlias
 
 import attrs
 
-from qsum_ir.errors import InputError
-from qsum_ir.support.checks import did_you_mean, shown
+from qsum_ir import InputError
+from qsum_ir.plugins import did_you_mean, shown
 from qsum_openqasm.syntax.tokens import Cursor
 from qsum_openqasm.syntax.values import (
     FUNCTIONS,

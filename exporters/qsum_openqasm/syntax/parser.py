@@ -4,14 +4,12 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import NoReturn, TypeAlias
 
-from qsum_ir.errors import InputError
-from qsum_ir.interop.builder import located
-from qsum_ir.interop.texts import Text
-from qsum_ir.support.checks import shown
+from qsum_ir import InputError
+from qsum_ir.plugins import Text, located, shown
 from qsum_openqasm.syntax import expressions, pragmas
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.calls import MODIFIERS, CallParser
-from qsum_openqasm.syntax.declarations import CLASSICAL_TYPES, parse_argument, parse_type, own_name
+from qsum_openqasm.syntax.declarations import CLASSICAL_TYPES, own_name, parse_argument, parse_type
 from qsum_openqasm.syntax.expressions import Invocation, Operand, Range, Selection, parse_operand
 from qsum_openqasm.syntax.statements import Body
 from qsum_openqasm.syntax.tokens import Cursor, Position, require_depth

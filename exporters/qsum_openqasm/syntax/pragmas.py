@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.errors import InputError
-from qsum_ir.interop.builder import refuse_noise
+from qsum_ir import InputError
+from qsum_ir.plugins import Builder
 from qsum_openqasm.syntax.expressions import Operand, parse_operand
 from qsum_openqasm.syntax.statements import Result, Statement, Unitary
 from qsum_openqasm.syntax.tokens import Cursor, Position
@@ -25,7 +25,7 @@ def is_verbatim(cursor: Cursor) -> bool:
 def parse_pragma(cursor: Cursor, position: Position) -> tuple[Statement, ...]:
     braket = _BRAKET.match(cursor.text.content, cursor.start)
     if braket is not None and braket[1] == "noise":
-        refuse_noise(braket[2])
+        Builder().refuse(braket[2], is_noise=True)
     if braket is not None and braket[1] == "unitary":
         cursor.seek(braket.end(1))
         return (Unitary(position, parse_matrix(cursor), parse_operands(cursor)),)

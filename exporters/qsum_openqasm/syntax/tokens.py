@@ -7,9 +7,8 @@ from typing import NoReturn, TypeVar
 
 import attrs
 
-from qsum_ir.errors import InputError, LimitError
-from qsum_ir.interop.texts import Text
-from qsum_ir.support.checks import shown
+from qsum_ir import InputError, LimitError
+from qsum_ir.plugins import Text, shown
 
 MAX_NESTING = 64
 

@@ -226,7 +226,7 @@ def _timed(symbol: str, arguments: tuple[Expression, ...]) -> Expression:
     if "stretch" in units or (len(set(units)) > 1 and "dt" in units):
         return Duration(0, "stretch")
     is_product = symbol in ("*", "/", "//", "negative")
-    if is_product and len(units) == 2 and symbol == "*" or not is_product and len(units) < 2:
+    if (is_product and len(units) == 2 and symbol == "*") or (not is_product and len(units) < 2):
         raise TypeError
     numbers = [
         each.value * (SECONDS.get(each.unit, 1.0) / SECONDS.get(units[0], 1.0))

@@ -5,8 +5,8 @@ from typing import Any
 
 from qsum_ir import Program
 from qsum_ir import instructions as ins
+from qsum_ir.plugins import Spelling
 from qsum_openqasm.writing.formulas import number
-from qsum_openqasm.writing.names import Spelling
 from qsum_openqasm.writing.writer import KEYWORDS, Writer
 
 # Any other test of a register is written once for each value that passes it.

@@ -6,8 +6,9 @@ from typing import Any
 
 from qsum_ir import Program
 from qsum_ir import instructions as ins
+from qsum_ir.plugins import Spelling
 from qsum_openqasm.writing import formulas
-from qsum_openqasm.writing.names import Spelling, escaped
+from qsum_openqasm.writing.names import escaped
 from qsum_openqasm.writing.writer import KEYWORDS, Writer
 
 _KEYWORDS = (

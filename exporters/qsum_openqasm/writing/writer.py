@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from qsum_ir import Operation, Program
 from qsum_ir import instructions as ins
+from qsum_ir.plugins import Spelling
 from qsum_openqasm.writing import formulas, names
 
 KEYWORDS = "OPENQASM include qreg creg gate measure reset barrier if U CX pi sin cos tan exp sqrt"
@@ -13,7 +14,7 @@ KEYWORDS = "OPENQASM include qreg creg gate measure reset barrier if U CX pi sin
 class Writer:
     """Writes one program. `gates` has the target's name for each gate that has one."""
 
-    spelling: ClassVar[names.Spelling]
+    spelling: ClassVar[Spelling]
 
     def __init__(self, program: Program, gates: Mapping[str, str]) -> None:
         self.program, self.gates = program, gates
@@ -22,7 +23,7 @@ class Writer:
         cut, addressed = len(old), len(old) + len(bits)
         old += [name for name, _ in (*bits, *qubits)]
         new = self.spelling.legal(old)
-        names.warn_of_changes(old[:addressed], new[:addressed])
+        Spelling.warn(old[:addressed], new[:addressed])
         self.comments = {b: names.former_name_comment(a, b) for a, b in zip(old, new, strict=True)}
         self.parameters = dict(zip(old[:cut], new[:cut], strict=True))
         self.bit_registers = {name: size for name, (_, size) in zip(new[cut:], bits, strict=False)}
