@@ -53,8 +53,8 @@ def test_unitary_files_give_qiskits_state(shared_data, target):
     ("name", "message"),
     [
         ("nonunitary/qasmbench_inverseqft_n4", "line 13,.*classical condition"),
-        ("nonunitary/qasmbench_ipea_n2", "line 35,.*classical condition"),
-        ("nonunitary/qasmbench_shor_n5", "line 13,.*classical condition"),
+        ("nonunitary/qasmbench_ipea_n2", "line 29,.*reset in mid-circuit"),
+        ("nonunitary/qasmbench_shor_n5", "line 9,.*reset in mid-circuit"),
         ("nonunitary/qasmbench_bb84_n8", "line 40,.*measurement at line 33"),
         ("nonunitary/openqasm_v3_teleport", "line 20,.*classical condition"),
         ("awkward/qasmbench_vqe_uccsd_n4", "line 225,.*'q' is not a declared"),

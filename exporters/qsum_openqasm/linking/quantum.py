@@ -147,8 +147,8 @@ def _unknown_call(statement: st.Call, scope: Scope) -> None:
         turn = attrs.evolve(statement, name="prx", angles=angles[:2])
         scope.run([st.Branch(position, key, (turn,))])
     else:
-        new = [] if scope.find(key.name) else scope.linked.memory.reserve_local(1)
-        scope.names |= {key.name: Register("bit", place) for place in new}
+        if not scope.find(key.name):
+            scope.names[key.name] = Register("bit", scope.linked.memory.reserve_local(1)[0])
         measure(st.Measure(position, statement.operands[0], key), scope)
 
 

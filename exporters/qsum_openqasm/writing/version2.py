@@ -21,7 +21,7 @@ _HEADER = (
 
 class Version2Writer(Writer):
     spelling = Spelling(
-        f"{KEYWORDS} opaque ln asin acos atan {_HEADER}",
+        f"{KEYWORDS} opaque ln asin acos atan {_HEADER}".split(),
         lambda c: c.isascii() and c.isalpha(),
         str.islower,
     )

@@ -25,7 +25,7 @@ _HEADER = (
 
 
 class Version3Writer(Writer):
-    spelling = Spelling(f"{_KEYWORDS} {_HEADER}")
+    spelling = Spelling(f"{_KEYWORDS} {_HEADER}".split())
 
     def __init__(self, program: Program, gates: Mapping[str, str]) -> None:
         super().__init__(program, gates)
@@ -108,7 +108,7 @@ class Version3Writer(Writer):
 class BraketWriter(Version3Writer):
     """Braket takes one register of each kind, and reports the bits that are measured, in order."""
 
-    spelling = Spelling(f"{_KEYWORDS} b q")
+    spelling = Spelling(f"{_KEYWORDS} b q".split())
 
     def __init__(self, program: Program, gates: Mapping[str, str]) -> None:
         super().__init__(program, gates)
