@@ -1,89 +1,197 @@
-"""Braket's circuits as ours. The wires are the qubits in use, in order, as in its simulator."""
+"""Braket's circuits as ours. A bare circuit has only the qubits in use, as in its simulator."""
 
-from collections.abc import Mapping, Sequence
+import collections
+import itertools
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from braket import circuits
-from braket.circuits import gates
-from braket.circuits.compiler_directive import CompilerDirective
+from braket.circuits import compiler_directives, gates, observables, result_types
 from braket.circuits.measure import Measure
+from braket.ir import openqasm
 from scipy.linalg import fractional_matrix_power
 
-from qsum_braket.exporter import GATES
-from qsum_ir.interop import builder
-from qsum_ir.interop.builder import Assembler
-from qsum_ir.interop.modifiers import Fragment, applied, from_matrix, require_operations
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gates import Gate
+from qsum_braket.exporter import COMPOSITES, GATES, MORE_GATES
+from qsum_ir import Gate, InputError, Program, QsumWarning, import_program
+from qsum_ir import instructions as ir
+from qsum_ir.plugins import Builder, Fragment, from_sympy
 
 # A gate's controls are the qubits that it has beyond those of its base.
-_BASES: Mapping[Any, str] = {kind: name.lstrip("c") for name, kind in GATES.items()} | {
-    gates.U: "u",
-    gates.CV: "sx",
+_BASES: Mapping[Any, str] = {
+    kind: name.lstrip("c") for name, kind in {**GATES, **MORE_GATES}.items()
 }
+_NAMES: Mapping[Any, str] = {kind: name for name, kind in COMPOSITES.items()}
+_UNMEASURED = (result_types.StateVector, result_types.Amplitude, result_types.DensityMatrix)
+
+
+class BraketTextImporter:
+    bit_order = "big"
+
+    def read(self, source: Any) -> Program:
+        Builder.require_circuit(source, openqasm.Program)
+        program = import_program(source.source.encode())
+        given = (source.inputs or {}).items()
+        return program.bind({name: value for name, value in given if name in program.parameters})
 
 
 class BraketImporter:
     bit_order = "big"
 
-    def read(self, source: Any) -> Circuit:
+    def build(self, source: Any, builder: Builder) -> None:
         builder.require_circuit(source, circuits.Circuit)
         instructions = source.instructions
-        require_operations(len(instructions))
+        builder.require_room(len(instructions))
         # `qubits` leaves out the controls of a global phase.
-        qubits = set(source.qubits).union(*(instruction.control for instruction in instructions))
-        wires = {qubit: wire for wire, qubit in enumerate(sorted(qubits))}
-        width = builder.require_qubits(len(wires))
-        assembler = Assembler()
-        with assembler.locating_errors():
-            for index, instruction in enumerate(instructions):
-                assembler.position = f"instruction {index} ({instruction.operator.name})"
-                _add(instruction, wires, assembler)
-        return assembler.circuit(width)
+        used = set(source.qubits).union(*(each.control for each in instructions if each.control))
+        qubits = sorted(map(int, used))
+        if builder.unitary:
+            builder.declare(len(qubits))
+            _Reader(builder, {q: wire for wire, q in enumerate(qubits)}).add(
+                enumerate(instructions)
+            )
+            return
+        width = max(qubits, default=-1) + 1
+        builder.declare(width)
+        reader = _Reader(builder, {qubit: qubit for qubit in qubits})
+        reader.lay_out(source, instructions)
+        reader.add(enumerate(instructions))
+        builder.position = "the result types"
+        reader.measure_the_rest(source)
+        is_physical = width > len(qubits) or reader.is_verbatim
+        builder.declare(width, bit_registers=reader.registers, physical=is_physical)
 
 
-def _add(instruction: Any, wires: Mapping[Any, int], assembler: Assembler) -> None:
-    operator = instruction.operator
-    if isinstance(operator, CompilerDirective):  # A barrier, or the edge of a verbatim box.
-        return
-    targets = [wires[qubit] for qubit in instruction.target]
-    # The classes of feed-forward are experimental and may move, so they go by name.
-    if isinstance(operator, Measure) or operator.name == "MeasureFF":
-        assembler.measure(targets)
-    elif operator.name == "CCPRx":
-        builder.refuse_condition(operator.name)
-    elif isinstance(operator, circuits.Noise):
-        builder.refuse_noise(operator.name)
-    elif not isinstance(operator, circuits.Gate) or isinstance(operator, gates.PulseGate):
-        builder.refuse_opaque(operator.name)
-    else:
-        # The simulator pairs controls and states in order; `to_unitary` reverses them.
-        controls = [wires[qubit] for qubit in instruction.control]
-        fragment = _power(operator, _bound(instruction.power), targets)
-        assembler.add(fragment.controlled(controls, instruction.control_state.as_tuple))
+class _Reader:
+    def __init__(self, builder: Builder, wires: Mapping[int, int]) -> None:
+        self.registers: dict[str, int] = {}
+        self.is_verbatim = False
+        self._builder, self._wires = builder, wires
+        self._bits: Iterator[int] = itertools.repeat(0)
+        self._feedback: dict[int, int] = {}
+        self._padding: set[int] = set()
+        self._measures_all = False
+
+    def lay_out(self, source: Any, instructions: Sequence[Any]) -> None:
+        """The register b, as Braket names it, and then a bit for each feedback key."""
+        operators = [each.operator for each in instructions]
+        bits = [each._target_index or 0 for each in operators if isinstance(each, Measure)]
+        if len(set(bits)) < len(bits):
+            warnings.warn(
+                "Two measurements of this circuit write the same bit, so Braket would lose one. "
+                "They are numbered in their order here. Measure all qubits in one call.",
+                QsumWarning,
+                stacklevel=2,
+            )
+            bits = list(range(len(bits)))
+        keys = {each.parameters[0]: None for each in operators if each.name == "MeasureFF"}
+        is_sampled = any(not isinstance(each, _UNMEASURED) for each in source.result_types)
+        self._measures_all = not bits and (is_sampled or bool(keys))
+        size = len(self._wires) if self._measures_all else max(bits, default=-1) + 1
+        self._bits = iter(bits)
+        self._feedback = {key: size + place for place, key in enumerate(keys)}
+        self.registers = {name: n for name, n in (("b", size), ("feedback", len(keys))) if n}
+        if gates.I in map(type, operators) and max(self._wires) < len(self._wires):
+            uses = [qubit for each in instructions for qubit in (*each.target, *each.control)]
+            self._padding = {qubit for qubit, n in collections.Counter(uses).items() if n == 1}
+
+    def add(self, numbered: Iterator[tuple[int, Any]]) -> None:
+        """Up to the end, or to the end of the verbatim box."""
+        builder = self._builder
+        for index, instruction in numbered:
+            operator = instruction.operator
+            builder.position = f"instruction {index} ({operator.name})"
+            targets = [self._wires[qubit] for qubit in instruction.target]
+            if isinstance(operator, circuits.Gate) and not isinstance(operator, gates.PulseGate):
+                self._add_gate(instruction, targets)
+            elif isinstance(operator, compiler_directives.StartVerbatimBox):
+                self.is_verbatim, self._padding = True, set()
+                with builder.verbatim():
+                    self.add(numbered)
+            elif isinstance(operator, compiler_directives.EndVerbatimBox):
+                return
+            else:
+                self._add_other(operator, targets)
+
+    def measure_the_rest(self, source: Any) -> None:
+        """Braket turns to the observables' bases, and then measures every qubit."""
+        if not self._measures_all:
+            return
+        for instruction in _basis_rotations(source):
+            self._add_gate(instruction, [self._wires[qubit] for qubit in instruction.target])
+        for bit, qubit in enumerate(self._wires):
+            self._builder.add(ir.Measure(qubit, bit))
+
+    def _add_other(self, operator: Any, targets: Sequence[int]) -> None:
+        builder = self._builder
+        if isinstance(operator, compiler_directives.Barrier):
+            builder.add(ir.Barrier(targets or self._wires.values()))
+        elif isinstance(operator, Measure):
+            builder.add(ir.Measure(targets[0], next(self._bits)))
+        # The classes of feed-forward are experimental and may move, so they go by name.
+        elif operator.name == "MeasureFF":
+            builder.add(ir.Measure(targets[0], self._feedback.get(operator.parameters[0], 0)))
+        elif operator.name == "CCPRx":
+            *angles, key = operator.parameters
+            if key not in self._feedback and not builder.unitary:
+                raise InputError(f"No measure_ff writes the feedback key {key}. Add one first.")
+            with builder.when(ir.Condition.compare([self._feedback.get(key, 0)], "==", 1)):
+                builder.add(Fragment.named("prx", [*map(_angle, angles)], targets))
+        else:
+            builder.refuse(operator.name, is_noise=isinstance(operator, circuits.Noise))
+
+    def _add_gate(self, instruction: Any, targets: Sequence[int]) -> None:
+        gate, exponent = instruction.operator, _angle(instruction.power)
+        if type(gate) is gates.I and targets[0] in self._padding:  # It only keeps the width.
+            return
+        fragment = self._fragment(gate, targets)
+        if exponent != 1:
+            fragment = fragment.power(exponent)
+        if not float(exponent).is_integer():
+            # At an eigenvalue of -1, rounding decides which root Braket takes.
+            root = fractional_matrix_power(gate.to_matrix(), exponent)
+            fragment = fragment.corrected(root, targets[::-1])
+        if instruction.control:
+            # The simulator pairs controls and states in order; `to_unitary` reverses them.
+            controls = [self._wires[qubit] for qubit in instruction.control]
+            fragment = fragment.controlled(controls, instruction.control_state.as_tuple)
+        self._builder.add(fragment)
+
+    def _fragment(self, gate: Any, targets: Sequence[int]) -> Fragment:
+        angles = [_angle(angle) for angle in getattr(gate, "parameters", ())]
+        if type(gate) in _BASES:
+            return Fragment.of(Gate(_BASES[type(gate)], angles), targets)
+        if type(gate) is gates.GPhase:
+            return Fragment((), angles[0])
+        is_bound = all(type(angle) is float for angle in angles)
+        if type(gate) in _NAMES and not (self._builder.unitary and is_bound):
+            return Fragment.named(_NAMES[type(gate)], angles, targets)
+        try:
+            matrix = gate.to_matrix()
+        except NotImplementedError:
+            self._builder.refuse(gate.name)
+        return Fragment.from_matrix(matrix, targets[::-1])  # The first target is the top bit.
 
 
-def _power(gate: Any, exponent: float, targets: Sequence[int]) -> Fragment:
-    fragment = _gate(gate, targets).power(exponent)
-    if exponent.is_integer():
-        return fragment
-    # At an eigenvalue of -1, rounding decides which root Braket takes.
-    return fragment.corrected(fractional_matrix_power(gate.to_matrix(), exponent), targets[::-1])
+def _basis_rotations(source: Any) -> Sequence[Any]:
+    """A sum is measured term by term, which the circuit itself does not check."""
+    asked = circuits.Circuit(circuits.Instruction(gates.I(), qubit) for qubit in source.qubits)
+    for result in source.result_types:
+        observable = getattr(result, "observable", None)
+        if isinstance(observable, observables.Sum):
+            for term, target in itertools.zip_longest(observable.summands, result.target or ()):
+                asked.sample(term, target or None)
+        elif observable is not None:
+            asked.sample(observable, result.target or None)
+        elif isinstance(result, result_types.Probability):
+            asked.add_result_type(result)
+    if not asked.observables_simultaneously_measurable:
+        raise InputError(
+            "The observables do not commute on each qubit, so no one measurement gives them all. "
+            "Make a circuit for each basis."
+        )
+    return list(asked.basis_rotation_instructions)
 
 
-def _gate(gate: Any, targets: Sequence[int]) -> Fragment:
-    angles = [_bound(angle) for angle in getattr(gate, "parameters", ())]
-    if type(gate) in _BASES:
-        return applied(Gate(_BASES[type(gate)], angles), targets)
-    try:
-        matrix = gate.to_matrix()
-    except NotImplementedError:
-        builder.refuse_opaque(gate.name)
-    return from_matrix(matrix, targets[::-1])  # The first target is the matrix's top bit.
-
-
-def _bound(angle: Any) -> float:
-    expression = angle.expression if isinstance(angle, circuits.FreeParameterExpression) else angle
-    if symbols := getattr(expression, "free_symbols", ()):
-        builder.refuse_unbound(map(str, symbols), "Give it a value with make_bound_circuit.")
-    return float(expression)
+def _angle(angle: Any) -> Any:
+    return from_sympy(getattr(angle, "expression", angle))

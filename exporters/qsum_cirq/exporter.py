@@ -7,13 +7,14 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+import attrs
 import cirq
 import sympy
 
 from qsum_cirq import keys
 from qsum_cirq.conditions import written_condition, written_controls
 from qsum_cirq.library import NATIVE
-from qsum_ir import Circuit, MatrixGate, Operation, Program, QsumWarning
+from qsum_ir import Circuit, Gate, InputError, MatrixGate, Operation, Program, QsumWarning
 from qsum_ir import instructions as ir
 from qsum_ir.plugins import Builder, Expression, to_sympy
 
@@ -90,11 +91,35 @@ class CirqExporter:
     def write_program(self, program: Program) -> cirq.Circuit:
         slots, tag = keys.slots(program)
         writer = _Writer(program, slots)
-        written = list(writer.body(program.instructions))
+        written = list(writer.body(_without_first_turns(program.instructions)))
         for caution in writer.cautions:
             warnings.warn(caution, QsumWarning, stacklevel=2)
         idle = [] if program.physical else writer.untouched(written)
         return cirq.Circuit(cirq.I.on_each(idle), written, _phase(program.global_phase), tags=[tag])
+
+
+class CirqJsonExporter(CirqExporter):
+    def write(self, circuit: Circuit) -> str:
+        return _as_json(super().write(circuit))
+
+    def write_program(self, program: Program) -> str:
+        if isinstance(phase := program.global_phase, Expression):
+            # Cirq's JSON has no exponential, but these two gates come to the same phase.
+            qubit = program.used_qubits[:1] or (0,)
+            pair = [Operation(Gate(n, [k * phase]), qubit) for n, k in (("p", 2), ("rz", -2))]
+            instructions = [*pair, *program.instructions]
+            program = attrs.evolve(program, instructions=instructions, global_phase=0.0)
+        return _as_json(super().write_program(program))
+
+
+def _as_json(circuit: cirq.Circuit) -> str:
+    try:
+        return str(cirq.to_json(circuit))
+    except TypeError as error:
+        raise InputError(
+            f"Cirq's JSON holds only sums, products and powers of parameters ({error}). Bind them "
+            "first, or use one of these targets: cirq, qasm3, program-json."
+        ) from None
 
 
 class _Writer:
@@ -191,7 +216,8 @@ def _as_do_while(loop: ir.While, program: Program) -> Sequence[Any] | None:
     written = {item.bit for item in loop.body if isinstance(item, _Measure)}
     if position is None or written.isdisjoint(loop.condition.bits):
         return None
-    before = program.instructions[:position]
+    is_copied = _follows_its_body(program.instructions, position)
+    before = program.instructions[: position - len(loop.body) * is_copied]
     known = {item.bit for item in keys.nested(before) if isinstance(item, _Measure)}
     seen = set(known)
     for item in keys.nested(
@@ -200,12 +226,29 @@ def _as_do_while(loop: ir.While, program: Program) -> Sequence[Any] | None:
         if isinstance(item, ir.If) and written.intersection(item.condition.bits) - seen:
             return None
         seen.update([item.bit] if isinstance(item, _Measure) else ())
+    if is_copied:
+        return loop.body
     if known.isdisjoint(loop.condition.bits):
         return loop.body if loop.condition.holds(0) else None
     start = 1 + max((i for i, x in enumerate(loop.body) if not keys.is_plain(x)), default=-1)
     head, tail = loop.body[:start], loop.body[start:]
     is_repeat = len({x.bit for x in tail}) == len(tail) and all(_stands(x, before) for x in tail)
     return [ir.If(loop.condition, head), *tail] if is_repeat and not _measures(head) else None
+
+
+def _follows_its_body(instructions: Sequence[Any], position: int) -> bool:
+    loop = instructions[position]
+    return isinstance(loop, ir.While) and instructions[:position][-len(loop.body) :] == loop.body
+
+
+def _without_first_turns(instructions: Sequence[Any]) -> list[Any]:
+    """A copy of a loop's body just before it is the turn that Cirq's loop always takes."""
+    kept: list[Any] = []
+    for position, item in enumerate(instructions):
+        if _follows_its_body(instructions, position):
+            del kept[-len(item.body) :]
+        kept.append(item)
+    return kept
 
 
 def _stands(measurement: Any, before: Sequence[Any]) -> bool:

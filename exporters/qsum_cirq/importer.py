@@ -1,41 +1,95 @@
 """Cirq's circuits as ours. The wires are the circuit's qubits, of any type, in sorted order."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+import collections
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import cirq
+import numpy as np
 
-from qsum_cirq.library import reader_for
-from qsum_ir.errors import InputError
-from qsum_ir.interop import builder
-from qsum_ir.interop.builder import Assembler
-from qsum_ir.interop.modifiers import (
-    MAX_DENSE_GATE_QUBITS,
-    Fragment,
-    from_matrix,
-    joined,
-    require_dense,
-)
-from qsum_ir.ir.circuit import Circuit
+from qsum_cirq import keys
+from qsum_cirq.conditions import read_condition, read_controls
+from qsum_cirq.library import native, reader_for
+from qsum_ir import Circuit, InputError, LimitError
+from qsum_ir import instructions as ir
+from qsum_ir.plugins import MAX_QUBITS, Builder, Fragment
 
-_Wires: TypeAlias = Mapping[Any, int]
+_MEASUREMENTS = (cirq.MeasurementGate, cirq.PauliMeasurementGate)
 
 
 class CirqImporter:
     bit_order = "big"
 
-    def read(self, source: Any) -> Circuit:
+    def build(self, source: Any, builder: Builder) -> None:
         builder.require_circuit(source, cirq.AbstractCircuit)
         builder.require_expandable(source.all_operations(), _parts)
-        wires = {qubit: wire for wire, qubit in enumerate(sorted(source.all_qubits()))}
-        width = builder.require_qubits(len(wires))
-        assembler = Assembler()
-        with assembler.locating_errors():
-            for index, moment in enumerate(source):
-                for operation in moment:
-                    assembler.position = _Position(index, operation)
-                    _add(operation, wires, assembler)
-        return assembler.circuit(width)
+        qubits = sorted(source.all_qubits())
+        wires = {qubit: wire for wire, qubit in enumerate(qubits)}
+        builder.declare(len(wires))
+        reader = _Reader(builder, wires) if builder.unitary else _program_reader(source, builder)
+        for index, moment in enumerate(source):
+            for operation in moment:
+                builder.position = _Position(index, operation)
+                reader.add(operation)
+
+
+def _program_reader(source: Any, builder: Builder) -> "_Reader":
+    """Line qubits keep their numbers, and other qubits their names."""
+    qubits = sorted(source.all_qubits())
+    is_line = all(type(qubit) is cirq.LineQubit and 0 <= qubit.x < MAX_QUBITS for qubit in qubits)
+    wires = {qubit: qubit.x if is_line else wire for wire, qubit in enumerate(qubits)}
+    width = max(wires.values(), default=-1) + 1
+    tagged = keys.tagged_registers(source.tags)
+    records = keys.Records(_measurements(source.all_operations()), tagged and tagged["bits"])
+    fits = tagged and sum(tagged["qubits"].values()) == width
+    builder.declare(
+        width,
+        qubit_registers=tagged["qubits"] if tagged and fits else {"q": width},
+        bit_registers=records.registers,
+        qubit_names=() if is_line else map(str, qubits),
+        physical=width > len(qubits),
+    )
+    reader = _Reader(builder, wires, records)
+    if width == len(qubits) and any(op.gate is cirq.I for op in source.all_operations()):
+        uses = collections.Counter(q for op in source.all_operations() for q in op.qubits)
+        reader.padding = {qubit for qubit, count in uses.items() if count == 1}
+    return reader
+
+
+def _measurements(
+    operations: Iterable[Any], loops: bool = False
+) -> Iterator[tuple[str, int, bool]]:
+    """Each measurement's key and width in time order, and whether a loop repeats it at will."""
+    for operation in operations:
+        gate = operation.gate
+        if isinstance(gate, _MEASUREMENTS):
+            yield (
+                gate.key,
+                len(operation.qubits) if isinstance(gate, _MEASUREMENTS[0]) else 1,
+                loops,
+            )
+        elif isinstance(sub := operation.untagged, cirq.CircuitOperation) and _measures(sub):
+            yield from _measurements(_opened(sub), loops or sub.repeat_until is not None)
+
+
+def _measures(subcircuit: Any) -> bool:
+    return bool(cirq.is_measurement(subcircuit.circuit))
+
+
+def _opened(subcircuit: Any) -> Iterable[Any]:
+    """Every repetition, with the keys that it has there. A `repeat_until` gives one turn."""
+    once = sum(map(len, subcircuit.circuit))
+    Builder.require_room(abs(_repetitions(subcircuit)) * once)
+    return list(subcircuit.replace(repeat_until=None).mapped_circuit().all_operations())
+
+
+def _repetitions(subcircuit: Any) -> int:
+    if cirq.is_parameterized(count := subcircuit.repetitions):
+        raise InputError(
+            f"There is an unbound parameter in the number of repetitions: {count}. "
+            "Give it a value with cirq.resolve_parameters."
+        )
+    return int(count)
 
 
 class _Position:
@@ -48,76 +102,149 @@ class _Position:
         return f"moment {self._moment} ({_name(self._operation)})"
 
 
-def _add(operation: Any, wires: _Wires, assembler: Assembler) -> None:
-    operation = operation.untagged
-    gate, qubits = operation.gate, [wires[qubit] for qubit in operation.qubits]
-    _require_qubits(operation.qubits)
-    if isinstance(operation, cirq.CircuitOperation):
-        _add_subcircuit(operation, wires, assembler)
-    elif isinstance(operation, cirq.ControlledOperation):
-        assembler.add(_controlled(operation.sub_operation, operation, qubits, wires))
-    elif cirq.control_keys(operation):
-        builder.refuse_condition(_name(operation))
-    elif isinstance(gate, cirq.MeasurementGate | cirq.PauliMeasurementGate):
-        assembler.measure(qubits)
-    elif isinstance(gate, cirq.ResetChannel):
-        assembler.reset(qubits)
-    elif isinstance(gate, cirq.StatePreparationChannel):
-        assembler.prepare(gate.state, qubits[::-1])
-    elif isinstance(gate, cirq.ControlledGate):
-        base = gate.sub_gate.on(*operation.qubits[gate.num_controls() :])
-        assembler.add(_controlled(base, gate, qubits, wires))
-    else:
-        _require_bound(operation)
-        _add_gate(operation, qubits, wires, assembler)
+class _Reader:
+    def __init__(
+        self, builder: Builder, wires: Mapping[Any, int], records: keys.Records | None = None
+    ) -> None:
+        self.padding: set[Any] = set()
+        """Qubits on which an identity only keeps the width."""
+        self._builder, self._wires, self._records = builder, wires, records
+
+    def add(self, operation: Any) -> None:
+        operation, builder = operation.untagged, self._builder
+        gate, qubits = operation.gate, [self._wires[qubit] for qubit in operation.qubits]
+        _require_qubits(operation.qubits)
+        if isinstance(operation, cirq.CircuitOperation):
+            self._add_subcircuit(operation)
+        elif isinstance(operation, cirq.ControlledOperation):
+            builder.add(self._controlled(operation.sub_operation, operation, qubits))
+        elif isinstance(operation, cirq.ClassicallyControlledOperation):
+            with builder.when(read_controls(operation.classical_controls, self._recall)):
+                self.add(operation.without_classical_controls())
+        elif (known := self._known(gate, operation, qubits)) is not None:
+            builder.add(known)
+        elif isinstance(gate, _MEASUREMENTS):
+            self._add_measurement(gate, qubits)
+        elif isinstance(gate, cirq.ResetChannel):
+            builder.add(ir.Reset(qubits[0]))
+        elif isinstance(gate, cirq.StatePreparationChannel):
+            builder.prepare(gate.state, qubits[::-1])
+        elif isinstance(gate, cirq.ControlledGate):
+            base = gate.sub_gate.on(*operation.qubits[gate.num_controls() :])
+            builder.add(self._controlled(base, gate, qubits))
+        elif cirq.is_parameterized(operation):
+            builder.add(_with_symbols(operation, qubits))
+        else:
+            self._add_other(operation, qubits)
+
+    def add_all(self, operations: Iterable[Any]) -> None:
+        for operation in operations:
+            self.add(operation)
+
+    def _known(self, gate: Any, operation: Any, qubits: list[int]) -> Any:
+        reader = reader_for(type(gate))
+        known = reader(gate, qubits) if reader else None
+        if self._builder.unitary:
+            is_free = known is None and cirq.is_parameterized(gate)
+            return native(gate, qubits, None) if is_free else known
+        if type(gate) is cirq.WaitGate and qubits:
+            if cirq.is_parameterized(gate):
+                raise InputError("A wait of no fixed length cannot be carried. Give it a duration.")
+            return ir.Delay(qubits, gate.duration.total_nanos(), "ns")
+        if gate is cirq.I and operation.qubits[0] not in self.padding:
+            return Fragment.named("i", (), qubits)
+        return native(gate, qubits, known)
+
+    def _add_measurement(self, gate: Any, qubits: list[int]) -> None:
+        if self._records is None:
+            self._builder.add(ir.PauliMeasure("Z" * len(qubits), qubits, 0))
+            return
+        bits = self._records.written(gate.key)
+        if isinstance(gate, cirq.PauliMeasurementGate):
+            axes = gate.observable()
+            paulis, flip = "".join("IXYZ"[axis] for axis in axes.pauli_mask), axes.coefficient != 1
+            self._builder.add(ir.PauliMeasure(paulis, qubits, bits[0], inverted=flip))
+            return
+        if gate.confusion_map:
+            self._builder.refuse("confusion_map", is_noise=True)
+        for qubit, bit, flip in zip(qubits, bits, gate.full_invert_mask(), strict=True):
+            plain = ir.Measure(qubit, bit)
+            self._builder.add(ir.PauliMeasure("Z", [qubit], bit, inverted=True) if flip else plain)
+
+    def _add_other(self, operation: Any, qubits: list[int]) -> None:
+        bits = qubits[::-1]  # Cirq's first qubit is the top bit of a matrix.
+        is_unitary, is_small = cirq.has_unitary(operation), len(bits) <= Fragment.MAX_DENSE_QUBITS
+        parts = None if is_unitary and _is_best_as_matrix(operation) else _decomposition(operation)
+        if parts is None and is_unitary:
+            if not is_small:
+                raise LimitError(
+                    f"{_name(operation)!r} needs a dense matrix on {len(bits)} qubits, past the "
+                    f"limit of {Fragment.MAX_DENSE_QUBITS}. Write it in terms of smaller gates."
+                )
+            self._builder.add(Fragment.from_matrix(cirq.unitary(operation), bits))
+        elif parts is None:
+            self._builder.refuse(_name(operation), is_noise=cirq.has_kraus(operation))
+        elif is_unitary and is_small and _has_own_matrix(operation):
+            # Cirq allows a decomposition to differ from its gate by a phase.
+            self._builder.add(_unitary(parts, self._wires).corrected(cirq.unitary(operation), bits))
+        else:
+            self.add_all(parts)
+
+    def _add_subcircuit(self, operation: Any) -> None:
+        builder, count = self._builder, _repetitions(operation)
+        if operation.repeat_until is not None:
+            self.add_all(turn := _opened(operation))
+            with builder.looping(~read_condition(operation._mapped_repeat_until, self._recall)):
+                self.add_all(turn)
+        elif count == 1 or (not builder.unitary and _measures(operation)):
+            self.add_all(_opened(operation))
+        else:
+            once = operation.replace(repetitions=1, repetition_ids=None).mapped_circuit()
+            if builder.unitary or count < 0:
+                builder.add(_unitary(once.all_operations(), self._wires).power(count))
+                return
+            with builder.repeating(count):
+                self.add_all(once.all_operations())
+
+    def _recall(self, key: Any, index: int) -> Sequence[int]:
+        # A unitary builder refuses the condition itself, whatever it reads.
+        return self._records.recalled(str(key), index) if self._records else range(12)
+
+    def _controlled(self, base: Any, control: Any, qubits: list[int]) -> Fragment:
+        """`base` once for each pattern of the controls that sets it off. No two hold together."""
+        fragment = _unitary([base], self._wires)
+        patterns = sorted(set(control.control_values.expand()))
+        return Fragment.joined(fragment.controlled(qubits[: len(each)], each) for each in patterns)
 
 
-def _add_gate(operation: Any, qubits: list[int], wires: _Wires, assembler: Assembler) -> None:
-    reader = reader_for(type(operation.gate))
-    if reader and (known := reader(operation.gate, qubits)) is not None:
-        assembler.add(known)
-        return
-    bits = qubits[::-1]  # Cirq's first qubit is the top bit of a matrix.
-    is_unitary = cirq.has_unitary(operation)
-    parts = None if is_unitary and _is_best_as_matrix(operation) else _decomposition(operation)
-    if parts is None and is_unitary:
-        require_dense(len(qubits), repr(_name(operation)))
-        assembler.add(from_matrix(cirq.unitary(operation), bits))
-    elif parts is None:
-        refuse = builder.refuse_noise if cirq.has_kraus(operation) else builder.refuse_opaque
-        refuse(_name(operation))
-    elif is_unitary and len(qubits) <= MAX_DENSE_GATE_QUBITS and _has_own_matrix(operation):
-        # Cirq allows a decomposition to differ from its gate by a phase.
-        assembler.add(_unitary(parts, wires).corrected(cirq.unitary(operation), bits))
-    else:
-        _add_all(parts, wires, assembler)
+def _unitary(operations: Iterable[Any], wires: Mapping[Any, int]) -> Fragment:
+    return Builder.block(lambda inner: _Reader(inner, wires).add_all(operations))
 
 
-def _add_subcircuit(operation: Any, wires: _Wires, assembler: Assembler) -> None:
-    if operation.repeat_until is not None:
-        builder.refuse_condition("repeat_until")
-    _require_bound(operation.repetitions)
-    once = operation.replace(repetitions=1, repetition_ids=None).mapped_circuit()
-    if operation.repetitions == 1:
-        _add_all(once.all_operations(), wires, assembler)
-    else:
-        assembler.add(_unitary(once.all_operations(), wires).power(operation.repetitions))
+def _with_symbols(operation: Any, qubits: Sequence[int]) -> Fragment:
+    """The decomposition, which Cirq allows to differ by a phase, held to the gate at two points."""
+    names = sorted(cirq.parameter_names(operation))
+    parts = _decomposition(operation)
+    if parts is not None:
+        own = _unitary(parts, {qubit: i for i, qubit in enumerate(operation.qubits[::-1])})
+        circuit = Circuit(len(qubits), own.operations, global_phase=own.phase)
+        ratios = [1.0]
+        if len(qubits) <= Fragment.MAX_DENSE_QUBITS:
+            points = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(names))).tolist()
+            ratios = [_ratio(operation, circuit, dict(zip(names, x, strict=True))) for x in points]
+        if abs(ratios[0] - ratios[-1]) < 1e-9 and abs(abs(ratios[0]) - 1) < 1e-9:
+            moved = tuple(each.mapped(qubits[::-1]) for each in own.operations)
+            return Fragment(moved, own.phase + float(np.angle(ratios[0]).round(14)))
+    raise InputError(
+        f"There is an unbound parameter: {', '.join(names)}. This gate is known exactly only with "
+        "numbers, so give it a value with cirq.resolve_parameters."
+    )
 
 
-def _add_all(operations: Iterable[Any], wires: _Wires, assembler: Assembler) -> None:
-    for operation in operations:
-        _add(operation, wires, assembler)
-
-
-def _unitary(operations: Iterable[Any], wires: _Wires) -> Fragment:
-    return Assembler.block(lambda inner: _add_all(operations, wires, inner))
-
-
-def _controlled(base: Any, control: Any, qubits: list[int], wires: _Wires) -> Fragment:
-    """`base` once for each pattern of the controls that sets it off. No two hold together."""
-    fragment = _unitary([base], wires)
-    patterns = sorted(set(control.control_values.expand()))
-    return joined(fragment.controlled(qubits[: len(values)], values) for values in patterns)
+def _ratio(operation: Any, circuit: Circuit, values: Mapping[str, float]) -> Any:
+    theirs = cirq.unitary(cirq.resolve_parameters(operation, values), None)
+    ours = circuit.bind({name: x for name, x in values.items() if name in circuit.parameters})
+    return 0.0 if theirs is None else np.vdot(ours.to_matrix(), theirs) / len(theirs)
 
 
 def _is_best_as_matrix(operation: Any) -> bool:
@@ -147,12 +274,6 @@ def _require_qubits(qids: Iterable[Any]) -> None:
             raise InputError(f"{qid} is a qudit of dimension {qid.dimension}. Use only qubits.")
 
 
-def _require_bound(value: Any) -> None:
-    if cirq.is_parameterized(value):
-        names = cirq.parameter_names(value) or [str(value)]
-        builder.refuse_unbound(names, "Give it a value with cirq.resolve_parameters.")
-
-
 def _name(operation: Any) -> str:
     if isinstance(operation.untagged, cirq.CircuitOperation):
         return "a subcircuit"
@@ -164,4 +285,6 @@ def _parts(operation: Any) -> Iterable[Any]:
     operation = operation.untagged
     if isinstance(operation, cirq.CircuitOperation):
         return list(operation.circuit.all_operations())
+    if isinstance(operation, cirq.ClassicallyControlledOperation):
+        return [operation.without_classical_controls()]
     return [operation.sub_operation] if isinstance(operation, cirq.ControlledOperation) else ()

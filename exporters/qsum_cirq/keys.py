@@ -5,17 +5,18 @@ bit 1 of the register c has the key "c[1]".
 """
 
 import collections
+import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from qsum_ir import Program
+from qsum_ir import InputError, Program
 from qsum_ir import instructions as ir
 from qsum_ir.plugins import Spelling
 
 _TAG = "qsum-ir/1 "
-_ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,3})\]")
+_ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,4})\]")
 _SPELLING = Spelling((), lambda c: c.isprintable() and c not in ":[]", bool)
 
 
@@ -89,19 +90,61 @@ def tagged_registers(tags: Iterable[Any]) -> dict[str, dict[str, int]] | None:
     return None
 
 
-def laid_out(
-    widths: Mapping[str, int], declared: Mapping[str, int]
-) -> tuple[dict[str, int], dict[str, Sequence[int]]]:
-    """The registers for keys of these `widths`, after those `declared`, and each key's bits."""
-    sizes, places = dict(declared), {}
-    for key, width in widths.items():
+class Records:
+    """The bits of a circuit's keys. Cirq keeps every result of a key, and so do we.
+
+    The last result of m is in the register m, and the others in m_earlier, after all the rest. A
+    key of our own export, or in a `repeat_until`, is overwritten instead.
+    """
+
+    def __init__(
+        self, measurements: Iterable[tuple[str, int, bool]], declared: Mapping[str, int] | None
+    ) -> None:
+        widths: dict[str, int] = {}
+        counts: collections.Counter[str] = collections.Counter()
+        self._overwritten: set[str] = set()
+        for key, width, loops in measurements:
+            if widths.setdefault(key, width) != width:
+                raise InputError(f"The key {key!r} measures {widths[key]} qubit(s), then {width}.")
+            counts[key] += 1
+            self._overwritten.update([key] if loops or declared is not None else ())
+        self.registers = dict(declared or {})
+        places = {key: self._declare(key, widths) for key in widths}
+        repeated = [key for key in widths if counts[key] > 1 and key not in self._overwritten]
+        names = Spelling(self.registers, bool, bool).legal([f"{key}_earlier" for key in repeated])
+        earlier = dict(zip(repeated, names, strict=True))
+        self.registers |= {earlier[key]: widths[key] * (counts[key] - 1) for key in repeated}
+        starts = dict(
+            zip(self.registers, itertools.accumulate([0, *self.registers.values()]), strict=False)
+        )
+        self._results: dict[str, list[range]] = {}
+        for key, (name, offset) in places.items():
+            before = range(counts[key] - 1 if key in earlier else 0)
+            firsts = [
+                *(starts[earlier[key]] + i * widths[key] for i in before),
+                starts[name] + offset,
+            ]
+            self._results[key] = [range(first, first + widths[key]) for first in firsts]
+        self._done: collections.Counter[str] = collections.Counter()
+
+    def written(self, key: str) -> Sequence[int]:
+        """The bits for the next measurement of `key`."""
+        self._done[key] = min(self._done[key] + 1, len(self._results[key]))
+        return self.recalled(key, -1)
+
+    def recalled(self, key: str, index: int) -> Sequence[int]:
+        """The bits of one of the results so far."""
+        done = self._done[key]
+        if not -done <= index < done or (index != -1 and key in self._overwritten):
+            raise InputError(
+                f"A condition reads result {index} of the key {key!r}, which is not measured yet "
+                "or not kept. Measure it first, under a key of its own."
+            )
+        return self._results[key][index % done]
+
+    def _declare(self, key: str, widths: Mapping[str, int]) -> tuple[str, int]:
         match = _ELEMENT.fullmatch(key)
-        is_element = match and width == 1 and match[1] not in widths
-        name, start = (match[1], int(match[2])) if match and is_element else (key, 0)
-        sizes[name] = max(sizes.get(name, 0), start + width)
-        places[key] = name, start
-    starts, total = {}, 0
-    for name, size in sizes.items():
-        starts[name], total = total, total + size
-    firsts = {key: starts[name] + start for key, (name, start) in places.items()}
-    return sizes, {key: range(first, first + widths[key]) for key, first in firsts.items()}
+        is_element = match and widths[key] == 1 and match[1] not in widths
+        name, offset = (match[1], int(match[2])) if match and is_element else (key, 0)
+        self.registers[name] = max(self.registers.get(name, 0), offset + widths[key])
+        return name, offset

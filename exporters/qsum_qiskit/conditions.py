@@ -122,7 +122,7 @@ def _is_bool(node: Any) -> bool:
 def _compared(node: Any, relation: str, value: Any, bits: Mapping[Any, int]) -> Condition:
     if isinstance(value, int) and (spelled := _spelled(node)):
         return Condition.compare([bits[bit] for bit in spelled], relation, int(value))
-    read = list(dict.fromkeys(_bits_in(node))) or list(bits)[:1]
+    read = list(dict.fromkeys(_bits_in(node))) or [b for b in bits if isinstance(b, qk.Clbit)][:1]
     if not read:
         raise InputError("This condition reads no classical bit. Write its branch directly.")
     test = _BINARY[_RELATIONS[relation].upper()]

@@ -1,10 +1,12 @@
 """Our circuits and programs as Qiskit's, in its standard gates."""
 
+import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from qiskit import circuit as qk
+from qiskit import qpy
 from qiskit.circuit import library
 
 from qsum_ir import Circuit, MatrixGate, Operation, Program
@@ -78,6 +80,20 @@ class QiskitExporter:
         writer.add(program.instructions)
         writer.circuit.global_phase = writer.angles([program.global_phase])[0]
         return writer.circuit
+
+
+class QpyExporter(QiskitExporter):
+    def write(self, circuit: Circuit) -> bytes:
+        return _saved(super().write(circuit))
+
+    def write_program(self, program: Program) -> bytes:
+        return _saved(super().write_program(program))
+
+
+def _saved(circuit: qk.QuantumCircuit) -> bytes:
+    circuit.name = "circuit"  # The default counts the circuits that this process has made.
+    qpy.dump(circuit, file := io.BytesIO())
+    return file.getvalue()
 
 
 class _Writer:

@@ -1,8 +1,11 @@
 """Qiskit's circuits as ours. The meaning is that of `qiskit.quantum_info.Operator`."""
 
+import contextlib
+import functools
 import itertools
+import operator
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,86 +14,180 @@ from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
-from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.interop import builder
-from qsum_ir.interop.builder import Assembler
-from qsum_ir.interop.modifiers import (
-    MAX_DENSE_GATE_QUBITS,
-    Fragment,
-    from_matrix,
-    joined,
-    require_operations,
-)
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gate_table import Array
-from qsum_qiskit.library import READERS, STANDARD_GATES, control_values
+from qsum_ir import Gate, InputError, QsumWarning
+from qsum_ir import instructions as ir
+from qsum_ir.plugins import Builder, Fragment
+from qsum_qiskit.conditions import read_condition, refuse_variable
+from qsum_qiskit.exporter import COMPOSITES
+from qsum_qiskit.library import PLAIN_GATES, READERS, STANDARD_GATES, angle_of, control_values
+from qsum_qiskit.registers import registers_of, warn_of_layout
 
 _NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad")
-_BINDING = "Give it a value with assign_parameters."
+_NAMES = {kind: name for name, kind in COMPOSITES.items()}
+_SHARED = ("i", "prx", "iswap", "ecr")
 
 
 class QiskitImporter:
     bit_order = "little"
 
-    def read(self, source: Any) -> Circuit:
+    def build(self, source: Any, builder: Builder) -> None:
         builder.require_circuit(source, qk.QuantumCircuit)
-        width = builder.require_qubits(source.num_qubits)
-        require_operations(len(source.data))
-        builder.require_expandable(_operations(source), _parts)
-        assembler = Assembler()
-        with assembler.locating_errors():
-            for index, (operation, qubits) in enumerate(_placed(source, range(width))):
-                assembler.position = f"instruction {index} ({operation.name})"
-                _add(operation, qubits, assembler)
-            assembler.position = "the global phase"
-            assembler.add(_phase(source))
-        return assembler.circuit(width)
-
-
-def _add(operation: Any, qubits: Sequence[int], assembler: Assembler) -> None:
-    if isinstance(operation, qk.Measure | library.PauliProductMeasurement):
-        assembler.measure(qubits)
-    elif isinstance(operation, qk.Reset):
-        assembler.reset(qubits)
-    elif isinstance(operation, qk.BoxOp):
-        _add_circuit(operation.body, qubits, assembler)
-    elif isinstance(operation, qk.ForLoopOp):
-        _add_loop(operation, qubits, assembler)
-    elif isinstance(operation, qk.ControlFlowOp | qk.Store | qk.BreakLoopOp | qk.ContinueLoopOp):
-        builder.refuse_condition(operation.name)
-    elif not _does_nothing(operation):
-        _require_bound(getattr(operation, "params", ()))
-        _add_gate(operation, qubits, assembler)
-
-
-def _add_gate(gate: Any, qubits: Sequence[int], assembler: Assembler) -> None:
-    if (known := _known(gate, qubits)) is not None:
-        assembler.add(known)
-    elif _holds_amplitudes(gate) and assembler.is_fresh(qubits):
-        assembler.prepare(np.array(gate.params, dtype=complex), qubits)
-    elif (matrix := _matrix(gate)) is not None:
-        assembler.add(_held_to(matrix, gate, qubits))
-    elif (definition := _definition(gate)) is not None:
-        _add_circuit(definition, qubits, assembler)
-    elif gate.name in _NOISE:
-        builder.refuse_noise(gate.name)
-    else:
-        builder.refuse_opaque(gate.name)
-
-
-def _add_circuit(circuit: Any, qubits: Sequence[int], assembler: Assembler) -> None:
-    for operation, inner in _placed(circuit, qubits):
-        _add(operation, inner, assembler)
-    assembler.add(_phase(circuit))
-
-
-def _add_loop(loop: Any, qubits: Sequence[int], assembler: Assembler) -> None:
-    turns, variable, body = loop.params
-    for turn in turns:
-        varies = variable is not None and variable in body.parameters
-        _add_circuit(
-            body.assign_parameters({variable: turn}) if varies else body, qubits, assembler
+        builder.declare(
+            source.num_qubits,
+            qubit_registers=registers_of(source.qubits, source.qregs, "q"),
+            bit_registers=registers_of(source.clbits, source.cregs, "c"),
+            physical=source.layout is not None,
         )
+        builder.require_room(len(source.data))
+        builder.require_expandable(_operations(source), _parts)
+        wires = _wires(source, range(source.num_qubits), range(source.num_clbits))
+        for index, item in enumerate(source.data):
+            builder.position = f"instruction {index} ({item.name})"
+            _add_item(item, wires, builder)
+        builder.position = "the global phase"
+        builder.add(_phase(source))
+        warn_of_layout(source, builder)
+
+
+def _add_item(item: Any, wires: Mapping[Any, int], builder: Builder) -> None:
+    qubits = [wires[qubit] for qubit in item.qubits]
+    if item.is_standard_gate() and (name := PLAIN_GATES.get(item.name)):  # It builds no object.
+        builder.add(Fragment.of(Gate(name, map(angle_of, item.params)), qubits))
+    elif item.is_control_flow():
+        _add_control_flow(item.operation, qubits, [wires[b] for b in item.clbits], wires, builder)
+    else:
+        _add(item.operation, qubits, [wires[bit] for bit in item.clbits], builder)
+
+
+def _add(operation: Any, qubits: Sequence[int], bits: Sequence[int], builder: Builder) -> None:
+    if isinstance(operation, qk.Measure):
+        builder.add(ir.Measure(qubits[0], bits[0] if bits else 0))
+    elif isinstance(operation, library.PauliProductMeasurement):
+        builder.add(_pauli_measurement(operation, qubits, bits[0] if bits else 0))
+    elif isinstance(operation, qk.Reset):
+        builder.add(ir.Reset(qubits[0]))
+    elif isinstance(operation, qk.Barrier):
+        builder.add(ir.Barrier(qubits) if qubits else Fragment())
+    elif isinstance(operation, qk.Delay):
+        builder.add(Fragment() if builder.unitary else _delay(operation, qubits))
+    elif isinstance(operation, qk.Store):
+        refuse_variable()
+    elif isinstance(operation, qk.BreakLoopOp | qk.ContinueLoopOp):
+        raise InputError(
+            f"{operation.name!r} is a classical condition that is carried only as a break that "
+            "stands alone in an if at the end of a for loop. Write a while loop in its place."
+        )
+    elif not str(type(operation).__module__).startswith("qiskit_aer.library.save_instructions"):
+        _add_gate(operation, qubits, bits, builder)
+
+
+def _pauli_measurement(operation: Any, qubits: Sequence[int], bit: int) -> ir.PauliMeasure:
+    label = operation.pauli().to_label()
+    axes = {q: p for q, p in zip(qubits, label.lstrip("-")[::-1], strict=True) if p != "I"}
+    return ir.PauliMeasure("".join(axes.values()), list(axes), bit, inverted=label[0] == "-")
+
+
+def _delay(operation: Any, qubits: Sequence[int]) -> ir.Delay:
+    if operation.unit == "expr" or _is_free(operation):
+        raise InputError("A delay of no fixed length cannot be carried. Give it a duration.")
+    return ir.Delay(qubits, float(operation.duration), operation.unit)
+
+
+def _add_gate(gate: Any, qubits: Sequence[int], bits: Sequence[int], builder: Builder) -> None:
+    if not builder.unitary and (whole := _composite(gate, qubits)) is not None:
+        builder.add(whole)
+    elif (known := _known(gate, qubits)) is not None:
+        builder.add(known)
+    elif (_holds_amplitudes(gate) and builder.is_fresh(qubits)) or (
+        isinstance(gate, library.Initialize) and _holds_amplitudes(gate._stateprep)
+    ):
+        builder.prepare(np.array(gate.params, dtype=complex), qubits)
+    elif (matrix := _matrix(gate)) is not None:
+        builder.add(_held_to(matrix, gate, qubits))
+    elif (definition := _definition(gate)) is not None:
+        _add_circuit(definition, qubits, bits, builder)
+    else:
+        builder.refuse(gate.name, is_noise=gate.name in _NOISE)
+
+
+def _composite(gate: Any, qubits: Sequence[int]) -> Fragment | None:
+    """A standard gate that we lack, as one instruction that goes back to Qiskit unchanged."""
+    name = _NAMES.get(getattr(gate, "base_class", None))
+    if name is None or getattr(gate, "_open_ctrl", False):
+        return None
+    angles = [angle_of(value) for value in gate.params]
+    if name in _SHARED:
+        return Fragment.named(name, angles, qubits)
+    if name == "cu" and angles[-1] == 0:
+        return None
+    return _unitary(gate, range(len(qubits))).as_gate(name, angles, qubits)
+
+
+def _add_circuit(body: Any, qubits: Sequence[int], bits: Sequence[int], builder: Builder) -> None:
+    wires = _wires(body, qubits, bits)
+    for item in body.data:
+        _add_item(item, wires, builder)
+    builder.add(_phase(body))
+
+
+def _add_control_flow(
+    flow: Any,
+    qubits: Sequence[int],
+    bits: Sequence[int],
+    wires: Mapping[Any, int],
+    builder: Builder,
+) -> None:
+    add = functools.partial(_add_circuit, qubits=qubits, bits=bits, builder=builder)
+    if isinstance(flow, qk.BoxOp):
+        with builder.verbatim() if flow.label == "verbatim" else contextlib.nullcontext():
+            add(flow.body)
+    elif isinstance(flow, qk.ForLoopOp):
+        _add_loop(flow, add, _wires(flow.blocks[0], qubits, bits), builder)
+    elif isinstance(flow, qk.WhileLoopOp):
+        with builder.looping(read_condition(flow.condition, wires)):
+            add(flow.blocks[0])
+    elif isinstance(flow, qk.IfElseOp):
+        with builder.when(read_condition(flow.condition, wires)):
+            add(flow.blocks[0])
+        for block in flow.blocks[1:]:
+            with builder.otherwise():
+                add(block)
+    elif isinstance(flow, qk.SwitchCaseOp):
+        with contextlib.ExitStack() as others:
+            for values, block in flow.cases_specifier():
+                if qk.CASE_DEFAULT in values:
+                    add(block)
+                    break
+                tests = (read_condition((flow.target, value), wires) for value in values)
+                with builder.when(functools.reduce(operator.or_, tests)):
+                    add(block)
+                others.enter_context(builder.otherwise())
+    else:
+        _add(flow, qubits, bits, builder)
+
+
+def _add_loop(
+    loop: Any, add: Callable[[Any], None], wires: Mapping[Any, int], builder: Builder
+) -> None:
+    turns, variable, body = loop.params
+    going_on = None
+    if body.data and _is_break(last := body.data[-1].operation):
+        # Nothing runs after the break, so its condition stays true for all the later turns.
+        going_on, body = ~read_condition(last.condition, wires), body.copy()
+        del body.data[-1]
+    varies = variable is not None and variable in body.parameters
+    if not (varies or builder.unitary or going_on):
+        with builder.repeating(len(turns)):
+            add(body)
+        return
+    for count, turn in enumerate(turns):
+        with builder.when(going_on) if going_on and count else contextlib.nullcontext():
+            add(body.assign_parameters({variable: turn}) if varies else body)
+
+
+def _is_break(operation: Any) -> bool:
+    blocks = operation.blocks if isinstance(operation, qk.IfElseOp) else ()
+    return [[item.name for item in block.data] for block in blocks] == [["break_loop"]]
 
 
 def _known(gate: Any, qubits: Sequence[int]) -> Fragment | None:
@@ -104,7 +201,7 @@ def _known(gate: Any, qubits: Sequence[int]) -> Fragment | None:
     count = gate.num_ctrl_qubits
     targets = qubits[count:]
     copies = [[qubit] for qubit in targets] if isinstance(gate, library.MCMTGate) else [targets]
-    base = joined(_unitary(gate.base_gate, copy) for copy in copies)
+    base = Fragment.joined(_unitary(gate.base_gate, copy) for copy in copies)
     return base.controlled(qubits[:count], control_values(gate.ctrl_state, count))
 
 
@@ -132,35 +229,34 @@ def _annotated(gate: Any, qubits: Sequence[int]) -> Fragment:
             values = control_values(modifier.ctrl_state, count)
             fragment = fragment.controlled(qubits[first : first + count], values)
         elif isinstance(modifier, qk.PowerModifier):
-            _require_bound([modifier.power])
-            fragment = fragment.power(float(modifier.power))
+            fragment = fragment.power(angle_of(modifier.power))
         else:
             fragment = fragment.inverse()
     return fragment
 
 
 def _unitary(gate: Any, qubits: Sequence[int]) -> Fragment:
-    return Assembler.block(lambda inner: _add(gate, qubits, inner))
+    return Builder.block(lambda inner: _add(gate, qubits, (), inner))
 
 
-def _held_to(matrix: Array, gate: Any, qubits: Sequence[int]) -> Fragment:
+def _held_to(matrix: np.ndarray, gate: Any, qubits: Sequence[int]) -> Fragment:
     """The definition, unless it only approximates the matrix, as a product formula does."""
     definition = None if isinstance(gate, library.HamiltonianGate) else _definition(gate)
     if definition is None:
-        return from_matrix(matrix, qubits)
-    defined = Assembler.block(lambda inner: _add_circuit(definition, qubits, inner))
+        return Fragment.from_matrix(matrix, qubits)
+    defined = Builder.block(lambda inner: _add_circuit(definition, qubits, (), inner))
     return defined.corrected(matrix, qubits)
 
 
-def _matrix(gate: Any) -> Array | None:
+def _matrix(gate: Any) -> np.ndarray | None:
     """The matrix that Qiskit would simulate, where the definition might not agree with it."""
     if getattr(gate, "base_class", None) in STANDARD_GATES:
         return None
-    if gate.num_qubits > MAX_DENSE_GATE_QUBITS:
-        if isinstance(gate, library.PauliEvolutionGate):
+    if gate.num_qubits > Fragment.MAX_DENSE_QUBITS or _is_free(gate):
+        if isinstance(gate, library.PauliEvolutionGate) and not _terms_commute(gate.operator):
             warnings.warn(
-                f"An evolution on more than {MAX_DENSE_GATE_QUBITS} qubits is read as its product "
-                "formula, which is exact only if its terms commute.",
+                f"An evolution with a parameter, or on more than {Fragment.MAX_DENSE_QUBITS} qubits, "
+                "is read as its product formula, which is exact only if its terms commute.",
                 QsumWarning,
                 stacklevel=2,
             )
@@ -192,25 +288,24 @@ def _holds_amplitudes(gate: Any) -> bool:
     )
 
 
-def _does_nothing(operation: Any) -> bool:
-    saves = str(type(operation).__module__).startswith("qiskit_aer.library.save_instructions")
-    return saves or isinstance(operation, qk.Barrier | qk.Delay)
+def _terms_commute(terms: Any) -> bool:
+    paulis = getattr(terms, "paulis", None)
+    return paulis is not None and len(paulis.commutes_with_all(paulis)) == len(paulis)
+
+
+def _is_free(gate: Any) -> bool:
+    values = getattr(gate, "params", ())
+    return any(isinstance(value, qk.ParameterExpression) and value.parameters for value in values)
 
 
 def _phase(circuit: Any) -> Fragment:
-    _require_bound([circuit.global_phase])
-    return Fragment((), float(circuit.global_phase))
+    return Fragment((), angle_of(circuit.global_phase))
 
 
-def _require_bound(values: Iterable[Any]) -> None:
-    for value in values:
-        if isinstance(value, qk.ParameterExpression) and value.parameters:
-            builder.refuse_unbound((parameter.name for parameter in value.parameters), _BINDING)
-
-
-def _placed(circuit: Any, qubits: Sequence[int]) -> Iterable[tuple[Any, list[int]]]:
-    wires = dict(zip(circuit.qubits, qubits, strict=True))
-    return ((item.operation, [wires[qubit] for qubit in item.qubits]) for item in circuit.data)
+def _wires(circuit: Any, qubits: Sequence[int], bits: Sequence[int]) -> dict[Any, int]:
+    """The number of each bit and qubit. A block that must be unitary has no bits to give."""
+    numbers = zip(circuit.clbits, itertools.chain(bits, itertools.repeat(0)), strict=False)
+    return dict(numbers) | dict(zip(circuit.qubits, qubits, strict=True))
 
 
 def _operations(circuit: Any) -> Iterable[Any]:
@@ -222,12 +317,12 @@ def _parts(operation: Any) -> Iterable[Any]:
     """What users have nested in an operation. The library's definitions are not built to count."""
     if isinstance(operation, qk.QuantumCircuit):
         return _operations(operation)
-    if isinstance(operation, qk.BoxOp):
-        return [operation.body]
     if isinstance(operation, qk.ForLoopOp):
         turns, _, body = operation.params
-        require_operations(len(turns))
+        Builder.require_room(len(turns))
         return itertools.repeat(body, len(turns))
+    if isinstance(operation, qk.ControlFlowOp):
+        return operation.blocks
     if isinstance(operation, qk.AnnotatedOperation):
         return [operation.base_op]
     if isinstance(operation, qk.ControlledGate):
