@@ -255,8 +255,8 @@ def _matrix(gate: Any) -> np.ndarray | None:
     if gate.num_qubits > Fragment.MAX_DENSE_QUBITS or _is_free(gate):
         if isinstance(gate, library.PauliEvolutionGate) and not _terms_commute(gate.operator):
             warnings.warn(
-                f"An evolution with a parameter, or on more than {Fragment.MAX_DENSE_QUBITS} qubits, "
-                "is read as its product formula, which is exact only if its terms commute.",
+                f"An evolution with a parameter, or on more than {Fragment.MAX_DENSE_QUBITS} "
+                "qubits, is read as its product formula, which is exact only if its terms commute.",
                 QsumWarning,
                 stacklevel=2,
             )

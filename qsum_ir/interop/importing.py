@@ -16,6 +16,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
+from qsum_ir.support.extras import optional_imports
 from qsum_ir.support.gc_pause import collector_paused
 
 _JSON = re.compile(r"\s*\{")
@@ -140,7 +141,8 @@ def _read(source: Any, *, unitary: bool) -> tuple[Circuit | Program, str]:
             with builder.locating_errors():
                 importer.build(source, builder)
             return builder.circuit() if unitary else builder.program(), importer.bit_order
-        read = importer.read(source)
+        with optional_imports("Reading this format"):
+            read = importer.read(source)
     except RecursionError:
         raise LimitError(
             "The circuit's definitions are nested too deeply, or contain themselves. Flatten it."
