@@ -39,6 +39,9 @@ class Experiment:
         Given only to a backend whose capabilities say `programs`. With a `compilation`, the source
         is a user's program with its own measurements, and the counts are over its classical bits.
         `point` has the values of its parameters.
+    calibration
+        0 or 1, to prepare that value on every qubit on which the device measures the program, in
+        place of its gates. Such experiments come last, and only to a backend with a device.
 
     Examples
     --------
@@ -51,6 +54,7 @@ class Experiment:
     decouple: bool = attrs.field(default=False, kw_only=True)
     point: Mapping[str, float] = attrs.field(factory=dict, kw_only=True, hash=False)
     compilation: Compilation | None = attrs.field(default=None, kw_only=True)
+    calibration: int | None = attrs.field(default=None, kw_only=True)
 
     @functools.cached_property
     def circuit(self) -> Circuit:

@@ -22,6 +22,7 @@ from qsum_ir.ir.instructions import (
     bits_of,
     with_bodies,
 )
+from qsum_ir.ir.operation import single
 from qsum_ir.ir.program import Program, compacted, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand, keep_light_cone
 from qsum_ir.transforms import optimize
@@ -40,13 +41,29 @@ def compile_experiments(experiments: Sequence[Experiment], device: Device) -> li
     shots = [experiment.shots for experiment in experiments]
     if not experiments or (how := experiments[0].compilation) is None:
         return compile_job([experiment.circuit for experiment in experiments], device, shots=shots)
-    programs = [experiment.program for experiment in experiments]
-    points = [experiment.point for experiment in experiments]
+    own = [experiment for experiment in experiments if experiment.calibration is None]
+    programs = [experiment.program for experiment in own]
+    points = [experiment.point for experiment in own]
     if all(program is programs[0] for program in programs):
         del programs[1:]
     else:
         del points[1:]
-    return compile_programs(programs, device, points=points, shots=shots, **attrs.asdict(how))
+    compiled = compile_programs(programs, device, points=points, shots=shots, **attrs.asdict(how))
+    of_source = {id(e.source): each for e, each in zip(own, compiled, strict=False)}
+    calibrations = experiments[len(own) :]
+    return compiled + [_calibration(of_source[id(e.source)], e.calibration) for e in calibrations]
+
+
+def _calibration(compiled: CompiledCircuit, value: int | None) -> CompiledCircuit:
+    """On the same qubits, and read into the same bits."""
+    columns = sorted({column for column in compiled.bits if column is not None})
+    flips = [single("x", qubit) for qubit in range(len(columns)) if value]
+    reads = [Measure(qubit, qubit) for qubit in range(len(columns))]
+    program = Program(len(columns), [*flips, *reads], bit_registers=[("c", len(columns))])
+    layout = [compiled.qubits[column] for column in columns]
+    (found,) = compile_programs([program], compiled.device, optimize=False, layout=layout)
+    moved = dict(zip(columns, found.bits, strict=True))
+    return attrs.evolve(found, bits=tuple(None if c is None else moved[c] for c in compiled.bits))
 
 
 @functools.lru_cache(maxsize=8)  # The points of a sweep share their program.

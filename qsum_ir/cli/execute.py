@@ -31,6 +31,7 @@ def execute(
     no_optimize: Flag = False,
     layout: Annotated[str | None, Parameter(metavar="QUBITS")] = None,
     verbatim: Flag = False,
+    correct_readout: Flag = False,
     json: Flag = False,
     cloud: CloudFlags = _NO_TERMS,
 ) -> int:
@@ -55,6 +56,8 @@ def execute(
         The device's qubit for each of the program's, as in 3,4.
     verbatim
         Check that the gates are the device's own, and send them unchanged.
+    correct_readout
+        Also show the shares with misreads undone. A device runs two more circuits for each file.
     json
         Print one JSON object.
     """
@@ -70,6 +73,7 @@ def execute(
         optimize=not no_optimize,
         layout=places,
         verbatim=verbatim,
+        correct_readout=correct_readout,
         **cloud.keywords,
     )
     if not isinstance(answer, list):

@@ -7,10 +7,11 @@ from qsum_ir.backends.programs import essence
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import checked_sampling
 from qsum_ir.execution.options import CloudOptions
-from qsum_ir.execution.programs import arguments
+from qsum_ir.execution.programs import arguments, readout
 from qsum_ir.execution.programs.strategy import Programs, ProgramsRequest
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import issue_warnings
+from qsum_ir.support.checks import require_switch
 
 _UNSEEDED = "{}'s own sampler takes no seed, so {}."
 
@@ -25,6 +26,7 @@ def execute(
     optimize: bool = True,
     layout: Sequence[int] | None = None,
     verbatim: bool = False,
+    correct_readout: bool = False,
     max_cost: float | None = None,
     **cloud: Unpack[CloudOptions],
 ) -> Any:
@@ -51,6 +53,9 @@ def execute(
         The device's qubit for each of the program's. By default the best ones are chosen.
     verbatim
         Check that the program is in the device's native gates, and send it unchanged.
+    correct_readout
+        Also give each result's `corrected` probabilities. On a noisy device, that runs two more
+        circuits of `shots` for each program, or for the whole of a sweep. `counts` stay raw.
     max_cost, cloud
         The terms of a cloud run, as for `estimate`.
 
@@ -70,6 +75,7 @@ def execute(
         shots=shots,
         parameters=parameters,
         seed=seed,
+        correct_readout=correct_readout,
         max_cost=max_cost,
         **how,
         **cloud,
@@ -88,6 +94,7 @@ def plan(
     optimize: bool = True,
     layout: Sequence[int] | None = None,
     verbatim: bool = False,
+    correct_readout: bool = False,
     **cloud: Any,
 ) -> tuple[Runner, Programs]:
     """What `execute`, `quote` and `submit` share. The device's own checks come with its quote."""
@@ -95,10 +102,11 @@ def plan(
         raise InputError("Say how many times to run the program, as in shots=1000.")
     shots, seed = checked_sampling(shots, seed)
     how = arguments.compilation_of(optimize, layout, verbatim)
-    if cloud.get("debias") and (how.layout or how.verbatim):
+    correct_readout = require_switch(correct_readout, "correct_readout")
+    if cloud.get("debias") and (how.layout or how.verbatim or correct_readout):
         raise InputError(
-            "debias lets the service place and compile the circuit, so layout and verbatim "
-            "would not hold. Leave out one or the other."
+            "debias lets the service place and compile the circuit, so layout, verbatim and "
+            "correct_readout would not hold. Leave out one or the other."
         )
     runner = Runner.open(backend, **cloud)
     name, capabilities = runner.name, runner.capabilities
@@ -109,6 +117,13 @@ def plan(
         faults += arguments.unmet(programs, how, name)
         if arguments.has_delays(programs):
             doubts.append(f"{name} runs plain circuits, so the program's delays were left out.")
+    if correct_readout and (capabilities.noisy or not capabilities.programs):
+        faults += readout.faults(programs, shots)
+        if not (capabilities.programs and hasattr(runner.backend, "device")):
+            faults.append(
+                f"{name} does not say which of its qubits it measures, so their readout cannot be "
+                "calibrated. Leave correct_readout off, or name a device."
+            )
     arguments.refuse(faults)
     if seed is not None and not capabilities.seeded:
         if any(essence(program).is_dynamic for program in programs):
@@ -122,6 +137,8 @@ def plan(
         compilation=how,
         backend=name,
         listed=arguments.is_list(source) or arguments.is_list(parameters),
+        correct_readout=bool(correct_readout),
+        is_noisy=capabilities.noisy,
         notes=tuple(notes),
         warnings=tuple(doubts),
     )

@@ -31,6 +31,8 @@ class Result:
         Where it ran.
     parameters
         The values that its parameters had.
+    corrected
+        With `correct_readout`, the probability of each outcome before the readout's errors.
     notes, warnings
         How it ran, and reasons for doubt. Each warning is also issued as a `QsumWarning`.
     cost, run_id
@@ -48,6 +50,7 @@ class Result:
     registers: tuple[Register, ...]
     backend: str
     parameters: dict[str, float] = attrs.field(factory=dict)
+    corrected: dict[int, float] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     cost: float | None = None
@@ -75,6 +78,7 @@ class Result:
         """Plain JSON values. An outcome is written in decimal."""
         return {
             "counts": _keyed_by_text(self.counts),
+            "corrected": None if self.corrected is None else _keyed_by_text(self.corrected),
             "registers": [
                 {"name": name, "size": size, "counts": _keyed_by_text(self.register(name))}
                 for name, size in self.registers
@@ -95,10 +99,13 @@ class Result:
 
     def __str__(self) -> str:
         bars = self._bars()
-        table = [(self._legend(), "shots", "")] * bool(bars) + [
-            (label, f"{count:,}", f"{count / self.shots:6.1%}  {'█' * round(_BAR_WIDTH * length)}")
-            for label, count, length in bars
-        ]
+        titles = "" if self.corrected is None else "   raw  corrected"
+        table = [(self._legend(), "shots", titles)] * bool(bars)
+        for label, count, shares, length in bars:
+            cells = [f"{share:{width}.1%}" for share, width in zip(shares, (6, 9), strict=False)]
+            table.append(
+                (label, f"{count:,}", "  ".join([*cells, "█" * round(_BAR_WIDTH * length)]))
+            )
         left, right = (max((len(row[i]) for row in table), default=0) for i in (0, 1))
         lines = [f"  {a:>{left}}  {b:>{right}}  {c}".rstrip() for a, b, c in table]
         remarks = [f"  {label:<10}{text}" for label, text in self._remarks()]
@@ -107,11 +114,13 @@ class Result:
     def _repr_html_(self) -> str:
         left = 'style="text-align: left"'
         bar = '<div style="background: #3b78b5; height: 1em; width: {:.1f}em"></div>'.format
-        rows = [f"<th>{html.escape(self._legend())}</th><th>shots</th><th>share</th><th></th>"]
+        titles = [self._legend(), "shots", "share", *["corrected"] * bool(self.corrected), ""]
+        rows = ["".join(f"<th>{html.escape(title)}</th>" for title in titles)]
         rows += [
-            f"<td><code>{label}</code></td><td>{count:,}</td><td>{count / self.shots:.1%}</td>"
-            f"<td>{bar(16 * length)}</td>"
-            for label, count, length in self._bars()
+            f"<td><code>{label}</code></td><td>{count:,}</td>"
+            + "".join(f"<td>{share:.1%}</td>" for share in shares)
+            + f"<td>{bar(16 * length)}</td>"
+            for label, count, shares, length in self._bars()
         ]
         table = "".join(f"<tr>{row}</tr>" for row in rows)
         remarks = (f"<p {left}><b>{a}</b> {html.escape(b)}</p>" for a, b in self._remarks())
@@ -134,11 +143,15 @@ class Result:
         spans = reversed(spans_of(self.registers).values())
         return " ".join(f"{_value(outcome, span):0{len(span)}b}" for span in spans)
 
-    def _bars(self) -> list[tuple[str, int, float]]:
-        """The commonest outcomes in order, each with its count and its bar's length out of 1."""
+    def _bars(self) -> list[tuple[str, int, list[float], float]]:
+        """The commonest outcomes in order, each with its count, shares and bar's length."""
         kept = sorted(heapq.nlargest(_MOST_BARS, self.counts, key=self.counts.__getitem__))
         most = max(self.counts.values(), default=1)
-        return [(self._spelled(k), self.counts[k], self.counts[k] / most) for k in kept]
+        shots, others = self.shots, [self.corrected] if self.corrected else []
+        return [
+            (self._spelled(k), n, [n / shots, *(other.get(k, 0.0) for other in others)], n / most)
+            for k, n in zip(kept, map(self.counts.__getitem__, kept), strict=True)
+        ]
 
     def _remarks(self) -> list[tuple[str, str]]:
         rare = sorted(self.counts.values())[:-_MOST_BARS]
@@ -156,5 +169,5 @@ def _value(outcome: int, bits: range) -> int:
     return outcome >> bits.start & (1 << len(bits)) - 1
 
 
-def _keyed_by_text(counts: Mapping[int, int]) -> dict[str, int]:
+def _keyed_by_text(counts: Mapping[int, float]) -> dict[str, float]:
     return {str(outcome): count for outcome, count in counts.items()}

@@ -1,15 +1,24 @@
 """A list of programs, or a sweep of one, as a strategy of one job."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import attrs
 
-from qsum_ir.backends.backend import Compilation, Experiment
+from qsum_ir.backends.backend import Compilation, Counts, Experiment
+from qsum_ir.execution.programs import readout
 from qsum_ir.execution.programs.result import Result
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Kind, OneJob, Question
 from qsum_ir.ir.program import Program
+
+_CALIBRATIONS = {"zeros": 0, "ones": 1}
+_CORRECTED = "The correction undoes each bit's own misreads, not correlated ones or gate errors."
+_NO_MISREADS = "The backend has no noise, so the corrected shares are the plain ones."
+_NOT_CORRECTED = (
+    "The readout was not corrected: its calibration has no counts, or hardly tells some bit's 0 "
+    "from its 1. Use more shots, or other qubits."
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -26,6 +35,9 @@ class ProgramsRequest(Question):
     backend: str
     listed: bool
     """Whether the answer is a list."""
+    correct_readout: bool = False
+    is_noisy: bool = False
+    """Whether a correction needs calibrations. Without noise, it gives the plain frequencies."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -39,8 +51,11 @@ class Programs(OneJob):
     request: ProgramsRequest
 
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
-        count = len(self.request.programs) * len(self.request.points)
-        return (tuple(Probe("program", 1, self.request.shots, i) for i in range(count)),)
+        request, programs = self.request, len(self.request.programs)
+        own = [Probe("program", 1, request.shots, i) for i in range(programs * len(request.points))]
+        # A sweep is routed once, so its points share their calibrations.
+        kinds = _CALIBRATIONS if request.correct_readout and request.is_noisy else ()
+        return ((*own, *(Probe(k, 0, request.shots, i) for i in range(programs) for k in kinds)),)
 
     def circuit(self, probe: Probe) -> Experiment:
         programs, points = self.request.programs, self.request.points
@@ -50,11 +65,31 @@ class Programs(OneJob):
             probe.shots,
             point=points[point],
             compilation=self.request.compilation,
+            calibration=_CALIBRATIONS.get(probe.kind),
         )
 
     def conclude(self, records: Sequence[Record]) -> Result | list[Result]:
-        results = [self._result(record) for record in records]
+        counts = {(record.probe.kind, record.probe.variant): record.counts for record in records}
+        own = [record for record in records if record.probe.kind == "program"]
+        results = [self._result(record) for record in own]
+        if self.request.correct_readout:
+            results = [self._corrected(*each, counts) for each in enumerate(results)]
         return results if self.request.listed else results[0]
+
+    def _corrected(
+        self, index: int, result: Result, counts: Mapping[tuple[str, int], Counts]
+    ) -> Result:
+        if not result.counts:
+            return result
+        if not self.request.is_noisy:
+            shares = {outcome: count / result.shots for outcome, count in result.counts.items()}
+            return attrs.evolve(result, corrected=shares, notes=(*result.notes, _NO_MISREADS))
+        index //= len(self.request.points)
+        zeros, ones = (counts.get((kind, index), {}) for kind in _CALIBRATIONS)
+        found = readout.corrected(self.request.programs[index], result.counts, zeros, ones)
+        if found is None:
+            return attrs.evolve(result, warnings=(*result.warnings, _NOT_CORRECTED))
+        return attrs.evolve(result, corrected=found, notes=(*result.notes, _CORRECTED))
 
     def _result(self, record: Record) -> Result:
         experiment = self.circuit(record.probe)

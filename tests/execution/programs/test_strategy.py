@@ -40,6 +40,13 @@ def test_a_sweep_is_one_task(braket_service, cepheus):
     assert qs.runs.resume(results[0].run_id) == results
 
 
+def test_the_calibrations_of_the_readout_join_that_task(braket_service, cepheus):
+    results = qs.execute(COUNTER, backend=cepheus, max_cost=1.24, correct_readout=True, **SWEEP)
+    assert [result.corrected for result in results] == [{k: 1.0} for k in range(20)]
+    assert (len(braket_service.tasks), braket_service.bill) == (1, 1.235)
+    assert qs.runs.resume(results[0].run_id) == results
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only on Linux")
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 @pytest.mark.parametrize(
