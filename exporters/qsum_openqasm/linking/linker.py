@@ -29,6 +29,8 @@ def link(text: Text, builder: Builder, former_names: dict[str, str]) -> None:
             linked.position = None
     except InputError as error:
         raise located(error, linked.position) from None
+    if not linked.inputs:  # Or the refusal of an unbound gate would name the wrong line.
+        scope.steps = list(steps.emit_opening(scope.steps, builder))
     if builder.unitary:
         steps.emit(scope.steps, builder, qubits, lambda place: place)
         details = {}

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from qsum_ir import instructions as ins
-from qsum_ir.plugins import Builder
+from qsum_ir.plugins import Builder, Fragment
 from qsum_openqasm.linking.conditions import renumbered
 from qsum_openqasm.linking.expansion import Application, Arguments
 from qsum_openqasm.syntax.tokens import Position
@@ -41,6 +41,18 @@ class Nested:
 
 
 Step: TypeAlias = Application | Single | Everywhere | Nested
+
+
+def emit_opening(steps: Sequence[Step], builder: Builder) -> Sequence[Step]:
+    """Add the gates that come first all at once, which is quicker. Gives the other steps."""
+    fragments = []
+    for step in steps:
+        if not isinstance(step, Application):
+            break
+        builder.position = step.position
+        fragments.append(step.expanded(_NO_ARGUMENTS, step.qubits))
+    builder.add(Fragment.joined(fragments))
+    return steps[len(fragments) :]
 
 
 def emit(
