@@ -319,29 +319,3 @@ def refuse_opaque(name: str) -> NoReturn:
     raise InputError(
         f"{name!r} is an unknown gate: it has neither a definition nor a matrix. Give it one."
     )
-
-
-@attrs.define
-class Assembler(Builder):
-    """The builder as the importers still call it."""
-
-    unitary: bool = True
-
-    def measure(self, qubits: Iterable[int]) -> None:
-        for qubit in qubits:
-            self.add(Measure(qubit, 0))
-
-    def reset(self, qubits: Sequence[int]) -> None:
-        for qubit in qubits:
-            self.add(Reset(qubit))
-
-    @staticmethod
-    def block(fill: Any) -> Fragment:
-        inner = Assembler()
-        inner._modified = True
-        fill(inner)
-        return Fragment(tuple(inner._body), total(inner._phases))
-
-    def circuit(self, num_qubits: int = 0) -> Circuit:
-        self.declare(num_qubits)
-        return Builder.circuit(self)

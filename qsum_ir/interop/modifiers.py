@@ -295,7 +295,3 @@ def _matrix_power(matrix: Array, exponent: float) -> Array:
 def _principal(angles: Array | float) -> Array:
     """Angles in (-pi, pi], where rounding does not turn pi into -pi."""
     return np.asarray(angles - math.tau * np.ceil((angles - math.pi - _ROUNDING) / math.tau))
-
-
-applied, joined = Fragment.of, Fragment.joined
-from_matrix, permutation = Fragment.from_matrix, Fragment.permutation

@@ -46,7 +46,7 @@ def test_convert_keeps_the_unitary_through_every_format(qsum):
 @pytest.mark.parametrize(
     ("options", "stdin", "message"),
     [
-        ("--to qasm3 -o kept.qasm", BELL + "reset q[0];\n", "line 8"),
+        ("--to qasm3 -o kept.qasm", BELL + "reset q[3];\n", "line 8"),
         ("--to qasm -o kept.qasm", BELL, "Did you mean 'qasm"),
         ("--to qiskit -o kept.qasm", BELL, "Python object"),
         ("--to qasm3 -o nowhere/kept.qasm", BELL, "Cannot write"),

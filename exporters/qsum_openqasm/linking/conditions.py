@@ -62,7 +62,8 @@ def _truth(value: Expression) -> Condition | bool:
         return _joined("^", _truth(parts[0]), True)
     if symbol == "in":
         tests = (_truth(Formula("==", (parts[0], each), 1)) for each in parts[1:])
-        return functools.reduce(functools.partial(_joined, "||"), tests, False)
+        either: Callable[[Any, Any], Any] = functools.partial(_joined, "||")
+        return functools.reduce(either, tests, False)
     if symbol in RELATIONS and (found := _compared(symbol, *parts)):
         return found
     if symbol in ("&&", "||") or (symbol in _CONNECTIVES and all(map(_is_boolean, parts))):

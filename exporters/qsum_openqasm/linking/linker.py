@@ -89,8 +89,8 @@ def _emit_program(scope: Scope, builder: Builder, qubits: Sequence[int]) -> dict
     steps.emit(scope.steps, builder, qubits, number)
     if extra := len(numbers) - num_declared:
         sizes["bit"][results.unused_name("meas", sizes["bit"] | sizes["qubit"])] = extra
-    wires = {"physical": True} if linked.physical else {"qubit_registers": sizes["qubit"]}
-    return {"bit_registers": sizes["bit"], "inputs": linked.inputs, **wires}
+    layout = {"physical": True} if linked.physical else {"qubit_registers": sizes["qubit"]}
+    return {"bit_registers": sizes["bit"], "inputs": linked.inputs, **layout}
 
 
 def _is_outcome(name: str, places: Sequence[int], linked: Linked) -> bool:

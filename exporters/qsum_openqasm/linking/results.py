@@ -72,6 +72,7 @@ def _factors(result: st.Result, scope: Scope, qubits: Sequence[int]) -> Iterator
         what: Any = cursor.take()
         if what == "hermitian":
             what = pragmas.parse_matrix(cursor).tolist()
+        groups: list[tuple[int, ...]]
         if cursor.accept("all"):
             groups = [(qubit,) for qubit in qubits]
         elif isinstance(what, str):

@@ -114,5 +114,5 @@ _AS_TEXT: Mapping[str, Callable[..., _Written]] = {
     "*": _infix("*", _PRODUCT),
     "/": _infix("/", _PRODUCT),
     "**": _infix("**", _POWER),
-    "abs": lambda part: _call("sqrt")(_infix("**", _POWER)(part, 2.0)),
+    "abs": lambda *parts: _call("sqrt")(_infix("**", _POWER)(*parts, 2.0)),
 }
