@@ -54,7 +54,11 @@ def flags(prefix="qsum", command=app):
     if command.default_command:
         found = command.assemble_argument_collection(default_parameter=app.default_parameter)
         arguments = [argument for argument in found if not argument.children]
-        positional = [a.field_info.name.upper() for a in arguments if a.index is not None]
+        positional = [
+            a.field_info.name.upper() + "..." * a.is_var_positional()
+            for a in arguments
+            if a.index is not None
+        ]
         yield " ".join([prefix, *positional])
         yield from sorted({f"{prefix} {n}" for a in arguments for n in a.names if n[0] == "-"})
 

@@ -27,8 +27,10 @@ def parameters(line):
 
 def holds(old, lines):
     """Whether every use that the line `old` allowed is allowed by one of `lines`."""
-    if old in lines or "(" not in old:
-        return old in lines
+    if old in lines:
+        return True
+    if "(" not in old:  # A command's last argument may be any number of words, or none.
+        return any(re.fullmatch(rf"{re.escape(old)}( [A-Z_]+)?\.\.\.", line) for line in lines)
     new = next((line for line in lines if line.startswith(old.partition("(")[0] + "(")), None)
     if new is None:
         return False

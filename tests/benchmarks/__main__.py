@@ -18,6 +18,7 @@ TITLES = {
     "converting": "Reading and converting",
     "estimating": "Estimation",
     "devices": "Noisy device models",
+    "quoting": "Quotes",
     "pricing": "A European call",
     "tables": "Large data files",
     "comparing": "Comparing backends",
