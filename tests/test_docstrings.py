@@ -29,3 +29,7 @@ def test_examples_print_what_they_show(name, tmp_path, monkeypatch, braket_servi
     for example in doctest.DocTestFinder().find(PUBLIC[name], name, globs={"qs": qs, "np": np}):
         runner.run(example, out=report.append)
     assert not runner.failures, "".join(report)
+
+
+def test_every_public_name_has_an_example():
+    assert [name for name, value in PUBLIC.items() if ">>>" not in (value.__doc__ or "")] == []
