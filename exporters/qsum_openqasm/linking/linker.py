@@ -23,6 +23,8 @@ def link(text: Text, builder: Builder, former_names: dict[str, str]) -> None:
     scope = Scope(linked)
     try:
         _read(Parser(text, 3), scope)
+        if not (linked.num_qubits or scope.names or linked.defined or linked.subroutines):
+            raise InputError("The program is empty: it has no qubits. Check the file or the text.")
         qubits = sorted(linked.physical) or list(range(linked.num_qubits))
         if not builder.unitary:
             results.measure_results(scope, qubits)

@@ -124,6 +124,12 @@ def test_a_measured_program_needs_no_phase_and_no_identity_for_braket():
     assert not re.search(r"^(gphase|i )", text, re.MULTILINE)
 
 
+def test_a_bare_declaration_is_a_program_but_an_empty_text_is_not():
+    assert qs.import_program("int n;").instructions == ()
+    with pytest.raises(qs.InputError, match="empty"):
+        qs.import_program("OPENQASM 3;")
+
+
 def test_a_verbatim_box_stays_as_it_is():
     box = "#pragma braket verbatim\nbox {\n  prx(0.1, 0.2) $3;\n  cz $3, $4;\n}\n"
     assert qs.convert(box, "qasm3-braket") == "OPENQASM 3.0;\n" + box
