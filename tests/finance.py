@@ -53,8 +53,8 @@ def cvar_of(values, chances, level):
     return above @ np.asarray(values)[order] / (1 - level)
 
 
-def step_gates(quantity):
-    """The two-qubit gates of one Grover step, from the circuits that a backend is sent."""
+def grover_step(quantity):
+    """The qubits and two-qubit gates of one step, from the circuits that a backend is sent."""
     sent = []
 
     def backend(circuit, shots):
@@ -62,10 +62,10 @@ def step_gates(quantity):
         return qs.sample(circuit, shots=shots, seed=len(sent))
 
     records = qs.estimate(quantity, backend=backend, precision=0.003, seed=1).records
-    odd = {r.probe.depth: c for r, c in zip(records, sent, strict=True) if r.probe.kind == "real"}
-    first, last = sorted(depth for depth in odd if depth % 2)[-2:]
-    gates = [qs.lower(odd[depth], ancillas=1).two_qubit_count for depth in (first, last)]
-    return 2 * (gates[1] - gates[0]) / (last - first)
+    amplified = {r.probe.depth: c for r, c in zip(records[1:], sent[1:], strict=True)}
+    first, last = sorted(depth for depth in amplified if depth % 2)[:2]
+    short, long = (qs.lower(amplified[depth], ancillas=1) for depth in (first, last))
+    return long.num_qubits, 2 * (long.two_qubit_count - short.two_qubit_count) / (last - first)
 
 
 MATRIX = np.array([[2, 0.5, 0.5, 0], [0.5, 2, 0, 0.5], [0.5, 0, 2, 0.5], [0, 0.5, 0.5, 2]])

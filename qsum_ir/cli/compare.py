@@ -153,11 +153,8 @@ def _ran(
 
 
 def _question(choices: Choices, table: TableOptions, branch: Branch) -> dict[str, Any]:
-    if not choices.problems and (choices.first, choices.bit_order, table) != (
-        None,
-        None,
-        _PLAIN_TABLE,
-    ):
+    for_files = choices.first, choices.bit_order, table, branch
+    if not choices.problems and for_files != (None, None, _PLAIN_TABLE, WHOLE_STATE):
         raise InputError("An option for your own files was given, but no --problems FILE.")
     return {
         "problems": {file: _problem(file, choices, table, branch) for file in choices.problems}

@@ -40,7 +40,7 @@ def mean(rows, name):
     return np.mean([getattr(row, name) for row in rows])
 
 
-def iterative(amplitude, half_width, shots, rng):
+def iterative(amplitude, half_width, shots, rng, risk=0.05):
     """The cost and the jobs of one run of Qiskit's estimator; None if it stalls."""
     from qiskit_algorithms import AlgorithmError, IterativeAmplitudeEstimation
 
@@ -57,7 +57,7 @@ def iterative(amplitude, half_width, shots, rng):
         return SimpleNamespace(result=lambda: [result])
 
     estimator = IterativeAmplitudeEstimation(
-        half_width / math.sqrt(1 - amplitude**2), 0.05, sampler=SimpleNamespace(run=sample)
+        half_width / math.sqrt(1 - amplitude**2), risk, sampler=SimpleNamespace(run=sample)
     )
     estimator.construct_circuit = lambda problem, power, measurement: power
     try:

@@ -1,131 +1,142 @@
-"""A European call beside the usual construction from Qiskit's parts, at equal total error.
+"""Options and risk on a log-normal price, beside qiskit-finance on the same loaders.
 
-The option is the guide's, and both sides sample the same cell midpoints from 30 to 286. The total
-error is a circuit's exact bias against Black-Scholes, plus the half-width of a 95% interval. Each
-side gets the grid (4 to 7 qubits) and the setting that minimise its gates a call over that
-half-width in amplitude, so both may profit from biases that cancel.
-Qiskit's side is `StatePreparation` of the square-rooted probabilities and
-`LinearAmplitudeFunction` at optimisation level 3, then iterative estimation with 32 shots a round
-on drawn counts. Gates are two-qubit gates, all-to-all, without either side's reflections. Calls are
-a mean over 20 seeded runs.
+The spot is 2, the volatility 0.4, the rate 0.05 and the term 40 days, on a grid of the mean ± 3
+deviations. The call is struck at 1.896, and the basket of two such prices at 3.5. Gates are the
+two-qubit gates of one Grover step, all-to-all, with Qiskit's at optimisation level 3. Calls are
+for an error of 0.001 at 95%, in the price or in the quantile's level, and are a mean of 20 runs.
+Ours run as whole circuits. Qiskit's iterative estimator runs on drawn counts, with the rescaling
+and the shots that suit it best; its bias counts toward the error, and is shown at the rescaling of
+its tutorials, 0.25. Its quantile is a bisection, whose eight tests share the risk.
 """
 
-import functools
-import itertools
 import math
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import LinearAmplitudeFunction, StatePreparation
+from qiskit.circuit.library import (
+    IntegerComparator,
+    LinearAmplitudeFunction,
+    WeightedAdder,
+    grover_operator,
+)
 from qiskit.quantum_info import Statevector
-from scipy import stats
 
 import qsum_ir as qs
+from tests import finance
 from tests.benchmarks.estimating import iterative
 from tests.benchmarks.measure import table
 
-SPOT, STRIKE, RATE, VOLATILITY = 100, 100, 0.05, 0.2
-LOW, HIGH = 30, 286
-DISCOUNT = math.exp(-RATE)
-DENSITY = stats.lognorm(VOLATILITY, scale=SPOT * math.exp(RATE - VOLATILITY**2 / 2)).pdf
-WIDTHS = range(4, 8)
-RUNS = 20
+ERROR, LEVEL, RUNS = 0.001, 0.95, 20
+RESCALINGS = (0.25, 0.15, 0.1, 0.08, 0.06, 0.05, 0.04, 0.03)
 
 
-class Design(NamedTuple):
-    setting: str
-    qubits: int
-    gates: int
-    bias: float
-    scale: float  # The price's change for a unit of amplitude.
-    calls: object  # The mean calls for a half-width in the price.
+def their_call(n, rescaling):
+    """The circuit, its flag, and the map from the flag's chance to the price."""
+    from qiskit_finance.applications import EuropeanCallPricing
+
+    prices, _ = finance.lognormal(n)
+    loader, bounds = qs.export(finance.price(n).circuit, "qiskit"), (prices[0], prices[-1])
+    pricing = EuropeanCallPricing(n, finance.STRIKE, rescaling, bounds, loader)
+    problem = pricing.to_estimation_problem()
+    return problem.state_preparation, problem.objective_qubits[0], problem.post_processing
 
 
-def black_scholes():
-    d = (math.log(SPOT / STRIKE) + RATE + VOLATILITY**2 / 2) / VOLATILITY
-    return SPOT * stats.norm.cdf(d) - STRIKE * DISCOUNT * stats.norm.cdf(d - VOLATILITY)
+def their_basket(rescaling):
+    """As in the tutorial: an adder, then the payoff of the sum."""
+    prices, _ = finance.lognormal(2)
+    adder, step = WeightedAdder(4, [1, 2, 1, 2]), prices[1] - prices[0]
+    strike = (finance.BASKET_STRIKE - 2 * prices[0]) / step
+    payoff = LinearAmplitudeFunction(
+        3, [0, 1], [0, 0], (0, 7), (0, 7 - strike), rescaling, [0, strike]
+    )
+    circuit, one = QuantumCircuit(11), qs.export(finance.price(2).circuit, "qiskit")
+    circuit.compose(one, [0, 1], inplace=True)
+    circuit.compose(one, [2, 3], inplace=True)
+    circuit.compose(adder, range(adder.num_qubits), inplace=True)
+    circuit.compose(payoff, [4, 5, 6, 10, 7, 8, 9], inplace=True)
+    return circuit, 10, lambda chance: step * payoff.post_processing(chance)
 
 
-def midpoints(n):
-    return LOW + (HIGH - LOW) * (np.arange(2**n) + 0.5) / 2**n
+def their_step(circuit, flag):
+    oracle = QuantumCircuit(circuit.num_qubits)
+    oracle.z(flag)
+    step = grover_operator(oracle, circuit)
+    options = {"basis_gates": ["cx", "u"], "optimization_level": 3, "seed_transpiler": 1}
+    return transpile(step, qubits_initially_zero=False, **options).num_nonlocal_gates()
 
 
-def ours(n, tolerance):
-    prices = midpoints(n)
-    cell = prices[1] - prices[0]
-    gain = qs.weights.polynomial([prices[0] - STRIKE, cell], num_qubits=n)
-    ramp = gain * qs.weights.interval(np.searchsorted(prices, STRIKE), 2**n, num_qubits=n)
-    state = qs.State.from_function(DENSITY, (LOW, HIGH), num_qubits=n, tolerance=tolerance)
-    problem = qs.weighted_sum(state, DISCOUNT * cell * ramp)
-    # The measured bias already holds the compression error, which `precision` would count again.
-    loaded = qs.State.from_circuit(state.circuit, norm=state.norm, nonnegative=True)
-    counted_once = qs.weighted_sum(loaded, DISCOUNT * cell * ramp)
-
-    def calls(half_width):
-        runs = [qs.estimate(counted_once, precision=half_width, seed=s) for s in range(RUNS)]
-        return np.mean([run.calls for run in runs])
-
-    gates = qs.lower(problem.circuit).two_qubit_count
-    bias = qs.estimate(problem).value - black_scholes()
-    return Design(f"{2**n} cells, tolerance {tolerance:g}", n, gates, bias, problem.scale, calls)
+def their_calls(chance, half_width, confidence=0.95):
+    amplitude, rng = math.sqrt(chance), np.random.default_rng(1)
+    width, means = half_width / (2 * amplitude), []
+    for shots in (16, 32, 100):
+        runs = [iterative(amplitude, width, shots, rng, 1 - confidence) for _ in range(RUNS)]
+        means.append(np.mean([run[0] / width for run in runs if run]))
+    return min(means)
 
 
-def qiskits(n, rescaling):
-    prices = midpoints(n)
-    probabilities = DENSITY(prices) / DENSITY(prices).sum()
-    with warnings.catch_warnings(action="ignore"):  # The class is on its way to becoming a gate.
-        payoff = LinearAmplitudeFunction(
-            n,
-            slope=[0, 1],
-            offset=[0, 0],
-            domain=(prices[0], prices[-1]),
-            image=(0, prices[-1] - STRIKE),
-            breakpoints=[prices[0], STRIKE],
-            rescaling_factor=rescaling,
-        )
-    circuit = QuantumCircuit(payoff.num_qubits)
-    circuit.append(StatePreparation(np.sqrt(probabilities)), range(n))
-    circuit.compose(payoff, inplace=True)
-    hit = Statevector(circuit).probabilities([n])[1]
-    amplitude = math.sqrt(hit)
-    scale = 2 * amplitude * DISCOUNT * (payoff.post_processing(1) - payoff.post_processing(0))
-
-    def calls(half_width):
-        rng, width = np.random.default_rng(1), half_width / scale
-        runs = [iterative(amplitude, width, 32, rng) for _ in range(RUNS)]
-        return np.mean([run[0] / width for run in runs if run])
-
-    compiled = transpile(circuit, basis_gates=["cx", "u"], optimization_level=3, seed_transpiler=1)
-    bias = DISCOUNT * payoff.post_processing(hit) - black_scholes()
-    setting = f"{2**n} cells, rescaling {rescaling:g}"
-    return Design(setting, circuit.num_qubits, compiled.num_nonlocal_gates(), bias, scale, calls)
+def their_option(build, truth):
+    found = []
+    for rescaling in RESCALINGS:
+        circuit, flag, priced = build(rescaling)
+        chance = Statevector(circuit.decompose(reps=2)).probabilities([flag])[1]
+        bias = priced(chance) - truth
+        found.append(((ERROR - abs(bias)) / (priced(1) - priced(0)), chance, bias))
+    half_width, chance, _ = max(found)
+    circuit, flag, _ = build(RESCALINGS[0])
+    bias = f"{found[0][2] / truth:+.1%}"
+    return circuit.num_qubits, their_step(circuit, flag), bias, their_calls(chance, half_width)
 
 
-def expense(design, total):
-    room = total - abs(design.bias)
-    return design.gates * design.scale / room if room > 0 else math.inf
+def their_quantile(n):
+    cdf, (low, high), calls = finance.lognormal(n)[1].cumsum(), (0, 2**n - 1), 0
+    while low < high:
+        middle = (low + high) // 2
+        calls += their_calls(cdf[middle], ERROR, 1 - 0.05 / n)
+        low, high = (low, middle) if cdf[middle] >= LEVEL else (middle + 1, high)
+    circuit = IntegerComparator(n, low + 1, geq=False)
+    loaded = QuantumCircuit(circuit.num_qubits)
+    loaded.compose(qs.export(finance.price(n).circuit, "qiskit"), range(n), inplace=True)
+    return loaded.num_qubits, their_step(loaded.compose(circuit), n), "none", calls
+
+
+def ours(quantity, truth, *, precision=ERROR, stepped=None):
+    bias = qs.estimate(quantity).value - truth
+    runs = [qs.estimate(quantity, precision=precision, seed=seed) for seed in range(RUNS)]
+    shown = "none" if abs(bias) < 1e-9 else f"{bias / truth:+.1%}"
+    return *finance.grover_step(stepped or quantity), shown, np.mean([run.calls for run in runs])
 
 
 def report():
-    sides = {
-        "qsum-ir": (ours, (1e-2, 1e-3, 1e-4, 1e-5)),
-        "Qiskit's parts": (qiskits, (0.25, 0.1, 0.07, 0.05, 0.035, 0.025, 0.015, 0.01, 0.005)),
+    options = {
+        "Call, 3 qubits": (finance.call(3), lambda c: their_call(3, c)),
+        "Call, 5 qubits": (finance.call(5), lambda c: their_call(5, c)),
+        "Basket, 2 + 2 qubits": (finance.basket(), their_basket),
     }
-    designs = {
-        side: list(itertools.starmap(build, itertools.product(WIDTHS, settings)))
-        for side, (build, settings) in sides.items()
+    found = {
+        name: (ours(quantity, truth), their_option(build, truth))
+        for name, ((quantity, truth), build) in options.items()
     }
-    rows = []
-    for total, side in itertools.product((0.5, 0.05), sides):
-        best = min(designs[side], key=functools.partial(expense, total=total))
-        calls = best.calls(total - abs(best.bias))
-        figures = f"{best.bias:+.3f}", best.gates, f"{calls:,.0f}", f"{calls * best.gates:,.0f}"
-        rows.append([total, side, best.setting, best.qubits, *figures])
-    header = ["Total error", "Construction", "Best setting", "Qubits", "Bias", "Gates a call"]
-    return table([*header, "Calls", "Gates in all"], rows)
+    price, risk = finance.price(8), finance.quantile_of(*finance.lognormal(8), LEVEL)
+    quantile = qs.quantile(price, LEVEL, level_error=ERROR)
+    found["95% quantile, 8 qubits"] = (
+        ours(quantile, risk, precision=1e-9, stepped=qs.cdf(price, risk)),
+        their_quantile(8),
+    )
+    formats = "{}", "{:.0f}", "{}", "{:,.0f}"
+    rows = [
+        [
+            name,
+            *(
+                f"{form.format(a)} / {form.format(b)}"
+                for form, a, b in zip(formats, *sides, strict=True)
+            ),
+        ]
+        for name, sides in found.items()
+    ]
+    return table(["qsum-ir / qiskit-finance", "Qubits", "Gates", "Bias", "Calls"], rows)
 
 
 if __name__ == "__main__":
-    print(report())
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        print(report())

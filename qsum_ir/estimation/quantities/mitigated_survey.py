@@ -5,7 +5,8 @@ independent of the outcome (van den Berg et al., arXiv:2012.09738). An empty cir
 those patterns are distributed, correlations included, and a Walsh transform divides them out.
 
 Gates: after k passes of the loader a mean is close to `floor + survival**k * (m - floor + k *
-leak)`, as in `mitigation/zne.py`. The echo gives the survival, and one and three passes give m.
+leak)`, as in `mitigation/zne.py`. The echo gives the survival, and runs of one pass and of
+several give m.
 """
 
 import functools
@@ -33,13 +34,16 @@ from qsum_ir.support.checks import MAX_CALLS
 
 MAX_REGISTER_QUBITS = 20
 """The correction holds a number for each outcome."""
-_KINDS = ("once", "thrice", "echo", "zeros")
+_KINDS = ("once", "folded", "echo", "zeros")
 _TWIRLS_IN_A_JOB = 64
 """More than any kind of circuit has, so that each job draws fresh ones."""
 _LEAST_CONTRAST = 0.1
 """Dividing by a smaller parity of the misreads would only magnify its own error."""
-_LEAST_SURVIVAL = 0.4
-"""Three passes then keep 6% of the signal, and the second order is as large as the first."""
+_LEAST_SIGNAL = 0.06
+"""With less left after all its passes, the second order is as large as the first."""
+_MOST_PASSES, _FOLDED_GATES = 7, 30
+"""A short loader is folded further, up to so many two-qubit gates, where today's devices keep
+most of the signal. Seven passes give half the variance of three."""
 _REMEDY = "Use more shots, a shorter loader or a better device."
 
 
@@ -59,10 +63,12 @@ class MitigatedSurvey(Survey):
     def job(self, shots: int, number: int) -> tuple[Probe, ...]:
         self._require(shots)
         slots, first = variants(shots, 0, self.request.traits), number * _TWIRLS_IN_A_JOB
-        return tuple(
-            Probe(kind, DEPTHS[kind], (shots + i) // len(slots), first + k, flips=self._flips(k))
-            for i, (kind, k) in enumerate(slots)
-        )
+        probes = []
+        for i, (kind, k) in enumerate(slots):
+            kind, depth = ("folded", self._passes) if kind == "thrice" else (kind, DEPTHS[kind])
+            share = (shots + i) // len(slots)
+            probes.append(Probe(kind, depth, share, first + k, flips=self._flips(k)))
+        return tuple(probes)
 
     def circuit(self, probe: Probe) -> Circuit:
         loader, seed = self._elementary, [self.request.seed, probe.depth]
@@ -78,9 +84,10 @@ class MitigatedSurvey(Survey):
         once = Histogram.of((r for r in upright if r.probe.kind == "once"), register)
         if not all(runs.values()):
             return _Blank(once, no_signal("A circuit returned no shots."))
+        passes = next(r.probe.depth for r in upright if r.probe.kind == "folded")
         verdict = drift(records, 1.0, len(register))
-        found = _Extrapolation(once, Remarks(), runs, len(register), verdict.allowance)
-        if found.parities.min() < _LEAST_CONTRAST or found.survival < _LEAST_SURVIVAL:
+        found = _Extrapolation(once, Remarks(), runs, len(register), passes, verdict.allowance)
+        if found.parities.min() < _LEAST_CONTRAST or found.survival**passes < _LEAST_SIGNAL:
             return _Blank(once, no_signal(f"Too little signal survives the noise. {_REMEDY}"))
         remarks = Remarks(
             covers=("shots", "readout", "gate noise (extrapolated)"),
@@ -94,6 +101,11 @@ class MitigatedSurvey(Survey):
         register = self.request.loader.register
         flips = flips_of(variant, len(register))
         return sum((flips >> bit & 1) << qubit for bit, qubit in enumerate(register))
+
+    @property
+    def _passes(self) -> int:
+        fitting = _FOLDED_GATES // max(self._elementary.two_qubit_count, 1)
+        return min(max(fitting - 1 + fitting % 2, DEPTHS["thrice"]), _MOST_PASSES)
 
     @functools.cached_property
     def _elementary(self) -> Circuit:
@@ -123,6 +135,7 @@ class _Blank(Reading):
 class _Extrapolation(_Blank):
     runs: Mapping[str, Sequence[Histogram]]
     width: int
+    passes: int
     drift: float
     """The share of the signal that a seen drift may have moved."""
 
@@ -139,19 +152,20 @@ class _Extrapolation(_Blank):
         shares = curve.shares(np.arange(1 << self.width))
         floor, survival, sigmas = shares.mean(), self.survival, standard_errors(1 - confidence)
         scores = self._deconvolved(shares - floor)
-        (once, first), (thrice, third) = (self._mean(kind, scores) for kind in ("once", "thrice"))
-        leak = (thrice / survival**3 - once / survival) / 2
+        (once, first), (many, last) = (self._mean(kind, scores) for kind in ("once", "folded"))
+        passes = self.passes
+        leak = (many / survival**passes - once / survival) / (passes - 1)
         value = floor + once / survival - leak
 
-        near, far = 1.5 / survival, -0.5 / survival**3
-        mixture = near * self._frequencies("once") + far * self._frequencies("thrice")
+        near, far = passes / (passes - 1) / survival, -1 / (passes - 1) / survival**passes
+        mixture = near * self._frequencies("once") + far * self._frequencies("folded")
         # How the value moves with the frequency of each pattern of misreads.
         pull = self._deconvolved(_walsh(_walsh(mixture) * _walsh(scores)) / len(scores))
-        variance = near**2 * first + far**2 * third + self._mean("zeros", pull)[1]
-        variance += (1.5 * leak / survival**2) ** 2 * self._echo[1]
+        variance = near**2 * first + far**2 * last + self._mean("zeros", pull)[1]
+        variance += (passes / 2 * leak / survival**2) ** 2 * self._echo[1]
         # Two errors in one shot, which the model leaves out. The bound is that of `zne.py`.
         decay = -math.log(survival)
-        allowance = 1.5 * decay * (abs(leak) + decay * abs(value - floor) / self.width)
+        allowance = passes / 2 * decay * (abs(leak) + decay * abs(value - floor) / self.width)
         allowance += self.drift * (abs(value - floor) + shares.std() / self.width)
         value = min(max(value, 0.0), 1.0)
         wide = Interval(value, value, value).widened(sigmas * math.sqrt(variance) + allowance)

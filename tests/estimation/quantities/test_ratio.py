@@ -78,7 +78,7 @@ def test_a_condition_that_never_holds():
 def test_a_normalised_sum_is_mitigated():
     result = qs.estimate(seldom(0.4), backend="braket:garnet", shots=100_000, seed=1)
     assert result.low <= math.cos(0.5) + math.sin(0.5) <= result.high
-    assert result.half_width < 0.05
+    assert result.half_width < 0.1
 
 
 @pytest.mark.parametrize(

@@ -58,4 +58,4 @@ def test_a_wide_call_has_its_closed_form():
     [(lambda: finance.call(3), 30), (lambda: finance.call(5), 110), (finance.basket, 40)],
 )
 def test_the_gates_of_a_grover_step(make, most):
-    assert finance.step_gates(make()[0]) <= most
+    assert finance.grover_step(make()[0])[1] <= most
