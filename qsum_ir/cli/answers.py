@@ -1,6 +1,7 @@
 """The commands that pose a problem and run it: sum, integrate and cdf."""
 
 import contextlib
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -10,7 +11,6 @@ from cyclopts import Parameter
 import qsum_ir as qs
 from qsum_ir.cli.files import DataTable, TableOptions, WeightsTable, read_samples, read_vector
 from qsum_ir.cli.options import (
-    WHOLE,
     Argument,
     BitOrder,
     Flag,
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _PLAIN_TABLE = TableOptions()
 _EXACT_RUN = RunOptions()
+_WHOLES = Parameter(allow_leading_hyphen=True)
 _POINTS = Parameter(metavar="A,B", allow_leading_hyphen=True, show_default=False)
 _DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".json")
 
@@ -39,7 +40,7 @@ def sum_data(
     data: Argument,
     /,
     *,
-    first: Annotated[int | None, WHOLE, Parameter(metavar="M")] = None,
+    first: Annotated[str | None, _WHOLES, Parameter(metavar="M")] = None,
     span: Range = None,
     weights: Annotated[str | None, Parameter(metavar="FILE", allow_leading_hyphen=True)] = None,
     tolerance: float = 0.0,
@@ -58,7 +59,7 @@ def sum_data(
     data
         A table, .npy or .json file; a circuit in OpenQASM or JSON; or - for standard input.
     first
-        Sum the first M values.
+        Sum the first M values. For an array of several axes, write one M for each, as in 3,4.
     span
         Sum the values from index A up to, but not including, index B.
     weights
@@ -81,11 +82,12 @@ def sum_data(
     bounds = None if span is None else parse_range(span)
     if normalize and not branch.given:
         raise InputError("--normalize divides by the length of a branch. Name it with --given.")
-    state: dict[str, Any] = {"norm": norm, "normalize": normalize}
+    counts = [] if first is None else _wholes(first, "--first")
+    state: dict[str, Any] = {"norm": norm, "normalize": normalize, "axes": len(counts) or 1}
     vector = read_state(data, table, bit_order, branch, by_index=span is not None, **state)
     options: dict[str, Any] = {"method": run.method, "tolerance": tolerance}
     if first is not None:
-        problem = qs.partial_sum(vector, first, **options)
+        problem = qs.partial_sum(vector, counts, **options)
     elif bounds is not None:
         from qsum_ir.problems.ranges import range_sum
 
@@ -105,7 +107,7 @@ def integrate(
     domain: Annotated[
         tuple[str, str] | None, Parameter(metavar="A B", allow_leading_hyphen=True)
     ] = None,
-    qubits: Annotated[str | None, Parameter(metavar="N", allow_leading_hyphen=True)] = None,
+    qubits: Annotated[str | None, _WHOLES, Parameter(metavar="N")] = None,
     accuracy: float | None = None,
     points: Annotated[tuple[str, ...], _POINTS] = (),
     variables: Annotated[str | None, Parameter(metavar="NAMES")] = None,
@@ -151,7 +153,7 @@ def integrate(
             f"There are {len(ends)} limit(s). Give LOWER and UPPER for each variable, "
             "or else a file and its --x-column."
         )
-    widths = qubits and [parse_whole(text, "--qubits") for text in qubits.split(",")]
+    widths = None if qubits is None else _wholes(qubits, "--qubits")
     given: dict[str, Any] = {
         "domain": domain and tuple(map(parse_number, domain)),
         "num_qubits": widths[0] if widths and len(widths) == 1 else widths,
@@ -167,9 +169,14 @@ def integrate(
         given |= {"lower": ends[0], "upper": ends[1]}
     function: Any = formula
     if x_column or table != _PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
-        function, given["x"] = read_samples(formula, table, x_column)
+        function, given["x"] = read_samples(formula, table, x_column, len(ends) // 2 or 1)
     options = {name: value for name, value in given.items() if value is not None}
     answer(qs.integral(function, method=run.method, **options), run)
+
+
+def _wholes(text: str, name: str) -> list[int]:
+    is_grouped = re.search(r",0\d", text)  # As in 1,000, which is refused and not read as 1 and 0.
+    return [parse_whole(part, name) for part in ([text] if is_grouped else text.split(","))]
 
 
 def _points(lists: Sequence[str], count: int) -> Any:
@@ -193,7 +200,7 @@ def cdf(
     data: Argument,
     /,
     *,
-    at: Annotated[int, WHOLE, Parameter(metavar="K")],
+    at: Annotated[str, _WHOLES, Parameter(metavar="K")],
     normalize: Flag = False,
     tolerance: float = 0.0,
     norm: float | None = None,
@@ -210,7 +217,7 @@ def cdf(
         Probabilities in a table, .npy or .json file; a circuit whose amplitudes are
         proportional to them; or - for standard input.
     at
-        The last outcome to count, from 0.
+        The last outcome to count, from 0. For an array of several axes, one for each, as in 3,4.
     normalize
         The values are counts: divide them by their total. With --given, as for `qsum sum`.
     tolerance
@@ -222,14 +229,15 @@ def cdf(
     """
     divide = normalize and bool(branch.given)
     state: dict[str, Any] = {"norm": norm, "nonnegative": True, "normalize": divide}
-    pmf = read_state(data, table, bit_order, branch, by_index=True, **state)
+    last = _wholes(at, "--at")
+    pmf = read_state(data, table, bit_order, branch, by_index=True, axes=len(last), **state)
     if isinstance(pmf, qs.State) and norm is None:
         raise InputError(
             "A circuit holds probabilities only up to their 2-norm. Give it as --norm. If its "
             f"amplitudes are their square roots, use `qsum expect --payoff 'x <= {at}'`."
         )
     normalize = normalize and not divide
-    answer(qs.cdf(pmf, at, normalize=normalize, method=run.method, tolerance=tolerance), run)
+    answer(qs.cdf(pmf, last, normalize=normalize, method=run.method, tolerance=tolerance), run)
 
 
 def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:

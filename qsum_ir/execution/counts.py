@@ -17,7 +17,7 @@ from qsum_ir.interop.importing import import_circuit, import_program
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Measure, PauliMeasure
 from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
-from qsum_ir.problems.problem import Problem, overlap_for_device
+from qsum_ir.problems.problem import Problem, overlap_for_device, unrefined
 from qsum_ir.support.checks import MAX_CALLS, require_int, shown
 
 
@@ -111,6 +111,8 @@ def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit
     """A problem's circuit in the form that suits the backend, or any other source's own."""
     if not isinstance(source, Problem | Quantity):
         return import_circuit(source)
+    if isinstance(source, Problem) and (capabilities.noisy or not capabilities.free):
+        source = unrefined(source)
     require_room(source.num_qubits, backend, capabilities)
     if isinstance(source, Quantity):
         return circuit_for_device(source, capabilities.connectivity, capabilities.max_qubits)

@@ -58,6 +58,8 @@ def folded(name: str) -> str:
 
 def choose_column(columns: Sequence[Column], hints: Hints, source: str) -> int:
     """The position of the column that the user named, or else of the only one with values."""
+    if hints.column is None and hints.beside is not None and len(columns) == 2:
+        return 1 - _named(columns, attrs.evolve(hints, column=hints.beside), source)
     chosen = (
         _only(columns, hints, source) if hints.column is None else _named(columns, hints, source)
     )

@@ -41,19 +41,28 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
 
     columns = _columns(grid, body, names, spaced=delimiter in (SPACE, WIDE_SPACE))
     _cells(grid, body[:100], 0, len(columns), delimiter, hints)  # A ragged table fails first.
-    chosen = choose_column(columns, hints, source)
-    cells = _cells(grid, body, chosen, len(columns), delimiter, hints)
-    label = shown(columns[chosen].name) if columns[chosen].name else chosen + 1
     seen = [cell for column in columns for cell in column.sample]
     # A single column is quoted only by a program that parts cells with commas.
     quoted = delimiter == "," or (delimiter == NONE and '"' in "".join(body.texts))
-    values = read_cells(
-        cells,
-        lambda row: f"{source}, line {body.numbers[row]}, column {label}",
-        hints,
-        likely=_likely_mark(seen, columns[chosen].sample, delimiter),
-        quoted=quoted,
-    )
+
+    def read(chosen: int) -> NDArray[Any]:
+        label = shown(columns[chosen].name) if columns[chosen].name else chosen + 1
+        return read_cells(
+            _cells(grid, body, chosen, len(columns), delimiter, hints),
+            lambda row: f"{source}, line {body.numbers[row]}, column {label}",
+            hints,
+            likely=_likely_mark(seen, columns[chosen].sample, delimiter),
+            quoted=quoted,
+        )
+
+    if hints.axes > 1:
+        require_count(len(body) * len(columns), source)
+        first = columns[0]
+        labels = not any(map(is_number, first.sample)) or (any(names) and first.is_index)
+        chosen = int(labels and len(columns) > 1)
+        values = np.column_stack([read(each) for each in range(chosen, len(columns))])
+    else:
+        values = read(chosen := choose_column(columns, hints, source))
     _warn_of_blanks(body, columns, hints, source)
     _warn_of_comments(grid, chosen)
     if hints.by_index and chosen and columns[0].counts_from == 0:

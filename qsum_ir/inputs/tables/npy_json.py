@@ -32,6 +32,9 @@ _Table = Sequence[tuple[str, Any]]
 def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     hints.refuse_skipping(source)
     array = _load_npy(data, source)
+    if hints.axes > 1:
+        require_count(array.size, source)
+        return _finite_numbers(array, source)
     if hints.column is None or array.ndim != 2:
         array = np.atleast_1d(array.squeeze())
     if array.ndim > (1 if array.dtype.names else 2):
@@ -43,15 +46,19 @@ def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     ]
     columns = [Column(name, list(map(str, items[:_SAMPLE_ROWS]))) for name, items in table]
     values = table[choose_column(columns, hints, source)][1]
-    if values.dtype.kind not in "biufc" or values.ndim != 1:
+    return _finite_numbers(values, source, axes=1)
+
+
+def _finite_numbers(values: NDArray[Any], source: str, axes: int | None = None) -> NDArray[Any]:
+    if values.dtype.kind not in "biufc" or axes not in (None, values.ndim):
         raise InputError(f"{source} holds items of type {values.dtype}. Save it as floats.")
     with np.errstate(over="ignore"):
         values = values.astype(complex if values.dtype.kind == "c" else float)
     if not (finite := np.isfinite(values)).all():
-        index = int(finite.argmin())
+        index = np.unravel_index(finite.argmin(), values.shape)
         raise InputError(
-            f"{source}, index {index}: {values[index]} is not a finite number. "
-            "Write 0 if it should count as nothing."
+            f"{source}, index {', '.join(map(str, index))}: {values[index]} is not a finite number."
+            " Write 0 if it should count as nothing."
         )
     return np.asarray(values)
 
@@ -85,7 +92,10 @@ def read_json(text: str, hints: Hints, source: str) -> NDArray[Any]:
             f"{source} is past the limit of {MAX_JSON_ITEMS:,} items of JSON, for at most "
             f"{MAX_DENSE_VALUES:,} values. Save only the values that you need, as .npy."
         )
-    table = _json_table(_load_json(text, source), hints, source)
+    document = _load_json(text, source)
+    if hints.axes > 1:
+        return _json_array(document, hints, source)
+    table = _json_table(document, hints, source)
     hints.refuse_skipping(source)
     require_count(max((len(items) for _, items in table), default=0), source)
     columns = [Column(name, list(map(_cell, items[:_SAMPLE_ROWS]))) for name, items in table]
@@ -93,6 +103,26 @@ def read_json(text: str, hints: Hints, source: str) -> NDArray[Any]:
     require_count(len(items), source)
     within = f" of {shown(name)}" if name else ""
     return read_cells(list(map(_cell, items)), lambda k: f"{source}, index {k}{within}", hints)
+
+
+def _json_array(document: Any, hints: Hints, source: str) -> NDArray[Any]:
+    hints.refuse_skipping(source)
+    items, shape = [document], []
+    while items and _all_of(list, items) and len(shape) <= hints.axes:
+        if len(lengths := set(map(len, items))) > 1:
+            raise InputError(
+                f"{source} has lists of {min(lengths)} and of {max(lengths)} items along one axis. "
+                "Fill the gaps with 0."
+            )
+        shape, items = [*shape, lengths.pop()], [item for row in items for item in row]
+    if not shape:
+        raise InputError(f"{source} holds no array. Save nested lists, such as [[1, 2], [3, 4]].")
+    require_count(len(items), source)
+
+    def place(position: int) -> str:
+        return f"{source}, index {', '.join(map(str, np.unravel_index(position, shape)))}"
+
+    return read_cells(list(map(_cell, items)), place, hints).reshape(shape)
 
 
 def _load_json(text: str, source: str) -> Any:

@@ -24,6 +24,10 @@ class Hints:
     encoding: str | None = None
     by_index: bool = False
     """Whether the user names indices, and may take the labels of the rows for them."""
+    beside: str | None = None
+    """A column that is read for another purpose, and so does not hold the values."""
+    axes: int = 1
+    """How many axes the user takes the values to have. With more than one, no column is chosen."""
     prefix: str = "--"
     """How the user's options begin, so that a message can name them."""
 

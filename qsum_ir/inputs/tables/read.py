@@ -34,6 +34,18 @@ def holds_circuit(data: bytes, name: str) -> bool:
 
 def parse_values(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     """The content decides the format, whatever the file is called."""
+    if hints.axes > 1 and hints.column is not None:
+        raise InputError(f"An array of several axes is read whole. Leave out {hints.prefix}column.")
+    values = _parsed(data, hints, source)
+    if values.ndim != hints.axes:
+        raise InputError(
+            f"{source} has the shape {values.shape}, but the command is for {hints.axes} axes. "
+            "Give one number, or one pair of limits, for each axis."
+        )
+    return values
+
+
+def _parsed(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     if data.startswith(MAGIC_PREFIX):
         return read_npy(data, hints, source)
     text = decode(data, encoding=hints.encoding, source=source)

@@ -65,7 +65,7 @@ def cubature(field: Field, curves: Sequence[Curve], goal: float) -> tuple[Yardst
     (axes, finest), mass = tried[-1], max(masses[-1], abs(sums[-1]))
     profiles = finest.profiles()
     places = [axis.place(axis.grid.midpoints())[0] for axis in axes]
-    peak = (f"{x[p.argmax()]:.3g}" for x, p in zip(places, profiles, strict=True))
+    peak = (f"{round(x[p.argmax()], 9):z.3g}" for x, p in zip(places, profiles, strict=True))
     where = f"near ({', '.join(field.function.variables)}) = ({', '.join(peak)})"
     first, second = np.abs(np.diff(sums))
     grows = second > max(0.8 * first, mass / 100) and all(np.diff(np.abs(sums)) > 0)
@@ -73,15 +73,12 @@ def cubature(field: Field, curves: Sequence[Curve], goal: float) -> tuple[Yardst
         value=sums[-1],
         error=_SAFETY * (float(max(first, second)) + (finest.error + 1e-14) * mass),
         mass=mass,
-        where=where if grows or second > mass / 100 else _ROUGH,
+        where=where if grows or second > mass / 100 else "",
         fault=divergence(where) if grows and first > second / 1e4 and first > mass / 1e4 else "",
     )
     if truth.error > _USABLE * mass and not grows:
         truth = min(truth, _sampled(field, curves), key=lambda each: each.error)
     return truth, [_spread(*each) for each in zip(curves, axes, profiles, strict=True)]
-
-
-_ROUGH = "a jump, kink or peak that does not run along an axis"
 
 
 def _grids(curves: Sequence[Curve], finest: int, *, widen: bool = True) -> list[list[Axis]]:
@@ -125,4 +122,4 @@ def _sampled(field: Field, curves: Sequence[Curve]) -> Yardstick:
     error = 6 * float(means.std(ddof=1)) / math.sqrt(_REPLICAS)
     mass = float(np.abs(samples).mean())
     error += float(np.abs(samples).max()) * 2.0**-size  # A few large samples belie the spread.
-    return Yardstick(value=complex(means.mean()), error=error, mass=mass, where=_ROUGH)
+    return Yardstick(value=complex(means.mean()), error=error, mass=mass, where="")

@@ -18,6 +18,7 @@ Line: TypeAlias = Callable[[Array], Array]
 
 FINEST = 1 << 10
 """Floats are too coarse to integrate over fewer of them than this."""
+_NEAREST = 1237  # In floats, and no power of two, at which rounding would stay hidden.
 _TINY, _HUGE = 1e-300, 1e300
 _NEGLIGIBLE = 1e-15
 _SLOWEST = 0.005  # Steps that shrink by a smaller power than this are taken not to shrink.
@@ -39,11 +40,11 @@ class End:
 
 def near(line: Line, point: float, reach: float) -> End:
     """The end at `point` of a stretch that runs as far as `point + reach`."""
-    floor = max(FINEST * math.ulp(point), _TINY)
+    floor = max(_NEAREST * math.ulp(point), _TINY)
     count = math.floor(math.log2(max(abs(reach), floor)) - math.log2(floor))
     if count <= 3 * _STRIDE:
         return End(0.0)
-    places = point + np.ldexp(reach, -np.arange(count + 1))
+    places = point + np.ldexp(math.copysign(floor, reach), np.arange(count, -1, -1))
     distances = np.abs(places - point)
     found = distances * line(places)
     steps = _finite(found)
@@ -54,7 +55,8 @@ def near(line: Line, point: float, reach: float) -> End:
     if end.error <= _CLOSE * _NEGLIGIBLE * np.abs(steps).max() and not end.value:
         closest = float(distances[min(_CLOSE, len(steps) - 1)])  # A peak may hide between steps.
         return attrs.evolve(end, cut=min(end.cut, closest))
-    return _before_rounding(distances, np.abs(steps)) or end if math.isinf(end.error) else end
+    shallow = None if end.value else _before_rounding(distances, np.abs(steps))
+    return shallow if shallow and shallow.error < end.error else end
 
 
 def far(line: Line, point: float, sign: float) -> End:

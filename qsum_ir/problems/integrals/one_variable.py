@@ -104,8 +104,6 @@ def _on(axis: Axis, curve: Curve, settings: Settings, unrefined: Problem | None 
 
 def _remedy(curve: Curve, settings: Settings) -> str:
     found = curve.found
-    if settings.accuracy and settings.accuracy < 1e-13 * found.mass:
-        return "Floats hold no more digits than that. Ask for less."
     if curve.span.domain and found.error < (settings.accuracy or allowance(found)):
         return "Leave out the domain, so that the points can go where they are needed."
     return ""

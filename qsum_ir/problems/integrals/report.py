@@ -12,6 +12,15 @@ from qsum_ir.problems.overlap import GridError
 
 FOUR_DIGITS = 1e-4
 _UNRESOLVED = 0.05
+_FLOATS = 1e-12
+_NAME_IT = (
+    "The trouble is {}. Name jumps, peaks and singularities with points= (--points), or split the "
+    "range."
+)
+_ACROSS = (
+    "A jump, kink or peak that does not run along an axis is the usual cause. Change variables so "
+    "that it does, or ask for a looser accuracy."
+)
 UNSEEN = (
     "The function is zero at every point that was sampled. If it has a narrow peak, name the "
     "place with points= (--points)."
@@ -49,11 +58,10 @@ def of_chosen_grid(
         return of_given_grid(truth, total)
     bound, doubts = truth.bound(total), []
     if bound > (accuracy or allowance(truth)):
-        if not remedy:
-            remedy = (
-                f"The trouble is {truth.where}. Name jumps, peaks and singularities with points= "
-                "(--points), or split the range."
-            )
+        if accuracy and accuracy < _FLOATS * truth.mass:
+            remedy = "That is more digits than floats can vouch for. Ask for fewer."
+        elif not remedy:
+            remedy = _NAME_IT.format(truth.where) if truth.where else _ACROSS
         missed = f"The accuracy {accuracy:g} was not reached" if accuracy else "The grid is coarse"
         doubts.append(f"{missed}: the grid's error may be {bound:.2g}. {remedy}")
     return _error(bound, doubts, covered=math.isfinite(bound), in_precision=accuracy is not None)

@@ -24,13 +24,20 @@ from qsum_ir.problems.integrals.survey import Yardstick
 from qsum_ir.problems.problem import Problem, classical_value, with_grid
 from qsum_ir.problems.state import Loading, State
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_width
+from qsum_ir.synthesis.states.staircase import staircase_cost
 from qsum_ir.vectors.axis_cross import Crossed
 from qsum_ir.vectors.forms import Stored
+from qsum_ir.vectors.train import TensorTrain
 from qsum_ir.vectors.weights import form_of
 
 MAX_VARIABLES = 32
 MAX_AXIS_QUBITS = 18
 MAX_RANK = 64
+MAX_GATES = 30_000
+_LOWER_THE_RANK = (
+    "A jump or kink across the axes does that. Smooth it, change variables so that it runs along "
+    f"one, give a larger tolerance, or use at most {MAX_DENSE_QUBITS} qubits in all."
+)
 _MOST_CHOSEN = 12
 _QUICK_QUBITS = 16
 _EVEN_QUBITS = 10
@@ -95,7 +102,7 @@ def _problem(
         form, error = Stored(field.whole(axes, strict=strict).values.ravel()), None
     else:
         crossed = _crossed(field, axes, tolerance, strict=strict)
-        form, error = Stored(crossed.to_train()), crossed.error
+        form, error = Stored(_require_short(crossed.to_train(), tolerance)), crossed.error
     state = State(Loading(form, 1 << width, "all", tolerance, error))
     problem = box_problem(state, factors, settings.method, left, reorder=True)
     return problem, (error or 0.0) * problem.scale
@@ -109,13 +116,21 @@ def _crossed(field: Field, axes: Sequence[Axis], tolerance: float, *, strict: bo
     crossed = field.crossed(axes, goal, MAX_RANK, strict=strict)
     if crossed.error > max(tolerance, 100 * _ROUNDING):
         raise LimitError(
-            f"The function's tensor train reached rank {crossed.rank} and is still off by "
-            f"{crossed.error:.2g}, where the tolerance allows {tolerance:.2g} (the limit is rank "
-            f"{MAX_RANK}). A jump or kink that does not run along an axis does that. Smooth it, "
-            f"change variables so that it does, give a larger tolerance, or use at most "
-            f"{MAX_DENSE_QUBITS} qubits in all."
+            f"The function's tensor train reached rank {crossed.rank} (the limit is {MAX_RANK}) "
+            f"and is still off by {crossed.error:.2g}, past the tolerance of {tolerance:.2g}. "
+            + _LOWER_THE_RANK
         )
     return crossed
+
+
+def _require_short(train: TensorTrain, tolerance: float) -> TensorTrain:
+    ranks = train.rounded(tolerance)[0].ranks
+    if (gates := staircase_cost(ranks, line=False)) > MAX_GATES:
+        raise LimitError(
+            f"The function's tensor train reached rank {max(ranks)}, which takes about {gates:,} "
+            f"two-qubit gates, past the limit of {MAX_GATES:,}. {_LOWER_THE_RANK}"
+        )
+    return train
 
 
 def _given(curves: Sequence[Curve]) -> list[Axis]:

@@ -30,7 +30,7 @@ class Yardstick:
     mass: float
     """The integral of the function's size."""
     where: str
-    """The place that adds most to `error`."""
+    """The place that adds most to `error`, if there is one."""
     fault: str = ""
     """Why there is no integral, if there is none."""
 

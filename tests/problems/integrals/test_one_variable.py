@@ -1,0 +1,230 @@
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+import sympy
+from scipy import special
+
+import qsum_ir as qs
+from qsum_ir.problems.problem import classical_value
+from tests.problems.integrals.integrands import FAMILIES, kahaner
+
+pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+INF, PI = math.inf, math.pi
+
+
+def is_bounded(problem, truth):
+    return abs(classical_value(problem) - truth) <= problem.grid_error
+
+
+@pytest.mark.parametrize("accuracy", [None, 1e-3, 1e-6])
+def test_the_bound_holds_for_all_of_kahaners_integrands(accuracy):
+    widths = []
+    for function, lower, upper, truth in kahaner():
+        problem = qs.integral(function, lower, upper, accuracy=accuracy)
+        assert is_bounded(problem, truth)
+        assert problem.grid_error <= (accuracy or 2e-4 * abs(truth))
+        widths.append(problem.num_qubits)
+    assert np.median(widths) <= {None: 10, 1e-3: 4, 1e-6: 6}[accuracy]
+
+
+@pytest.mark.parametrize("name", [name for name in FAMILIES if "spike" not in name])
+def test_the_bound_holds_for_features_at_random_places(name):
+    random = np.random.default_rng(7)
+    for _ in range(4):
+        function, truth = FAMILIES[name](random)
+        problem = qs.integral(function, 0, 1, accuracy=1e-5)
+        assert is_bounded(problem, truth)
+        assert problem.grid_error <= 1e-5
+
+
+@pytest.mark.parametrize(
+    ("function", "lower", "upper", "truth"),
+    [
+        ("exp(-x^2)", -1e4, 1e4, PI**0.5),
+        ("exp(-x)", 0, 1e4, 1),
+        ("exp(-x^2)", -INF, INF, PI**0.5),
+        ("exp(-x)", 0, INF, 1),
+        ("exp(-x)", INF, 0, -1),
+        ("exp(x)", -INF, 2, math.e**2),
+        ("exp(-(x - 1000)^2)", -INF, INF, PI**0.5),
+        ("exp(x) / (1 + exp(x))^2", -INF, INF, 1),
+        ("exp(-x / 1e20) / 1e20", 0, INF, 1),
+        ("x^-1.1", 1, INF, 10),
+        ("cos(2*pi*1024*x)", 0, 1, 0),
+        ("(1 - x)^-0.9", 0, 1, 10),
+        ("1 / sqrt(1 - x^2)", -1, 1, PI),
+        ("log(sin(x))", 0, PI, -PI * math.log(2)),
+        ("exp(i * x - x) / sqrt(x)", 0, INF, (PI / (1 - 1j)) ** 0.5),
+        (lambda x: math.exp(-x) / math.sqrt(x), 0, INF, PI**0.5),
+    ],
+)
+def test_by_default_hard_integrals_come_out_right(function, lower, upper, truth):
+    result = qs.estimate(qs.integral(function, lower, upper))
+    assert result.low.real <= truth.real <= result.high.real
+    assert result.low.imag <= truth.imag <= result.high.imag
+    assert result.half_width < 1e-7 * max(1, abs(truth))
+    assert ("the grid" in result.covers, result.excludes) == (True, ())
+
+
+@pytest.mark.parametrize(
+    ("formula", "lower", "upper", "place"),
+    [
+        ("1/x^2", -1, 1, "near x = 0"),
+        ("1/x", 0, 1, "near x = 0"),
+        ("1/x", -1, 1, "near x = 0"),
+        ("tan(x)", 0, 3, "near x = 1.5708"),
+        ("x / (1 + x^2)", 0, INF, "towards x = inf"),
+        ("1 + exp(x)", -INF, 0, "towards x = -inf"),
+    ],
+)
+def test_an_integral_that_does_not_converge_is_refused(formula, lower, upper, place):
+    for accuracy in (None, 1e-3):
+        with pytest.raises(qs.InputError, match=f"does not converge {place}"):
+            qs.integral(formula, lower, upper, accuracy=accuracy)
+
+
+def test_rounding_beside_a_removable_singularity_is_no_divergence():
+    problem = qs.integral("1 / (exp(x) - 1) - 1 / x", 0, 1)
+    assert problem.num_qubits == 10
+    assert is_bounded(problem, math.log(1 - 1 / math.e))
+
+
+def test_a_given_grid_keeps_its_value_and_interval_and_shows_its_error():
+    problem = qs.integral("sin(pi*x)", 0, 0.75, num_qubits=4)
+    result = qs.estimate(problem, precision=1e-5, seed=1)
+    on_grid = np.sin(PI * problem.grid_points()).sum() * 0.75 / 16
+    miss = on_grid - (1 + 0.5**0.5) / PI
+    assert result.low <= on_grid <= result.high <= result.low + 2.001e-5
+    assert miss <= result.grid_error <= 2 * miss
+    assert result.excludes == ("the grid",)
+    assert result.to_dict()["grid_error"] == result.grid_error
+    assert all(f"error at most {result.grid_error:.2g}" in show(result) for show in (str, repr))
+    assert qs.estimate(qs.partial_sum([1, 2], 2)).grid_error is None
+
+
+def test_a_given_grid_is_flagged_and_never_refused():
+    with pytest.warns(qs.QsumWarning, match="does not resolve"):
+        assert qs.estimate(qs.integral("cos(2*pi*16*x)", 0, 1, num_qubits=4)).value < -0.99
+    with pytest.warns(qs.QsumWarning, match="does not converge near x = 0"):
+        result = qs.estimate(qs.integral("1/x", 0, 1, num_qubits=1))
+    assert (result.value, result.grid_error) == (pytest.approx(8 / 3), INF)
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["grid_error"] > 1e300
+    with pytest.warns(qs.QsumWarning, match="not finite around"):
+        qs.estimate(qs.integral(lambda x: {0.25: 1, 0.75: 3}[x], 0, 1, num_qubits=1))
+
+
+def test_a_given_width_serves_infinite_limits_and_points():
+    problem = qs.integral("1 / (1 + x^2)", -INF, INF, num_qubits=6)
+    assert (problem.num_qubits, is_bounded(problem, PI)) == (6, True)
+    assert problem.grid_error < 1e-6
+    assert (np.diff(problem.grid_points()) > 0).all()
+    step = qs.integral("x > 0.3", 0, 1, num_qubits=1, points=[0.3])
+    assert qs.estimate(step).value == pytest.approx(0.7, abs=1e-9)
+
+
+def test_points_reveal_a_peak_that_no_sampling_would_find():
+    problem = qs.integral("1 + 1e9 * exp(-((x - 0.3) * 1e9)^2)", 0, 1, points=[0.3], accuracy=1e-4)
+    assert is_bounded(problem, 1 + PI**0.5)
+    assert problem.grid_error <= 1e-4
+    with pytest.warns(qs.QsumWarning, match="zero at every point"):
+        qs.estimate(qs.integral("exp(-(x - 123456789)^2)", 0, INF))
+
+
+def test_an_accuracy_takes_the_fewest_qubits():
+    options = {"domain": (0, 1), "rule": "simpson"}
+    width = qs.integral("exp(x)", 0.1, 0.9, accuracy=1e-8, **options).num_qubits
+    errors = [qs.integral("exp(x)", 0.1, 0.9, num_qubits=width - k, **options) for k in (0, 1)]
+    assert errors[0].grid_error <= 1e-8 < errors[1].grid_error
+
+
+def test_an_accuracy_out_of_reach_is_flagged_with_its_place():
+    with pytest.warns(qs.QsumWarning, match="not reached.*near x = 1"):
+        result = qs.estimate(qs.integral("log(1 - x) / (1 - x)^0.7", 0, 1, accuracy=1e-8))
+    assert result.low <= -1 / 0.3**2 <= result.high
+    with pytest.warns(qs.QsumWarning, match="more digits than floats"):
+        qs.estimate(qs.integral("exp(x)", 0, 1, accuracy=1e-20))
+
+
+def test_precision_counts_the_grid_only_when_an_accuracy_was_given():
+    problem = qs.integral("exp(x)", 0, 1, domain=(0, 1), accuracy=0.01)
+    result = qs.estimate(problem, precision=0.01, seed=1)
+    assert result.reached
+    assert result.grid_error < result.half_width <= 0.01
+    with pytest.raises(qs.LimitError, match="the grid alone"):
+        qs.estimate(problem, precision=problem.grid_error / 2)
+    result = qs.estimate(qs.integral("exp(30 * x) / 1e12", 0, 1), precision=1e-5, seed=1)
+    assert result.reached
+    assert result.half_width - result.grid_error <= 1.001e-5 < result.grid_error
+
+
+def test_refining_never_raises_a_bill_or_causes_a_refusal():
+    problem, widths = qs.integral("exp(-x)", 0, 200), []
+
+    def unpriced(circuit, shots):
+        widths.append(circuit.num_qubits)
+        return {0: shots // 100, 1: shots - shots // 100}
+
+    with pytest.warns(qs.QsumWarning, match="10 qubits was kept"):
+        result = qs.estimate(problem, backend=unpriced, shots=1000)
+    assert set(widths) == {10} != {problem.num_qubits}
+    assert result.grid_error > 1e-3 > qs.estimate(problem).grid_error
+    wide = qs.integral("cos(2*pi*1024*x) + 1", 0, 1)  # The default grid sees only zeros.
+    with pytest.warns(qs.QsumWarning, match="10 qubits was kept"):
+        assert qs.estimate(wide, precision=1e-13).high >= 1
+
+
+def test_a_faint_signal_is_said_before_any_shot():
+    problem = qs.integral("exp(-1e7 * (x - 0.5)^2)", 0, 1, num_qubits=14, tolerance=1e-2)
+    with pytest.warns(qs.QsumWarning, match="signal is too small for 100 shot"):
+        qs.quote(problem, shots=100)
+    qs.quote(problem, shots=10**6)
+    qs.quote(qs.integral("sin(2*pi*x)", 0, 1, num_qubits=4), shots=100)
+
+
+def test_a_problem_made_from_a_lambda_pickles():
+    problem = qs.integral(lambda x: np.exp(-x), 0, 1e3)
+    again = pickle.loads(pickle.dumps(problem))
+    assert again.grid_error == problem.grid_error
+    assert again.grid_points().tolist() == problem.grid_points().tolist()
+
+
+def test_sympy_stands_for_a_formula_and_for_a_limit():
+    t, a = sympy.symbols("t a")
+    cases = [
+        (sympy.exp(-(t**2)), -sympy.oo, sympy.oo, PI**0.5),
+        (sympy.sin, 0, sympy.pi, 2),
+        (sympy.besselj(1, t), 0, sympy.Rational(3, 2), 1 - special.j0(1.5)),
+        (sympy.Piecewise((t, t < 1), (2, True)), 0, 2, 2.5),
+        (sympy.Lambda(a, a**2), 0, 3, 9),
+        (sympy.Integer(3), 0, sympy.sqrt(2), 3 * 2**0.5),
+    ]
+    for expression, lower, upper, truth in cases:
+        assert is_bounded(qs.integral(expression, lower, upper, accuracy=1e-6), truth)
+    assert qs.State.from_function(2 * t, (0, 2), num_qubits=1).norm == pytest.approx(10**0.5)
+    both = qs.integral(t * a**2, [0, 0], [1, 3], variables=[t, a], accuracy=1e-4)
+    assert is_bounded(both, 4.5)
+    for expression, message in [(a * t, "depends on a, t"), (sympy.Function("f")(t), "no defin")]:
+        with pytest.raises(qs.InputError, match=message):
+            qs.integral(expression, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "message"),
+    [
+        (("x", 0, 1), {"accuracy": 0}, "positive"),
+        (("x", 0, 1), {"accuracy": 1e-3, "num_qubits": 4}, "Both"),
+        (("x", 0), {}, "a lower and an upper"),
+        (("x", 0, INF), {"domain": (0, 1)}, "infinite limit"),
+        (("x", 0, 1), {"points": [math.nan]}, "Each of points"),
+        (("x", 0, 1), {"points": [0.2, 0.4], "num_qubits": 1}, "at least 2"),
+        (("sqrt(x)", -1, 1), {"accuracy": 1e-3}, "nan at x = -"),
+        (("sqrt(x - 5) * exp(-x)", 0, INF), {}, "nan at x = "),
+        ((lambda x, y: x, 0, INF), {}, "one argument"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, options, message):
+    with pytest.raises(qs.InputError, match=message):
+        qs.integral(*arguments, **options)

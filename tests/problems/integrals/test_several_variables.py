@@ -1,0 +1,103 @@
+import math
+
+import numpy as np
+import pytest
+
+import qsum_ir as qs
+from qsum_ir.problems.problem import classical_value, gridded_of
+from tests.problems.answers import answer
+from tests.problems.integrals.integrands import GENZ, genz
+
+pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+INF, PI = math.inf, math.pi
+
+
+@pytest.mark.parametrize("name", GENZ)
+def test_genzs_families_on_ten_axes(name):
+    function, on_grid, truth = genz(name, 10, 8, seed=3)
+    problem = qs.integral(function, [0] * 10, [1] * 10, num_qubits=8, tolerance=1e-3)
+    assert qs.estimate(problem).value == pytest.approx(on_grid, rel=2e-4)
+    assert qs.lower(problem.circuit).two_qubit_count <= 300
+    assert abs(on_grid - truth) <= problem.grid_error <= 1e-3 * abs(truth)
+
+
+@pytest.mark.parametrize("backend", ["qiskit", "cirq", "braket"])
+def test_two_variables_on_each_sdk(backend):
+    function, on_grid, _ = genz("Gaussian", 2, 3, seed=0)
+    problem = qs.integral(function, [0, 0], [1, 1], num_qubits=3)
+    assert qs.estimate(problem, backend=backend).value == pytest.approx(on_grid, rel=1e-7)
+
+
+def test_two_variables_on_a_noisy_model():
+    problem = qs.integral("exp(-x * y)", [0, 0], [1, 1], accuracy=0.02)
+    result = qs.estimate(problem, backend="qiskit:fake_manila", shots=20_000, seed=1)
+    assert result.low <= 0.7965995993 <= result.high < result.low + 0.15
+
+
+@pytest.mark.parametrize("rule", ["midpoint", "simpson"])
+def test_each_axis_has_its_own_limits_domain_and_width(rule):
+    options = {"domain": [(0, 2), None], "num_qubits": [3, 2], "variables": "s, t", "rule": rule}
+    problem = qs.integral("s + 10 * s * t", [0, 3], [1.5, 1], **options)
+    assert answer(problem) == pytest.approx(-1.125 * 42)
+    assert problem.grid_points(1).tolist() == [1.25, 1.75, 2.25, 2.75]
+
+
+def test_the_papers_circuit_sums_a_whole_box():
+    problem = qs.integral("x1 + x2 + x3 + x4", 0, [1] * 4, num_qubits=1, method="paper")
+    assert answer(problem) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("function", "lower", "upper", "truth"),
+    [
+        ("exp(-x^2 - y^2 + 1.8*x*y)", -INF, [INF, INF], PI / 0.19**0.5),
+        ("exp(-x^2 - y^2)", -1e4, [1e4, 1e4], PI),
+        ("1 / sqrt(x * y)", 0, [1, 1], 4),
+        ("(x < 0.3) * (y > 0.6)", 0, [1, 1], 0.12),
+        ("sin(x + y + z)", 0, [1, 1, 1], ((np.exp(1j) - 1) ** 3 / -1j).imag),
+        ("exp(i * (x + y + z) - x)", 0, [INF, 1, 1], (1 - np.exp(1j)) ** 2 / (1j - 1)),
+        (lambda x, y: math.exp(x + y), 0, [1, 1], (math.e - 1) ** 2),
+    ],
+)
+def test_an_accuracy_is_reached(function, lower, upper, truth):
+    problem = qs.integral(function, lower, upper, accuracy=1e-5)
+    assert abs(classical_value(problem) - truth) <= problem.grid_error <= 1e-5
+
+
+def test_a_curved_jump_is_flagged_and_still_covered():
+    problem = qs.integral("x^2 + y^2 < 1", 0, [1, 1], accuracy=1e-6)
+    assert "does not run along an axis" in gridded_of(problem).error.warnings[0]
+    assert abs(classical_value(problem) - PI / 4) <= problem.grid_error < 0.005
+
+
+def test_the_cheaper_order_of_qubits_is_taken():
+    points = (np.arange(32) + 0.5) / 32
+    for formula, values in [
+        ("x < y", points[:, None] < points),
+        ("(x < 0.3) * (y < 0.7)", np.outer(points < 0.3, points < 0.7)),
+    ]:
+        problem = qs.integral(formula, 0, [1, 1], num_qubits=5)
+        mixed = values.reshape([2] * 10).transpose(0, 5, 1, 6, 2, 7, 3, 8, 4, 9)
+        orders = [qs.State.from_values(each.ravel()).circuit for each in (values, mixed)]
+        assert answer(problem) == pytest.approx(values.mean())
+        gates, *others = (qs.lower(c).two_qubit_count for c in (problem.circuit, *orders))
+        assert gates <= min(others) + 2 < max(others) / 2
+
+
+@pytest.mark.parametrize(
+    ("function", "upper", "options", "message"),
+    [
+        ("1 / (x^2 + y^2)", [1, 1], {}, r"not converge near \(x, y\) = \(0, 0\)"),
+        ("y / x", [1, 1], {}, "not converge near x = 0"),
+        ("sqrt(1 - x^2 - y^2)", [1, 1], {}, "nan at x = .*, y = "),
+        ("sin(1e4 * x1 * x2 * x3 * x4)", [1] * 4, {"num_qubits": 6}, "reached rank.*tolerance"),
+        ("x * z", [1, 1], {}, "variables are x, y"),
+        ("x", [1, 1], {"num_qubits": [1, 2, 3]}, "3 entries"),
+        ("x", [1, 1], {"points": [0.1, 0.2]}, "a list for each"),
+        ("x", [1, 1], {"variables": "x"}, "2 variable"),
+        (lambda x: x, [1, 1], {}, "2 arguments"),
+    ],
+)
+def test_bad_integrals_are_refused(function, upper, options, message):
+    with pytest.raises(qs.InputError, match=message):
+        qs.integral(function, 0, upper, **options)
