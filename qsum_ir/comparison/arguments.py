@@ -17,7 +17,7 @@ from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, MissingDependencyError
 from qsum_ir.problems.coercion import as_state
 from qsum_ir.problems.distributions.quantity import Quantity
-from qsum_ir.problems.problem import Problem, unrefined
+from qsum_ir.problems.problem import Problem, sum_on_grid
 from qsum_ir.problems.sums import partial_sum
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
@@ -133,7 +133,7 @@ def _as_problem(source: object, name: str) -> Problem | Quantity:
             raise type(error)(f"Cannot use {shown(name)}. {error}") from error
         source = partial_sum(state, state.shape)
     elif isinstance(source, Problem):
-        source = unrefined(source)  # One circuit for all, and no larger a bill than was asked for.
+        source = sum_on_grid(source)  # The grid's error is not held against a backend.
     if not source.scale:
         raise InputError(
             f"The values or the weights of {shown(name)} are all zero, or its payoff is constant, "

@@ -185,6 +185,13 @@ def unrefined(problem: Problem) -> Problem:
     return problem._unrefined or problem
 
 
+def sum_on_grid(problem: Problem) -> Problem:
+    """The question of an integral's sum on its unrefined grid, with no regard for the integral."""
+    if problem._gridded is None:
+        return problem
+    return attrs.evolve(unrefined(problem), excludes=("the grid",), gridded=None)
+
+
 def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
     """As `Problem.overlap`, but a user's circuit, or the paper's, keeps its own wiring.
 

@@ -81,7 +81,7 @@ def test_the_cheaper_order_of_qubits_is_taken():
         orders = [qs.State.from_values(each.ravel()).circuit for each in (values, mixed)]
         assert answer(problem) == pytest.approx(values.mean())
         gates, *others = (qs.lower(c).two_qubit_count for c in (problem.circuit, *orders))
-        assert gates <= min(others) + 2 < max(others) / 2
+        assert gates <= min(others) < max(others)
 
 
 @pytest.mark.parametrize(
