@@ -12,6 +12,7 @@ from qsum_ir.ir.gates import MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, cx
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.progress import progress
+from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS
 from qsum_ir.synthesis.unitaries.builder import Step, assemble, undone
 from qsum_ir.synthesis.unitaries.multiplexors import Selection, steering_cost
 from qsum_ir.vectors.train import svd
@@ -20,15 +21,17 @@ MAX_LOWERED_QUBITS = MAX_OPERATIONS.bit_length() - 2
 """Past this width, an unstructured vector has more gates than a circuit may hold."""
 
 
-def prepare_dense(unit: Array, *, line: bool) -> Circuit:
+def prepare_dense(unit: Array, *, line: bool, quick: bool = False) -> Circuit:
     """A circuit whose first column is this unit vector of 2^n entries.
 
-    All-to-all it is a few abstract operations, which are quick to build and to simulate.
+    All-to-all it is a few abstract operations, which are quick to build and to simulate. Wide real
+    vectors save a tenth of their gates by being treated as complex, unless `quick`.
     """
     num_qubits = len(unit).bit_length() - 1
     if line or (np.iscomplexobj(unit) and num_qubits <= 3):
         return _gate_by_gate(unit, num_qubits, line=line)
-    if np.iscomplexobj(unit) and num_qubits <= MAX_LOWERED_QUBITS:
+    as_complex = np.iscomplexobj(unit) or (num_qubits >= WIDE_QUBITS.stop and not quick)
+    if as_complex and num_qubits <= MAX_LOWERED_QUBITS:
         return Circuit(num_qubits, _schmidt(unit, num_qubits))
     return Circuit(num_qubits, _qubit_by_qubit(unit, range(num_qubits)))
 

@@ -11,10 +11,11 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS
 from qsum_ir.synthesis.options import require_connectivity, require_tolerance
 from qsum_ir.synthesis.states.compression import find_trains, unentangled
-from qsum_ir.synthesis.states.dense import dense_cost, prepare_dense
+from qsum_ir.synthesis.states.dense import MAX_LOWERED_QUBITS, dense_cost, prepare_dense
 from qsum_ir.synthesis.states.error_budget import Budget, plan
 from qsum_ir.synthesis.states.sparse import MAX_SPARSE_ENTRIES, prepare_sparse
 from qsum_ir.synthesis.states.staircase import build_staircase, staircase_cost
+from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS, clear_lowest, fitted_cost
 from qsum_ir.synthesis.unitaries.builder import Turn, assemble, to_zero, undone
 from qsum_ir.vectors.scaled import normalized
 from qsum_ir.vectors.train import TensorTrain, distance_after_losing, require_dense
@@ -41,20 +42,27 @@ class Preparation:
 
     circuit: Circuit
     error: float
+    is_stand_in: bool = False
+    """True if a search for fewer gates was skipped, to save time."""
 
 
 def prepare(
-    vector: TensorTrain | Array, *, connectivity: str = "all", tolerance: float = 0.0
+    vector: TensorTrain | Array,
+    *,
+    connectivity: str = "all",
+    tolerance: float = 0.0,
+    quick: bool = False,
 ) -> Preparation:
     """A circuit whose first column is `vector` over its norm, phase included, within `tolerance`.
 
-    An array has 2^n entries. A real vector gives a real circuit, and the same input the same one.
+    An array has 2^n entries. The same input gives the same circuit. With `quick`, real data with
+    no structure takes a closed form.
     """
     line = require_connectivity(connectivity) == "line"
     tolerance = require_tolerance(tolerance)
     if isinstance(vector, TensorTrain):
-        return _from_train(vector, tolerance, line)
-    return _from_array(_unit(np.asarray(vector)), tolerance, line)
+        return _from_train(vector, tolerance, line, quick)
+    return _from_array(_unit(np.asarray(vector)), tolerance, line, quick)
 
 
 def _unit(values: Array) -> Array:
@@ -68,18 +76,19 @@ def _unit(values: Array) -> Array:
     return normalized(values)[0]
 
 
-def _from_train(train: TensorTrain, tolerance: float, line: bool) -> Preparation:
+def _from_train(train: TensorTrain, tolerance: float, line: bool, quick: bool) -> Preparation:
     if not train.norm:
         raise InputError("Cannot load a vector that is all zeros.")
     width, rank = train.num_qubits, max(train.ranks, default=1)
     storable = width <= MAX_DENSE_QUBITS
     if rank <= MAX_RANK:
         budget = plan(train, tolerance, TRAIN_PRECISION, line=line)
-        rival = dense_cost(width, line=line) if storable else math.inf
+        is_real = not any(map(np.iscomplexobj, train.cores))
+        rival = _dense_cost(width, is_real and not quick, line) if storable else math.inf
         if staircase := _staircase(train, budget, line, rival):
             return attrs.evolve(staircase, error=min(tolerance, staircase.error))
     if storable:
-        return _from_array(_unit(train.unit_array()), tolerance, line)
+        return _from_array(_unit(train.unit_array()), tolerance, line, quick)
     raise LimitError(
         f"A vector of rank {rank:,} on {width:,} qubits is past the limits of a staircase: "
         f"rank {MAX_RANK}, and {MAX_STAIRCASE_GATES:,} two-qubit gates. "
@@ -87,10 +96,11 @@ def _from_train(train: TensorTrain, tolerance: float, line: bool) -> Preparation
     )
 
 
-def _from_array(unit: Array, tolerance: float, line: bool) -> Preparation:
-    if factored := _around_unentangled(unit, tolerance, line):
+def _from_array(unit: Array, tolerance: float, line: bool, quick: bool) -> Preparation:
+    if factored := _around_unentangled(unit, tolerance, line, quick):
         return factored
-    rival = dense_cost(len(unit).bit_length() - 1, line=line)
+    width, is_real = len(unit).bit_length() - 1, np.isrealobj(unit)
+    rival = _dense_cost(width, is_real and not quick, line)
     candidates = []
     if not line and np.count_nonzero(unit) <= MAX_SPARSE_ENTRIES:
         sparse = prepare_sparse(unit)
@@ -99,12 +109,24 @@ def _from_array(unit: Array, tolerance: float, line: bool) -> Preparation:
             rival = min(rival, _BEST_CASE_SAVING * sparse.two_qubit_count)
     if staircase := _compressed(unit, tolerance, line, rival):
         candidates.append(staircase)
-    if not candidates:
-        return Preparation(prepare_dense(unit, line=line), 0.0)
-    return min(candidates, key=lambda candidate: candidate.circuit.two_qubit_count)
+    if candidates:
+        return min(candidates, key=lambda candidate: candidate.circuit.two_qubit_count)
+    if is_real and width in WIDE_QUBITS and not quick and (cleared := clear_lowest(unit)):
+        steps, rest = cleared
+        others = _from_array(_unit(rest), tolerance, line, quick)
+        raised = others.circuit.on(range(1, width))
+        return Preparation(raised.then(assemble(width, undone(steps))), others.error)
+    is_stand_in = quick and is_real and WIDE_QUBITS.start <= width <= MAX_LOWERED_QUBITS
+    return Preparation(prepare_dense(unit, line=line, quick=quick), 0.0, is_stand_in)
 
 
-def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparation | None:
+def _dense_cost(width: int, may_fit: bool, line: bool) -> int:
+    return fitted_cost(width) if may_fit and width in WIDE_QUBITS else dense_cost(width, line=line)
+
+
+def _around_unentangled(
+    unit: Array, tolerance: float, line: bool, quick: bool
+) -> Preparation | None:
     """Load one qubit by itself, if there is one that can be. That halves the rest."""
     width = len(unit).bit_length() - 1
     if width == 1:
@@ -112,10 +134,10 @@ def _around_unentangled(unit: Array, tolerance: float, line: bool) -> Preparatio
     for qubit in (0, width - 1) if line else range(width):
         if parts := unentangled(unit, qubit, ARRAY_PRECISION):
             state, rest = parts
-            others = _from_array(rest, tolerance, line)
+            others = _from_array(rest, tolerance, line, quick)
             placed = others.circuit.on([q for q in range(width) if q != qubit], num_qubits=width)
             alone = assemble(width, undone([Turn(qubit, to_zero(state))]))
-            return Preparation(placed.then(alone), others.error)
+            return attrs.evolve(others, circuit=placed.then(alone))
     return None
 
 
