@@ -78,7 +78,7 @@ class Summation:
             return with_phase_of(factor, Preparation(printed, 0.0))
         shallow = self.method == "shallow"
         loading = prepare_form(self.form, connectivity, self.tolerance, shallow=shallow)
-        return Preparation(loading.circuit.transpose(), loading.error)
+        return attrs.evolve(loading, circuit=loading.circuit.transpose())
 
 
 def _as_blocks(form: Form) -> tuple[Exact, Blocks]:

@@ -3,14 +3,17 @@
 import cmath
 
 import attrs
+import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import single
+from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
+from qsum_ir.synthesis.states.dense import prepare_dense
 from qsum_ir.synthesis.states.prefix import prepare_blocks
 from qsum_ir.synthesis.states.prefix_tree import prepare_prefix_tree
-from qsum_ir.synthesis.states.prepare import Preparation, prepare
+from qsum_ir.synthesis.states.prepare import ARRAY_PRECISION, Preparation, prepare
 from qsum_ir.synthesis.states.shallow import depth_and_count, prepare_shallow
 from qsum_ir.vectors.blocks import Blocks
 from qsum_ir.vectors.composites import Kron, Multiple
@@ -18,7 +21,16 @@ from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
 from qsum_ir.vectors.progressions import tight
 from qsum_ir.vectors.terms import Term
-from qsum_ir.vectors.train import TensorTrain, distance_after_losing
+from qsum_ir.vectors.train import TensorTrain, distance_after_losing, unit_array
+
+QUICK, UNFITTED = "quick", "unfitted"
+"""In place of the connectivity "all", for an exact simulator, where a gate saved is worth no time.
+
+The first skips the long fit of unstructured data. The second is for a simulator that runs a
+multiplexor in one step: there, only short vectors and those of a low rank are fitted.
+"""
+
+_SHORT_QUBITS, _LOW_ARRAY_RANK, _LOW_TRAIN_RANK = 7, 4, 8
 
 
 def prepare_form(
@@ -43,7 +55,8 @@ def prepare_form(
             left = max(0.0, tolerance - below.error)
             above = prepare_form(high, connectivity, left, shallow=shallow)
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
-            return Preparation(below.circuit.then(raised), below.error + above.error)
+            is_stand_in = below.is_stand_in or above.is_stand_in
+            return Preparation(below.circuit.then(raised), below.error + above.error, is_stand_in)
         case Prepared(circuit, lower):
             routed = connectivity == "line" and not is_on_line(circuit.operations)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
@@ -55,7 +68,7 @@ def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
         return preparation
     circuit = preparation.circuit
     turned = attrs.evolve(circuit, global_phase=circuit.global_phase + turn)
-    return Preparation(turned, preparation.error)
+    return attrs.evolve(preparation, circuit=turned)
 
 
 def _prepare_numbers(
@@ -63,7 +76,26 @@ def _prepare_numbers(
 ) -> Preparation:
     if shallow:
         return prepare_shallow(vector, line=connectivity == "line", tolerance=tolerance)
-    return prepare(vector, connectivity=connectivity, tolerance=tolerance)
+    if connectivity not in (QUICK, UNFITTED):
+        return prepare(vector, connectivity=connectivity, tolerance=tolerance)
+    if connectivity == QUICK or tolerance or _is_soon_fitted(vector):
+        return prepare(vector, tolerance=tolerance, quick=True)
+    return Preparation(prepare_dense(unit_array(vector), line=False, quick=True), 0.0, True)
+
+
+def _is_soon_fitted(vector: TensorTrain | Array) -> bool:
+    if isinstance(vector, TensorTrain):
+        is_long = _SHORT_QUBITS < vector.num_qubits <= MAX_DENSE_QUBITS
+        return not is_long or max(vector.ranks) <= _LOW_TRAIN_RANK
+    if (width := len(vector).bit_length() - 1) <= _SHORT_QUBITS:
+        return True
+    # A few random combinations of its columns show the rank across a cut.
+    unit, rng = unit_array(vector), np.random.default_rng(0)
+    for cut in width // 2, width // 4, 3 * width // 4:
+        sketch = unit.reshape(-1, 1 << cut) @ rng.normal(size=(1 << cut, _LOW_ARRAY_RANK + 1))
+        if np.linalg.matrix_rank(sketch, rtol=ARRAY_PRECISION) > _LOW_ARRAY_RANK:
+            return False
+    return True
 
 
 def _prepare_blocks(blocks: Blocks, width: int, connectivity: str, shallow: bool) -> Circuit:

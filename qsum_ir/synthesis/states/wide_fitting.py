@@ -19,7 +19,7 @@ WIDE_QUBITS = range(10, 13)
 """Fewer qubits are a staircase, and each one more takes about six times as long."""
 
 # With just as many angles as conditions, a fit crawls. One more in this many makes it quick.
-_SPARE = 64
+_SPARE = 128
 _MAX_ITERATIONS, _STARTS = 80, 2
 _SCATTER = 0.5
 _FIRST_DAMPING, _EASE, _STIFFEN = 0.03, 0.5, 4.0
