@@ -35,6 +35,8 @@ def from_circuit(circuit: object, *, bit_order: BitOrder | None = None) -> Weigh
 
     Parameters
     ----------
+    circuit
+        Anything that `qs.import_circuit` reads.
     bit_order
         As for `qs.import_circuit`.
 
@@ -49,7 +51,10 @@ def from_circuit(circuit: object, *, bit_order: BitOrder | None = None) -> Weigh
 def kron(high: object, low: object, *lower: object) -> Weights:
     """The Kronecker product, with the first factor on the highest qubits.
 
-    A factor may be weights, a sequence of numbers, or a circuit whose first row holds weights.
+    Parameters
+    ----------
+    high, low, lower
+        The factors: weights, sequences of numbers, or circuits whose first row holds weights.
 
     Examples
     --------

@@ -108,11 +108,13 @@ class Circuit:
 
     @property
     def idle_qubits(self) -> tuple[int, ...]:
+        """The qubits that no operation acts on."""
         used = {qubit for operation in self.operations for qubit in operation.qubits}
         return tuple(qubit for qubit in range(self.num_qubits) if qubit not in used)
 
     @property
     def depth(self) -> int:
+        """The most operations on any path through the DAG."""
         return dag.depth(self.operations)
 
     @property
@@ -122,9 +124,11 @@ class Circuit:
 
     @property
     def two_qubit_depth(self) -> int:
+        """The depth of the operations on more than one qubit."""
         return dag.depth(operation for operation in self.operations if len(operation.qubits) > 1)
 
     def inverse(self) -> "Circuit":
+        """The circuit that undoes this one, phase included."""
         undone = [operation.inverse() for operation in reversed(self.operations)]
         return Circuit(self.num_qubits, undone, global_phase=-self.global_phase)
 
@@ -176,6 +180,7 @@ class Circuit:
         return self._applied_to(np.eye(1, 1 << self.num_qubits)[0])
 
     def to_json(self) -> str:
+        """Versioned text that `from_json` reads, in this release and every later one."""
         return serialization.dumps(
             serialization.body_of(self.num_qubits, self.operations, self.global_phase),
             has_parameters=bool(self.parameters),
@@ -183,6 +188,7 @@ class Circuit:
 
     @staticmethod
     def from_json(text: str | bytes) -> "Circuit":
+        """The circuit that `to_json` wrote as `text`."""
         num_qubits, operations, global_phase = serialization.loads(text)
         return Circuit(num_qubits, operations, global_phase=global_phase)
 

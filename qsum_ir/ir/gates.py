@@ -119,18 +119,22 @@ class Gate:
 
     @property
     def num_qubits(self) -> int:
+        """The number of its targets."""
         return DEFINITIONS[self.name].num_qubits
 
     def to_matrix(self) -> Array:
+        """Its unitary, global phase included."""
         return np.array(DEFINITIONS[self.name].rows(*self.angles))
 
     def inverse(self) -> "Gate":
+        """The gate that undoes it."""
         if self.name == "u":
             theta, phi, lam = self.angles
             return Gate("u", (-theta, -lam, -phi))
         return Gate(DEFINITIONS[self.name].inverse or self.name, [-angle for angle in self.angles])
 
     def transpose(self) -> "Gate":
+        """The gate whose matrix is its transpose."""
         match self.name, self.angles:
             case "u", (theta, phi, lam):
                 return Gate("u", (-theta, lam, phi))
@@ -166,21 +170,30 @@ class MatrixGate:
 
     @property
     def num_qubits(self) -> int:
+        """The number of its targets."""
         return len(self.matrix).bit_length() - 1
 
     def to_matrix(self) -> Array:
+        """Its unitary, global phase included."""
         return self.matrix
 
     def inverse(self) -> Self:
+        """The gate that undoes it."""
         return attrs.evolve(self, matrix=self.matrix.conj().T)
 
     def transpose(self) -> Self:
+        """The gate whose matrix is its transpose."""
         return attrs.evolve(self, matrix=self.matrix.T)
 
 
 @attrs.frozen
 class Multiplexor:
     """`matrices[k]` on the first target, where the other targets spell k, lowest bit first.
+
+    Parameters
+    ----------
+    matrices
+        2^k unitaries of 2 by 2, for k selecting qubits.
 
     Examples
     --------
@@ -198,21 +211,32 @@ class Multiplexor:
 
     @property
     def num_qubits(self) -> int:
+        """The number of its targets."""
         return len(self.matrices).bit_length()
 
     def to_matrix(self) -> Array:
+        """Its unitary, global phase included."""
         return _block_diagonal(self.matrices)
 
     def inverse(self) -> Self:
+        """The gate that undoes it."""
         return attrs.evolve(self, matrices=self.matrices.conj().swapaxes(1, 2))
 
     def transpose(self) -> Self:
+        """The gate whose matrix is its transpose."""
         return attrs.evolve(self, matrices=self.matrices.swapaxes(1, 2))
 
 
 @attrs.frozen
 class MultiplexedRotation:
-    """A rotation by `angles[k]` about `axis` ("x", "y" or "z"), selected as in `Multiplexor`.
+    """A rotation by `angles[k]` about `axis`, selected as in `Multiplexor`.
+
+    Parameters
+    ----------
+    axis
+        "x", "y" or "z".
+    angles
+        2^k angles in radians, for k selecting qubits.
 
     Examples
     --------
@@ -233,21 +257,26 @@ class MultiplexedRotation:
 
     @property
     def num_qubits(self) -> int:
+        """The number of its targets."""
         return len(self.angles).bit_length()
 
     @property
     def matrices(self) -> Array:
+        """The 2 by 2 rotation of each case."""
         generator = _frozen_array(-1j * Gate(self.axis).to_matrix())
         halves = self.angles[:, None, None] / 2
         return np.asarray(np.cos(halves) * np.eye(2) + np.sin(halves) * generator)
 
     def to_matrix(self) -> Array:
+        """Its unitary, global phase included."""
         return _block_diagonal(self.matrices)
 
     def inverse(self) -> Self:
+        """The gate that undoes it."""
         return attrs.evolve(self, angles=-self.angles)
 
     def transpose(self) -> Self:
+        """The gate whose matrix is its transpose."""
         return self.inverse() if self.axis == "y" else self
 
 

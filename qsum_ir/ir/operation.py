@@ -29,6 +29,15 @@ def as_qubits(values: Iterable[int]) -> tuple[int, ...]:
 class Operation:
     """`gate` on `targets`, where all `controls` are 1 and all `open_controls` are 0.
 
+    Parameters
+    ----------
+    gate
+        A `Gate`, `MatrixGate`, `Multiplexor` or `MultiplexedRotation`.
+    targets
+        One qubit for each of the gate's. The first is the lowest bit of its matrix's index.
+    controls, open_controls
+        Any number of other qubits.
+
     Examples
     --------
     >>> qs.Operation(qs.Gate("x"), [1], controls=[0]).name
@@ -66,9 +75,11 @@ class Operation:
         return self.gate.angles if isinstance(self.gate, Gate) else ()
 
     def inverse(self) -> "Operation":
+        """The inverse gate on the same qubits."""
         return self._with_gate(self.gate.inverse())
 
     def transpose(self) -> "Operation":
+        """The transposed gate on the same qubits."""
         return self._with_gate(self.gate.transpose())
 
     def mapped(self, qubits: Sequence[int] | Mapping[int, int]) -> "Operation":

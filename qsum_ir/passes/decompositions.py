@@ -13,7 +13,7 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import H, Operation, X, Z, cx, is_bound, single
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, controlled_phase, controlled_rz
-from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor
+from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor, diagonal_turns
 from qsum_ir.synthesis.unitaries.one_qubit import (
     NEGLIGIBLE,
     diagonalized,
@@ -240,12 +240,12 @@ def _without_target(matrix: Array, operation: Operation, position: int) -> list[
 def _diagonal(phases: Array, operation: Operation) -> Step:
     """The diagonal with these phases, on the operation's targets and under its controls."""
     targets, controls = operation.targets, operation.controls
-    turns = []
-    for lowest in range(len(targets)):
-        gaps = (phases[1::2] - phases[::2] + math.pi) % math.tau - math.pi
-        turns.append(Operation(MultiplexedRotation("z", gaps), targets[lowest:], controls=controls))
-        phases = phases[::2] + gaps / 2
-    return Step(turns + phase_under(phases[0], controls)) if controls else Step(turns, phases[0])
+    angles, phase = diagonal_turns(phases)
+    turns = [
+        Operation(MultiplexedRotation("z", gaps), targets[lowest:], controls=controls)
+        for lowest, gaps in enumerate(angles)
+    ]
+    return Step(turns + phase_under(phase, controls)) if controls else Step(turns, phase)
 
 
 def placed(circuit: Circuit, qubits: Sequence[int]) -> Step:

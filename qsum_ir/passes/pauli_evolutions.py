@@ -23,7 +23,7 @@ from qsum_ir.synthesis.unitaries.clifford import (
     Frame,
     Move,
     Pauli,
-    Turn,
+    QuarterTurn,
     local_factors,
     quarters,
     rotations,
@@ -198,7 +198,7 @@ def _remade(region: _Region, line: bool, worth: float) -> Step | None:
                 if (count := quarters(angle)) is None:
                     terms.append((frame.pauli(place[qubit], axis), angle))
                 else:
-                    cliffords.append(Turn(place[qubit], axis, count))
+                    cliffords.append(QuarterTurn(place[qubit], axis, count))
                     frame.apply(cliffords[-1])
     gates = sum(isinstance(move, Operation) for move in cliffords)
     codes = [pauli.x | pauli.z << width for pauli, _ in terms]
@@ -210,7 +210,9 @@ def _remade(region: _Region, line: bool, worth: float) -> Step | None:
     if (links := find_links(codes, width, line=line)) is None or len(links) >= gates:
         return None
     made, moves = _network(links, terms, width)
-    undone = [m._replace(quarters=-m.quarters) if isinstance(m, Turn) else m for m in moves[::-1]]
+    undone = [
+        m._replace(quarters=-m.quarters) if isinstance(m, QuarterTurn) else m for m in moves[::-1]
+    ]
     factors, phase = local_factors(width, undone + cliffords)
     last, own = one_qubit_operations(zip(factors, range(width), strict=True))
     fused = fuse_runs(Circuit(width, made + last, global_phase=math.fsum([*phases, phase, own])))
@@ -246,17 +248,17 @@ def _network(
         if link:
             (control, first), (target, second) = names[link[0]], names[link[1]]
             ends = (control, _TO_Z.get(first)), (target, _TO_X.get(second))
-            there = [Turn(qubit, *turn) for qubit, turn in ends if turn]
+            there = [QuarterTurn(qubit, *turn) for qubit, turn in ends if turn]
             back = [turn._replace(quarters=-turn.quarters) for turn in there]
             for move in (*there, cx(control, target), *back):
                 frame.apply(move)
                 moves.append(move)
-                operations.append(_quarter_turn(move) if isinstance(move, Turn) else move)
+                operations.append(_quarter_turn(move) if isinstance(move, QuarterTurn) else move)
     assert not left
     assert frame.is_local
     return operations, moves
 
 
 @functools.lru_cache(maxsize=1024)
-def _quarter_turn(turn: Turn) -> Operation:
+def _quarter_turn(turn: QuarterTurn) -> Operation:
     return single(f"r{turn.axis}", turn.qubit, turn.quarters * math.pi / 2)

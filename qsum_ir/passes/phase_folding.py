@@ -17,6 +17,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, single
 from qsum_ir.passes.commutation import axes
+from qsum_ir.passes.rewrite import rebuilt
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip, undone
 from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
 
@@ -35,7 +36,7 @@ def fold_phases(circuit: Circuit) -> Circuit:
         if len(held) == 1 and axes(operation) == ("z",):
             alike[held[0] - _ONE].append((position, held[0] >= _ONE))
     changes: dict[int, list[Operation]] = {}
-    phases = [circuit.global_phase]
+    phases = []
     for group in (group for group in alike.values() if len(group) > 1):
         first, first_negated = group[0]
         factors = np.ones(2, dtype=complex)
@@ -68,7 +69,7 @@ def pair_toffolis(circuit: Circuit) -> Circuit:
             changes[position] = undone(_loose(operation, map(conditions.index, order)))
         else:
             waiting[frozenset(conditions), result] = position, conditions
-    return _changed(circuit, changes, circuit.global_phase)
+    return _changed(circuit, changes, 0.0)
 
 
 def _values(circuit: Circuit) -> Iterator[tuple[Operation, tuple[_Value, ...], _Value]]:
@@ -100,7 +101,5 @@ def _loose(toffoli: Operation, order: Iterable[int]) -> list[Operation]:
 
 
 def _changed(circuit: Circuit, changes: Mapping[int, list[Operation]], phase: float) -> Circuit:
-    if not changes:
-        return circuit
     parts = (changes.get(position, (op,)) for position, op in enumerate(circuit.operations))
-    return Circuit(circuit.num_qubits, itertools.chain.from_iterable(parts), global_phase=phase)
+    return rebuilt(circuit, itertools.chain.from_iterable(parts), [phase] if changes else [])

@@ -28,6 +28,8 @@ def prefix(terms: int, *, num_qubits: int) -> Weights:
 
     Parameters
     ----------
+    terms
+        M, the number of amplitudes to sum.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -42,11 +44,12 @@ def prefix(terms: int, *, num_qubits: int) -> Weights:
 def blocks(terms: int, ratios: Sequence[float] = (), *, num_qubits: int) -> Weights:
     """The paper's Algorithm 2: weights of norm 1, constant on a block for each set bit of M.
 
-    `ratios` holds the paper's b: one number in [-1, 1] for each set bit of M = `terms` but the
-    highest, lowest first.
-
     Parameters
     ----------
+    terms
+        M, the number of amplitudes to sum.
+    ratios
+        The paper's b: a number in [-1, 1] for each set bit of M but the highest, lowest first.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -74,6 +77,8 @@ def interval(start: int, stop: int, step: int = 1, *, num_qubits: int) -> Weight
 
     Parameters
     ----------
+    start, stop, step
+        As for Python's `range`. The step is positive.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -91,6 +96,8 @@ def trapezoid(start: int, stop: int, *, num_qubits: int) -> Weights:
 
     Parameters
     ----------
+    start, stop
+        The index of the first point, and one past that of the last.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -113,6 +120,8 @@ def simpson(start: int, stop: int, *, num_qubits: int) -> Weights:
 
     Parameters
     ----------
+    start, stop
+        The index of the first point, and one past that of the last.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -135,6 +144,8 @@ def polynomial(coefficients: Sequence[complex], *, num_qubits: int) -> Weights:
 
     Parameters
     ----------
+    coefficients
+        c0, c1, c2 and so on, real or complex.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -155,6 +166,8 @@ def exponential(ratio: complex, *, num_qubits: int) -> Weights:
 
     Parameters
     ----------
+    ratio
+        Each weight over the one before it, real or complex.
     num_qubits
         The width of the register, which holds 2^num_qubits weights.
 
@@ -173,6 +186,13 @@ def exponential(ratio: complex, *, num_qubits: int) -> Weights:
 
 def from_values(values: ArrayLike, *, num_qubits: int | None = None) -> Weights:
     """The given weights, padded with zeros to the narrowest register or to `num_qubits`.
+
+    Parameters
+    ----------
+    values
+        Real or complex numbers. An array of several axes has each padded by itself.
+    num_qubits
+        The width of the register, if it is to be wider than the values need.
 
     Examples
     --------

@@ -34,6 +34,7 @@ class Weights:
 
     @property
     def num_qubits(self) -> int:
+        """The width of the register."""
         return self._form.num_qubits
 
     @property
@@ -42,6 +43,7 @@ class Weights:
         return float(self._form.norm)
 
     def to_array(self) -> Array:
+        """All the weights, on up to 22 qubits."""
         require_dense(self.num_qubits)
         return self._form.to_array()
 

@@ -31,7 +31,7 @@ class Pauli(NamedTuple):
         return Pauli(power % 4, self.x ^ other.x, self.z ^ other.z)
 
 
-class Turn(NamedTuple):
+class QuarterTurn(NamedTuple):
     """A rotation of one qubit by a number of quarter turns."""
 
     qubit: int
@@ -39,7 +39,7 @@ class Turn(NamedTuple):
     quarters: int
 
 
-Move: TypeAlias = Turn | Operation
+Move: TypeAlias = QuarterTurn | Operation
 """An operation here is a CX or a CZ."""
 
 
@@ -78,7 +78,7 @@ class Frame:
 
     def apply(self, move: Move) -> None:
         xs, zs = self.xs, self.zs
-        if isinstance(move, Turn):
+        if isinstance(move, QuarterTurn):
             qubit, axis, count = move
             about = self.pauli(qubit, axis)
             for _ in range(count % 4):
@@ -105,7 +105,7 @@ def local_factors(width: int, moves: Iterable[Move]) -> tuple[list[Array], float
     """
     frame, index, amplitude = Frame(width), 0, 1 + 0j
     for move in moves:
-        if isinstance(move, Turn):
+        if isinstance(move, QuarterTurn):
             qubit, bit = move.qubit, index >> move.qubit & 1
             other = 0 if move.axis == "z" else _ratio(frame, index, qubit)
             after = [row[bit] + row[1 - bit] * other for row in _rows(move.axis, move.quarters % 8)]

@@ -11,7 +11,10 @@ import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from qsum_ir.ir.operation import Operation, cx, cz, single
+from qsum_ir.synthesis.unitaries.multiplexors import multiplexed_rotation
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, wrapped
 
 _Qubits: TypeAlias = tuple[int, ...]
@@ -122,13 +125,8 @@ def undone(gates: Sequence[Operation]) -> _Gates:
 
 def _parity_walk(angle: float, controls: _Qubits, target: int) -> _Gates:
     """Controlled RZ in 2^k CX: the target takes on each parity of the controls in turn."""
-    size = 1 << len(controls)
-    gates = []
-    for step in range(1, size + 1):
-        changed = min((step & -step).bit_length(), len(controls)) - 1
-        turn = angle / size if step % 2 else -angle / size
-        gates += [single("rz", target, turn), cx(controls[changed], target)]
-    return gates
+    angles = np.array([0.0] * ((1 << len(controls)) - 1) + [angle])
+    return multiplexed_rotation("z", angles, target, controls)[::-1]
 
 
 def _loose_reflection(tilt: float, controls: _Qubits, target: int, borrowed: _Qubits) -> _Gates:

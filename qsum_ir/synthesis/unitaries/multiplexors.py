@@ -26,14 +26,19 @@ def decompose_multiplexor(
     target, *selectors = targets
     width = max(targets) + 1
     if isinstance(gate, MultiplexedRotation):
-        return Circuit(width, _rotation(gate.axis, gate.angles, target, selectors))
+        return Circuit(width, multiplexed_rotation(gate.axis, gate.angles, target, selectors))
     matrices, selectors = _without_idle_selectors(gate.matrices, selectors)
     if not np.iscomplexobj(matrices) and (real := _real(matrices, target, selectors)) is not None:
         return Circuit(width, real)
     links = [[cz(selector, target)] for selector in selectors]
     steps, products = _steer(matrices[:, :, 0], target, links)
-    phases = np.angle(np.einsum("cab,cba->ca", products, matrices)).ravel()
-    return _diagonal(phases, [target, *selectors]).then(assemble(width, undone(steps)))
+    turns, phase = diagonal_turns(np.angle(np.einsum("cab,cba->ca", products, matrices)).ravel())
+    diagonal = [
+        operation
+        for at, (qubit, angles) in enumerate(zip([target, *selectors], turns, strict=True))
+        for operation in multiplexed_rotation("z", angles, qubit, selectors[at:])
+    ]
+    return Circuit(width, diagonal).then(assemble(width, undone(steps), phase))
 
 
 class Selection:
@@ -117,10 +122,10 @@ def _real(matrices: Array, target: int, selectors: list[int]) -> list[Operation]
         return None
     angles = 2 * np.arctan2(matrices[:, 1, 0], matrices[:, 0, 0])
     always = [single("z", target)] if reflects[0] else []
-    return always + _rotation("y", angles, target, selectors, flipped=mask)
+    return always + multiplexed_rotation("y", angles, target, selectors, flipped=mask)
 
 
-def _rotation(
+def multiplexed_rotation(
     axis: str, angles: Array, target: int, selectors: Sequence[int], *, flipped: int = 0
 ) -> list[Operation]:
     """One rotation for each parity of the selectors, in Gray order, with its sign set by it.
@@ -153,11 +158,10 @@ def _walsh(values: Array) -> Array:
     return values
 
 
-def _diagonal(phases: Array, qubits: Sequence[int]) -> Circuit:
-    operations: list[Operation] = []
-    for position, qubit in enumerate(qubits):
-        even = phases[::2]
-        gaps = np.remainder(phases[1::2] - even + math.pi, 2 * math.pi) - math.pi
-        operations += _rotation("z", gaps, qubit, qubits[position + 1 :])
-        phases = even + gaps / 2
-    return Circuit(max(qubits) + 1, operations, global_phase=phases.item())
+def diagonal_turns(phases: Array) -> tuple[list[Array], float]:
+    """A diagonal as the angles of an RZ on each qubit, selected by those above it, and a phase."""
+    turns = []
+    while len(phases) > 1:
+        turns.append((phases[1::2] - phases[::2] + math.pi) % math.tau - math.pi)
+        phases = phases[::2] + turns[-1] / 2
+    return turns, phases.item()

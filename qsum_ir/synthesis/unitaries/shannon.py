@@ -11,7 +11,8 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.operation import Operation, cx, single
+from qsum_ir.ir.operation import Operation, single
+from qsum_ir.synthesis.unitaries.multiplexors import multiplexed_rotation
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, one_qubit_operations
 from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_circuit, two_qubit_up_to_diagonal
 
@@ -70,43 +71,31 @@ def _mixed(matrix: Array) -> Iterator[_Piece]:
 
     half = len(matrix) // 2
     after, angles, before = cossin(matrix, half, half, separate=True)
-    first, first_walk, second = _demultiplexed(before[0], -1j * before[1])
-    third, last_walk, last = _demultiplexed(after[0], 1j * after[1])
+    first, first_walk, second = _demultiplexed(before[0], -1j * before[1], half // 2)
+    third, last_walk, last = _demultiplexed(after[0], 1j * after[1], half // 2)
     # Beyond an H, the CX that would close each walk is a CZ, which the middle choice takes up.
     signs = np.repeat([1, -1], half // 2)
     on_zero = third * np.exp(-1j * angles) @ second
     on_one = signs[:, None] * (third * np.exp(1j * angles) @ second) * signs
     turn = single("h", half.bit_length() - 1)
-    yield from _pieces(first)
-    yield from (*first_walk[:-1], turn)
+    yield from (*_pieces(first), *reversed(first_walk), turn)
     yield from _selected(on_zero, on_one)
-    yield from (turn, *reversed(last_walk[:-1]))
-    yield from _pieces(last)
+    yield from (turn, *last_walk, *_pieces(last))
 
 
 def _selected(on_zero: Array, on_one: Array) -> Iterator[_Piece]:
     first, walk, last = _demultiplexed(on_zero, on_one)
-    yield from _pieces(first)
-    yield from walk
-    yield from _pieces(last)
+    yield from (*_pieces(first), *walk, *_pieces(last))
 
 
-def _demultiplexed(on_zero: Array, on_one: Array) -> tuple[Array, list[Operation], Array]:
-    """A choice between two matrices, as a matrix, a multiplexed RZ on top, and a matrix."""
+def _demultiplexed(
+    on_zero: Array, on_one: Array, flipped: int = 0
+) -> tuple[Array, list[Operation], Array]:
+    """A choice between two matrices, as a matrix, a multiplexed RZ on top, and a matrix.
+
+    The RZ comes after a CX from each qubit in the mask `flipped`.
+    """
     basis, phases = eigenbasis(on_zero @ on_one.conj().T)
     first = np.exp(0.5j * phases)[:, None] * (basis.conj().T @ on_one)
-    return first, _walk(-phases), basis
-
-
-def _walk(angles: Array) -> list[Operation]:
-    """A multiplexed RZ in Gray-code order. It always ends with a CX from the highest control."""
-    size, top = len(angles), len(angles).bit_length() - 1
-    index = np.arange(size)
-    codes = index ^ index >> 1
-    turns = (-1.0) ** np.bitwise_count(codes[:, None] & index) @ angles / size
-    changes = (codes ^ np.roll(codes, -1)).tolist()
-    return [
-        gate
-        for turn, change in zip(turns, changes, strict=True)
-        for gate in (single("rz", top, turn), cx(change.bit_length() - 1, top))
-    ]
+    top = len(basis).bit_length() - 1
+    return first, multiplexed_rotation("z", -phases, top, range(top), flipped=flipped), basis
