@@ -10,6 +10,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.cancel import cancel_gates
 from qsum_ir.passes.cost import is_too_large, lowered_count
+from qsum_ir.passes.linear import resynthesize_parities
 from qsum_ir.passes.lower import decompose, require_circuit
 from qsum_ir.passes.pauli_evolutions import resynthesize_paulis
 from qsum_ir.passes.phase_folding import fold_phases, pair_toffolis
@@ -209,6 +210,7 @@ def _transposed(function: Callable[[Circuit], Circuit]) -> Callable[[Circuit], C
 _STANDARD: Sequence[tuple[Callable[[Circuit], Circuit], Preserved]] = (
     (resynthesize_paulis, "unitary"),
     (cancel_gates, "unitary"),
+    (resynthesize_parities, "unitary"),
     (pair_toffolis, "unitary"),
     (use_known_qubits, "first_column"),
     (drop_swaps, "first_column"),

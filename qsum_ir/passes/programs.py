@@ -28,6 +28,7 @@ from qsum_ir.ir.parameters import Angle, total
 from qsum_ir.ir.program import Program, measures, mid_circuit_measurements
 from qsum_ir.passes.lower import lower
 from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
+from qsum_ir.passes.rewrite import stages
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.gc_pause import collector_paused
 
@@ -229,17 +230,12 @@ def _runs(body: Sequence[Instruction]) -> Iterator[tuple[bool, Sequence[Instruct
 
 def _gathered(body: Sequence[Instruction]) -> Iterator[tuple[bool, Sequence[Instruction]]]:
     """Stages of bound gates and of all else in turn, each instruction in the earliest it can be."""
-    stages: list[list[Instruction]] = []
-    reached: dict[int, int] = {}
-    for item in body:
-        is_wall = not (isinstance(item, Operation) and is_bound(item))
-        wires = (*item.qubits, *(~bit for bit in bits_of(item))) if is_wall else item.qubits
-        stage = max([reached.get(wire, 0) for wire in wires], default=0)
-        stage += stage % 2 != is_wall
-        stages += [[] for _ in range(stage + 1 - len(stages))]
-        stages[stage].append(item)
-        reached.update(dict.fromkeys(wires, stage))
-    return ((stage % 2 == 0, run) for stage, run in enumerate(stages) if run)
+    found = stages(
+        body,
+        lambda item: not (isinstance(item, Operation) and is_bound(item)),
+        lambda item: (*item.qubits, *(~bit for bit in bits_of(item))),
+    )
+    return ((stage % 2 == 0, run) for stage, run in enumerate(found) if run)
 
 
 def _inside(

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
@@ -128,6 +129,28 @@ def rewrite_spans(
             phases.append(result.global_phase)
             done = stop
     return rebuilt(circuit, itertools.chain(operations, circuit.operations[done:]), phases)
+
+
+def stages(
+    items: Iterable[Any],
+    is_wall: Callable[[Any], bool],
+    wires_of: Callable[[Any], Sequence[int]] = operator.attrgetter("qubits"),
+) -> list[list[Any]]:
+    """Stages without walls and of walls in turn, each item in the earliest that it can be."""
+    found: list[list[Any]] = []
+    reached: defaultdict[int, int] = defaultdict(int)
+    for item in items:
+        stage, wires = 0, wires_of(item)
+        for wire in wires:
+            if reached[wire] > stage:
+                stage = reached[wire]
+        stage += stage % 2 != is_wall(item)
+        while len(found) <= stage:
+            found.append([])
+        found[stage].append(item)
+        for wire in wires:
+            reached[wire] = stage
+    return found
 
 
 def rebuilt(circuit: Circuit, operations: Iterable[Operation], phases: Sequence[Any]) -> Circuit:

@@ -1,6 +1,7 @@
 """Rewrites that hold only because every qubit starts at 0. They preserve the first column."""
 
 import cmath
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Mul
 from qsum_ir.ir.operation import Operation, X
 from qsum_ir.passes.cost import lowered_count
 from qsum_ir.passes.decompositions import Step, phase_under, placed
-from qsum_ir.passes.rewrite import Block, rewrite_blocks
+from qsum_ir.passes.rewrite import Block, Shape, matrix_of, rewrite_blocks
 from qsum_ir.synthesis.line_routing import is_on_line
 from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip
@@ -54,13 +55,19 @@ def use_fresh_pairs(circuit: Circuit) -> Circuit:
         used.update(fresh)
         if len(block.qubits) != 2 or not fresh:
             return None
+        if (count := lowered_count(block.operations, 2)) < 2:
+            return None  # Whether one gate entangles a fresh qubit is for `use_known_qubits`.
         block = Block(sorted(block.qubits, key=fresh.__contains__), block.operations)
-        matrix = block.to_matrix()
-        made = two_qubit_state(matrix[:, 0]) if fresh[1:] else two_qubit_isometry(matrix[:, :2])
-        is_cheaper = made.two_qubit_count < lowered_count(block.operations, 2)
-        return placed(made, block.qubits) if is_cheaper else None
+        made = _from_fresh(block.to_shape(), len(fresh))
+        return placed(made, block.qubits) if made.two_qubit_count < count else None
 
     return rewrite_blocks(circuit, 2, cheaper)
+
+
+@functools.lru_cache(maxsize=1024)
+def _from_fresh(shape: Shape, fresh: int) -> Circuit:
+    matrix = matrix_of(shape, 2)
+    return two_qubit_state(matrix[:, 0]) if fresh == 2 else two_qubit_isometry(matrix[:, :2])
 
 
 def prepare_openings(circuit: Circuit) -> Circuit:

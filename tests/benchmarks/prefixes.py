@@ -13,11 +13,14 @@ from qiskit.circuit.library import UniformSuperpositionGate
 from qiskit.transpiler import CouplingMap
 
 import qsum_ir as qs
+from qsum_ir.synthesis.states import prefix_tree
 from tests.benchmarks.measure import table, timed
 
 
-def ours(count, width, connectivity):
-    circuit = qs.sum_circuit(qs.weights.prefix(count, num_qubits=width), connectivity=connectivity)
+def ours(count, width, connectivity, method):
+    prefix_tree._plan.cache_clear()
+    weights = qs.weights.prefix(count, num_qubits=width)
+    circuit = qs.sum_circuit(weights, connectivity=connectivity, method=method)
     return qs.export(qs.lower(circuit), "qiskit")
 
 
@@ -42,15 +45,14 @@ def report():
     rows = []
     for width in (128, 512):
         count = random.Random(width).getrandbits(width) | 1 << (width - 1) | 1
-        for connectivity in ("all", "line"):
-            (our_time, mine), (their_time, theirs) = (
-                timed(functools.partial(build, count, width, connectivity))
-                for build in (ours, qiskits)
-            )
-            times = f"{our_time:.3f} s", f"{their_time:.3f} s", f"{our_time / their_time:.2f}"
-            rows.append([width, connectivity, cost(mine), cost(theirs), *times])
-    header = ["Qubits", "Connectivity", "Our two-qubit gates / depth", "Qiskit's"]
-    return table([*header, "Our time", "Qiskit's", "Ratio"], rows)
+        peers = {c: timed(functools.partial(qiskits, count, width, c)) for c in ("all", "line")}
+        for connectivity, method in ("all", "best"), ("all", "shallow"), ("line", "best"):
+            our_time, mine = timed(functools.partial(ours, count, width, connectivity, method))
+            their_time, theirs = peers[connectivity]
+            ratio = f"{our_time / their_time:.2f}"
+            rows.append([width, connectivity, f"`{method}`", cost(mine), cost(theirs), ratio])
+    header = ["Qubits", "Connectivity", "Method", "Our two-qubit gates / depth", "Qiskit's"]
+    return table([*header, "Our time over Qiskit's"], rows)
 
 
 if __name__ == "__main__":

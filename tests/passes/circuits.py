@@ -65,4 +65,5 @@ def varied_circuits(seed):
     middle = named_circuit(seed, ["t", "cz", "cx"], 4, 2)
     yield spread.then(classical).then(middle).then(classical.inverse())
     yield named_circuit(seed, ["ccx", "ccx", "cccx", "t", "cz"], 4, 12)
+    yield named_circuit(seed, ["cx"] * 9 + ["h"], 4, 20)
     yield ladders(np.random.default_rng(seed).choice(list("XYZ"), (3, 3)), seed)

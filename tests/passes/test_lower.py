@@ -153,8 +153,8 @@ def test_bad_ancillas_are_refused(ancillas):
 
 
 def test_only_circuits_are_lowered():
-    with pytest.raises(qs.InputError, match="import_circuit"):
-        qs.lower("h q[0];")
+    with pytest.raises(qs.InputError, match="Cannot import"):
+        qs.lower(np.eye(2))
 
 
 def test_a_huge_angle_does_not_swamp_the_others_of_a_multiplexor():

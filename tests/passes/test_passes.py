@@ -113,6 +113,12 @@ def test_a_long_block_on_three_qubits_takes_at_most_19():
     assert count(run("resynthesize_groups", named_circuit(0, MIXED, 3, 99).operations)) <= 19
 
 
+def test_a_cx_between_every_pair_is_a_chain():
+    layer = [op("cx", first, second) for second in range(6) for first in range(second)]
+    turns = [op("ry", qubit, angles=[0.3]) for qubit in range(6)]
+    assert count(run("resynthesize_parities", (turns + layer) * 2, 6)) == 2 * 5
+
+
 def test_swaps_are_gathered_or_dropped():
     operations = [op("h", 0), op("swap", 0, 3), op("cx", 3, 1), op("swap", 0, 3), op("swap", 1, 2)]
     assert count(run("gather_swaps", operations)) == 4

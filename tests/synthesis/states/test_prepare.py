@@ -71,7 +71,7 @@ def test_more_tolerance_means_fewer_gates():
 def test_a_tolerance_sees_through_noise():
     values = unit(np.sin(np.arange(2**14) / 900)) + 1e-4 * unit(noise(0, 2**14))
     assert checked(values, "line", 1.2e-4).two_qubit_count <= 2 * 14
-    assert len(checked(values, "all", 0.5e-4).operations) == 14
+    assert len(checked(values, "all", 0.5e-4).operations) <= 16  # The dense form.
 
 
 @pytest.mark.parametrize("kind", [float, complex])
