@@ -12,6 +12,10 @@ from qsum_ir.execution.strategy import OneJob
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 
 _INSTEAD = "The simulator bills time and not shots, so it gave the amplitude itself, in one task."
+_STAND_IN = (
+    "To save time, the data was loaded in closed form, with more gates than the problem's circuit "
+    "has. The amplitude is the same."
+)
 
 
 @attrs.frozen
@@ -33,5 +37,6 @@ class ExactAmplitude(OneJob):
             request.backend,
             truncation=request.traits.truncation * is_wide,
         )
-        notes = () if request.precision is None else (_INSTEAD,)
+        notes = (_INSTEAD,) * (request.precision is not None)
+        notes += (_STAND_IN,) * request.overlap.is_stand_in
         return judged(attrs.evolve(estimate, notes=notes), request)

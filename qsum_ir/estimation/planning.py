@@ -33,7 +33,12 @@ from qsum_ir.estimation.scaling import is_sign_known, judged, report_exact
 from qsum_ir.execution.strategy import Kind, Strategy
 from qsum_ir.problems.distributions.distribution import loader_of
 from qsum_ir.problems.distributions.quantity import Quantity, Tail, parts_of
-from qsum_ir.problems.problem import Problem, divisor_qubits, overlap_for_device
+from qsum_ir.problems.problem import (
+    Problem,
+    divisor_qubits,
+    overlap_for_amplitude,
+    overlap_for_device,
+)
 from qsum_ir.support.checks import shown
 
 
@@ -59,7 +64,10 @@ def make_request(
         if isinstance(asked, Tail):
             return TailRequest(loader=loader, tail=asked, **given)
         return MeanRequest(loader=loader, payoff=asked, **given)
-    overlap = overlap_for_device(problem, traits.connectivity)
+    if "shots" in given or "precision" in given or traits.connectivity != "all":
+        overlap = overlap_for_device(problem, traits.connectivity)
+    else:
+        overlap = overlap_for_amplitude(problem, runs_multiplexors=backend_name == "reference")
     request = Request(overlap=overlap, **shared_with_grid(given, overlap.grid))
     if qubits := divisor_qubits(problem):
         request = RatioRequest(overlap=overlap, given=qubits, **given)

@@ -52,6 +52,8 @@ class Overlap:
     is_probability: bool = False
     """True if an answer outside 0 to 1 shows that the state is not what it was said to be."""
     grid: GridError | None = None
+    is_stand_in: bool = False
+    """True if these circuits have more gates than the problem's own, and were quicker to make."""
 
     @property
     def circuit(self) -> Circuit:

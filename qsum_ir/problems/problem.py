@@ -15,6 +15,7 @@ from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.support.checks import made_by, require_int
 from qsum_ir.synthesis.line_routing import route_on_line
 from qsum_ir.synthesis.options import require_connectivity
+from qsum_ir.synthesis.states.structured import QUICK, UNFITTED
 from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.forms import Form, Prepared
@@ -150,6 +151,7 @@ class Problem:
             scale=self.scale,
             known=known_of_product(self._loading.form.known, self._summation.form.known),
             error=state.error + row.error,
+            is_stand_in=state.is_stand_in or row.is_stand_in,
         )
 
 
@@ -204,6 +206,13 @@ def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
         "all" if _is_circuit(problem._loading.form) else connectivity,
         "all" if _is_circuit(summation.form) or summation.method == "paper" else connectivity,
     )
+
+
+def overlap_for_amplitude(problem: Problem, *, runs_multiplexors: bool) -> Overlap:
+    """As `Problem.overlap`, but long data is not searched for gates that a simulator would save."""
+    own, effort = problem._loading.connectivity, UNFITTED if runs_multiplexors else QUICK
+    overlap = problem._overlap(effort, effort)
+    return overlap if overlap.is_stand_in or own == "all" else problem.overlap()
 
 
 def divisor_qubits(problem: Problem) -> tuple[int, ...]:

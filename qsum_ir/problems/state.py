@@ -52,7 +52,7 @@ class Loading:
         # An error already past the tolerance is noise, on which gates would be wasted.
         left = self.tolerance - spent if spent <= self.tolerance else spent
         loaded = prepare_form(self.form, connectivity, left)
-        return Preparation(loaded.circuit, loaded.error + spent)
+        return attrs.evolve(loaded, error=loaded.error + spent)
 
 
 @attrs.frozen(eq=False, repr=False)
