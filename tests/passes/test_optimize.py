@@ -118,7 +118,7 @@ def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
         assert counts[0] >= max(counts[1:]), file.name
         totals += counts
     assert len(files) == 41
-    assert totals[:3].tolist() == [2031, 1119, 772]
+    assert totals[:3].tolist() == [2031, 1105, 756]
     # Openings are prepared by numerical fits, whose counts can move by a few gates with rounding.
     assert totals[3] <= 400
 
