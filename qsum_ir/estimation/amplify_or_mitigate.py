@@ -30,8 +30,13 @@ _DEPTH, _LEAST_SIGNAL = 4, 0.45
 _MOST_GATES = 300
 """With more two-qubit gates in a call and its reflection, the best devices leave less."""
 _FEWEST_SHOTS, _MOST_FIRST_SHOTS, _MOST_GROWTH = 4_000, 200_000, 10
+"""Our choice: enough to calibrate, and no great spend before the counts have shown the cost."""
 _HARD_AMPLITUDE, _WEAKEST = 0.1, 0.2
 """Only for quotes, and read off runs on the vendors' models."""
+_LEAST_GROWTH, _SPARE = 2.0, 1.3
+"""Our choice: a job is a wait, so it at least doubles the shots, and adds some to spare."""
+_CALLS_IN_THREE = 2.5
+"""Three calls have only two reflections between them."""
 _HANDED_OVER = "Amplification cannot help here, so the shots went to mitigated sampling."
 
 
@@ -122,7 +127,7 @@ class AmplifyOrMitigate:
 
     def _more(self, shots: int, excess: float) -> int:
         """To follow `shots` that left the interval `excess` times too wide."""
-        growth = min(_MOST_GROWTH, max(2.0, 1.3 * excess * excess))
+        growth = min(_MOST_GROWTH, max(_LEAST_GROWTH, _SPARE * excess * excess))
         more = max(math.ceil(shots * (growth - 1)), self._fewest_shots)
         return more if shots + more <= MAX_CALLS else 0
 
@@ -154,7 +159,7 @@ class AmplifyOrMitigate:
             return False
         kind = "real" if request.overlap.known == "complex" else "magnitude"
         thrice = ProbeCircuits(request.overlap, request.traits).circuit(kind, 3)
-        return elementary(thrice).two_qubit_count <= 2.5 * _MOST_GATES
+        return elementary(thrice).two_qubit_count <= _CALLS_IN_THREE * _MOST_GATES
 
     @functools.cached_property
     def _amplification(self) -> Amplification:

@@ -37,6 +37,10 @@ _EARLY_GROWTH, _LATE_BUDGET = 6, 5
 takes at most the second, in typical runs."""
 _SHALLOW, _SHALLOW_HASTE = 0.1, 8
 """Where the greatest depth times the goal is below the first, a job may be the second as large."""
+_IGNORED_WEIGHT = 1e-4
+"""Of the risk. Planning leaves out lighter cells for speed; the interval never does."""
+_CELLS_IN_A_WINDOW = 4
+"""Our choice: the cells in a half-width, so that a window's edge cuts little of the weight."""
 _PICK_SHARE = 0.1
 """One pick adds at most this share to the run's calls."""
 _TOP_TURN, _TOP_TURN_OF_MANY = 1.5, 2.6
@@ -94,7 +98,7 @@ class IdealSearch:
         return Finding(interval, warnings=(misfit,))
 
     def _posterior(self, tallies: Sequence[Tally]) -> Posterior:
-        return infer(pooled(tallies), self.goal.span, self.goal.half_width / 4)
+        return infer(pooled(tallies), self.goal.span, self.goal.half_width / _CELLS_IN_A_WINDOW)
 
     def planned(self, tallies: Sequence[Tally], job: int, *, left: int) -> tuple[Probe, ...]:
         """Add the best shots one pick at a time, playing each out in a few imagined futures.
@@ -103,8 +107,8 @@ class IdealSearch:
         """
         goal, rng = self.goal, self.goal.generator(job)
         spent = sum(tally.calls for tally in tallies)
-        posterior = self._posterior(tallies).trimmed(1e-4 * goal.risk)
-        half_width = max(goal.half_width, 4 * posterior.width)
+        posterior = self._posterior(tallies).trimmed(_IGNORED_WEIGHT * goal.risk)
+        half_width = max(goal.half_width, _CELLS_IN_A_WINDOW * posterior.width)
         candidates = self._candidates(posterior, half_width, rng)
         frequencies, draws, depths = np.array(
             [(KINDS[name].frequency * m, KINDS[name].draws, m) for name, m in candidates]

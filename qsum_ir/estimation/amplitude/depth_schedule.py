@@ -20,6 +20,8 @@ _TOP_RUNGS = 3
 _MARGIN_OF_FEW, _MARGIN_OF_MANY = 1.55, 1.2
 _LEAST_RATIO, _RATIO_PER_SHOT, _GREATEST_RATIO = 1.15, 0.05, 2.0
 """Where a circuit must have many shots, rungs further apart still remove each other's aliases."""
+_TUNED_RISK = 0.05
+"""The risk at which the draws were tuned. They grow with the logarithm of a smaller one."""
 _JITTER = 0.3
 """Of a rung, either way."""
 _FINE_ENOUGH = 8
@@ -37,7 +39,7 @@ def ladder(
     kinds = [KINDS[name] for name in goal.kinds]
     ratio = min(_GREATEST_RATIO, max(ratio, _LEAST_RATIO + _RATIO_PER_SHOT * goal.min_shots))
     rungs = np.arange(math.ceil(math.log(8 / half_width, ratio)) + _TOP_RUNGS)
-    draws = (_TOP_DRAWS + (ratio - 1) * rungs) * max(1.0, math.log(goal.risk, 0.05))
+    draws = (_TOP_DRAWS + (ratio - 1) * rungs) * max(1.0, math.log(goal.risk, _TUNED_RISK))
     draws = np.maximum(draws, goal.min_shots)
     shape = ratio ** -rungs.astype(float)
 

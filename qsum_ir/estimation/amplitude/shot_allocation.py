@@ -10,7 +10,11 @@ from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.ir.gate_table import Array
 
 _SHARPENINGS = 6
+"""Our choice: few enough steps that the shots stay spread over several depths."""
 _BUDGETS = np.geomspace(1, 1e18, 21 * 20).reshape(21, 20)
+"""The calls that are tried, in steps of a tenth: first the rows' ends, and then one row."""
+_LEAST_CHANCE = 1e-3
+"""Our choice: no device is surer of an outcome, so no plan may count on a variance of 0."""
 
 
 @attrs.frozen
@@ -33,7 +37,7 @@ def cheapest_shots(
     noise = np.array(list(fit.noise.values()))
     chances, slopes = model.chances(model.ideal(fit.angle), noise)
     here = _stabilised(chances)
-    slopes = slopes / np.sqrt(chances * (1 - chances) + 1e-3)[:, None]
+    slopes = slopes / np.sqrt(chances * (1 - chances) + _LEAST_CHANCE)[:, None]
     within_limits = np.diag([1e-12, *np.ptp(model.limits, axis=0) ** -2])
     draws, depths = np.array([tally.draws for tally in done]), model.depths[len(done) :]
     shots = 1e-3 / depths
@@ -50,7 +54,7 @@ def cheapest_shots(
 
 def _stabilised(chance: Array) -> Array:
     """The chance on a scale where one draw has variance 1."""
-    return np.asarray(2 * np.arcsin(np.sqrt(1e-3 + 0.998 * chance)))
+    return np.asarray(2 * np.arcsin(np.sqrt(_LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * chance)))
 
 
 def _information(rows: Array, shots: Array) -> Array:
@@ -67,7 +71,7 @@ def _inverse(information: Array) -> Array:
 
 
 def _shots_to_reach(target: float, known: Array, rows: Array, depths: Array) -> Array:
-    """A few steps of the multiplicative algorithm for c-optimal designs.
+    """A few steps of the multiplicative algorithm for c-optimal designs (Silvey et al., 1978).
 
     Stopping early leaves the shots spread over several depths, so the fit can check its model.
     """

@@ -29,11 +29,13 @@ from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
 
-_MAX_JOBS = 100
+MAX_JOBS = 100
 _BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30
 _WIDEST = 0.25
 """A looser goal, in amplitude, would hardly be cheaper."""
-_IGNORED_NOISE = (
+_WIDEST_USABLE = 1.5 * _WIDEST
+"""Our choice: a fit that is half as wide again as the loosest goal has found no signal."""
+IGNORED_NOISE = (
     "The backend is noisy, but noise_aware is off: the interval is likely to miss the answer."
 )
 
@@ -93,7 +95,7 @@ class Amplification:
             return report_no_signal(request, records, "The backend returned no shots.")
         findings = [search.conclude(self._tallies(search, records)) for search in self._searches]
         parts = [finding.interval for finding in findings]
-        if request.noise_aware and max(part.half_width for part in parts) > 1.5 * _WIDEST:
+        if request.noise_aware and max(part.half_width for part in parts) > _WIDEST_USABLE:
             reason = "Too little signal survives the noise to tell the amplitude from it."
             return report_no_signal(request, records, reason)
         warnings = [text for finding in findings for text in finding.warnings]
@@ -106,7 +108,7 @@ class Amplification:
             excludes.append("coherent errors and drift")
         elif request.traits.noisy:
             excludes.append("device noise")
-            warnings.append(_IGNORED_NOISE)
+            warnings.append(IGNORED_NOISE)
         notes = dict.fromkeys(text for finding in findings for text in finding.notes)
         return report(
             request,
@@ -161,7 +163,7 @@ class Amplification:
                 half_width=amplitude_half_width(request),
                 # The parts are measured apart, so their chances of being covered multiply.
                 confidence=request.confidence ** (1 / len(parts)),
-                max_jobs=min(request.max_jobs, _MAX_JOBS),
+                max_jobs=min(request.max_jobs, MAX_JOBS),
                 max_depth=min(request.max_depth or fitting, fitting),
                 min_shots=request.traits.min_shots,
                 seed=request.seed + index,

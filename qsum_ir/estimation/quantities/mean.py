@@ -12,7 +12,7 @@ from qsum_ir.estimation.amplitude.bayesian import IdealSearch
 from qsum_ir.estimation.amplitude.goal import Search, standard_errors
 from qsum_ir.estimation.amplitude.noise_aware import TYPICAL_RATE, NoisySearch
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse
-from qsum_ir.estimation.amplitude.strategy import _IGNORED_NOISE, _MAX_JOBS
+from qsum_ir.estimation.amplitude.strategy import IGNORED_NOISE, MAX_JOBS
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.flag import AMPLITUDE, KIND, Flag, chance_of, slope
@@ -159,7 +159,7 @@ class AdaptiveMean(FixedMean):
             covers = ("shots", "fitted decay and contrast")
             remarks = attrs.evolve(remarks, covers=covers, excludes=("coherent errors and drift",))
         elif request.traits.noisy:
-            doubts = (*finding.warnings, _IGNORED_NOISE)
+            doubts = (*finding.warnings, IGNORED_NOISE)
             remarks = attrs.evolve(remarks, excludes=("device noise",), warnings=doubts)
         return self._flagged(records, chance_of(finding.interval), remarks)
 
@@ -254,7 +254,7 @@ class AdaptiveMean(FixedMean):
     def _search(self) -> Search:
         request, marked = self.request, self._flag.marking
         half_width = self._half_width * request.scale / marked.scale - marked.error
-        jobs = min(request.max_jobs - self._has_pilot, _MAX_JOBS)
+        jobs = min(request.max_jobs - self._has_pilot, MAX_JOBS)
         goal = self._flag.goal(half_width, confidence=request.confidence, max_jobs=jobs)
         return NoisySearch(goal) if request.noise_aware else IdealSearch(goal)
 

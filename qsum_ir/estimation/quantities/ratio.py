@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +17,7 @@ from qsum_ir.estimation.quantities.stages import Script, Stage, Staged, forecast
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import doubted, judged
-from qsum_ir.execution.strategy import Jobs, Strategy
+from qsum_ir.execution.strategy import Fidelity, Jobs, Strategy
 from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff
@@ -69,8 +70,18 @@ class Ratio(Staged):
         return self._typical["sum" if name == "sum" else "given"]
 
     def forecast(self) -> Jobs:
+        return self._rehearsed(_TYPICAL_CHANCE)
+
+    def rehearsals(self, fidelity: Fidelity) -> list[Jobs]:
+        factors = (1 / 6, 1, 8)  # Chances from about 0.01 to 0.5.
+        return [
+            self._rehearsed(_TYPICAL_CHANCE.mapped(functools.partial(operator.mul, f)))
+            for f in factors
+        ]
+
+    def _rehearsed(self, chance: Interval) -> Jobs:
         pilots = [{"pilot 1": self._pilot(Interval(0.5, 0.0, 1.0))}] * self.request.adapts
-        return forecast_of(*pilots, self._typical)
+        return forecast_of(*pilots, self._main(chance, len(pilots)))
 
     def _state_cost(self, chance: Interval) -> None:
         """A result's warnings come too late for this, so it is issued at once, and only once."""
