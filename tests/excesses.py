@@ -102,6 +102,13 @@ CASES = {
     "nesting": ("64", lambda: qs.import_circuit(f"qubit q; rx({'(' * 9999}1{')' * 9999}) q;")),
     "operators": ("200", lambda: qs.import_circuit(f"gate g(t) a {{ rx({'t+' * 999}t) a; }}")),
     "fractional power": ("10", lambda: qs.import_circuit(wide_power(20))),
+    "variables": ("32", lambda: qs.integral("x1", 0, [1] * 33)),
+    "axis": ("18", lambda: qs.integral("x", 0, [1, 1], num_qubits=30)),
+    "integrand's rank": ("64", lambda: qs.integral("sin(1e5*x*y)", 0, [1, 1], num_qubits=12)),
+    "integrand's gates": (
+        "30,000",
+        lambda: qs.integral("max(x1+x2+x3+x4+x5-2.5, 0)", 0, [1] * 5, num_qubits=6, tolerance=1e-3),
+    ),
     "degree": ("64", lambda: w.polynomial([1] * 1000, num_qubits=500)),
     "train": ("33,554,432", lambda: qs.sum_circuit(w.interval(5, 2**99, 10**9 + 7, num_qubits=99))),
     "staircase": ("333,333", lambda: qs.sum_circuit(w.interval(5, 2**99, 201, num_qubits=99))),

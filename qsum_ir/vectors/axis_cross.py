@@ -53,7 +53,7 @@ class Crossed:
         for core in cores:
             centre = np.tensordot(carried, core, 1)
             found.append(np.linalg.norm(centre, axis=(0, 2)))
-            carried = np.linalg.qr(centre.reshape(-1, centre.shape[2]), mode="r")
+            carried = np.asarray(np.linalg.qr(centre.reshape(-1, centre.shape[2]), mode="r"))
         return found
 
     def to_train(self) -> TensorTrain:

@@ -16,6 +16,7 @@ TITLES = {
     "loading": "Loading states and weights",
     "optimising": "Optimising",
     "converting": "Reading and converting",
+    "integrating": "Integrals",
     "estimating": "Estimation",
     "devices": "Noisy device models",
     "quoting": "Quotes",

@@ -107,7 +107,7 @@ def read_json(text: str, hints: Hints, source: str) -> NDArray[Any]:
 
 def _json_array(document: Any, hints: Hints, source: str) -> NDArray[Any]:
     hints.refuse_skipping(source)
-    items, shape = [document], []
+    items, shape = [document], list[int]()
     while items and _all_of(list, items) and len(shape) <= hints.axes:
         if len(lengths := set(map(len, items))) > 1:
             raise InputError(

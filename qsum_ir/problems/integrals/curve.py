@@ -40,7 +40,7 @@ class Curve:
 
     def bound(self, axis: Axis) -> float:
         weights = axis.weights(self.rule).to_array()
-        return self.found.bound(weights @ self.samples(axis, axis.grid.midpoints()))
+        return self.found.bound(complex(weights @ self.samples(axis, axis.grid.midpoints())))
 
     def narrowest(self, goal: float, most: int) -> Axis:
         """The first grid within `goal`; failing that, the first that is nearly the best."""

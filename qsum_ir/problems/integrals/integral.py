@@ -99,8 +99,9 @@ def integral(
         raise InputError(
             "Give a lower and an upper limit, or else samples and the points x that they are at."
         )
-    limits = (lower, upper) if x is None else (0.0, 1.0)
-    spans = spans_of(*limits, domain, num_qubits, points)
+    if x is not None:  # The samples bring their own limits.
+        lower, upper = 0.0, 1.0
+    spans = spans_of(lower, upper, domain, num_qubits, points)
     settings = Settings(
         spans,
         require_accuracy(accuracy, spans),

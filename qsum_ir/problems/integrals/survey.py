@@ -150,7 +150,8 @@ def _outwards(inner: End, outer: End, per_octave: int) -> Array:
     close = np.exp2(np.arange(_OCTAVES.start + 0.003, _OCTAVES.stop, 1 / per_octave))
     # A tail that was extrapolated has been counted from its cut on.
     last = outer.cut if outer.value else max(outer.cut, close[-1])
-    return np.clip(np.concatenate([close, _octaves(inner.cut, last), [last]]), inner.cut, last)
+    edges: Array = np.concatenate([close, _octaves(inner.cut, last), [last]])
+    return edges.clip(inner.cut, last)
 
 
 def _octaves(first: float, last: float) -> Array:
