@@ -23,15 +23,15 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Measure, Parameter, library
+from qiskit.circuit import library
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import InstructionProperties, Target, generate_preset_pass_manager
+from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qsum_ir as qs
 from qsum_ir.backends.lookup import open_backend
-from qsum_ir.devices import planning
 from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.translation import Translator
 from qsum_ir.devices.turns import turn_of
 from qsum_ir.estimation.mitigation.noise_scaling import flipped
@@ -39,6 +39,7 @@ from qsum_ir.estimation.mitigation.readout import Readout, Shots
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.execution.runner import drive
+from tests.benchmarks import compiling
 from tests.benchmarks.measure import table, timed
 
 SHOTS, SEEDS, HEADLINE_SEEDS = 200_000, 3, 20
@@ -131,28 +132,6 @@ def qiskit_parts(case):
     return circuit
 
 
-def level_3(device):
-    """Qiskit's best pipeline for a target with the device's edges and error rates."""
-    labels = list(device.qubits)
-
-    def on_qubits(error):
-        qubits = enumerate(device.qubits.values())
-        return {(i,): InstructionProperties(error=error(qubit)) for i, qubit in qubits}
-
-    target = Target(num_qubits=len(labels))
-    target.add_instruction(library.RZGate(Parameter("a")), on_qubits(lambda qubit: 0.0))
-    for gate in library.SXGate(), library.XGate():
-        target.add_instruction(gate, on_qubits(lambda qubit: qubit.pulse_error))
-    target.add_instruction(Measure(), on_qubits(lambda qubit: qubit.readout_error))
-    edges = {
-        tuple(map(labels.index, edge[::way])): InstructionProperties(error=coupler.error)
-        for edge, coupler in device.couplers.items()
-        for way in (1, -1)
-    }
-    target.add_instruction(library.CZGate(), edges)
-    return generate_preset_pass_manager(3, target=target, seed_transpiler=0)
-
-
 def qiskit_run(case, model, pipeline):
     """The two-qubit gates and the magnitude of the sum; None if Qiskit cannot build the circuit."""
     try:
@@ -215,7 +194,7 @@ def spread(errors):
 def accuracy(name):
     """A row for each problem, a summary row, and a row on the steps of the mitigation."""
     model = open_backend(name)
-    pipeline = level_3(model.device)
+    pipeline = compiling.pipeline(model.device)
     rows, held, by_step = [], [], []
     errors = {"qiskit": [], "raw": [], "mitigated": []}
     for case in cases():
@@ -278,7 +257,7 @@ def compile_times():
         return circuit.measure_all(inplace=False)
 
     def ours(problem):
-        planning._placed.cache_clear()
+        planning.placed.cache_clear()
         compiled = qs.compile(problem(), backend="qiskit:fake_fez")
         return compiled.native
 

@@ -19,9 +19,9 @@ from qsum_ir.ir.gate_table import Array
 
 Nodes: TypeAlias = tuple[Node, ...]
 
-_PATCHES = 3
+_PATCHES = 5
 _TRIES = 8
-_BEAMS = (16, 16, 16)
+_BEAMS = (48, 48, 48)
 _LONGEST_LINE = 32
 _ERROR_SHARE = 0.3
 """How far an edge's own error, and not the typical one, is the price of a gate on it."""

@@ -16,12 +16,14 @@ from qsum_ir.ir.gate_table import Array
 
 _DECAY = 0.8
 """A gate pulls its qubits together by this much less for each gate that it waits for."""
-_PULL = 2.0
+_PULL = 1.8
 """The gates that a unit of distance is expected to cost."""
 _OVERHEAD = 1.0
 """The gates that routing is expected to add to a node."""
 _AHEAD = 24
 """The nodes in view, besides one for each qubit."""
+_CLOSER = 0.4
+"""The least by which a swap must shorten the distances of the front layer, in typical edges."""
 _RELABEL = 0.01
 _REAL = np.float32
 
@@ -227,11 +229,15 @@ def search(
                     places[ranked],
                 )
 
-        pulls = np.zeros((len(region), 2, len(window)), _REAL)
-        pulls[:, 0] = pull = todo * urgency.take((todo @ waits).astype(int), mode="clip")
-        pulls[rows, 1, todo.argmax(axis=1)] = 1
-        outlook = spent + _PULL * (pull * gaps).sum(axis=1) + _OVERHEAD * (todo @ is_pair)
-        change, of_oldest = (pulls @ regions.changes.take(pairs, 0)).transpose(1, 0, 2)
+        pulls = np.zeros((len(region), 3, len(window)), _REAL)
+        behind = todo @ waits
+        pulls[:, 0] = pull = todo * urgency.take(behind.astype(int), mode="clip")
+        pulls[:, 1] = todo * (behind == 0)
+        pulls[rows, 2, todo.argmax(axis=1)] = 1
+        far = (todo - pull) * is_pair
+        overhead = _OVERHEAD + float(np.vdot(far, gaps)) / (float(far.sum()) + 1)
+        outlook = spent + _PULL * (pull * gaps).sum(axis=1) + overhead * far.sum(axis=1)
+        change, of_front, of_oldest = (pulls @ regions.changes.take(pairs, 0)).transpose(1, 0, 2)
         saved = np.zeros((len(region), edges + 1), _REAL)
         joiner = np.full(saved.shape, NO_NODE)
         at, column = np.nonzero(joinable)
@@ -245,7 +251,7 @@ def search(
             costs = np.where(ends, np.where(ends == 2, _RELABEL, fresh), costs)
         costs *= regions.weights.take(region, 0)
         # A route that has long run nothing only works on its oldest gate, so every route ends.
-        helps = (of_oldest < -1e-4) | ((change < -1e-4) & (stalled < size)[:, None])
+        helps = (of_oldest < -1e-4) | ((of_front < -_CLOSER) & (stalled < size)[:, None])
         if best is not None:
             helps &= (costs + spent[:, None] < best[0]) & (left > 0)[:, None]
         (options,) = helps.ravel().nonzero()
