@@ -32,8 +32,9 @@ from qsum_ir.support.gc_pause import collector_paused
 Layout: TypeAlias = Sequence[int] | Mapping[int, int]
 """The device's qubit on which each of a program's qubits starts."""
 
-# The first simulates the circuit. The router moves swaps itself, since it sees the edges.
-_LEFT_OUT = ("prepare_openings", "drop_swaps", "gather_swaps")
+
+# The first simulates the circuit. The skeleton does the work of the others, and sees the edges.
+_LEFT_OUT = ("prepare_openings", "drop_swaps", "gather_swaps", "resynthesize_pairs", "fuse_runs")
 
 
 @collector_paused()

@@ -30,8 +30,8 @@ from qsum_ir.devices.turns import (
 from qsum_ir.errors import InputError
 
 _QUARTER, _HALF = math.pi / 2, math.pi
-_H, _X = spelled("h"), spelled("x")
-_TO_Z = _H, spelled("sx"), STILL
+_H, _X, _SX = spelled("h"), spelled("x"), spelled("sx")
+_TO_Z = _H, _SX, STILL
 
 
 @attrs.frozen(kw_only=True)
@@ -104,6 +104,7 @@ class Translator:
         self._has_half_turn = self._drive.pulse(_HALF, 0.0)[0] in device.gates
         self._pending: dict[int, Turn] = collections.defaultdict(lambda: STILL)
         self._pulsed: set[int] = set()
+        self._swaps: dict[tuple[int, int], tuple[list[Instruction], Turn, Turn]] = {}
 
     def turn(self, qubit: int, turn: Turn) -> None:
         self._pending[qubit] = then(self._pending[qubit], turn)
@@ -127,11 +128,18 @@ class Translator:
         """The turns that wait on either side pass through, and join later ones."""
         of_a, of_b = self._pending.pop(a, STILL), self._pending.pop(b, STILL)
         busy = self._pulsed.intersection((a, b)) if self._moves_zeros else {a, b}
-        if len(busy) == 2:
+        if known := len(busy) == 2 and self._swaps.get((a, b)):
+            self.steps += known[0]
+            self._pending[a], self._pending[b] = known[1:]
+            self._pulsed.update((a, b))
+        elif len(busy) == 2:
+            start, is_general = len(self.steps), self._pulsed.issuperset((a, b))
             for _ in range(3):
                 self.cz(a, b)
-                self.turn(a, _H)
-                self.turn(b, _H)
+                self.turn(a, _SX)
+                self.turn(b, _SX)
+            if is_general:
+                self._swaps[a, b] = self.steps[start:], self._pending[a], self._pending[b]
         elif busy:
             source, goal = (a, b) if a in busy else (b, a)
             self._cx(source, goal)

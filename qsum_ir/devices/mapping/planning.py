@@ -12,18 +12,21 @@ import numpy as np
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.mapping import placement
 from qsum_ir.devices.mapping.placement import Chip, chip_of
-from qsum_ir.devices.mapping.routes import NO_NODE, Node, Route, Step, direct, loads
-from qsum_ir.devices.mapping.search import Dag, Regions, first_places, route_of, search
+from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Node, Route, Step, direct, loads
+from qsum_ir.devices.mapping.search import first_places, route_of, search
+from qsum_ir.devices.mapping.tables import Dag, Regions
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.gate_table import Array
 
 Nodes: TypeAlias = tuple[Node, ...]
 
 _PATCHES = 5
-_TRIES = 8
-_BEAMS = (48, 48, 48)
+_OPENING = 150
+"""The nodes by which the start of a longer circuit is chosen."""
+_WIDEST_BEAM = 48
+_BEAM_OPERATIONS = 40_000
+"""A route's step takes the square of the qubits in operations. This many hide in NumPy's calls."""
 _LONGEST_LINE = 32
-_ERROR_SHARE = 0.3
+_ERROR_SHARE = 0.25
 """How far an edge's own error, and not the typical one, is the price of a gate on it."""
 
 
@@ -103,7 +106,7 @@ def from_start(nodes: Nodes, region: Sequence[int], device: Device) -> Route:
     chip = chip_of(device)
     regions, dag = _regions(chip, [list(map(chip.labels.index, region))]), Dag.of(nodes)
     starts = np.zeros(1, int), np.arange(len(region))[None]
-    found = search(dag, regions, starts, beam=2 * _BEAMS[-1], fresh=None)
+    found = search(dag, regions, starts, width=_width(regions), fresh=None)
     return route_of(found, dag, regions, relabel=False).on(region)
 
 
@@ -116,18 +119,27 @@ def error_of(route: Route, nodes: Nodes, device: Device) -> tuple[float, int]:
 
 
 def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route, int]:
-    """Search there and back, each time from where the last search ended, as SABRE does."""
-    dags = Dag.of(nodes), Dag.of(nodes, backwards=True)
-    starts: tuple[Array, Array] = first_places(dags[0], regions, _TRIES)
-    tried = []
-    for turn, beam in enumerate(_BEAMS):
-        fresh = 2 if moves_zeros and not turn % 2 else 3
-        found = search(dags[turn % 2], regions, starts, beam=beam, fresh=fresh)
-        starts = found.regions, found.ends
-        tried.append((found, turn % 2))
-    found, way = min(tried, key=lambda each: each[0].cost)
-    route = route_of(found, dags[way], regions, relabel=True)
-    return Route(route.end, route.steps[::-1]) if way else route, found.region
+    """Search there and back, each time from where the last search ended, as SABRE does.
+
+    Only the last search need cover a long circuit, since a start matters to its opening alone.
+    """
+    whole = Dag.of(nodes)
+    is_long = len(nodes) > 1.5 * _OPENING
+    opening = [nodes[index] for index in sorted(whole.order[:_OPENING])] if is_long else nodes
+    forth, back = Dag.of(opening) if is_long else whole, Dag.of(opening, backwards=True)
+    starts, tried = first_places(forth, regions, _width(regions)), []
+    for dag in forth, back, whole:
+        fresh = 2 if moves_zeros and dag is not back else SWAP_GATES
+        found = search(dag, regions, starts, width=_width(regions), fresh=fresh)
+        starts = found.ends
+        tried.append((found, dag))
+    found, dag = tried[-1] if is_long else min(tried, key=lambda each: each[0].cost)
+    route = route_of(found, dag, regions, relabel=True)
+    return Route(route.end, route.steps[::-1]) if dag is back else route, found.region
+
+
+def _width(regions: Regions) -> int:
+    return max(2, min(_WIDEST_BEAM, _BEAM_OPERATIONS // regions.size**2))
 
 
 def _within(nodes: Nodes, region: Sequence[int], device: Device) -> Route | None:
