@@ -13,7 +13,8 @@ from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.mapping import placement
 from qsum_ir.devices.mapping.placement import Chip, chip_of
 from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Node, Route, Step, direct, loads
-from qsum_ir.devices.mapping.search import first_places, route_of, search
+from qsum_ir.devices.mapping.search import route_of, search
+from qsum_ir.devices.mapping.starts import first_places
 from qsum_ir.devices.mapping.tables import Dag, Regions
 from qsum_ir.errors import LimitError
 
@@ -26,7 +27,7 @@ _WIDEST_BEAM = 48
 _BEAM_OPERATIONS = 40_000
 """A route's step takes the square of the qubits in operations. This many hide in NumPy's calls."""
 _LONGEST_LINE = 32
-_ERROR_SHARE = 0.25
+_ERROR_SHARE = 0.18
 """How far an edge's own error, and not the typical one, is the price of a gate on it."""
 
 
@@ -122,13 +123,14 @@ def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route,
     """Search there and back, each time from where the last search ended, as SABRE does.
 
     Only the last search need cover a long circuit, since a start matters to its opening alone.
+    On a wide region the way back would spoil a good start.
     """
     whole = Dag.of(nodes)
     is_long = len(nodes) > 1.5 * _OPENING
     opening = [nodes[index] for index in sorted(whole.order[:_OPENING])] if is_long else nodes
     forth, back = Dag.of(opening) if is_long else whole, Dag.of(opening, backwards=True)
-    starts, tried = first_places(forth, regions, _width(regions)), []
-    for dag in forth, back, whole:
+    starts, tried = first_places(whole, regions, _width(regions)), []
+    for dag in [whole] if regions.is_wide else [forth, back, whole]:
         fresh = 2 if moves_zeros and dag is not back else SWAP_GATES
         found = search(dag, regions, starts, width=_width(regions), fresh=fresh)
         starts = found.ends
@@ -139,7 +141,7 @@ def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route,
 
 
 def _width(regions: Regions) -> int:
-    return max(2, min(_WIDEST_BEAM, _BEAM_OPERATIONS // regions.size**2))
+    return max(5, min(_WIDEST_BEAM, _BEAM_OPERATIONS // regions.size**2))
 
 
 def _within(nodes: Nodes, region: Sequence[int], device: Device) -> Route | None:

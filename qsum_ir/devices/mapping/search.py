@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Route, Step
-from qsum_ir.devices.mapping.tables import REAL, Dag, Regions
+from qsum_ir.devices.mapping.tables import REAL, ROUNDING, Dag, Regions
 from qsum_ir.ir.gate_table import Array
 
-_DECAY = 0.8
+_DECAY = 0.88
 """A gate pulls its qubits together by this much less for each gate that it waits for."""
 _AGE = 0.7
 """The newest gate in view pulls less than the oldest by e to this power, so none falls behind."""
-_PULL = 1.5
+_PULL = 1.4
 """The gates that a unit of distance is expected to cost."""
 _OVERHEAD = 1.5
 """The gates that routing is expected to add to a node far ahead, besides its distance."""
@@ -28,7 +28,10 @@ _CLOSER = 0.4
 """The least by which a swap must shorten the distances of the front layer, in typical edges."""
 _RELABEL = 0.01
 """The price of a swap that takes no gate. Above 0, so that no route goes in circles."""
-_ROUNDING = 1e-4
+_JITTER = 0.5
+"""The gates by which a swap may be worse than the best and still be chosen, on a wide region."""
+_ROUND = 50
+"""The swaps after which the routes of a wide region are compared."""
 
 
 class Found(NamedTuple):
@@ -72,7 +75,8 @@ class _Beam:
         self.urgency = (_DECAY ** np.arange(4 * self.ahead)).astype(REAL)
         ages = 0.4 - np.arange(2 * self.ahead) / self.ahead
         self.seniority = (_PULL * np.exp(_AGE * ages)).astype(REAL)
-        self.salt = np.random.default_rng(0).random(size + 1)
+        self.rng = np.random.default_rng(0)
+        self.salt = self.rng.random(size + 1)
         self.spent, self.left = np.zeros(rows, REAL), np.zeros(rows, REAL)
         self.stalled = np.zeros(rows, int)
         self.unused = None if fresh is None else np.ones((rows, size), bool)
@@ -148,22 +152,12 @@ class _Beam:
         scores, helps = self._outlook(joiners[:, :-1] >= 0)
         if bound < np.inf:
             helps &= (costs + self.spent[:, None] < bound) & (self.left > 0)[:, None]
-        (options,) = helps.ravel().nonzero()
-        if not len(options):
+        totals = np.where(helps, scores + costs, np.inf)
+        if not helps.any():
             return False
-        options = options.take((scores + costs).take(options).argsort()[: 2 * width])
-        rows, edges = np.divmod(options, costs.shape[1])
-        region, size = self.region.take(rows), self.regions.size
-        moved = ((region * costs.shape[1] + edges) * size)[:, None] + self.places.take(rows, 0)
-        places = self.regions.moves.take(moved)
-        # Swaps in another order lead to the same state, of which the cheapest is kept.
-        done = (self.todo @ self.window.marks).take(rows)
-        keys = (places @ self.salt[1:] + region * self.salt[0] + done).astype(REAL).tolist()
-        distinct = dict(zip(keys[::-1], range(len(keys))[::-1], strict=True))
-        picks = np.array(sorted(distinct.values())[:width])
-        rows, edges = rows.take(picks), edges.take(picks)
-        self.region, self.places = region.take(picks), places.take(picks, 0)
-        self.spent = self.spent.take(rows) + costs.take(options.take(picks))
+        rows, edges = (self._apart if self.regions.is_wide else self._best)(totals, width)
+        self.region, self.places = self.region.take(rows), self._moved(rows, edges)
+        self.spent = self.spent.take(rows) + costs[rows, edges]
         self.todo, self.loose = self.todo.take(rows, 0), self.loose.take(rows, 0)
         self.joinable, self.left = self.joinable.take(rows, 0), self.left.take(rows)
         self.stalled, self.beyond = self.stalled.take(rows), self.beyond.take(rows)
@@ -175,6 +169,34 @@ class _Beam:
             self.loose[joined, columns[joined]] = self.joinable[joined, columns[joined]] = 0
         self.last = rows, edges, np.where(columns >= 0, self.window.nodes.take(columns), NO_NODE)
         return True
+
+    def _best(self, totals: Array, width: int) -> tuple[Array, Array]:
+        """The routes and edges of the best swaps of all."""
+        (options,) = (totals.ravel() < np.inf).nonzero()
+        options = options.take(totals.take(options).argsort()[: 2 * width])
+        rows, edges = np.divmod(options, totals.shape[1])
+        # Swaps in another order lead to the same state, of which the cheapest is kept.
+        marks = (self.todo @ self.window.marks + self.region * self.salt[0]).take(rows)
+        keys = (self._moved(rows, edges) @ self.salt[1:] + marks).astype(REAL).tolist()
+        distinct = dict(zip(keys[::-1], range(len(keys))[::-1], strict=True))
+        picks = np.array(sorted(distinct.values())[:width])
+        return rows.take(picks), edges.take(picks)
+
+    def _apart(self, totals: Array, width: int) -> tuple[Array, Array]:
+        """Each route's own best swap, give or take. Now and then the better half is doubled.
+
+        On many qubits the best swaps of all are only the same ones in other orders.
+        """
+        edges = (totals + self.rng.random(totals.shape, REAL) * _JITTER).argmin(axis=1)
+        least = totals[np.arange(len(edges)), edges]
+        (rows,) = (least < np.inf).nonzero()
+        if len(self.history) % _ROUND == 1:
+            rows = np.resize(rows[least[rows].argsort()[: -(-width // 2)]], width)
+        return rows, edges.take(rows)
+
+    def _moved(self, rows: Array, edges: Array) -> Array:
+        swaps = self.region.take(rows) * self.regions.edges.shape[1] + edges
+        return self.regions.moves.take((swaps * self.regions.size)[:, None] + self.places[rows])
 
     def _prices(self) -> tuple[Array, Array]:
         """By route and edge: what its swap costs, and the column of the node that would join it."""
@@ -204,7 +226,7 @@ class _Beam:
         helps = (changes[:, 1] < -_CLOSER) | (joins & (changes[:, 0] < -_CLOSER / 2))
         # A route that has long run nothing only works on its oldest gate, so every route ends.
         helps &= (self.stalled < self.regions.size)[:, None]
-        return now[:, None] + changes[:, 0], helps | (changes[:, 2] < -_ROUNDING)
+        return now[:, None] + changes[:, 0], helps | (changes[:, 2] < -ROUNDING)
 
 
 def search(
@@ -268,29 +290,3 @@ def route_of(found: Found, dag: Dag, regions: Regions, *, relabel: bool) -> Rout
         place[a], place[b] = place[b], place[a]
         occupant[place[a]], occupant[place[b]] = a, b
     return Route(start, steps)
-
-
-def first_places(dag: Dag, regions: Regions, tries: int) -> tuple[Array, Array]:
-    """Placements over the regions, in which no exchange brings the first gates any closer."""
-    size, count = regions.size, len(regions.edges)
-    first, second = dag.table[:2, : 8 * size]
-    pull = np.zeros((size, size), REAL)
-    np.add.at(
-        pull, (first, second), _DECAY ** (np.arange(len(first)) * 4 / size) * (first != second)
-    )
-    pull += pull.T
-    region, rng = np.arange(max(count, tries)) % count, np.random.default_rng(0)
-    places = rng.random((len(region), size)).argsort(axis=1)
-    places[:count] = np.arange(size)
-    gaps, rows = regions.gaps.reshape(count, size, size), np.arange(len(region))
-    for _ in range(2 * size):
-        apart = gaps[region[:, None, None], places[:, :, None], places[:, None]]
-        there = pull @ apart
-        here = there.diagonal(axis1=1, axis2=2)[..., None]
-        change = there - here + pull * apart
-        change = (change + change.transpose(0, 2, 1)).reshape(len(region), -1)
-        if change.min() > -_ROUNDING:
-            break
-        a, b = np.divmod(change.argmin(axis=1), size)
-        places[rows, a], places[rows, b] = places[rows, b], places[rows, a]
-    return region, places

@@ -9,6 +9,7 @@ from qsum_ir.devices.mapping.routes import SWAP_GATES, Node, stages
 from qsum_ir.ir.gate_table import Array
 
 REAL = np.float32
+ROUNDING = 1e-4
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +30,11 @@ class Regions:
     weight_of: Array
     moves: Array
     """(region and edge, place): where the swap takes each place."""
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether so many swaps are independent that a beam would hold only their orders."""
+        return self.size > 40
 
     @staticmethod
     def of(size: int, graphs: Sequence[Mapping[tuple[int, int], float]]) -> "Regions":
