@@ -16,25 +16,21 @@ from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.devices.preparation import prepared, with_barriers
+from qsum_ir.devices.shortening import rewritten
 from qsum_ir.devices.skeleton import Freedom, Skeleton, skeleton, unbound_pairs
 from qsum_ir.devices.translation import drive_of, takes_any_angle
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.instructions import Barrier, Delay, If, Measure, Verbatim, While, bits_of
+from qsum_ir.ir.instructions import If, Verbatim, While, bits_of
 from qsum_ir.ir.operation import Operation, X, Z, is_bound
 from qsum_ir.ir.program import Program, measures
 from qsum_ir.passes.lower import decompose
-from qsum_ir.passes.optimize import Preserved, standard_passes
-from qsum_ir.passes.programs import map_segments, optimize_program
+from qsum_ir.passes.programs import map_segments
 from qsum_ir.support.checks import require_int, shown
 from qsum_ir.support.gc_pause import collector_paused
 
 Layout: TypeAlias = Sequence[int] | Mapping[int, int]
 """The device's qubit on which each of a program's qubits starts."""
-
-
-# The first simulates the circuit. The skeleton does the work of the others, and sees the edges.
-_LEFT_OUT = ("prepare_openings", "drop_swaps", "gather_swaps", "resynthesize_pairs", "fuse_runs")
 
 
 @collector_paused()
@@ -103,16 +99,6 @@ def compile_programs(
 def elementary(circuit: Circuit) -> Circuit:
     """The same unitary in one-qubit gates, CX and CZ."""
     return _lowered(circuit, Freedom())
-
-
-def rewritten(program: Program) -> Program:
-    """The same distribution in fewer gates, found without simulating any of them."""
-    # Gates that a barrier holds apart are there to be run, even if they meet only zeros.
-    later = itertools.dropwhile(lambda x: not isinstance(x, Barrier | Delay), program.instructions)
-    is_fenced = not all(isinstance(item, Barrier | Measure) for item in later)
-    preserve: Preserved = "unitary" if is_fenced else "first_column"
-    passes = [each for each in standard_passes(preserve) if each.name not in _LEFT_OUT]
-    return optimize_program(program, preserve=preserve, passes=passes)
 
 
 def _sweep(

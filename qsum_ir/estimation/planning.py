@@ -7,6 +7,7 @@ import attrs
 
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.device_model import require_room
+from qsum_ir.devices.shortening import shortened
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
 from qsum_ir.estimation.amplitude.strategy import Amplification
@@ -31,11 +32,12 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.sampling import Sampling
 from qsum_ir.estimation.scaling import is_sign_known, judged, report_exact
 from qsum_ir.execution.strategy import Kind, Strategy
-from qsum_ir.problems.distributions.distribution import loader_of
+from qsum_ir.problems.distributions.distribution import has_foreign_loader, loader_of
 from qsum_ir.problems.distributions.quantity import Quantity, Tail, parts_of
 from qsum_ir.problems.problem import (
     Problem,
     divisor_qubits,
+    has_foreign_state,
     overlap_for_amplitude,
     overlap_for_device,
 )
@@ -58,9 +60,14 @@ def make_request(
     given = {"noise_aware": traits.noisy, "mitigate": traits.noisy, **given}
     given.setdefault("seed", secrets.randbits(32))
     given |= {"backend": backend_name, "traits": traits}
+    # An exact amplitude takes one pass of a simulator, which is quicker than the optimiser's.
+    is_exact = traits.exact and traits.prefers_exact
+    draws = "shots" in given or ("precision" in given and not is_exact)
     if isinstance(problem, Quantity):
         distribution, asked = parts_of(problem)
         loader = loader_of(distribution, traits.connectivity)
+        if draws and has_foreign_loader(distribution):
+            loader = attrs.evolve(loader, circuit=shortened(loader.circuit))
         if isinstance(asked, Tail):
             return TailRequest(loader=loader, tail=asked, **given)
         return MeanRequest(loader=loader, payoff=asked, **given)
@@ -68,6 +75,8 @@ def make_request(
         overlap = overlap_for_device(problem, traits.connectivity)
     else:
         overlap = overlap_for_amplitude(problem, runs_multiplexors=backend_name == "reference")
+    if draws and has_foreign_state(problem):
+        overlap = attrs.evolve(overlap, state=shortened(overlap.state))
     request = Request(overlap=overlap, **shared_with_grid(given, overlap.grid))
     if qubits := divisor_qubits(problem):
         request = RatioRequest(overlap=overlap, given=qubits, **given)

@@ -208,6 +208,11 @@ def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:
     )
 
 
+def has_foreign_state(problem: Problem) -> bool:
+    """Whether the state's circuit is the user's, and none that we synthesised."""
+    return _is_circuit(problem._loading.form)
+
+
 def overlap_for_amplitude(problem: Problem, *, runs_multiplexors: bool) -> Overlap:
     """As `Problem.overlap`, but long data is not searched for gates that a simulator would save."""
     own, effort = problem._loading.connectivity, UNFITTED if runs_multiplexors else QUICK

@@ -202,10 +202,14 @@ def variables_of(distribution: Distribution) -> tuple[Variable, ...]:
     return distribution._variables
 
 
+def has_foreign_loader(distribution: Distribution) -> bool:
+    return isinstance(distribution._loading.form, Prepared)
+
+
 def loader_of(distribution: Distribution, connectivity: str = "all") -> Loader:
     """A user's circuit keeps its own wiring, which a device's router does better with."""
     loading = distribution._loading
-    loaded = loading.synthesized("all" if isinstance(loading.form, Prepared) else connectivity)
+    loaded = loading.synthesized("all" if has_foreign_loader(distribution) else connectivity)
     return Loader(
         circuit=loaded.circuit,
         register=tuple(qubit for one in distribution._variables for qubit in one.qubits),

@@ -1,0 +1,40 @@
+"""Shortening a user's circuit before it runs: by rewriting its gates, never by simulating it."""
+
+import functools
+import itertools
+from collections.abc import Collection
+
+from qsum_ir.devices.preparation import BARRIER_GATE
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.instructions import Barrier, Delay, Measure
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.cost import lowered_count
+from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
+from qsum_ir.passes.programs import optimize_program
+
+_SIMULATING = {"prepare_openings"}
+# The skeleton does their work, and it sees the device's edges.
+_LEFT_TO_ROUTING = {"drop_swaps", "gather_swaps", "resynthesize_pairs", "fuse_runs"}
+
+
+def rewritten(program: Program) -> Program:
+    """The same distribution in fewer gates, for a program that is about to be routed."""
+    # Gates that a barrier holds apart are there to be run, even if they meet only zeros.
+    later = itertools.dropwhile(lambda x: not isinstance(x, Barrier | Delay), program.instructions)
+    is_fenced = not all(isinstance(item, Barrier | Measure) for item in later)
+    preserve: Preserved = "unitary" if is_fenced else "first_column"
+    passes = _passes(preserve, _SIMULATING | _LEFT_TO_ROUTING)
+    return optimize_program(program, preserve=preserve, passes=passes)
+
+
+@functools.lru_cache(maxsize=8)
+def shortened(state: Circuit) -> Circuit:
+    """The same state, phase included, if that takes fewer two-qubit gates and has no barrier."""
+    if any(operation.gate == BARRIER_GATE for operation in state.operations):
+        return state
+    found = optimize(state, preserve="first_column", passes=_passes("first_column", _SIMULATING))
+    return min(state, found, key=lambda each: lowered_count(each.operations, each.num_qubits))
+
+
+def _passes(preserve: Preserved, left_out: Collection[str]) -> list[Pass]:
+    return [each for each in standard_passes(preserve) if each.name not in left_out]
