@@ -18,11 +18,13 @@ from qsum_ir.backends.simulators.density import Block, Fused
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.gate_table import Array
 
-MAX_BOND = 320
-"""A step then diagonalises 1280 x 1280 numbers in a quarter of a second, and a qubit takes 3 MB."""
+MAX_BOND = 400
+"""A step then diagonalises 1600 x 1600 numbers in half a second, and a qubit takes 5 MB."""
 MAX_OUTCOMES = 1 << 22
 _LEAST_CUT = 2e-8
 """Singular values come from their squares, which rounding blurs below this share of the norm."""
+_FIRST_TRY = 4
+"""Most steps lose less than they may: measured on sums of 40 qubits, a sixth of it on average."""
 _SECONDS_PER_STEP, _SECONDS_PER_PRODUCT = 2e-4, 2e-10
 """Measured on one core of a server."""
 _PREFIXES_AT_ONCE = 1 << 13
@@ -87,7 +89,7 @@ def outcomes(circuit: Fused, *, tolerance: float, seconds: float = math.inf) -> 
     Raises `TooEntangled` as soon as a bond passes its limit, or the pace shows that the circuit
     would take more than about `seconds`.
     """
-    cut = tolerance / max(len(circuit.blocks), 1)
+    cut = _FIRST_TRY * tolerance / max(len(circuit.blocks), 1)
     while True:
         found = _evolved(circuit, max(cut, _LEAST_CUT), seconds)
         excess = max(found.error, abs(found.total - 1)) / tolerance
