@@ -149,9 +149,10 @@ class Estimate:
         interval = f"{self._shown(self.low)} to {self._shown(self.high)}"
         if self.records:
             interval += f" ({100 * self.confidence:.10g}% confidence)"
+        has_raw = self.usable and self.raw is not None
         rows = [
-            ("interval", interval if self.records else ""),
-            ("raw", "" if self.raw is None else f"{self._shown(self.raw)} before mitigation"),
+            ("interval", interval if self.records and self.usable else ""),
+            ("raw", f"{self._shown(self.raw)} before mitigation" if has_raw else ""),
             ("grid", "" if self.grid_error is None else f"error {self._grid_error()}"),
             ("covers", ", ".join(self.covers) if self.records or "±" in self._headline() else ""),
             ("excludes", ", ".join(self.excludes)),

@@ -1,4 +1,4 @@
-"""Whether the intervals hold under noise that vendors' models lack, simulated by the tests' own code.
+"""Whether intervals hold under noise that vendors' models lack, simulated by the tests' own code.
 
 The device is a line with errors of 0.4% for a CZ, 0.03% for a pulse and 1% for a readout. Each row
 adds one kind of noise, at a size of our choice. The mix has 2° of ZZ, 20 kHz of detuning, the idle

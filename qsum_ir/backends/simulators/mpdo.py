@@ -18,8 +18,8 @@ from qsum_ir.backends.simulators.density import Block, Fused
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.gate_table import Array
 
-MAX_BOND = 400
-"""A step then diagonalises 1600 x 1600 numbers in half a second, and a qubit takes 5 MB."""
+MAX_BOND = 320
+"""A step then diagonalises 1280 x 1280 numbers in a quarter of a second, and a qubit takes 3 MB."""
 MAX_OUTCOMES = 1 << 22
 _LEAST_CUT = 2e-8
 """Singular values come from their squares, which rounding blurs below this share of the norm."""

@@ -3,6 +3,9 @@
 A hit has the chance `signal * ideal + (1 - signal) * floor`, where the signal starts at a
 contrast and decays by a constant factor with each further call. The plain and the controlled
 circuit each have their own contrast and decay, and each way of reading a hit has its own floor.
+
+This is maximum-likelihood estimation under depolarising noise (Tanaka et al., arXiv:2006.16223),
+with the contrast and the floor fitted too, and the noise profiled out.
 """
 
 import functools
@@ -23,6 +26,16 @@ _PARAMETERS = {
     "floor of the control": (0.5, 0.4, 0.6),
 }
 _MAX_STEPS = 12
+"""Of Fisher scoring, which has then settled wherever the angle is plausible."""
+_DAMPING_SHARE = 0.75
+"""Our choice, of at most 1: how much of the squared decay is taken to damp the rotation."""
+_PRIOR_CIRCUITS = 3
+"""Our choice: the scatter is judged as if so many more circuits had fitted as shots explain."""
+_FEWEST_HITS = 0.05
+"""A floor under a circuit's expected hits, so that a chance of 0 or 1 has a finite weight."""
+_SETTLED, _HOPELESS, _PATIENCE = 0.01, 40, 20
+"""In chi-square: a step that no longer matters; and the lead, past the 32 at which the search drops
+an angle, that so many more steps of the same size could not make up. They decide only the time."""
 
 
 @attrs.frozen(eq=False)
@@ -97,7 +110,7 @@ class Fit:
         if kind != "magnitude":
             return rate**2
         turning = max(4 * abs(math.cos(self.angle)), 1.0)
-        return 0.75 * rate**2 / (2 * turning)
+        return _DAMPING_SHARE * rate**2 / (2 * turning)
 
     def signal(self, kind: str, depth: int) -> float:
         decay = np.exp(self.noise[kind, "rate"] * (1 - depth))
@@ -114,7 +127,7 @@ def fit_decay(tallies: tuple[Tally, ...], kinds: tuple[str, ...], span: float) -
     def score(angles: Array, trust: Array) -> Array:
         squares, noise = _profile(model, angles, hits / draws, draws, trust)
         # Few spare circuits say little of the scatter, so lean towards none.
-        scatter = max(1.0, (squares.min() + 3) / (max(spare, 0) + 3))
+        scatter = max(1.0, (squares.min() + _PRIOR_CIRCUITS) / (max(spare, 0) + _PRIOR_CIRCUITS))
         best.append((noise[squares.argmin()], scatter))
         return np.asarray(-squares / (2 * scatter))
 
@@ -146,7 +159,7 @@ def _profile(
         better = gain > 0
         best[rows[better]], best_noise[rows[better]] = squares[better], noise[better]
 
-        stretch = np.sqrt(weight / np.maximum(chance * (1 - chance), 0.05 / draws))
+        stretch = np.sqrt(weight / np.maximum(chance * (1 - chance), _FEWEST_HITS / draws))
         residuals = stretch * (seen - chance)
         slopes *= stretch[..., None]
         pull = (residuals[:, None] @ slopes)[:, 0]
@@ -156,7 +169,9 @@ def _profile(
         onward = np.linalg.solve(curvature, (pull * free)[..., None])[..., 0]
         step = np.where(better[:, None], onward, step / 3)
         # An angle is settled once its fit stops moving, or moves too slowly ever to compete.
-        going = np.abs(gain) > np.maximum(0.01, (best[rows] - best.min() - 40) / 20)
+        going = np.abs(gain) > np.maximum(
+            _SETTLED, (best[rows] - best.min() - _HOPELESS) / _PATIENCE
+        )
         if not going.any():
             break
         rows, step = rows[going], step[going]

@@ -1,4 +1,8 @@
-"""Amplitude estimation under noise: a shallow pilot, then the depths at which the signal lasts."""
+"""Amplitude estimation under noise: a shallow pilot, then the depths at which the signal lasts.
+
+Past a depth of about 1 / decay, a call tells less than it costs: Tanaka et al., arXiv:2006.16223.
+Constants called our choice set only what a run costs. The interval comes from the likelihood.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,12 +22,30 @@ from qsum_ir.support.checks import MAX_CALLS
 TYPICAL_RATE = 0.03
 """The decay to assume where no device is at hand: about ten two-qubit gates of a good one."""
 _PILOT_DEPTHS = (1, 2, 3, 4, 6)
+"""Two more than the contrast, the decay and the floor need, and with both odd and even ones."""
 _PILOT_SHOTS, _MOST_PILOT_SHOTS = 80, 500
+"""Our choice: they give each chance to about 6% and to 2%."""
 _ONLY_DEPTHS = (*_PILOT_DEPTHS, 5, 8, 11, 14)
 LEAST_SHOTS = 20
 """Fewer make a poor chi-square."""
 _CANDIDATES = 12
+"""Our choice: the depths among which a job's shots are shared."""
 _MOST_SCATTER = 9.0
+"""In variance. Counts three times as far from the fit as shots explain show a wrong model."""
+_USEFUL_DECAY = 1.5
+"""A call at depth m tells m exp(-2 rate m), which at this rate m is down to 0.4 of its best."""
+_USEFUL_TURN = 0.25
+"""In radians: a depth that turns the goal's half-width this far needs only tens of shots."""
+_UNAMBIGUOUS_TURN = 1.5
+"""Just under pi / 2: plausible angles that a depth turns further apart could be confused."""
+_MOST_DEEPENING = 5.0
+"""Our choice: how far past the deepest circuit so far the fitted decay is trusted."""
+_GROWTH, _GROWTH_IN_DEPTH, _LEAST_GROWTH = 3, 4, 0.2
+"""Our choice: a job's calls over all those before it; while it also goes deeper; and the least."""
+_MOST_OVERSPEND = 20
+"""Our choice: a job's calls over the fewest that the decay allows."""
+_NEAR_MARGIN, _ALIAS_MARGIN, _MOST_ALIASES = 1.1, 3, 3
+"""Our choice: how far past the threshold to push an end of the interval, and each other peak."""
 _USELESS_RATE = 0.1
 """Past this decay, amplifying costs more calls than sampling would on a perfect device."""
 
@@ -93,11 +115,12 @@ class NoisySearch:
     ) -> float:
         """The calls of the next job, when `needed` more should finish and `left` jobs remain."""
         # Aim higher as the jobs run out, but not far past what the decay itself should cost.
-        calls = max(needed + (spent + needed) / (2 * left), spent / 5)
-        calls = min(calls, max(3 * spent, 20 * self._calls_at(1 / deepest)), MAX_CALLS - spent)
+        calls = max(needed + (spent + needed) / (2 * left), _LEAST_GROWTH * spent)
+        ample = max(_GROWTH * spent, _MOST_OVERSPEND * self._calls_at(1 / deepest))
+        calls = min(calls, ample, MAX_CALLS - spent)
         if left > 1:  # Grow in steps, so that each job is planned on a better fit than the last.
-            growth = max(3, (needed / spent) ** (1 / min(3, left - 1)))
-            calls = min(calls, spent * (4 if is_deepening and left > 2 else growth))
+            growth = max(_GROWTH, (needed / spent) ** (1 / min(3, left - 1)))
+            calls = min(calls, spent * (_GROWTH_IN_DEPTH if is_deepening and left > 2 else growth))
         return float(calls)
 
     def _aim(self, fit: Fit) -> float:
@@ -150,11 +173,12 @@ class NoisySearch:
         """The deepest circuit worth running now, and whether a later job may go deeper."""
         goal, reached = self.goal, max(tally.depth for tally in tallies)
         rate = max(fit.noise[goal.kinds[0], "rate"], 1e-12)
-        useful = min(max(1.5 / rate, _PILOT_DEPTHS[-1]), 0.25 / goal.half_width + 6, goal.max_depth)
+        lasting = max(_USEFUL_DECAY / rate, _PILOT_DEPTHS[-1])
+        useful = min(lasting, _USEFUL_TURN / goal.half_width + _PILOT_DEPTHS[-1], goal.max_depth)
         magnitudes = np.abs(fit.angles[fit.excess <= self._threshold] - math.pi / 2)
-        unambiguous = 1.5 / (np.ptp(magnitudes) + fit.width)
-        safe = min(5.0 * reached, max(reached, unambiguous))
-        return min(useful, safe), safe < useful / 1.5
+        unambiguous = _UNAMBIGUOUS_TURN / (np.ptp(magnitudes) + fit.width)
+        safe = min(_MOST_DEEPENING * reached, max(reached, unambiguous))
+        return min(useful, safe), safe < useful / _USEFUL_DECAY
 
     def _design(
         self, fit: Fit, tallies: Sequence[Tally], deepest: float, rng: np.random.Generator
@@ -172,7 +196,11 @@ class NoisySearch:
         goal, value, excess = self.goal, math.cos(fit.angle), fit.excess
         values, aim = np.cos(fit.angles), self._aim(fit)
         rivals = [
-            Rival(math.acos(near), float(np.interp(near, values, excess)), 1.1 * self._threshold)
+            Rival(
+                math.acos(near),
+                float(np.interp(near, values, excess)),
+                _NEAR_MARGIN * self._threshold,
+            )
             for near in (value - aim, value + aim)
             if goal.lowest <= near <= 1
         ]
@@ -181,6 +209,6 @@ class NoisySearch:
         aliases = np.flatnonzero(is_peak & (np.abs(values - value) > aim))
         # Either of two peaks may be the true one, so leave room for the lead to change hands.
         return rivals + [
-            Rival(float(fit.angles[cell]), float(excess[cell]), 3 * self._threshold)
-            for cell in aliases[np.argsort(excess[aliases])[:3]]
+            Rival(float(fit.angles[cell]), float(excess[cell]), _ALIAS_MARGIN * self._threshold)
+            for cell in aliases[np.argsort(excess[aliases])[:_MOST_ALIASES]]
         ]

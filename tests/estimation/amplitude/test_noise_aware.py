@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
+from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.estimation.amplitude.decay_fit import fit_decay
 from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
+from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import Tally
 from tests.estimation.drawn import MAGNITUDE, PART, chance, run, runs
 from tests.estimation.examples import Altered, example, holds, noisy_aer
+from tests.hardware import Hardware
 
 
 def finding(amplitude, half_width, *, max_jobs=8, **noise):
@@ -89,3 +92,16 @@ def test_ignoring_known_noise_brings_a_warning():
     with pytest.warns(qs.QsumWarning) as caught:
         qs.estimate(problem, backend=noisy_aer(0.01), precision=0.1, noise_aware=False, seed=1)
     assert any("noise_aware is off" in str(warning.message) for warning in caught)
+
+
+def test_the_decay_pulls_the_angle_further_than_the_fit_can_see():
+    """Depolarising noise alone, on whole circuits: only the allowance holds the truth."""
+    problem, hardware = qs.partial_sum([8, 7, 6, 1, 1, 2, 1, 1], 3), Hardware(cz_error=0.01)
+    backend = hardware.backend
+    circuits = ProbeCircuits(problem.overlap(connectivity="line"), backend.capabilities)
+    job = compile_job([circuits.circuit("magnitude", m) for m in range(1, 9)], backend.device)
+    hits = [round(1e6 * chances[0]) for chances in hardware.job(job)]
+    tallies = tuple(Tally("magnitude", m, n, 10**6) for m, n in enumerate(hits, start=1))
+    found = NoisySearch(Goal(kinds=MAGNITUDE, half_width=1e-4)).conclude(tallies).interval
+    error, fit = abs(found.value - 21 / problem.scale), fit_decay(tallies, MAGNITUDE, np.pi / 2)
+    assert found.half_width - fit.shift("magnitude") < error < found.half_width
