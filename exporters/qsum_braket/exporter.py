@@ -6,6 +6,7 @@ from typing import Any
 from braket import circuits
 from braket.circuits import gates
 from braket.circuits.measure import Measure
+from braket.experimental_capabilities import EnableExperimentalCapability
 from braket.ir import openqasm
 from braket.parametric import free_parameter
 
@@ -86,15 +87,17 @@ class BraketExporter:
         return written.gphase(circuit.global_phase) if circuit.global_phase else written
 
     def write_program(self, program: Program) -> circuits.Circuit | openqasm.Program:
-        measured = sorted((x.bit, x.qubit) for x in program.walk() if isinstance(x, ir.Measure))
+        feedback = _feedback_bits(program)
+        measures = (item for item in program.walk() if isinstance(item, ir.Measure))
+        measured = sorted((x.bit, x.qubit) for x in measures if x.bit not in feedback)
         # A `Circuit` declares as many bits as it measures, so it cannot skip one.
         skips = bool(measured) and measured[-1][0] >= len(measured)
-        if skips or program.is_dynamic:
+        if skips or (program.is_dynamic and not feedback):
             return openqasm.Program(source=export(program, "qasm3-braket"))
         names = _SPELLING.renamed(map(str, program.parameters))
         idle = set(range(program.num_qubits)).difference(program.used_qubits)
         written = _identities(() if measured or program.physical else sorted(idle))
-        _add(program.instructions, written, names)
+        _add(program.instructions, written, names, feedback)
         # Results come in the order of these instructions, so that is the order of the bits.
         for bit, qubit in measured:
             written.add_instruction(circuits.Instruction(Measure(index=bit), qubit))
@@ -103,20 +106,57 @@ class BraketExporter:
         return written
 
 
+def _feedback_bits(program: Program) -> range:
+    """The keys of `measure_ff`, if the program is a verbatim box of feed-forward as we import one.
+
+    IQM's devices take no other form of it.
+    """
+    if [name for name, _ in program.bit_registers] != ["b", "feedback"]:
+        return range(0)
+    bits = program.bits("feedback")
+
+    def fits(item: Any) -> bool:
+        if isinstance(item, ir.If):
+            bit, names = item.condition.bits[0], [getattr(x, "name", "") for x in item.then]
+            is_set = bit in bits and item.condition == ir.Condition.compare([bit], "==", 1)
+            return is_set and names == ["prx"] and not item.otherwise
+        if isinstance(item, ir.Verbatim):
+            return all(map(fits, item.body))
+        return item.bit in bits if isinstance(item, ir.Measure) else hasattr(item, "name")
+
+    boxes = [item for item in program.instructions if isinstance(item, ir.Verbatim)]
+    ending = program.instructions[len(boxes) :]
+    final = {x.bit: x.qubit for x in ending if isinstance(x, ir.Measure) and x.bit not in bits}
+    is_final = len(set(final.values())) == len(ending) == bits.start
+    return bits if boxes and is_final and all(map(fits, boxes)) else range(0)
+
+
 def _identities(qubits: Iterable[int]) -> circuits.Circuit:
     """An idle qubit would vanish."""
     return circuits.Circuit(circuits.Instruction(gates.I(), qubit) for qubit in qubits)
 
 
-def _add(instructions: Iterable[Any], circuit: circuits.Circuit, names: Mapping[str, str]) -> None:
-    for item in instructions:
+def _add(
+    items: Iterable[Any],
+    circuit: circuits.Circuit,
+    names: Mapping[str, str],
+    feedback: range = range(0),
+) -> None:
+    for item in items:
         if isinstance(item, ir.Barrier):
             circuit.barrier(list(item.qubits))
         elif isinstance(item, ir.Verbatim):
-            _add(item.body, box := circuits.Circuit(), names)
+            _add(item.body, box := circuits.Circuit(), names, feedback)
             circuit.add_verbatim_box(box)
         elif isinstance(item, ir.Measure):
-            continue
+            if item.bit in feedback:
+                with EnableExperimentalCapability():
+                    circuit.measure_ff(item.qubit, feedback.index(item.bit))
+        elif isinstance(item, ir.If):
+            turn: Any = item.then[0]
+            angles, key = [_angle(x, names) for x in turn.angles], item.condition.bits[0]
+            with EnableExperimentalCapability():
+                circuit.cc_prx(turn.qubits, *angles, feedback.index(key))
         elif item.name:
             angles = [_angle(angle, names) for angle in item.angles] if names else item.angles
             circuit.add_instruction(circuits.Instruction(_WRITTEN[item.name](*angles), item.qubits))

@@ -61,6 +61,15 @@ def distribution(program):
                 for bits, rho in states.items()
                 for value in (0, 1)
             )
+        if isinstance(item, ins.PauliMeasure):
+            factors = [gate(p.lower(), q) for p, q in zip(item.paulis, item.qubits, strict=True)]
+            pauli = oracles.unitary(qs.Circuit(program.num_qubits, factors))
+            sides = [(np.eye(len(index)) + sign * pauli) / 2 for sign in (1, -1)]
+            return merged(
+                (bits & ~(1 << item.bit) | (k ^ item.inverted) << item.bit, side @ rho @ side)
+                for bits, rho in states.items()
+                for k, side in enumerate(sides)
+            )
         if isinstance(item, ins.Reset):
             flip = np.ix_(index ^ 1 << item.qubit, index ^ 1 << item.qubit)
             return {

@@ -221,7 +221,8 @@ def test_an_evolution_of_commuting_terms_keeps_its_cheap_definition():
 
 def test_a_wide_evolution_warns_of_its_product_formula():
     with pytest.warns(qs.QsumWarning, match="product formula"):
-        qs.import_circuit(holding(lib.PauliEvolutionGate(SparsePauliOp(["X" * 12]), 0.3)))
+        terms = SparsePauliOp(["X" * 12, "Z" + "I" * 11])
+        qs.import_circuit(holding(lib.PauliEvolutionGate(terms, 0.3)))
 
 
 @pytest.mark.parametrize("state", [haar(8)[0], [0, -1, 0, 0, 0, 0, 0, 0], "-r1", 6])
