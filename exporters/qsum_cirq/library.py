@@ -183,7 +183,11 @@ _NATIVE_NAMES = {native.kind: name for name, native in NATIVE.items()}
 
 def native(gate: Any, qubits: Sequence[int], known: Fragment | None) -> Fragment | None:
     """The gate as one instruction that goes back to Cirq unchanged. `known` is what was read."""
-    if known is not None and len(known.operations) == 1 and not known.phase:
+    if (
+        known is not None
+        and not known.phase
+        and [bool(op.name) for op in known.operations] == [True]
+    ):
         return known
     if (name := _native_name(type(gate))) is None:
         return known

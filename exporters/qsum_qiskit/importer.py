@@ -173,8 +173,10 @@ def _add_loop(
     going_on = None
     if body.data and _is_break(last := body.data[-1].operation):
         # Nothing runs after the break, so its condition stays true for all the later turns.
-        going_on, body = ~read_condition(last.condition, wires), body.copy()
-        del body.data[-1]
+        going_on, kept = ~read_condition(last.condition, wires), body.data[:-1]
+        body = body.copy_empty_like()
+        for item in kept:
+            body.append(item)
     varies = variable is not None and variable in body.parameters
     if not (varies or builder.unitary or going_on):
         with builder.repeating(len(turns)):

@@ -46,7 +46,8 @@ _NAMES = {
 PLAIN_GATES: Mapping[str, str] = {
     name: _NAMES[base.base_class]
     for name, gate in library.get_standard_gate_name_mapping().items()
-    if (base := getattr(gate, "base_gate", gate)).base_class in _NAMES and name != "cu"
+    if (base := getattr(gate, "base_gate", gate)).base_class in _NAMES
+    and name not in ("cu", "c3sx")
 }
 """The standard gates that are one of ours under any controls, by Qiskit's names."""
 

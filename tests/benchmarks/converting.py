@@ -1,25 +1,33 @@
-"""Reading, optimising and converting circuits, beside Qiskit's reader and qBraid's converters.
+"""Whole programs converted beside qBraid, each then run by the target SDK's own simulator.
 
-Programs are seeded, on 20 qubits, with H, CX, RZ and U3 equally likely and every angle different.
-Times are processor times in one process: the least of two runs, or one run of a large stage.
-A conversion keeps the phase if the target SDK's unitary equals the source SDK's in either bit
-order, and the width if a qubit that the source leaves idle (or gives only an identity) is there.
+The sources are the valid OpenQASM files, and every algorithm of MQT Bench at about 5 qubits, but
+for Shor's, which needs 18. A source that measures nothing has all its qubits measured. Free
+parameters are bound after converting. A conversion is right if, in 200 shots, each bit and 32
+random parities of bits agree with the source's on Aer, to five standard errors. Where Qiskit cannot
+read a file, we read it for Aer. Times are processor times.
 """
 
 import itertools
+import logging
+import os
 import random
+import re
+import sys
 import warnings
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
 import qsum_ir as qs
 from tests.benchmarks.measure import table, timed
+from tests.interop.simulators import SIMULATORS
 from tests.interop.targets import mirrored
 from tests.isolation import isolate
 from tests.sdks import UNITARY
 
 SDKS = ("qiskit", "cirq", "braket")
-CONVERTED_GATES = 200
+SHOTS = 200
 
 
 def program(length, angle="{}", names=("h", "cx", "rz", "u3")):
@@ -33,37 +41,121 @@ def program(length, angle="{}", names=("h", "cx", "rz", "u3")):
     return "\n".join(lines)
 
 
-def reading():
+def speed():
     from qiskit import qasm2
 
+    small, large = (program(length) for length in (10_000, 100_000))
+    theirs, _ = timed(lambda: len(qasm2.loads(large)), repeats=1)
+    reading, read = timed(lambda: qs.import_program(large), repeats=1)
+    writing = {sdk: timed(lambda t=sdk: qs.export(read, t), repeats=1)[0] for sdk in SDKS}
+    tenth, _ = timed(lambda: qs.convert(small, "qiskit"), repeats=2)
+    growth = (reading + writing["qiskit"]) / tenth
+    each = ", ".join(f"{seconds:.1f} s for {sdk.title()}" for sdk, seconds in writing.items())
+    return (
+        f"Reading 100,000 gates of OpenQASM takes {reading:.1f} s, or {reading / theirs:.0f} times "
+        f"as long as Qiskit's compiled reader.\nWriting them takes {each}.\nFrom OpenQASM to "
+        f"Qiskit, that is {growth:.0f} times the time of 10,000 gates."
+    )
+
+
+def files():
+    """Each as the text to convert, and as a circuit for Aer."""
+    from qiskit import qasm2, qasm3
+
+    for path in sorted(Path(os.environ["QSUM_TEST_DATA"], "openqasm").glob("*/*.qasm")):
+        text = path.read_text(encoding="utf-8")
+        try:
+            read = qs.import_program(text)
+        except qs.InputError:
+            assert path.stem == "qasmbench_vqe_uccsd_n4"  # It uses an undeclared register.
+            continue
+        if not any(isinstance(item, qs.instructions.Measure) for item in read.walk()):
+            for place, (name, size) in enumerate(read.qubit_registers):
+                text += f"\ncreg all{place}[{size}];\nmeasure {name} -> all{place};\n"
+        try:
+            legacy = {"custom_instructions": qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+            reference = qasm2.loads(text, **legacy) if "qelib1" in text else qasm3.loads(text)
+        except Exception:
+            reference = qs.convert(text, "qiskit")
+        yield path.stem, text, reference
+
+
+def algorithms(*, bound):
+    from mqt.bench import get_benchmark_alg
+    from mqt.bench.benchmarks import get_available_benchmark_names
+
+    for name in sorted(set(get_available_benchmark_names()) - {"shor"}):
+        for size in (5, 4, 6, 7, 8, 9, 13, 17):
+            try:
+                circuit = get_benchmark_alg(name, size, random_parameters=bound)
+            except Exception:  # Each algorithm has its own rule for sizes.
+                continue
+            if bound or circuit.parameters:
+                yield name, circuit, circuit
+            break
+
+
+def with_values(converted, target, values):
+    """Converters spell names differently, so only letters and digits are compared."""
+    import cirq
+
+    def value(name):
+        return values[re.sub(r"[\W_]", "", name)]
+
+    if not values:
+        return converted
+    if target == "qiskit":
+        return converted.assign_parameters({x: value(x.name) for x in converted.parameters})
+    if target == "cirq":
+        names = cirq.parameter_names(converted)
+        return cirq.resolve_parameters(converted, {name: value(name) for name in names})
+    return converted.make_bound_circuit({x.name: value(x.name) for x in converted.parameters})
+
+
+def verdicts(source, reference, converters):
+    """For each converter and target: "right", "wrong", or "refused" on any error."""
+    rng = random.Random(1)
+    values = {re.sub(r"[\W_]", "", x.name): rng.uniform(0, 3) for x in reference.parameters}
+    registers = [(each.name, each.size) for each in reference.cregs]
+    expected = SIMULATORS["qiskit"](with_values(reference, "qiskit", values), registers, 10 * SHOTS)
+    masks = [1 << bit for bit in range(reference.num_clbits)]
+    masks += [rng.getrandbits(reference.num_clbits) for _ in range(32)]
+
+    def odd(shares):
+        return np.array(
+            [sum(p for k, p in shares.items() if (k & m).bit_count() % 2) for m in masks]
+        )
+
+    chances = odd(expected)
+    allowed = 5 * np.sqrt(np.maximum(chances * (1 - chances), 0.02) * 1.1 / SHOTS)
+    for (tool, convert), target in itertools.product(converters.items(), SDKS):
+        try:
+            converted = with_values(convert(source, target), target, values)
+            found = SIMULATORS[target](converted, registers, SHOTS)
+        except Exception:
+            yield tool, target, "refused"
+        else:
+            yield tool, target, "right" if all(abs(odd(found) - chances) <= allowed) else "wrong"
+
+
+def meanings(converters):
     rows = []
-    for label, text in {
-        "decimal angles": program(100_000),
-        "angles as `pi*x`": program(100_000, "pi*{}"),
-        "H and CX only": program(100_000, names=("h", "cx")),
+    for label, sources in {
+        "OpenQASM files": files(),
+        "MQT Bench, bound": algorithms(bound=True),
+        "MQT Bench, with parameters": algorithms(bound=False),
     }.items():
-        theirs, _ = timed(lambda text=text: len(qasm2.loads(text)), repeats=2)
-        ours, _ = timed(lambda text=text: qs.import_circuit(text).num_qubits, repeats=2)
-        rows.append([label, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"])
-    return table(["100,000 gates", "qsum-ir (s)", "`qasm2.loads` (s)", "Ratio"], rows)
-
-
-def stage_times(length, repeats):
-    text = program(length)
-    seconds, circuit = timed(lambda: qs.import_circuit(text), repeats)
-    times = {"read": seconds, "optimise": timed(lambda: qs.optimize(circuit), repeats)[0]}
-    for target in (*SDKS, "qasm2", "qasm3"):
-        times[f"export to {target}"], _ = timed(lambda t=target: qs.export(circuit, t), repeats)
-    return times
-
-
-def scaling():
-    small, large = stage_times(10_000, repeats=2), stage_times(100_000, repeats=1)
-    rows = [
-        [stage, f"{small[stage]:.3f}", f"{large[stage]:.2f}", f"{large[stage] / small[stage]:.1f}"]
-        for stage in small
-    ]
-    return table(["Stage", "10,000 gates (s)", "100,000 gates (s)", "Ratio"], rows)
+        tally, size = Counter(), 0
+        for name, source, reference in sources:
+            found = list(verdicts(source, reference, converters))
+            print(name, [each for each in found if each[2] != "right"], file=sys.stderr, flush=True)
+            tally.update(found)
+            size += 1
+        for tool in converters:
+            right = [tally[tool, target, "right"] for target in SDKS]
+            wrong = sum(tally[tool, target, "wrong"] for target in SDKS)
+            rows.append([f"{label} ({size})", tool, *right, wrong])
+    return table(["Right", "Converter", *map(str.title, SDKS), "Wrong, with no error"], rows)
 
 
 def probes(sdk):
@@ -99,38 +191,25 @@ def keeps(convert, circuit, source, target):
     return "kept" if np.isclose(overlap, 1) else "lost" if np.isclose(abs(overlap), 1) else "wrong"
 
 
-def conversions():
-    from qbraid import transpile
-
-    def ours(circuit, target):
-        return qs.export(qs.import_circuit(circuit), target)
-
-    sample = qs.import_circuit(program(CONVERTED_GATES, names=("h", "cx", "rz", "ry")))
-    rows = []
-    for source, target in itertools.permutations(SDKS, 2):
-        circuit, times, verdicts = qs.export(sample, source), [], []
-        for convert in (ours, transpile):
-            verdicts += [keeps(convert, probe, source, target) for probe in probes(source)]
-            times.append(timed(lambda f=convert, c=circuit, t=target: f(c, t), repeats=2)[0])
-        rows.append([f"{source} to {target}", *(f"{1e3 * t:.0f}" for t in times), *verdicts])
-    header = [f"{CONVERTED_GATES} gates", "qsum-ir (ms)", "qBraid (ms)"]
-    header += [f"{tool} {what}" for tool in ("qsum-ir", "qBraid") for what in ("phase", "width")]
-    return table(header, rows)
+def phases(converters):
+    routes = list(itertools.permutations(SDKS, 2))
+    ours, theirs = (
+        [sum(keeps(convert, probes(a)[k], a, b) == "kept" for a, b in routes) for k in (0, 1)]
+        for convert in converters.values()
+    )
+    return (
+        f"Of the {len(routes)} routes between SDKs, {ours[0]} keep a global phase and {ours[1]} an "
+        f"idle qubit; with qBraid, {theirs[0]} and {theirs[1]} do."
+    )
 
 
 def report() -> str:
+    from qbraid import transpile
+
+    logging.disable(logging.WARNING)
+    converters = {"qsum-ir": qs.convert, "qBraid": transpile}
     with warnings.catch_warnings(action="ignore"):
-        return "\n\n".join(
-            [
-                "Reading OpenQASM 2. The target is at most 10 times Qiskit's time.",
-                reading(),
-                "Ten times the gates should cost about ten times as much. Optimising repeats "
-                "its passes until none helps, which the larger circuit takes more rounds to reach.",
-                scaling(),
-                "Converting between SDKs.",
-                conversions(),
-            ]
-        )
+        return "\n\n".join([meanings(converters), phases(converters), speed()])
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 
 
 def on_qiskit(circuit, registers, shots):
-    assert [(each.name, each.size) for each in circuit.cregs] == list(registers)
+    assert circuit.num_clbits == sum(size for _, size in registers)
     aer = AerSimulator(seed_simulator=1)
     if not set(circuit.count_ops()) <= {*aer.configuration().basis_gates, "measure", "barrier"}:
         circuit = transpile(circuit, aer, optimization_level=0)
@@ -22,7 +22,8 @@ def on_cirq(circuit, registers, shots):
     """The key c is the whole register, and c[1] is one bit of it."""
     firsts, total = {}, 0
     for name, size in registers:
-        firsts |= {name: total} | {f"{name}[{i}]": total + i for i in range(size)}
+        for form in ("{}[{}]", "{}_{}"):  # The second is the spelling of Cirq's OpenQASM reader.
+            firsts |= {name: total} | {form.format(name, i): total + i for i in range(size)}
         total += size
     loops = any(getattr(op, "repeat_until", None) for op in circuit.all_operations())
     simulator, found = cirq.Simulator(seed=1), collections.Counter()
