@@ -20,9 +20,16 @@ _Recall = Callable[[Any, int], Sequence[int]]
 """The bits of a key's result: -1 for its last, 0 for its first."""
 
 
-def written_controls(condition: Condition, slots: Mapping[int, Slot]) -> list[Any] | None:
-    """Controls that must all hold, or None if they never can. A bit with no slot is still 0."""
-    if (values := _fixed_bits(condition)) is None:
+def written_controls(
+    condition: Condition, slots: Mapping[int, Slot], *, is_nested: bool
+) -> list[Any] | None:
+    """Controls that must all hold, or None if they never can. A bit with no slot is still 0.
+
+    In a subcircuit Cirq forgets a `BitMaskKeyCondition`'s mask and value, so none is put there.
+    """
+    values = _fixed_bits(condition)
+    is_plain = all(v and bit in slots and slots[bit].width == 1 for bit, v in values or ())
+    if values is None or (is_nested and not is_plain):
         formula = _formula(condition, slots)
         if formula in (sympy.true, sympy.false):
             return [] if formula else None
@@ -46,7 +53,7 @@ def written_controls(condition: Condition, slots: Mapping[int, Slot]) -> list[An
 
 def written_condition(condition: Condition, slots: Mapping[int, Slot]) -> Any:
     """The same as one condition."""
-    controls = written_controls(condition, slots) or ()
+    controls = written_controls(condition, slots, is_nested=True) or ()
     return controls[0] if len(controls) == 1 else cirq.SympyCondition(_formula(condition, slots))
 
 

@@ -129,7 +129,7 @@ class _Writer:
         self._is_free = bool(program.parameters)
         self._measured: dict[int, keys.Slot] = {}
         self._waiting: dict[str, list[Any]] = {}
-        self._unrolled = 0
+        self._unrolled = self._depth = 0
 
     def untouched(self, written: Sequence[Any]) -> list[Any]:
         unseen = set(self._wires)
@@ -161,24 +161,31 @@ class _Writer:
                 yield cirq.wait(*(self._wires[qubit] for qubit in qubits), picos=picos)
             case ir.If(condition, then, otherwise):
                 yield from self._branch(condition, then)
-                yield from self._branch(~condition, otherwise)
+                yield from self._branch(~condition, otherwise) if otherwise else ()
             case ir.Repeat(count, body) if _measures(body):
                 for _ in range(count):
                     self._unrolled += len(body)
                     Builder.require_room(self._unrolled)
                     yield from self.body(body)
             case ir.Repeat(count, body) if count:
-                inner = cirq.FrozenCircuit(self.body(body))
+                inner = self._subcircuit(body)
                 yield cirq.CircuitOperation(inner, repetitions=count, use_repetition_ids=False)
             case ir.While(condition):
-                inner = cirq.FrozenCircuit(self.body(_as_do_while(item, self._program) or ()))
+                inner = self._subcircuit(_as_do_while(item, self._program) or ())
                 until = written_condition(~condition, self._measured)
                 self.cautions[_PADDED] = None
                 yield cirq.CircuitOperation(inner, repeat_until=until, use_repetition_ids=False)
 
     def _branch(self, condition: ir.Condition, body: Sequence[Any]) -> Iterator[Any]:
-        if body and (controls := written_controls(condition, self._measured)) is not None:
+        controls = written_controls(condition, self._measured, is_nested=self._depth > 0)
+        if controls is not None:
             yield from (op.with_classical_controls(*controls) for op in self.body(body))
+
+    def _subcircuit(self, body: Sequence[Any]) -> cirq.FrozenCircuit:
+        self._depth += 1
+        inner = cirq.FrozenCircuit(self.body(body))
+        self._depth -= 1
+        return inner
 
     def _measurement(self, item: Any) -> Iterator[Any]:
         key, _, width = self._slots[item.bit]

@@ -7,6 +7,7 @@ random parities of bits agree with the source's on Aer, to five standard errors.
 read a file, we read it for Aer. Times are processor times.
 """
 
+import functools
 import itertools
 import logging
 import os
@@ -126,12 +127,18 @@ def verdicts(source, reference, converters):
             [sum(p for k, p in shares.items() if (k & m).bit_count() % 2) for m in masks]
         )
 
+    # Braket has no registers, so any numbering will do that keeps the measured bits in order.
+    written = {bit for item in reference.data if item.name == "measure" for bit in item.clbits}
+    columns = sorted(reference.find_bit(bit).index for bit in written)
+    is_flat = not reference.has_control_flow_op()
+    in_order = functools.partial(SIMULATORS["braket"], bits=columns if is_flat else None)
+    simulators = SIMULATORS | {"braket": in_order}
     chances = odd(expected)
     allowed = 5 * np.sqrt(np.maximum(chances * (1 - chances), 0.02) * 1.1 / SHOTS)
     for (tool, convert), target in itertools.product(converters.items(), SDKS):
         try:
             converted = with_values(convert(source, target), target, values)
-            found = SIMULATORS[target](converted, registers, SHOTS)
+            found = simulators[target](converted, registers, SHOTS)
         except Exception:
             yield tool, target, "refused"
         else:

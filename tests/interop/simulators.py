@@ -35,10 +35,10 @@ def on_cirq(circuit, registers, shots):
     return found
 
 
-def on_braket(program, registers, shots):
+def on_braket(program, registers, shots, bits=None):
     """Braket reports only the bits that are measured, the lowest first."""
     text = program.source if hasattr(program, "source") else program.to_ir().source
-    bits = sorted({int(bit) for bit in re.findall(r"b\[(\d+)\] = measure", text)})
+    bits = bits or sorted({int(bit) for bit in re.findall(r"b\[(\d+)\] = measure", text)})
     counts = LocalSimulator().run(program, shots=shots).result().measurement_counts
     return {
         sum(int(digit) << bit for digit, bit in zip(key, bits, strict=True)): count / shots
