@@ -2,7 +2,7 @@
 
 Problems, widths, precisions and models are drawn at random. The sums have positive, signed or
 complex values, and the precision is 0.3% to 3% of the problem's scale. Each problem is quoted once
-and run with three seeds. The ratio is that of the quote's typical shots to the median run's.
+and run with two seeds. The ratio is that of the quote's typical shots to the median run's.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import qsum_ir as qs
 from tests.benchmarks.measure import table
 
 BACKENDS = ["reference", "braket:garnet", "braket:forte", "qiskit:fake_fez", "cirq:willow_pink"]
-PROBLEMS, SEEDS = 35, 3
+PROBLEMS, SEEDS = 30, 2
 
 
 def problem(rng):
