@@ -134,7 +134,8 @@ class AmplifyOrMitigate:
     def _job(self, shots: int, earlier_jobs: int) -> tuple[Probe, ...]:
         (probes,) = self._mitigation_with(shots).forecast()
         fresh = earlier_jobs * layout.VARIANTS_OF_A_JOB
-        return tuple(attrs.evolve(probe, variant=probe.variant + fresh) for probe in probes)
+        each = max(probe.shots for probe in probes)  # So that a service takes them as one task.
+        return tuple(attrs.evolve(p, shots=each, variant=p.variant + fresh) for p in probes)
 
     def _mitigation_with(self, shots: int) -> MitigatedSampling:
         return MitigatedSampling(attrs.evolve(self.request, shots=shots, precision=None))
