@@ -78,7 +78,7 @@ def report():
     return f"""{table([*header, "Our median qubits", "Our median time"], rows)}
 
 On 10 axes of 8 qubits with `tolerance=1e-3`, Genz's five smooth and continuous families came within
-{max(errors):.0e} of the grid's sum, relatively. They took {min(gates)} to {max(gates)} two-qubit
+{max(errors):.1e} of the grid's sum, relatively. They took {min(gates)} to {max(gates)} two-qubit
 gates, and at most {max(seconds):.1f} s from the function to the answer."""
 
 

@@ -96,7 +96,9 @@ def _problem(
     """The problem, and how far cross approximation may have moved its sum."""
     factors = [axis.weights(settings.rule) for axis in axes]
     factors[0] *= settings.sign
-    left = 0.0 if all(is_uniform(form_of(f)) for f in factors) else settings.tolerance / 2
+    # Uniform weights need no tolerance. Some is still held back, since what a train loses moves
+    # the sum much more than the last of it saves in gates.
+    left = settings.tolerance * (0.3 if all(is_uniform(form_of(f)) for f in factors) else 0.5)
     width, tolerance = sum(axis.num_qubits for axis in axes), settings.tolerance - left
     if width <= MAX_DENSE_QUBITS:
         form, error = Stored(field.whole(axes, strict=strict).values.ravel()), None
