@@ -1,12 +1,16 @@
 """Cumulative probabilities, as partial sums of amplitudes that are proportional to p."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, QsumWarning
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import Gate
 from qsum_ir.problems.boxes import box_problem, corner
 from qsum_ir.problems.coercion import is_data
 from qsum_ir.problems.distributions.distribution import Distribution
@@ -25,6 +29,11 @@ from qsum_ir.vectors.train import TensorTrain
 from qsum_ir.vectors.values import qubits_for
 
 _BIN_QUBITS = 16
+_UNIT_NORM = (
+    "The state's norm is 1, which probabilities have only if one outcome is certain. If its "
+    "amplitudes are their square roots, as a loader's are, use qs.Distribution.from_circuit "
+    "(qsum expect). Otherwise give the 2-norm of the probabilities as norm."
+)
 
 
 def cdf(
@@ -94,6 +103,8 @@ def _checked_total(state: State, normalize: bool) -> float:
                 "normalize=True needs the probabilities' total, which a circuit does not give. "
                 "Give State.from_circuit the 2-norm of the normalised probabilities instead."
             )
+        if state.num_qubits == form.num_qubits and state.norm == 1 and _spreads(state.circuit):
+            warnings.warn(_UNIT_NORM, QsumWarning, stacklevel=3)
         return 1.0
     if form.known == "complex":
         raise InputError("Probabilities cannot be complex. For amplitudes, pass abs(values)**2.")
@@ -116,6 +127,16 @@ def _checked_total(state: State, normalize: bool) -> float:
             "pass normalize=True (--normalize) to divide them by their total."
         )
     return total if normalize else 1.0
+
+
+def _spreads(circuit: Circuit) -> bool:
+    """Whether some gate takes one outcome to several."""
+    gates = {operation.gate for operation in circuit.operations}
+    return not all(isinstance(gate, Gate) and _is_monomial(gate.to_matrix()) for gate in gates)
+
+
+def _is_monomial(matrix: Array) -> bool:
+    return bool(np.abs(matrix).max(axis=0).min() > 1 - TOTAL_ROUNDING)
 
 
 def _require_no_dip(train: TensorTrain, error: float) -> None:

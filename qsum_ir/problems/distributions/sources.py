@@ -67,6 +67,11 @@ def table_of(source: Any, values: Any, *, normalize: bool) -> Table:
             raise InputError("A mapping's keys are its values. Leave values out, or pass a list.")
         pairs = sorted(((_outcome(key), p) for key, p in source.items()), key=lambda pair: pair[0])
         values, source = [key for key, _ in pairs], [p for _, p in pairs]
+    elif values is None and len(getattr(source, "columns", ())) > 1:  # A pandas DataFrame.
+        values = [labels_of(source), labels_of(source.T)]
+        values = [
+            range(n) if own is None else own for own, n in zip(values, source.shape, strict=True)
+        ]
     elif values is None and (values := labels_of(source)) is not None:
         order = np.argsort(values, kind="stable")  # In order, a range of values is one of outcomes.
         values, source = values[order], np.asarray(source)[order]

@@ -101,8 +101,10 @@ HADAMARDS = qs.Circuit(2, [qs.Operation(qs.Gate("h"), [q]) for q in (0, 1)])
 
 @pytest.mark.parametrize("effort", [{}, {"shots": 1000}, {"precision": 0.05}])
 def test_a_cdf_of_square_roots_points_to_distribution(effort):
-    with pytest.warns(qs.QsumWarning, match="Distribution"):
-        qs.estimate(qs.cdf(qs.State.from_circuit(HADAMARDS, nonnegative=True), 2), seed=1, **effort)
+    with pytest.warns(qs.QsumWarning, match="norm is 1.*Distribution"):
+        wrong = qs.cdf(qs.State.from_circuit(HADAMARDS, nonnegative=True), 2)
+    with pytest.warns(qs.QsumWarning, match="above 1.*Distribution"):
+        qs.estimate(wrong, seed=1, **effort)
     right = qs.estimate(qs.cdf(qs.Distribution.from_circuit(HADAMARDS), 2), seed=1, **effort)
     assert right.low <= 0.75 <= right.high
 

@@ -75,6 +75,8 @@ def test_a_series_labels_are_its_values():
     die = pandas.Series([1 / 6] * 6, index=[6, 5, 4, 3, 2, 1])
     assert value(qs.cdf(die, 3)) == pytest.approx(0.5)
     assert value(qs.expectation(die)) == pytest.approx(3.5)
+    joint = pandas.DataFrame([[0.5, 0.0], [0.25, 0.25]], index=[1, 2], columns=[10, 30])
+    assert value(qs.expectation(joint, "x * y")) == pytest.approx(25)
     with pytest.warns(qs.QsumWarning, match="not numbers"):
         assert value(qs.expectation(pandas.Series({"a": 0.25, "b": 0.75}))) == pytest.approx(0.75)
 
