@@ -83,6 +83,18 @@ def long_sum():
 
 # The name of each case, the limit as its message must give it, and the call.
 CASES = {
+    "a distribution's register": ("53", lambda: qs.expectation(qs.Circuit(54))),
+    "several registers": (
+        "22",
+        lambda: qs.expectation(
+            qs.Distribution.from_circuit(qs.Circuit(24), None, [range(12), range(12, 24)]), "x + y"
+        ),
+    ),
+    "a wavy payoff": ("22", lambda: qs.expectation(qs.Circuit(24), "sin(x / 999)").circuit),
+    "a mitigated register": (
+        "20",
+        lambda: qs.estimate(qs.expectation(qs.Circuit(21)), shots=100, mitigate=True),
+    ),
     "register": ("1,024", lambda: w.prefix(1, num_qubits=10**9)),
     "imported register": ("1,024", lambda: qs.import_circuit("qubit[1000000000000] q;")),
     "array": ("4,194,304", lambda: qs.State.from_values(range(10**12))),

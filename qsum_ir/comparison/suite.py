@@ -9,6 +9,7 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.problems.cdf import cdf
+from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.integrals.integral import integral
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.state import State
@@ -26,7 +27,7 @@ class Case:
     """A problem with a name. The answer is given if it is known apart from the problem."""
 
     name: str
-    problem: Problem
+    problem: Problem | Quantity
     answer: float | None = None
 
 

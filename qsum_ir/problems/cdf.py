@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import Any, cast, overload
 
 import attrs
 import numpy as np
@@ -36,6 +37,24 @@ _UNIT_NORM = (
 )
 
 
+@overload
+def cdf(
+    pmf: Distribution,
+    at: float | Sequence[int],
+    *,
+    normalize: bool = False,
+    method: str = "best",
+    tolerance: float = 0.0,
+) -> Quantity: ...
+@overload
+def cdf(
+    pmf: object,
+    at: float | Sequence[int],
+    *,
+    normalize: bool = False,
+    method: str = "best",
+    tolerance: float = 0.0,
+) -> Any: ...
 def cdf(
     pmf: object,
     at: float | Sequence[int],
@@ -72,7 +91,7 @@ def cdf(
     if isinstance(pmf, Distribution):
         if require_method(method) == "paper":
             raise InputError("The paper's circuit sums amplitudes, not their squares. Use 'best'.")
-        return probability_up_to(pmf, at)
+        return probability_up_to(pmf, cast(float, at))
     if not isinstance(pmf, State) and not is_data(pmf):
         raise InputError(
             "cdf needs probabilities, a Distribution or a State. If the circuit's amplitudes are "

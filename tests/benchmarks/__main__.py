@@ -21,6 +21,7 @@ TITLES = {
     "devices": "Noisy device models",
     "quoting": "Quotes",
     "pricing": "A European call",
+    "quantities": "Intervals on distributions",
     "tables": "Large data files",
     "comparing": "Comparing backends",
 }
@@ -30,6 +31,7 @@ PACKAGES = [
     "qiskit-aer",
     "qiskit-ibm-runtime",
     "qiskit-algorithms",
+    "qiskit-finance",
     "cirq-core",
     "amazon-braket-sdk",
     "mps-to-circuit",

@@ -48,7 +48,7 @@ def their_basket(rescaling):
     adder, step = WeightedAdder(4, [1, 2, 1, 2]), prices[1] - prices[0]
     strike = (finance.BASKET_STRIKE - 2 * prices[0]) / step
     payoff = LinearAmplitudeFunction(
-        3, [0, 1], [0, 0], (0, 7), (0, 7 - strike), rescaling, [0, strike]
+        3, [0, 1], [0, 0], (0, 7), (0, 6 - strike), rescaling, [0, strike]
     )
     circuit, one = QuantumCircuit(11), qs.export(finance.price(2).circuit, "qiskit")
     circuit.compose(one, [0, 1], inplace=True)

@@ -6,7 +6,7 @@ of conditional value-at-risk", 2000). So a rough quantile comes first, and then 
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -105,7 +105,7 @@ class CVaR(Staged):
         return MeanRequest(loader=request.loader, payoff=payoff, **terms)
 
     @functools.cached_property
-    def _circuits(self) -> Any:
+    def _circuits(self) -> Callable[[int], FixedMean]:
         return functools.cache(lambda rank: mean_strategy(self._mean(rank, 0.0, 0)))
 
     @property

@@ -23,6 +23,7 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS
 
 STOPPING_RISK = 0.7
@@ -54,7 +55,7 @@ class FixedMean:
         request = self.request
         return ((AMPLITUDE,) if request.is_exact else self._survey.job(request.shots or 0, 0),)
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Circuit | Program:
         is_flagged = probe.kind in (KIND, AMPLITUDE.kind)
         return (self._flag if is_flagged else self._survey).circuit(probe)
 

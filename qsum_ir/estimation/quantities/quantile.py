@@ -23,6 +23,7 @@ from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Jobs
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.curve import Support, first_rank
 from qsum_ir.problems.distributions.quantity import LEVEL_ROUNDING
 from qsum_ir.support.checks import MAX_CALLS
@@ -113,7 +114,7 @@ class RankSearch:
         jobs = rehearse(search, Scenario(amplitude=2 * request.tail.level - 1))
         return first, *(named(middle, job) for job in jobs)
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Circuit | Program:
         if not probe.kind.startswith(_PREFIX):
             return self._survey.circuit(probe)
         name, own = split(probe)
@@ -291,7 +292,7 @@ class Quantile:
     def forecast(self) -> Jobs:
         return self._search.forecast()
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Circuit | Program:
         return self._search.circuit(probe)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:

@@ -139,7 +139,7 @@ class Ratio(Staged):
             return Interval(value / math.sqrt(chance.value), low, high).clipped(-bound, bound)
 
         parts = [part("real"), part("imag")][: 1 + isinstance(total.value, complex)]
-        join = complex if len(parts) > 1 else float
+        join: Any = complex if len(parts) > 1 else float
         # Each part's own precision was only a means to that of the whole.
         doubts = (text for one in (total, chance) for text in one.warnings[one.reached is False :])
         estimate = attrs.evolve(

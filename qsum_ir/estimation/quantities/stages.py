@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from qsum_ir.backends.backend import Experiment
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Jobs, Strategy
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 
 Stage: TypeAlias = Mapping[str, Strategy[Any]]
 """Strategies that share their jobs, by names that no other stage has."""
@@ -32,7 +34,7 @@ class Staged(abc.ABC):
         found = self._replayed(records, to_the_end=False)
         return () if isinstance(found, Estimate) else found
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Circuit | Program | Experiment:
         name, own = split(probe)
         return self.part(name).circuit(own)
 
