@@ -100,11 +100,14 @@ def checked_sampling(shots: Any, seed: Any) -> tuple[int, int | None]:
 
 def _measures_otherwise(source: Any, circuit: Circuit) -> bool:
     """Whether it measures anything but every qubit, in order, in the Z basis."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", QsumWarning)  # They were issued for the circuit.
+    with warnings.catch_warnings(action="ignore", category=QsumWarning):  # They were issued once.
         program = import_program(source)
-    found = [item for item in program.walk() if isinstance(item, Measure | PauliMeasure)]
-    return bool(found) and set(found) != {Measure(q, q) for q in range(circuit.num_qubits)}
+        if not (found := {x for x in program.walk() if isinstance(x, Measure | PauliMeasure)}):
+            return False
+        if found != {Measure(qubit, qubit) for qubit in range(circuit.num_qubits)}:
+            return True
+        # The observables of a source become gates in its program, and not in its circuit.
+        return len(import_circuit(program).operations) > len(circuit.operations)
 
 
 def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:

@@ -17,6 +17,7 @@ TITLES = {
     "optimising": "Optimising",
     "converting": "Reading and converting",
     "integrating": "Integrals",
+    "executing": "Running programs",
     "estimating": "Estimation",
     "devices": "Noisy device models",
     "quoting": "Quotes",

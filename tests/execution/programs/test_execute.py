@@ -82,6 +82,12 @@ def test_sample_is_quiet_when_every_qubit_is_measured_in_order():
     circuit.x(1)
     circuit.measure_all()
     assert qs.sample(circuit, shots=5) == {2: 5}
+    a, b = cirq.LineQubit.range(2)
+    for native in (
+        cirq.Circuit(cirq.X(a), cirq.FSimGate(math.pi / 2, 0.3)(a, b), cirq.measure(a, b)),
+        BraketCircuit().x(0).iswap(0, 1).expectation(Observable.Z(), 0),
+    ):
+        assert qs.sample(native, shots=5) == {1: 5}
 
 
 @pytest.mark.parametrize("backend", SIMULATORS)
