@@ -1,5 +1,6 @@
 """Compiled circuits as Cirq's, and Cirq's results as counts."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -16,7 +17,11 @@ GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     ),
     "cz": lambda: cirq.CZ,
 }
-_STEPS = {**GATES, "delay": lambda seconds: cirq.WaitGate(cirq.Duration(nanos=seconds * 1e9))}
+_STEPS: Mapping[str, Callable[..., cirq.Gate]] = {
+    **GATES,
+    "rz": lambda angle: cirq.Z ** (angle / math.pi),
+    "delay": lambda seconds: cirq.WaitGate(cirq.Duration(picos=round(seconds * 1e12))),
+}
 _KEY = "m"
 _ROW = 100
 
@@ -51,4 +56,31 @@ def _number_named(name: str) -> int | None:
     return number_of(cirq.GridQubit(*map(int, found.groups()))) if found else None
 
 
-DIALECT = Dialect(write=write, number=_number_named)
+def _phased_xz(x: float, z: float, axis: float) -> list[tuple[str, tuple[float, ...]]]:
+    """A pulse and a turn of the frame, from half turns. A pulse of 0 is a wait, and is kept."""
+    pulse = [("prx", (x * math.pi, axis * math.pi))] if x or not z else []
+    return pulse + [("rz", (z * math.pi,))] * bool(z)
+
+
+# Google's processors take any of these as one pulse, or as a turn of the frame.
+_FIXED = {"x": (1, 0, 0), "y": (1, 0, 0.5), "sx": (0.5, 0, 0), "sxdg": (-0.5, 0, 0), "i": (0, 0, 0)}
+_FIXED |= {
+    "z": (0, 1, 0),
+    "s": (0, 0.5, 0),
+    "sdg": (0, -0.5, 0),
+    "t": (0, 0.25, 0),
+    "tdg": (0, -0.25, 0),
+}
+_SPELLINGS: Mapping[str, Callable[..., list[tuple[str, tuple[float, ...]]]]] = {
+    **{name: functools.partial(_phased_xz, *turns) for name, turns in _FIXED.items()},
+    **dict.fromkeys(("rz", "p"), lambda angle: [("rz", (angle,))]),
+    "rx": lambda angle: [("prx", (angle, 0.0))],
+    "ry": lambda angle: [("prx", (angle, math.pi / 2))],
+    "x_pow": lambda x, _: _phased_xz(x, 0, 0),
+    "y_pow": lambda y, _: _phased_xz(y, 0, 0.5),
+    "z_pow": lambda z, _: [("rz", (z * math.pi,))],
+    "phased_x": lambda x, axis, _: _phased_xz(x, 0, axis),
+    "phased_xz": _phased_xz,
+}
+
+DIALECT = Dialect(write=write, spellings=_SPELLINGS, number=_number_named)

@@ -21,6 +21,8 @@ def tabulated(model: cirq.NoiseModelFromNoiseProperties) -> Noise:
         return _added(cirq.Circuit(operation).with_noise(model), operation)
 
     def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
+        if name == "rz":
+            return []
         return around(GATES[name](*_ANY_ANGLES[name]).on(*map(grid_qubit, qubits)))
 
     def idle(name: str, qubit: int) -> list[Channel]:

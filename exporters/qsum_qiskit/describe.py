@@ -52,8 +52,12 @@ def _dialect(backend: BackendV2) -> Dialect:
     # IBM's guide to dynamic circuits rules these out on its processors. No target says so.
     if type(backend).__name__ != "IBMBackend":
         features |= {"measure", "nested"}
+    idle = dict.fromkeys(["i", "id"] * ("id" in target), lambda: [("id", ())])
     return Dialect(
-        write=functools.partial(write, tick=target.dt), features=frozenset(features), tick=target.dt
+        write=functools.partial(write, tick=target.dt),
+        features=frozenset(features),
+        tick=target.dt,
+        spellings=idle,
     )
 
 

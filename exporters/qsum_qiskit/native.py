@@ -24,6 +24,7 @@ GATES: Mapping[str, Callable[..., Gate]] = {
     "ecr": library.ECRGate,
     "cx": library.CXGate,
 }
+_STEPS = {**GATES, "id": library.IGate}
 _CONNECTIVES = {"and": expr.logic_and, "or": expr.logic_or, "xor": expr.bit_xor}
 
 
@@ -37,11 +38,11 @@ def write(compiled: CompiledCircuit, tick: float | None = None) -> QuantumCircui
     circuit = QuantumCircuit(width, max([len(measured) - 1, *bits]) + 1)
     wires, blocks = list(circuit.qubits), list[tuple[contextlib.ExitStack, Any]]()
     for name, qubits, angles in compiled.steps:
-        if name in GATES and not blocks:
+        if name in _STEPS and not blocks:
             # The documented fast path, which checks nothing and knows of no block.
-            circuit._append(CircuitInstruction(GATES[name](*angles), [wires[q] for q in qubits]))
-        elif name in GATES:
-            circuit.append(GATES[name](*angles), qubits, copy=False)
+            circuit._append(CircuitInstruction(_STEPS[name](*angles), [wires[q] for q in qubits]))
+        elif name in _STEPS:
+            circuit.append(_STEPS[name](*angles), qubits, copy=False)
         elif name in ("if", "while"):
             opening = circuit.if_test if name == "if" else circuit.while_loop
             test = _test(compiled.conditions[int(angles[0])], circuit)

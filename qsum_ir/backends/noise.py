@@ -10,7 +10,7 @@ import numpy as np
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.devices.compiled import CompiledCircuit, layers
 from qsum_ir.devices.device import Qubit
-from qsum_ir.devices.native_gates import MATRICES, Instruction
+from qsum_ir.devices.native_gates import MATRICES, VIRTUAL, Instruction
 from qsum_ir.devices.schedule import padded
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gate_table import Array
@@ -68,7 +68,7 @@ class Noise:
                 for instruction in layer:
                     resting.difference_update(instruction.qubits)
                     yield from self._noisy(instruction, compiled)
-                gate = next((name for name, _, _ in layer if name != "delay"), None)
+                gate = next((name for name, _, _ in layer if name not in {"delay", *VIRTUAL}), None)
                 for qubit in resting:
                     yield from self._idle(gate, qubit) if gate else ()
         for qubit in compiled.qubits:

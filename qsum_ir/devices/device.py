@@ -82,6 +82,10 @@ class Dialect:
     mid-circuit; "if", "while" and "nested" ones; or IQM's "feed_forward"."""
     tick: float | None = None
     """The seconds in the device's unit of time, dt."""
+    spellings: Mapping[str, Callable[..., Sequence[tuple[str, tuple[float, ...]]]]] = attrs.field(
+        factory=dict, eq=False
+    )
+    """Further gates that a verbatim circuit may have: from angles to what `write` is given."""
     number: Callable[[str], int | None] = lambda name: None
     """The number of the qubit that the SDK calls by this name."""
 

@@ -133,7 +133,10 @@ class Emitter:
                 name += " with an open control"
             elif _NATIVE_NAMES.get(name) in self.device.gates:
                 name = _NATIVE_NAMES[name]
-            yield Instruction(name, tuple(at[q] for q in gate.qubits), self._bound(gate.angles))
+            on, angles = tuple(at[qubit] for qubit in gate.qubits), self._bound(gate.angles)
+            spell = dialect_of(self.device).spellings.get(name)
+            for native, own in spell(*angles) if spell else [(name, angles)]:
+                yield Instruction(native, on, own)
 
     def _fed_forward(self, item: ir.If, at: Mapping[int, int]) -> None:
         """Gates on one qubit, where one bit is 1 and where it is 0."""

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from qsum_ir.ir.conditions import Condition
-from qsum_ir.ir.instructions import Barrier, Delay, If, Instruction, Measure, Reset, Verbatim
+from qsum_ir.ir.instructions import Barrier, Delay, If, Instruction, Measure, Reset, Verbatim, While
 from qsum_ir.ir.operation import Operation, single
 
 
@@ -41,7 +41,7 @@ class FeedForward:
                 yield from self._fed(self._held[item.qubit][-1], [single("x", item.qubit)], [])
             elif isinstance(item, If):
                 yield from self._branches(item)
-            else:
+            elif not isinstance(item, While):  # A loop has been refused already.
                 yield self._plain(item)
 
     def readings(self, finals: dict[int, int], first_spare: int) -> Iterator[Instruction]:

@@ -46,6 +46,7 @@ _ECR = np.array([[0, 1, 0, 1j], [1, 0, -1j, 0], [0, 1j, 0, 1], [-1j, 0, 1, 0]]) 
 # Up to a phase. The first qubit is the lowest bit of the index.
 MATRICES: Mapping[str, Callable[..., Array]] = {
     **{name: _named(name) for name in ("rz", "rx", "sx", "x")},
+    "id": lambda: np.eye(2),
     "u1": _named("p"),
     "u3": _named("u"),
     "prx": _prx,

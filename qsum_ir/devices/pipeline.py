@@ -1,36 +1,33 @@
 """From circuits and programs to checked native circuits on one device."""
 
+import collections
 import functools
 import itertools
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
 from qsum_ir.devices import validation
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device, dialect_of
+from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.emission import Emitter
+from qsum_ir.devices.layouts import Layout, checked_layout, start_of
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
-from qsum_ir.devices.preparation import prepared, with_barriers
+from qsum_ir.devices.preparation import Prepared, prepared, with_barriers
 from qsum_ir.devices.shortening import rewritten
 from qsum_ir.devices.skeleton import Freedom, Skeleton, skeleton, unbound_pairs
 from qsum_ir.devices.translation import drive_of, takes_any_angle
-from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import If, Verbatim, While, bits_of
 from qsum_ir.ir.operation import Operation, X, Z, is_bound
 from qsum_ir.ir.program import Program, measures
 from qsum_ir.passes.lower import decompose
 from qsum_ir.passes.programs import map_segments
-from qsum_ir.support.checks import require_int, shown
+from qsum_ir.support.checks import shown
 from qsum_ir.support.gc_pause import collector_paused
-
-Layout: TypeAlias = Sequence[int] | Mapping[int, int]
-"""The device's qubit on which each of a program's qubits starts."""
 
 
 @collector_paused()
@@ -84,13 +81,29 @@ def compile_programs(
     A program that measures nothing has bit i for qubit i. Each program is routed once.
     """
     drive_of(device)
-    places = None if layout is None else _checked(layout, programs)
+    places = None if layout is None else checked_layout(layout, programs)
     faults, compiled = _shot_faults(shots, device), list[CompiledCircuit]()
+    options = {"optimize": optimize and not verbatim, "verbatim": verbatim}
     for index, program in enumerate(programs):
-        own: list[str] = []
-        compiled += _sweep(
-            program, device, points, optimize and not verbatim, places, verbatim, own
-        )
+        names = [parameter.name for parameter in program.parameters]
+        unbound = [name for name in names if not all(name in point for point in points)]
+        own = [f"There is no value for {shown(', '.join(unbound))}. Give each a value."][
+            : len(unbound)
+        ]
+        # Any values will do to go on, and find the other faults.
+        values = [{name: point.get(name, 1.0) for name in names} for point in points]
+        source = program.bind(values[0]) if names and len(values) == 1 else program
+        ready = prepared(source, device, **options)
+        own += ready.faults
+        try:
+            plan = _planned(source, ready, device, places, **options)
+        except LimitError as error:
+            own.append(str(error))
+        else:
+            for point in values:
+                compiled.append(plan.at(point, verbatim=verbatim))
+                known = set(own)
+                own += [f for f in validation.circuit_faults(compiled[-1]) if f not in known]
         faults += [f"Program {index}: {fault}" if programs[1:] else fault for fault in own]
     validation.require_none(faults, device)
     return compiled
@@ -101,165 +114,120 @@ def elementary(circuit: Circuit) -> Circuit:
     return _lowered(circuit, Freedom())
 
 
-def _sweep(
+@attrs.frozen
+class _Plan:
+    """A program that has been routed, and waits only for the values of its parameters."""
+
+    device: Device
+    bones: Skeleton
+    route: Route
+    freedom: Freedom
+    order: Sequence[int]
+    """The wires, in the order in which they are measured."""
+    slots: Mapping[int, int]
+    bits: tuple[int | None, ...]
+
+    def at(self, values: Mapping[str, float], *, verbatim: bool) -> CompiledCircuit:
+        emitter = Emitter(self.device, list(self.route.start), self.freedom, values, self.slots)
+        emitter.play(self.bones, self.route.steps)
+        measured = tuple(emitter.places[wire] for wire in self.order)
+        sections = _split(emitter.translator.finish(() if verbatim else measured), len(measured))
+        conditions = tuple(emitter.conditions)
+        return CompiledCircuit(
+            self.device, sections, measured, bits=self.bits, conditions=conditions
+        )
+
+
+def _planned(
     source: Program,
+    ready: Prepared,
     device: Device,
-    points: Sequence[Mapping[str, float]],
-    optimize: bool,
     layout: Mapping[int, int] | None,
+    *,
+    optimize: bool,
     verbatim: bool,
-    faults: list[str],
-) -> Iterator[CompiledCircuit]:
-    names = [parameter.name for parameter in source.parameters]
-    if unbound := [name for name in names if not all(name in point for point in points)]:
-        faults.append(f"There is no value for {shown(', '.join(unbound))}. Give each one a value.")
-        points = [dict.fromkeys(names, 1.0)]  # To go on, and find the other faults.
-    values = [{name: point[name] for name in names} for point in points]
-    if names and len(values) == 1:
-        source = source.bind(values[0])
-    ready = prepared(source, device, optimize=optimize, verbatim=verbatim)
-    faults += ready.faults
-    qubits = list(dict.fromkeys([*ready.finals.values(), *ready.program.used_qubits])) or [0]
-    # The program's own qubits go in order, so that a simulator keeps their numbers.
+) -> _Plan:
+    program, kinds = ready.program, set(map(type, ready.program.walk()))
+    qubits = list(dict.fromkeys([*ready.finals.values(), *program.used_qubits])) or [0]
+    # In their own order, so that a simulator keeps their numbers. Spare qubits come last.
     wires = {qubit: wire for wire, qubit in enumerate(sorted(qubits))}
-    kinds = set(map(type, ready.program.walk()))
     own = [qubit for qubit in wires if qubit < source.num_qubits]
-    start = _start(source, own, layout, device, verbatim or Verbatim in kinds)
-    misplaced = list(validation.width_faults(len(wires), device))
-    if start is not None and Verbatim not in kinds:
-        misplaced += validation.qubit_faults(start, device)
-    faults += misplaced
-    if misplaced:
-        return
+    start = start_of(source, own, layout, device, verbatim=verbatim or Verbatim in kinds)
+    for fault in validation.width_faults(len(wires), device):
+        raise LimitError(fault)
     # A swap would take a qubit from under its verbatim gates, or from the one that it follows.
-    feeds = If in kinds and "feed_forward" in dialect_of(device).features
-    is_pinned, has_blocks = Verbatim in kinds or feeds, bool(kinds & {If, While})
+    feeds = "feed_forward" in dialect_of(device).features
+    is_pinned = Verbatim in kinds or (feeds and If in kinds)
     freedom = Freedom(
         merge=optimize,
         relabel=optimize and not is_pinned,
         any_angle=takes_any_angle(device),
         measured=optimize,
-        moves_zeros=optimize and not is_pinned and not has_blocks,
+        moves_zeros=optimize and not is_pinned and not kinds & {If, While},
     )
-    program = rewritten(ready.program) if optimize else ready.program
-    program = map_segments(program, functools.partial(_lowered, freedom=freedom))
-    try:
-        bones, route = _routed(program, wires, start, device, freedom, is_pinned)
-    except LimitError as error:
-        faults.append(str(error))
-        return
-    if ready.faults and has_blocks:
-        return
-    used = sorted(
-        {bit for x in program.instructions if type(x) is not Operation for bit in bits_of(x)}
-    )
-    feeds = "feed_forward" in dialect_of(device).features
-    slots = {bit: slot for slot, bit in enumerate(used, 0 if feeds else len(route.start))}
+    bones, route = _Router(device, wires, start, is_pinned).best(program, freedom)
+    events = (item for item in program.instructions if type(item) is not Operation)
+    early = sorted({bit for item in events for bit in bits_of(item)})
+    slots = {bit: slot for slot, bit in enumerate(early, 0 if feeds else len(route.start))}
     order = list(dict.fromkeys([*(bones.ends[q] for q in qubits), *range(len(route.start))]))
     columns = {} if feeds else dict(slots)
     columns |= {bit: order.index(bones.ends[qubit]) for bit, qubit in ready.finals.items()}
-    bits = tuple(
-        map(columns.get, range(source.num_bits if measures(source) else source.num_qubits))
-    )
-    found: dict[str, None] = {}
-    for point in values:
-        emitter = Emitter(device, list(route.start), freedom, point, slots)
-        emitter.play(bones, route.steps)
-        measured = tuple(emitter.places[wire] for wire in order)
-        steps = emitter.translator.finish(() if verbatim else measured)
-        compiled = CompiledCircuit(
-            device,
-            _split(steps, len(order)),
-            measured,
-            bits=bits,
-            conditions=(*emitter.conditions,),
-        )
-        new = [fault for fault in validation.circuit_faults(compiled) if fault not in found]
-        found |= dict.fromkeys(new)
-        faults += new
-        yield compiled
+    bits = map(columns.get, range(source.num_bits if measures(source) else source.num_qubits))
+    return _Plan(device, bones, route, freedom, order, slots, tuple(bits))
 
 
-def _routed(
-    program: Program,
-    wires: Mapping[int, int],
-    start: Sequence[int] | None,
-    device: Device,
-    freedom: Freedom,
-    is_pinned: bool,
-) -> tuple[Skeleton, Route]:
-    body, width = program.instructions, len(wires)
-    if program.parameters and (freedom.merge or freedom.any_angle):
-        body = tuple(unbound_pairs(body))
-    bones = skeleton(body, wires, freedom)
+@attrs.frozen
+class _Router:
+    device: Device
+    wires: Mapping[int, int]
+    start: Sequence[int] | None
+    is_pinned: bool
 
-    def route(bones: Skeleton) -> Route:
-        nodes = bones.nodes
+    def best(self, program: Program, freedom: Freedom) -> tuple[Skeleton, Route]:
+        shorter = rewritten(program) if freedom.merge else program
+        bones = self._skeleton(shorter, freedom)
+        options = [(bones, route := self._route(bones.nodes, freedom))]
+        # A circuit that was written for the device's edges may be best with its own wiring.
+        if freedom.relabel and any(step.swaps for step in route.steps):
+            forms = [shorter] * bones.relabels + [program] * (shorter != program)
+            for form in filter(self._may_fit, forms):
+                kept = self._skeleton(form, attrs.evolve(freedom, relabel=False))
+                if self.start is not None:
+                    options.append((kept, self._route(kept.nodes, freedom)))
+                elif found := planning.embedded(kept.nodes, len(self.wires), self.device):
+                    options.append((kept, found))
+        if not options[1:]:
+            return options[0]
+        return min(options, key=lambda x: planning.error_of(x[1], x[0].nodes, self.device))
+
+    def _skeleton(self, program: Program, freedom: Freedom) -> Skeleton:
+        body = map_segments(program, functools.partial(_lowered, freedom=freedom)).instructions
+        if program.parameters and (freedom.merge or freedom.any_angle):
+            body = tuple(unbound_pairs(body))
+        return skeleton(body, self.wires, freedom)
+
+    def _route(self, nodes: planning.Nodes, freedom: Freedom) -> Route:
+        device, start, width = self.device, self.start, len(self.wires)
         if start is None:
             best = planning.placed(nodes, width, device, moves_zeros=freedom.moves_zeros)
-            return direct(nodes, best.start) if is_pinned else best
+            return direct(nodes, best.start) if self.is_pinned else best
         if len(start) == width and planning.fits(nodes, start, device):
             return direct(nodes, start)
         if faults := list(validation.qubit_faults(start, device)):
             raise LimitError(" ".join(faults))
         region = planning.region_around(nodes, start, width, device)
-        return direct(nodes, region) if is_pinned else planning.from_start(nodes, region, device)
-
-    options = [(bones, route(bones))]
-    if bones.relabels and (start or any(step.swaps for step in options[0][1].steps)):
-        # The swaps may be those of a circuit that is already routed.
-        kept = skeleton(body, wires, attrs.evolve(freedom, relabel=False))
-        if found := route(kept) if start else planning.embedded(kept.nodes, width, device):
-            options.append((kept, found))
-    if not options[1:]:
-        return options[0]
-    return min(options, key=lambda each: planning.error_of(each[1], each[0].nodes, device))
-
-
-def _start(
-    program: Program,
-    qubits: Sequence[int],
-    layout: Mapping[int, int] | None,
-    device: Device,
-    verbatim: bool,
-) -> list[int] | None:
-    """The places that the caller or the program chose for `qubits`, if either did."""
-    if layout is not None:
-        if missing := [qubit for qubit in qubits if qubit not in layout]:
-            raise InputError(
-                f"The layout has no place for qubit {missing[0]}. Give one for each of the "
-                f"program's {program.num_qubits} qubit(s)."
-            )
-        return [layout[qubit] for qubit in qubits]
-    if device.is_simulator or not (verbatim or program.physical):
-        return None
-    number, names = dialect_of(device).number, program.qubit_names
-    places = [own if names and (own := number(names[q])) is not None else q for q in qubits]
-    if not verbatim and (fault := next(validation.qubit_faults(places, device), None)):
-        message = f"The program names its qubits, but on {device.name} it is placed anew: {fault}"
-        warnings.warn(message, QsumWarning, stacklevel=2)
-        return None
-    return places
-
-
-def _checked(layout: Layout, programs: Sequence[Program]) -> dict[int, int]:
-    if isinstance(layout, str | bytes | set | frozenset) or not isinstance(layout, Iterable):
-        raise InputError(
-            f"layout must list the device's qubits, as in [3, 4], not {shown(layout)}."
+        return (
+            direct(nodes, region) if self.is_pinned else planning.from_start(nodes, region, device)
         )
-    pairs = layout.items() if isinstance(layout, Mapping) else enumerate(layout)
-    places = {
-        require_int(qubit, "A layout's key", minimum=0): require_int(place, "A layout's qubit")
-        for qubit, place in pairs
-    }
-    if len(set(places.values())) < len(places):
-        raise InputError(f"The layout {shown(layout)} repeats a qubit. Name each only once.")
-    if (top := max(places, default=-1)) >= (width := max(p.num_qubits for p in programs)):
-        raise InputError(
-            f"The layout places qubit {top}, but the program has {width} qubit(s), numbered from "
-            "0. Give one place for each."
+
+    def _may_fit(self, program: Program) -> bool:
+        """Whether no qubit has more partners than any of the device's has neighbours."""
+        gates = {item.qubits for item in program.instructions if type(item) is Operation}
+        pairs = {pair for qubits in gates for pair in itertools.permutations(qubits, 2)}
+        partners = collections.Counter(qubit for qubit, _ in pairs)
+        return max(partners.values(), default=0) <= max(
+            map(len, working_graph(self.device).values())
         )
-    return places
 
 
 def _shot_faults(shots: Iterable[int], device: Device) -> list[str]:

@@ -54,7 +54,7 @@ class Prepared:
 def prepared(program: Program, device: Device, *, optimize: bool, verbatim: bool) -> Prepared:
     features, faults = dialect_of(device).features, list[str]()
     program = expand(program, keep=lambda item: isinstance(item, Composite | Verbatim))
-    if verbatim or any(type(item) is Verbatim for item in program.walk()):
+    if is_boxed := verbatim or any(type(item) is Verbatim for item in program.walk()):
         program = attrs.evolve(program, instructions=_boxed(program.instructions, verbatim))
     program = expand(program, keep=lambda item: type(item) is Verbatim, enter_verbatim=False)
     body, finals = _parted(program.instructions, repeats="measure" in features)
@@ -74,7 +74,7 @@ def prepared(program: Program, device: Device, *, optimize: bool, verbatim: bool
         if feature not in features
     ]
     if "feed_forward" in features:
-        feed = FeedForward(verbatim, faults)
+        feed = FeedForward(is_boxed, faults)
         body = [*feed.rewritten(body), *feed.readings(finals, program.num_qubits)]
         if lost := feed.unreported(finals):
             message = f"{device.name} does not report measure_ff, so bit(s) {lost} will read 0."

@@ -57,8 +57,9 @@ def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
         )
     yield from qubit_faults(itertools.chain(compiled.qubits, *{on for _, on, _ in gates}), device)
     feeds = "feed_forward" in dialect_of(device).features
+    taken_names = {*device.gates, *dialect_of(device).spellings, *["cc_prx"] * feeds}
     for (name, qubits), times in collections.Counter(gate[:2] for gate in gates).items():
-        if name not in device.gates and not (feeds and name == "cc_prx"):
+        if name not in taken_names:
             native = ", ".join(device.gates)
             yield from [f"The gate {name} is not native. The device has {native}."] * times
         if len(qubits) == 2:

@@ -8,7 +8,8 @@ from qsum_ir.backends.device_model import capabilities_of
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
-from qsum_ir.devices.pipeline import Layout, compile_job, compile_programs
+from qsum_ir.devices.layouts import Layout
+from qsum_ir.devices.pipeline import compile_job, compile_programs
 from qsum_ir.devices.preparation import with_barriers
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import circuit_of
@@ -91,9 +92,10 @@ def compile(
         if not (is_whole or optimize):
             return compile_job([source], target)[0]
     program = import_program(source) if is_whole else _with_every_qubit_measured(source)
-    return compile_programs([program], target, optimize=optimize, layout=layout, verbatim=verbatim)[
-        0
-    ]
+    (compiled,) = compile_programs(
+        [program], target, optimize=optimize, layout=layout, verbatim=verbatim
+    )
+    return compiled
 
 
 def _with_every_qubit_measured(source: Any) -> Program:

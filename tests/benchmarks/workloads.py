@@ -83,7 +83,10 @@ def from_mqt(name, width, rng):
 
     options = {"seed": int(rng.integers(1000))} if name == "graphstate" else {}
     circuit = get_benchmark(name, BenchmarkLevel.ALG, width, **options)
-    return circuit.remove_final_measurements(inplace=False)
+    circuit.remove_final_measurements()
+    if name in ("graphstate", "qpeexact"):  # As they stand, they need no two-qubit gate at all.
+        circuit = on_any_input(circuit, rng).compose(on_any_input(QuantumCircuit(width), rng))
+    return circuit
 
 
 def suite(seed=0):

@@ -170,6 +170,14 @@ def test_a_bad_layout_is_refused(layout, message):
         compile_programs([measured(on_pairs(2, [(0, 1)]))], IQM, layout=layout)
 
 
+def test_named_qubits_that_do_not_fit_are_placed_anew_with_a_warning():
+    program = qs.Program(8, [gate("h", 0), gate("x", 0, 7)], physical=True)
+    with pytest.warns(qs.QsumWarning, match="No working edge joins qubits 0 and 7"):
+        (compiled,) = compile_programs([program], IQM)
+    assert len(compiled.qubits) == 2
+    assert distance(outcomes(compiled), {0: 0.5, 129: 0.5}) < 1e-9
+
+
 def test_a_verbatim_circuit_is_unchanged():
     body = [gate("rz", 3, angles=[0.0]), *[gate("x", 3)] * 4, gate("z", 3, 2), gate("z", 3, 2)]
     (compiled,) = compile_programs([qs.Program(5, [*body, ins.Measure(3, 0)])], IBM, verbatim=True)
