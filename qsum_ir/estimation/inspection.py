@@ -13,10 +13,9 @@ from qsum_ir.devices.pipeline import compile_job, compile_programs
 from qsum_ir.devices.preparation import with_barriers
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import circuit_of
-from qsum_ir.interop.bit_order import reordered
-from qsum_ir.interop.importing import _read, import_circuit, import_program
-from qsum_ir.ir.instructions import Measure, PauliMeasure, Verbatim
-from qsum_ir.ir.program import Program, as_program
+from qsum_ir.interop.importing import import_program, import_with_barriers
+from qsum_ir.ir.instructions import Measure
+from qsum_ir.ir.program import Program
 from qsum_ir.problems.problem import Problem
 from qsum_ir.support.checks import shown
 
@@ -99,12 +98,7 @@ def compile(
 
 
 def _with_every_qubit_measured(source: Any) -> Program:
-    """The gates of `import_circuit`, with the barriers that it would drop."""
-    read, bit_order = _read(source, unitary=False)
-    program = reordered(as_program(read), None, bit_order)
-    kinds = set(map(type, program.walk()))
-    if program.is_dynamic or program.parameters or kinds & {PauliMeasure, Verbatim}:
-        program = as_program(import_circuit(source))  # It refuses these, or writes them out.
-    body = with_barriers(item for item in program.instructions if type(item) is not Measure)
+    program = import_with_barriers(source)
+    body = with_barriers(program.instructions)
     ends = (Measure(qubit, qubit) for qubit in range(program.num_qubits))
     return Program(program.num_qubits, [*body, *ends])

@@ -13,6 +13,7 @@ from qsum_ir.interop.builder import Builder, located
 from qsum_ir.interop.modifiers import Fragment
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.instructions import Measure, PauliMeasure, Verbatim
 from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
@@ -111,6 +112,16 @@ def import_wired(source: Any, bit_order: BitOrder | None) -> tuple[Circuit, dict
             wires = named if len(named) == len(wires) else wires
     is_mirrored = (bit_order or default) == "big"
     return circuit, dict(zip(wires, qubits[::-1] if is_mirrored else qubits, strict=True))
+
+
+def import_with_barriers(source: Any) -> Program:
+    """The gates of `import_circuit`, with the barriers and delays that it would drop."""
+    read, default = _read(source, unitary=False)
+    program = reordered(as_program(read), None, default)
+    kinds = set(map(type, program.walk()))
+    if program.is_dynamic or program.parameters or kinds & {PauliMeasure, Verbatim}:
+        return as_program(import_circuit(source))  # It refuses these, or writes them out.
+    return Program(program.num_qubits, (x for x in program.instructions if type(x) is not Measure))
 
 
 def format_of(text: Text) -> Any:

@@ -15,6 +15,7 @@ TITLES = {
     "prefixes": "Prefix circuits",
     "loading": "Loading states and weights",
     "optimising": "Optimising",
+    "compiling": "Compiling for devices",
     "converting": "Reading and converting",
     "integrating": "Integrals",
     "executing": "Running programs",
