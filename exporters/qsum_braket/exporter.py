@@ -65,13 +65,14 @@ _SPELLING = Spelling(
     | free_parameter.PREDEFINED_VARIABLE_NAMES
     | free_parameter.QASM_RESERVED_WORDS
 )
-_FUNCTIONS = {"abs": lambda x: (x**2) ** 0.5, "sign": None}
+_FUNCTIONS = {"abs": lambda x: (x**2) ** 0.5}
 
 
 class BraketExporter:
     bit_order = "big"
     gates = frozenset(GATES)
     program_gates = frozenset(MORE_GATES)
+    missing_functions = ("sign",)
     composites = frozenset(COMPOSITES)
     features = frozenset(
         {"parameters", "measure", "mid-circuit measure", "conditional measure", "reset"}

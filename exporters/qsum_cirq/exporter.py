@@ -14,7 +14,7 @@ import sympy
 from qsum_cirq import keys
 from qsum_cirq.conditions import written_condition, written_controls
 from qsum_cirq.library import NATIVE
-from qsum_ir import Circuit, Gate, InputError, MatrixGate, Operation, Program, QsumWarning
+from qsum_ir import Circuit, Gate, MatrixGate, Operation, Program, QsumWarning
 from qsum_ir import instructions as ir
 from qsum_ir.plugins import Builder, Expression, to_sympy
 
@@ -99,8 +99,13 @@ class CirqExporter:
 
 
 class CirqJsonExporter(CirqExporter):
+    missing_functions = frozenset(
+        {"sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log"}
+        | {"abs", "sign", "floor", "ceiling", "mod"}
+    )
+
     def write(self, circuit: Circuit) -> str:
-        return _as_json(super().write(circuit))
+        return str(cirq.to_json(super().write(circuit)))
 
     def write_program(self, program: Program) -> str:
         if isinstance(phase := program.global_phase, Expression):
@@ -109,17 +114,7 @@ class CirqJsonExporter(CirqExporter):
             pair = [Operation(Gate(n, [k * phase]), qubit) for n, k in (("p", 2), ("rz", -2))]
             instructions = [*pair, *program.instructions]
             program = attrs.evolve(program, instructions=instructions, global_phase=0.0)
-        return _as_json(super().write_program(program))
-
-
-def _as_json(circuit: cirq.Circuit) -> str:
-    try:
-        return str(cirq.to_json(circuit))
-    except TypeError as error:
-        raise InputError(
-            f"Cirq's JSON holds only sums, products and powers of parameters ({error}). Bind them "
-            "first, or use one of these targets: cirq, qasm3, program-json."
-        ) from None
+        return str(cirq.to_json(super().write_program(program)))
 
 
 class _Writer:
@@ -238,7 +233,8 @@ def _as_do_while(loop: ir.While, program: Program) -> Sequence[Any] | None:
     if known.isdisjoint(loop.condition.bits):
         return loop.body if loop.condition.holds(0) else None
     start = 1 + max((i for i, x in enumerate(loop.body) if not keys.is_plain(x)), default=-1)
-    head, tail = loop.body[:start], loop.body[start:]
+    head = loop.body[:start]
+    tail: Sequence[Any] = loop.body[start:]
     is_repeat = len({x.bit for x in tail}) == len(tail) and all(_stands(x, before) for x in tail)
     return [ir.If(loop.condition, head), *tail] if is_repeat and not _measures(head) else None
 

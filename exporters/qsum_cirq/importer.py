@@ -40,7 +40,9 @@ def _program_reader(source: Any, builder: Builder) -> "_Reader":
     wires = {qubit: qubit.x if is_line else wire for wire, qubit in enumerate(qubits)}
     width = max(wires.values(), default=-1) + 1
     tagged = keys.tagged_registers(source.tags)
-    records = keys.Records(_measurements(source.all_operations()), tagged and tagged["bits"])
+    records = keys.Records(
+        _measurements(source.all_operations()), tagged["bits"] if tagged else None
+    )
     fits = tagged and sum(tagged["qubits"].values()) == width
     builder.declare(
         width,

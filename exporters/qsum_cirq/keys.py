@@ -59,7 +59,7 @@ def _measured_in_one_go(program: Program) -> set[str]:
             tests = (x.condition for x in nested([item]) if isinstance(x, ir.If | ir.While))
             read = {owner[bit] for test in tests for bit in test.bits}
             spoilt.update(name for name in read if missing[name])
-        elif is_plain(item):
+        elif isinstance(item, ir.Measure | ir.PauliMeasure) and is_plain(item):
             waiting[item.qubits[0]] = name = owner[item.bit]
             missing[name] -= 1
     return {name for name, count in missing.items() if not count} - spoilt

@@ -96,7 +96,7 @@ _READERS: Mapping[type, Reader] = {
 
 
 @functools.cache
-def reader_for(kind: type) -> Reader | None:
+def reader_for(kind: Any) -> Reader | None:
     """Cirq's own subclasses, such as `cirq.Rx`, mean what their base does. Others may not."""
     if kind.__module__.startswith("cirq."):
         return next((_READERS[base] for base in kind.__mro__ if base in _READERS), None)
@@ -202,17 +202,17 @@ def native(gate: Any, qubits: Sequence[int], known: Fragment | None) -> Fragment
             return Fragment.named("prx", [_PI * exponent, _PI * axis], qubits)
     own = range(len(qubits))
     if define is None:
-        definition: Any = _power(NATIVE[name].kind, gate, own)
+        definition = _power(NATIVE[name].kind, gate, own)
     elif len(qubits) > 1 and not any(isinstance(angle, Expression) for angle in angles):
         # The synthesis of a matrix takes the fewest two-qubit gates.
         definition = Fragment.from_matrix(cirq.unitary(gate), own[::-1])
     else:
         definition = define(*angles)
-    return definition.as_gate(name, angles, qubits)
+    return definition and definition.as_gate(name, angles, qubits)
 
 
 @functools.cache
-def _native_name(kind: type) -> str | None:
+def _native_name(kind: Any) -> str | None:
     if kind.__module__.startswith(("cirq.", "cirq_google.")):
         return next((_NATIVE_NAMES[base] for base in kind.__mro__ if base in _NATIVE_NAMES), None)
     return None

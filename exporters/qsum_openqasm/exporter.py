@@ -27,6 +27,7 @@ class _TextExporter:
     """Each table goes from our name for a gate to the target's."""
 
     bit_order = "little"
+    missing_functions = ("sign",)
     writer: ClassVar[type[Writer]]
     gates: ClassVar[Mapping[str, str]]
     program_gates: ClassVar[Mapping[str, str]]

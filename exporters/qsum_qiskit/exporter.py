@@ -55,6 +55,7 @@ _ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,4})\]")
 
 class QiskitExporter:
     bit_order = "little"
+    missing_functions = ("floor", "ceiling", "mod")
     composites = frozenset(_WRITTEN)
     features = frozenset(
         {"parameters", "measure", "mid-circuit measure", "conditional measure", "reset"}

@@ -324,7 +324,7 @@ def _parts(operation: Any) -> Iterable[Any]:
         Builder.require_room(len(turns))
         return itertools.repeat(body, len(turns))
     if isinstance(operation, qk.ControlFlowOp):
-        return operation.blocks
+        return list(operation.blocks)
     if isinstance(operation, qk.AnnotatedOperation):
         return [operation.base_op]
     if isinstance(operation, qk.ControlledGate):

@@ -65,6 +65,7 @@ class Builder:
     _size: int = attrs.field(default=0, init=False)
     _loops: int = attrs.field(default=0, init=False)
     _used: set[int] = attrs.field(factory=set, init=False)
+    _resets: list[int] = attrs.field(factory=list, init=False)
     _measured_at: dict[int, object] = attrs.field(factory=dict, init=False)
 
     def declare(self, num_qubits: int, **details: Any) -> None:
@@ -127,7 +128,7 @@ class Builder:
     @contextlib.contextmanager
     def repeating(self, count: int) -> Iterator[None]:
         """What is added inside runs `count` times. It counts toward the limit as if written out."""
-        size, measured = self._size, dict(self._measured_at)
+        size, measured, resets = self._size, dict(self._measured_at), len(self._resets)
         with self._apart(is_loop=count > 1 and not self.unitary) as (body, phases):
             yield
         self._count((self._size - size) * (count - 1))
@@ -135,8 +136,10 @@ class Builder:
         if not count:
             self._measured_at = measured
         elif self.unitary and body:
-            if count > 1:  # The second turn follows the first turn's measurements.
+            if count > 1:  # The second turn follows the first turn's gates and measurements.
                 self._require_unmeasured({qubit for item in body for qubit in item.qubits})
+                for qubit in self._resets[resets:]:
+                    self.add(Reset(qubit))
             self._body += body * count
         elif body:
             self._body += [Repeat(count, body)] if count > 1 else body
@@ -221,6 +224,8 @@ class Builder:
                 "A reset in mid-circuit is not unitary, so the circuit has no amplitudes to sum. "
                 "Reset or initialise a qubit only before its first gate, or use a new qubit."
             )
+        elif isinstance(item, Reset):
+            self._resets.append(item.qubit)
         elif isinstance(item, If | While):
             self._require_program(type(item).__name__.lower())
         elif isinstance(item, Repeat | Verbatim):

@@ -37,6 +37,8 @@ class Exporter(Protocol):
         "mid-circuit measure", "conditional measure", "reset", "if" or "while". A missing
         "measure", "barrier", "delay" or "verbatim" is left out with a warning. A missing "repeat"
         or "pauli measure" is written out.
+    missing_functions
+        The functions of a parameter that it lacks, named as in `Expression.evaluate`.
     composites
         The names of the `Composite` gates that it writes whole.
     objection(instruction, program)

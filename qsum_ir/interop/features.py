@@ -25,7 +25,7 @@ from qsum_ir.ir.instructions import (
     with_bodies,
 )
 from qsum_ir.ir.operation import Operation
-from qsum_ir.ir.parameters import parameters_in
+from qsum_ir.ir.parameters import functions_in, parameters_in
 from qsum_ir.ir.program import Program, mid_circuit_measurements, place_of
 from qsum_ir.passes.programs import expand
 from qsum_ir.support import entry_points
@@ -110,7 +110,19 @@ def _objection(program: Program, exporter: Any) -> tuple[str, str] | None:
             return f"At {place_of(items, position)}", what
     if lacks_parameters and parameters_in([program.global_phase]):
         return "At the global phase", _ESSENTIAL["parameters"]
-    return None
+    return _missing_function(program, getattr(exporter, "missing_functions", ()))
+
+
+def _missing_function(program: Program, missing: Collection[str]) -> tuple[str, str] | None:
+    if not missing or not program.parameters:
+        return None
+    for position, item in enumerate(program.instructions):
+        angles = (angle for gate in walk([item]) for angle in getattr(gate, "angles", ()))
+        if name := next((name for name in functions_in(angles) if name in missing), None):
+            place = place_of(program.instructions, position)
+            return f"At {place}", f"the function {name} of a parameter"
+    name = next((name for name in functions_in([program.global_phase]) if name in missing), None)
+    return ("At the global phase", f"the function {name} of a parameter") if name else None
 
 
 def _needs(instruction: Instruction) -> Iterator[str]:

@@ -58,7 +58,7 @@ def to_sympy(angle: Angle, rename: Callable[[str], str] = str, **functions: Any)
     rename
         Gives the symbol's name for each parameter's.
     functions
-        Replacements for SymPy's functions, named as in `Expression.evaluate`. None refuses one.
+        Replacements for SymPy's functions, named as in `Expression.evaluate`.
 
     Examples
     --------

@@ -237,6 +237,13 @@ def parameters_in(angles: Iterable[Angle]) -> tuple[Parameter, ...]:
     return tuple(sorted(found, key=lambda parameter: _natural(parameter.name)))
 
 
+def functions_in(angles: Iterable[Angle]) -> Iterable[str]:
+    for angle in angles:
+        if isinstance(angle, _Call):
+            yield angle.function
+            yield from functions_in(angle.arguments)
+
+
 def substituted(angle: Angle, values: Mapping[Any, Angle]) -> Angle:
     if isinstance(angle, _Call):
         return call(angle.function, *(substituted(part, values) for part in angle.arguments))

@@ -1,8 +1,8 @@
 """Whole programs converted beside qBraid, each then run by the target SDK's own simulator.
 
 The sources are the valid OpenQASM files, and every algorithm of MQT Bench at about 5 qubits, but
-for Shor's, which needs 18. A source that measures nothing has all its qubits measured. Free
-parameters are bound after converting. A conversion is right if, in 200 shots, each bit and 32
+for Shor's, which needs 18. A file that measures nothing gets a measurement of each register.
+Free parameters are bound after converting. A conversion is right if, in 200 shots, each bit and 32
 random parities of bits agree with the source's on Aer, to five standard errors. Where Qiskit cannot
 read a file, we read it for Aer. Times are processor times.
 """

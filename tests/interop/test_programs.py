@@ -180,6 +180,20 @@ def test_a_refusal_names_the_feature_its_place_and_the_targets_that_take_it():
         qs.export(loop, "cirq")
 
 
+def test_a_missing_function_is_refused_likewise():
+    program = qs.Program(1, [gate("x", 0), gate("rx", 0, angles=[2 * (T % 1)])])
+    with pytest.raises(qs.InputError, match=r"instruction 1 .*function mod.*braket, cirq, "):
+        qs.export(program, "qiskit")
+
+
+def test_the_second_turn_of_a_loop_resets_a_used_qubit():
+    loop = ins.Repeat(2, [ins.Reset(0), gate("x", 0)])
+    with pytest.raises(qs.InputError, match="reset in mid-circuit"):
+        qs.import_circuit(qs.Program(1, [loop]))
+    harmless = ins.Repeat(2, [ins.Reset(1), gate("x", 0)])
+    assert len(qs.import_circuit(qs.Program(2, [harmless])).operations) == 2
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [

@@ -11,6 +11,7 @@ from qiskit.quantum_info import Statevector
 
 import qsum_ir as qs
 from tests import oracles
+from tests.interop.simulators import SIMULATORS
 from tests.interop.targets import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -29,12 +30,15 @@ STATE = {
 }
 
 
+def read_by_qiskit(text):
+    if "qelib1.inc" in text:
+        return qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
+    return qasm3.loads(text)
+
+
 @functools.cache
 def qiskits_state(text):
-    if "qelib1.inc" in text:
-        circuit = qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
-    else:
-        circuit = qasm3.loads(text)
+    circuit = read_by_qiskit(text)
     circuit.data = [item for item in circuit.data if item.name not in ("measure", "reset")]
     return Statevector(circuit).data
 
@@ -63,6 +67,21 @@ def test_unitary_files_give_qiskits_state(shared_data, target):
 def test_files_that_are_refused(shared_data, name, message):
     with pytest.raises(qs.InputError, match=message):
         qs.import_circuit(shared_data / "openqasm" / f"{name}.qasm")
+
+
+@pytest.mark.filterwarnings("ignore::qsum_ir.errors.QsumWarning")
+@pytest.mark.parametrize("target", SIMULATORS)
+def test_dynamic_files_give_the_outcomes_that_they_give_on_aer(shared_data, target):
+    paths = sorted((shared_data / "openqasm" / "nonunitary").glob("*.qasm"))
+    assert len(paths) == 5
+    for path in paths:
+        # Qiskit's reader compares a lone bit only with a boolean.
+        text = path.read_text(encoding="utf-8")
+        source = read_by_qiskit(text if "qelib1" in text else text.replace("==1", "==true"))
+        registers = [(each.name, each.size) for each in source.cregs]
+        possible = SIMULATORS["qiskit"](source, registers, 2000)
+        found = SIMULATORS[target](qs.convert(path, target), registers, 12)
+        assert set(found) <= set(possible), path.name
 
 
 THIRD = np.exp(2j * np.pi / 3)

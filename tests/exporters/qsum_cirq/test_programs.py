@@ -169,7 +169,7 @@ def test_what_no_program_holds_is_refused_with_its_place(operation, message):
 
 
 def test_json_refuses_a_function_that_it_cannot_hold():
-    with pytest.raises(qs.InputError, match=r"asin.*qasm3"):
+    with pytest.raises(qs.InputError, match=r"instruction 0 .*arcsin.*qasm3"):
         qs.convert(cirq.Circuit(cirq.rx(sympy.asin(T)).on(A)), "cirq-json")
 
 
