@@ -116,6 +116,11 @@ def _distinct(qubits: tuple[int, ...]) -> tuple[int, ...]:
     return qubits
 
 
+def permuted(operation: Operation, names: Mapping[int, int]) -> Operation:
+    """As `Operation.mapped`, for names that are known to be distinct qubits."""
+    return operation._like(operation.gate, tuple([names[qubit] for qubit in operation.qubits]))
+
+
 def with_own_gate(operation: Operation) -> Operation:
     """An equal operation whose gate, if it is a named one, is a new object."""
     if not isinstance(gate := operation.gate, Gate):

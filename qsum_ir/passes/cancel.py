@@ -82,7 +82,7 @@ def _place(operation: Operation) -> Hashable:
         if gate.name in ("z", "p"):  # A phase cannot tell its target from its controls.
             controls, targets = controls + targets, ()
         targets = tuple(sorted(targets))  # Every named gate on two qubits is symmetric.
-    return frozenset(controls), frozenset(operation.open_controls), targets
+    return tuple(sorted(controls)), tuple(sorted(operation.open_controls)), targets
 
 
 def _merged(first: Operation, second: Operation, num_qubits: int) -> Step | None:

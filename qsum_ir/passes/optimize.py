@@ -10,6 +10,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.cancel import cancel_gates
 from qsum_ir.passes.cost import is_too_large, lowered_count
+from qsum_ir.passes.decompositions import is_elementary
 from qsum_ir.passes.linear import resynthesize_parities
 from qsum_ir.passes.lower import decompose, require_circuit
 from qsum_ir.passes.pauli_evolutions import resynthesize_paulis
@@ -115,64 +116,70 @@ def optimize(
     """
     require_circuit(circuit, "optimize")
     chosen = standard_passes(preserve) if passes is None else _checked(passes, preserve)
-    whole = _fixed_point(circuit, chosen)
+    whole = _fixed_point(_costed(circuit), chosen)
+    if len(circuit.operations) >= _LONG and all(map(is_elementary, circuit.operations)):
+        return whole.circuit
     # Gates can cancel between the insides of operations, but these stay whole unless that pays.
     try:
-        opened = decompose(whole, keep=_stays_whole)
+        opened = decompose(whole.circuit, keep=_stays_whole)
     except LimitError:
-        return whole
-    return whole if opened is whole else min(whole, _fixed_point(opened, chosen, whole), key=_cost)
+        return whole.circuit
+    if opened is whole.circuit:
+        return opened
+    other = _fixed_point(_costed(opened), chosen)
+    return other.circuit if other.cost < whole.cost else whole.circuit
 
 
-class _Cost(NamedTuple):
-    two_qubit_gates: int
-    operations: int
+class _Costed(NamedTuple):
+    circuit: Circuit
+    cost: tuple[int, int]
+    """The two-qubit gates after lowering, and the operations."""
 
 
-def _cost(circuit: Circuit) -> _Cost:
-    return _Cost(lowered_count(circuit.operations, circuit.num_qubits), len(circuit.operations))
+def _costed(circuit: Circuit) -> _Costed:
+    operations = circuit.operations
+    return _Costed(circuit, (lowered_count(operations, circuit.num_qubits), len(operations)))
 
 
-def _fixed_point(
-    circuit: Circuit, passes: Sequence[Pass], settled: Circuit | None = None
-) -> Circuit:
-    """Run the passes until none helps. On a long circuit, look again only near what changed.
-
-    The first round need not look at what the circuit shares with one that is already `settled`.
-    """
-    if len(circuit.operations) < _LONG:
-        return _rounds(circuit, passes, _MAX_ROUNDS)
+def _fixed_point(now: _Costed, passes: Sequence[Pass]) -> _Costed:
+    """Run the passes until none helps. On a long circuit, look again only near what changed."""
+    if now.cost[1] < _LONG:
+        return _rounds(now, passes, _MAX_ROUNDS)
     # Only our own passes that keep the unitary are known to make sense of a part of a circuit.
     local = [each for each in passes if (each.function, "unitary") in _STANDARD]
     others = [each for each in passes if each not in local]
-    circuit = circuit if settled else with_own_gates(circuit)
-    cost = _cost(circuit)
-    for count in range(_MAX_ROUNDS):
-        if settled is None:
-            result = _rounds(circuit, passes, 1)
-        else:
-            # One change may set off a long chain of them, so each round looks twice as far.
-            spans = changed_spans(settled, circuit, max(_LEAST_REACH, 1 << count))
-            result = rewrite_spans(circuit, spans, lambda part: _rounds(part, local, 1))
-            result = _rounds(result, others, 1) if others else result
-        if (new_cost := _cost(result)) >= cost:
+
+    def once(part: Circuit) -> Circuit:
+        return _rounds(_costed(part), local, 1).circuit
+
+    before = now._replace(circuit=with_own_gates(now.circuit))
+    now = _rounds(before, passes, 1)
+    for count in range(1, _MAX_ROUNDS):
+        if now.cost >= before.cost:
             break
-        settled, circuit, cost = circuit, result, new_cost
-    return result
+        # A round that took out a tenth of the operations has left no place unchanged.
+        if now.cost[1] < 0.9 * before.cost[1]:
+            before, now = now, _rounds(now, passes, 1)
+            continue
+        # One change may set off a long chain of them, so each round looks twice as far.
+        spans = changed_spans(before.circuit, now.circuit, max(_LEAST_REACH, 1 << count))
+        revisited = rewrite_spans(now.circuit, spans, once)
+        before, now = now, now if revisited is now.circuit else _costed(revisited)
+        now = _rounds(now, others, 1)
+    return now
 
 
-def _rounds(circuit: Circuit, passes: Sequence[Pass], most: int) -> Circuit:
+def _rounds(now: _Costed, passes: Sequence[Pass], most: int) -> _Costed:
     """Run the passes in turn, keeping what is no worse, until each has failed to do better."""
-    cost, idle = _cost(circuit), 0
+    idle = 0
     for each in (*passes,) * most:
-        result = each(circuit)
-        new_cost = cost if result is circuit else _cost(result)
-        idle = 0 if new_cost < cost else idle + 1
-        if new_cost <= cost:
-            circuit, cost = result, new_cost
+        result = each(now.circuit)
+        new = now if result is now.circuit else _costed(result)
+        idle = 0 if new.cost < now.cost else idle + 1
+        now = new if new.cost <= now.cost else now
         if idle == len(passes):
             break
-    return circuit
+    return now
 
 
 def _stays_whole(operation: Operation) -> bool:

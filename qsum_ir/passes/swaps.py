@@ -9,7 +9,7 @@ import attrs
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
-from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.operation import Operation, permuted
 from qsum_ir.passes.decompositions import placed
 from qsum_ir.passes.resynthesis import core_of
 from qsum_ir.passes.rewrite import Block, blocks, rebuilt
@@ -17,6 +17,8 @@ from qsum_ir.synthesis.line_routing import is_on_line
 from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_circuit
 
 _SWAP = Gate("swap")
+# The most operations that are worth renaming to save one gate.
+_RENAMED_FOR_A_GATE = 2000
 
 
 def drop_swaps(circuit: Circuit) -> Circuit:
@@ -36,7 +38,8 @@ def gather_swaps(circuit: Circuit) -> Circuit:
         while (name := names[qubit]) != qubit:
             swaps.append(Operation(_SWAP, (qubit, name)))
             names[qubit], names[name] = names[name], name
-    if sum(saving for _, saving in savings) <= 3 * len(swaps):
+    least = len(circuit.operations) // _RENAMED_FOR_A_GATE
+    if sum(saving for _, saving in savings) - 3 * len(swaps) <= least:
         return circuit
     rest = _without_swaps(circuit, savings)
     return attrs.evolve(rest, operations=(*swaps, *rest.operations))
@@ -65,7 +68,7 @@ def _without_swaps(circuit: Circuit, savings: list[tuple[Block, int]]) -> Circui
             rest = two_qubit_circuit(block.to_matrix() @ _SWAP.to_matrix())
             operations, phase = placed(rest, block.qubits)
             phases.append(phase)
-        backwards += [op.mapped(names) for op in reversed(operations)]
+        backwards += [permuted(op, names) for op in reversed(operations)]
         if saving:
             _exchange(names, block)
     return rebuilt(circuit, reversed(backwards), phases)
