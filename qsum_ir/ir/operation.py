@@ -98,14 +98,18 @@ class Operation:
 
     def _like(self, gate: AnyGate, qubits: tuple[int, ...]) -> "Operation":
         """An operation of this shape, which needs no checking again. Passes make millions."""
+        put_gate, put_targets, put_closed, put_open, put_qubits = _SETTERS
+        made = object.__new__(Operation)
         closed, first = len(self.controls), len(qubits) - len(self.targets)
-        made, put = object.__new__(Operation), object.__setattr__
-        put(made, "gate", gate)
-        put(made, "targets", qubits[first:])
-        put(made, "controls", qubits[:closed])
-        put(made, "open_controls", qubits[closed:first])
-        put(made, "qubits", qubits)
+        put_gate(made, gate)
+        put_targets(made, qubits[first:])
+        put_closed(made, qubits[:closed])
+        put_open(made, qubits[closed:first])
+        put_qubits(made, qubits)
         return made
+
+
+_SETTERS = tuple(vars(Operation)[field.name].__set__ for field in attrs.fields(Operation))
 
 
 def _distinct(qubits: tuple[int, ...]) -> tuple[int, ...]:

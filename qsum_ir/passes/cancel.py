@@ -48,10 +48,13 @@ def cancel_gates(circuit: Circuit) -> Circuit:
             phases.append(0.0)
             continue
         # The last operation in the same place is a partner if it commutes with all after it.
-        qubits, earlier = operation.qubits, by_place[_place(operation)]
+        qubits = operation.qubits
+        earlier = by_place[_place(operation) if len(qubits) > 1 else qubits[0]]
         is_free = bool(earlier)
         for qubit in qubits:
-            is_free = is_free and wires[qubit][-1][1][0] <= earlier[-1]
+            if not is_free:
+                break
+            is_free = wires[qubit][-1][1][0] <= earlier[-1]
         if is_free and (merged := _merged(live[earlier[-1]], operation, circuit.num_qubits)):
             del live[partner := earlier.pop()]
             for qubit in qubits:
@@ -76,13 +79,14 @@ def cancel_gates(circuit: Circuit) -> Circuit:
 def _place(operation: Operation) -> Hashable:
     """Equal for two operations if their gates can be multiplied as they stand."""
     gate, controls, targets = operation.gate, operation.controls, operation.targets
-    if len(operation.qubits) == 1:
-        return targets[0]
     if isinstance(gate, Gate):
         if gate.name in ("z", "p"):  # A phase cannot tell its target from its controls.
             controls, targets = controls + targets, ()
-        targets = tuple(sorted(targets))  # Every named gate on two qubits is symmetric.
-    return tuple(sorted(controls)), tuple(sorted(operation.open_controls)), targets
+        elif len(targets) == 2:  # Every named gate on two qubits is symmetric.
+            targets = tuple(sorted(targets))
+    if len(controls) > 1 or len(operation.open_controls) > 1:
+        return frozenset(controls), frozenset(operation.open_controls), targets
+    return controls, operation.open_controls, targets
 
 
 def _merged(first: Operation, second: Operation, num_qubits: int) -> Step | None:
@@ -90,6 +94,8 @@ def _merged(first: Operation, second: Operation, num_qubits: int) -> Step | None
     if len(second.qubits) == 1:
         if axes(first) != (own := axes(second)):
             return None
+        if not second.angles and second.gate == first.gate and first.name in ("h", "x", "y", "z"):
+            return Step([])
         gate, phase = simplest_gate(second.gate.to_matrix().dot(first.gate.to_matrix()))
         if gate is None:
             return Step([], phase)

@@ -159,7 +159,8 @@ def _fixed_point(now: _Costed, passes: Sequence[Pass]) -> _Costed:
             break
         # A round that took out a tenth of the operations has left no place unchanged.
         if now.cost[1] < 0.9 * before.cost[1]:
-            before, now = now, _rounds(now, passes, 1)
+            again = [each for each in passes if each.function not in _DONE_AT_ONCE]
+            before, now = now, _rounds(now, again, 1)
             continue
         # One change may set off a long chain of them, so each round looks twice as far.
         spans = changed_spans(before.circuit, now.circuit, max(_LEAST_REACH, 1 << count))
@@ -214,6 +215,8 @@ def _transposed(function: Callable[[Circuit], Circuit]) -> Callable[[Circuit], C
     return on_row
 
 
+# These gain so little from the others' work that they are not run over a long circuit twice.
+_DONE_AT_ONCE = (resynthesize_paulis, resynthesize_parities, gather_swaps, resynthesize_groups)
 _STANDARD: Sequence[tuple[Callable[[Circuit], Circuit], Preserved]] = (
     (resynthesize_paulis, "unitary"),
     (cancel_gates, "unitary"),

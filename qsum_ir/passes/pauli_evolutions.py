@@ -25,6 +25,7 @@ from qsum_ir.synthesis.unitaries.clifford import (
     Pauli,
     QuarterTurn,
     local_factors,
+    odd_quarter_turns,
     quarters,
     rotations,
 )
@@ -57,8 +58,7 @@ class _Region:
 def resynthesize_paulis(circuit: Circuit) -> Circuit:
     """Remake runs of rotations about Pauli strings with shared gates. Preserves the unitary."""
     returns = _returns(circuit.operations)
-    # A qubit that comes back after more than two gates is in the middle of a ladder.
-    spans = [(first - _MARGIN, last + _MARGIN) for first, last, stay in returns if stay > 2]
+    spans = [(first - _MARGIN, last + _MARGIN) for first, last, is_deep in returns if is_deep]
     line = bool(spans) and is_on_line(circuit.operations)
     return rewrite_spans(circuit, spans, functools.partial(_with_ladders_remade, line=line))
 
@@ -77,43 +77,45 @@ def _with_ladders_remade(circuit: Circuit, line: bool) -> Circuit:
     return rebuilt(circuit, operations, phases)
 
 
-def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, int]]:
-    """Where Cliffords give a qubit back: the first gate, the last, and how many it meets in all.
+def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, bool]]:
+    """Where Cliffords give a qubit back: the first gate, the last, and whether a ladder is between.
 
     A qubit is what its X and Z stand for. Gates only add these, so random bits can name them.
     The product of the names of X, Y and Z is the same in any basis.
     """
     name = functools.partial(random.Random(0).getrandbits, 60)
-    held: defaultdict[int, list[int]] = defaultdict(lambda: [name(), name()])
+    held: defaultdict[int, tuple[int, int]] = defaultdict(lambda: (name(), name()))
     # For each qubit, what it has been on its way here, and when it last stopped being that.
     left: defaultdict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
     met: defaultdict[int, int] = defaultdict(int)
     for position, operation in enumerate(operations):
         qubits = operation.qubits
         if len(qubits) == 1:
-            for axis, angle in rotations(operation.gate)[0]:
-                if abs(angle % math.pi - math.pi / 2) < 1e-9:
-                    x, z = own = held[qubits[0]]
-                    own[:] = (z, x) if axis == "y" else (x, x ^ z) if axis == "x" else (x ^ z, z)
+            for axis in odd_quarter_turns(operation.gate):
+                x, z = held[qubits[0]]
+                held[qubits[0]] = (
+                    (z, x) if axis == "y" else (x, x ^ z) if axis == "x" else (x ^ z, z)
+                )
         elif is_elementary(operation):
-            first, second = held[qubits[0]], held[qubits[1]]
-            (a, b), (c, d) = first, second
-            moved = int(operation.name == "cx")
-            first[0] ^= second[1 - moved]
-            second[moved] ^= b
-            for qubit, was, (x, z) in (
-                (qubits[0], a * b * (a ^ b), first),
-                (qubits[1], c * d * (c ^ d), second),
-            ):
-                trail = left[qubit]
+            control, target = qubits
+            (a, b), (c, d) = held[control], held[target]
+            is_cx = operation.name == "cx"
+            held[control], held[target] = (
+                ((a ^ c, b), (c, d ^ b)) if is_cx else ((a ^ d, b), (c ^ b, d))
+            )
+            for qubit, was in (control, a * b * (a ^ b)), (target, c * d * (c ^ d)):
+                trail, (x, z) = left[qubit], held[qubit]
                 trail[was] = position, met[qubit]
                 met[qubit] += 1
-                while x * z * (x ^ z) in trail:
-                    start, count = trail.popitem()[1]
-                    if met[qubit] - count <= _LONGEST_STAY:
-                        yield start, position, met[qubit] - count
+                if (now := x * z * (x ^ z)) in trail:
+                    (start, count), length = trail[now], len(trail)
+                    while now in trail:
+                        trail.popitem()
+                    # Four gates that do not nest, or fewer, are common by chance.
+                    if (stay := met[qubit] - count) <= _LONGEST_STAY:
+                        yield start, position, stay > 4 or (stay, length - len(trail)) == (4, 2)
         else:
-            held.update({qubit: [name(), name()] for qubit in qubits})
+            held.update({qubit: (name(), name()) for qubit in qubits})
 
 
 def _regions(operations: Sequence[Operation]) -> list[_Region]:

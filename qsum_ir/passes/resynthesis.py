@@ -6,7 +6,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.operation import Operation, permuted
 from qsum_ir.passes.cost import lowered_count
 from qsum_ir.passes.decompositions import Step, is_elementary, placed
 from qsum_ir.passes.rewrite import Block, Shape, blocks, matrix_of, rebuilt, rewrite_blocks
@@ -88,22 +89,25 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
     Preserves the unitary.
     """
     width = circuit.num_qubits
-    # No operation on two qubits takes more than three CX.
-    is_plain = all(len(operation.qubits) <= 2 for operation in circuit.operations)
+    on_line = functools.cache(functools.partial(is_on_line, circuit.operations))
 
     def cheaper(size: int, block: Block) -> Step | None:
-        if len(block.qubits) != size or (is_plain and 3 * len(block.operations) <= _MOST_CX[size]):
+        if not 2 < len(block.qubits) <= size:
             return None
-        if (count := lowered_count(block.operations, width)) <= _MOST_CX[size]:
+        if (count := lowered_count(block.operations, width)) <= _MOST_CX[3]:
             return None
+        step = None
+        if len(block.qubits) == 4:  # Its own blocks on three qubits go first.
+            whole = Circuit(width, block.operations)
+            if (inner := rewrite_blocks(whole, 3, functools.partial(cheaper, 3))) is not whole:
+                step = Step(inner.operations, inner.global_phase)
+            if (count := lowered_count(inner.operations, width)) <= _MOST_CX[4]:
+                return step
         made = matrix_circuit(block.to_matrix())
         made = resynthesize_pairs(route_on_line(made)) if on_line() else made
-        return placed(made, block.qubits) if made.two_qubit_count < count else None
+        return placed(made, block.qubits) if made.two_qubit_count < count else step
 
-    on_line = functools.cache(functools.partial(is_on_line, circuit.operations))
-    for size in _MOST_CX:
-        circuit = rewrite_blocks(circuit, size, functools.partial(cheaper, size))
-    return circuit
+    return rewrite_blocks(circuit, 4, functools.partial(cheaper, 4))
 
 
 class Core(NamedTuple):
@@ -131,6 +135,15 @@ def core_of(block: Block) -> Core | None:
     if (gates := lowered_count(inner.operations, 2)) == 1:
         return None
     return Core(start, stop, shape := inner.to_shape(), gates, *_fewest(shape))
+
+
+def after_swap(block: Block) -> Step:
+    """What is left of a block with a core, once a swap has been done first."""
+    core, (low, high) = core_of(block), block.qubits
+    assert core
+    lead = [permuted(op, {low: high, high: low}) for op in block.operations[: core.start]]
+    made, phase = placed(_remade(((Gate("swap"), (0, 1), 0), *core.shape)), block.qubits)
+    return Step([*lead, *made, *block.operations[core.stop :]], phase)
 
 
 def _cheaper_pair(block: Block) -> Step | None:

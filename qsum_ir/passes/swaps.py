@@ -10,11 +10,9 @@ import attrs
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, permuted
-from qsum_ir.passes.decompositions import placed
-from qsum_ir.passes.resynthesis import core_of
+from qsum_ir.passes.resynthesis import after_swap, core_of
 from qsum_ir.passes.rewrite import Block, blocks, rebuilt
 from qsum_ir.synthesis.line_routing import is_on_line
-from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_circuit
 
 _SWAP = Gate("swap")
 # The most operations that are worth renaming to save one gate.
@@ -65,8 +63,7 @@ def _without_swaps(circuit: Circuit, savings: list[tuple[Block, int]]) -> Circui
     for block, saving in reversed(savings):
         operations: Sequence[Operation] = block.operations
         if saving:
-            rest = two_qubit_circuit(block.to_matrix() @ _SWAP.to_matrix())
-            operations, phase = placed(rest, block.qubits)
+            operations, phase = after_swap(block)
             phases.append(phase)
         backwards += [permuted(op, names) for op in reversed(operations)]
         if saving:

@@ -59,6 +59,16 @@ def rotations(gate: AnyGate) -> Rotations:
     return (("z", lam), ("y", theta), ("z", phi)), (phi + lam) / 2
 
 
+def odd_quarter_turns(gate: AnyGate) -> str:
+    """The axes of those of its `rotations` that exchange the other two axes."""
+    if isinstance(gate, Gate):
+        if not gate.angles:
+            return _fixed_turns(gate.name)
+        if gate.name != "u" and abs(gate.angles[0] % math.pi - _QUARTER) > 1e-9:
+            return ""
+    return _odd_turns(gate)
+
+
 def quarters(angle: float) -> int | None:
     """The angle in quarter turns, if it is a few whole ones."""
     count = round(angle / _QUARTER)
@@ -154,6 +164,15 @@ def _factor(*images: tuple[int, int, int]) -> Array:
     x_image, z_image = (1j**power * np.diag([1, 1 - 2 * z])[:: 1 - 2 * x] for power, x, z in images)
     zero = max((np.eye(2) + z_image).T, key=np.linalg.norm)
     return np.asarray(np.conj([zero, x_image @ zero]) / np.linalg.norm(zero))
+
+
+@functools.cache
+def _fixed_turns(name: str) -> str:
+    return _odd_turns(Gate(name))
+
+
+def _odd_turns(gate: AnyGate) -> str:
+    return "".join([axis for axis, angle in rotations(gate)[0] if (quarters(angle) or 0) % 2])
 
 
 @functools.cache
