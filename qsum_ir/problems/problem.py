@@ -137,7 +137,7 @@ class Problem:
             known="nonnegative",
             error_is_estimate=self._loading.estimated_error is not None,
             excludes=self._excludes,
-            grid=self._gridded and self._gridded.error,
+            grid=self._gridded.error if self._gridded else None,
             is_probability=self._is_probability,
         )
         if not self.scale:
