@@ -7,7 +7,7 @@ wrong preparations, and both drifts at 30%.
 
 The integrals are A: sin(πx) to 3/4 on 4 qubits; and on 5 qubits, B: a narrow Gaussian to 19/32,
 C: x to 11/32, whose amplitude is only 0.17, and D: x − 0.7 to 29/32, which is negative. Each gets
-200,000 shots, 40 times: 4 seeds of the twirls, with 10 draws of the shots for each.
+200,000 shots, 40 times: 2 seeds of the twirls, with 20 draws of the shots for each.
 """
 
 import math
@@ -20,7 +20,7 @@ import qsum_ir as qs
 from tests.benchmarks.measure import table, timed
 from tests.hardware import IQM_LIKE, NOISES, PROBLEMS, repeated
 
-TWIRLS, DRAWS = 4, 10
+TWIRLS, DRAWS = 2, 20
 WIDE = [
     ("sin(pi*x)", 1.5 / math.pi, 20),
     ("sin(pi*x)", 1.5 / math.pi, 40),

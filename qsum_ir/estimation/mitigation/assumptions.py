@@ -127,7 +127,8 @@ def _worst_pair(readout: Readout) -> tuple[int, int, float] | None:
     """The pair whose joint misreads are the least likely, if chance does not explain them."""
     from scipy.special import gammainc
 
-    shots, alone = readout.shots, np.where(readout.shots.flips, *readout.errors[::-1])
+    shots = readout.shots
+    alone = np.where(shots.flips, readout.errors[1], readout.errors[0])
     seen, expected = ((rows.T * shots.hits) @ rows for rows in (shots.bits, alone))
     pairs = np.triu_indices(len(seen), 1)
     tails = gammainc(seen[pairs], expected[pairs])  # Of a Poisson count, at least as large.

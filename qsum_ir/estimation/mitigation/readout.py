@@ -176,7 +176,7 @@ class Readout:
 
     def _factors(self, shots: Shots) -> Array:
         """For each bit, its entry in the first row of the inverse of its confusion matrix."""
-        of_a_one = np.where(shots.flips, *self.errors)
+        of_a_one = np.where(shots.flips, self.errors[0], self.errors[1])
         return np.asarray(np.where(shots.bits, -of_a_one, 1 - of_a_one) / self._contrast)
 
     @functools.cached_property

@@ -68,7 +68,7 @@ def _densely(inverses: Array, bits: Array, shares: Array) -> Array:
     vector = np.bincount(places, shares, 1 << len(inverses))
     for bit, inverse in enumerate(inverses):
         vector = np.einsum("ij,ajb->aib", inverse, vector.reshape(-1, 2, 1 << bit)).ravel()
-    return vector[places]
+    return np.asarray(vector[places])
 
 
 def _pairwise(inverses: Array, bits: Array, shares: Array) -> Array:
