@@ -78,7 +78,7 @@ def test_dynamic_files_give_the_outcomes_that_they_give_on_aer(shared_data, targ
         # Qiskit's reader compares a lone bit only with a boolean.
         text = path.read_text(encoding="utf-8")
         source = read_by_qiskit(text if "qelib1" in text else text.replace("==1", "==true"))
-        registers = [(each.name, each.size) for each in source.cregs]
+        registers = qs.import_program(path).bit_registers
         possible = SIMULATORS["qiskit"](source, registers, 2000)
         found = SIMULATORS[target](qs.convert(path, target), registers, 12)
         assert set(found) <= set(possible), path.name
