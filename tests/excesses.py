@@ -119,7 +119,7 @@ CASES = {
     "integrand's rank": ("64", lambda: qs.integral("sin(1e5*x*y)", 0, [1, 1], num_qubits=12)),
     "integrand's gates": (
         "30,000",
-        lambda: qs.integral("max(x1+x2+x3+x4+x5-2.5, 0)", 0, [1] * 5, num_qubits=6, tolerance=1e-3),
+        lambda: qs.integral("max(x1+x2+x3+x4+x5-2.5, 0)", 0, [1] * 5, num_qubits=5, tolerance=1e-3),
     ),
     "degree": ("64", lambda: w.polynomial([1] * 1000, num_qubits=500)),
     "train": ("33,554,432", lambda: qs.sum_circuit(w.interval(5, 2**99, 10**9 + 7, num_qubits=99))),

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
+import qsum_ir as qs
+
 VALUES = np.array([[1.0, 2, 4], [3, 5, 9], [2, 0.5, 7], [6, 1, 1]])
 FILES = {
     "plain.csv": "1,2,4\n3,5,9\n2,0.5,7\n6,1,1\n",
@@ -71,3 +73,12 @@ def test_an_array_of_two_axes_in_a_file(answer, name):
 def test_bad_input_exits_with_2(qsum, line, stdin, message):
     code, _, error = qsum(line, stdin)
     assert (code, message in error) == (2, True), error
+
+
+def test_a_cloud_run_keeps_the_grids_error_through_its_journal(answer, braket_service):
+    options = "--backend aws:garnet --shots 2000 --no-mitigate --max-cost 10 --no-wait"
+    answer(f"integrate exp(x) 0 1 --accuracy 0.01 {options}")
+    (run,) = qs.runs.list()
+    result = qs.runs.resume(run.id)
+    assert "the grid" in result.covers
+    assert result.grid_error == qs.integral("exp(x)", 0, 1, accuracy=0.01).grid_error
