@@ -61,7 +61,8 @@ def grover_step(quantity):
         sent.append(circuit)
         return qs.sample(circuit, shots=shots, seed=len(sent))
 
-    records = qs.estimate(quantity, backend=backend, precision=0.003, seed=1).records
+    options = {"precision": 0.003, "max_depth": 11, "max_jobs": 4, "seed": 1}
+    records = qs.estimate(quantity, backend=backend, **options).records
     amplified = {r.probe.depth: c for r, c in zip(records[1:], sent[1:], strict=True)}
     first, last = sorted(depth for depth in amplified if depth % 2)[:2]
     short, long = (qs.lower(amplified[depth], ancillas=1) for depth in (first, last))

@@ -37,6 +37,8 @@ MAX_REGISTER_QUBITS = 20
 _KINDS = ("once", "folded", "echo", "zeros")
 _TWIRLS_IN_A_JOB = 64
 """More than any kind of circuit has, so that each job draws fresh ones."""
+_SPENT_RISK = 0.6
+"""Our choice: the rest is room for a variance that comes from few misreads and few twirls."""
 _LEAST_CONTRAST = 0.1
 """Dividing by a smaller parity of the misreads would only magnify its own error."""
 _LEAST_SIGNAL = 0.06
@@ -150,7 +152,8 @@ class _Extrapolation(_Blank):
 
     def share(self, curve: Curve, confidence: float) -> Interval:
         shares = curve.shares(np.arange(1 << self.width))
-        floor, survival, sigmas = shares.mean(), self.survival, standard_errors(1 - confidence)
+        floor, survival = shares.mean(), self.survival
+        sigmas = standard_errors(_SPENT_RISK * (1 - confidence))
         scores = self._deconvolved(shares - floor)
         (once, first), (many, last) = (self._mean(kind, scores) for kind in ("once", "folded"))
         passes = self.passes
