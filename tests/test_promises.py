@@ -81,7 +81,9 @@ def test_the_manual_has_every_flag():
     manual = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
     flags = {line.split()[-1] for line in surface() if " --" in line}
     # Each option for the file of weights is the twin of a documented one.
-    assert {flag for flag in flags if flag.replace("weights.", "") not in manual} == set()
+    assert {
+        flag for flag in flags if re.sub("(weights|values)[.]", "", flag) not in manual
+    } == set()
 
 
 def test_a_stored_circuit_of_version_1_opens_whole():

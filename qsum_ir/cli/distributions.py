@@ -31,9 +31,8 @@ class SourceOptions:
     ----------
     values
         What the outcomes stand for: A:B for equal steps from A to B, or a file. By default they
-        are 0, 1, 2 and so on. Give it once, or once for each register.
-    values_column
-        The column that holds the values, in that file or else in DATA.
+        are 0, 1, 2 and so on. Give it once, or once for each register. Every option for
+        reading data has a twin for this file; --values.column alone names a column of DATA.
     register
         A loader's wires that hold the variable, lowest bit first, as in 3,4 or 0-7. Repeat it for
         the variables x, y and z.
@@ -51,7 +50,7 @@ class SourceOptions:
         tuple[str, ...],
         Parameter(metavar="A:B|FILE", allow_leading_hyphen=True, show_default=False),
     ] = ()
-    values_column: Annotated[str | None, Parameter(metavar="NAME")] = None
+    values_table: Annotated[TableOptions, Parameter(name="--values", show=False)] = _PLAIN_TABLE
     register: Annotated[tuple[str, ...], Parameter(metavar="WIRES", show_default=False)] = ()
     samples: Flag = False
     normalize: Flag = False
@@ -120,7 +119,7 @@ def _distribution(
 ) -> "qs.Distribution":
     if run.method != _EXACT_RUN.method:
         raise InputError("--method chooses the circuit of a sum, and none runs here. Leave it out.")
-    files = options.values or (data,) * (options.values_column is not None)
+    files = options.values or (data,) * (options.values_table != _PLAIN_TABLE)
     if data == STANDARD_INPUT and data in files:
         raise InputError("Standard input can be read only once. Name a file for DATA or --values.")
     source = read_source(data, table, by_index=not (files or options.samples))
@@ -137,7 +136,7 @@ def _distribution(
         return wired(source, _values(files, options, _PLAIN_TABLE, lengths))
     _refuse(options, "data", "register", "bit_order")
     if options.samples:
-        _refuse(options, "samples", "values", "values_column", "normalize")
+        _refuse(options, "samples", "values", "values_table", "normalize")
         return qs.Distribution.from_samples(source, tolerance=options.tolerance)
     values = _values(files, options, table if data in files else _PLAIN_TABLE, [len(source)])
     return qs.Distribution.from_probabilities(
@@ -153,7 +152,8 @@ def _values(
         return None
     if len(given) not in (1, len(lengths)):
         raise InputError(f"--values was given {len(given)} times, for {len(lengths)} variable(s).")
-    table = attrs.evolve(table, column=options.values_column)
+    twins = attrs.asdict(options.values_table, filter=lambda field, value: value != field.default)
+    table = attrs.evolve(table, **({"column": None} | twins))
     found = [_listed(given[i % len(given)], table, length) for i, length in enumerate(lengths)]
     return found if len(found) > 1 else found[0]
 
@@ -162,7 +162,7 @@ def _listed(text: str, table: TableOptions, length: int) -> Any:
     if text.count(":") == 1 and not Path(text).exists():
         first, last = map(parse_number, text.split(":"))
         return np.linspace(first, last, length)
-    if not isinstance(values := read_source(text, table, prefix="--values-"), np.ndarray):
+    if not isinstance(values := read_source(text, table, prefix="--values."), np.ndarray):
         raise InputError(f"--values is {shown(text)}, a circuit. Give A:B, or a file of numbers.")
     return values
 
@@ -170,4 +170,5 @@ def _listed(text: str, table: TableOptions, length: int) -> Any:
 def _refuse(options: SourceOptions, what: str, *names: str) -> None:
     for name in names:
         if getattr(options, name) != getattr(_PLAIN_SOURCE, name):
-            raise InputError(f"--{name.replace('_', '-')} does not apply to {what}. Leave it out.")
+            flag = name.removesuffix("_table").replace("_", "-")
+            raise InputError(f"--{flag} does not apply to {what}. Leave it out.")

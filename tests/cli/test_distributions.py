@@ -11,7 +11,7 @@ HEADER = 'OPENQASM 2.0; include "qelib1.inc";'
 
 def test_a_table_of_values_and_probabilities(answer):
     Path("loss.csv").write_text("loss,p\n0,0.9\n100,0.07\n500,0.03\n")
-    table = "loss.csv --column p --values-column loss"
+    table = "loss.csv --column p --values.column loss"
     assert answer(f"expect {table}")["value"] == pytest.approx(22)
     assert answer(f"expect {table} --payoff x>50")["value"] == pytest.approx(0.1)
     assert answer(f"quantile {table} --level 0.95 --shots 9000 --seed 1")["value"] == 100
