@@ -3,6 +3,7 @@
 Problems, widths, precisions and models are drawn at random. The sums have positive, signed or
 complex values, and the precision is 0.3% to 3% of the problem's scale. Each problem is quoted once
 and run with two seeds. The ratio is that of the quote's typical shots to the median run's.
+Under noise the range is wide, since the spend depends on the answer, which a quote does not know.
 """
 
 import itertools
