@@ -209,6 +209,8 @@ def _remade(region: _Region, line: bool, worth: float) -> Step | None:
     strings = sum(weight > 1 for weight in weights)
     if not frame.is_local or max(weights, default=3) < 3 or gates <= worth * strings:
         return None
+    if strings == 1 and gates <= 2 * (max(weights) - 1):
+        return None  # One ladder is as short as it can be.
     if (links := find_links(codes, width, line=line)) is None or len(links) >= gates:
         return None
     made, moves = _network(links, terms, width)
@@ -252,7 +254,8 @@ def _network(
             ends = (control, _TO_Z.get(first)), (target, _TO_X.get(second))
             there = [QuarterTurn(qubit, *turn) for qubit, turn in ends if turn]
             back = [turn._replace(quarters=-turn.quarters) for turn in there]
-            for move in (*there, cx(control, target), *back):
+            parts: list[Move] = [*there, cx(control, target), *back]
+            for move in parts:
                 frame.apply(move)
                 moves.append(move)
                 operations.append(_quarter_turn(move) if isinstance(move, QuarterTurn) else move)

@@ -134,7 +134,8 @@ def core_of(block: Block) -> Core | None:
     inner = Block(block.qubits, operations[start:stop])
     if (gates := lowered_count(inner.operations, 2)) == 1:
         return None
-    return Core(start, stop, shape := inner.to_shape(), gates, *_fewest(shape))
+    shape = inner.to_shape()
+    return Core(start, stop, shape, gates, *_fewest(shape))
 
 
 def after_swap(block: Block) -> Step:
