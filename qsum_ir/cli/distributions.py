@@ -153,7 +153,7 @@ def _values(
     if len(given) not in (1, len(lengths)):
         raise InputError(f"--values was given {len(given)} times, for {len(lengths)} variable(s).")
     twins = attrs.asdict(options.values_table, filter=lambda field, value: value != field.default)
-    table = attrs.evolve(table, **({"column": None} | twins))
+    table = attrs.evolve(attrs.evolve(table, column=None), **twins)
     found = [_listed(given[i % len(given)], table, length) for i, length in enumerate(lengths)]
     return found if len(found) > 1 else found[0]
 

@@ -36,7 +36,7 @@ _SEARCH_JOBS = 4
 _GUESSES = (0.01, 0.1, 0.3, 0.5)
 """Chances at which a quote plays the run out, since it may not know the answer."""
 _MITIGATION_COST = 8.0
-"""Mitigation's shots for each of a perfect device's, as measured on the vendors' models."""
+"""Mitigation's shots for each of a perfect device's: 4 to 8 for a call on the vendors' models."""
 
 
 @attrs.frozen

@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -17,6 +17,7 @@ from qsum_ir.estimation.quantities.stages import Script, Stage, Staged, forecast
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import doubted, judged
+from qsum_ir.execution.records import Record
 from qsum_ir.execution.strategy import Fidelity, Jobs, Strategy
 from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
 from qsum_ir.problems.distributions.distribution import Loader
@@ -65,6 +66,10 @@ class Ratio(Staged):
             self._state_cost(chance)
         found = yield self._main(chance, jobs)
         return self._divided(found["sum"], found["given"])
+
+    def conclude(self, records: Sequence[Record]) -> Estimate:
+        self._stated.append(_TYPICAL_CHANCE)  # Nothing is left to spend, so no cost is stated.
+        return super().conclude(records)
 
     def part(self, name: str) -> Strategy[Any]:
         return self._typical["sum" if name == "sum" else "given"]

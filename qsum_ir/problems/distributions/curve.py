@@ -73,7 +73,7 @@ class Curve:
 
     def shares(self, outcomes: Sequence[int] | Array) -> Array:
         """The heights at these outcomes, rescaled so that the whole curve runs from 0 to 1."""
-        return ((self.at(outcomes) - self.low) / (self.span or 1.0)).clip(0, 1)
+        return np.asarray((self.at(outcomes) - self.low) / (self.span or 1.0)).clip(0, 1)
 
 
 def fitted(
