@@ -21,6 +21,7 @@ TITLES = {
     "executing": "Running programs",
     "estimating": "Estimation",
     "devices": "Noisy device models",
+    "noise": "Noise that the models lack",
     "quoting": "Quotes",
     "pricing": "A European call",
     "quantities": "Intervals on distributions",
