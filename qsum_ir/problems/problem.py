@@ -237,7 +237,7 @@ def classical_value(problem: Problem) -> complex:
     if weights.num_qubits < state.num_qubits:  # The state's other qubits are given.
         first, second = (unit_array(form.vector) for form in (state, weights))
         size = np.linalg.norm(first[: len(second)]) if problem._loading.normalize else 1.0
-        value = problem.scale * (first[: len(second)] @ second / (size or 1.0)).item()
+        value: complex = problem.scale * (first[: len(second)] @ second / (size or 1.0)).item()
     elif isinstance(state.vector, TensorTrain) and isinstance(weights.vector, TensorTrain):
         value = state.train.dot(weights.train).value
     else:

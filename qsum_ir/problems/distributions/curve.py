@@ -69,11 +69,11 @@ class Curve:
     def at(self, outcomes: Sequence[int] | Array) -> Array:
         if not self.knots:
             return np.asarray(self.array[np.asarray(outcomes, dtype=int)])
-        return np.interp(np.asarray(outcomes, dtype=float), self.knots, self.array)
+        return np.asarray(np.interp(np.asarray(outcomes, dtype=float), self.knots, self.array))
 
     def shares(self, outcomes: Sequence[int] | Array) -> Array:
         """The heights at these outcomes, rescaled so that the whole curve runs from 0 to 1."""
-        return np.asarray((self.at(outcomes) - self.low) / (self.span or 1.0)).clip(0, 1)
+        return ((self.at(outcomes) - self.low) / (self.span or 1.0)).clip(0, 1)
 
 
 def fitted(
