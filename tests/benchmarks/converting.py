@@ -1,10 +1,11 @@
 """Whole programs converted beside qBraid, each then run by the target SDK's own simulator.
 
 The sources are the valid OpenQASM files, and every algorithm of MQT Bench at about 5 qubits, but
-for Shor's, which needs 18. A file that measures nothing gets a measurement of each register.
+for Shor's, which needs 18. A source that measures nothing gets a measurement of each register.
 Free parameters are bound after converting. A conversion is right if, in 200 shots, each bit and 32
 random parities of bits agree with the source's on Aer, to five standard errors. Where Qiskit cannot
-read a file, we read it for Aer. Times are processor times.
+read a file, we read it for Aer. qBraid has none of its optional converters installed. Times are
+processor times.
 """
 
 import functools
@@ -91,6 +92,8 @@ def algorithms(*, bound):
                 circuit = get_benchmark_alg(name, size, random_parameters=bound)
             except Exception:  # Each algorithm has its own rule for sizes.
                 continue
+            if not circuit.num_clbits:
+                circuit.measure_all()
             if bound or circuit.parameters:
                 yield name, circuit, circuit
             break
