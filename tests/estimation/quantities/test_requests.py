@@ -22,7 +22,8 @@ def test_a_cloud_run_is_resumed(braket_service, make, truth, precision):
     assert qs.quote(make(), **options).cost > 0
     assert not braket_service.tasks
     result = qs.runs.resume(qs.submit(make(), max_cost=2000, **options).id)
-    assert result.reached and result.low <= truth <= result.high
+    assert result.low <= truth <= result.high and abs(result.value - truth) <= precision
+    assert not result.warnings  # A quantile may end by its level, short of the precision.
     assert qs.runs.show(result.run_id).result() == result
 
 
