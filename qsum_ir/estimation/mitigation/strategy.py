@@ -68,7 +68,10 @@ class MitigatedSampling(OneJob):
 
     def circuit(self, probe: Probe) -> Circuit:
         seed = [self.request.seed, list(DEPTHS).index(probe.kind)]
-        circuit = twirled(self._untwirled[probe.kind], self._twirl_of(probe), seed)
+        twirl = self._twirl_of(probe)
+        if self._runs_both_ways(probe):  # Coherent errors differ by direction: balance each apart.
+            twirl, seed = twirl // 2, [*seed, int(self._is_backwards(probe))]
+        circuit = twirled(self._untwirled[probe.kind], twirl, seed)
         if self._is_complex and probe.variant % 2:
             circuit = conjugated(circuit)
         if self._is_backwards(probe):
@@ -138,8 +141,10 @@ class MitigatedSampling(OneJob):
 
     def _is_backwards(self, probe: Probe) -> bool:
         """By the parity of the twirl's bits, which meets every flip equally and has no trend."""
-        is_odd = self._twirl_of(probe).bit_count() % 2 == 1
-        return is_odd and probe.kind in ("once", "thrice") and self._is_reversible
+        return self._runs_both_ways(probe) and self._twirl_of(probe).bit_count() % 2 == 1
+
+    def _runs_both_ways(self, probe: Probe) -> bool:
+        return probe.kind in ("once", "thrice") and self._is_reversible
 
     def _by_twirl(self, records: Sequence[Record]) -> Mapping[str, Sequence[Sequence[Record]]]:
         """For each kind of circuit, the records of each twirl."""
