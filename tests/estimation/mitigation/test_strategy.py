@@ -139,10 +139,10 @@ def test_a_known_size_with_an_unknown_sign_spans_both_and_warns():
     assert result.low < 0 < result.high and "sign" in result.warnings[0]
 
 
-def test_a_circuit_too_long_for_any_signal_is_refused():
-    state = qs.Circuit(2, [qs.Operation(qs.Gate("x"), [0], controls=[1])] * 10_001)
-    with pytest.raises(qs.LimitError, match="10,000 for mitigation"):
-        qs.estimate(qs.partial_sum(state, 2), backend="braket:garnet", shots=1000)
+def test_a_circuit_too_long_for_any_signal_is_refused(monkeypatch):
+    monkeypatch.setattr("qsum_ir.estimation.mitigation.strategy._MOST_GATES", 3)
+    with pytest.raises(qs.LimitError, match="3 for mitigation"):
+        qs.estimate(qs.partial_sum(tangle(4), 11), backend=rough_model(), shots=1000)
 
 
 def test_mitigation_can_be_turned_off():
