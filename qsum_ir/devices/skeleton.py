@@ -91,7 +91,7 @@ def skeleton(body: Sequence[Instruction], wires: Mapping[int, int], freedom: Fre
             builder.interact(entry, next(found))
         elif isinstance(entry.what, Operation):
             strengths = (0.0, 0.0, entry.what.angles[0] / -2)
-            builder.interact(entry, Interaction((STILL, STILL), strengths, (STILL, STILL)))  # type: ignore[arg-type]
+            builder.interact(entry, Interaction((STILL, STILL), strengths, (STILL, STILL)))
         else:
             builder.event(entry, entry.what)
     return builder.finish(closing)

@@ -64,6 +64,12 @@ def test_an_ion_trap_takes_one_gate_for_a_rotation_of_any_angle(backend, optimiz
     assert all(0 < s.angles[0] <= np.pi / 2 for s in compiled.instructions if s.qubits[1:])
 
 
+def test_a_hub_walks_past_its_partners():
+    star = on_pairs(20, [(19, other) for other in range(19)])
+    line = make_device(list(itertools.pairwise(range(20))))
+    assert qs.compile(star, backend=line).two_qubit_count <= 2 * 19
+
+
 def test_a_layout_with_a_gap_borrows_the_qubits_between():
     circuit = qs.Circuit(2, [single("h", 0), cx(0, 1)])
     compiled = qs.compile(circuit, backend=make_device([(0, 1), (1, 2), (2, 3)]), layout=[0, 3])

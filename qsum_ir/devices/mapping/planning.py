@@ -27,6 +27,10 @@ _WIDEST_BEAM = 48
 _BEAM_OPERATIONS = 40_000
 """A route's step takes the square of the qubits in operations. This many hide in NumPy's calls."""
 _LONGEST_LINE = 32
+_WORST = 200
+"""No edge counts as more times the typical error, so that distances keep their precision."""
+_HUB_SHARE = 0.3
+"""Among more than a few qubits, one that has this share of the gates is a hub."""
 _ERROR_SHARE = 0.18
 """How far an edge's own error, and not the typical one, is the price of a gate on it."""
 
@@ -75,9 +79,15 @@ def placed(nodes: Nodes, width: int, device: Device, *, moves_zeros: bool = Fals
             f"The circuit has {width} qubits, but {device.name} has no {width} that working "
             "edges connect. Use fewer qubits, or another device."
         )
-    if width <= _LONGEST_LINE and (line := placement.best_line(chip, width, load)):
-        candidates.append(line)
+    busiest = collections.Counter(wire for node in nodes if node.is_pair for wire in node.wires)
+    has_hub = width > 8 and max(busiest.values()) > _HUB_SHARE * sum(busiest.values()) / 2
+    line = placement.best_line(chip, width, load) if has_hub or width <= _LONGEST_LINE else None
+    candidates += [line] if line else []
     route, region = _searched(nodes, _regions(chip, candidates), moves_zeros)
+    if line and has_hub:
+        walk = _along(nodes, _regions(chip, [line]))
+        if sum(loads(walk, nodes).values()) < sum(loads(route, nodes).values()):
+            route, region = walk, -1
     # The same route may fit better qubits elsewhere.
     used = loads(route, nodes)
     options = filter(None, [candidates[region], placement.embed(chip, used, width, thorough=False)])
@@ -123,14 +133,14 @@ def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route,
     """Search there and back, each time from where the last search ended, as SABRE does.
 
     Only the last search need cover a long circuit, since a start matters to its opening alone.
-    On a wide region the way back would spoil a good start.
+    For a wide circuit the way back would spoil a good start.
     """
     whole = Dag.of(nodes)
     is_long = len(nodes) > 1.5 * _OPENING
     opening = [nodes[index] for index in sorted(whole.order[:_OPENING])] if is_long else nodes
     forth, back = Dag.of(opening) if is_long else whole, Dag.of(opening, backwards=True)
     starts, tried = first_places(whole, regions, _width(regions)), []
-    for dag in [whole] if regions.is_wide else [forth, back, whole]:
+    for dag in [whole] if whole.is_wide else [forth, back, whole]:
         fresh = 2 if moves_zeros and dag is not back else SWAP_GATES
         found = search(dag, regions, starts, width=_width(regions), fresh=fresh)
         starts = found.ends
@@ -138,6 +148,18 @@ def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route,
     found, dag = tried[-1] if is_long else min(tried, key=lambda each: each[0].cost)
     route = route_of(found, dag, regions, relabel=True)
     return Route(route.end, route.steps[::-1]) if dag is back else route, found.region
+
+
+def _along(nodes: Nodes, line: Regions) -> Route:
+    """With the qubits in the order of their first gates, so that a hub can walk past the rest.
+
+    They start far apart, so among other starts this one would be dropped at once.
+    """
+    firsts = (wire for node in nodes if node.is_pair for wire in node.wires)
+    order = list(dict.fromkeys([*firsts, *range(line.size)]))
+    dag, starts = Dag.of(nodes), (np.zeros(1, int), np.argsort(order)[None])
+    found = search(dag, line, starts, width=_width(line), fresh=None)
+    return route_of(found, dag, line, relabel=False)
 
 
 def _width(regions: Regions) -> int:
@@ -204,7 +226,10 @@ def _regions(chip: Chip, candidates: Sequence[Sequence[int]]) -> Regions:
         graphs.append({(a, b): errors[a, b] for a, b in edges})
     typical = statistics.median(itertools.chain(*(graph.values() for graph in graphs)))
     weights = [
-        {edge: 1 + _ERROR_SHARE * (error / typical - 1) for edge, error in graph.items()}
+        {
+            edge: 1 + _ERROR_SHARE * (min(error / typical, _WORST) - 1)
+            for edge, error in graph.items()
+        }
         for graph in graphs
     ]
     return Regions.of(len(candidates[0]), weights)

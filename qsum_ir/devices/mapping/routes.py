@@ -75,7 +75,7 @@ def loads(route: Route, nodes: Sequence[Node]) -> dict[tuple[int, int], int]:
     for node, a, b, swaps in route.steps:
         if a >= 0:
             edge = (a, b) if a < b else (b, a)
-            gates = SWAP_GATES if node == NO_NODE else nodes[node][2 if swaps else 1]
+            gates = SWAP_GATES if node == NO_NODE else _gates(nodes[node], swaps)
             found[edge] = found.get(edge, 0) + gates
     return found
 
@@ -89,3 +89,7 @@ def stages(nodes: Sequence[Node]) -> list[tuple[tuple[int, int], ...]]:
             current[wire] = current.get(wire, -1) + (wire not in node.commutes)
         found.append(tuple([(wire, current[wire]) for wire in node.wires]))
     return found
+
+
+def _gates(node: Node, swaps: bool) -> int:
+    return node.swapped if swaps else node.gates

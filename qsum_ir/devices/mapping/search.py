@@ -29,9 +29,9 @@ _CLOSER = 0.4
 _RELABEL = 0.01
 """The price of a swap that takes no gate. Above 0, so that no route goes in circles."""
 _JITTER = 0.5
-"""The gates by which a swap may be worse than the best and still be chosen, on a wide region."""
+"""The gates by which a swap may be worse than the best and still be chosen, in a wide circuit."""
 _ROUND = 50
-"""The swaps after which the routes of a wide region are compared."""
+"""The swaps after which the routes of a wide circuit are compared."""
 
 
 class Found(NamedTuple):
@@ -56,10 +56,10 @@ class _Window:
         self.gates, self.savings = dag.table[2:, nodes].astype(REAL)
         self.is_pair = (self.first != self.second).astype(REAL)
         self.marks = np.sin(nodes + 1.0)
-        touches = (self.first[:, None] == np.arange(size)) | (
-            self.second[:, None] == np.arange(size)
-        )
+        touches = (dag.table[:2, nodes, None] == np.arange(size)).any(axis=0)
         self.touches = touches * self.is_pair[:, None]
+        # Gates that commute still take turns on a qubit, and should not all pull it at once.
+        self.queues = np.maximum(self.waits, np.triu(self.touches @ self.touches.T > 0, 1))
 
 
 class _Beam:
@@ -133,7 +133,7 @@ class _Beam:
         todo, window = self.todo, self.window
         behind, rank = todo @ window.waits, todo.cumsum(axis=1)
         self.pulls = np.empty((len(todo), 3, todo.shape[1]), REAL)
-        pull = todo * self.urgency.take(behind.astype(int), mode="clip")
+        pull = todo * self.urgency.take((todo @ window.queues).astype(int), mode="clip")
         self.pulls[:, 0] = pull * self.seniority.take(rank.astype(int), mode="clip")
         self.pulls[:, 1] = todo * (behind == 0)
         self.pulls[:, 2] = todo * (rank == 1)
@@ -155,7 +155,7 @@ class _Beam:
         totals = np.where(helps, scores + costs, np.inf)
         if not helps.any():
             return False
-        rows, edges = (self._apart if self.regions.is_wide else self._best)(totals, width)
+        rows, edges = (self._apart if self.dag.is_wide else self._best)(totals, width)
         self.region, self.places = self.region.take(rows), self._moved(rows, edges)
         self.spent = self.spent.take(rows) + costs[rows, edges]
         self.todo, self.loose = self.todo.take(rows, 0), self.loose.take(rows, 0)
@@ -196,14 +196,16 @@ class _Beam:
 
     def _moved(self, rows: Array, edges: Array) -> Array:
         swaps = self.region.take(rows) * self.regions.edges.shape[1] + edges
-        return self.regions.moves.take((swaps * self.regions.size)[:, None] + self.places[rows])
+        return np.asarray(
+            self.regions.moves.take((swaps * self.regions.size)[:, None] + self.places[rows])
+        )
 
     def _prices(self) -> tuple[Array, Array]:
         """By route and edge: what its swap costs, and the column of the node that would join it."""
         regions, count = self.regions, len(self.region)
         gates = np.full((count, regions.edges.shape[1] + 1), SWAP_GATES, REAL)
         joiners = np.full(gates.shape, NO_NODE)
-        rows, columns = self.joinable.nonzero()
+        rows, columns = (self.joinable > 0).nonzero()
         edges = regions.edge_of.take(self.pairs[rows, columns])
         gates[rows, edges] = SWAP_GATES - self.window.savings.take(columns)
         joiners[rows, edges] = columns

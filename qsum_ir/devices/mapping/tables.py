@@ -1,5 +1,6 @@
 """The device's graph and the circuit's DAG, as the arrays that the search for swaps reads."""
 
+import functools
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -30,11 +31,6 @@ class Regions:
     weight_of: Array
     moves: Array
     """(region and edge, place): where the swap takes each place."""
-
-    @property
-    def is_wide(self) -> bool:
-        """Whether so many swaps are independent that a beam would hold only their orders."""
-        return self.size > 40
 
     @staticmethod
     def of(size: int, graphs: Sequence[Mapping[tuple[int, int], float]]) -> "Regions":
@@ -82,6 +78,15 @@ class Dag:
     stages: Sequence[Sequence[tuple[int, int]]]
     table: Array
     """Rows of first qubits, second qubits, gates, and the gates that a swap saves by joining."""
+
+    @functools.cached_property
+    def is_wide(self) -> bool:
+        """Whether so many gates run side by side that a beam would hold only their orders."""
+        depths: dict[int, int] = {}
+        for stages in self.stages:
+            depth = 1 + max(depths.get(wire, 0) for wire, _ in stages)
+            depths.update((wire, depth) for wire, _ in stages)
+        return len(depths) > 40 and len(self.order) > 6 * max(depths.values())
 
     @staticmethod
     def of(nodes: Sequence[Node], *, backwards: bool = False) -> "Dag":
