@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Measure, Parameter, library
-from qiskit.quantum_info import Statevector
 from qiskit.transpiler import InstructionProperties, Target, generate_preset_pass_manager
+from qiskit_aer import AerSimulator
 
 import qsum_ir as qs
 from qsum_ir.devices.device import edge_of, working_graph
@@ -91,10 +91,17 @@ def ours(circuit, device):
 
 
 def chances(compiled):
-    state = Statevector.from_int(0, 2 ** len(compiled.qubits))
+    """From Aer, given each native gate as its textbook matrix."""
+    circuit = QuantumCircuit(len(compiled.qubits))
     for name, on, angles in compiled.instructions:
-        state = state.evolve(NATIVE[name](*angles), [compiled.qubits.index(q) for q in on])
-    return state.probabilities()
+        gate = library.UnitaryGate(NATIVE[name](*angles), check_input=False)
+        circuit.append(gate, [compiled.qubits.index(qubit) for qubit in on], copy=False)
+    return simulated(circuit)
+
+
+def simulated(circuit):
+    circuit.save_probabilities()
+    return AerSimulator(method="statevector").run(circuit).result().data()["probabilities"]
 
 
 def validator(name):
@@ -143,8 +150,8 @@ def wide():
 
 def report():
     circuits = workloads.suite()
-    # Qiskit's compiler writes an evolution as a product formula, and so does `decompose`.
-    expected = {k: Statevector(c.decompose()).probabilities() for k, c in circuits.items()}
+    plain = generate_preset_pass_manager(0, basis_gates=["u", "cx"])
+    expected = {label: simulated(plain.run(circuit)) for label, circuit in circuits.items()}
     rows = [on_device(name, circuits, expected) for name in DEVICES]
     header = ["Device", "Two-qubit gates", "Worst circuit", "Expected error", "Time"]
     return f"{table(header, rows)}\n\n{wide()}"

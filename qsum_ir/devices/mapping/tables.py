@@ -83,9 +83,9 @@ class Dag:
     def is_wide(self) -> bool:
         """Whether so many gates run side by side that a beam would hold only their orders."""
         depths: dict[int, int] = {}
-        for stages in self.stages:
-            depth = 1 + max(depths.get(wire, 0) for wire, _ in stages)
-            depths.update((wire, depth) for wire, _ in stages)
+        for groups in self.stages:
+            depth = 1 + max(depths.get(wire, 0) for wire, _ in groups)
+            depths.update((wire, depth) for wire, _ in groups)
         return len(depths) > 40 and len(self.order) > 6 * max(depths.values())
 
     @staticmethod
