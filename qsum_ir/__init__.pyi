@@ -22,6 +22,7 @@ from .estimation.result import Estimate as Estimate
 from .execution.counts import sample as sample
 from .execution.programs.execute import execute as execute
 from .execution.programs.result import Result as Result
+from .inputs.tables.read import read_values as read_values
 from .interop.exporting import Exporter as Exporter
 from .interop.importing import import_circuit as import_circuit
 from .interop.importing import import_program as import_program

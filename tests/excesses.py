@@ -3,6 +3,7 @@
 test_limits.py runs this as a process of its own, which prints what became of each as JSON.
 """
 
+import gzip
 import json
 import resource
 import signal
@@ -83,6 +84,7 @@ def long_sum():
 
 # The name of each case, the limit as its message must give it, and the call.
 CASES = {
+    "unpacked file": ("512 MiB", lambda: data_file(gzip.compress(b"0\n" * 2**23) * 4000)),
     "a distribution's register": ("53", lambda: qs.expectation(qs.Circuit(54))),
     "several registers": (
         "22",

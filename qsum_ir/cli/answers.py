@@ -16,6 +16,7 @@ from qsum_ir.cli.options import (
     Flag,
     Range,
     RunOptions,
+    open_backends,
     parse_range,
     parse_whole,
     require_one,
@@ -24,6 +25,7 @@ from qsum_ir.cli.output import show, show_json, show_text
 from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
+from qsum_ir.inputs.tables.read import names_data_file
 from qsum_ir.inputs.text import STANDARD_INPUT
 
 if TYPE_CHECKING:
@@ -33,7 +35,6 @@ _PLAIN_TABLE = TableOptions()
 _EXACT_RUN = RunOptions()
 _WHOLES = Parameter(allow_leading_hyphen=True)
 _POINTS = Parameter(metavar="A,B", allow_leading_hyphen=True, show_default=False)
-_DATA_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".npy", ".json")
 
 
 def sum_data(
@@ -57,9 +58,10 @@ def sum_data(
     Parameters
     ----------
     data
-        A table, .npy or .json file; a circuit in OpenQASM or JSON; or - for standard input.
+        A table, spreadsheet, Parquet, NumPy or JSON file; a circuit; or - for standard input.
     first
-        Sum the first M values. For an array of several axes, write one M for each, as in 3,4.
+        Sum the first M values, and not all. For an array of several axes, write one M for each,
+        as in 3,4.
     span
         Sum the values from index A up to, but not including, index B.
     weights
@@ -74,7 +76,8 @@ def sum_data(
     bit_order
         Whether a circuit's first qubit is the lowest bit of the index, or the highest.
     """
-    require_one(first=first, range=span, weights=weights)
+    if (first, span, weights) != (None, None, None):
+        require_one(first=first, range=span, weights=weights)
     if weights is None and weights_table != _PLAIN_TABLE:
         raise InputError("An option for the file of weights was given, but no --weights FILE.")
     if data == weights == STANDARD_INPUT:
@@ -92,8 +95,10 @@ def sum_data(
         from qsum_ir.problems.ranges import range_sum
 
         problem = range_sum(vector, *bounds, **options)
+    elif weights is None:
+        problem = qs.partial_sum(vector, vector.shape, **options)
     else:
-        factors = read_vector(str(weights), weights_table, bit_order, prefix="--weights.")
+        factors = read_vector(weights, weights_table, bit_order, prefix="--weights.")
         problem = qs.weighted_sum(vector, factors, **options)
     answer(problem, run)
 
@@ -153,10 +158,10 @@ def integrate(
             f"There are {len(ends)} limit(s). Give LOWER and UPPER for each variable, "
             "or else a file and its --x-column."
         )
-    widths = None if qubits is None else _wholes(qubits, "--qubits")
+    widths = [] if qubits is None else _wholes(qubits, "--qubits")
     given: dict[str, Any] = {
         "domain": domain and tuple(map(parse_number, domain)),
-        "num_qubits": widths[0] if widths and len(widths) == 1 else widths,
+        "num_qubits": widths[0] if len(widths) == 1 else widths or None,
         "accuracy": accuracy,
         "points": _points(points, len(ends) // 2),
         "variables": variables,
@@ -186,7 +191,7 @@ def _points(lists: Sequence[str], count: int) -> Any:
 
 def _is_file(text: str, variables: Sequence[str]) -> bool:
     """A formula stays one, even if a file has its name."""
-    if text == STANDARD_INPUT or text.lower().endswith(_DATA_SUFFIXES):
+    if text == STANDARD_INPUT or names_data_file(text):
         return True
     with contextlib.suppress(InputError):
         if names_in(text) <= {"x", "y", "z", *variables}:
@@ -214,7 +219,7 @@ def cdf(
     Parameters
     ----------
     data
-        Probabilities in a table, .npy or .json file; a circuit whose amplitudes are
+        Probabilities or counts in a data file; a circuit whose amplitudes are
         proportional to them; or - for standard input.
     at
         The last outcome to count, from 0. For an array of several axes, one for each, as in 3,4.
@@ -230,7 +235,8 @@ def cdf(
     divide = normalize and bool(branch.given)
     state: dict[str, Any] = {"norm": norm, "nonnegative": True, "normalize": divide}
     last = _wholes(at, "--at")
-    pmf = read_state(data, table, bit_order, branch, by_index=True, axes=len(last), **state)
+    state |= {"by_index": True, "as_shares": True, "axes": len(last)}
+    pmf = read_state(data, table, bit_order, branch, **state)
     if isinstance(pmf, qs.State) and norm is None:
         raise InputError(
             "A circuit holds probabilities only up to their 2-norm. Give it as --norm. If its "
@@ -241,7 +247,7 @@ def cdf(
 
 
 def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
-    backends = _open_backends(run)
+    backends = open_backends(run.backend, run.cloud)
     results = (_result(problem, backend, run) for backend in backends)
     if run.json and len(backends) > 1:
         show_json({"results": [result.to_dict() for result in results]})
@@ -250,20 +256,6 @@ def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
         if position:
             show_text("")
         show(result, as_json=run.json)
-
-
-def _open_backends(run: RunOptions) -> list[Any]:
-    """All of them before any runs, so that a mistyped name costs nothing."""
-    from qsum_ir.backends.lookup import open_backend
-    from qsum_ir.backends.service import Service
-
-    backends = [open_backend(name) for name in run.backends]
-    if sum(isinstance(backend, Service) for backend in backends) > 1 and not run.cloud.dry_run:
-        raise InputError(
-            "Only one cloud backend can run in a command, so that --max-cost caps the whole "
-            "bill. Run the others one at a time."
-        )
-    return backends
 
 
 def _result(problem: "qs.Problem | qs.Quantity", backend: object, run: RunOptions) -> "Result":

@@ -23,7 +23,7 @@ from qsum_ir.cli.output import save, show_text
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.inputs.text import read_bytes
 from qsum_ir.support import entry_points
-from qsum_ir.support.checks import require_choice
+from qsum_ir.support.checks import require_choice, require_int
 
 _Format = Annotated[str | None, Parameter(metavar="FORMAT")]
 
@@ -84,7 +84,7 @@ def circuit(
     """
     require_one(first=first, range=span)
     if first is not None:
-        weights = qs.weights.prefix(first, num_qubits=qubits)
+        weights = qs.weights.prefix(require_int(first, "--first", minimum=1), num_qubits=qubits)
     else:
         weights = qs.weights.interval(*parse_range(str(span)), num_qubits=qubits)
     _write(qs.sum_circuit(weights, connectivity=connectivity, method=method), to, writing)

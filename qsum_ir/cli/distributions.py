@@ -75,7 +75,7 @@ def expect(
     Parameters
     ----------
     data
-        Probabilities or samples in a table, .npy or .json file; a loader's circuit, whose
+        Probabilities, counts or samples in a data file; a loader's circuit, whose
         amplitudes are the square roots of probabilities; or - for standard input.
     payoff
         A function of x, such as "max(x - 2, 0)". A condition, such as "x <= 3", gives its chance.
@@ -99,7 +99,7 @@ def quantile(
     Parameters
     ----------
     data
-        Probabilities or samples in a table, .npy or .json file; a loader's circuit, whose
+        Probabilities, counts or samples in a data file; a loader's circuit, whose
         amplitudes are the square roots of probabilities; or - for standard input.
     level
         Between 0 and 1, such as 0.95.
@@ -122,7 +122,8 @@ def _distribution(
     files = options.values or (data,) * (options.values_table != _PLAIN_TABLE)
     if data == STANDARD_INPUT and data in files:
         raise InputError("Standard input can be read only once. Name a file for DATA or --values.")
-    source = read_source(data, table, by_index=not (files or options.samples))
+    context = {"by_index": not (files or options.samples), "as_shares": not options.samples}
+    source = read_source(data, table, **context)
     if not isinstance(source, np.ndarray):
         _refuse(options, "a circuit", "samples", "normalize", "tolerance")
         registers = [parse_wires(wires, "--register") for wires in options.register]

@@ -1,5 +1,6 @@
 """`qsum execute`: run the programs in files, and show their counts."""
 
+import functools
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -8,7 +9,15 @@ from cyclopts import Parameter
 
 import qsum_ir as qs
 from qsum_ir.cli.files import circuit_source
-from qsum_ir.cli.options import WHOLE, Argument, CloudFlags, Flag, parse_whole
+from qsum_ir.cli.options import (
+    WHOLE,
+    Argument,
+    Backends,
+    CloudFlags,
+    Flag,
+    open_backends,
+    parse_whole,
+)
 from qsum_ir.cli.output import show, show_json, show_text
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.programs.arguments import MAX_RESULTS, refuse
@@ -25,7 +34,7 @@ _NO_TERMS = CloudFlags()
 def execute(
     *files: Annotated[Argument, Parameter(name="FILE")],
     shots: Annotated[int, WHOLE],
-    backend: Annotated[str, Parameter(metavar="NAME")] = "reference",
+    backend: Backends = (),
     settings: _Settings = (),
     seed: Annotated[int | None, WHOLE] = None,
     no_optimize: Flag = False,
@@ -44,7 +53,8 @@ def execute(
     shots
         For each file, and for each point of a sweep.
     backend
-        reference, qiskit, cirq, braket, or a device from `qsum devices`.
+        reference (the default), qiskit, cirq, braket, or a device from `qsum devices`.
+        List several, with spaces or commas, to run on each.
     settings
         A parameter's value, as in t=pi/2. Several values are a sweep: t=0.1,0.2,0.4, or t=0:pi:20
         for 20 values from 0 to pi. Repeat it for each parameter; the lists advance together.
@@ -64,10 +74,10 @@ def execute(
     programs = _read(files)
     places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
     start: Any = qs.quote if cloud.dry_run else qs.submit if cloud.no_wait else qs.execute
-    answer = start(
+    run = functools.partial(
+        start,
         programs if len(programs) > 1 else programs[0],
         shots=shots,
-        backend=backend,
         parameters=_points(settings),
         seed=seed,
         optimize=not no_optimize,
@@ -76,10 +86,13 @@ def execute(
         correct_readout=correct_readout,
         **cloud.keywords,
     )
-    if not isinstance(answer, list):
-        show(answer, as_json=json)
+    answers = [run(backend=each) for each in open_backends(backend, cloud)]
+    if len(answers) == 1 and not isinstance(answers[0], list):
+        show(answers[0], as_json=json)
         return 0
-    return show_all(answer, as_json=json, titles=files if len(files) > 1 else ())
+    results = [one for each in answers for one in (each if isinstance(each, list) else [each])]
+    is_titled = len(files) > 1 and start is qs.execute
+    return show_all(results, as_json=json, titles=files * len(answers) if is_titled else ())
 
 
 def show_all(results: Sequence[qs.Result], *, as_json: bool, titles: Sequence[str] = ()) -> int:
@@ -89,7 +102,7 @@ def show_all(results: Sequence[qs.Result], *, as_json: bool, titles: Sequence[st
     else:
         heads = [f"{source_name(title)}: " for title in titles] or [""] * len(results)
         show_text("\n\n".join(f"{head}{one}" for head, one in zip(heads, results, strict=True)))
-    return int(not all(result.counts for result in results))
+    return int(not all(getattr(result, "counts", True) for result in results))
 
 
 def _read(files: Sequence[str]) -> list[qs.Program]:

@@ -24,7 +24,9 @@ class TableOptions:
     Parameters
     ----------
     column
-        The column of values, by name or by number from 1.
+        The column of values, by name or by number from 1; or the array of an .npz file.
+    sheet
+        The sheet of a workbook, by name or by number from 1.
     delimiter
         What parts the cells of a row.
     decimal
@@ -42,6 +44,7 @@ class TableOptions:
     """
 
     column: Annotated[str | None, Parameter(metavar="NAME")] = None
+    sheet: Annotated[str | None, Parameter(metavar="NAME")] = None
     delimiter: Delimiter | None = None
     decimal: Decimal | None = None
     header: Annotated[bool | None, Parameter(negative_bool="no-", negative=None)] = None

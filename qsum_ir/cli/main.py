@@ -10,6 +10,7 @@ from importlib import metadata
 from cyclopts import App, CycloptsError, Parameter
 
 from qsum_ir.errors import InputError, QsumError, QsumWarning
+from qsum_ir.support import entry_points
 from qsum_ir.support.checks import require_choice
 from qsum_ir.support.progress import say
 
@@ -64,13 +65,16 @@ def _run(arguments: list[str]) -> int:
     try:
         if arguments and not arguments[0].startswith("-"):  # Cyclopts would load every command.
             require_choice(arguments[0], "command", _COMMANDS)
-        return app(arguments) or 0
+        return app(_with_backends_joined(arguments)) or 0
     except CycloptsError as error:
         error.verbose = False
         command = " ".join(["qsum", *(word for word in arguments[:1] if word in _COMMANDS)])
         return _fail(f"{error} See `{command} --help`.", BAD_INPUT)
     except QsumError as error:
-        return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else RUN_FAILED)
+        message = str(error)
+        if arguments[0] in ("integrate", "circuit"):  # The library names its own keyword.
+            message = message.replace("num_qubits=", "--qubits ").replace("num_qubits", "--qubits")
+        return _fail(message, BAD_INPUT if isinstance(error, InputError) else RUN_FAILED)
     except KeyboardInterrupt:
         say("qsum: interrupted")
         return INTERRUPTED
@@ -85,6 +89,19 @@ def _run(arguments: list[str]) -> int:
             raise
         cause = f"{type(error).__name__}: {error}"
         return _fail(f"Unexpected {cause}. Set QSUM_DEBUG=1 to see where.", RUN_FAILED)
+
+
+def _with_backends_joined(arguments: Sequence[str]) -> list[str]:
+    """`--backend a b` is `--backend a,b`. A word that names no backend stays an argument."""
+    joined: list[str] = []
+    for word in arguments:
+        prefix, colon, _ = word.partition(":")
+        is_listed = joined[-2:-1] in (["--backend"], ["--backends"])
+        if is_listed and prefix in entry_points.names("providers" if colon else "backends"):
+            joined[-1] = f"{joined[-1].rstrip(',')},{word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _fail(message: str, code: int) -> int:

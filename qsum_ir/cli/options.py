@@ -85,6 +85,9 @@ Range = Annotated[
 Flag = Annotated[bool, Parameter(show_default=False)]
 Method = Literal["best", "shallow", "paper"]
 BitOrder = Literal["little", "big"] | None
+Backends = Annotated[
+    tuple[str, ...], Parameter(alias="--backends", metavar="NAME", show_default=False)
+]
 
 
 @Parameter(name="*", group=Group("In the cloud", sort_key=3))
@@ -131,6 +134,21 @@ class CloudFlags:
         return {name: getattr(self, name) for name in names} | {"tags": tags}
 
 
+def open_backends(listed: Sequence[str], cloud: CloudFlags) -> list[Any]:
+    """All of them before any runs, so that a mistyped name costs nothing."""
+    from qsum_ir.backends.lookup import open_backend
+    from qsum_ir.backends.service import Service
+
+    names = dict.fromkeys(name.strip() for each in listed for name in each.split(","))
+    backends = [open_backend(name) for name in names or ["reference"]]
+    if sum(isinstance(backend, Service) for backend in backends) > 1 and not cloud.dry_run:
+        raise InputError(
+            "Only one cloud backend can run in a command, so that --max-cost caps the whole "
+            "bill. Run the others one at a time."
+        )
+    return backends
+
+
 @Parameter(name="*", group=Group("Running", sort_key=2))
 @attrs.frozen(kw_only=True)
 class RunOptions:
@@ -140,7 +158,7 @@ class RunOptions:
     ----------
     backend
         reference (the default), qiskit, cirq, braket, or a device from `qsum devices`.
-        Repeat it, or list names with commas, to run on several.
+        List several, with spaces or commas, to run on each.
     method
         The fewest two-qubit gates, the least two-qubit depth, or the paper's circuit as printed.
     shots
@@ -161,7 +179,7 @@ class RunOptions:
         Print one JSON object.
     """
 
-    backend: Annotated[tuple[str, ...], Parameter(metavar="NAME", show_default=False)] = ()
+    backend: Backends = ()
     method: Method = "best"
     shots: Annotated[int | None, WHOLE] = None
     precision: float | None = None
@@ -172,11 +190,6 @@ class RunOptions:
     no_mitigate: Flag = False
     json: Flag = False
     cloud: CloudFlags = CloudFlags()
-
-    @property
-    def backends(self) -> list[str]:
-        names = (name.strip() for listed in self.backend for name in listed.split(","))
-        return list(dict.fromkeys(names)) or ["reference"]
 
     @property
     def estimation(self) -> dict[str, Any]:

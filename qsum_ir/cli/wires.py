@@ -72,11 +72,12 @@ def read_state(
     branch: BranchOptions,
     *,
     by_index: bool = False,
+    as_shares: bool = False,
     axes: int = 1,
     **options: Any,
 ) -> Any:
     """A data file's values, or a circuit file's `State`. `options` are that state's, or None."""
-    source = read_source(file, table, by_index=by_index, axes=axes)
+    source = read_source(file, table, by_index=by_index, as_shares=as_shares, axes=axes)
     if not isinstance(source, np.ndarray):
         given = {name: value for name, value in options.items() if value is not None}
         return qs.State.from_circuit(source, bit_order=bit_order, **branch.keywords, **given)

@@ -114,6 +114,12 @@ class Estimate:
     def __complex__(self) -> complex:
         return complex(self.value)
 
+    def __format__(self, spec: str) -> str:
+        """With a specification, such as ".3f", this formats the value alone."""
+        if spec and not self.usable:
+            return self._headline()
+        return format(self.value, spec) if spec else str(self)
+
     def __repr__(self) -> str:
         facts = ["exact amplitude"]
         if self.records:

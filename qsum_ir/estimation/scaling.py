@@ -15,6 +15,8 @@ from qsum_ir.execution.records import Record
 from qsum_ir.problems.overlap import Overlap
 
 _KNOWN_SIGNS = {"nonnegative": 1.0, "nonpositive": -1.0}
+_STRAY = 1e-14
+"""The most rounding, as a share of the scale, that an exact value is cleaned of."""
 _NOTICED = 1e-5
 """A smaller departure from what was promised may come from angles that a file has rounded."""
 _LOST_PHASE = (
@@ -90,14 +92,27 @@ def report_exact(
     if overlap.known == "complex":
         values.append(amplitude.imag)
     parts = [Interval(value, value, value).widened(rounding) for value in values]
+    found = _in_user_units(overlap, parts)
+    slack = min(rounding, _STRAY) * abs(overlap.scale)
     estimate = Estimate(
-        **_in_user_units(overlap, parts),
+        **found | {"value": _tidied(found["value"], slack)},
         backend=backend,
         covers=("rounding", *_compression(overlap)),
         excludes=overlap.excludes,
         warnings=tuple(doubts),
     )
     return with_grid_error(doubted(estimate, overlap), overlap.grid)
+
+
+def _tidied(value: Any, slack: float) -> Any:
+    """A short decimal within `slack` of the value, if there is one: 6 for 5.999999999999998."""
+    if isinstance(value, complex):
+        return complex(_tidied(value.real, slack), _tidied(value.imag, slack))
+    if not 0 < slack < math.inf:
+        return value
+    # So few digits that hardly one value in a thousand is this near to them by chance.
+    short = round(value, -math.ceil(math.log10(slack)) - 3) + 0.0
+    return short if abs(short - value) <= slack and (short or not value) else value
 
 
 def doubted(estimate: Estimate, overlap: Overlap) -> Estimate:

@@ -2,13 +2,14 @@
 
 import codecs
 import os
+import re
 import sys
 from pathlib import Path
 
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.packed import MAX_FILE_BYTES, unpacked
 from qsum_ir.support.checks import did_you_mean, shown
 
-MAX_FILE_BYTES = 1 << 29
 STANDARD_INPUT = "-"
 
 Source = str | os.PathLike[str]
@@ -21,14 +22,28 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_AS_TABLE = "Save the values as CSV or .npy"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive (.xlsx, .ods, .npz). Save it as CSV or .npy",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
-    b"\x89HDF": "an HDF5 file. Save the values as CSV or .npy",
-    b"MATLAB 5.0 MAT": "a MATLAB workspace. Save the values with writematrix",
-    b"\x80\x04\x95": "a pickle, which could run code. Save the values with numpy.save",
-    b"\x80\x05\x95": "a pickle, which could run code. Save the values with numpy.save",
+    rb"PK\x03\x04": "a workbook, or a zip archive of several files. Name a text file",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook. Name a text file",
+    rb"PAR1[\0-\x08\x15]": "a Parquet table. Name a text file",
+    rb"\x93NUMPY": "a NumPy array. Name a text file",
+    rb"\x80[\x02-\x05][\x95\]}(c]": "a pickle, which could run code. " + _AS_TABLE,
+    rb"\x89HDF": "an HDF5 file. " + _AS_TABLE,
+    rb"CDF[\x01\x02\x05]": "a NetCDF file. " + _AS_TABLE,
+    rb"MATLAB \d\.\d MAT": "a MATLAB workspace. Save the values with writematrix",
+    rb"RD[AX]\d\n|X\n\0\0\0": "an R data file. Save the values with write.csv",
+    rb"ARROW1|FEA1": "an Arrow or Feather table. Save it as Parquet",
+    rb"SQLite format 3\0": "an SQLite database. " + _AS_TABLE,
+    rb"<stata_dta>": "a Stata file. " + _AS_TABLE,
+    rb"\$FL[23]@": "an SPSS file. " + _AS_TABLE,
+    rb"SIMPLE  = +T": "a FITS file. " + _AS_TABLE,
+    rb"%PDF-\d": "a PDF document. " + _AS_TABLE,
+    rb"\{\\rtf": "a rich text document. Save it as plain text",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0": "a picture. Name the file of the data",
+    rb"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it, or use gzip, bzip2 or xz",
+    rb"7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "a 7z, RAR or tar archive. Unpack it first",
+    rb"\x1f\x8b": "compressed with gzip. Unpack it first",
 }
 
 
@@ -38,7 +53,7 @@ def source_name(source: Source) -> str:
 
 
 def read_bytes(source: Source) -> bytes:
-    """The content of a file, or of standard input for "-"."""
+    """The content of a file, or of standard input for "-". A compressed one is unpacked."""
     name = source_name(source)
     if "\0" in str(source):
         raise InputError(f"The path {name!r} holds a null character. Check the path.")
@@ -58,7 +73,7 @@ def read_bytes(source: Source) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Name a readable file.") from error
     _require_size(len(data), name)
-    return data
+    return unpacked(data, name)
 
 
 def decode(data: bytes, *, encoding: str | None = None, source: str = "The file") -> str:
@@ -68,7 +83,7 @@ def decode(data: bytes, *, encoding: str | None = None, source: str = "The file"
     Windows-1252. Digits are the same in every code page, so a wrong guess can only garble names.
     """
     for signature, verdict in _NOT_TEXT.items():
-        if data.startswith(signature):
+        if re.match(signature, data):
             raise InputError(f"{source} is not text: it is {verdict}.")
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     text = _decoded(data, marked or encoding or _wide_codec(data), source)

@@ -13,11 +13,12 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
 from qsum_ir.problems.boxes import box_problem, corner
-from qsum_ir.problems.coercion import is_data
+from qsum_ir.problems.coercion import is_data, opened
 from qsum_ir.problems.distributions.distribution import Distribution
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.distributions.questions import probability_up_to
-from qsum_ir.problems.distributions.sources import TOTAL_ROUNDING, is_law, labels_of
+from qsum_ir.problems.distributions.sources import TOTAL_ROUNDING, is_law
+from qsum_ir.problems.labels import labels_of
 from qsum_ir.problems.problem import Problem, classical_value
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.problems.sums import partial_sum, share_tolerance
@@ -86,6 +87,7 @@ def cdf(
     >>> round(qs.estimate(qs.cdf({1.5: 0.25, 2.5: 0.75}, 2.0)).value, 9)
     0.25
     """
+    pmf = opened(pmf, axes=np.size(at) or 1, by_index=True, as_shares=True)
     if is_law(pmf) or isinstance(pmf, Mapping):
         pmf = Distribution.from_probabilities(pmf, tolerance=tolerance, normalize=normalize)
     if isinstance(pmf, Distribution):

@@ -1,19 +1,38 @@
-"""What may stand for a state or for weights: a sequence of numbers, or anyone's circuit."""
+"""What may stand for a state or for weights: numbers, a data file, or anyone's circuit."""
 
+import contextlib
 import inspect
 import numbers
 from collections.abc import Iterator, Mapping, Sequence, Set, Sized, ValuesView
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qsum_ir.errors import InputError
+from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.inputs.tables.read import holds_circuit, names_data_file, parse_for_python
+from qsum_ir.inputs.text import read_bytes
 from qsum_ir.interop.bit_order import BitOrder
-from qsum_ir.interop.importing import import_circuit
+from qsum_ir.interop.importing import format_of, import_circuit
+from qsum_ir.interop.texts import Text
 from qsum_ir.problems.state import State, prepared
 from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import from_values
 from qsum_ir.vectors.weights import Weights
+
+
+def opened(source: Any, **context: Any) -> Any:
+    """The values in a data file, if that is what `source` names. `context` is for `Hints`."""
+    if not names_data_file(source):
+        return source
+    data = read_bytes(path := Path(source))
+    if holds_circuit(data, path.name) or format_of(Text(data, path)):
+        return path
+    if b";" in data and path.suffix != ".csv":  # OpenQASM may lack any header.
+        with contextlib.suppress(InputError):
+            return import_circuit(path)
+    return parse_for_python(data, Hints(**context), str(path))
 
 
 def as_state(source: Any, tolerance: float) -> State:
@@ -31,6 +50,7 @@ def as_state(source: Any, tolerance: float) -> State:
 
 
 def as_weights(source: Any) -> Weights:
+    source = opened(source)
     if isinstance(source, Weights):
         return source
     if isinstance(source, State):

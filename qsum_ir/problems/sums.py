@@ -8,7 +8,8 @@ import numpy as np
 
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.problems.boxes import box_problem, compare_factors, corner
-from qsum_ir.problems.coercion import as_state, as_weights, is_data
+from qsum_ir.problems.coercion import as_state, as_weights, is_data, opened
+from qsum_ir.problems.labels import aligned, warn_of_positions
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.support.checks import shown
@@ -27,7 +28,7 @@ def partial_sum(
     Parameters
     ----------
     state
-        A `State`, a sequence, an array of several axes, or a circuit.
+        A `State`, a sequence, an array of several axes, a circuit, or the path of a file.
     terms
         M. For several axes, one for each, which sums a box such as `values[:2, :3]`.
     method
@@ -43,15 +44,18 @@ def partial_sum(
     >>> round(qs.estimate(qs.partial_sum([[1, 2, 3], [4, 5, 6]], (2, 1))).value, 9)
     5.0
     """
+    state = opened(state, axes=len(terms) if isinstance(terms, list | tuple) else 1)
     loaded, left = share_tolerance(state, tolerance)
     factors = []
-    for count, length in zip(corner(loaded, terms, "M"), loaded.shape, strict=True):
+    for count, length in zip(corner(loaded, terms, "terms"), loaded.shape, strict=True):
         if not 1 <= count <= length:
             raise InputError(
                 f"Cannot sum the first {shown(count)} of {shown(length)} value(s). "
-                f"Use an M from 1 to {shown(length)}."
+                f"Give terms (--first) from 1 to {shown(length)}."
             )
         factors.append(prefix(count, num_qubits=qubits_for(length)))
+    if np.ravel(terms).tolist() != list(loaded.shape):
+        warn_of_positions(state)
     return box_problem(loaded, factors, method, left, reorder=is_data(state))
 
 
@@ -66,7 +70,8 @@ def weighted_sum(
         As for `partial_sum`.
     weights
         From `qs.weights`; or a sequence, an array of the state's shape, or a circuit whose first
-        row holds them. For several axes, `qs.weights.kron` takes a factor for each.
+        row holds them. For several axes, `qs.weights.kron` takes a factor for each. Two pandas
+        Series are paired by their labels.
 
     Examples
     --------
@@ -76,6 +81,10 @@ def weighted_sum(
     >>> round(qs.estimate(qs.weighted_sum(table, qs.weights.kron([0, 1], [1, 0, 1]))).value, 9)
     10.0
     """
+    if not is_data(weights := opened(weights)):
+        warn_of_positions(state)
+    state = opened(state, axes=max(1, getattr(weights, "ndim", 1)))
+    weights = aligned(weights, state)
     loaded, left = share_tolerance(state, tolerance)
     row = as_weights(weights)
     if not is_data(weights):

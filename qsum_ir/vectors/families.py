@@ -38,7 +38,7 @@ def prefix(terms: int, *, num_qubits: int) -> Weights:
     >>> qs.weights.prefix(3, num_qubits=2).to_array().real.round(3).tolist()
     [1.0, 1.0, 1.0, 0.0]
     """
-    return interval(0, require_int(terms, "M", minimum=1), num_qubits=num_qubits)
+    return interval(0, require_int(terms, "terms", minimum=1), num_qubits=num_qubits)
 
 
 def blocks(terms: int, ratios: Sequence[float] = (), *, num_qubits: int) -> Weights:
@@ -58,7 +58,7 @@ def blocks(terms: int, ratios: Sequence[float] = (), *, num_qubits: int) -> Weig
     >>> qs.weights.blocks(3, [0.6], num_qubits=2).to_array().real.round(3).tolist()
     [0.566, 0.566, 0.6, 0.0]
     """
-    indices, width = _span(0, require_int(terms, "M", minimum=1), 1, num_qubits)
+    indices, width = _span(0, require_int(terms, "terms", minimum=1), 1, num_qubits)
     shares = [require_real(b, f"ratios[{i}]") for i, b in enumerate(_listed(ratios, "ratios"))]
     needed = indices.stop.bit_count() - 1
     if len(shares) != needed:

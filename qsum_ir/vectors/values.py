@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.tables.read import names_data_file, read_values
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, shown
 
@@ -66,6 +67,8 @@ def padded_axes(array: Array) -> Array:
 
 
 def _as_array(values: Any, name: str) -> Array:
+    if names_data_file(values):
+        return read_values(values)
     try:
         if isinstance(values, Sized) and not isinstance(values, str | bytes | Mapping | Set):
             _require_length(len(values), name)

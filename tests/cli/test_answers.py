@@ -175,7 +175,6 @@ def test_a_cloud_run_is_quoted_then_submitted_and_collected(answer, qsum):
         ("sum - --range 1:4", "1\n2\n3\n", "4"),
         ("sum - --range 2:2", "1\n2\n3\n", "2"),
         ("sum - --range 2", "1\n", "A:B"),
-        ("sum -", "1\n", "exactly one of --first, --range and --weights"),
         ("sum - --first 1 --range 0:1", "1\n", "exactly one"),
         ("sum - --weights -", "1\n", "Only one"),
         ("sum - --first 1 --column valeu", "value\n1\n", "Did you mean 'value'"),

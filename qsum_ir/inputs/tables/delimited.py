@@ -57,10 +57,11 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
 
     if hints.axes > 1:
         require_count(len(body) * len(columns), source)
-        first = columns[0]
+        filled = [k for k, column in enumerate(columns) if column.name or any(column.sample)] or [0]
+        first = columns[filled[0]]
         labels = not any(map(is_number, first.sample)) or (any(names) and first.is_index)
-        chosen = int(labels and len(columns) > 1)
-        values = np.column_stack([read(each) for each in range(chosen, len(columns))])
+        chosen = filled[int(labels and len(filled) > 1)]
+        values = np.column_stack([read(each) for each in range(chosen, filled[-1] + 1)])
     else:
         values = read(chosen := choose_column(columns, hints, source))
     _warn_of_blanks(body, columns, hints, source)

@@ -15,7 +15,14 @@ from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import shown
 
 SPACE, WIDE_SPACE, NONE = " ", "  ", ""
-_NAMED = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": SPACE, "none": NONE}
+NAMED_DELIMITERS = {
+    "tab": "\t",
+    "semicolon": ";",
+    "pipe": "|",
+    "comma": ",",
+    "space": SPACE,
+    "none": NONE,
+}
 _SAMPLE_LINES = 120
 _SAMPLE_CHARACTERS = 1000
 
@@ -134,7 +141,7 @@ def find_delimiter(lines: Lines, hints: Hints, source: str) -> str:
     if hints.delimiter == "space":
         return _by_spaces(sample).delimiter
     if hints.delimiter:
-        return _NAMED[hints.delimiter]
+        return NAMED_DELIMITERS[hints.delimiter]
     if lines.declared:
         return lines.declared
     spaced = _by_spaces_or_whole(sample, lines, hints, source)

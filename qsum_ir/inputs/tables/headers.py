@@ -22,6 +22,7 @@ _SAMPLE_CELLS = 20_000
 _SEARCHED_ROWS = 1000
 _RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*")
 _UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_NO_UNIT = re.compile(r"[-–—]{1,2}")
 _USUAL_NAME = re.compile(
     r"[fpvwxy]|[fp]\(.\)|pmf|data|(?:value|amplitude|amount|weight|count|sample|number)s?"
     r"|probabilit(?:y|ies)|werte?|valeurs?|valor(?:es)?"
@@ -148,7 +149,15 @@ def _holds_units(grid: Grid, row: int) -> bool:
 
 
 def _continues_header(grid: Grid, row: int) -> bool:
-    return _holds_units(grid, row) or (len(grid.numeric) > 1 and _holds_names(grid, row))
+    is_names = len(grid.numeric) > 1 and (_holds_names(grid, row) or _holds_bare_units(grid, row))
+    return is_names or _holds_units(grid, row)
+
+
+def _holds_bare_units(grid: Grid, row: int) -> bool:
+    """Units such as "s, -, V", where a dash or a gap stands for a pure number."""
+    values = grid.values(row)
+    units = [cell for cell in values if not (_NO_UNIT.fullmatch(cell) or _UNIT.fullmatch(cell))]
+    return any(map(is_name, values)) and all(map(is_name, units))
 
 
 def _last_header(grid: Grid, worded: Sequence[int], hints: Hints) -> int:

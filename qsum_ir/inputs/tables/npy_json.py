@@ -1,4 +1,4 @@
-"""Values from the files that programs write: .npy and JSON."""
+"""Values from the files that programs write: .npy, .npz and JSON."""
 
 import io
 import json
@@ -7,11 +7,13 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.inputs.packed import member
 from qsum_ir.inputs.tables.columns import (
     Column,
     choose_column,
@@ -19,11 +21,12 @@ from qsum_ir.inputs.tables.columns import (
     require_count,
     require_narrow,
 )
+from qsum_ir.inputs.tables.counts import counts_in_json, read_counts
 from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
 
 MAX_JSON_ITEMS = 2 * MAX_DENSE_VALUES
-_SAMPLE_ROWS = 20
+SAMPLE_ROWS = 20
 
 _Table = Sequence[tuple[str, Any]]
 """Each column's name and items."""
@@ -34,7 +37,7 @@ def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     array = _load_npy(data, source)
     if hints.axes > 1:
         require_count(array.size, source)
-        return _finite_numbers(array, source)
+        return finite_numbers(array, source)
     if hints.column is None or array.ndim != 2:
         array = np.atleast_1d(array.squeeze())
     if array.ndim > (1 if array.dtype.names else 2):
@@ -44,12 +47,26 @@ def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     table: _Table = [(name, array[name]) for name in array.dtype.names or ()] or [
         ("", column) for column in array.reshape(len(array), -1).T
     ]
-    columns = [Column(name, list(map(str, items[:_SAMPLE_ROWS]))) for name, items in table]
+    columns = [Column(name, list(map(str, items[:SAMPLE_ROWS]))) for name, items in table]
     values = table[choose_column(columns, hints, source)][1]
-    return _finite_numbers(values, source, axes=1)
+    return finite_numbers(values, source, axes=1)
 
 
-def _finite_numbers(values: NDArray[Any], source: str, axes: int | None = None) -> NDArray[Any]:
+def read_npz(data: bytes, names: Sequence[str], hints: Hints, source: str) -> NDArray[Any]:
+    """Each array is a column, and only the chosen one is unpacked."""
+    if {"format.npy", "shape.npy", "data.npy"} <= set(names):
+        raise InputError(f"{source} is a sparse matrix of SciPy. Save matrix.toarray() instead.")
+    if len(names) == 1 and (hints.column or "").isdecimal():
+        return read_npy(member(data, names[0], source), hints, source)
+    arrays = [Column(name.removesuffix(".npy"), ["0.5"]) for name in names]
+    chosen = choose_column(arrays, attrs.evolve(hints, by_index=False), source)
+    within = f"{source}, array {shown(arrays[chosen].name)}"
+    return read_npy(
+        member(data, names[chosen], source), attrs.evolve(hints, column=None, beside=None), within
+    )
+
+
+def finite_numbers(values: NDArray[Any], source: str, axes: int | None = None) -> NDArray[Any]:
     if values.dtype.kind not in "biufc" or axes not in (None, values.ndim):
         raise InputError(f"{source} holds items of type {values.dtype}. Save it as floats.")
     with np.errstate(over="ignore"):
@@ -95,10 +112,12 @@ def read_json(text: str, hints: Hints, source: str) -> NDArray[Any]:
     document = _load_json(text, source)
     if hints.axes > 1:
         return _json_array(document, hints, source)
+    if counts := counts_in_json(document, hints):
+        return read_counts(counts, hints, source)
     table = _json_table(document, hints, source)
     hints.refuse_skipping(source)
     require_count(max((len(items) for _, items in table), default=0), source)
-    columns = [Column(name, list(map(_cell, items[:_SAMPLE_ROWS]))) for name, items in table]
+    columns = [Column(name, list(map(_cell, items[:SAMPLE_ROWS]))) for name, items in table]
     name, items = table[choose_column(columns, hints, source)]
     require_count(len(items), source)
     within = f" of {shown(name)}" if name else ""
@@ -154,7 +173,7 @@ def _json_table(document: Any, hints: Hints, source: str) -> _Table:
             'or named lists such as {"value": [1.5, 2]}.'
         )
     if _all_of(dict, document):
-        keys = dict.fromkeys(key for record in document[:_SAMPLE_ROWS] for key in record)
+        keys = dict.fromkeys(key for record in document[:SAMPLE_ROWS] for key in record)
         return [(key, [record.get(key) for record in document]) for key in keys]
     if not _all_of(list, document):
         return [("", document)]

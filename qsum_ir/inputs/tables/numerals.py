@@ -61,6 +61,8 @@ _REWRITES: Sequence[tuple[str, str, str]] = (
     ("iI", r"[iI](?<=[\d.].)m?\b", "j"),
     ("j", r"\+-", "-"),
     ("(", r"\(([\d.]+)\)$", r"-\1"),  # An accountant's negative.
+    ("-", r"-$(?<=[\d.]-)", "\0"),  # A ledger's trailing minus, moved to the front in two steps.
+    ("\0", r"^([\d.]+)\0", r"-\1"),
     ("%", r"%(?<=[\d.]%)$", "e-2"),
     # Python would take these for numbers: 2024_01, (-1) and a bare j.
     ("_", "_", "?"),

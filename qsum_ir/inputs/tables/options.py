@@ -15,6 +15,7 @@ class Hints:
     """Whatever is None is worked out from the file."""
 
     column: str | None = None
+    sheet: str | None = None
     delimiter: Delimiter | None = None
     decimal: Decimal | None = None
     header: bool | None = None
@@ -24,6 +25,8 @@ class Hints:
     encoding: str | None = None
     by_index: bool = False
     """Whether the user names indices, and may take the labels of the rows for them."""
+    as_shares: bool = False
+    """Whether probabilities are wanted, so that a file of counts is divided by its total."""
     beside: str | None = None
     """A column that is read for another purpose, and so does not hold the values."""
     axes: int = 1

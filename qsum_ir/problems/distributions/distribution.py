@@ -12,7 +12,7 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.problems.coercion import is_data
+from qsum_ir.problems.coercion import is_data, opened
 from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
 from qsum_ir.problems.distributions.sources import is_law, real_array, table_of
 from qsum_ir.problems.registers import Wired
@@ -193,6 +193,7 @@ def as_distribution(source: object) -> Distribution:
             "A State's amplitudes are values, and a Distribution's are the square roots of "
             "probabilities. Use qs.Distribution.from_circuit or from_probabilities."
         )
+    source = opened(source, by_index=True, as_shares=True)
     if is_law(source) or is_data(source):
         return Distribution.from_probabilities(source)
     return Distribution.from_circuit(source)

@@ -6,15 +6,16 @@ Neither pandas nor scipy.stats is imported. Their objects are known by their mem
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.problems.coercion import opened
+from qsum_ir.problems.labels import labels_of
 from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
 from qsum_ir.vectors.values import require_values
 
@@ -43,23 +44,8 @@ def is_law(source: object) -> bool:
     return hasattr(source, "cdf") and (hasattr(source, "ppf") or hasattr(source, "icdf"))
 
 
-def labels_of(source: Any) -> Array | None:
-    """The labels of a pandas Series, if they are numbers. Others are warned of."""
-    if not (hasattr(source, "iloc") and hasattr(source, "index")):
-        return None
-    index = source.index
-    if (labels := np.asarray(getattr(index, "mid", index))).dtype.kind in "biuf":
-        return labels.astype(float)
-    warnings.warn(
-        f"The labels of the Series, such as {shown(next(iter(index), None))}, are not numbers, so "
-        "its outcomes count as 0, 1, 2 and so on. To choose them, give a Distribution its values.",
-        QsumWarning,
-        stacklevel=4,
-    )
-    return None
-
-
 def table_of(source: Any, values: Any, *, normalize: bool) -> Table:
+    source = opened(source, by_index=values is None, as_shares=True)
     if is_law(source):
         return _table_of_law(source, values)
     if isinstance(source, Mapping):

@@ -1,13 +1,14 @@
 """Definite integrals, as weighted sums of a function's samples."""
 
 from collections.abc import Callable, Sequence
+from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.symbolic import is_symbolic
-from qsum_ir.problems.coercion import is_data
+from qsum_ir.problems.coercion import is_data, opened
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals.one_variable import DEFAULT_QUBITS, one_variable
 from qsum_ir.problems.integrals.quadrature import RULES
@@ -20,6 +21,7 @@ from qsum_ir.problems.integrals.settings import (
     spans_of,
 )
 from qsum_ir.problems.integrals.several_variables import several_variables
+from qsum_ir.problems.labels import numeric_labels, warn_of_spacing
 from qsum_ir.problems.overlap import GridError
 from qsum_ir.problems.problem import Problem, make_problem, with_grid
 from qsum_ir.problems.state import Loading, State
@@ -37,7 +39,7 @@ _USUAL_RULE = _Unsaid("midpoint")
 
 
 def integral(
-    function: Callable[..., ArrayLike] | str | State | ArrayLike,
+    function: Callable[..., ArrayLike] | str | PathLike[str] | State | ArrayLike,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     *,
@@ -60,7 +62,8 @@ def integral(
     ----------
     function
         A formula, a SymPy expression, or a callable with one argument for each variable. Or
-        samples: an array whose first and last lie on the limits, or a `State` with one a cell.
+        samples: an array or a data file, whose first and last lie on the limits, or a `State`
+        with one a cell.
     lower, upper
         The limits, which may be infinite. For several variables, a list of each.
     domain
@@ -80,7 +83,8 @@ def integral(
     variables
         The names in a formula, in the order of the limits. By default x, y, z or x1, x2, ...
     x
-        In place of limits, the points at which the samples were taken.
+        In place of limits, the points at which the samples were taken. A pandas Series with no
+        limits is taken at its labels.
 
     Examples
     --------
@@ -92,6 +96,9 @@ def integral(
     >>> round(qs.estimate(qs.integral([0, 1, 4], x=[0, 1, 2])).value, 6)
     2.666667
     """
+    function = opened(function, axes=len(lower) if isinstance(lower, list | tuple) else 1)
+    if x is None and lower is None and upper is None:
+        x = numeric_labels(function)
     sampled = is_data(function) and not (callable(function) or is_symbolic(function))
     sampled = sampled and hasattr(function, "__len__")
     given = lower is not None, upper is not None, x is None
@@ -114,7 +121,10 @@ def integral(
     if isinstance(function, State):
         return of_state(function, settings)
     if sampled:
-        return of_array(function, x, settings)
+        problem = of_array(function, x, settings)
+        if x is None:
+            warn_of_spacing(function)
+        return problem
     sampler = Sampler.of(function, len(spans), require_variables(variables, len(spans)))
     if any(span.start == span.stop for span in spans):
         return _nothing(settings)

@@ -271,7 +271,7 @@ def test_the_rest_of_the_file_tells_how_to_read_it(content, hints, expected):
         ("[1, 2", "line 1, column 6: not valid JSON"),
         ("[1 2 ... 9]", "item 3"),
         ('[{"v": 1}, {}]', "index 1 of 'v'"),
-        ('{"00": 5, "11": 3}', "no list of values"),
+        ('{"tea": 5, "oil": 3}', "no list of values"),
         ("[" * 100_000, "nests too deeply"),
         (npy([1, np.nan]), "index 1: nan"),
         (npy(np.ones((2, 2, 2))), "shape"),

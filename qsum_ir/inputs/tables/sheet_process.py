@@ -1,0 +1,53 @@
+"""A script: a workbook on standard input becomes JSON on standard output.
+
+Calamine holds a sheet as a dense grid and aborts its process if that does not fit, which two
+far-apart cells are enough to cause. So it runs in a process of its own, with a cap on memory.
+"""
+
+import contextlib
+import io
+import json
+import sys
+from typing import Any
+
+MAX_SHEET_CELLS = 1 << 24
+MAX_MEMORY = 2 << 30
+
+
+def _sheets(data: bytes, wanted: str) -> dict[str, Any]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    listed = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in listed]
+    chosen = [sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible]
+    if wanted:
+        chosen = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
+        chosen = chosen or [name for k, name in enumerate(names, 1) if str(k) == wanted]
+    rows, cells = {}, 0
+    for name in chosen:
+        sheet = book.get_sheet_by_name(name)
+        height, width = sheet.end or (-1, -1)
+        if (cells := cells + (height + 1) * (width + 1)) > MAX_SHEET_CELLS:
+            raise MemoryError
+        rows[name] = sheet.to_python(skip_empty_area=False) if sheet.end else []
+    return {"names": names, "rows": rows}
+
+
+def _main(wanted: str) -> None:
+    with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has caps.
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
+    try:
+        answer = _sheets(sys.stdin.buffer.read(), wanted)
+    except MemoryError:
+        raise
+    except BaseException as error:  # A panic in Rust is no Exception.
+        answer = {"error": str(error)}
+    sys.stdout.write(json.dumps(answer, default=str))
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])
