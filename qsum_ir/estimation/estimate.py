@@ -22,6 +22,7 @@ from qsum_ir.problems.problem import Problem, unrefined
 if TYPE_CHECKING:
     from qsum_ir.execution.handle import Run
 
+_QUICK_GATES = 300_000  # On up to 11 qubits, a few seconds of a simulator's time.
 _ZERO = "Nothing needs to run: the values or the weights are all zero, or the payoff is constant."
 
 
@@ -165,14 +166,24 @@ def _plan(problem: Problem | Quantity, backend: object, /, **keywords: Any) -> t
 
 
 def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Problem:
-    """A grid that was refined unasked runs only where it cannot raise a bill or cause a refusal."""
-    traits = runner.capabilities
-    if unrefined(problem) is not problem and traits.free and not traits.noisy:
+    """A grid that was refined unasked runs only where it adds no bill, refusal or long wait."""
+    traits, plain = runner.capabilities, unrefined(problem)
+
+    def work(each: Problem) -> float:
+        request = make_request(each, runner.name, traits, **given)
+        if request.scale and isinstance(strategy := _quick_strategy(request), Amplification):
+            return strategy.gates * max(1.0, 2.0 ** (min(each.num_qubits, 20) - 11))
+        return 0.0
+
+    if plain is not problem and traits.free and not traits.noisy:
+        refined = None
         with contextlib.suppress(InputError):
-            if (request := make_request(problem, runner.name, traits, **given)).scale:
-                _quick_strategy(request)
+            refined = work(problem)
+            if refined > _QUICK_GATES and refined > 2 * work(plain):
+                return plain
+        if refined is not None:
             return problem
-    return unrefined(problem)
+    return plain
 
 
 def _quick_strategy(request: Terms) -> Strategy[Estimate]:

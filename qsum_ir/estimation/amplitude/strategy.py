@@ -127,17 +127,21 @@ class Amplification:
         signals = [s.surviving_signal(t, depth) for s, t in zip(noisy, tallies, strict=True) if t]
         return min(signals, default=1.0)
 
+    @functools.cached_property
+    def gates(self) -> int:
+        """About how many a simulator applies in the whole run."""
+        circuit = self.request.overlap.circuit
+        per_call = len(circuit.operations) + 20 * circuit.num_qubits  # With a lowered reflection.
+        return per_call * sum(probe.depth for job in self.forecast() for probe in job)
+
     def require_quick(self, speed: Speed) -> None:
         """Refuse before its first job a run that would keep a simulator too long."""
-        circuit = self.request.overlap.circuit
-        width = circuit.num_qubits
+        width = self.request.overlap.circuit.num_qubits
         per_gate = speed.per_gate + speed.per_amplitude * 2**width * (width <= MAX_STATE_QUBITS)
-        per_call = len(circuit.operations) + 20 * width  # The rest is a lowered reflection.
-        calls = sum(probe.depth for job in self.forecast() for probe in job)
-        if (minutes := calls * per_call * per_gate / 60) > 2 * MAX_MINUTES:
+        if (minutes := self.gates * per_gate / 60) > 2 * MAX_MINUTES:
             raise LimitError(
                 f"The {self.request.backend!r} simulator would need about {minutes:,.0f} minutes "
-                f"for the {calls * per_call:.1e} gates of this run, past the limit of "
+                f"for the {self.gates:.1e} gates of this run, past the limit of "
                 f"{2 * MAX_MINUTES}. Loosen the precision, use the backend 'reference', or set "
                 "max_depth, since shots cost a simulator nothing."
             )

@@ -36,6 +36,8 @@ class End:
     """Infinite if the integral does not converge."""
     power: float = 1.0
     """The integral up to a distance grows as that distance to this power."""
+    dwindles: bool = False
+    """Whether the steps still shrink, so that an integral too slow to compute may yet exist."""
 
 
 def near(line: Line, point: float, reach: float) -> End:
@@ -97,7 +99,9 @@ def _extrapolated(distances: Array, steps: Array) -> End:
     block = min(live // 3, 64)
     power = float(np.log2(sizes[-2 * block : -block].max() / sizes[-block:].max())) / block
     height = float(sizes[-2 * _STRIDE :].max())
-    return End(cut, 0.0, 4 * height / min(power, 1.0) if power > 4 * _SLOWEST else math.inf)
+    error = 4 * height / min(power, 1.0) if power > 4 * _SLOWEST else math.inf
+    cancels = np.abs(steps[-block:].sum()) < sizes[-block:].sum() / 2
+    return End(cut, 0.0, error, dwindles=power > _SLOWEST / 10 or (cancels and power > -0.1))
 
 
 def _before_rounding(distances: Array, sizes: Array) -> End | None:

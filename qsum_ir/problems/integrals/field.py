@@ -10,10 +10,14 @@ import numpy as np
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals.axis import Axis
+from qsum_ir.problems.integrals.panels import Effort
 from qsum_ir.problems.integrals.settings import Span
+from qsum_ir.problems.integrals.survey import survey
 from qsum_ir.vectors.axis_cross import Crossed, cross
 
 _SCOUTS = 1 << 13
+_SEARCHES, _SWEEPS = 128, 20
+_GLANCE = Effort(panels=64, per_octave=2, splits=256, qubits=0)
 _CHUNK = 1 << 16
 
 
@@ -52,7 +56,33 @@ class Field:
         sizes = np.nan_to_num(np.abs([values, function(*close)]), posinf=0.0)
         # A point beside a singular end is large but untypical, so those are only a last resort.
         points, sizes = (even, sizes[0]) if sizes[0].any() else (close, sizes[1])
-        return Field(function, np.column_stack(points)[np.argsort(-sizes, kind="stable")[:2]])
+        for _ in range(_SEARCHES if function.takes_arrays else 2):
+            if sizes.any() or all(span.is_finite for span in spans):
+                break
+            points = _at_any_scale(spans, random)
+            sizes = np.nan_to_num(np.abs(function(*points)), posinf=0.0)
+        order = np.argsort(-sizes, kind="stable")
+        field = Field(function, np.column_stack(points)[order[:2]])
+        # Where one point dwarfs the rest, it has only touched the foot of a peak.
+        is_lone = sizes[order[0]] > 1e6 * sizes[order[16]] or (points is not even and sizes.any())
+        return field._climbed(spans) if is_lone else field
+
+    def _climbed(self, spans: Sequence[Span]) -> "Field":
+        """With the anchors moved, an axis at a time, to the middle of the function's mass."""
+        field = Field(self.function, self.anchors[[0, 0]])
+        for _ in range(_SWEEPS):
+            before = abs(self.function(*field.anchors.T)[0])
+            for axis, span in enumerate(spans):
+                line, here = functools.partial(field.line, 0, axis), field.anchors[0, axis]
+                marks = (*span.points, here)
+                found = survey(line, span.start, span.stop, marks, _GLANCE)
+                if not found.fault and 0 < found.mass < math.inf:
+                    middle = [found.moved(span.start, 1, s * found.mass) for s in (0.48, 0.58)]
+                    field.anchors[:, axis] = middle
+            if not abs(self.function(*field.anchors.T)[0]) > 2 * before:
+                break
+        heights = np.abs(self.function(*np.vstack([field.anchors, self.anchors[:1]]).T))
+        return field if heights[2] < heights[:2].min() <= heights.max() < math.inf else self
 
     def line(self, anchor: int, axis: int, points: Array) -> Array:
         """The function along one axis, through an anchor."""
@@ -100,11 +130,11 @@ def _tables(axes: Sequence[Axis]) -> list[tuple[Array, Array]]:
     return [axis.place(axis.grid.midpoints()) for axis in axes]
 
 
-def _anywhere(span: Span, random: np.random.Generator) -> Array:
+def _anywhere(span: Span, random: np.random.Generator, scale: Array | float = 1.0) -> Array:
     if span.is_finite:
         return random.uniform(span.start, span.stop, _SCOUTS)
     centre = np.clip(random.choice(span.points or (0.0,), _SCOUTS), span.start, span.stop)
-    steps = random.normal(size=_SCOUTS)
+    steps = scale * random.normal(size=_SCOUTS)
     return np.asarray(centre + np.where(_inside(span, centre + steps), steps, -steps))
 
 
@@ -116,6 +146,14 @@ def _near_marks(span: Span, random: np.random.Generator) -> Array:
     reach = (span.stop - span.start) / 2 if span.is_finite else 1e6
     steps = reach * random.choice([-1, 1], _SCOUTS) * 10 ** random.uniform(-10, 0, _SCOUTS)
     return np.asarray(centres + np.where(_inside(span, centres + steps), steps, -steps))
+
+
+def _at_any_scale(spans: Sequence[Span], random: np.random.Generator) -> list[Array]:
+    """Clouds of every size, since an infinite range says nothing of the user's units."""
+    shared = random.uniform(-1, 1, _SCOUTS) * random.choice([4, 30], _SCOUTS)
+    apart = random.choice([0, 0, 2, 12], _SCOUTS)
+    scales = (10 ** (shared + apart * random.uniform(-1, 1, _SCOUTS)) for _ in spans)
+    return [_anywhere(span, random, scale) for span, scale in zip(spans, scales, strict=True)]
 
 
 def _inside(span: Span, points: Array) -> Array:

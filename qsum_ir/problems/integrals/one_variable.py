@@ -24,13 +24,19 @@ from qsum_ir.problems.integrals.survey import Survey
 from qsum_ir.problems.overlap import GridError
 from qsum_ir.problems.problem import Problem, classical_value, make_problem, with_grid
 from qsum_ir.problems.state import sampled_state
+from qsum_ir.support.checks import MAX_DENSE_QUBITS
 
 DEFAULT_QUBITS = 10
 _EIGHT_DIGITS = 1e-8
 _OUTLINE_QUBITS = 9
+_STEADY = 1e-3  # The survey takes smaller changes for noise, and bounds them.
 _KEPT = (
     f"The default grid of {DEFAULT_QUBITS} qubits was kept, since a finer one could cost more here "
     "or fail to run. Give accuracy= (--accuracy) to have it refined."
+)
+_UNSTEADY = (
+    "The function's value at a point changes from call to call, or with the other points that it "
+    "is given. So the grid's error is unknown, and the value is only the sum on this grid."
 )
 
 
@@ -39,6 +45,8 @@ def one_variable(function: Sampler, settings: Settings) -> Problem:
     if span.is_plain and settings.accuracy is None:
         axis = span.plain(span.num_qubits or DEFAULT_QUBITS)
         plain = _problem(lambda shares: function.finite(axis.grid.points(shares)), axis, settings)
+        if not _is_pointwise(function, axis):
+            return with_grid(plain, Gridded(axes=(axis,), error=GridError(None, (_UNSTEADY,))))
         curve, total = _curve(function, settings), settings.sign * classical_value(plain)
         if span.num_qubits:
             return _described(plain, curve, axis, of_given_grid(curve.found, total))
@@ -61,6 +69,19 @@ def refusal(found: Survey, function: Sampler) -> InputError:
     return InputError(f"{found.fault} Check the function and the limits.")
 
 
+def _is_pointwise(function: Sampler, axis: Axis) -> bool:
+    """One that uses cumsum, say, or steps an ODE along its points, is right on its grid alone."""
+    if not function.takes_arrays or axis.num_qubits > MAX_DENSE_QUBITS:
+        return True
+    points = axis.grid.points(axis.on(min(axis.num_qubits, MOST_REFINED)).grid.midpoints())
+    some = slice(len(points) // 3, None, 2)
+    try:
+        whole, part = (attrs.evolve(function)(x) for x in (points, points[some]))
+    except InputError:
+        return False
+    return not (np.abs(part - whole[some]) > _STEADY * np.abs(whole).max()).any()
+
+
 def _curve(function: Sampler, settings: Settings) -> Curve:
     effort = effort_for(function, settings.spans)
     return Curve.of(function, settings.spans[0], settings.rule, effort, function.variables[0])
@@ -71,7 +92,7 @@ def _refined(
 ) -> Problem:
     """The default grid if it does, and otherwise a better one that can fall back on it."""
     found = curve.found
-    if found.fault and found.gap is None:
+    if found.diverges:
         raise InputError(f"{found.fault} Check the function and the limits.")
     if not found.fault and (bound := found.bound(total)) > allowance(found):
         better = _default(curve)

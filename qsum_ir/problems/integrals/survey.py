@@ -60,6 +60,11 @@ class Survey(Yardstick):
     gap: float | None
     """A place around which the function is undefined."""
 
+    @property
+    def diverges(self) -> bool:
+        """Whether the integral plainly does not exist."""
+        return any(math.isinf(end.error) and not end.dwindles for end in self.ends.values())
+
     def moved(self, point: float, side: int, mass: float) -> float:
         """The place, on one side of `point`, that has this much of the mass between the two."""
         edges = np.append(self.panels["start"], self.panels["stop"][-1])

@@ -176,6 +176,31 @@ def test_refining_never_raises_a_bill_or_causes_a_refusal():
         assert qs.estimate(wide, precision=1e-13).high >= 1
 
 
+def test_refining_never_turns_a_quick_run_into_a_long_one():
+    problem = qs.integral("sin(900 * x)", 0, 1)
+    with pytest.warns(qs.QsumWarning, match="10 qubits was kept"):
+        result = qs.estimate(problem, precision=0.01, seed=1)
+    assert result.low <= (1 - math.cos(900)) / 900 <= result.high
+    assert qs.estimate(qs.integral("1 / sqrt(x)", 0, 1), precision=0.01, seed=1).grid_error < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda x: np.cumsum(x) / len(x), "with the other points"),
+        (lambda x: np.arange(1024) * x, "with the other points"),
+        (lambda x: 1 / (x * np.log(x / 2) ** 2), "too slowly"),
+        (lambda x: x**-0.999, "too slowly"),
+        (lambda x: np.sin(1 / x) / x, "too slowly"),
+    ],
+)
+def test_a_default_grid_that_cannot_be_bounded_still_gives_its_sum(function, message):
+    with pytest.warns(qs.QsumWarning, match=message):
+        result = qs.estimate(qs.integral(function, 0, 1))
+    assert result.value == pytest.approx(function((np.arange(1024) + 0.5) / 1024).mean())
+    assert result.grid_error == INF
+
+
 def test_a_faint_signal_is_said_before_any_shot():
     problem = qs.integral("exp(-1e7 * (x - 0.5)^2)", 0, 1, num_qubits=14, tolerance=1e-2)
     with pytest.warns(qs.QsumWarning, match="signal is too small for 100 shot"):

@@ -64,6 +64,15 @@ def test_an_accuracy_is_reached(function, lower, upper, truth):
     assert abs(classical_value(problem) - truth) <= problem.grid_error <= 1e-5
 
 
+@pytest.mark.parametrize(("unit", "centre"), [(1, (100, -40)), (1e-9, (7, 16)), (1e6, (-9, 70))])
+def test_a_peak_is_found_far_out_and_in_any_units(unit, centre):
+    def density(x, y):
+        return np.exp(-((x / unit - centre[0]) ** 2) - (y / unit - centre[1]) ** 2) / unit**2
+
+    problem = qs.integral(density, -INF, [INF, INF], accuracy=1e-3)
+    assert abs(answer(problem) - PI) <= problem.grid_error <= 1e-3
+
+
 def test_a_curved_jump_is_flagged_and_still_covered():
     problem = qs.integral("x^2 + y^2 < 1", 0, [1, 1], accuracy=1e-6)
     assert "does not run along an axis" in gridded_of(problem).error.warnings[0]
