@@ -6,13 +6,13 @@ import pytest
 import qsum_ir as qs
 from qsum_ir.problems.problem import classical_value, gridded_of
 from tests.problems.answers import answer
-from tests.problems.integrals.integrands import GENZ, genz
+from tests.problems.integrals.integrands import genz
 
 pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
 INF, PI = math.inf, math.pi
 
 
-@pytest.mark.parametrize("name", GENZ)
+@pytest.mark.parametrize("name", ["oscillatory", "corner peak"])  # A benchmark runs all five.
 def test_genzs_families_on_ten_axes(name):
     function, on_grid, truth = genz(name, 10, 8, seed=3)
     problem = qs.integral(function, [0] * 10, [1] * 10, num_qubits=8, tolerance=1e-3)
