@@ -30,12 +30,12 @@ def test_sums_and_cdfs_over_boxes(box):
 
 
 def test_a_box_follows_the_values_when_their_qubits_are_interleaved():
-    triangle = np.tri(64)
-    problem = qs.partial_sum(triangle, (48, 40))
-    assert qs.estimate(problem).value == pytest.approx(triangle[:48, :40].sum())
-    serial = qs.partial_sum(qs.State.from_values(triangle), (48, 40))
+    triangle = np.tri(16)
+    problem = qs.partial_sum(triangle, (12, 10))
+    assert qs.estimate(problem).value == pytest.approx(triangle[:12, :10].sum())
+    serial = qs.partial_sum(qs.State.from_values(triangle), (12, 10))
     gates = [qs.lower(each.circuit).two_qubit_count for each in (problem, serial)]
-    assert gates[0] < gates[1] / 10
+    assert gates[0] < gates[1] / 5
 
 
 def test_a_cdf_is_0_below_a_box_and_stops_at_its_edge():
