@@ -1,18 +1,11 @@
-"""Error on three vendors' noise models, and the time to compile, beside Qiskit's own parts.
+"""Errors on three vendors' noise models, and the time to compile, beside Qiskit's own circuits.
 
-Each problem gets 200,000 shots in all, three times with different seeds, and is judged against
-NumPy's sum. An error is relative to the sum; the summary leaves out the one sum that is about 0.
+The 24 sums are positive, signed or complex, on 2 to 9 qubits. Each gets 200,000 shots with each of
+three seeds. Errors are relative to NumPy's sum, so one sum that is about 0 is left out of them.
 
-"Qiskit" is `StatePreparation` followed by an inverted `UniformSuperpositionGate` (or an inverted
-`StatePreparation`, for weights that are no prefix), placed and routed at optimisation level 3 with
-the device's error rates. It runs on the same noise model with the same shots, and is given the
-true sign or phase for nothing.
-
-The steps of the mitigation are judged on the magnitude alone: the first three from the run's own
-counts, and "no twirls" from a run of its own.
-
-Garnet is the capability document in the folder QSUM_TEST_DATA if there is one, and otherwise the
-built-in profile.
+Qiskit's circuit is `StatePreparation`, followed by an inverted `UniformSuperpositionGate` or
+`StatePreparation`. It is compiled at level 3 and run without mitigation, and is given the true sign
+or phase. Garnet is the capability document under QSUM_TEST_DATA, or else the built-in profile.
 """
 
 import os
@@ -40,9 +33,9 @@ from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.execution.runner import drive
 from tests.benchmarks import compiling
-from tests.benchmarks.measure import table, timed
+from tests.benchmarks.measure import span, table, timed
 
-SHOTS, SEEDS, HEADLINE_SEEDS = 200_000, 3, 20
+SHOTS, SEEDS = 200_000, 3
 TOLERANCE = 1e-4
 
 
@@ -82,7 +75,7 @@ def cases():
         index = np.arange(2**width)
         x = (index + 0.5) / 2**width
         weights = weight(x) * ((start <= index) & (index < stop))
-        return Case(f"{name}, [{start}, {stop})", function(x), weights)
+        return Case(name, function(x), weights)
 
     return [
         case("sin(pi x)", 8, lambda x: np.sin(np.pi * x), 0, 171),
@@ -192,60 +185,29 @@ def spread(errors):
 
 
 def accuracy(name):
-    """A row for each problem, a summary row, and a row on the steps of the mitigation."""
+    """A row of errors, and a row on the steps of the mitigation."""
     model = open_backend(name)
     pipeline = compiling.pipeline(model.device)
-    rows, held, by_step = [], [], []
+    counts, held, by_step = [], [], []
     errors = {"qiskit": [], "raw": [], "mitigated": []}
     for case in cases():
         problem, size = case.problem(), abs(case.truth)
         runs = [qs.estimate(problem, backend=name, shots=SHOTS, seed=s) for s in range(SEEDS)]
         held += [run.usable and holds(run, case.truth) for run in runs]
-        unit = size if size > 0.01 * case.scale else case.scale
-        gates, peer = qiskit_run(case, model, pipeline) or ("fails", None)
-        found = {
-            "qiskit": [] if peer is None else [abs(peer - size) / unit],
-            "raw": [abs(run.raw - case.truth) / unit for run in runs],
-            "mitigated": [abs(run.value - case.truth) / unit for run in runs],
-        }
-        if unit == size:
-            for key in errors:
-                errors[key] += found[key]
+        gates, peer = qiskit_run(case, model, pipeline) or (np.nan, None)
+        counts.append([gates, qs.compile(problem, backend=name).two_qubit_count])
+        if size > 0.01 * case.scale:
+            errors["qiskit"] += [] if peer is None else [abs(peer / size - 1)]
+            errors["raw"] += [abs(run.raw - case.truth) / size for run in runs]
+            errors["mitigated"] += [abs(run.value - case.truth) / size for run in runs]
             by_step.append([abs(value / size - 1) for value in steps(case, model, runs[0])])
-        shown = [percent(np.mean(found[key])) if found[key] else "" for key in errors]
-        rows.append(
-            [
-                case.name if unit == size else f"{case.name} *",
-                case.width,
-                f"{case.truth / case.scale:.3f}",
-                f"{gates} / {qs.compile(problem, backend=name).two_qubit_count}",
-                *shown,
-                percent(np.mean([run.half_width for run in runs]) / unit),
-                f"{sum(held[-SEEDS:])}/{SEEDS}",
-            ]
-        )
-    summary = [*map(spread, errors.values()), f"{sum(held)} of {len(held)}"]
-    return rows, summary, [spread(column) for column in np.transpose(by_step)]
-
-
-def headline(name):
-    problem = qs.integral("sin(pi*x)", 0, 171 / 256, domain=(0, 1), num_qubits=8)
-    truth = (1 - np.cos(np.pi * 171 / 256)) / np.pi
-    runs = [qs.estimate(problem, backend=name, shots=SHOTS, seed=s) for s in range(HEADLINE_SEEDS)]
-    errors = np.array([run.value / truth - 1 for run in runs])
-    return [
-        qs.compile(problem, backend=name).two_qubit_count,
-        f"{np.mean([run.raw / truth - 1 for run in runs]):+.1%}",
-        f"{errors.mean():+.2%}",
-        percent(np.sqrt(np.mean(errors**2))),
-        percent(abs(errors).max()),
-        "±" + percent(max(run.half_width for run in runs) / truth),
-        f"{sum(holds(run, truth) for run in runs)} of {len(runs)}",
-    ]
+    gates = " / ".join(f"{median:g}" for median in np.nanmedian(counts, axis=0))
+    summary = [gates, *map(spread, errors.values()), f"{sum(held)} of {len(held)}"]
+    return summary, [spread(column) for column in np.transpose(by_step)]
 
 
 def compile_times():
-    """From the numbers to a native circuit for Fez, on one thread. The device is already loaded."""
+    """Our time over Qiskit's, from the numbers to a native circuit. Fez is already loaded."""
     pipeline = generate_preset_pass_manager(3, FakeFez(), seed_transpiler=0)
     count = (1 << 100) // 3 * 2 + 1
     uniform = qs.Circuit(100, [qs.Operation(qs.Gate("h"), [qubit]) for qubit in range(100)])
@@ -261,77 +223,34 @@ def compile_times():
         compiled = qs.compile(problem(), backend="qiskit:fake_fez")
         return compiled.native
 
-    jobs = {
-        f"{c.name}, {c.width} qubits": (c.problem, lambda c=c: qiskit_parts(c)) for c in cases()[:3]
-    }
-    jobs["prefix of a uniform state, 100 qubits"] = (
-        lambda: qs.partial_sum(uniform, count),
-        wide_parts,
-    )
-    for label, (problem, parts) in jobs.items():
-        mine, circuit = timed(lambda problem=problem: ours(problem))
-        theirs, peer = timed(
+    jobs = [(case.problem, lambda case=case: qiskit_parts(case)) for case in cases()[:3]]
+    for problem, parts in [*jobs, (lambda: qs.partial_sum(uniform, count), wide_parts)]:
+        mine, _ = timed(lambda problem=problem: ours(problem))
+        theirs, _ = timed(
             lambda parts=parts: pipeline.run(parts()), 1 if parts is wide_parts else 3
         )
-        gates = " / ".join(str(c.count_ops()["cz"]) for c in (peer, circuit))
-        yield [
-            label,
-            gates,
-            f"{1000 * theirs:.0f} ms",
-            f"{1000 * mine:.0f} ms",
-            f"{mine / theirs:.2f}",
-        ]
+        yield mine / theirs
 
 
 def report():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qs.QsumWarning)
         results = {label: accuracy(name) for label, name in models().items()}
-        integral = [[label, *headline(name)] for label, name in models().items()]
+    *sines, wide = compile_times()
     sections = [
-        f"The integral of sin(pi x) over 171 of 256 cells, {HEADLINE_SEEDS} seeds:",
+        "Median two-qubit gates, and median / worst error:",
         table(
-            [
-                "Model",
-                "Two-qubit gates",
-                "Raw",
-                "Mitigated: mean",
-                "rms",
-                "worst",
-                "Widest",
-                "Held",
-            ],
-            integral,
+            ["Model", "Gates, Qiskit / ours", "Qiskit", "Ours, raw", "Mitigated", "Intervals held"],
+            [[label, *summary] for label, (summary, _) in results.items()],
         ),
-        f"All {len(cases())} problems, median / worst error:",
+        "Median / worst error of the magnitude, as each step of the mitigation is added:",
         table(
-            ["Model", "Qiskit", "Raw", "Mitigated", "95% intervals that held"],
-            [[label, *summary] for label, (_, summary, _) in results.items()],
+            ["Model", "Nothing", "Echo", "Readout", "Folding", "Twirls"],
+            [[label, *by_step] for label, (_, by_step) in results.items()],
         ),
-        "What each step of the mitigation gives, median / worst error of the magnitude:",
-        table(
-            ["Model", "Nothing", "Echo", "Echo and readout", "Those and folding", "And twirls"],
-            [[label, *by_step] for label, (_, _, by_step) in results.items()],
-        ),
-        "Compiling for Fez (156 qubits), synthesis included:",
-        table(
-            ["Problem", "Gates, Qiskit / ours", "Level 3", "Ours", "Ratio"], list(compile_times())
-        ),
+        f"Building and compiling for Fez takes {span(sines, '.2f')} of Qiskit's time for sines on "
+        f"4 to 9 qubits, and {wide:.2f} for a prefix of a uniform state on 100.",
     ]
-    header = [
-        "Problem",
-        "Qubits",
-        "Amplitude",
-        "Gates, Qiskit / ours",
-        "Qiskit",
-        "Raw",
-        "Mitigated",
-    ]
-    for label, (rows, _, _) in results.items():
-        sections += [
-            f"{label}, mean error (* relative to the scale, as the sum is about 0):",
-            table([*header, "Half-width", "Held"], rows),
-        ]
     return "\n\n".join(sections)
 
 

@@ -1,11 +1,9 @@
-"""The cost and the coverage of amplitude estimation, beside qiskit-algorithms' iterative estimator.
+"""The cost and coverage of amplitude estimation, beside qiskit-algorithms' iterative estimator.
 
-The cost C is the calls of the circuit or its inverse, times the half-width in amplitude that was
-asked for, as a mean over the amplitudes 0.1, 0.3, 0.5, 0.7 and 0.9. Counts are binomial draws
-from each circuit's known probability, for both estimators; only the last table runs circuits.
-Qiskit's estimator is its own class with the building of circuits stubbed out. It stops on the
-angle, so it is given the half-width in angle at the true amplitude, which favours it.
-The seeds are not those on which our constants were chosen.
+The cost C is the number of calls, times the half-width in amplitude that was asked for. It is a
+mean over the amplitudes 0.1, 0.3, 0.5, 0.7 and 0.9. Except on Aer, counts are drawn from each
+circuit's known probability. Qiskit's estimator stops on the angle, so it is given the half-width in
+angle at the true amplitude, which favours it. Our constants were chosen on other seeds.
 """
 
 import math
@@ -16,7 +14,7 @@ import numpy as np
 
 import qsum_ir as qs
 from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
-from tests.benchmarks.measure import table
+from tests.benchmarks.measure import span, table
 from tests.estimation.drawn import MAGNITUDE, PART, SIGNED, runs
 from tests.estimation.examples import example, holds, noisy_aer
 
@@ -70,7 +68,7 @@ def iterative(amplitude, half_width, shots, rng, risk=0.05):
 def cost():
     def row(name, cells, stalled):
         costs, jobs = zip(*cells, strict=True)
-        return [name, *(f"{c:.2f}" for c in costs), " / ".join(f"{j:.1f}" for j in jobs), stalled]
+        return [name, span(costs, ".2f"), span(jobs, ".1f"), stalled]
 
     rows = []
     modes = MODES | {"One part of a complex amplitude, 8 jobs": {"kinds": PART}}
@@ -78,7 +76,7 @@ def cost():
         sweeps = [sweep(AMPLITUDES, 80, half_width=width, **mode) for width in HALF_WIDTHS]
         short = 1 - np.mean([mean(cells, "reached") for cells in sweeps])
         cells = [(mean(cells, "cost"), mean(cells, "jobs")) for cells in sweeps]
-        rows.append(row(name, cells, f"{short:.1%} end wider"))
+        rows.append(row(name, cells, f"{short:.1%}"))
     rng = np.random.default_rng(SEED)
     for shots in (10, 32, 100):
         results = [
@@ -87,17 +85,18 @@ def cost():
         ]
         cells = [np.mean([run for run in cell if run], axis=0) for cell in results]
         stalled = np.mean([run is None for cell in results for run in cell])
-        rows.append(row(f"Qiskit iterative, {shots} shots", cells, f"{stalled:.1%} stall"))
-    header = ["Estimator", *(f"C at {width:g}" for width in HALF_WIDTHS), "Mean jobs", "Runs that"]
+        rows.append(row(f"Qiskit iterative, {shots} shots", cells, f"{stalled:.1%}"))
+    header = ["Estimator", "C", "Mean jobs", "Unfinished runs"]
     return (
-        f"{table(header, rows)}\n\nOurs: 400 runs a cell. Qiskit's: 150, without those that had "
-        f"not ended after {STALLED_JOBS} jobs."
+        f"{table(header, rows)}\n\nRanges are over the half-widths 0.01, 0.001 and 0.0001, with "
+        "400 of our runs or 150 of Qiskit's at each. An unfinished run of ours gives a wider "
+        f"interval. One of Qiskit's had not ended after {STALLED_JOBS} jobs, and is left out of C."
     )
 
 
 def coverage():
-    rows = []
-    for name, mode in MODES.items():
+    means, worst = [], []
+    for mode in MODES.values():
         is_quick, width = mode["max_jobs"] == 1, 1e-2
         weak = [width, 2 * width, 0.71, 1 - 2 * width]
         grid = np.union1d(np.linspace(0, 1, 21 if is_quick else 11), weak)
@@ -106,12 +105,12 @@ def coverage():
         elif not is_quick:  # The signed search tries the rest with the same probes.
             grid = np.union1d([0, 0.5, 1], weak)
         covered = [row.coverage for row in sweep(grid, 1000, half_width=width, **mode)]
-        worst = f"{min(covered):.1%} at {grid[np.argmin(covered)]:.2f}"
-        rows.append([name, len(grid), f"{np.mean(covered):.1%}", worst])
+        means.append(np.mean(covered))
+        worst.append(min(covered))
     return (
-        f"{table(['Estimator', 'Amplitudes', 'Mean coverage', 'Worst coverage'], rows)}\n\n"
-        "95% intervals of half-width 0.01, with 1,000 runs at each amplitude. Each grid holds 0, "
-        "1, 0.71 and twice the half-width; signed grids run from -1 to 1."
+        f"In the first four modes, 95% intervals of half-width 0.01 hold in {span(means, '.1%')} "
+        f"of runs, and in {min(worst):.1%} at the worst amplitude. Each amplitude gets 1,000 runs, "
+        "and they include 0, 1, 0.71 and twice the half-width."
     )
 
 
@@ -126,18 +125,18 @@ def noise():
         for decay in (0.97, 0.90):
             options = {"searcher": NoisySearch, "noise": {"decay": decay, "contrast": contrast}}
             cells = sweep(amplitudes, count, kinds=kinds, half_width=width, **options)
-            costs = ", ".join(
-                f"{c.cost:,.0f} at {a}" for a, c in zip(amplitudes, cells, strict=True)
-            )
-            covered = f"{mean(cells, 'coverage'):.1%} / {min(c.coverage for c in cells):.1%}"
-            reached = f"{mean(cells, 'reached'):.1%}"
-            rows.append([name, decay, width, count, covered, reached, costs])
-    header = ["Noise-aware", "Decay", "Half-width", "Runs a point", "Mean / worst coverage"]
-    return table([*header, "Reached", "C"], rows)
+            costs = span([cell.cost for cell in cells], ",.0f")
+            covered = f"{min(cell.coverage for cell in cells):.1%}"
+            rows.append([name, decay, width, covered, f"{mean(cells, 'reached'):.1%}", costs])
+    header = ["Estimator", "Signal kept", "Half-width", "Worst coverage", "Finished", "C"]
+    return (
+        "Under noise, each call keeps only a share of the signal. Here C is a range over "
+        f"amplitudes, each with 40 to 200 runs.\n\n{table(header, rows)}"
+    )
 
 
 def aer():
-    rows, backend = [], noisy_aer(0.01)
+    shares, backend = [], noisy_aer(0.01)
     for name, aware, count in [
         ("positive", True, 30),
         ("negative", True, 30),
@@ -147,13 +146,11 @@ def aer():
         options = {"backend": backend, "precision": 0.01 * problem.scale, "noise_aware": aware}
         with warnings.catch_warnings(action="ignore", category=qs.QsumWarning):
             results = [qs.estimate(problem, seed=SEED + i, **options) for i in range(count)]
-        held = sum(holds(result, answer) for result in results)
-        calls = np.mean([result.calls for result in results])
-        rows.append([name, "yes" if aware else "no", f"{held} of {count}", f"{calls:,.0f}"])
+        shares.append(f"{sum(holds(result, answer) for result in results)} of {count}")
     return (
-        f"{table(['Sum', 'Noise-aware', 'Intervals that hold it', 'Mean calls'], rows)}\n\n"
-        "Real circuits on Aer at half-width 0.01, for sums on two qubits, with 1% depolarising "
-        "noise on each CX and 0.5% readout error."
+        "On Aer, with 1% depolarising noise on each CX and 0.5% readout error, intervals of "
+        f"half-width 0.01 held a positive two-qubit sum in {shares[0]} runs, and a negative one in "
+        f"{shares[1]}. With `noise_aware=False`, they held the positive one in {shares[2]}."
     )
 
 

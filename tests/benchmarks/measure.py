@@ -15,6 +15,11 @@ def timed(work, repeats=3):
     return best, result
 
 
+def span(numbers, style):
+    """The least and the greatest, as in "4.25 to 4.36"."""
+    return " to ".join(dict.fromkeys(format(end(numbers), style) for end in (min, max)))
+
+
 def table(header, rows):
     """A Markdown table."""
     lines = [header, ["---"] * len(header), *rows]
