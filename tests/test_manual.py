@@ -49,7 +49,7 @@ def test_the_readmes_two_commands_are_the_ones_that_are_tested():
     install, test = re.findall(r"```sh\n(.*)\n```", (manual.ROOT / "README.md").read_text("utf-8"))
     assert test in (manual.ROOT / ".ci" / "run").read_text("utf-8").splitlines()
     # `tox -e install` runs the whole line; here the product is installed already.
-    code, printed = manual.run_command(install.rpartition(".venv/bin/")[2])
+    code, printed = manual.run_command(install.rpartition("&& ")[2])
     values = [float(number) for number in re.findall(r"^0\.\d+", printed, flags=re.MULTILINE)]
     assert code == 0
     assert values == pytest.approx([0.5442628374252914] * 3, abs=1e-15)
