@@ -36,6 +36,7 @@ from .ir.parameters import Parameter as Parameter
 from .ir.program import Program as Program
 from .passes.optimize import Pass as Pass
 from .passes.optimize import standard_passes as standard_passes
+from .plotting import plot as plot
 from .problems.cdf import cdf as cdf
 from .problems.distributions.distribution import Distribution as Distribution
 from .problems.distributions.quantity import Quantity as Quantity
@@ -50,6 +51,7 @@ from .problems.sums import partial_sum as partial_sum
 from .problems.sums import weighted_sum as weighted_sum
 from .synthesis.summation import sum_circuit as sum_circuit
 from .transforms import convert as convert
+from .transforms import draw as draw
 from .transforms import export as export
 from .transforms import lower as lower
 from .transforms import optimize as optimize

@@ -2,19 +2,23 @@
 
 import functools
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.exporting import export_to
 from qsum_ir.interop.importing import import_program
+from qsum_ir.ir import drawing
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Composite
-from qsum_ir.ir.program import Program, as_program
+from qsum_ir.ir.program import Program, as_program, labels_of, wire_names
 from qsum_ir.passes import lower as lowering
 from qsum_ir.passes import optimize as optimizing
 from qsum_ir.passes import programs
 from qsum_ir.passes.optimize import Pass, Preserved
 from qsum_ir.support.checks import require_int
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def export(circuit: Any, target: str, *, bit_order: BitOrder | None = None) -> Any:
@@ -121,6 +125,27 @@ def optimize(
     needed = programs.keep_light_cone(program) if passes is None else program
     optimized = programs.optimize_program(needed, preserve=preserve, passes=passes)
     return optimized if isinstance(source, Program) else programs.unitary_of(optimized)
+
+
+def draw(circuit: Any) -> "Figure":
+    """A circuit's diagram, as a Matplotlib figure. It needs the `plot` extra.
+
+    A notebook shows the figure, and its `savefig` writes a file. For text, print the circuit.
+
+    Parameters
+    ----------
+    circuit
+        As for `export`: a circuit, a program or a problem, ours or an SDK's.
+
+    Examples
+    --------
+    >>> figure = qs.draw("qubit q; bit c; U(pi, 0, 0) q; c = measure q;")
+    >>> [text.get_text() for text in figure.axes[0].texts]
+    ['q0', 'U(3.1416,0,0)', 'M→c[0]']
+    """
+    source = getattr(circuit, "native", circuit)  # That of a compiled circuit.
+    program = as_program(circuit_or_program(source))
+    return drawing.picture(wire_names(program), labels_of(program), program.global_phase)
 
 
 def circuit_or_program(source: Any) -> Circuit | Program:

@@ -23,6 +23,7 @@ from qsum_ir.cli.options import (
 )
 from qsum_ir.cli.output import show, show_json, show_text
 from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
+from qsum_ir.cli.writing import named_format, require_picture, write_circuit, write_plot
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
 from qsum_ir.inputs.tables.read import names_data_file
@@ -248,14 +249,42 @@ def cdf(
 
 def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
     backends = open_backends(run.backend, run.cloud)
-    results = (_result(problem, backend, run) for backend in backends)
-    if run.json and len(backends) > 1:
+    subjects = _before_plotting(problem, run)
+    if run.out is not None:
+        if named_format(run.out) is None:
+            raise InputError(
+                f"--out writes the circuit, but the name {str(run.out)!r} says no format. "
+                "End it in .qasm, .qpy, .json, .txt, .svg or .png."
+            )
+        write_circuit(problem.circuit, None, run.out)
+    results, as_one = [], run.json and len(backends) > 1
+    for backend in backends:
+        results.append(_result(problem, backend, run))
+        if not as_one:
+            if len(results) > 1:
+                show_text("")
+            show(results[-1], as_json=run.json)
+    if as_one:
         show_json({"results": [result.to_dict() for result in results]})
-        return
-    for position, result in enumerate(results):
-        if position:
-            show_text("")
-        show(result, as_json=run.json)
+    if run.plot is not None:
+        drawn = [r for r in results if isinstance(r, qs.Estimate) and r.calls and r.usable]
+        write_plot([*subjects, *drawn] or results, run.plot)
+
+
+def _before_plotting(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> list[Any]:
+    """What can be plotted before the run. A plot that cannot be made is refused now."""
+    if run.plot is None:
+        return []
+    from qsum_ir.plotting import has_integrand
+
+    require_picture(run.plot)
+    converges = (run.shots or run.precision) and not (run.cloud.dry_run or run.cloud.no_wait)
+    if not (converges or has_integrand(problem)):
+        raise InputError(
+            "--plot draws a formula of one variable, or how an estimate converged, and there is "
+            "neither. Run with --shots or --precision, or draw the circuit with --out."
+        )
+    return [problem] * has_integrand(problem)
 
 
 def _result(problem: "qs.Problem | qs.Quantity", backend: object, run: RunOptions) -> "Result":

@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import attrs
 from cyclopts import Group, Parameter
@@ -19,17 +19,12 @@ from qsum_ir.cli.options import (
     parse_range,
     require_one,
 )
-from qsum_ir.cli.output import save, show_text
+from qsum_ir.cli.writing import named_format, require_format, write_circuit
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.inputs.text import read_bytes
-from qsum_ir.support import entry_points
-from qsum_ir.support.checks import require_choice, require_int
+from qsum_ir.support.checks import require_int
 
 _Format = Annotated[str | None, Parameter(metavar="FORMAT")]
-
-_OWN_FORMATS = ("text", "json", "program-json")
-_SUFFIXES = {".txt": "text", ".qasm": "qasm3", ".json": "program-json"}
-"""Any other suffix that is a format's name, such as .qpy or .qasm2, means that format."""
 
 
 @Parameter(name="*", group=Group("Writing", sort_key=1))
@@ -106,17 +101,17 @@ def convert(
     file
         OpenQASM 2 or 3, QPY, Cirq's JSON or our own; - for standard input.
     to
-        text (a drawing), qasm2, qasm3, qasm3-braket, qpy, cirq-json, program-json, or json (the
-        gates alone). The default follows the name of --out.
+        qasm2, qasm3, qasm3-braket, qpy, cirq-json, program-json, json (the gates alone), or a
+        drawing as text, svg, png or pdf. The default follows the name of --out.
     unitary
         Write only the gates, without the final measurements.
     bit_order
         Whether the file's first qubit is the lowest bit of the index, or the highest.
     """
-    if (target := to or _named_format(writing.out)) is None:
+    if (target := to or named_format(writing.out)) is None:
         raise InputError("Say which format to write, as in --to qasm3 or --out FILE.qasm.")
     data = read_bytes(file)
-    if not (unitary or _known(target) == "json"):
+    if not (unitary or require_format(target) == "json"):
         _write(qs.import_program(circuit_source(data, file), bit_order=bit_order), target, writing)
         return
     gates = parse_circuit(data, file, bit_order)
@@ -143,43 +138,10 @@ def _warn_of_losses(program: qs.Program) -> None:
         )
 
 
-def _named_format(path: Path | None) -> str | None:
-    suffix = path.suffix.lower() if path else ""
-    return _SUFFIXES.get(
-        suffix, suffix[1:] if suffix[1:] in entry_points.names("exporters") else None
-    )
-
-
-def _known(target: str) -> str:
-    return require_choice(target, "format", [*_OWN_FORMATS, *entry_points.names("exporters")])
-
-
 def _write(circuit: qs.Circuit | qs.Program, to: str | None, writing: WriteOptions) -> None:
-    target = _known(to or _named_format(writing.out) or "text")
-    if to is None and target == "program-json":  # A sum's circuit is only gates.
-        target = "json"
+    require_format(to or "text")
     if writing.optimize:  # Naming the passes keeps the gates that no measurement sees.
         circuit = qs.optimize(circuit, passes=qs.standard_passes())
     if writing.lower:
         circuit = qs.lower(circuit)
-    content = _content(circuit, target)
-    if writing.out is not None:
-        save(content, writing.out)
-    elif isinstance(content, str):
-        show_text(content)
-    else:
-        raise InputError(f"The format {target!r} is not text. Name a file for it, with --out.")
-
-
-def _content(circuit: qs.Circuit | qs.Program, target: str) -> str | bytes:
-    exported: Any
-    if target in _OWN_FORMATS[:2]:
-        exported = str(circuit) if target == "text" else circuit.to_json()
-    else:
-        exported = qs.export(circuit, target)
-    if not isinstance(exported, str | bytes):
-        raise InputError(
-            f"The format {target!r} is a Python object, not a file. Use --to qasm2, qasm3 or "
-            f"qasm3-braket, or call qs.convert(source, {target!r}) from Python."
-        )
-    return exported if isinstance(exported, bytes) else exported.removesuffix("\n") + "\n"
+    write_circuit(circuit, to, writing.out)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import attrs
@@ -177,6 +178,11 @@ class RunOptions:
         Leave the noise of a noisy backend uncorrected.
     json
         Print one JSON object.
+    out
+        Also write the problem's circuit, in the format that the name says: .qasm, .qpy, .json,
+        .txt, .svg or .png.
+    plot
+        Also draw the integrand and how the estimate converged, in a .png, .svg or .pdf file.
     """
 
     backend: Backends = ()
@@ -189,6 +195,8 @@ class RunOptions:
     max_depth: Annotated[int | None, WHOLE] = None
     no_mitigate: Flag = False
     json: Flag = False
+    out: Annotated[Path | None, Parameter(alias="-o", metavar="FILE")] = None
+    plot: Annotated[Path | None, Parameter(metavar="FILE")] = None
     cloud: CloudFlags = CloudFlags()
 
     @property

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from qsum_ir.errors import InputError
+from qsum_ir.pictures import views
 
 if TYPE_CHECKING:
     from qsum_ir.devices.compiled import CompiledCircuit
@@ -185,6 +187,17 @@ class Device:
         return f"<Device {self.name}: {self.num_qubits} qubit(s), {', '.join(self.gates)}>"
 
     def __str__(self) -> str:
+        return "\n".join([self.name, *(f"  {key:<12}{row}" for key, row in self._rows())])
+
+    def _repr_html_(self) -> str:
+        facts = views.table([("device", self.name), *self._rows()])
+        if is_fully_connected(self) or not views.can_draw():
+            return facts
+        from qsum_ir.pictures.charts import side_by_side
+
+        return facts + views.image(side_by_side([chart_of(self)]), f"The edges of {self.name}")
+
+    def _rows(self) -> list[tuple[str, str]]:
         facts = self.to_dict()
         edges = _counted(facts["edges"], facts["dead_edges"])
         errors = (
@@ -205,7 +218,16 @@ class Device:
             "size": self.max_gates and f"at most {self.max_gates:,} gates",
             "price": self.shot_price and f"${self.shot_price:g} a shot, plus the task fee",
         }
-        return "\n".join([self.name, *(f"  {key:<12}{row}" for key, row in rows.items() if row)])
+        return [(key, str(row)) for key, row in rows.items() if row]
+
+
+def chart_of(device: Device) -> Callable[[Any], None]:
+    """Draws the device's edges on Matplotlib's axes."""
+    from qsum_ir.pictures.charts import lattice
+
+    graph = working_graph(device)
+    errors = {(a, b): graph.get(a, {}).get(b, math.nan) for a, b in device.couplers}
+    return functools.partial(lattice, qubits=list(device.qubits), errors=errors, title=device.name)
 
 
 def dialect_of(device: Device) -> Dialect:

@@ -1,6 +1,5 @@
 """An answer in the user's units, with how far to trust it and what it cost."""
 
-import html
 import math
 import sys
 from collections.abc import Callable
@@ -10,7 +9,9 @@ import attrs
 
 from qsum_ir.backends.pricing import dollars
 from qsum_ir.errors import InputError
+from qsum_ir.estimation.request import Terms
 from qsum_ir.execution.records import Record
+from qsum_ir.pictures import views
 
 _MOST_DIGITS = 12
 
@@ -56,6 +57,8 @@ class Estimate:
     """A cloud run's name in the journal."""
     grid_error: float | None = None
     """For the integral of a function, a bound on how far its grid's sum is from the integral."""
+    _request: Terms | None = attrs.field(default=None, eq=False)
+    """What was asked, from which a plot works out the earlier estimates."""
 
     @property
     def calls(self) -> int:
@@ -134,12 +137,7 @@ class Estimate:
         return "\n".join([self._headline(), *rows])
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align: left">{1}</{0}>'.format
-        rows = "".join(
-            f"<tr>{cell('th', label)}{cell('td', html.escape(text))}</tr>"
-            for label, text in [("estimate", self._headline()), *self._rows()]
-        )
-        return f"<table>{rows}</table>"
+        return views.table([("estimate", self._headline()), *self._rows()])
 
     def _headline(self) -> str:
         if not self.usable:
@@ -190,6 +188,10 @@ class Estimate:
             return write(number)
         sign = "-" if number.imag < 0 else "+"
         return f"({write(number.real)} {sign} {write(abs(number.imag))}j)"
+
+
+def request_of(estimate: Estimate) -> Terms | None:
+    return estimate._request
 
 
 def _reach(below: complex, above: complex) -> float:

@@ -12,6 +12,7 @@ import attrs
 from qsum_ir.backends.pricing import dollars, rounded_up, total
 from qsum_ir.backends.service import Status
 from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.pictures import views
 from qsum_ir.support.checks import require_real, shown
 
 # A yes to an estimate with no range approves this much of it, so that a dearer run finishes.
@@ -61,6 +62,12 @@ class Quote:
         return {key: list(x) if isinstance(x, tuple) else x for key, x in fields.items()}
 
     def __str__(self) -> str:
+        return "\n  ".join(text for _, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        return views.table([*self._rows(), *(("warning", text) for text in self.warnings)])
+
+    def _rows(self) -> list[tuple[str, str]]:
         price = "no known price" if self.cost is None else dollars(self.cost)
         if self.seconds is not None:
             price = f"about {math.ceil(self.seconds):,} s of processor time, at {price},"
@@ -69,13 +76,15 @@ class Quote:
             counts["job"] = self.jobs
         sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
         label = "Quote" if self.exact else "Estimate"
-        lines = [f"{label} for {self.backend}: {price} for {sizes or 'no circuits'}"]
+        rows = [("price", f"{label} for {self.backend}: {price} for {sizes or 'no circuits'}")]
         if self.shots_range:
             spend = "{:,} to {:,} shots".format(*self.shots_range)
             if self.cost_range and self.cost_range[1]:
                 spend += ", for {} to {}".format(*map(dollars, self.cost_range))
-            lines.append(f"The run adapts to its counts. Nine in ten should take {spend}.")
-        return "\n  ".join([*lines, *self.notes, *([str(self.status)] if self.status else [])])
+            spread = f"The run adapts to its counts. Nine in ten should take {spend}."
+            rows.append(("range", spread))
+        rows += [("note", note) for note in self.notes]
+        return rows + [("device", str(self.status))] * bool(self.status)
 
 
 def combined(quotes: Sequence[Quote]) -> Quote:

@@ -202,6 +202,11 @@ class Circuit:
             f"global phase {self.global_phase:.6g}>"
         )
 
+    def _repr_html_(self) -> str:
+        names = [f"q{qubit}" for qubit in range(self.num_qubits)]
+        labels = map(drawing.symbols, self.operations)
+        return drawing.view(repr(self), names, labels, self.global_phase)
+
     def _applied_to(self, vectors: Array) -> Array:
         return cmath.exp(1j * self.global_phase) * apply.evolve(vectors, self.operations)
 

@@ -1,16 +1,25 @@
-"""A circuit as text: one row a qubit, time running to the right."""
+"""A circuit as text or as a picture: one row a qubit, time running to the right."""
 
+import itertools
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.dag import layers
 from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle
+from qsum_ir.pictures import views
+
+if TYPE_CHECKING:
+    from qsum_ir.pictures.figure import Picture
 
 MAX_CELLS = 10_000_000
+MAX_PICTURED = 2000
 _WIDTH_WITHOUT_TERMINAL = 100
+_IN_A_NOTEBOOK = 150
+_MOST_IDLE = 8
 
 _Column = tuple[Mapping[int, str], int]
 """The label on each qubit, and the width of the longest."""
@@ -18,16 +27,12 @@ _Column = tuple[Mapping[int, str], int]
 
 def draw(names: Sequence[str], labels: Sequence[Mapping[int, str]], global_phase: Angle) -> str:
     """`labels` has one mapping for each instruction. Rows wider than the terminal are wrapped."""
-    spans = [range(min(each), max(each) + 1) for each in labels]
-    columns: dict[int, dict[int, str]] = {}
-    for each, span, layer in zip(labels, spans, layers(spans), strict=True):
-        columns.setdefault(layer, {}).update({**dict.fromkeys(span, "┼"), **each})
-        if len(columns) * len(names) > MAX_CELLS:
-            raise LimitError(
-                f"A drawing of {len(labels):,} operations on {len(names)} qubits is past the "
-                f"limit of {MAX_CELLS:,} cells. Write the circuit as OpenQASM or JSON."
-            )
-    sized = [(cells, max(map(len, cells.values()))) for cells in columns.values()]
+    columns = []
+    for moment in _moments(len(names), labels):
+        spans = (range(min(each), max(each) + 1) for each in moment)
+        crossed = {qubit: "┼" for span in spans for qubit in span}
+        columns.append(crossed | {qubit: text for each in moment for qubit, text in each.items()})
+    sized = [(cells, max(map(len, cells.values()))) for cells in columns]
     margin = max(map(len, names)) + 1
     room = shutil.get_terminal_size((_WIDTH_WITHOUT_TERMINAL, 0)).columns - margin - 2
     rows = []
@@ -41,6 +46,58 @@ def draw(names: Sequence[str], labels: Sequence[Mapping[int, str]], global_phase
     rows[-1:] = [f"global phase: {global_phase:.5g}"] if global_phase else []
     # Names are users' text, which must not break a row or steer the terminal.
     return "\n".join(row if row.isprintable() else _escaped(row) for row in rows)
+
+
+def picture(names: Sequence[str], labels: Iterable[Mapping[int, str]], phase: Angle) -> "Picture":
+    """As `draw`. A device's many idle qubits are left out."""
+    from qsum_ir.pictures.circuits import diagram
+
+    if len(listed := list(itertools.islice(labels, MAX_PICTURED + 1))) > MAX_PICTURED:
+        raise LimitError(
+            f"The circuit is past the limit of {MAX_PICTURED:,} operations in a picture. "
+            "Draw a part of it, or print it as text."
+        )
+    used = sorted({qubit for each in listed for qubit in each}) or [0]
+    notes = [f"global phase: {phase:.5g}"] if phase else []
+    if len(names) - len(used) > _MOST_IDLE:
+        notes.append(f"{len(names) - len(used):,} idle qubits are not drawn")
+        rows = {qubit: row for row, qubit in enumerate(used)}
+        names = [names[qubit] for qubit in used]
+        listed = [{rows[qubit]: text for qubit, text in each.items()} for each in listed]
+    return diagram(names, _moments(len(names), listed), "; ".join(notes))
+
+
+def view(
+    title: str, names: Sequence[str], labels: Iterable[Mapping[int, str]], phase: Angle
+) -> str:
+    """For a notebook: the start of the circuit, as a picture if Matplotlib is there."""
+    first = list(itertools.islice(labels, _IN_A_NOTEBOOK + 1))
+    title = title.strip("<>")
+    if len(first) > _IN_A_NOTEBOOK:
+        title += f". The first {_IN_A_NOTEBOOK} are shown: qs.draw and print show more."
+    first = first[:_IN_A_NOTEBOOK]
+    if views.can_draw():
+        return views.caption(title) + views.image(picture(names, first, phase), title)
+    return views.caption(title) + views.preformatted(draw(names, first, phase))
+
+
+def _moments(width: int, labels: Sequence[Mapping[int, str]]) -> list[list[Mapping[int, str]]]:
+    """A block spans all wires here, so that it is never drawn before the measurement it tests."""
+    spans = (
+        range(width)
+        if any(text.endswith(" [") for text in each.values())
+        else range(min(each), max(each) + 1)
+        for each in labels
+    )
+    moments: dict[int, list[Mapping[int, str]]] = {}
+    for each, layer in zip(labels, layers(spans), strict=True):
+        moments.setdefault(layer, []).append(each)
+        if len(moments) * width > MAX_CELLS:
+            raise LimitError(
+                f"A drawing of {len(labels):,} operations on {width} qubits is past the "
+                f"limit of {MAX_CELLS:,} cells. Write the circuit as OpenQASM or JSON."
+            )
+    return list(moments.values())
 
 
 def symbols(operation: Operation) -> dict[int, str]:

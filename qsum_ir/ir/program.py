@@ -214,9 +214,10 @@ class Program:
         return Program(**loads(text))
 
     def __str__(self) -> str:
-        names = wire_names(self)
-        columns = labelled(self.instructions, spans_of(self.bit_registers))
-        return drawing.draw(names, list(columns), self.global_phase)
+        return drawing.draw(wire_names(self), list(labels_of(self)), self.global_phase)
+
+    def _repr_html_(self) -> str:
+        return drawing.view(repr(self), wire_names(self), labels_of(self), self.global_phase)
 
     def __repr__(self) -> str:
         free = f", {len(self.parameters):,} parameter(s)" if self.parameters else ""
@@ -272,6 +273,10 @@ def compacted(program: Program) -> Program:
 def spans_of(registers: Iterable[Register]) -> dict[str, range]:
     ends = itertools.accumulate(register.size for register in registers)
     return {name: range(end - size, end) for (name, size), end in zip(registers, ends, strict=True)}
+
+
+def labels_of(program: Program) -> Iterator[dict[int, str]]:
+    return labelled(program.instructions, spans_of(program.bit_registers))
 
 
 def wire_names(program: Program) -> list[str]:

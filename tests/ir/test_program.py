@@ -73,8 +73,8 @@ def test_the_dag_has_wires_for_bits():
 def test_the_drawing_names_registers_and_brackets_blocks():
     body = [Measure(0, 0), If(IS_ONE, [qs.Operation(X, [1])], [kinds.Reset(1)])]
     assert str(qs.Program(2, body, bit_registers={"m\n": 1})).splitlines() == [
-        "q0: ────M→m?[0]─────────────────────",
-        "q1: ─if m?[0]==1 [─X─]─else [─|0>─]─",
+        "q0: ─M→m?[0]────────────────────────────────",
+        "q1: ─────────if m?[0]==1 [─X─]─else [─|0>─]─",
     ]
 
 

@@ -1,0 +1,1 @@
+"""Figures and notebook views, drawn from plain data. Matplotlib is loaded only to draw one."""
