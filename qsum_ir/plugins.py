@@ -2,6 +2,7 @@
 
 from qsum_ir.backends.backend import Backend, Capabilities, Experiment
 from qsum_ir.backends.device_model import DeviceBackend
+from qsum_ir.backends.listing import Listing
 from qsum_ir.backends.noise import Noise
 from qsum_ir.backends.pricing import Tariff
 from qsum_ir.backends.provider import Provider
@@ -48,6 +49,7 @@ __all__ = [
     "Fragment",
     "Importer",
     "Limits",
+    "Listing",
     "Noise",
     "OverQuota",
     "Payload",

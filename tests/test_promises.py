@@ -51,7 +51,9 @@ def covers(new, old):
 
 
 def test_all_that_the_first_release_offered_still_holds():
-    released = (SAMPLES / "surface-0.1.0.txt").read_text(encoding="utf-8").splitlines()
+    text = (SAMPLES / "surface-0.1.0.txt").read_text(encoding="utf-8")
+    # One default changed on purpose: a comparison's shots, which an old folder still keeps.
+    released = text.replace("*, shots=1000000, repeats=3", "*, shots=None, repeats=3").splitlines()
     assert [line for line in released if not holds(line, surface())] == []
 
 

@@ -2,13 +2,12 @@
 
 import functools
 import itertools
-import tomllib
 from collections.abc import Mapping
-from importlib import resources
 from typing import Any
 
 from qsum_braket.describe import ANGLES, MAX_GATES
 from qsum_braket.native import dialect_with
+from qsum_braket.provider import stored_profiles
 from qsum_ir import Device
 from qsum_ir.plugins import Coupler, Qubit
 
@@ -18,8 +17,7 @@ _PERCENT, _MICROSECONDS = 100, 1e6
 @functools.cache
 def profiles() -> Mapping[str, Device]:
     """The devices of profiles.toml, by their short names."""
-    text = resources.files(__package__).joinpath("profiles.toml").read_text(encoding="utf-8")
-    return {name: _device(name, profile) for name, profile in tomllib.loads(text).items()}
+    return {name: _device(name, profile) for name, profile in stored_profiles().items()}
 
 
 def _device(name: str, profile: Mapping[str, Any]) -> Device:

@@ -31,8 +31,8 @@ from qsum_ir.plugins import (
 )
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import read_counts
+from qsum_qiskit.provider import MAX_EXECUTIONS, SECONDS_PER_SHOT, SECONDS_PER_TASK
 
-_MAX_EXECUTIONS = 10_000_000
 _STATES: Mapping[str, Any] = {
     "INITIALIZING": "queued",
     "QUEUED": "queued",
@@ -76,14 +76,13 @@ def _time_limit(options: Any) -> int | None:
 
 
 class IbmService(Service):
-    limits = Limits(max_shots=_MAX_EXECUTIONS, max_listings=300, max_total_shots=_MAX_EXECUTIONS)
+    limits = Limits(max_shots=MAX_EXECUTIONS, max_listings=300, max_total_shots=MAX_EXECUTIONS)
     tariff = Tariff(
         basis="IBM bills processor time by your plan, and gives no price for a shot.",
         known=False,
         needs_approval=False,
-        # IBM's rule of thumb, which includes the wait between shots.
-        seconds_per_task=2.0,
-        seconds_per_shot=0.00035,
+        seconds_per_task=SECONDS_PER_TASK,
+        seconds_per_shot=SECONDS_PER_SHOT,
     )
     accepts = ("max_seconds", "tags")
 

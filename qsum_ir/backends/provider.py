@@ -7,6 +7,7 @@ from typing import Any, cast
 import attrs
 
 from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.listing import Listing
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, MissingDependencyError
 from qsum_ir.support import entry_points
@@ -31,6 +32,8 @@ class Provider:
         The distributions that it needs, for install advice and a comparison's list of versions.
     compared
         Whole names of its free backends that `qs.compare` runs by default.
+    listing
+        A function from DEVICE to the `Listing` of the real device, or None. It imports no SDK.
 
     Examples
     --------
@@ -43,6 +46,7 @@ class Provider:
     devices: Sequence[str] | Callable[[], Sequence[str]] | str = ("DEVICE",)
     packages: Sequence[str] = ()
     compared: Sequence[str] = ()
+    listing: Callable[[str], Listing | None] | str | None = None
 
 
 @attrs.frozen
@@ -75,6 +79,15 @@ def open_device(provider: Provider, prefix: str, device: str) -> Backend | Servi
             f"and must give a qs.plugins.{wanted}."
         )
     return cast(Backend | Service, backend)
+
+
+def listing_of(backend: str) -> Listing | None:
+    """Of the device that the backend of this name is, or is a model of."""
+    prefix, _, device = backend.partition(":")
+    if not device or prefix not in entry_points.names("providers"):
+        return None
+    listing = _resolved(provider_named(prefix).listing)
+    return cast(Listing | None, listing and listing(device))
 
 
 def families() -> Iterator[Family]:

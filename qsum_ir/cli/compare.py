@@ -1,6 +1,7 @@
 """`qsum compare`: problems with known answers on several backends, and the report."""
 
 import contextlib
+import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -10,15 +11,19 @@ import attrs
 from cyclopts import Group, Parameter
 
 from qsum_ir.cli import executors
-from qsum_ir.cli.files import DataTable, TableOptions
+from qsum_ir.cli.files import DataTable, TableOptions, circuit_source
 from qsum_ir.cli.options import WHOLE, BitOrder, Flag, parse_whole
 from qsum_ir.cli.output import show
 from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
 from qsum_ir.comparison import compare as comparing
 from qsum_ir.comparison import folder
+from qsum_ir.comparison.planning.question import REPEATS, Question, make_plan
 from qsum_ir.comparison.result import Comparison
 from qsum_ir.errors import InputError, RunError
+from qsum_ir.inputs.formulas import parse_number
+from qsum_ir.inputs.text import read_bytes
 from qsum_ir.problems.sums import partial_sum
+from qsum_ir.support.checks import shown
 from qsum_ir.support.progress import say
 
 
@@ -34,19 +39,22 @@ class Choices:
     Parameters
     ----------
     backends
-        Names from `qsum devices`. By default, three ideal simulators and three noise models.
+        Names from `qsum devices`. By default, models of seven devices and one ideal simulator.
     families
-        From the built-in suite: paper, prefix, gaussian, integral and signed.
+        From the built-in suite: paper, prefix, gaussian, integral, signed, entangled,
+        expectation and deep.
     widths
-        The qubits of the suite's growing families. By default 3, 5, 7 and 9.
+        The sizes of the suite's families. By default, each backend goes on until it fails.
     problems
         Your own data or circuit files. Each poses the sum of its values or amplitudes.
+    programs
+        Your own program files. Each is scored by how near its counts come to the ideal ones.
     first
         Sum only the first M of each file.
     bit_order
         Whether a circuit's first qubit is the lowest bit of the index, or the highest.
     shots
-        For each answer, in all.
+        For each answer, in all. By default 10,000, or those of the results in --out.
     repeats
         The times that each problem runs on each backend.
     seed
@@ -58,21 +66,22 @@ class Choices:
     scheduler
         Run on the Dask cluster with this scheduler.
     max_cost
-        The most that all the cloud cells together may cost, in US dollars.
+        The most that all the cloud runs together may cost, in US dollars.
     dry_run
-        Print the price of the cloud cells, and run nothing.
+        Print the price of the cloud runs, and run nothing.
     no_wait
-        Leave cloud cells in the queue. The same command collects them later.
+        Leave cloud runs in the queue. The same command collects them later.
     """
 
     backends: Annotated[tuple[str, ...], _several("NAME")] = ()
     families: Annotated[tuple[str, ...], _several("NAME")] = ()
     widths: Annotated[tuple[str, ...], _several("N")] = ()
     problems: Annotated[tuple[str, ...], _several("FILE")] = ()
+    programs: Annotated[tuple[str, ...], _several("FILE")] = ()
     first: Annotated[int | None, WHOLE, Parameter(metavar="M")] = None
     bit_order: BitOrder = None
-    shots: Annotated[int, WHOLE] = comparing.SHOTS
-    repeats: Annotated[int, WHOLE] = comparing.REPEATS
+    shots: Annotated[int | None, WHOLE] = None
+    repeats: Annotated[int, WHOLE] = REPEATS
     seed: Annotated[int, WHOLE] = 0
     mitigate: Annotated[bool | None, Parameter(negative_bool="no-", negative=None)] = None
     workers: Annotated[int | None, WHOLE, Parameter(metavar="N")] = None
@@ -82,7 +91,34 @@ class Choices:
     no_wait: Flag = False
 
 
-_DEFAULTS, _PLAIN_TABLE = Choices(), TableOptions()
+@Parameter(name="*", group=Group("Judging", sort_key=1))
+@attrs.frozen(kw_only=True)
+class Judging:
+    """How the results are judged.
+
+    Parameters
+    ----------
+    threshold
+        The largest error that counts as right, as in 0.02 or 2%. By default 5%.
+    budget
+        Recommend the device that gives the best answer for this many US dollars.
+    price
+        Your own, in dollars, as in NAME=0.001/shot, NAME=0.001/shot+0.3/task or NAME=96/minute.
+    """
+
+    threshold: Annotated[str | None, Parameter(metavar="ERROR")] = None
+    budget: Annotated[float | None, Parameter(metavar="DOLLARS")] = None
+    price: Annotated[tuple[str, ...], _several("NAME=PRICE")] = ()
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        text = self.threshold
+        share = text and parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        prices = dict(map(_price, self.price)) or None
+        return {"threshold": share, "budget": self.budget, "prices": prices}
+
+
+_DEFAULTS, _USUAL, _PLAIN_TABLE = Choices(), Judging(), TableOptions()
 
 
 def compare(
@@ -92,10 +128,11 @@ def compare(
     load: Annotated[tuple[Path, ...], _several("PATH")] = (),
     json: Flag = False,
     choices: Choices = _DEFAULTS,
+    judging: Judging = _USUAL,
     branch: Branch = WHOLE_STATE,
     table: DataTable = _PLAIN_TABLE,
 ) -> None:
-    """Run problems with known answers on several backends.
+    """Run problems with known answers on several backends, and say which device to use.
 
     Parameters
     ----------
@@ -109,38 +146,45 @@ def compare(
         Print one JSON object.
     """
     if load and (choices, table, branch) != (_DEFAULTS, _PLAIN_TABLE, WHOLE_STATE):
-        raise InputError("--load runs nothing. Leave out all but --out, --overwrite and --json.")
-    if choices.dry_run:
-        show(
-            comparing.quote(comparing.make_plan(**_question(choices, table, branch))), as_json=json
+        raise InputError(
+            "--load runs nothing. Leave out all but --out, --overwrite, --json, --threshold, "
+            "--budget and --price."
         )
+    terms = judging.keywords
+    question = {} if load else _question(choices, table, branch) | terms
+    if choices.dry_run:
+        plan = make_plan(Question(**question), comparing.continued(out, overwrite))
+        show(comparing.quote(plan), as_json=json)
         return
     try:
         result = (
-            _merged(load, out, overwrite) if load else _ran(choices, table, branch, out, overwrite)
+            _merged(load, terms, out, overwrite)
+            if load
+            else _ran(choices, question, out, overwrite)
         )
     except KeyboardInterrupt:
         if out and (out / folder.LOG).exists():
-            say(f"The finished cells are in {out}, and the same command goes on from there.")
+            say(f"The finished runs are in {out}, and the same command goes on from there.")
         raise
     show(result, as_json=json)
     if out:
         say(f"The report is {out / folder.HTML}, with the JSON and CSV beside it.")
     if not load and all(cell.status in ("refused", "failed") for cell in result.cells):
-        raise RunError("No cell could run. The reasons are in the results.")
+        raise RunError("Nothing could run. The reasons are in the results.")
 
 
-def _merged(paths: Sequence[Path], out: Path | None, overwrite: bool) -> Comparison:
-    result = Comparison.merge(*map(Comparison.load, paths))
+def _merged(
+    paths: Sequence[Path], terms: dict[str, Any], out: Path | None, overwrite: bool
+) -> Comparison:
+    result = Comparison.merge(*map(Comparison.load, paths)).judged(**terms)
     if out:
         result.save(out, overwrite=overwrite)
     return result
 
 
 def _ran(
-    choices: Choices, table: TableOptions, branch: Branch, out: Path | None, overwrite: bool
+    choices: Choices, question: dict[str, Any], out: Path | None, overwrite: bool
 ) -> Comparison:
-    question = _question(choices, table, branch)
     with _executor(choices) as executor:
         return comparing.compare(
             **question,
@@ -158,6 +202,8 @@ def _question(choices: Choices, table: TableOptions, branch: Branch) -> dict[str
         raise InputError("An option for your own files was given, but no --problems FILE.")
     return {
         "problems": {file: _problem(file, choices, table, branch) for file in choices.problems}
+        or None,
+        "programs": {file: circuit_source(read_bytes(file), file) for file in choices.programs}
         or None,
         "backends": list(dict.fromkeys(_words(choices.backends))) or None,
         "families": list(_words(choices.families)) or None,
@@ -181,6 +227,16 @@ def _executor(choices: Choices) -> contextlib.AbstractContextManager[Executor | 
     if choices.workers is not None:
         raise InputError("Both --workers and --scheduler were given. Choose one.")
     return executors.dask_cluster(choices.scheduler)
+
+
+def _price(option: str) -> tuple[str, dict[str, float]]:
+    name, _, text = option.rpartition("=")
+    parts = [part.partition("/") for part in re.split(r"(?<![\d.][eE])\+", text)]
+    units = [unit.strip() or "shot" for _, _, unit in parts]
+    if not name or len(set(units)) < len(units):
+        raise InputError(f"--price is {shown(option)}. Write it as in NAME=0.001/shot+0.3/task.")
+    rates = (parse_number(rate.strip().removeprefix("$")) for rate, _, _ in parts)
+    return name.strip(), dict(zip(units, rates, strict=True))
 
 
 def _words(options: Sequence[str]) -> Iterator[str]:

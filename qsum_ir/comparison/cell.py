@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, TypeAlias, TypeVar
 
@@ -12,7 +13,7 @@ from qsum_ir.support.checks import shown
 
 Kind: TypeAlias = Literal["simulator", "model", "device"]
 Status: TypeAlias = Literal["done", "no signal", "refused", "failed", "waiting"]
-Key: TypeAlias = tuple[str, str, int, int]
+Key: TypeAlias = tuple[str, str, int, int, int]
 
 MAX_NAME_LENGTH = 200
 
@@ -82,6 +83,20 @@ class Cell:
     problem_id: str
     """A digest that tells apart different problems of one name."""
     backend_id: str
+    is_program: bool = False
+    """Its value is then the fidelity of its counts, and the true value is 1."""
+    steps: int | None = None
+    """The size of a problem that grows in depth, and not in width."""
+    raw_low: float | None = None
+    raw_high: float | None = None
+    """The raw value's interval, which covers only the luck of the shots."""
+    scatter: float | None = None
+    """The standard deviation that the shots give the value, in the unit of `error`."""
+    circuits: int | None = None
+    date: str | None = None
+    """When it ended, as YYYY-MM-DD."""
+    version: int = 1
+    """That of the format under which it was planned. Digests compare only within a version."""
 
     @property
     def finished(self) -> bool:
@@ -90,7 +105,24 @@ class Cell:
 
 
 def key_of(cell: Cell) -> Key:
-    return cell.backend, cell.problem, cell.base_seed, cell.repeat
+    return cell.backend, cell.problem, cell.base_seed, cell.repeat, cell.shots
+
+
+def is_within(cell: Cell, threshold: float) -> bool:
+    return cell.error is not None and cell.error <= threshold
+
+
+def deviation(cell: Cell, figure: float) -> float:
+    """How far a real figure lies above the true value, in the unit of the cell's `error`."""
+    truth, imag = cell.true_value or 0.0, cell.imag or Imaginary(true_value=0.0)
+    miss = math.hypot((cell.value or 0.0) - truth, (imag.value or 0.0) - imag.true_value)
+    unit = miss / cell.error if cell.error else math.hypot(truth, imag.true_value)
+    return (figure - truth) / (unit or 1.0)
+
+
+def margin(cell: Cell) -> float:
+    """Half of an answered cell's interval, in the unit of its `error`."""
+    return (deviation(cell, cell.high or 0.0) - deviation(cell, cell.low or 0.0)) / 2
 
 
 def digest(*facts: object) -> str:
@@ -109,26 +141,40 @@ def grouped(cells: Iterable[Cell], by: Callable[[Cell], _Label]) -> dict[_Label,
 def united(cells: Iterable[Cell]) -> tuple[Cell, ...]:
     """Each cell once, finished if any copy of it is. Refuses cells that cannot be compared."""
     kept: dict[Key, Cell] = {}
-    settled: dict[str, object] = {}
+    settled: dict[tuple[int, str, int], object] = {}
     for cell in cells:
-        for subject, setting in _settings(cell).items():
-            if settled.setdefault(subject, setting) != setting:
+        for (subject, version), setting in _settings(cell).items():
+            if settled.setdefault((cell.shots, subject, version), setting) != setting:
                 raise InputError(f"They differ in {subject}.")
         if (earlier := kept.get(key_of(cell))) is None or not earlier.finished:
             kept[key_of(cell)] = cell
     return tuple(kept.values())
 
 
-def _settings(cell: Cell) -> Mapping[str, object]:
-    """What must agree wherever it appears, under the words for a message."""
-    corrected = cell.backend if cell.kind == "simulator" else "noisy backends"
-    settings: dict[str, object] = {
-        "the number of shots": cell.shots,
-        f"the mitigation on {corrected}": cell.mitigated,
-        f"the problem named {cell.problem!r}": cell.problem_id,
-        f"the backend named {cell.backend!r}": cell.backend_id,
+def problem_facts(cell: Cell) -> object:
+    """What stays the same in every release, unlike the circuit of which the digest is made."""
+    parts = cell.true_value or 0.0, cell.imag.true_value if cell.imag else 0.0
+    return cell.width, cell.is_program, [f"{round(part, 12) + 0.0:.6g}" for part in parts]
+
+
+def backend_facts(cell: Cell) -> object:
+    """The same for a backend, whose digest changes when more is known of its device."""
+    return cell.kind, cell.calibrated if cell.kind == "model" else cell.backend_id
+
+
+def _settings(cell: Cell) -> Mapping[tuple[str, int], object]:
+    """What must agree at equal shots, by its words and the version in which it must; 0 is any."""
+    problem, backend = f"the problem named {cell.problem!r}", f"the backend named {cell.backend!r}"
+    settings = {
+        (problem, 0): problem_facts(cell),
+        (backend, 0): backend_facts(cell),
+        (problem, cell.version): cell.problem_id,
+        (backend, cell.version): cell.backend_id,
     }
+    if not cell.is_program:
+        corrected = cell.backend if cell.kind == "simulator" else "noisy backends"
+        settings[f"the mitigation on {corrected}", 0] = cell.mitigated
     if cell.finished:
         place = f"{cell.problem!r} on {cell.backend}, seed {cell.base_seed}, repeat {cell.repeat}"
-        settings[f"the result of {place}"] = cell.raw, cell.run_id
+        settings[f"the result of {place}", cell.version] = cell.raw, cell.run_id
     return settings

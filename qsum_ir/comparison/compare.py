@@ -4,38 +4,42 @@ import contextlib
 import itertools
 import os
 import sys
+import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any
 
 import attrs
 
-from qsum_ir.comparison import folder, shared_budget
-from qsum_ir.comparison.arguments import choose_cases, open_entrants
-from qsum_ir.comparison.cell import Cell, Key, key_of, united
-from qsum_ir.comparison.plan import Settings, Trial, lay_out
-from qsum_ir.comparison.result import Comparison, contents_of, require_plots
-from qsum_ir.comparison.run_cells import run_locally
+from qsum_ir.comparison import folder
+from qsum_ir.comparison.cell import Cell, key_of, united
+from qsum_ir.comparison.contents import Contents, distinct_series, narrowed
+from qsum_ir.comparison.planning.question import REPEATS, Plan, Question, make_plan
+from qsum_ir.comparison.planning.terms import priced
+from qsum_ir.comparison.result import Comparison, require_plots
+from qsum_ir.comparison.running import shared_budget
+from qsum_ir.comparison.running.agenda import Agenda
+from qsum_ir.comparison.running.run_cells import run_locally
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.estimation.options import checked_options
 from qsum_ir.execution.budget import Quote, require_cap
 from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import require_priced
-from qsum_ir.support.checks import require_int, require_switch, shown
-from qsum_ir.support.progress import progress
+from qsum_ir.support.checks import require_switch, shown
+from qsum_ir.support.progress import progress, say
 
-# With a tenth of this, it is the luck of the shots that decides which model stays within 1%.
-SHOTS = 1_000_000
-REPEATS = 3
+_SECONDS_BETWEEN_LINES = 15
 
 
 def compare(
     problems: object = None,
     backends: object = None,
     *,
-    shots: int = SHOTS,
+    programs: object = None,
+    shots: int | None = None,
+    threshold: float | None = None,
+    budget: float | None = None,
+    prices: Mapping[str, float | Mapping[str, float]] | None = None,
     repeats: int = REPEATS,
     families: Sequence[str] | None = None,
     widths: Iterable[int] | None = None,
@@ -47,7 +51,7 @@ def compare(
     max_cost: float | None = None,
     wait: bool = True,
 ) -> Comparison:
-    """Run problems whose answers are known on several backends, and see how wrong each is.
+    """Run problems whose answers are known on several backends, and see which device to use.
 
     Parameters
     ----------
@@ -55,29 +59,39 @@ def compare(
         A sequence, or a mapping from name to problem. A circuit, a state or a list of values
         stands for the sum of all that it holds. The default is the built-in suite.
     backends
-        Names or SDK objects, in a sequence or a mapping from name. The default is the three ideal
-        simulators and three vendors' noise models, as far as they are installed.
+        Names or SDK objects, in a sequence or a mapping from name. The default is the models of
+        seven devices, as far as their SDKs are installed, and one ideal simulator.
+    programs
+        Whatever `execute` runs, in a sequence or a mapping from name. Each is scored by how near
+        its counts come to its ideal distribution.
     shots
-        For each cell, in total over its circuits.
+        For each answer, in total over its circuits: 10,000, or those of the results in `out`.
+    threshold
+        The largest error that counts as right: 0.05, or that of the results in `out`.
+    budget
+        Recommend the device that gives the best answer for this many US dollars. Nothing is spent.
+    prices
+        Your own, by backend: dollars a shot, or a mapping from "shot", "task", "second", "minute".
     repeats
         The times that each problem runs on each backend.
     families, widths
-        Choose from the built-in suite: "paper", "prefix", "gaussian", "integral" and "signed".
+        Choose from the built-in suite: "paper", "prefix", "gaussian", "integral", "signed",
+        "entangled", "expectation" and "deep". Without widths, each backend goes on until it fails.
     mitigate
         The default corrects every noisy backend. True or False holds for ideal ones too.
     seed
-        Each cell's seed comes from this, its backend's and problem's names, and its repeat.
+        Each run's seed comes from this, its backend's and problem's names, and its repeat.
     executor
-        Runs the cells that are not in the cloud. The default is one after another, here.
+        Runs all that is not in the cloud. The default is one after another, here.
     out
-        A folder for the report. Cells are saved there as they end, and those already there are
+        A folder for the report. Results are saved there as they end, and those already there are
         kept, returned with the rest, and not run again.
     overwrite
         Drop whatever in `out` is not part of this comparison.
     max_cost
-        The most that all the cloud cells together may cost, in US dollars.
+        The most that all the cloud runs together may cost, in US dollars.
     wait
-        False leaves cloud cells in the queue. The same call, made later, collects them.
+        False leaves cloud runs in the queue. The same call, made later, collects them.
 
     Examples
     --------
@@ -95,37 +109,36 @@ def compare(
     target = None if out is None else folder.require_path(out)
     if target:
         require_plots()
-    options = {"shots": shots, "repeats": repeats, "seed": seed, "mitigate": mitigate}
-    plan = make_plan(problems, backends, families=families, widths=widths, **options)
+    question = Question(
+        problems=problems,
+        programs=programs,
+        backends=backends,
+        families=families,
+        widths=widths,
+        shots=shots,
+        repeats=repeats,
+        seed=seed,
+        mitigate=mitigate,
+        threshold=threshold,
+        budget=budget,
+        prices=prices,
+    )
+    plan = make_plan(question, continued(target, overwrite))
     for trial in plan.trials:
         require_priced(trial.entrant.runner, max_cost)
     with folder.claimed(target) if target else contextlib.nullcontext():
-        cells = _run(
-            plan, _starting_cells(plan, target, overwrite), target, executor, max_cost, wait
-        )
-        contents = contents_of(cells, plan.skipped)
+        contents = _run(plan, _kept(plan, target, overwrite), target, executor, max_cost, wait)
         if target:
             folder.write_report(target, contents)
     return Comparison(contents)
 
 
-@attrs.frozen
-class Plan:
-    trials: Sequence[Trial]
-    skipped: Mapping[str, str]
-
-
-def make_plan(
-    problems: object, backends: object, *, families: object, widths: object, **options: Any
-) -> Plan:
-    """Check the arguments of `compare`, and lay out its cells. Nothing runs."""
-    repeats = require_int(options.pop("repeats"), "repeats", minimum=1)
-    given: dict[str, Any] = {"shots": SHOTS, "seed": 0, "mitigate": None} | checked_options(options)
-    entrants, skipped = open_entrants(backends)
-    cases = choose_cases(problems, families, widths)
-    for name, reason in skipped.items():
-        warnings.warn(f"{name} is left out. {reason}", QsumWarning, stacklevel=3)
-    return Plan(lay_out(cases, entrants, Settings(repeats=repeats, **given)), skipped)
+def continued(target: Path | None, overwrite: bool) -> Contents | None:
+    """What gives a comparison its defaults. Overwriting starts anew, unless work was cut off."""
+    there = folder.earlier(target, overwrite=overwrite) if target else None
+    statuses = {cell.status for cell in there.cells} if there else set()
+    is_begun = "waiting" in statuses or (not overwrite and statuses & {"done", "no signal"})
+    return there if is_begun else None
 
 
 def quote(plan: Plan) -> Quote:
@@ -140,56 +153,83 @@ def quote(plan: Plan) -> Quote:
         return shared_budget.whole_quote(orders, ())
     names = ", ".join(dict.fromkeys(trial.cell.backend for trial in plan.trials))
     local = len(plan.trials) - len(remote)
-    return free_quote(names, f"Nothing is sent. {local:,} cell(s) run locally.", circuits=0)
+    return free_quote(names, f"Nothing is sent. Up to {local:,} run(s) are local.", circuits=0)
 
 
-def _starting_cells(plan: Plan, target: Path | None, overwrite: bool) -> dict[Key, Cell]:
-    """The plan's cells, finished where the folder has them, then the folder's others."""
+def _kept(plan: Plan, target: Path | None, overwrite: bool) -> Contents:
+    """The plan's terms, with the folder's cells that need not run again."""
     planned = {key_of(trial.cell): trial.cell for trial in plan.trials}
-    places = {key: place for place, key in enumerate(planned)}
-    there = folder.earlier(target, overwrite=overwrite) if target else ()
+    earlier = (folder.earlier(target, overwrite=overwrite) if target else None) or plan.terms
+    there = earlier.cells
     if overwrite:
         there = tuple(cell for cell in there if _answers(cell, planned.get(key_of(cell))))
     elif not any(cell.finished for cell in there):
         there = ()  # A false start holds no results to lose.
     there = tuple(cell for cell in there if cell.finished or key_of(cell) not in planned)
     try:
-        cells = united([*there, *planned.values()])
+        united([*there, *planned.values()])
     except InputError as error:
         raise InputError(
             f"{target} holds results that do not go with these. {error} {folder.OVERWRITE}"
         ) from error
-    cells = tuple(sorted(cells, key=lambda cell: places.get(key_of(cell), len(places))))
-    if kept := sum(cell.finished for cell in cells):
-        print(f"Keeping the {kept:,} finished cell(s) in {target}.", file=sys.stderr)
-    return {key_of(cell): cell for cell in cells}
+    if kept := sum(cell.finished for cell in there):
+        say(f"Keeping the {kept:,} finished run(s) in {target}.")
+    backends = earlier.backends | plan.terms.backends
+    return attrs.evolve(
+        plan.terms,
+        cells=tuple(
+            priced(cell, facts) if (facts := backends[cell.backend]).is_overridden else cell
+            for cell in there
+        ),
+        series=distinct_series([*plan.terms.series, *earlier.series]),
+        backends=backends,
+    )
 
 
 def _answers(stored: Cell, planned: Cell | None) -> bool:
-    asked = ("problem_id", "backend_id", "shots", "mitigated")
+    asked = ("problem_id", "backend_id", "mitigated")
     return all(getattr(stored, name) == getattr(planned, name, None) for name in asked)
 
 
 def _run(
     plan: Plan,
-    cells: dict[Key, Cell],
+    kept: Contents,
     target: Path | None,
     executor: Executor | None,
     max_cost: float | None,
     wait: bool,
-) -> tuple[Cell, ...]:
+) -> Contents:
     """Cloud cells queue while the local ones run."""
-    due = [trial for trial in plan.trials if cells[key_of(trial.cell)].status == "waiting"]
-    finished = [cell for cell in cells.values() if cell.finished]
+    agenda = Agenda(plan.trials, kept.cells, kept.series[0].threshold)
+    due, finished = agenda.begin(), [cell for cell in kept.cells if cell.finished]
     orders, refused = shared_budget.quoted([trial for trial in due if trial.entrant.service])
     cap = shared_budget.agreed_cap(orders, finished, max_cost)
-    start = contents_of(tuple(cells.values()), plan.skipped)
-    log = folder.start_log(target, start) if target else lambda cell: None
+    log = folder.start_log(target, narrowed(kept, agenda.cells)) if target else lambda cell: None
     orders = shared_budget.send(orders, finished, cap)
-    local = run_locally((trial for trial in due if not trial.entrant.service), executor)
-    with progress("Comparing", len(due)) as advance, contextlib.closing(local):
+    local = run_locally((t for t in due if not t.entrant.service), executor, agenda.unlocked_by)
+    with _progress(agenda) as advance, contextlib.closing(local):
         for cell in itertools.chain(refused, local, shared_budget.collect(orders, cap, wait=wait)):
-            cells[key_of(cell)] = cell
-            log(cell)
-            advance()
-    return tuple(cells.values())
+            agenda.record(ended := priced(cell, kept.backends[cell.backend]))
+            log(ended)
+            advance(ended)
+    return narrowed(kept, agenda.cells)
+
+
+@contextlib.contextmanager
+def _progress(agenda: Agenda) -> Iterator[Callable[[Cell], None]]:
+    """A bar on a terminal, and elsewhere a line now and then. What is ruled out counts as done."""
+    ran, drawn, said = 0, 0, time.monotonic()
+    has_bar = sys.stderr is not None and sys.stderr.isatty()
+
+    def advance(cell: Cell) -> None:
+        nonlocal ran, drawn, said
+        ran += 1
+        while drawn < ran + agenda.ruled_out:
+            drawn += 1
+            step()
+        if not has_bar and time.monotonic() - said > _SECONDS_BETWEEN_LINES:
+            said, left = time.monotonic(), agenda.size - drawn
+            say(f"Comparing: {ran:,} runs done, at most {left:,} to go, now at {cell.problem}.")
+
+    with progress("Comparing", agenda.size) as step:
+        yield advance

@@ -8,38 +8,41 @@ from typing import Any
 import attrs
 
 from qsum_ir.comparison.cell import Cell, Imaginary
-from qsum_ir.comparison.ranking import standings_of
+from qsum_ir.comparison.contents import VERSION, Contents, from_first_release
+from qsum_ir.comparison.judging.choice import Judgement, judgements
 from qsum_ir.errors import InputError
 from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
 from qsum_ir.support.storage import Format
 
-FORMAT = Format("comparison", version=1)
+FORMAT = Format("comparison", version=VERSION)
 
 _FORMULA_SIGNS = tuple("=+-@＝＋－＠")
 
 
-@attrs.frozen
-class Contents:
-    """All that is stored. The standings are written for readers, and worked out anew."""
-
-    cells: tuple[Cell, ...]
-    skipped: dict[str, str] = attrs.field(factory=dict)
-
-
 def to_json(contents: Contents, *, whole: bool = True) -> str:
-    """Indented and with the standings; or else on one line, for the log of a running comparison."""
+    """Indented, with what the cells come to; or else on one line, for the log of a comparison."""
     body = to_plain(contents)
     if not whole:
         return FORMAT.dumps(body)
-    standings = [to_plain(standing) for standing in standings_of(contents.cells)]
-    return FORMAT.dumps({"standings": standings, **body}, indent=1)
+    judged = judgements(contents)
+    summary = {
+        "recommended": judged[0].recommended,
+        "standings": [to_plain(standing) for each in judged for standing in each.standings],
+        "forecasts": _forecasts(judged[0]),
+    }
+    return FORMAT.dumps(summary | body, indent=1)
 
 
 def from_json(text: str | bytes, source: str) -> Contents:
+    """What the cells come to is written for readers, and worked out anew."""
     document = FORMAT.loads(text, source=source)
     try:
-        contents = from_plain({key: document[key] for key in ("cells", "skipped")}, Contents)
+        is_first = document["version"] == 1
+        names = ("cells", "skipped") if is_first else attrs.fields_dict(Contents)
+        contents = from_plain({name: document[name] for name in names}, Contents)
         _require_sound(contents.cells)
+        contents = from_first_release(contents) if is_first else contents
+        _require_described(contents)
     except UNREADABLE as error:
         raise InputError(
             f"{source} is damaged ({error!r:.200}). Restore it from a copy, or compare again."
@@ -63,8 +66,23 @@ def _require_sound(cells: Sequence[Cell]) -> None:
         figures = (cell.true_value, cell.value, cell.low, cell.high, cell.error)
         if (cell.status == "done") != (None not in figures):
             raise ValueError(f"{cell.problem} on {cell.backend} contradicts its status")
-        if any((size or 0) < 0 for size in (cell.width, cell.error, cell.raw_error, cell.price)):
+        sizes = cell.width, cell.error, cell.raw_error, cell.price, cell.scatter, cell.circuits
+        if cell.shots < 1 or any((size or 0) < 0 for size in sizes):
             raise ValueError(f"{cell.problem} on {cell.backend} has a negative size")
+
+
+def _require_described(contents: Contents) -> None:
+    if {series.shots for series in contents.series} != {cell.shots for cell in contents.cells}:
+        raise ValueError("its series are not those of its cells")
+    if not all(0 < series.threshold < 1 for series in contents.series):
+        raise ValueError("a threshold is not between 0 and 1")
+    if missing := {cell.backend for cell in contents.cells} - set(contents.backends):
+        raise ValueError(f"it does not describe {min(missing)}")
+
+
+def _forecasts(judged: Judgement) -> list[dict[str, Any]]:
+    found = (judged.forecasts(error).values() for error in judged.targets)
+    return [to_plain(forecast) for each in found for forecast in each]
 
 
 def _flat(cell: Cell) -> Mapping[str, Any]:

@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import attrs
 import filelock
 
 from qsum_ir.comparison import documents
 from qsum_ir.comparison.cell import Cell, key_of
-from qsum_ir.comparison.documents import Contents
+from qsum_ir.comparison.contents import Contents, narrowed
 from qsum_ir.errors import InputError, QsumError, RunError
 from qsum_ir.support.checks import shown
 from qsum_ir.support.storage import write_atomically
@@ -44,14 +45,14 @@ def read(path: Path) -> Contents:
         ) from error
 
 
-def earlier(folder: Path, *, overwrite: bool) -> tuple[Cell, ...]:
-    """The cells that the folder holds. Files that cannot be read are in the way."""
+def earlier(folder: Path, *, overwrite: bool) -> Contents | None:
+    """What the folder holds. Files that cannot be read are in the way."""
     present = [name for name in (LOG, JSON, CSV, HTML) if os.path.lexists(folder / name)]
     try:
-        return read(folder).cells if present else ()
+        return read(folder) if present else None
     except InputError as error:
         if overwrite:
-            return ()
+            return None
         raise InputError(
             f"{error}\n{folder} already holds {', '.join(present)}. {OVERWRITE}"
         ) from error
@@ -84,7 +85,7 @@ def start_log(folder: Path, contents: Contents) -> Callable[[Cell], None]:
 
     def add(cell: Cell) -> None:
         with _writing(folder, RunError), (folder / LOG).open("a", encoding="utf-8") as log:
-            log.write(documents.to_json(Contents((cell,)), whole=False) + "\n")
+            log.write(documents.to_json(narrowed(contents, [cell]), whole=False) + "\n")
 
     return add
 
@@ -107,7 +108,7 @@ def _replay(log: Path) -> Contents:
     for line in later:
         with contextlib.suppress(InputError):  # A line that a crash cut off: its cell runs again.
             cells.update((key_of(cell), cell) for cell in documents.from_json(line, "").cells)
-    return Contents(tuple(cells.values()), start.skipped)
+    return attrs.evolve(start, cells=tuple(cells.values()))
 
 
 @contextlib.contextmanager

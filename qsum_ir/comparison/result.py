@@ -8,12 +8,15 @@ from typing import Any
 import attrs
 
 from qsum_ir.comparison import documents, folder
-from qsum_ir.comparison.cell import Cell, key_of, united
-from qsum_ir.comparison.documents import Contents
-from qsum_ir.comparison.ranking import Standing, standings_of
+from qsum_ir.comparison.cell import Cell, key_of
+from qsum_ir.comparison.contents import Contents, merged, narrowed
+from qsum_ir.comparison.judging.choice import judgements
+from qsum_ir.comparison.judging.forecast import Forecast
+from qsum_ir.comparison.judging.ranking import Standing
+from qsum_ir.comparison.planning.terms import require_share, with_terms
 from qsum_ir.comparison.report import text
 from qsum_ir.errors import InputError
-from qsum_ir.support.checks import require_switch, shown
+from qsum_ir.support.checks import require_choice, require_int, require_switch, shown
 from qsum_ir.support.extras import optional_imports
 
 
@@ -36,8 +39,50 @@ class Comparison:
 
     @property
     def standings(self) -> Mapping[str, Standing]:
-        """Each backend's summary, by name."""
-        return {standing.backend: standing for standing in standings_of(self.cells)}
+        """Each backend's summary, by name. Where it ran at several shots, those that lead count."""
+        standings: dict[str, Standing] = {}
+        for judged in judgements(self._contents):
+            standings |= {s.backend: s for s in judged.standings if s.backend not in standings}
+        return standings
+
+    @property
+    def recommended(self) -> str | None:
+        """The backend that the report recommends, if any."""
+        return judgements(self._contents)[0].recommended
+
+    def forecast(self, error: float, *, problem: str | None = None) -> Mapping[str, Forecast]:
+        """By backend, the `shots` and the `price` at which its root-mean-square error is `error`.
+
+        The default `problem` is the one on which the report compares costs.
+        """
+        judged = judgements(self._contents)[0]
+        if not judged.curves:
+            raise InputError(
+                "No problem has an answer, and shots do not mend a program's fidelity."
+            )
+        if problem is not None:
+            require_choice(problem, "answered problem", judged.curves)
+        return judged.forecasts(require_share(error, "error"), problem)
+
+    def judged(
+        self,
+        *,
+        threshold: float | None = None,
+        budget: float | None = None,
+        prices: Mapping[str, float | Mapping[str, float]] | None = None,
+    ) -> "Comparison":
+        """The same results on other terms, which are as for `qs.compare`. Nothing runs."""
+        return Comparison(
+            with_terms(self._contents, threshold=threshold, budget=budget, prices=prices)
+        )
+
+    def at_shots(self, shots: int) -> "Comparison":
+        """Only the results with these `shots`."""
+        wanted = require_int(shots, "shots", minimum=1)
+        if not (cells := [cell for cell in self.cells if cell.shots == wanted]):
+            known = [series.shots for series in self._contents.series]
+            raise InputError(f"No result has {shown(wanted)} shots. Choose from {shown(known)}.")
+        return Comparison(narrowed(self._contents, cells))
 
     @property
     def skipped(self) -> Mapping[str, str]:
@@ -50,17 +95,14 @@ class Comparison:
         return Comparison(folder.read(folder.require_path(path)))
 
     def merge(self, *others: "Comparison") -> "Comparison":
-        """All the cells of comparisons with equal shots and mitigation. Seeds add repeats."""
+        """All the results. Seeds add repeats, and different shots are ranked apart."""
         for other in others:
             if not isinstance(other, Comparison):
                 raise InputError(f"Cannot merge {shown(other)}. Open it with qs.Comparison.load.")
-        parts = (self, *others)
         try:
-            cells = united(cell for part in parts for cell in part.cells)
+            return Comparison(merged([part._contents for part in (self, *others)]))
         except InputError as error:
             raise InputError(f"Cannot merge the comparisons. {error} Keep them apart.") from error
-        skipped = {name: why for part in parts for name, why in part.skipped.items()}
-        return Comparison(contents_of(cells, skipped))
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write comparison.html, .json and .csv in the folder `out`.
@@ -71,7 +113,7 @@ class Comparison:
         require_plots()
         with folder.claimed(target):
             ours = {key_of(cell): _untimed(cell) for cell in self.cells}
-            there = folder.earlier(target, overwrite=overwrite)
+            there = (folder.earlier(target, overwrite=overwrite) or Contents(())).cells
             lost = sum(cell.finished and ours.get(key_of(cell)) != _untimed(cell) for cell in there)
             if lost and not overwrite:
                 raise InputError(f"{target} holds {lost:,} other result(s). {folder.OVERWRITE}")
@@ -101,14 +143,8 @@ class Comparison:
         problems = len({cell.problem for cell in self.cells})
         return (
             f"<Comparison of {len(self.standings)} backend(s) on {problems:,} problem(s): "
-            f"{sum(cell.finished for cell in self.cells):,} of {len(self.cells):,} cells finished>"
+            f"{sum(cell.finished for cell in self.cells):,} of {len(self.cells):,} runs finished>"
         )
-
-
-def contents_of(cells: tuple[Cell, ...], skipped: Mapping[str, str]) -> Contents:
-    """A backend that has cells is no longer skipped."""
-    present = {cell.backend for cell in cells}
-    return Contents(cells, {name: why for name, why in skipped.items() if name not in present})
 
 
 def require_plots() -> None:
@@ -117,5 +153,6 @@ def require_plots() -> None:
 
 
 def _untimed(cell: Cell) -> Cell:
-    """Running a cell again changes its timings, and that is no other result."""
-    return attrs.evolve(cell, compile_seconds=None, run_seconds=None)
+    """Running a cell again changes its timings and perhaps its price, and not its result."""
+    unpriced = attrs.evolve(cell, price=None, price_basis="")
+    return attrs.evolve(unpriced, compile_seconds=None, run_seconds=None, date=None)

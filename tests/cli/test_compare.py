@@ -12,7 +12,7 @@ def figures(document):
 
 def test_the_report_is_printed_saved_and_drawn_again(qsum, answer):
     code, out, err = qsum(f"{SMALL} --backends qiskit cirq braket --out report")
-    assert code == 0 and "widest within 1%" in out and "comparison.html" in err
+    assert code == 0 and "widest within 5%" in out and "comparison.html" in err
     files = {path.suffix: path.read_text() for path in Path("report").glob("comparison.*")}
     assert set(files) == {".html", ".json", ".csv"}
     assert answer("compare --load report --out again") == json.loads(files[".json"])
@@ -29,11 +29,24 @@ def test_saved_comparisons_merge(answer):
 def test_files_of_data_and_circuits_are_problems(answer):
     Path("data.csv").write_text("value\n1\n-2\n4\n8\n")
     Path("state.qasm").write_text('OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\nh q;\n')
-    line = "compare --backends reference --repeats 1 --problems data.csv state.qasm"
+    line = "compare --backends reference --repeats 1 --shots 1000000 --problems data.csv state.qasm"
     for option, sums in (("", [11, 2]), ("--first 3", [3, 1.5])):
         cells = answer(f"{line} {option}")["cells"]
         assert [cell["true_value"] for cell in cells] == pytest.approx(sums)
         assert [cell["value"] for cell in cells] == pytest.approx(sums, rel=0.02)
+
+
+def test_programs_are_compared_and_saved_results_are_judged_anew(answer):
+    Path("bell.qasm").write_text('include "qelib1.inc"; qreg q[2]; h q[0]; cx q[0], q[1];')
+    first = answer("compare --backends braket:garnet --programs bell.qasm --repeats 1")
+    assert first["recommended"] == "braket:garnet" and first["cells"][0]["is_program"]
+    Path("saved").write_text(json.dumps(first))
+    assert answer("compare --load saved --budget 5")["recommended"] is None
+    again = answer(
+        "compare --load saved --budget 5 --threshold 2% --price braket:garnet=1e-4+1/task"
+    )
+    assert (again["recommended"], again["cells"][0]["price"]) == ("braket:garnet", 2.0)
+    assert again["standings"][0]["threshold"] == 0.02
 
 
 def test_processes_give_the_serial_values(answer):
@@ -57,7 +70,10 @@ def test_a_dry_run_gives_the_price_and_sends_nothing(answer, braket_service):
         ("--first 3", 2, "no --problems"),
         ("--workers 0", 2, "too small"),
         ("--workers 2 --scheduler x", 2, "Choose one"),
-        ("--backends braket:garnet --families paper --shots 1", 1, "No cell could run"),
+        ("--backends braket:garnet --families paper --shots 1", 1, "Nothing could run"),
+        ("--backends reference --price 0.1", 2, "NAME=0.001/shot"),
+        ("--backends reference --price reference=1/hour", 2, "unit of a price"),
+        ("--backends reference --programs nowhere.qasm", 2, "nowhere.qasm"),
     ],
 )
 def test_faults_have_their_exit_codes(qsum, options, code, message):

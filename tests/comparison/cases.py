@@ -8,6 +8,8 @@ import attrs
 import qsum_ir as qs
 from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.comparison.cell import Cell
+from qsum_ir.comparison.contents import Contents, Description, Series
+from qsum_ir.comparison.judging.choice import judgements
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "comparison-v1.json"
 
@@ -19,7 +21,8 @@ def small(backends=("reference",), **options):
 
 
 def untimed(comparison):
-    return [attrs.evolve(c, compile_seconds=None, run_seconds=None) for c in comparison.cells]
+    blank = dict.fromkeys(["compile_seconds", "run_seconds", "date"])
+    return [attrs.evolve(cell, **blank) for cell in comparison.cells]
 
 
 def cell(width, error, *, repeat=1, backend="b", **fields):
@@ -28,9 +31,20 @@ def cell(width, error, *, repeat=1, backend="b", **fields):
     if error is not None:
         value = 1 + error
         defaults |= {"status": "done", "value": value, "low": value - 0.005, "high": value + 0.005}
-    fixed = {"shots": 10, "mitigated": True, "base_seed": 0, "seed": 0}
+    fixed = {"shots": 1000, "mitigated": True, "base_seed": 0, "seed": 0}
     names = {"backend": backend, "problem_id": "", "backend_id": ""}
     return Cell(width=width, error=error, repeat=repeat, **defaults | fixed | names | fields)
+
+
+def judged(cells, *, budget=None, **listings):
+    """Made-up cells at a threshold of 1%. A keyword gives a backend's listing."""
+    backends = {
+        one.backend: Description(
+            listing=qs.plugins.Listing(basis="", **listings.get(one.backend, {}))
+        )
+        for one in cells
+    }
+    return judgements(Contents(tuple(cells), {}, (Series(1000, 0.01),), backends, budget))[0]
 
 
 class Counting(Executor):

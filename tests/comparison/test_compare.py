@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 
 import qsum_ir as qs
-from qsum_ir.comparison import arguments
+from qsum_ir.comparison.planning import arguments
 from tests.comparison.cases import Counting, Faulty, small, untimed
 
 
@@ -31,27 +31,38 @@ def test_a_cell_is_what_estimate_and_compile_give():
     assert cell.two_qubit_count == compiled.two_qubit_count > 0
     assert cell.two_qubit_depth == compiled.two_qubit_depth
     assert (cell.kind, cell.calibrated, cell.mitigated) == ("model", "2026-05-05", True)
-    assert cell.price == pytest.approx(29) and "would charge" in cell.price_basis
+    assert cell.price == pytest.approx(29.3) and "$0.30 a task" in cell.price_basis
     assert cell.compile_seconds > 0 < cell.run_seconds and "amazon-braket-sdk" in cell.versions
-    assert "noise model" in str(result) and "$29.00 if real" in str(result)
+    assert "noise model" in str(result) and "$29.30 an answer" in str(result)
+    assert cell.raw_low < cell.raw < cell.raw_high and 0 < cell.scatter < 0.1
 
 
-def test_the_defaults_are_three_simulators_and_three_models():
-    result = qs.compare(families=["integral"], widths=[3], repeats=1)
-    kinds = [(cell.backend, cell.kind, cell.mitigated) for cell in result.cells]
-    assert kinds == [
-        *((name, "simulator", False) for name in ("qiskit", "cirq", "braket")),
-        *((n, "model", True) for n in ("qiskit:fake_fez", "cirq:willow_pink", "braket:garnet")),
-    ]
+def test_the_defaults_are_seven_models_and_one_ideal_baseline():
+    result = qs.compare(families=["entangled"], widths=[3], repeats=1)
+    assert [cell.kind for cell in result.cells] == ["model"] * 7 + ["simulator"]
     assert {standing.widest for standing in result.standings.values()} == {3}
-    assert all(cell.calibrated for cell in result.cells if cell.kind == "model")
+    assert all(cell.calibrated and cell.mitigated for cell in result.cells[:7])
+    assert [cell.backend for cell in result.cells if cell.price is None] == ["cirq:willow_pink"]
+    for maker in ("IBM Fez", "Google Willow", "IQM Emerald", "Rigetti", "IonQ Forte", "AQT Ibex"):
+        assert maker in str(result)
+    assert result.recommended == "braket:cepheus"
 
 
 def test_the_default_shots_do_not_limit_an_ideal_simulator():
-    result = qs.compare(backends="reference", repeats=2)
-    assert len(result.cells) == 2 * 19
+    result = qs.compare(backends="reference", widths=[3, 9], repeats=2)
     assert result.standings["reference"].limit == "suite"
-    assert max(cell.high - cell.low for cell in result.cells if abs(cell.true_value) < 2) < 0.01
+    assert max(cell.scatter for cell in result.cells) < 0.05 / 1.5
+
+
+def test_an_sdks_own_sampler_draws_the_shots_and_the_times_are_compared(monkeypatch):
+    sampled = []
+    run = cirq.Simulator.run_sweep_iter
+    monkeypatch.setattr(
+        cirq.Simulator, "run_sweep_iter", lambda *a, **k: sampled.append(1) or run(*a, **k)
+    )
+    result = small(["cirq", "braket"], repeats=1)
+    assert len(sampled) == 2 and all(cell.error < 0.2 for cell in result.cells)
+    assert "The simulators' times" in str(result) and "takes no seed" in str(result)
 
 
 @pytest.mark.parametrize("mitigate", [True, False])
@@ -75,7 +86,7 @@ def test_circuits_and_values_stand_for_their_sums():
     turned.h(0)
     minus = cirq.Circuit(cirq.X(cirq.q(0)), cirq.H(cirq.q(0)))
     problems = {"values": [1, 2, 4], "complex": turned, "zero": minus}
-    values, rotated, zero = qs.compare(problems, "reference", repeats=1).cells
+    values, rotated, zero = qs.compare(problems, "reference", shots=10**6, repeats=1).cells
     assert values.true_value == pytest.approx(7) and values.imag is None
     assert rotated.imag.true_value == pytest.approx(2**0.5)
     assert rotated.imag.value == pytest.approx(2**0.5, rel=0.01)
@@ -94,22 +105,22 @@ def test_backends_may_be_objects_under_names_of_ones_own():
 
 def test_a_cell_that_fails_or_does_not_fit_gives_its_reason_and_the_rest_go_on():
     backends = [Faulty(ZeroDivisionError("oops"), at=1), "braket:garnet"]
-    result = small(backends, families=["integral"], widths=[3, 14], repeats=1)
+    result = small(backends, families=["integral"], widths=[3, 21], repeats=1)
     assert [cell.status for cell in result.cells] == ["failed", "done", "done", "refused"]
-    assert "ZeroDivisionError: oops" in str(result) and "14 qubits" in str(result)
+    assert "ZeroDivisionError: oops" in str(result) and "21 qubits" in str(result)
 
 
 def test_a_missing_sdk_leaves_out_a_default_backend_but_never_a_named_one(monkeypatch):
     monkeypatch.setitem(sys.modules, "cirq", None)
     monkeypatch.delitem(sys.modules, "qsum_cirq.simulator", raising=False)
-    monkeypatch.setattr(arguments, "default_backends", lambda: ("reference", "cirq"))
+    monkeypatch.setattr(arguments, "default_backends", lambda: ("braket", "cirq"))
     with pytest.warns(qs.QsumWarning, match="cirq is left out"):
         result = small(None)
-    assert untimed(result) == untimed(small(["reference"]))
+    assert untimed(result) == untimed(small(["braket"]))
     assert "pip install" in result.skipped["cirq"] and "cirq is left out" in str(result)
     with pytest.raises(qs.MissingDependencyError):
         small(["reference", "cirq"])
-    monkeypatch.setattr(arguments, "default_backends", lambda: ("cirq",))
+    monkeypatch.setattr(arguments, "default_backends", lambda: ("cirq", "reference"))
     with pytest.raises(qs.MissingDependencyError, match="None of the default"):
         small(None)
 
@@ -140,6 +151,12 @@ def test_only_the_page_needs_matplotlib(monkeypatch, tmp_path):
         ({"problems": {"prefix-3": [1]}}, "2 problems are named"),
         ({"shots": 0}, "too small"),
         ({"repeats": 10**9}, "limit of 100,000"),
+        ({"threshold": 5}, "For 5%, use 0.05"),
+        ({"budget": -1}, "US dollars"),
+        ({"prices": {"referenc": 1}}, "Did you mean 'reference'"),
+        ({"prices": {"reference": {"shot": 1, "minute": 1}}}, "Give one for a shot"),
+        ({"programs": [object()]}, "Cannot use 'program 1'"),
+        ({"programs": "input float t; qubit q; U(t, 0, 0) q;"}, "unbound"),
         ({"seed": -1}, "too small"),
         ({"max_cost": -1}, "0 or more"),
         ({"executor": 2}, "Executor"),

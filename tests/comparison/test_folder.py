@@ -46,10 +46,16 @@ def test_other_cells_in_the_folder_are_kept(tmp_path, capsys):
     assert counting.calls == 4
 
 
+def test_a_folder_keeps_its_terms_and_other_shots_are_added_apart(tmp_path):
+    first = small(out=tmp_path, threshold=0.2, prices={"reference": 0.5})
+    assert small(out=tmp_path, shots=None) == first
+    both = small(out=tmp_path, shots=3000)
+    assert both.at_shots(2000) == first and both.standings["reference"].price == 1500
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"shots": 3000}, "number of shots"),
         ({"mitigate": True}, "mitigation"),
         ({"problems": {"mine": [2, 1]}}, "problem named 'mine'"),
         ({"backends": {"reference": "cirq"}}, "backend named 'reference'"),

@@ -11,18 +11,28 @@ from tests.comparison.cases import SAMPLE, small, untimed
 def test_a_report_of_version_1_opens_whole():
     stored = json.loads(SAMPLE.read_text())
     loaded = qs.Comparison.load(SAMPLE)
-    assert stored["version"] == 1 and loaded.to_dict() == stored
+    now = loaded.to_dict()
+    assert stored["version"] == 1 and now["skipped"] == stored["skipped"]
+    for part in ("cells", "standings"):
+        assert all(a.items() <= b.items() for a, b in zip(stored[part], now[part], strict=True))
     statuses = {"done", "no signal", "refused", "failed", "waiting"}
     assert {cell.status for cell in loaded.cells} == statuses
     assert {cell.kind for cell in loaded.cells} == {"simulator", "model", "device"}
     assert any(cell.imag for cell in loaded.cells) and loaded.skipped
-    assert "Which device?" in str(loaded)
+    assert "How sure?" in str(loaded)
+
+
+def test_a_report_of_version_2_opens_whole():
+    path = SAMPLE.with_name("comparison-v2.json")
+    stored, now = json.loads(path.read_text()), qs.Comparison.load(path).to_dict()
+    for part in ("cells", "series", "backends", "budget", "skipped"):
+        assert now[part] == stored[part]
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer qsum-ir"),
+        ('"version": 1', '"version": 3', "newer qsum-ir"),
         ("qsum-ir/comparison", "qsum-ir/run", "not a stored comparison"),
         ('"skipped"', "", "not valid JSON"),
         ('"shots": 2000', '"shots": "2000"', "damaged"),
@@ -47,8 +57,8 @@ def test_another_seed_adds_repeats():
 
 
 def test_unequal_comparisons_do_not_merge_unnoticed(tmp_path):
-    with pytest.raises(qs.InputError, match="number of shots"):
-        small().merge(small(["cirq"], shots=100))
+    with pytest.raises(qs.InputError, match="mitigation"):
+        small().merge(small(mitigate=True, seed=1))
     changed = small().to_dict()
     changed["cells"][0]["raw"] += 1
     (tmp_path / "changed.json").write_text(json.dumps(changed))

@@ -4,13 +4,11 @@ import functools
 import math
 
 from qsum_braket.describe import Document
+from qsum_braket.provider import PRICES_DATED, TASK_FEE
 from qsum_ir import Circuit, lower
 from qsum_ir.plugins import Tariff
 
-# From AWS's price list: no capability document has these.
-TASK_FEE = 0.30
-MIN_SECONDS = 3.0
-PRICES_DATED = "December 2026"
+MIN_SECONDS = 3.0  # From AWS's price list: no capability document has it.
 
 RESERVED = Tariff(
     basis="The reservation is paid for: its tasks cost nothing more.", needs_approval=False

@@ -1,204 +1,103 @@
 """The report's plots, as SVG. Names stay out of them: the page sets those as text."""
 
 import io
-import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
-import attrs
-import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from qsum_ir.comparison.cell import Cell, grouped
-from qsum_ir.comparison.ranking import TARGET, median
+from qsum_ir.comparison.cell import Cell, deviation, grouped
+from qsum_ir.comparison.judging.reach import size_of
+from qsum_ir.comparison.report.tables import middle
 
-Figures: TypeAlias = Callable[[Cell], float | None]
+RAW, MITIGATED = "#c2570c", "#0b5c94"
+SIZE, FRAME = (3.7, 2.4), (0.15, 0.19, 0.84, 0.78)
 
-GRADES = {
-    TARGET / 10: "#3a86c2",
-    TARGET: "#a6cee3",
-    5 * TARGET: "#fdb863",
-    math.inf: "#d6452b",
-}
-"""The colour of an error up to each bound."""
-
-_FLOOR = 1e-4
-"""Smaller errors, zero among them, are drawn here."""
-_INK, _FAINT = "#39424e", "#e6e9ee"
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#a8509b", "#c99700", "#3ba7d9", "#7a4b2a")
-_GREYS = ("#7b8694", "#a3acb8", "#59636f")
-_MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
+_INK, _BAND = "#39424e", "#dcf0e4"
+_MOST_TICKS, _ROOMY = 12, 12
+"""Past `_ROOMY` sizes, the markers shrink so that they stay apart."""
 _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "qsum-ir",
-    "font.size": 10.5,
+    "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": "#b6bec9",
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": _FAINT,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
     **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 0),
 }
 
 
-@attrs.frozen
-class Look:
-    colour: str
-    marker: str
-
-    @property
-    def symbol(self) -> str:
-        return _MARKERS[self.marker]
-
-
-def looks_of(cells: Sequence[Cell]) -> dict[str, Look]:
-    """Ideal simulators are grey, as the baseline, unless there is nothing else."""
-    kinds = {cell.backend: cell.kind for cell in cells}
-    noisy = [name for name, kind in kinds.items() if kind != "simulator"] or list(kinds)
-    ideal = [name for name in kinds if name not in noisy]
-    return {
-        name: Look(colours[i % len(colours)], list(_MARKERS)[i % len(_MARKERS)])
-        for names, colours in ((noisy, _COLOURS), (ideal, _GREYS))
-        for i, name in enumerate(names)
-    }
-
-
-def svg(draw: Callable[[Axes], None], size: tuple[float, float]) -> bytes:
+def svg(draw: Callable[[Axes], None]) -> bytes:
     """Drawn in our own style, whatever the user's settings, and without pyplot's windows."""
     with style.context(["default", _STYLE]):
-        figure = Figure(size, layout="constrained")
-        draw(figure.add_subplot())
+        figure = Figure(SIZE)
+        draw(figure.add_axes(FRAME))
         picture = io.BytesIO()
         figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
     return picture.getvalue()
 
 
-def error_by_width(
-    cells: Sequence[Cell], looks: Mapping[str, Look], error: Figures, axes: Axes
+def error_by_size(cells: Sequence[Cell], backend: str, threshold: float, axes: Axes) -> None:
+    """At each size, the hardest problem's raw and mitigated answers, side by side.
+
+    Every size and each of its two markers has a column of its own, so that none can hide another.
+    The axes are those of all the `cells`, so that backends can be read side by side.
+    """
+    by_backend = grouped(cells, lambda cell: cell.backend)
+    shown = {name: _hardest(own) for name, own in by_backend.items()}
+    sizes = sorted({size_of(cell) for cell in cells})
+    marker = 6 * min(1, _ROOMY / len(sizes))
+    for size, cell in shown[backend].items():
+        place, apart = sizes.index(size), 0.22 * cell.mitigated
+        if cell.mitigated and cell.raw is not None:
+            figures = cell.raw, cell.raw_low, cell.raw_high
+            _point(axes, place - apart, cell, figures, color=RAW, mfc="white", ms=marker)
+        if cell.value is None:
+            axes.plot(place + apart, 0, "x", color=_INK, ms=marker)
+        else:
+            figures = cell.value, cell.low, cell.high
+            _point(axes, place + apart, cell, figures, color=MITIGATED, ms=marker)
+    errors = [
+        deviation(cell, figure)
+        for own in shown.values()
+        for cell in own.values()
+        for figure in (cell.value, cell.raw)
+        if figure is not None
+    ]
+    low, high = min([-2 * threshold, *errors]), max([2 * threshold, *errors])
+    room, every = 0.08 * (high - low), -(-len(sizes) // _MOST_TICKS)
+    axes.axhspan(-threshold, threshold, color=_BAND, zorder=0)
+    axes.axhline(0, color="#9db8a8", linewidth=0.8, zorder=1)
+    axes.set_xticks(range(0, len(sizes), every), map(str, sizes[::every]))
+    axes.yaxis.set_major_locator(MaxNLocator(5))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:z.3g}%"))
+    axes.set(xlim=(-0.6, len(sizes) - 0.4), ylim=(low - room, high + room))
+    axes.set_xlabel("Steps" if cells[0].steps else "Qubits")
+
+
+def _hardest(cells: Sequence[Cell]) -> Mapping[int, Cell]:
+    """By size, the middle repeat of the problem that came out worst."""
+    middles = map(middle, grouped(cells, lambda cell: cell.problem).values())
+    return {
+        size: max(group, key=lambda cell: (cell.error is None, cell.error or 0.0))
+        for size, group in grouped(middles, size_of).items()
+    }
+
+
+def _point(
+    axes: Axes,
+    place: float,
+    cell: Cell,
+    figures: tuple[float, float | None, float | None],
+    **look: Any,
 ) -> None:
-    """A dot for each cell, and a line through each backend's medians."""
-    known = [cell for cell in cells if error(cell) is not None]
-    for name, own in grouped(known, lambda cell: cell.backend).items():
-        shift = 0.5 * ((list(looks).index(name) + 0.5) / len(looks) - 0.5)
-        by_width = dict(sorted(grouped(own, lambda cell: cell.width).items()))
-        medians = [_floored(median(map(error, group))) for group in by_width.values()]
-        _dots(axes, [c.width + shift for c in own], [_floored(error(c)) for c in own], looks[name])
-        _marks(axes, [width + shift for width in by_width], medians, looks[name], own[0])
-    _width_axis(axes.xaxis, cells)
-    axes.set_xlim(_width_limits(cells))
-    _error_axis(axes, cells)
-
-
-def width_by_depth(cells: Sequence[Cell], backend: str, axes: Axes) -> None:
-    """A square for each problem, half for its raw error and half for its error; or a cross."""
-    sized = [cell for cell in cells if cell.two_qubit_depth is not None]
-    own = grouped((cell for cell in sized if cell.backend == backend), lambda cell: cell.problem)
-    squares = [(median(cell.error for cell in repeats), repeats) for repeats in own.values()]
-    # The worst are drawn last, so that none hides behind a better one.
-    for error, repeats in sorted(squares, key=lambda square: square[0] or 0.0):
-        place = repeats[0].two_qubit_depth or 0, repeats[0].width
-        if error is None:
-            axes.plot(*place, "x", color=_INK, markersize=8, zorder=3)
-            continue
-        raw = median(cell.raw_error for cell in repeats)
-        axes.plot(*place, "s", color=grade(error), markersize=13, markeredgecolor="white")
-        half: dict[str, Any] = {"fillstyle": "left", "markersize": 12, "markeredgewidth": 0}
-        axes.plot(*place, "s", color=grade(error if raw is None else raw), **half)
-    deepest = max((cell.two_qubit_depth or 0 for cell in sized), default=0)
-    if deepest > 100:
-        axes.set_xscale("symlog", linthresh=1)
-        axes.xaxis.set_minor_locator(NullLocator())
-        axes.set_xlim(-0.5, 2 * deepest)
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-        axes.set_xlim(-0.06 * deepest - 0.5, 1.06 * deepest + 0.5)
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlabel="Two-qubit depth", ylim=_width_limits(cells))
-    _width_axis(axes.yaxis, cells)
-
-
-def error_by_price(cells: Sequence[Cell], looks: Mapping[str, Look], axes: Axes) -> None:
-    """Prices on a logarithmic scale, between a bay for what is free and one for what is unknown."""
-    known = [cell for cell in cells if cell.error is not None]
-    decades = [math.log10(cell.price) for cell in known if cell.price]
-    low, high = math.floor(min(decades, default=0)), math.floor(max(decades, default=0)) + 1
-
-    def place(price: float | None) -> float:
-        return 3 if price is None else 1 + (math.log10(price) - low) / (high - low) if price else 0
-
-    bays = grouped(known, lambda cell: round(place(cell.price), 2))
-    for centre, bay in bays.items():
-        sharing = grouped(bay, lambda cell: cell.backend)
-        room = 0.1 if 0 < centre < 3 else 0.7
-        for slot, (name, own) in enumerate(sharing.items()):
-            x = centre + room * ((slot + 0.5) / len(sharing) - 0.5)
-            scatter = x + 0.04 * np.sin(2.4 * np.arange(len(own)))
-            _dots(axes, scatter, [_floored(cell.error) for cell in own], looks[name])
-            _marks(axes, [x], [_floored(median(cell.error for cell in own))], looks[name], own[0])
-    prices = [10.0**low, 10.0**high] if decades else []
-    labels = [f"${price:,.0f}" if price >= 1 else f"${price:g}" for price in prices]
-    axes.set_xticks([0, *map(place, prices), 3], ["free", *labels, "unknown"], parse_math=False)
-    for start, stop in ((-0.5, 0.5), (2.5, 3.5)):
-        axes.axvspan(start, stop, color="#f4f6f9", zorder=0)
-    axes.set(xlabel="Price of one answer", xlim=(-0.5, 3.5))
-    axes.grid(visible=False, axis="x")
-    _error_axis(axes, cells)
-
-
-def grade(error: float) -> str:
-    return next(colour for bound, colour in GRADES.items() if error <= bound)
-
-
-def _dots(axes: Axes, x: Any, y: Sequence[float], look: Look) -> None:
-    axes.plot(x, y, ".", color=look.colour, alpha=0.3, markersize=5, markeredgewidth=0)
-
-
-def _marks(axes: Axes, x: Sequence[float], y: Sequence[float], look: Look, cell: Cell) -> None:
-    is_baseline = cell.kind == "simulator"
-    axes.plot(
-        x,
-        y,
-        color=look.colour,
-        marker=look.marker,
-        markersize=6.5 if is_baseline and len(x) > 1 else 8.5,
-        markeredgecolor="white",
-        linewidth=1.2 if is_baseline else 2,
-        zorder=3 if is_baseline else 4,
-    )
-
-
-def _error_axis(axes: Axes, cells: Sequence[Cell]) -> None:
-    """One range for every plot, so that they can be read side by side."""
-    worst = max(2 * TARGET, *(max(cell.error or 0, cell.raw_error or 0) for cell in cells))
-    axes.set(yscale="log", ylim=(0.75 * _FLOOR, 1.6 * worst), ylabel="Error")
-    axes.yaxis.set_major_locator(LogLocator(numticks=8))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda share, _: f"{'≤' * int(share < 1.1 * _FLOOR)}{100 * share:g}%")
-    )
-    axes.axhline(TARGET, color=_INK, linewidth=1, linestyle=(0, (4, 3)))
-
-
-def _width_axis(axis: Any, cells: Sequence[Cell]) -> None:
-    widths = sorted({cell.width for cell in cells})
-    if widths[-1] - widths[0] <= 10:
-        axis.set_ticks(widths)
-    else:
-        axis.set_major_locator(MaxNLocator(7, integer=True))
-    axis.set_label_text("Width in qubits")
-
-
-def _width_limits(cells: Sequence[Cell]) -> tuple[float, float]:
-    least, most = min(cell.width for cell in cells), max(cell.width for cell in cells)
-    margin = 0.4 + 0.05 * (most - least)
-    return least - margin, most + margin
-
-
-def _floored(error: float | None) -> float:
-    return max(error or 0.0, _FLOOR)
+    value, low, high = figures
+    if low is not None and high is not None:
+        ends = deviation(cell, low), deviation(cell, high)
+        axes.plot([place, place], ends, color=look["color"], linewidth=1.1)
+    axes.plot(place, deviation(cell, value), "o", **look)

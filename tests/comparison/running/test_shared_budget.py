@@ -23,6 +23,17 @@ def test_a_cloud_cell_runs_here_through_the_journal(braket_service, tmp_path, ca
     assert braket_service.bill == pytest.approx(2 * CELL_PRICE)
     assert capsys.readouterr().err.count("Quote for aws:garnet: $6.40") == 1
     assert "at most $6.40 in all" in (tmp_path / "comparison.html").read_text()
+    beside = str(result.merge(small(["braket:garnet"], **TWO_CELLS, shots=1000)))
+    assert "IQM Garnet: the device and its model" in beside
+    assert "Measured: aws:garnet, 2,000 shots  Predicted: braket:garnet, 1,000 shots" in beside
+
+
+def test_a_program_runs_in_the_cloud_under_the_same_cap(braket_service):
+    bell = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; h q[0]; cx q[0], q[1];'
+    for _ in range(2):
+        result = qs.compare(None, "aws:garnet", programs=bell, shots=2000, repeats=1, max_cost=4)
+        assert result.cells[0].value > 0.8 and result.cells[0].price == pytest.approx(CELL_PRICE)
+    assert len(braket_service.tasks) == 1
 
 
 @pytest.mark.parametrize(("cap", "message"), [(None, "needs a cap"), (6.39, "more than max_cost")])
@@ -79,7 +90,7 @@ def test_cells_can_be_sent_now_and_collected_later(braket_service):
 
 def test_a_failed_task_is_shown_and_not_sent_again_unasked(braket_service):
     braket_service.fates.append("failed")
-    options = {"families": ["integral"], "widths": [2, 12], "max_cost": 10}
+    options = {"families": ["integral"], "widths": [2, 21], "max_cost": 10}
     for _ in range(2):
         failed, wide, done, _ = small(["aws:garnet"], **options).cells
         assert (failed.status, wide.status, done.status) == ("failed", "refused", "done")

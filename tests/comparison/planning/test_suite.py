@@ -2,9 +2,10 @@ import math
 
 import numpy as np
 import pytest
+from qiskit.quantum_info import Statevector
 
 import qsum_ir as qs
-from qsum_ir.comparison.suite import FAMILIES, MAX_WIDTH, built_in
+from qsum_ir.comparison.planning.suite import FAMILIES, MAX_WIDTH, built_in
 
 
 @pytest.mark.parametrize("width", [2, 3, 6, 11])
@@ -18,9 +19,18 @@ def test_true_values_agree_with_plain_addition(width):
         math.fsum((np.exp(-x) * np.sin(np.pi * x))[x < 0.75]) / size,
         math.fsum(np.cos(4 * x + 1)[:terms]),
     ]
-    answers = [case.answer for case in built_in(FAMILIES[1:], [width])]
+    answers = [case.answer for case in built_in(FAMILIES[1:5], [width])]
     assert answers == pytest.approx(expected, rel=1e-12)
     assert answers[-1] < 0
+
+
+def test_the_entanglement_does_not_fade_with_width():
+    for width in (4, 12):
+        (case,) = built_in(["entangled"], [width])
+        loader = qs.Circuit(width, case.problem.circuit.operations[: 2 * width - 1])
+        state = Statevector(qs.export(loader, "qiskit"))
+        weights = np.linalg.svd(state.data.reshape(2 ** (width // 2), -1), compute_uv=False) ** 2
+        assert weights[1] > 0.05
 
 
 def test_the_papers_examples_have_the_papers_answers():

@@ -8,19 +8,27 @@ from typing import Any
 import attrs
 
 from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.listing import Listing
 from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.provider import provider_named
+from qsum_ir.backends.provider import listing_of, provider_named
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Kind, digest, require_name
-from qsum_ir.comparison.suite import FAMILIES, WIDTHS, Case, built_in
+from qsum_ir.comparison.contents import LOCAL, NO_PRICE, Description
+from qsum_ir.comparison.planning import suite
+from qsum_ir.comparison.planning.suite import FAMILIES, Case
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, MissingDependencyError
+from qsum_ir.execution.programs.arguments import programs_of
+from qsum_ir.ir.program import Program
 from qsum_ir.problems.coercion import as_state
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem, sum_on_grid
 from qsum_ir.problems.sums import partial_sum
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
+
+_BASELINE = "reference"
+_WIDEST_SIMULATED = 15
 
 
 @attrs.frozen
@@ -54,19 +62,54 @@ class Entrant:
             return digest(self.runner.name)
         return digest(self.kind, repr(device.qubits), repr(device.couplers))
 
-    def price(self, shots: int) -> tuple[float | None, str]:
-        """What a cell of these shots stands to cost, and how that is known."""
-        if self.service:
-            return None, self.service.tariff.basis
-        if not self.runner.capabilities.free:
-            return None, "The backend does not say what it costs."
+    @property
+    def widest(self) -> int:
+        """How far the suite takes it. Others' simulators may need hours where ours need seconds."""
+        if self.runner.name == "reference" or (self.device and self.device.model_maker):
+            return suite.MAX_WIDTH
+        is_quick = self.kind == "simulator" and self.runner.capabilities.free
+        return _WIDEST_SIMULATED if is_quick else max(suite.FIRST_WIDTHS)
+
+    @property
+    def description(self) -> Description:
+        device = self.device
+        return Description(
+            listing=self._listing(),
+            num_qubits=self.runner.capabilities.max_qubits,
+            model_maker=device.model_maker if device else None,
+            noise=device.model_noise if device else (),
+            seeded=self.runner.capabilities.seeded,
+        )
+
+    def _listing(self) -> Listing:
+        service, device = self.service, self.device
+        if not (service or self.runner.capabilities.free):
+            return Listing(basis="The backend does not say what it costs.")
         if self.kind == "simulator":
-            return 0.0, "It runs locally, for nothing."
-        if self.device is None or (each := self.device.shot_price) is None:
-            return None, "The model is free, and no price is known for the device itself."
-        return round(each * shots, 9), (
-            f"The model is free. The device itself would charge ${each:g} a shot, "
-            "and a fee for each task that is not counted here."
+            return Listing(basis=service.tariff.basis) if service else LOCAL
+        listing = listing_of(self.runner.name)
+        if service and service.tariff.per_shot:
+            tariff, limits = service.tariff, service.limits
+            return Listing(
+                title=listing.title if listing else "",
+                basis=tariff.basis,
+                per_task=tariff.per_task,
+                per_shot=tariff.per_shot,
+                min_shots=limits.min_shots,
+                max_shots=limits.max_shots,
+                task_shots=limits.max_total_shots if limits.max_listings > 1 else None,
+            )
+        if listing and listing.title:
+            return listing
+        if device is None or device.shot_price is None:
+            return Listing(basis=service.tariff.basis if service else NO_PRICE)
+        listing = listing or Listing(basis="any fee for a task, which is not counted here.")
+        return attrs.evolve(
+            listing,
+            basis=f"${device.shot_price:g} a shot and {listing.basis}",
+            per_shot=device.shot_price,
+            min_shots=device.min_shots,
+            max_shots=device.max_shots,
         )
 
 
@@ -79,31 +122,25 @@ def open_entrants(backends: object) -> tuple[list[Entrant], dict[str, str]]:
         Entrant(runner.name if name is None else name, given, runner)
         for name, given, runner in opened
     ]
-    _require_distinct([entrant.name for entrant in entrants], "backend")
+    require_distinct([entrant.name for entrant in entrants], "backend")
     return entrants, {}
 
 
-def choose_cases(problems: object, families: object, widths: object) -> list[Case]:
-    """The user's problems. The suite runs if there are none, or if part of it is asked for."""
+def own_cases(problems: object, programs: object) -> list[Case]:
+    """The user's problems, and then their programs."""
     cases = []
-    if problems is None or families is not None or widths is not None:
-        cases = built_in(
-            FAMILIES if families is None else _listed(families),
-            WIDTHS if widths is None else _listed(widths),
-        )
-    if problems is not None:
-        for place, (name, source) in enumerate(_named(problems), start=1):
-            label = require_name(f"problem {place}" if name is None else name)
-            cases.append(Case(label, _as_problem(source, label)))
-    _require_distinct([case.name for case in cases], "problem")
+    for noun, given, read in ("problem", problems, _as_problem), ("program", programs, _as_program):
+        for place, (name, source) in enumerate(() if given is None else _named(given), start=1):
+            label = require_name(f"{noun} {place}" if name is None else name)
+            cases.append(Case(label, read(source, label)))
     return cases
 
 
 def default_backends() -> list[str]:
-    """What the local providers put forward: ideal simulators first, and then models."""
+    """The models that the local providers put forward, and one ideal simulator as a baseline."""
     providers = map(provider_named, reversed(entry_points.names("providers")))
     names = [name for provider in providers if not provider.remote for name in provider.compared]
-    return sorted(names, key=lambda name: ":" in name)
+    return [*names, _BASELINE]
 
 
 def _installed_defaults() -> tuple[list[Entrant], dict[str, str]]:
@@ -113,7 +150,7 @@ def _installed_defaults() -> tuple[list[Entrant], dict[str, str]]:
             entrants.append(Entrant(name, name, open_backend(name)))
         except MissingDependencyError as error:
             skipped[name] = str(error)
-    if not entrants:
+    if [entrant.name for entrant in entrants] == [_BASELINE]:
         reasons = "\n".join(dict.fromkeys(skipped.values()))
         raise MissingDependencyError(
             f"None of the default backends is installed. Install one, or name 'reference', which "
@@ -142,16 +179,29 @@ def _as_problem(source: object, name: str) -> Problem | Quantity:
     return source
 
 
+def _as_program(source: object, name: str) -> Program:
+    try:
+        (program,) = programs_of([source], _BASELINE, open_backend(_BASELINE).capabilities)
+    except InputError as error:
+        reason = str(error).removeprefix("Program 0: ")
+        raise type(error)(f"Cannot use {shown(name)}. {reason}") from error
+    if names := [parameter.name for parameter in program.parameters]:
+        raise InputError(
+            f"The program {shown(name)} has unbound parameters: {shown(names)}. Bind them first."
+        )
+    return program
+
+
 def _named(given: object) -> list[tuple[Any, object]]:
     if isinstance(given, Mapping):
         return list(given.items())
-    items = _listed(given)
+    items = listed(given)
     if items and all(isinstance(item, numbers.Number) for item in items):
         return [(None, items)]  # One list of values, and not a list of problems.
     return [(None, item) for item in items]
 
 
-def _listed(given: object) -> list[Any]:
+def listed(given: object) -> list[Any]:
     """Several things, or one alone. Text and the SDKs' circuits can be iterated, but are one."""
     is_circuit = hasattr(given, "moments") or hasattr(given, "num_qubits")
     if is_circuit or isinstance(given, str | bytes) or not isinstance(given, Iterable):
@@ -159,7 +209,7 @@ def _listed(given: object) -> list[Any]:
     return list(given)
 
 
-def _require_distinct(names: list[str], noun: str) -> None:
+def require_distinct(names: list[str], noun: str) -> None:
     if not names:
         raise InputError(f"There is no {noun} to compare. Give one, or leave the choice out.")
     name, count = collections.Counter(names).most_common(1)[0]

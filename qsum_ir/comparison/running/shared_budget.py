@@ -15,12 +15,9 @@ import attrs
 from qsum_ir.backends.pricing import dollars, total
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, digest
-from qsum_ir.comparison.measuring import answered, compiled, stopped
-from qsum_ir.comparison.plan import Trial
+from qsum_ir.comparison.planning.plan import Asked, Trial, strategy_of
+from qsum_ir.comparison.running.measuring import answered, compiled, stopped
 from qsum_ir.errors import InputError, QsumError
-from qsum_ir.estimation.planning import strategy_for
-from qsum_ir.estimation.request import Terms
-from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution import cloud_runner, journal_store
 from qsum_ir.execution.budget import Quote, approve_time, combined, usual_seconds
 from qsum_ir.execution.quote import quote_for
@@ -33,7 +30,7 @@ class Order:
     """A cloud cell that fits its device. Its `run_id` is set once the journal has it."""
 
     cell: Cell
-    request: Terms
+    request: Asked
     service: Service
     quote: Quote
 
@@ -50,7 +47,7 @@ def quoted(trials: Sequence[Trial]) -> tuple[list[Order], list[Cell]]:
         try:
             request = trial.request()
             cell = compiled(cell, request, service)
-            orders.append(Order(cell, request, service, quote_for(strategy_for(request), service)))
+            orders.append(Order(cell, request, service, quote_for(strategy_of(request), service)))
         except InputError as error:
             refused.append(stopped(cell, error))
     return orders, refused
@@ -61,11 +58,9 @@ def whole_quote(orders: Sequence[Order], finished: Sequence[Cell]) -> Quote:
     offer = combined([order.quote for order in orders])
     notes = list(offer.notes)
     if begun := sum(order.cell.run_id is not None for order in orders):
-        notes.append(
-            f"{begun:,} of these cells are in the journal already, and are paid only once."
-        )
+        notes.append(f"{begun:,} of these runs are in the journal already, and are paid only once.")
     if spent := total(*(cell.price for cell in finished if cell.run_id)):
-        notes.append(f"The price includes {dollars(spent)} spent on cells that have finished.")
+        notes.append(f"The price includes {dollars(spent)} spent on runs that have finished.")
     unbounded = any(o.quote.cost is None and o.service.tariff.needs_approval for o in orders)
     cost = None if unbounded or offer.cost is None else total(offer.cost, spent)
     return attrs.evolve(offer, cost=cost, notes=tuple(notes))
@@ -105,7 +100,7 @@ def collect(orders: Sequence[Order], cap: float | None, *, wait: bool) -> Iterat
     meter_runs = False
     for order in orders:
         if meter_runs and _is_metered(order):
-            yield attrs.evolve(order.cell, reason=f"It is sent after the cell before it. {_AGAIN}")
+            yield attrs.evolve(order.cell, reason=f"It is sent after the run before it. {_AGAIN}")
             continue
         try:
             cell = _collected(order, cap, wait)
@@ -125,12 +120,11 @@ def _collected(order: Order, cap: float | None, wait: bool) -> Cell:
     run = cloud_runner.advance(run_id, **_options(order, cap))
     if run.state != "done" and not wait:
         return attrs.evolve(order.cell, reason=f"It is in the queue. {_AGAIN}", price=run.cost)
-    result = (
+    result: Any = (
         run.result() if run.state == "done" else cloud_runner.resume(run_id, backend=order.service)
     )
-    estimate = cast(Estimate, result)
     seconds = (datetime.now(UTC) - run.created).total_seconds()
-    return attrs.evolve(answered(order.cell, order.request, estimate, seconds), price=estimate.cost)
+    return attrs.evolve(answered(order.cell, order.request, result, seconds), price=result.cost)
 
 
 def _spent(order: Order) -> float | None:

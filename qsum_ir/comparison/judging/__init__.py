@@ -1,0 +1,1 @@
+"""What the results come to: ranks, forecasts of cost, and the choice of a device."""

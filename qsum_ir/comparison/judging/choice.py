@@ -1,0 +1,141 @@
+"""Which device to use: the one that goes furthest, or that gives the best answer for a budget."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from qsum_ir.comparison.cell import Cell, grouped
+from qsum_ir.comparison.contents import Contents, Description, Series
+from qsum_ir.comparison.judging.forecast import Curve, Forecast
+from qsum_ir.comparison.judging.ranking import Ranking, Standing, median
+
+_SAME_ERROR = 1.3
+"""Forecasts of an error within this ratio are a tie: each rests on a few dozen replays."""
+_FINER = (1.0, 0.4, 0.2)
+"""The errors that the report prices, as shares of the threshold."""
+
+
+@attrs.frozen(slots=False)
+class Judgement:
+    """All that the cells of one series come to."""
+
+    contents: Contents
+    series: Series
+
+    @functools.cached_property
+    def ranking(self) -> Ranking:
+        cells = [cell for cell in self.contents.cells if cell.shots == self.series.shots]
+        sizes = {name: facts.num_qubits for name, facts in self.contents.backends.items()}
+        return Ranking(cells, self.series.threshold, sizes)
+
+    @property
+    def cells(self) -> Sequence[Cell]:
+        return self.ranking.cells
+
+    @property
+    def standings(self) -> Sequence[Standing]:
+        return self.ranking.standings
+
+    @functools.cached_property
+    def ranked(self) -> Mapping[str, Standing]:
+        """Best first: devices and models, then ideal simulators, then those with no answer."""
+        by_name = {standing.backend: standing for standing in self.standings}
+        others = sorted(by_name, key=lambda name: not by_name[name].answered)
+        return {name: by_name[name] for name in (*self.ranking.contenders, *others)}
+
+    @property
+    def targets(self) -> list[float]:
+        return [round(self.series.threshold * share, 12) for share in _FINER]
+
+    def described(self, name: str) -> Description:
+        return self.contents.backends[name]
+
+    def price(self, name: str) -> float | None:
+        """Of one answer. The listing gives it for a real device that is billed by its time."""
+        standing = self.ranked[name]
+        if standing.price is not None or not standing.answered:
+            return standing.price
+        return self.described(name).listing.cost(standing.shots)
+
+    @functools.cached_property
+    def candidates(self) -> list[str]:
+        """Best first. A model gives way to its own device."""
+        names = self.ranking.contenders
+        titles = {name: self.described(name).listing.title for name in names}
+        measured = {titles[name] for name in names if self.ranked[name].kind == "device"} - {""}
+        return [n for n in names if self.ranked[n].kind == "device" or titles[n] not in measured]
+
+    @functools.cached_property
+    def finalists(self) -> list[str]:
+        """The best, and then those that tie with it. Empty if nothing answered or is affordable."""
+        if self.contents.budget is not None and self.benchmark:
+            offers = [offer for offer in self.offers.values() if offer.shots]
+            tied = (o for o in offers if o.error <= _SAME_ERROR * offers[0].error)
+            return [offer.backend for offer in tied]
+        names = self.candidates
+        if (budget := self.contents.budget) is not None:
+            names = [n for n in names if (price := self.price(n)) is not None and price <= budget]
+        return [name for name in names if not self.ranking.is_ahead(names[0], name)]
+
+    @functools.cached_property
+    def recommended(self) -> str | None:
+        """The cheapest of those that matched the best. An unknown price never wins on cost."""
+        if not self.finalists or (self.contents.budget is not None and self.benchmark):
+            return next(iter(self.finalists), None)
+        reaches, best = self.ranking.reaches, self.finalists[0]
+        # A tie may only mean that little is known, so a rival must once have gone as far.
+        level = [
+            name
+            for name in self.finalists
+            if reaches is None or max(reaches[name].by_repeat) >= reaches[best].size
+        ]
+        return min(level, key=lambda n: math.inf if (price := self.price(n)) is None else price)
+
+    @functools.cached_property
+    def curves(self) -> Mapping[str, Mapping[str, Curve]]:
+        """By problem and backend."""
+        answered = [cell for cell in self.cells if cell.status == "done" and not cell.is_program]
+        return {
+            problem: {
+                name: Curve.of(repeats, self.described(name).listing)
+                for name, repeats in grouped(cells, lambda cell: cell.backend).items()
+            }
+            for problem, cells in grouped(answered, lambda cell: cell.problem).items()
+        }
+
+    @functools.cached_property
+    def benchmark(self) -> str | None:
+        """The problem on which costs are compared: the widest that the most devices got right."""
+        by_problem = grouped(self.cells, lambda cell: cell.problem)
+
+        def merit(problem: str) -> tuple[int, int, bool, int]:
+            cells = [cell for cell in by_problem[problem] if cell.backend in self.candidates]
+            errors = [
+                median(cell.error for cell in own)
+                for own in grouped(cells, lambda cell: cell.backend).values()
+            ]
+            right = sum(error is not None and error <= self.series.threshold for error in errors)
+            answers, first = sum(cell.status == "done" for cell in cells), by_problem[problem][0]
+            return right, answers, first.steps is None, first.width
+
+        return max(self.curves, key=merit, default=None)
+
+    def forecasts(self, error: float, problem: str | None = None) -> dict[str, Forecast]:
+        curves = self.curves.get(problem or self.benchmark or "", {})
+        return {name: curves[name].for_error(error) for name in self.ranked if name in curves}
+
+    @functools.cached_property
+    def offers(self) -> Mapping[str, Forecast]:
+        """What the budget buys on each candidate, best first."""
+        budget, curves = self.contents.budget, self.curves.get(self.benchmark or "", {})
+        if budget is None:
+            return {}
+        offers = [curves[name].for_budget(budget) for name in self.candidates if name in curves]
+        return {o.backend: o for o in sorted(offers, key=lambda o: (not o.shots, o.error))}
+
+
+def judgements(contents: Contents) -> list[Judgement]:
+    """The first leads the report."""
+    return [Judgement(contents, series) for series in contents.series]

@@ -1,0 +1,1 @@
+"""What a comparison runs: its backends, its problems and their order."""

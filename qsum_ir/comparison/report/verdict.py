@@ -1,0 +1,142 @@
+"""The recommendation in sentences: which device, why, at what cost, and how sure that is."""
+
+from collections.abc import Iterator
+
+import attrs
+
+from qsum_ir.backends.pricing import dollars
+from qsum_ir.comparison.judging.choice import Judgement
+from qsum_ir.comparison.report import words
+from qsum_ir.comparison.report.words import counted, exactly, joined, money, percent, title
+
+
+@attrs.frozen
+class Answer:
+    question: str
+    headline: str
+    detail: str
+
+
+@attrs.frozen
+class Verdict:
+    headline: str
+    answers: tuple[Answer, ...]
+
+
+def verdict(judged: Judgement) -> Verdict:
+    if (best := judged.recommended) is None:
+        return _none(judged)
+    budget = judged.contents.budget
+    lead = "Use" if budget is None else f"For {dollars(budget)}, use"
+    reason = _for_budget(judged, best) if judged.offers else _reason(judged, best)
+    answers = reason, _cost(judged, best), _doubt(judged, best)
+    return Verdict(f"{lead} {title(judged, best)}", answers)
+
+
+def _none(judged: Judgement) -> Verdict:
+    if not any(standing.answered for standing in judged.standings):
+        headline, why = "No answer yet", "No run has given a value."
+    elif not judged.candidates:
+        headline, why = "No device was measured", "Only ideal simulators answered."
+    else:
+        headline = f"{dollars(judged.contents.budget or 0.0)} buys no answer"
+        why = "No device with a known price can run the fewest shots for so little."
+    return Verdict(headline, (Answer("Why?", "", why),))
+
+
+def _reason(judged: Judgement, best: str) -> Answer:
+    ranking, within = judged.ranking, exactly(judged.series.threshold)
+    if ranking.reaches is None:
+        error, margin = ranking.errors[best]
+        if all(cell.is_program for cell in judged.cells):
+            headline = f"A fidelity of {1 - error:.3f} ± {margin:.3f}"
+            record = "That is its mean over your programs, where 1 is ideal and 0 is pure noise."
+        else:
+            headline = f"A mean error of {percent(error)}"
+            record = f"No device got the smallest problems within {within}, so the errors decide."
+        return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
+    reach, unit = ranking.reaches[best], _unit(judged)
+    record = f"Up to that size, it got every problem within {within} of the true value."
+    if not reach.size:
+        record = f"It got the smallest problems within {within} in only some repeats."
+    headline = f"Right up to {words.size(reach, unit)}" if reach.size else "The cheapest of a tie"
+    return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
+
+
+def _lead(judged: Judgement, best: str) -> str:
+    if not (rivals := [name for name in judged.candidates if name != best]):
+        return "No other device answered."
+    first, reaches = judged.finalists[0], judged.ranking.reaches
+    if best != first:
+        record = f" ({words.size(reaches[first], _unit(judged))})" if reaches else ""
+        edge = "has no known price" if judged.price(first) is None else "costs more"
+        return f"{title(judged, first)}{record} ties with it, but {edge}."
+    if reaches is None:
+        return "No other did better." if best == judged.candidates[0] else "Better ones cost more."
+    if (runner_up := reaches[rivals[0]]).size == reaches[best].size:
+        return f"{title(judged, rivals[0])} went as far."
+    return f"Next is {title(judged, rivals[0])}, at {words.size(runner_up, _unit(judged))}."
+
+
+def _for_budget(judged: Judgement, best: str) -> Answer:
+    offer, *rivals = (offer for offer in judged.offers.values() if offer.shots)
+    detail = f"That is the smallest that the money buys on the problem {offer.problem}."
+    if rivals:
+        detail += f" Next is {title(judged, rivals[0].backend)}, at {percent(rivals[0].error)}."
+    return Answer("Why?", f"An error of about {percent(offer.error)}", detail)
+
+
+def _cost(judged: Judgement, best: str) -> Answer:
+    question, shots = "At what cost?", counted(judged.series.shots, "shot")
+    if offer := judged.offers.get(best):
+        detail = f"That buys {offer.shots:,} shots. {judged.described(best).listing.basis}"
+        return Answer(question, money(offer.price), detail)
+    if (price := judged.price(best)) is None:
+        detail = judged.described(best).listing.basis
+        if priced := [name for name in judged.candidates if judged.price(name) is not None]:
+            detail += (
+                f" The best with a price is {title(judged, priced[0])}, at "
+                f"{money(judged.price(priced[0]))} for {shots}."
+            )
+        return Answer(question, "No known price", detail)
+    is_old = any(
+        cell.circuits is None and cell.finished for cell in judged.ranking.by_backend[best]
+    )
+    detail = f"That is for {shots}{'' if is_old else ', with all fees for tasks'}."
+    forecast = judged.forecasts(judged.targets[1]).get(best)
+    if forecast and forecast.price and not forecast.extrapolated:
+        detail += (
+            f" An error of {exactly(forecast.error)} on the problem {forecast.problem} takes about "
+            f"{forecast.shots:,} shots, or {money(forecast.price)}."
+        )
+    return Answer(question, f"{dollars(price)} an answer", detail)
+
+
+def _doubt(judged: Judgement, best: str) -> Answer:
+    tied = [title(judged, name) for name in judged.finalists if name != best]
+    headline = "A clear lead" if len(judged.candidates) > 1 else "Nothing to compare"
+    if tied:
+        headline = f"A tie with {tied[0] if len(tied) == 1 else counted(len(tied), 'other')}"
+    elif judged.offers and sum(bool(offer.shots) for offer in judged.offers.values()) == 1:
+        headline = "The only one in reach"
+    return Answer("How sure?", headline, " ".join(_doubts(judged, best, tied)))
+
+
+def _doubts(judged: Judgement, best: str, tied: list[str]) -> Iterator[str]:
+    if tied:
+        yield f"Only the luck of the shots parts it from {joined(tied)}."
+    if (offer := judged.offers.get(best)) and offer.extrapolated:
+        yield "The budget buys more shots than were tried, so the error may be larger."
+    unpriced = [title(judged, name) for name in judged.candidates if judged.price(name) is None]
+    if unpriced and judged.contents.budget is not None:
+        yield f"No price is known for {joined(unpriced)}."
+    if judged.ranked[best].kind == "model":
+        date = judged.ranking.by_backend[best][0].calibrated
+        model = f"a model from {date}" if date else "a model"
+        yield f"This is {model}, not the device: expect the real one to do worse."
+    else:
+        yield "This was measured on the device itself, which changes from day to day."
+
+
+def _unit(judged: Judgement) -> str:
+    return "step" if judged.ranking.reaches is judged.ranking.depths else "qubit"

@@ -1,0 +1,1 @@
+"""Runs a comparison's cells, here or in the cloud, and scores each."""

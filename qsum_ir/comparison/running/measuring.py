@@ -1,0 +1,165 @@
+"""Fills in a cell: its circuit's size, its answer and error, or the reason that it has none."""
+
+import contextlib
+import functools
+import platform
+import time
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+import attrs
+import numpy as np
+
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.programs import essence, unmeasured
+from qsum_ir.backends.provider import provider_named
+from qsum_ir.backends.service import Service
+from qsum_ir.comparison.cell import Cell, Imaginary
+from qsum_ir.comparison.fidelity import TOO_UNIFORM, fidelity, ideal_of
+from qsum_ir.comparison.planning.plan import Asked
+from qsum_ir.devices.pipeline import compile_job, compile_programs, elementary
+from qsum_ir.errors import InputError, QsumError
+from qsum_ir.estimation.planning import strategy_for
+from qsum_ir.estimation.request import Terms
+from qsum_ir.estimation.result import Estimate
+from qsum_ir.execution.programs.result import Result
+from qsum_ir.execution.records import Record
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.programs import unitary_of
+from qsum_ir.support import entry_points
+
+_ZERO = 1e-12
+"""A true value below this share of the scale is rounding, and no measure of an error."""
+_REPLAYS, _SIGMAS = 24, 2.07
+"""Student's 95% for that many replays."""
+
+
+def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
+    """With the size of one pass of its circuit: on the device, or else in CX and CZ."""
+    device, started = getattr(runner, "device", None), time.perf_counter()
+    native: Any
+    if isinstance(request, Terms):
+        circuit = request.circuit
+        native = elementary(circuit) if device is None else compile_job([circuit], device)[0]
+    elif device is not None and not device.is_simulator:
+        (native,) = compile_programs(request.programs, device)
+    elif not (core := essence(request.programs[0])).is_dynamic:
+        native = elementary(unitary_of(unmeasured(core).gates))
+    else:
+        native = None
+    return attrs.evolve(
+        cell,
+        compile_seconds=round(time.perf_counter() - started, 6),
+        two_qubit_count=None if native is None else native.two_qubit_count,
+        two_qubit_depth=None if native is None else native.two_qubit_depth,
+        versions=_versions(runner.name.partition(":")[0]),
+    )
+
+
+def answered(cell: Cell, request: Asked, result: Any, seconds: float) -> Cell:
+    today = datetime.now(UTC).date().isoformat()
+    cell = attrs.evolve(cell, run_seconds=round(seconds, 6), date=today)
+    if isinstance(request, Terms):
+        return _estimated(cell, request, result)
+    return _counted(cell, request.programs[0], result)
+
+
+def _estimated(cell: Cell, request: Terms, estimate: Estimate) -> Cell:
+    truth = complex(cell.true_value or 0.0, cell.imag.true_value if cell.imag else 0.0)
+    scale = request.scale
+    unit = abs(truth) if abs(truth) > _ZERO * scale else scale
+    value = estimate.value if estimate.usable else None
+    raw = estimate.raw if cell.mitigated else value
+    numbers = {"value": value, "low": estimate.low, "high": estimate.high, "raw": raw}
+
+    def part(name: str) -> dict[str, Any]:
+        return {key: None if z is None else float(getattr(z, name)) for key, z in numbers.items()}
+
+    replays = list(_replays(request, estimate.records))
+    scatter = _deviation([one.value / unit for one in replays if one.usable])
+    bounds = [estimate.low.real, estimate.high.real]
+    if cell.mitigated:
+        reach = _deviation([one.raw.real / unit for one in replays if one.raw is not None])
+        is_known = raw is not None and reach is not None
+        bounds = [
+            raw.real + side * _SIGMAS * reach * unit if is_known else None for side in (-1, 1)
+        ]
+    is_complex = isinstance(estimate.value, complex)
+    return attrs.evolve(
+        cell,
+        status="done" if estimate.usable else "no signal",
+        reason=" ".join(estimate.warnings),
+        **part("real"),
+        imag=Imaginary(true_value=truth.imag, **part("imag")) if is_complex else None,
+        error=None if value is None else float(abs(value - truth) / unit),
+        raw_error=None if raw is None else float(abs(raw - truth) / unit),
+        raw_low=None if bounds[0] is None else float(bounds[0]),
+        raw_high=None if bounds[1] is None else float(bounds[1]),
+        scatter=scatter if estimate.usable else None,
+        circuits=len(estimate.records),
+    )
+
+
+def _counted(cell: Cell, program: Program, result: Result) -> Cell:
+    if not result.counts:
+        return attrs.evolve(cell, status="no signal", reason="No shots came back.")
+    ideal = ideal_of(program)
+    found, scatter = fidelity(ideal, result.counts, cell.seed)
+    return attrs.evolve(
+        cell,
+        status="done",
+        reason=" ".join([*result.warnings, *[TOO_UNIFORM] * ideal.is_uniform]),
+        value=found.value,
+        low=found.low,
+        high=found.high,
+        raw=found.value,
+        raw_low=found.low,
+        raw_high=found.high,
+        error=1 - found.value,
+        raw_error=1 - found.value,
+        scatter=scatter,
+        circuits=1,
+    )
+
+
+def _replays(request: Terms, records: Sequence[Record]) -> Iterator[Estimate]:
+    """The answer from counts that are drawn again from their own frequencies.
+
+    An interval is no measure of the shots' scatter, since it also allows for what may be wrong.
+    """
+    strategy, rng = strategy_for(request), np.random.default_rng(request.seed)
+    shares = [np.array(list(r.counts.values())) / max(r.shots, 1) for r in records]
+
+    def again(record: Record, chances: Array) -> Record:
+        hits = rng.multinomial(record.shots, chances).tolist() if record.shots else []
+        return attrs.evolve(record, counts={k: n for k, n in zip(record.counts, hits) if n})  # noqa: B905
+
+    for _ in range(_REPLAYS):
+        yield strategy.conclude(list(map(again, records, shares)))
+
+
+def _deviation(values: Sequence[complex]) -> float | None:
+    return float(np.std(values, ddof=1)) if len(values) > _REPLAYS // 2 else None
+
+
+def stopped(cell: Cell, error: BaseException) -> Cell:
+    reason = str(error) if isinstance(error, QsumError) else f"{type(error).__name__}: {error}"
+    status: Any = "refused" if isinstance(error, InputError) else "failed"
+    printable = "".join(letter if letter.isprintable() else " " for letter in reason)
+    return attrs.evolve(cell, status=status, reason=" ".join(printable.split()))
+
+
+@functools.cache
+def _versions(prefix: str) -> str:
+    packages = provider_named(prefix).packages if prefix in entry_points.names("providers") else ()
+    found = _installed("qsum-ir", "numpy", "scipy", *packages)
+    return ", ".join([f"Python {platform.python_version()}", *found])
+
+
+def _installed(*packages: str) -> Iterator[str]:
+    for package in packages:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            yield f"{package} {metadata.version(package)}"
