@@ -1,6 +1,8 @@
 """The commands that ask about a distribution: expect and quantile."""
 
 import functools
+import math
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -162,10 +164,20 @@ def _values(
 def _listed(text: str, table: TableOptions, length: int) -> Any:
     if text.count(":") == 1 and not Path(text).exists():
         first, last = map(parse_number, text.split(":"))
-        return np.linspace(first, last, length)
+        return _steps(first, last, length)
     if not isinstance(values := read_source(text, table, prefix="--values."), np.ndarray):
         raise InputError(f"--values is {shown(text)}, a circuit. Give A:B, or a file of numbers.")
     return values
+
+
+def _steps(first: float, last: float, length: int) -> Any:
+    """Rounded once from the decimals, so that 0:0.9 holds the 0.3 that a formula compares with."""
+    ends = Fraction(repr(first)), Fraction(repr(last))
+    unit, steps = math.lcm(*(end.denominator for end in ends)), max(length - 1, 1)
+    start, stop = (int(end * unit) for end in ends)
+    if max(abs(start), abs(stop), unit) * steps > 2**53:
+        return np.linspace(first, last, length)
+    return (start * steps + (stop - start) * np.arange(length)) / (unit * steps)
 
 
 def _refuse(options: SourceOptions, what: str, *names: str) -> None:

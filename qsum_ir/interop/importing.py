@@ -99,19 +99,24 @@ def import_program(source: Any, *, bit_order: BitOrder | None = None) -> Program
     return reordered(as_program(_read(source, unitary=False)[0]), bit_order, "little")
 
 
-def import_wired(source: Any, bit_order: BitOrder | None) -> tuple[Circuit, dict[int, int]]:
-    """`import_circuit`, and its qubit for each of the source's own wire numbers."""
+def import_wired(
+    source: Any, bit_order: BitOrder | None
+) -> tuple[Circuit, dict[int, int], list[int]]:
+    """`import_circuit`, its qubit for each of the source's own wires, and the wires measured."""
     read, default = _read(source, unitary=True)
     circuit = import_circuit(read, bit_order=bit_order or cast(BitOrder, default))
     qubits, wires = range(circuit.num_qubits), list(range(circuit.num_qubits))
-    if not isinstance(source, Circuit | Program):
+    measured: dict[int, int] = {}
+    if not isinstance(source, Circuit):
         # A circuit leaves out the wires that its source never names, where a program keeps them.
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
             program = import_program(source)
             named = sorted({qubit for item in program.instructions for qubit in item.qubits})
             wires = named if len(named) == len(wires) else wires
+            measured = {x.bit: x.qubit for x in program.instructions if isinstance(x, Measure)}
     is_mirrored = (bit_order or default) == "big"
-    return circuit, dict(zip(wires, qubits[::-1] if is_mirrored else qubits, strict=True))
+    ours = dict(zip(wires, qubits[::-1] if is_mirrored else qubits, strict=True))
+    return circuit, ours, [measured[bit] for bit in sorted(measured)]
 
 
 def import_with_barriers(source: Any) -> Program:

@@ -2,12 +2,13 @@
 
 import collections
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import attrs
 
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.importing import import_wired
 from qsum_ir.ir.circuit import Circuit
@@ -21,10 +22,24 @@ class Wired:
 
     circuit: Circuit
     qubits: Mapping[int, int]
+    measured: list[int]
+    """The wires that the source measures, in the order of its classical bits."""
 
     @staticmethod
     def read(source: object, bit_order: BitOrder | None) -> "Wired":
         return Wired(*import_wired(source, bit_order))
+
+    def warn_if_measured_otherwise(self) -> None:
+        """For a reading of all the wires, where the source's own counts would show another."""
+        wires = sorted(self.qubits, key=self.qubits.__getitem__)
+        if self.measured and self.measured not in (wires, sorted(wires)):
+            warnings.warn(
+                f"The circuit measures the wires {shown(self.measured)}, but the variable is read "
+                f"from {shown(wires)}, lowest bit first. Name the ones that you mean with register "
+                "(--register).",
+                QsumWarning,
+                stacklevel=3,
+            )
 
     def register(self, wires: Any, name: str = "register") -> tuple[int, ...]:
         """Our qubits for a wire number, or for a sequence of them."""

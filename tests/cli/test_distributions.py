@@ -23,6 +23,12 @@ def test_samples_and_counts(answer):
     assert answer("expect - --normalize --values -1:1", "1\n3\n")["value"] == pytest.approx(0.5)
 
 
+def test_equal_steps_are_the_decimals_that_a_formula_names(answer):
+    for k in (3, 7):
+        found = answer(f"expect - --values 0:0.9 --payoff x<=0.{k}", "0.1\n" * 10)
+        assert found["value"] == pytest.approx((k + 1) / 10)
+
+
 def test_a_loader_with_two_registers(answer):
     Path("l.qasm").write_text(f"{HEADER} qreg q[4]; h q[0]; x q[1]; h q[3];")
     line = "expect l.qasm --register 1-0 --register 3 --values 0:6 --values 1:2 --payoff x*y"

@@ -41,7 +41,7 @@ _WIDEST = 0.25
 class Ratio(Staged):
     request: RatioRequest
     sum_strategy: Callable[[Request], Strategy[Estimate]]
-    _stated: list[Interval] = attrs.field(init=False, factory=list, eq=False)
+    _stated: set[str] = attrs.field(init=False, factory=set, eq=False)
 
     def __attrs_post_init__(self) -> None:
         if len(self.request.given) > FLOAT_QUBITS:
@@ -56,8 +56,15 @@ class Ratio(Staged):
         if request.adapts:
             chance = Interval(0.5, 0.0, 1.0)
             while chance.high > 2 * chance.low and jobs < max(1, request.max_jobs - 3):
+                try:
+                    search = self._pilot(chance)
+                except LimitError:
+                    if not jobs:
+                        raise
+                    break  # No affordable pilot could find so small a chance.
+                self._state_least_cost(chance)
                 name, jobs = f"pilot {jobs + 1}", jobs + 1
-                pilot = (yield {name: self._pilot(chance)})[name]
+                pilot = (yield {name: search})[name]
                 chance = Interval(pilot.value, pilot.low, pilot.high)
                 if self._cost(chance.high) > MAX_CALLS or not pilot.usable:
                     break
@@ -68,7 +75,7 @@ class Ratio(Staged):
         return self._divided(found["sum"], found["given"])
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
-        self._stated.append(_TYPICAL_CHANCE)  # Nothing is left to spend, so no cost is stated.
+        self._stated.update(("least", "rest"))  # Nothing is left to spend, so no cost is stated.
         return super().conclude(records)
 
     def part(self, name: str) -> Strategy[Any]:
@@ -88,17 +95,29 @@ class Ratio(Staged):
         pilots = [{"pilot 1": self._pilot(Interval(0.5, 0.0, 1.0))}] * self.request.adapts
         return forecast_of(*pilots, self._main(chance, len(pilots)))
 
+    def _state_least_cost(self, chance: Interval) -> None:
+        """The pilots are dear too, where they have yet to see the condition hold."""
+        if chance.high < _RARE and not chance.low:
+            self._state(
+                "least",
+                f"The given values occur with a chance of at most {chance.high:.1e}, so this run "
+                f"takes at least {self._cost(chance.high):.1e} more calls. Check given.",
+            )
+
     def _state_cost(self, chance: Interval) -> None:
-        """A result's warnings come too late for this, so it is issued at once, and only once."""
-        if chance.value < _RARE and not self._stated:
-            self._stated.append(chance)
-            warnings.warn(
+        if chance.value < _RARE:
+            self._state(
+                "rest",
                 f"The given values occur with a chance of only about {chance.value:.1e}, so the "
                 f"rest of this run takes about {self._cost(chance.low):.1e} calls. A looser "
                 "precision costs less, and so does a known norm in place of normalize=True.",
-                QsumWarning,
-                stacklevel=2,
             )
+
+    def _state(self, topic: str, text: str) -> None:
+        """A result's warnings come too late for a cost, so it is issued at once, and only once."""
+        if topic not in self._stated:
+            self._stated.add(topic)
+            warnings.warn(text, QsumWarning, stacklevel=3)
 
     def _pilot(self, chance: Interval) -> FixedMean:
         return mean_strategy(self._chance(precision=chance.high / _PILOT_STEP, max_jobs=1), chance)

@@ -32,6 +32,8 @@ class Variable:
     values: Curve
     length: int
     """The outcomes that the user gave. The rest are padding, and repeat the last value."""
+    labels: tuple[float, ...] = ()
+    """If the values were keys or labels: those, in the order that they came in."""
 
 
 @attrs.frozen(kw_only=True)
@@ -97,7 +99,13 @@ class Distribution:
         0.25
         """
         wired = Wired.read(circuit, bit_order)
+        if register is not None and bit_order is not None:
+            raise InputError(
+                "register lists its wires lowest bit first, so bit_order (--bit-order) would "
+                "change nothing. Leave it out, and reverse the register if need be."
+            )
         if register is None:
+            wired.warn_if_measured_otherwise()
             registers = [tuple(range(wired.circuit.num_qubits))]
         else:
             registers = [wired.register(wires) for wires in _each(register)]
@@ -136,6 +144,7 @@ class Distribution:
         widths = [qubits_for(length) for length in lengths]
         ends = itertools.pairwise([0, *itertools.accumulate(widths)])
         variables = _variables([tuple(range(*pair)) for pair in ends], lengths, table.values)
+        variables = tuple(attrs.evolve(one, labels=table.labels) for one in variables)
         padding = [(0, (1 << width) - size) for width, size in zip(widths, lengths, strict=True)]
         roots = np.sqrt(np.pad(table.probabilities, padding)).ravel(order="F")
         state = State.from_values(roots, tolerance=tolerance)

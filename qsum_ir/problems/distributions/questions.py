@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from qsum_ir.errors import InputError, LimitError
+from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.inputs.symbolic import is_symbolic
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.distributions.curve import Curve, Support, first_rank, fitted
@@ -18,8 +19,9 @@ from qsum_ir.problems.distributions.distribution import (
     variables_of,
 )
 from qsum_ir.problems.distributions.quantity import Payoff, Quantity, Tail
-from qsum_ir.problems.distributions.sources import real_array
+from qsum_ir.problems.distributions.sources import keys_of, real_array
 from qsum_ir.problems.grid import Sampler
+from qsum_ir.problems.labels import numeric_labels
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_real
 from qsum_ir.synthesis.options import require_tolerance
 
@@ -27,6 +29,8 @@ _LEVEL_ERROR_SHARE = 0.02
 """The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""
 _LEAST_TAIL = 1e-9
 """Nearer to 0 or 1 than this, a level would be lost in the rounding of a probability."""
+_ROUNDING, _HAIR = 1e-14, 1e-6
+"""A value was meant to equal a bound if it is this near: of the largest value, and of a step."""
 
 
 def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
@@ -38,7 +42,8 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
         A `Distribution`, or what its `from_probabilities` or `from_circuit` takes.
     payoff
         A function of the values, with an argument for each variable; a formula in x, y and z; or
-        an array with an entry for each outcome. Without it, the variable's own mean is found.
+        an array with an entry for each outcome; or a mapping from values. A Series is matched by
+        label if the probabilities had labels. Without it, the variable's own mean is found.
     tolerance
         The error allowed in the circuit of a curved payoff on a wide register, as a share of the
         payoff's range. The interval covers it.
@@ -86,13 +91,17 @@ def probability(
     stop = math.inf if upper is None else _bound(upper, "upper")
     if start > stop:
         raise InputError(f"lower ({start:g}) is above upper ({stop:g}). Swap them.")
-    return _between(as_distribution(distribution), start, stop)
+    source = as_distribution(distribution)
+    for bound in (start, stop):
+        _warn_of_near_miss(source, bound, side=-1)
+    return _between(source, start, stop)
 
 
 def probability_up_to(distribution: object, at: float) -> Quantity:
     """P(X <= at)."""
-    stop = math.nextafter(_bound(at, "at"), math.inf)
-    return _between(as_distribution(distribution), -math.inf, stop)
+    source, last = as_distribution(distribution), _bound(at, "at")
+    _warn_of_near_miss(source, last, side=1)
+    return _between(source, -math.inf, math.nextafter(last, math.inf))
 
 
 def quantile(distribution: object, level: float, *, level_error: float | None = None) -> Quantity:
@@ -168,6 +177,26 @@ def _between(distribution: Distribution, start: float, stop: float) -> Quantity:
     return Quantity(distribution, Payoff(Curve.of_range(first, last, width)))
 
 
+def _warn_of_near_miss(distribution: Distribution, bound: float, *, side: int) -> None:
+    """Rounding that puts a value on this side of the bound moves all of its probability."""
+    curve = _only_variable(distribution, "The probability of a range").values
+    if curve.knots or math.isinf(bound):
+        return
+    with np.errstate(over="ignore"):
+        gaps = np.abs(curve.array - bound)
+    nearest, gap = float(curve.array[gaps.argmin()]), gaps.min()
+    step = gaps[gaps > gap].min(initial=math.inf)
+    rounding = min(_ROUNDING * np.abs(curve.array).max(), _HAIR * step)
+    if 0 < (nearest - bound) * side <= rounding:
+        warnings.warn(
+            f"The value {nearest!r} differs from the bound {bound!r} only by rounding, and counts "
+            f"as {'above' if side > 0 else 'below'} it. Round the values, or put the bound "
+            "between two of them.",
+            QsumWarning,
+            stacklevel=3 + (side > 0),
+        )
+
+
 def _bound(value: Any, name: str) -> float:
     is_infinite = isinstance(value, numbers.Real) and abs(value) == math.inf
     return float(value) if is_infinite else require_real(value, name)
@@ -201,6 +230,8 @@ def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array]
         return lambda outcomes: _evaluated(
             sampler, [v.values.at(k) for v, k in zip(variables, positions(outcomes), strict=True)]
         )
+    if len(variables) == 1:
+        payoff = _in_order(payoff, variables[0])
     table, shape = real_array(payoff, "payoff"), tuple(one.length for one in variables)
     if table.shape != shape:
         raise InputError(
@@ -208,6 +239,32 @@ def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array]
             "Give one entry for each outcome, or a function."
         )
     return lambda outcomes: np.asarray(table[tuple(positions(outcomes))])
+
+
+def _in_order(payoff: Any, variable: Variable) -> Any:
+    """A table's entries by outcome. A Series goes by its labels if the probabilities did."""
+    if isinstance(payoff, Mapping):
+        keys, entries = keys_of(payoff), list(payoff.values())
+    elif variable.labels and (labels := numeric_labels(payoff)) is not None:
+        keys, entries = labels, np.asarray(payoff).tolist()
+        if tuple(keys.tolist()) == variable.labels:  # Row for row, even if labels repeat.
+            return [entries[row] for row in np.argsort(keys, kind="stable")]
+    elif (np.diff(variable.labels) < 0).any():
+        raise InputError(
+            "The probabilities' labels were put in rising order, so a list as payoff could follow "
+            "either order. Give a function, or a mapping or a Series with the same labels."
+        )
+    else:
+        return payoff
+    by_value = dict(zip(keys.tolist(), entries, strict=True))
+    if len(by_value) < len(entries):
+        raise InputError("payoff has a label more than once. Give one entry for each value.")
+    # Where outcomes stand for themselves, one more than the entries shows a value that has none.
+    outcomes = len(entries) + 1 if variable.values.knots else variable.length
+    values = variable.values.at(np.arange(min(outcomes, variable.length))).tolist()
+    if (lacking := next((x for x in values if x not in by_value), None)) is not None:
+        raise InputError(f"payoff has no entry for the value {lacking!r}. Give one for each.")
+    return [by_value[x] for x in values]
 
 
 def _evaluated(payoff: Sampler, arguments: Sequence[Array]) -> Array:

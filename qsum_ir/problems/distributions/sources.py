@@ -23,6 +23,7 @@ TOTAL_ROUNDING = 1e-6
 """How far from 1 probabilities may total, as they do when saved in single precision."""
 _DISCRETE_TAIL = 1e-14
 """An unbounded discrete law is cut where what remains is about rounding."""
+_DISCRETE_ROUNDING = 1e-10
 _GRID_POINTS, _GRID_TAIL = 256, 1e-6
 """The grid of a continuous law, unless values are given: 8 qubits, and 4.75 normal deviations."""
 _HEAVIEST_CELL = 0.25
@@ -37,6 +38,8 @@ class Table:
     probabilities: Array
     values: Any
     excludes: tuple[str, ...] = ()
+    labels: tuple[float, ...] = ()
+    """If the values were keys or labels: those, in the order that they came in."""
 
 
 def is_law(source: object) -> bool:
@@ -51,17 +54,24 @@ def table_of(source: Any, values: Any, *, normalize: bool) -> Table:
     if isinstance(source, Mapping):
         if values is not None:
             raise InputError("A mapping's keys are its values. Leave values out, or pass a list.")
-        pairs = sorted(((_outcome(key), p) for key, p in source.items()), key=lambda pair: pair[0])
-        values, source = [key for key, _ in pairs], [p for _, p in pairs]
-    elif values is None and len(getattr(source, "columns", ())) > 1:  # A pandas DataFrame.
+        return _sorted(keys_of(source), list(source.values()), normalize)
+    if values is None and len(getattr(source, "columns", ())) > 1:  # A pandas DataFrame.
         values = [labels_of(source), labels_of(source.T)]
         values = [
             range(n) if own is None else own for own, n in zip(values, source.shape, strict=True)
         ]
-    elif values is None and (values := labels_of(source)) is not None:
-        order = np.argsort(values, kind="stable")  # In order, a range of values is one of outcomes.
-        values, source = values[order], np.asarray(source)[order]
+    elif values is None and (labels := labels_of(source)) is not None:
+        return _sorted(labels, np.asarray(source), normalize)
     return Table(_checked(source, normalize), values)
+
+
+def keys_of(source: Mapping[Any, Any]) -> Array:
+    return real_array([_outcome(key) for key in source], "keys")
+
+
+def _sorted(labels: Array, source: Any, normalize: bool) -> Table:
+    order = np.argsort(labels, kind="stable")  # In order, a range of values is one of outcomes.
+    return Table(_checked(source, normalize)[order], labels[order], labels=tuple(labels.tolist()))
 
 
 def real_array(source: Any, name: str) -> Array:
@@ -118,15 +128,16 @@ def _table_of_law(law: Any, values: Any) -> Table:
         )
     if values is None and hasattr(law, "pmf") and law.pmf(median) > 0:
         values = _atoms(law, inverse)
-        return Table(_checked(law.pmf(values), normalize=True), values)
+        if abs((masses := law.pmf(values)).sum() - 1) > _DISCRETE_ROUNDING:
+            masses = _nearest(law, values)  # A shift by `loc` rounded some off their atoms.
+        return Table(_checked(masses, normalize=True), values)
     is_default = values is None
     if is_default:
         values = np.linspace(inverse(_GRID_TAIL), inverse(1 - _GRID_TAIL), _GRID_POINTS)
     values = real_array(values, "values")
     if values.ndim > 1 or (np.diff(values) <= 0).any():
         raise InputError("The values for a scipy.stats distribution must rise. Sort them.")
-    # Each value takes the probability of all that is nearest to it.
-    masses = np.diff(law.cdf(values[:-1] / 2 + values[1:] / 2), prepend=0.0, append=1.0).clip(0)
+    masses = _nearest(law, values)
     if is_default and masses.max() > _HEAVIEST_CELL:
         raise InputError(
             f"This distribution is too uneven for {_GRID_POINTS} equally spaced values: one would "
@@ -135,10 +146,16 @@ def _table_of_law(law: Any, values: Any) -> Table:
     return Table(masses / masses.sum(), values, (f"the grid of {len(values):,} values",))
 
 
+def _nearest(law: Any, values: Array) -> Array:
+    """For each value, the probability of all that is nearest to it."""
+    return np.diff(law.cdf(values[:-1] / 2 + values[1:] / 2), prepend=0.0, append=1.0).clip(0)
+
+
 def _atoms(law: Any, inverse: Any) -> Array:
-    if (listed := getattr(law, "xk", None)) is not None:
-        return np.asarray(listed, dtype=float)
     first, last = map(float, law.support())
+    # A frozen law keeps its list in `dist`, and may have shifted it.
+    if (listed := getattr(getattr(law, "dist", law), "xk", None)) is not None:
+        return np.asarray(listed + (first - listed[0]), dtype=float)
     if not last - first < _GRID_POINTS:
         first, last = float(inverse(_DISCRETE_TAIL)), float(inverse(1 - _DISCRETE_TAIL))
     if not last - first < MAX_DENSE_VALUES:

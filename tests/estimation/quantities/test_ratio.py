@@ -75,6 +75,13 @@ def test_a_condition_that_never_holds():
             assert not qs.estimate(seldom(0), seed=1, **effort).usable
 
 
+def test_pilots_that_see_nothing_state_the_cost_and_then_give_up():
+    with pytest.warns(qs.QsumWarning) as caught:
+        assert not qs.estimate(seldom(0), precision=0.05, seed=1).usable
+    first, last = (str(one.message) for one in caught)
+    assert "more calls" in first and "not spent" in last
+
+
 def test_a_normalised_sum_is_mitigated():
     result = qs.estimate(seldom(0.4), backend="braket:garnet", shots=100_000, seed=1)
     assert result.low <= math.cos(0.5) + math.sin(0.5) <= result.high

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -54,7 +56,12 @@ def test_an_array_has_an_axis_for_each_variable():
 
 @pytest.mark.parametrize(
     "law",
-    [stats.binom(7, 0.5), stats.poisson(3, loc=-2), stats.rv_discrete(values=([1, 9], [0.3, 0.7]))],
+    [
+        stats.binom(7, 0.5),
+        stats.poisson(3, loc=-2),
+        stats.rv_discrete(values=([1, 9], [0.3, 0.7])),
+        stats.rv_discrete(values=([-1.5, 0.25, 7], [0.2, 0.3, 0.5]))(loc=1),
+    ],
 )
 def test_a_discrete_scipy_law_is_taken_whole(law):
     assert value(qs.expectation(law)) == pytest.approx(law.mean())
@@ -79,6 +86,37 @@ def test_a_series_labels_are_its_values():
     assert value(qs.expectation(joint, "x * y")) == pytest.approx(25)
     with pytest.warns(qs.QsumWarning, match="not numbers"):
         assert value(qs.expectation(pandas.Series({"a": 0.25, "b": 0.75}))) == pytest.approx(0.75)
+
+
+def test_a_payoff_table_follows_labels_that_were_sorted():
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"p": [0.2, 0.7, 0.1], "g": [10, 0, 1]}, index=[5, 3, 4])
+    for payoff in (table.g, table.g[::-1], dict(table.g)):
+        assert value(qs.expectation(table.p, payoff)) == pytest.approx(2.1)
+    table.index = [5, 3, 5]
+    assert value(qs.expectation(table.p, table.g)) == pytest.approx(2.1)
+    unlabelled = qs.Distribution.from_probabilities(table.p.to_numpy(), values=[3, 5, 8])
+    assert value(qs.expectation(unlabelled, table.g)) == pytest.approx(2.1)
+
+
+def test_a_value_that_misses_a_bound_by_rounding_is_warned_of():
+    tenths = qs.Distribution.from_probabilities([0.1] * 10, np.arange(10) * 0.1)
+    with pytest.warns(qs.QsumWarning, match="0.30000000000000004 .* above"):
+        assert value(qs.cdf(tenths, 0.3)) == pytest.approx(0.3)
+    with pytest.warns(qs.QsumWarning, match="below"):
+        qs.probability({0.7 - 0.4: 0.5, 1: 0.5}, 0.3)
+    with warnings.catch_warnings(action="error"):
+        assert value(qs.probability(tenths, 0.3, 0.5)) == pytest.approx(0.2)
+        assert value(qs.cdf({1e-20: 0.5, 1e-18: 0.25, 1: 0.25}, 0)) == 0
+
+
+def test_measurements_that_show_another_variable_are_warned_of():
+    source = "qubit[2] q; bit[2] c; U(pi, 0, 0) q[1];"
+    for ending in ("c[0] = measure q[1];", "c[0] = measure q[1]; c[1] = measure q[0];"):
+        with pytest.warns(qs.QsumWarning, match=r"measures the wires \[1"):
+            qs.Distribution.from_circuit(source + ending)
+    with warnings.catch_warnings(action="error"):
+        assert value(qs.expectation(source + "c = measure q;")) == pytest.approx(2)
 
 
 def test_counts_and_samples():
@@ -118,6 +156,9 @@ COIN = [0.5, 0.5]
         (lambda: qs.expectation(COIN, [1, 2, 3]), "one entry for each"),
         (lambda: qs.expectation(np.eye(2) / 2), "one variable"),
         (lambda: qs.expectation(qs.State.from_values(COIN)), "square roots"),
+        (lambda: qs.expectation({5: 0.2, 3: 0.8}, [0, 1]), "either order"),
+        (lambda: qs.expectation(qs.Circuit(40), {0: 1, 1: 2}), "no entry for the value 2"),
+        (lambda: qs.Distribution.from_circuit(PAIR, None, [0, 1], bit_order="big"), "reverse"),
         (lambda: qs.probability(COIN, 2, 1), "Swap"),
         (lambda: qs.quantile(COIN, 95), "0.95"),
         (lambda: qs.cvar(COIN, 1), "between 0 and 1"),
