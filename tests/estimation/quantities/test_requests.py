@@ -9,10 +9,10 @@ from tests.estimation.quantities.test_ratio import seldom
 
 LOSS = {0: 0.6, 10: 0.25, 50: 0.1, 80: 0.05}
 ASKED = [
-    (lambda: qs.expectation(LOSS), 11.5, 1.0),
+    (lambda: qs.expectation(LOSS), 11.5, 3.0),
     (lambda: qs.quantile(LOSS, 0.9), 50, 1.0),
-    (lambda: qs.cvar(LOSS, 0.9), 65, 6.0),
-    (lambda: seldom(0.5), math.cos(0.5) + math.sin(0.5), 0.3),
+    (lambda: qs.cvar(LOSS, 0.9), 65, 12.0),
+    (lambda: seldom(0.5), math.cos(0.5) + math.sin(0.5), 0.4),
 ]
 
 

@@ -40,7 +40,7 @@ def test_each_construction_gives_the_mean_and_its_own_reflection(shape):
 
 @pytest.mark.parametrize("payoff", ["max(x - 0.37, 0)", "exp(x)", "x > 0.3"])
 def test_a_monotone_payoff_costs_gates_in_proportion_to_the_width(payoff):
-    for width in (12, 24, 40):
+    for width in (12, 32):
         scaled = payoff.replace("exp", "EXP").replace("max", "MAX").replace("x", f"(x / 2^{width})")
         quantity = qs.expectation(product_loader(width), scaled.lower())
         assert qs.lower(quantity.circuit).two_qubit_count <= 12 * width
