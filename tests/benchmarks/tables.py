@@ -3,8 +3,8 @@
 Both are whole processes, start-up included. `qsum sum` reads the file, builds the circuits for
 the data and for the first two thirds of it, and simulates them on the reference backend; its
 answer is checked against `math.fsum`. Times are the least processor time of three runs, and
-memory is the peak resident size. NumPy is told the format of the spreadsheet's file, which
-`qsum` works out for itself.
+memory is the peak resident size. The files hold full doubles, three decimals, periodic integers, or
+a header, semicolons and decimal commas. NumPy is told the format, which `qsum` works out itself.
 """
 
 import json
@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.measure import table
+from tests.benchmarks.measure import span
 
-ROWS = (250_000, 500_000, 1_000_000)
+ROWS = (250_000, 1_000_000)
 # For each kind of file: its header, how it spells a row, and what loadtxt needs to read it.
 FILES = {
     "one column": ("", lambda _, value: f"{value!r}\n", ""),
@@ -60,7 +60,7 @@ def measure(kind, rows, path):
     ours, memory, output = process("-m", "qsum_ir", "sum", path, "--first", str(first), "--json")
     peer, _, _ = process("-c", f"import numpy; numpy.loadtxt({str(path)!r}, {options})")
     assert math.isclose(json.loads(output)["value"], math.fsum(values[:first]), abs_tol=1e-6)
-    return [kind, f"{rows:,}", f"{ours:.2f}", f"{peer:.2f}", f"{ours / peer:.1f}", f"{memory:.0f}"]
+    return ours, ours / peer, memory
 
 
 def report() -> str:
@@ -68,12 +68,13 @@ def report() -> str:
     cases = [(first, rows) for rows in ROWS] + [(kind, ROWS[-1]) for kind in others]
     with tempfile.TemporaryDirectory() as folder:
         rows = [measure(kind, count, Path(folder, "data.csv")) for kind, count in cases]
-    growth = float(rows[len(ROWS) - 1][2]) / float(rows[0][2])
+    seconds, ratios, memory = zip(*rows[len(ROWS) - 1 :], strict=True)
     helping, _, _ = process("-m", "qsum_ir", "--help")
-    header = ["File", "Rows", "qsum sum (s)", "loadtxt (s)", "Ratio", "qsum sum (MB)"]
     return (
-        f"{table(header, rows)}\n\n{ROWS[-1] // ROWS[0]} times the rows take {growth:.1f} times "
-        f"as long. `qsum --help` takes {helping:.2f} s."
+        f"On {len(FILES)} kinds of file with {ROWS[-1]:,} rows, `qsum sum` takes "
+        f"{span(seconds, '.2f')} s and {span(memory, '.0f')} MB. That is {span(ratios, '.1f')} "
+        f"times as long as `loadtxt`. {ROWS[-1] // ROWS[0]} times the rows take "
+        f"{seconds[0] / rows[0][0]:.1f} times as long. `qsum --help` takes {helping:.2f} s."
     )
 
 
