@@ -86,3 +86,14 @@ def test_names_from_a_source_never_reach_what_we_write():
     ):
         assert "evil" not in circuit.to_json()
         assert not any("evil" in str(qs.export(circuit, target)) for target in TARGETS)
+
+
+def test_a_problem_is_exported_and_a_foreign_circuit_optimised():
+    qiskit = pytest.importorskip("qiskit")
+    problem = qs.partial_sum([3, -1, 4], 3)
+    state = qiskit.quantum_info.Statevector(qs.export(problem, "qiskit"))
+    assert problem.scale * state[0] == pytest.approx(6)
+    echo = qiskit.QuantumCircuit(2)
+    echo.cx(0, 1)
+    echo.cx(0, 1)
+    assert qs.import_circuit(qs.optimize(echo)).two_qubit_count == 0

@@ -37,13 +37,17 @@ def counts_in_json(document: Any, hints: Hints) -> Pairs | None:
 
 
 def counts_in_text(text: str, hints: Hints) -> Pairs | None:
-    """A printed dict, or rows of bits and a count, perhaps under a header."""
+    """A printed dict, or rows such as 01,300, which a table's reader could take for decimals."""
     if hints.column is None and (printed := _PRINTED.fullmatch(text)):
         items = [_ITEM.fullmatch(item) for item in printed[1].rstrip(", \n").split(",")]
         pairs = [(item[1], item[2]) for item in items if item]
         return pairs if len(pairs) == len(items) and _are_counts(pairs) else None
     is_table = hints.column or hints.decimal or hints.skip_rows or hints.skip_footer or hints.header
-    if is_table or hints.axes > 1 or not _ROW.fullmatch(text.rstrip(",; \t\n").rpartition("\n")[2]):
+    if (
+        is_table
+        or hints.axes > 1
+        or not _ROW.fullmatch(text[-4096:].rstrip(",; \t\n").rpartition("\n")[2])
+    ):
         return None
     lines = [kept for line in text.split("\n") if (kept := line.rstrip(",;\t "))]
     start = next(k for k, line in enumerate(lines) if _ROW.fullmatch(line))
@@ -51,16 +55,27 @@ def counts_in_text(text: str, hints: Hints) -> Pairs | None:
         return None
     rows = [_ROW.fullmatch(line) for line in lines[start:]]
     pairs = [(row[1], row[2]) for row in rows if row]
-    keys = {key for key, _ in pairs}
-    # Without a leading zero, 10 and 11 may as well be numbers.
-    are_bits = len(set(map(len, keys))) == 1 and min(keys)[0] == "0"
-    return pairs if are_bits and len(keys) == len(rows) else None
+    return pairs if len(pairs) == len(rows) and name_outcomes([key for key, _ in pairs]) else None
+
+
+def name_outcomes(cells: Sequence[str]) -> bool:
+    """Whether a column lists distinct bit strings. With no leading zero, they may be numbers."""
+    is_binary = len(set(map(len, cells))) == 1 and not "".join(cells).strip("01")
+    is_distinct = len(set(cells)) == len(cells)
+    return is_binary and min(cells)[:1] == "0" and len(cells[0]) > 1 and is_distinct
 
 
 def read_counts(pairs: Pairs, hints: Hints, source: str) -> NDArray[Any]:
-    """Keys of 0 and 1 that are all as long are bits, with the highest first."""
     hints.refuse_skipping(source)
     keys = [key.replace(" ", "") for key, _ in pairs]
+    counts = read_cells([n for _, n in pairs], lambda k: f"{source}, key {shown(keys[k])}", hints)
+    return by_outcome(keys, counts, hints, source)
+
+
+def by_outcome(
+    keys: Sequence[str], counts: NDArray[Any], hints: Hints, source: str
+) -> NDArray[Any]:
+    """Keys of 0 and 1 that are all as long are bits, with the highest first."""
     are_bits = len(set(map(len, keys))) == 1 and not "".join(keys).strip("01")
     outcomes = [int(key, 2 if are_bits else 10 if key.isdecimal() else 0) for key in keys]
     width = len(keys[0]) if are_bits else max(outcomes).bit_length()
@@ -71,7 +86,6 @@ def read_counts(pairs: Pairs, hints: Hints, source: str) -> NDArray[Any]:
         )
     if len(set(outcomes)) < len(outcomes):
         raise InputError(f"{source} lists an outcome twice. Add up its counts.")
-    counts = read_cells([n for _, n in pairs], lambda k: f"{source}, key {shown(keys[k])}", hints)
     is_whole = counts.dtype == float and (counts >= 0).all() and not (counts % 1).any()
     if hints.as_shares and is_whole and counts.any():
         counts = counts / counts.sum()

@@ -5,17 +5,19 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.inputs.tables.columns import Column, choose_column, read_cells, require_count
+from qsum_ir.inputs.tables.counts import by_outcome, name_outcomes
 from qsum_ir.inputs.tables.delimiters import NONE, SPACE, WIDE_SPACE, find_delimiter, splitter
 from qsum_ir.inputs.tables.headers import Grid, find_end, find_header
 from qsum_ir.inputs.tables.lines import Lines, split_lines
 from qsum_ir.inputs.tables.numerals import is_name, is_number, marks_in_use
 from qsum_ir.inputs.tables.options import Decimal, Hints
-from qsum_ir.support.checks import shown
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, shown
 
 # As NumPy, Python and MATLAB print a vector.
 _LIST = re.compile(
@@ -62,6 +64,9 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
         labels = not any(map(is_number, first.sample)) or (any(names) and first.is_index)
         chosen = filled[int(labels and len(filled) > 1)]
         values = np.column_stack([read(each) for each in range(chosen, filled[-1] + 1)])
+    elif labelled := _outcomes(grid, body, columns, delimiter, hints):
+        chosen, keys = labelled
+        return by_outcome(keys, read(chosen), hints, source)
     else:
         values = read(chosen := choose_column(columns, hints, source))
     _warn_of_blanks(body, columns, hints, source)
@@ -69,6 +74,20 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
     if hints.by_index and chosen and columns[0].counts_from == 0:
         _warn_of_skipped_labels(body, grid)
     return values
+
+
+def _outcomes(
+    grid: Grid, body: Lines, columns: Sequence[Column], delimiter: str, hints: Hints
+) -> tuple[int, list[str]] | None:
+    """In a table of counts, the column of those and the bits of each row."""
+    bits = next((k for k, column in enumerate(columns) if name_outcomes(column.sample)), None)
+    if bits is None or len(grid.numeric) < 2 or hints.beside is not None:
+        return None
+    if not name_outcomes(keys := _cells(grid, body, bits, len(columns), delimiter, hints)):
+        return None
+    others = [attrs.evolve(c, sample=["bits"]) if k == bits else c for k, c in enumerate(columns)]
+    chosen = choose_column(others, attrs.evolve(hints, by_index=False), grid.source)
+    return None if chosen == bits or len(keys[0]) > MAX_DENSE_QUBITS else (chosen, keys)
 
 
 def _read_list(text: str, hints: Hints, source: str) -> NDArray[Any]:

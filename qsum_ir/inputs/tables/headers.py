@@ -21,7 +21,7 @@ from qsum_ir.support.checks import shown
 _SAMPLE_CELLS = 20_000
 _SEARCHED_ROWS = 1000
 _RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*")
-_UNIT = re.compile(r"\(.*\)|\[.*\]|")
+_UNIT = re.compile(r"\(.*\)|\[.*\]|[$€£¥%]|")
 _NO_UNIT = re.compile(r"[-–—]{1,2}")
 _USUAL_NAME = re.compile(
     r"[fpvwxy]|[fp]\(.\)|pmf|data|(?:value|amplitude|amount|weight|count|sample|number)s?"

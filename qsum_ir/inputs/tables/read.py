@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.packed import ZIP, member_names
+from qsum_ir.inputs.tables.columns import require_count
 from qsum_ir.inputs.tables.counts import counts_in_text, read_counts
 from qsum_ir.inputs.tables.delimited import read_sheet
 from qsum_ir.inputs.tables.delimiters import NAMED_DELIMITERS
@@ -21,8 +22,16 @@ from qsum_ir.inputs.tables.options import Decimal, Delimiter, Hints
 from qsum_ir.inputs.tables.parquet import PARQUET, read_parquet
 from qsum_ir.inputs.tables.workbooks import OLD_OFFICE, is_workbook, read_workbook
 from qsum_ir.inputs.text import Source, decode, read_bytes, source_name
-from qsum_ir.support.checks import require_choice, require_int, require_switch, shown
+from qsum_ir.support.checks import (
+    MAX_DENSE_VALUES,
+    require_choice,
+    require_int,
+    require_switch,
+    shown,
+)
 
+_MOST_LINES = 8 * MAX_DENSE_VALUES
+"""More than indented JSON needs. A file past it is refused before it is decoded."""
 _DATA_NAME = re.compile(
     r"[^;{\n]{0,4096}\.(?:[ct]sv|txt|dat|np[yz]|jsonl?|xls[xmb]?|ods|parquet|gz|bz2|xz|zip)",
     re.IGNORECASE,
@@ -182,6 +191,8 @@ def _parsed(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
         return read_npy(data, hints, source)
     if data.startswith(PARQUET) and (b"\0" in data or data.endswith(PARQUET)):
         return read_parquet(data, hints, source)
+    if (lines := data.count(b"\n")) > _MOST_LINES:
+        require_count(lines, source, of="lines")
     text = decode(data, encoding=hints.encoding, source=source)
     if _OPENING_BRACKET.match(text):
         if any(mark in text for mark in "#/`"):

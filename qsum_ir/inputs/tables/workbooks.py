@@ -50,6 +50,8 @@ def read_workbook(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
         f"{text.count(_UNCALCULATED):,} formula(s) have no stored value, and were read as '?'. "
         "Open the file in a spreadsheet program and save it, which calculates them."
     ) * (_UNCALCULATED in text)
+    if data.startswith(OLD_OFFICE) and text and not text.rpartition("\n")[2].strip():
+        doubt = "The last row looks empty, but may hold a failed formula. Save as .xlsx to see."
     hints = attrs.evolve(hints, delimiter="tab")
     try:
         values = read_sheet(text.replace(_UNCALCULATED, "?"), hints, source)
@@ -97,7 +99,8 @@ def _parsed(data: bytes, hints: Hints, source: str) -> Any:
     if "error" in book:
         raise InputError(
             f"{source} cannot be read as a spreadsheet ({book['error']}). It may be another kind "
-            "of office document, or have a password. Save the table as .xlsx or CSV."
+            f"of document, have a password, or have over {sheet_process.MAX_SHEET_CELLS:,} cells. "
+            "Save the table as .xlsx or CSV."
         )
     return book
 

@@ -102,6 +102,7 @@ SAME_AS_CLEAN = {
     "zipped workbook": lambda: zipped({"p.xlsx": written(FRAME.to_excel)}),
     "a dash among the units": lambda: "t,gain\ns,-\n0,1.5\n1,-2.125\n2,1000\n",
     "a dash among bracketed units": lambda: "t;gain\n[s];-\n0;1,5\n1;-2,125\n2;1000\n",
+    "a currency as the unit": lambda: "item,price\n,$\na,1.5\nb,-2.125\nc,1000\n",
     "a trailing minus": lambda: "1.5\n2.125-\n1000\n",
     "a ledger": lambda: "Konto;Betrag\na;1,50\nb;2,125-\nc;1.000,00\n",
 }
@@ -159,10 +160,16 @@ def test_a_whole_table_is_read_without_its_labels(read):
         "Counter({3: 700, 0: 300})\n",
         "outcome,count\r\n00,300\r\n11,700\r\n",
         "11 700\n00 300\n",
+        "00,300\n11,700\n",
+        "count;bits;note\n3e2;00;a\n700;11;b\n",
     ],
 )
 def test_counts_have_a_zero_for_each_outcome_not_seen(read, text):
     assert read(text) == [300, 0, 0, 700]
+
+
+def test_a_named_column_of_counts_is_placed_by_its_bits_too(read):
+    assert read("bits,count,share\n00,3,0.3\n11,7,0.7\n", column="share") == [0.3, 0, 0, 0.7]
 
 
 def test_our_own_counts_are_decimal_even_where_they_look_like_bits(read):
