@@ -148,7 +148,8 @@ def _table_of_law(law: Any, values: Any) -> Table:
 
 def _nearest(law: Any, values: Array) -> Array:
     """For each value, the probability of all that is nearest to it."""
-    return np.diff(law.cdf(values[:-1] / 2 + values[1:] / 2), prepend=0.0, append=1.0).clip(0)
+    below = law.cdf(values[:-1] / 2 + values[1:] / 2)
+    return np.asarray(np.diff(below, prepend=0.0, append=1.0).clip(0))
 
 
 def _atoms(law: Any, inverse: Any) -> Array:
