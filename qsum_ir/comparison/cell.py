@@ -17,6 +17,7 @@ Key: TypeAlias = tuple[str, str, int, int, int]
 
 MAX_NAME_LENGTH = 200
 
+_Item = TypeVar("_Item")
 _Label = TypeVar("_Label")
 
 
@@ -130,11 +131,11 @@ def digest(*facts: object) -> str:
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:16]
 
 
-def grouped(cells: Iterable[Cell], by: Callable[[Cell], _Label]) -> dict[_Label, list[Cell]]:
+def grouped(items: Iterable[_Item], by: Callable[[_Item], _Label]) -> dict[_Label, list[_Item]]:
     """In order of first appearance."""
-    groups: dict[_Label, list[Cell]] = {}
-    for cell in cells:
-        groups.setdefault(by(cell), []).append(cell)
+    groups: dict[_Label, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(by(item), []).append(item)
     return groups
 
 

@@ -73,10 +73,7 @@ def merged(parts: Sequence[Contents]) -> Contents:
 
 def distinct_series(series: Iterable[Series]) -> tuple[Series, ...]:
     """The first with each number of shots."""
-    firsts: dict[int, Series] = {}
-    for one in series:
-        firsts.setdefault(one.shots, one)
-    return tuple(firsts.values())
+    return tuple(alike[0] for alike in grouped(series, lambda one: one.shots).values())
 
 
 def from_first_release(contents: Contents) -> Contents:

@@ -75,7 +75,7 @@ def fidelity(ideal: Ideal, counts: Counts, seed: int) -> tuple[Interval, float]:
     for _ in range(_REPLAYS):
         # Draw a device that the counts allow, run it, and see by how much the estimate misses.
         chances = rng.gamma(fit.shape, 1 / fit.rate) / shots
-        chances /= max(chances.sum(), 1.0)
+        chances /= max(float(chances.sum()), 1.0)
         replay = rng.multinomial(shots, [*chances, 0.0])[:-1]
         misses.append(roots @ (_Fit.of(ideal.chances, replay, shots).roots - np.sqrt(chances)))
     overlap, error = float(roots @ fit.roots), math.sqrt(np.mean(np.square(misses)))
@@ -106,7 +106,7 @@ class _Fit(NamedTuple):
 
         # The prior's mean is a mixture of the ideal distribution and an even one.
         total, tilt = max(float(hits.sum()), _NEGLIGIBLE), chances - 1 / len(chances)
-        share = np.clip(tilt @ hits / total / max(tilt @ tilt, _NEGLIGIBLE**2), 0.0, 1.0)
+        share = np.clip(tilt @ hits / total / max(float(tilt @ tilt), _NEGLIGIBLE**2), 0.0, 1.0)
         means = np.maximum(total * (1 / len(chances) + share * tilt), _NEGLIGIBLE**2)
         weights = 1 / (1 + means) ** 2
         excess = weights @ ((hits - means) ** 2 - hits) / (weights @ means**2)

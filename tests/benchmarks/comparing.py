@@ -1,14 +1,17 @@
-"""The wall time of `qsum compare`, and its speed-up on a Dask cluster. It needs a quiet machine.
+"""The default comparison: its time, its ranks over five seeds, and its forecasts.
 
-Each command runs once, in a new process, from start to written report, with one thread for
-arithmetic. The cluster is a scheduler and two workers of one thread on loopback, started beforehand
-with no SDK loaded, and it is used twice. Its values must equal the serial run's. With `--picture`,
-and Chromium, the top of the default comparison's page is saved as
-docs/images/comparison.png.
+It needs a quiet machine. Times are from start to written report, with one thread for arithmetic;
+those on Dask include starting a cluster on loopback. The forecast is of the shots for a 2% error.
+They are run with 60 seeds, and the last column gives the shots that the error then calls for, as a
+multiple of those forecast.
 """
 
+# `python -m tests.benchmarks.comparing --picture` also redraws docs/images/comparison.png.
+
 import io
+import itertools
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,6 +22,8 @@ from unittest import mock
 from PIL import Image
 
 import qsum_ir as qs
+from qsum_ir.comparison.judging.choice import judgements
+from qsum_ir.comparison.planning.suite import grown
 from tests.benchmarks.measure import table
 from tests.comparison.browser import chromium
 from tests.comparison.cases import untimed
@@ -26,6 +31,7 @@ from tests.comparison.cluster import cluster
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "comparison.png"
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1")
+SEEDS, ERROR, TRIES = 5, 0.02, 60
 
 
 def run(options, out):
@@ -38,36 +44,67 @@ def run(options, out):
 
 def draw(page):
     with chromium() as tab:
-        tab.open(page, width=1120)
-        shot = Image.open(io.BytesIO(tab.screenshot(down_to="#width", scale=1.4)))
+        tab.open(page, width=1200)
+        shot = Image.open(io.BytesIO(tab.screenshot(down_to=".standings", scale=1.4)))
     shot.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+
+
+def on_dask(workers, out):
+    started = time.perf_counter()
+    with cluster(workers=workers) as (address, _):
+        _, result = run(f"--scheduler {address}", out)
+        return time.perf_counter() - started, result
+
+
+def shots_called_for(forecast):
+    """As a multiple of the forecast's, by the mean squared error of runs with other seeds."""
+    family, size = forecast.problem.split("-")
+    case, options = grown(family, int(size)), {"backend": forecast.backend, "shots": forecast.shots}
+    values = (qs.estimate(case.problem, seed=seed, **options).value for seed in range(TRIES))
+    return statistics.fmean((value / case.answer - 1) ** 2 for value in values) / forecast.error**2
+
+
+def certain_orders(results):
+    """For each pair that one report calls certain, and each other seed: whether it went wider."""
+    for one, other in itertools.permutations(results, 2):
+        ranking, standings = judgements(one._contents)[0].ranking, other.standings
+        for a, b in itertools.permutations(ranking.contenders, 2):
+            if ranking.is_ahead(a, b):
+                yield standings[a].widest > standings[b].widest
+
+
+def devices(results):
+    rows = [
+        [
+            f"`{name}`",
+            ", ".join(str(result.standings[name].widest) for result in results),
+            f"{forecast.shots:,}",
+            f"{shots_called_for(forecast):.2f}",
+        ]
+        for name, forecast in results[0].forecast(ERROR).items()
+        if name != "reference" and forecast.shots
+    ]
+    held = list(certain_orders(results))
+    return (
+        f"{table(['Model', 'Widest, by seed', 'Shots forecast', 'Called for'], rows)}\n\n"
+        f"An order that one seed's report calls certain held under another seed {sum(held)} times "
+        f"in {len(held)}."
+    )
 
 
 def report(*, picture=False) -> str:
     with tempfile.TemporaryDirectory() as scratch, mock.patch.dict(os.environ, ONE_THREAD):
         folder = Path(scratch)
-        ideal = "--backends qiskit cirq braket"
-        runs = {ideal: run(ideal, folder / "ideal"), "": run("", folder / "serial")}
-        with cluster(workers=2) as (address, _):
-            runs["--scheduler ADDRESS"] = run(f"--scheduler {address}", folder / "dask")
-            warm, again = run(f"--scheduler {address}", folder / "warm")
+        seconds, first = run("", folder / "0")
+        (one, alone), (two, shared) = (on_dask(n, folder / f"dask{n}") for n in (1, 2))
+        others = [run(f"--seed {s} --workers 2", folder / str(s))[1] for s in range(1, SEEDS)]
         if picture:
-            draw(folder / "serial" / "comparison.html")
-    _, (alone, serial), (shared, parallel) = runs.values()
-    assert untimed(parallel) == untimed(again) == untimed(serial), "Dask changed the values"
-    rows = [
-        [
-            f"`{' '.join(['qsum compare', *options.split(), '--out report'])}`",
-            f"{sum(cell.finished for cell in result.cells)} of {len(result.cells)}",
-            f"{seconds:.1f} s",
-        ]
-        for options, (seconds, result) in runs.items()
-    ]
+            draw(folder / "0" / "comparison.html")
+    assert untimed(alone) == untimed(shared) == untimed(first), "Dask changed the values"
     return (
-        f"{table(['Command', 'Cells finished', 'Wall time'], rows)}\n\n"
-        f"Two Dask workers on {os.cpu_count()} cores run {alone / shared:.2f} times as fast as one "
-        f"process, or {alone / warm:.2f} times once they have loaded the SDKs, and give the same "
-        "values. Start-up, synthesis and the plots stay in the main process."
+        f"{devices([first, *others])} `qsum compare --out report` takes {seconds:.0f} s for "
+        f"{len(first.cells)} runs. Two Dask workers on {os.cpu_count()} cores run it "
+        f"{one / two:.2f} times as fast as one, with the same values."
     )
 
 

@@ -1,11 +1,10 @@
 """The built-in problems. Their true values come from formulas, and never from a circuit."""
 
 import cmath
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -137,8 +136,10 @@ def _deep(steps: int) -> tuple[Problem, float]:
         flipped = Operation(Gate("x"), [qubit + 1], controls=[qubit])
         step += [flipped, Operation(Gate("ry", [twist]), [qubit + 1]), flipped]
 
-    def rotation(angle: float, factors: Mapping[int, list[list[int]]]) -> np.ndarray:
-        product = functools.reduce(np.kron, [factors.get(q, np.eye(2)) for q in qubits])
+    def rotation(angle: float, factors: Mapping[int, list[list[int]]]) -> Any:
+        product: Any = np.eye(1)
+        for qubit in qubits:
+            product = np.kron(product, factors.get(qubit, np.eye(2)))
         return math.cos(angle / 2) * np.eye(len(product)) + math.sin(angle / 2) * product
 
     y, z = [[0, -1], [1, 0]], [[1, 0], [0, -1]]

@@ -63,7 +63,7 @@ def error_by_size(cells: Sequence[Cell], backend: str, threshold: float, axes: A
             figures = cell.value, cell.low, cell.high
             _point(axes, place + apart, cell, figures, color=MITIGATED, ms=marker)
     errors = [
-        deviation(cell, figure)
+        _excess(cell, figure)
         for own in shown.values()
         for cell in own.values()
         for figure in (cell.value, cell.raw)
@@ -89,6 +89,11 @@ def _hardest(cells: Sequence[Cell]) -> Mapping[int, Cell]:
     }
 
 
+def _excess(cell: Cell, figure: float) -> float:
+    """Negative towards zero, whatever the true value's sign, so that noise always points down."""
+    return deviation(cell, figure) * (-1 if (cell.true_value or 0.0) < 0 else 1)
+
+
 def _point(
     axes: Axes,
     place: float,
@@ -98,6 +103,6 @@ def _point(
 ) -> None:
     value, low, high = figures
     if low is not None and high is not None:
-        ends = deviation(cell, low), deviation(cell, high)
+        ends = _excess(cell, low), _excess(cell, high)
         axes.plot([place, place], ends, color=look["color"], linewidth=1.1)
-    axes.plot(place, deviation(cell, value), "o", **look)
+    axes.plot(place, _excess(cell, value), "o", **look)

@@ -51,6 +51,12 @@ def dated(contents: Contents) -> str:
     return f"Run on {days[0]}." if len(days) == 1 else f"Run from {days[0]} to {days[-1]}."
 
 
+def fees(cells: Sequence[Cell]) -> str:
+    """The first release priced a model's shots alone, and did not count its circuits."""
+    is_old = any(c.kind == "model" and c.finished and c.circuits is None for c in cells)
+    return "" if is_old else ", with the fees for tasks"
+
+
 def costs(judged: Judgement) -> Table | None:
     if not (judged.benchmark and judged.ranking.contenders):
         return None
@@ -66,7 +72,7 @@ def costs(judged: Judgement) -> Table | None:
         for name, row in rows.items():
             row.append(_bought(judged, name))
     caption = (
-        f"For the problem {judged.benchmark}, with the fees for tasks. The error is the typical "
+        f"For the problem {judged.benchmark}{fees(judged.cells)}. The error is the typical "
         "one (root mean square): four times the shots keep 19 answers in 20 within it. A + marks "
         "more shots than were tried, where a bias that has not yet shown may call for more."
     )

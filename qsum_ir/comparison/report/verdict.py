@@ -7,6 +7,7 @@ import attrs
 from qsum_ir.backends.pricing import dollars
 from qsum_ir.comparison.judging.choice import Judgement
 from qsum_ir.comparison.report import words
+from qsum_ir.comparison.report.tables import fees
 from qsum_ir.comparison.report.words import counted, exactly, joined, money, percent, title
 
 
@@ -99,10 +100,7 @@ def _cost(judged: Judgement, best: str) -> Answer:
                 f"{money(judged.price(priced[0]))} for {shots}."
             )
         return Answer(question, "No known price", detail)
-    is_old = any(
-        cell.circuits is None and cell.finished for cell in judged.ranking.by_backend[best]
-    )
-    detail = f"That is for {shots}{'' if is_old else ', with all fees for tasks'}."
+    detail = f"That is for {shots}{fees(judged.ranking.by_backend[best])}."
     forecast = judged.forecasts(judged.targets[1]).get(best)
     if forecast and forecast.price and not forecast.extrapolated:
         detail += (
@@ -124,7 +122,7 @@ def _doubt(judged: Judgement, best: str) -> Answer:
 
 def _doubts(judged: Judgement, best: str, tied: list[str]) -> Iterator[str]:
     if tied:
-        yield f"Only the luck of the shots parts it from {joined(tied)}."
+        yield f"These runs cannot tell it from {joined(tied)}."
     if (offer := judged.offers.get(best)) and offer.extrapolated:
         yield "The budget buys more shots than were tried, so the error may be larger."
     unpriced = [title(judged, name) for name in judged.candidates if judged.price(name) is None]

@@ -80,13 +80,13 @@ def _estimated(cell: Cell, request: Terms, estimate: Estimate) -> Cell:
 
     replays = list(_replays(request, estimate.records))
     scatter = _deviation([one.value / unit for one in replays if one.usable])
-    bounds = [estimate.low.real, estimate.high.real]
-    if cell.mitigated:
-        reach = _deviation([one.raw.real / unit for one in replays if one.raw is not None])
-        is_known = raw is not None and reach is not None
-        bounds = [
-            raw.real + side * _SIGMAS * reach * unit if is_known else None for side in (-1, 1)
-        ]
+    bounds: dict[str, Any] = {}
+    if not cell.mitigated:
+        bounds = {"raw_low": float(estimate.low.real), "raw_high": float(estimate.high.real)}
+    elif raw is not None:
+        spread = _deviation([one.raw.real / unit for one in replays if one.raw is not None])
+        middle, reach = float(raw.real), _SIGMAS * (spread or 0.0) * unit
+        bounds = {"raw_low": middle - reach, "raw_high": middle + reach} if reach else {}
     is_complex = isinstance(estimate.value, complex)
     return attrs.evolve(
         cell,
@@ -96,8 +96,7 @@ def _estimated(cell: Cell, request: Terms, estimate: Estimate) -> Cell:
         imag=Imaginary(true_value=truth.imag, **part("imag")) if is_complex else None,
         error=None if value is None else float(abs(value - truth) / unit),
         raw_error=None if raw is None else float(abs(raw - truth) / unit),
-        raw_low=None if bounds[0] is None else float(bounds[0]),
-        raw_high=None if bounds[1] is None else float(bounds[1]),
+        **bounds,
         scatter=scatter if estimate.usable else None,
         circuits=len(estimate.records),
     )

@@ -89,8 +89,8 @@ class _OwnSampler:
 
 def _measured(experiment: Experiment) -> Experiment:
     width = experiment.circuit.num_qubits
-    steps = [*experiment.circuit.operations, *(Measure(qubit, qubit) for qubit in range(width))]
-    program = Program(width, steps, bit_registers=[("c", width)])
+    reads = [Measure(qubit, qubit) for qubit in range(width)]
+    program = Program(width, [*experiment.circuit.operations, *reads], bit_registers=[("c", width)])
     return Experiment(program, experiment.shots, compilation=Compilation(optimize=False))
 
 
