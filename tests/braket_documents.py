@@ -22,11 +22,12 @@ class Forbidden(Exception):
     """What the service answers with a ValidationException."""
 
 
-def lattice_document(*, shots=(1, 20_000), program_sets=True, **set_limits):
+def lattice_document(*, shots=(1, 20_000), program_sets=True, feed_forward=False, **set_limits):
     """A superconducting device like IQM's: a 2 by 4 ladder, numbered from 1."""
     edges = [(1, 2), (2, 3), (3, 4), (5, 6), (6, 7), (7, 8), (1, 5), (2, 6), (3, 7), (4, 8)]
     graph = {str(q): [str(a + b - q) for a, b in edges if q in (a, b)] for q in range(1, 9)}
-    document = _qpu("iqm", ["cz", "prx", "barrier"], 8, graph, shots, price=0.00145)
+    native = ["cz", "prx", "barrier", *["cc_prx", "measure_ff"] * feed_forward]
+    document = _qpu("iqm", native, 8, graph, shots, price=0.00145)
     if program_sets:
         limits = {"maximumExecutables": 100, "maximumTotalShots": 200_000} | set_limits
         document["action"][PROGRAM_SET] = {"version": ["1"], "actionType": PROGRAM_SET} | limits
@@ -115,6 +116,9 @@ def sources_of(request, document):
         _require(shots == 0 and "measure" not in sources[0], "An amplitude takes no shots")
     else:
         _require(max(fewest, 1) <= each <= most, f"Shots must be from {fewest} to {most}")
+    if any("measure_ff" in source for source in sources):
+        enabled = request.get("experimentalCapabilities") == {"enabled": "ALL"}
+        _require(enabled, "measure_ff is an experimental capability")
     failures = []
     for index, source in enumerate(sources):
         try:
@@ -173,12 +177,25 @@ def _check_program(source, document, reserved):
         _require(used == set(measured), "All qubits must be measured")
     if "ionq" in document["braketSchemaHeader"]["name"]:
         _require(len(gates) <= (5000 if reserved else 2000), "A circuit has too many gates")
+    _check_feedback(gates)
     for name, angles, qubits, boxed in gates:
         if boxed:
             _require("$" in source, "A verbatim box needs physical qubits")
             _check_native(name, angles, qubits, graph, document)
         else:
             _require(name in rules["supportedOperations"], f"The gate {name} is not supported")
+
+
+def _check_feedback(gates):
+    sources, heard = {}, {}
+    for name, angles, qubits, _ in gates:
+        if name == "measure_ff":
+            _require(angles[0] not in sources, "A feedback key is written twice")
+            sources[angles[0]] = qubits[0]
+        elif name == "cc_prx":
+            _require(angles[2] in sources, "A feedback key is read before it is written")
+            source = sources[angles[2]]
+            _require(heard.setdefault(qubits[0], source) == source, "A qubit follows two others")
 
 
 def _check_native(name, angles, qubits, graph, document):

@@ -403,20 +403,28 @@ def _simulate(source):
 
     The qubits come in ascending order, not the order asked for, as they may from a real device.
     """
-    from braket.default_simulator.gate_operations import BRAKET_GATES
+    from braket.default_simulator.gate_operations import BRAKET_GATES, Unitary
     from braket.default_simulator.state_vector_simulation import StateVectorSimulation
+    from scipy.linalg import block_diag
 
     gates, measured = documents.read_program(source)
     unmeasured = {qubit for _, _, qubits, _ in gates for qubit in qubits} - set(measured)
-    wires = sorted(measured) + sorted(unmeasured)
+    # Measurement is deferred: each feedback key is a wire of its own, which nothing reports.
+    keys = [("key", angles[0]) for name, angles, _, _ in gates if name == "measure_ff"]
+    wires = sorted(measured) + sorted(unmeasured) + keys
+
+    def operation(name, angles, qubits):
+        targets = [wires.index(qubit) for qubit in qubits]
+        if name not in ("measure_ff", "cc_prx"):
+            return BRAKET_GATES[name](targets, *angles)
+        key = wires.index(("key", angles[-1]))
+        if name == "measure_ff":
+            return BRAKET_GATES["cnot"]([*targets, key])
+        turn = BRAKET_GATES["prx"](targets, *angles[:2]).matrix
+        return Unitary([key, *targets], block_diag(np.eye(2), turn))
+
     simulation = StateVectorSimulation(len(wires), shots=0, batch_size=1)
-    simulation.evolve(
-        [
-            BRAKET_GATES[name]([wires.index(qubit) for qubit in qubits], *angles)
-            for name, angles, qubits, _ in gates
-            if name != "barrier"
-        ]
-    )
+    simulation.evolve([operation(*gate[:3]) for gate in gates if gate[0] != "barrier"])
     chances = simulation.probabilities.reshape(1 << len(measured), -1).sum(axis=1)
     return sorted(measured), chances, complex(simulation.state_vector[0])
 

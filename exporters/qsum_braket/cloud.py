@@ -201,7 +201,12 @@ class BraketService(Service):
     def payload(self, compiled: CompiledCircuit) -> Payload:
         """The text of `compiled.native`, which the SDK takes far longer to write."""
         is_qpu = not compiled.device.is_simulator
-        wire = ("${}" if is_qpu else "q[{}]").format
+        # A simulator takes no gaps in its qubits' numbers, which a layout may leave.
+        numbers = {q: q if is_qpu else rank for rank, q in enumerate(sorted(compiled.qubits))}
+
+        def wire(qubit: int) -> str:
+            return f"${qubit}" if is_qpu else f"q[{numbers[qubit]}]"
+
         gates = [
             f"{_SPELLINGS.get(name, name)}{_arguments(angles)} {', '.join(map(wire, qubits))};"
             for name, qubits, angles in compiled.steps
@@ -210,7 +215,7 @@ class BraketService(Service):
         opening = ["#pragma braket verbatim", "box{"] if is_qpu else [f"qubit[{width}] q;"]
         lines = ["OPENQASM 3.0;", f"bit[{width}] b;", *opening, *gates, *["}"] * is_qpu]
         lines += [f"b[{i}] = measure {wire(qubit)};" for i, qubit in enumerate(compiled.qubits)]
-        return Payload("\n".join(lines), compiled.qubits)
+        return Payload("\n".join(lines), tuple(numbers[q] for q in compiled.qubits))
 
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         sources = [openqasm.Program(source=program.text) for program in programs]

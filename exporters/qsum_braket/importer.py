@@ -115,6 +115,8 @@ class _Reader:
 
     def measure_the_rest(self, source: Any) -> None:
         """Braket turns to the observables' bases, and then measures every qubit."""
+        if any(isinstance(each, result_types.AdjointGradient) for each in source.result_types):
+            raise InputError("No counts give an adjoint_gradient. Ask for an expectation.")
         if not self._measures_all:
             return
         for instruction in _basis_rotations(source):

@@ -2,6 +2,7 @@
 
 import cmath
 import functools
+import logging
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -60,7 +61,15 @@ class BraketBackend(Simulator):
 
 
 def _counts(task: object, shots: int) -> Mapping[str, int]:
-    return dict(LocalSimulator("braket_sv").run(task, shots=shots).result().measurement_counts)
+    def is_relevant(record: logging.LogRecord) -> bool:
+        return "supported on QPUs" not in record.getMessage()  # Said of every condition.
+
+    logger = logging.getLogger("braket.default_simulator.openqasm.interpreter")
+    logger.addFilter(is_relevant)
+    try:
+        return dict(LocalSimulator("braket_sv").run(task, shots=shots).result().measurement_counts)
+    finally:
+        logger.removeFilter(is_relevant)
 
 
 @functools.lru_cache(maxsize=1)

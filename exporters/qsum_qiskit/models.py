@@ -27,6 +27,9 @@ _IDLE = "+idle"
 """After a model's name, it adds the decay of waiting qubits, which Aer's model leaves out."""
 _MOST_QUBITS = 128
 """A simulator's device lists every pair of qubits, and Aer's stabilizer method offers 10,000."""
+_STATIC = attrs.evolve(DIALECT, features=frozenset({"barrier"}))
+"""Leaves dynamic programs to Aer. Qiskit's own two simulators follow no condition, and
+`StatevectorSampler` draws a reset's outcome once for all its shots."""
 
 
 def list_models() -> list[str]:
@@ -47,7 +50,7 @@ def adopt(runner: Any) -> Backend | None:
     backend = _backend_of(runner) if isinstance(runner, BaseSamplerV2) else runner
     if isinstance(runner, StatevectorSampler):
         name = "qiskit:StatevectorSampler"
-        device = Device.ideal(name, Simulator.dense_qubits, gates=_BASIS, dialect=DIALECT)
+        device = Device.ideal(name, Simulator.dense_qubits, gates=_BASIS, dialect=_STATIC)
         noisy = False
     elif _is_fake(runner):
         return _model(runner, f"qiskit:{runner.name}")
@@ -136,7 +139,8 @@ def _device_of(backend: Any, model: Any) -> Device:
     edges, basis = backend.coupling_map, _noisiest_basis(model)
     if edges is None:
         width = min(backend.num_qubits or Simulator.dense_qubits, _MOST_QUBITS)
-        return Device.ideal(name, width, gates=basis, dialect=DIALECT)
+        dialect = _STATIC if isinstance(backend, BasicSimulator) else DIALECT
+        return Device.ideal(name, width, gates=basis, dialect=dialect)
     device, pairs = describe(backend, name), sorted(map(tuple, edges))
     if {frozenset(pair) for pair in device.couplers} <= set(map(frozenset, pairs)):
         return device

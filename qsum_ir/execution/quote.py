@@ -17,6 +17,8 @@ from qsum_ir.execution.packing import pack
 from qsum_ir.execution.records import Probe
 from qsum_ir.execution.strategy import Jobs, Rehearsed, Strategy, experiments_of
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import compacted
+from qsum_ir.passes.programs import keep_light_cone, unitary_of
 
 FREE = "It runs on this machine, for nothing."
 _UNPRICED = "The backend does not say what it costs."
@@ -34,6 +36,15 @@ def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
     return Quote(backend=backend, cost=0.0, exact=True, notes=(reason,), **sizes)
 
 
+def _sent(experiment: Experiment) -> Circuit:
+    """The gates that a service gets. A transpiled program declares far more qubits than it uses."""
+    if experiment.compilation is None:
+        return experiment.circuit
+    program = experiment.program
+    needed = keep_light_cone(program) if experiment.compilation.optimize else program
+    return unitary_of(compacted(needed))
+
+
 @attrs.frozen
 class Job:
     """A job's circuits as a service sees them, which can be priced at any shots."""
@@ -46,8 +57,9 @@ class Job:
     @classmethod
     def of(cls, experiments: Sequence[Experiment], service: Service) -> "Job":
         """Compiled and checked."""
-        guesses = [service.tariff.guess_seconds(e.circuit) for e in experiments]
-        return cls(service, service.compile(experiments), guesses)
+        payloads, tariff = service.compile(experiments), service.tariff
+        guesses = [tariff.guess_seconds(_sent(e)) if tariff.per_minute else 0 for e in experiments]
+        return cls(service, payloads, guesses)
 
     def bill(self, shots: Sequence[int]) -> "Bill":
         tariff, sizes = self.service.tariff, [len(p.text.encode()) for p in self.payloads]

@@ -34,6 +34,10 @@ def note(statement: st.Result, scope: Scope) -> None:
 def measure_results(scope: Scope, qubits: Sequence[int]) -> None:
     """Every qubit is measured, as in Braket. A state or an amplitude needs no measurement."""
     linked = scope.linked
+    for result in linked.results:
+        if result.name == "adjoint_gradient":
+            linked.position = result.position
+            raise InputError("No counts give an adjoint_gradient. Ask for an expectation.")
     sampled = [each for each in linked.results if each.name in (*_OF_OBSERVABLES, "probability")]
     bases: dict[int, tuple[Any, ...]] = {}
     for result in sampled:

@@ -23,8 +23,8 @@ _SHAPE = "Give one mapping, as in {'t': 0.5}, or for a sweep a list of them."
 
 
 def is_list(value: object) -> bool:
-    """A Cirq circuit is iterable too, so only plain collections count."""
-    return isinstance(value, list | tuple | Iterator | np.ndarray)
+    """A Cirq circuit is iterable too, so only plain collections and Cirq's sweeps count."""
+    return isinstance(value, list | tuple | Iterator | np.ndarray) or hasattr(value, "param_tuples")
 
 
 def compilation_of(optimize: Any, layout: Any, verbatim: Any) -> Compilation:
@@ -131,7 +131,7 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
     if not isinstance(values, Mapping):
         yield f"A value of parameters is of the type {type(values).__name__}. {_SHAPE}"
         return
-    given = {str(getattr(key, "name", key)): value for key, value in values.items()}
+    given = dict(pair for key, value in values.items() for pair in _by_name(key, value, names))
     for name, value in given.items():
         if name not in names:
             known = f"The parameters are {shown(list(names))}." if names else "There are none."
@@ -148,6 +148,18 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
             f"There are unbound parameters: {shown(missing)}. Give their values with "
             "parameters=, or --set at the command line."
         )
+
+
+def _by_name(key: Any, value: Any, names: Mapping[str, None]) -> Iterable[tuple[str, Any]]:
+    """The values of a vector `v` are those of `v[0]`, `v[1]` and so on."""
+    name = str(getattr(key, "name", key))
+    is_row = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+    if name in names or not is_row or not any(each.startswith(f"{name}[") for each in names):
+        return [(name, value)]
+    elements = [(f"{name}[{index}]", each) for index, each in enumerate(value)]
+    # A circuit need not use every element of its vector.
+    is_whole = len(getattr(key, "params", ())) == len(value)
+    return [element for element in elements if element[0] in names or not is_whole]
 
 
 def _measured(program: Program) -> Program:

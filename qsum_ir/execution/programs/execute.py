@@ -44,7 +44,8 @@ def execute(
     backend
         A backend's name, an SDK's own backend, sampler or device, or a function.
     parameters
-        A mapping from each parameter's name to its value. A list of mappings is a sweep.
+        A mapping from each parameter's name to its value, or from a `ParameterVector` to its
+        values. A list of mappings is a sweep, and so is a `cirq.Sweep`.
     seed
         Makes a local run repeatable.
     optimize

@@ -11,7 +11,9 @@ from braket.circuits import Circuit as BraketCircuit
 from braket.circuits import FreeParameter, Observable
 from braket.devices import LocalSimulator
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import Parameter
+from qiskit.circuit import Parameter, ParameterVector
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
@@ -267,3 +269,41 @@ def test_a_long_histogram_says_what_it_leaves_out():
     assert len(str(result).splitlines()) == 35
     assert "224 rarer outcomes" in str(result)
     assert sum(result.to_dict()["counts"].values()) == 10**5
+
+
+@pytest.mark.parametrize("kind", [StatevectorSampler, BasicSimulator])
+def test_qiskits_own_simulators_leave_dynamic_programs_to_aer(kind):
+    circuit = QuantumCircuit(2, 2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.reset(0)
+    circuit.measure([0, 1], [0, 1])
+    result = qs.execute(circuit, backend=kind(), shots=1000, seed=1)
+    assert shares(result) == pytest.approx({0: 0.5, 2: 0.5}, abs=0.06)
+    assert "It ran on the backend 'qiskit'." in result.notes
+    assert not qs.execute(crossed(), backend=kind(), shots=1).notes
+
+
+def test_a_vector_takes_its_values_by_number():
+    vector, circuit = ParameterVector("θ", 12), QuantumCircuit(11)
+    for qubit in range(11):
+        circuit.rx(vector[qubit], qubit)
+    values = np.pi * (np.arange(12) == 10)
+    for point in ({vector: values}, {"θ": list(values[:11])}):
+        assert qs.execute(circuit, parameters=point, shots=9).counts == {1 << 10: 9}
+    for size, fault in [(10, r"unbound.*θ\[10\]"), (13, r"no parameter 'θ\[12\]'")]:
+        with pytest.raises(qs.InputError, match=fault):
+            qs.execute(circuit, parameters={vector: [0] * size}, shots=9)
+
+
+def test_cirqs_sweeps_keep_their_order():
+    circuit = cirq.Circuit(cirq.X(cirq.q(i)) ** sympy.Symbol(name) for i, name in enumerate("ab"))
+    sweep = cirq.Linspace("b", 0, 1, 2) * cirq.Points("a", [0, 1])
+    results = qs.execute(circuit, parameters=sweep, shots=9)
+    assert [result.counts for result in results] == [{k: 9} for k in range(4)]
+
+
+def test_brakets_simulator_is_not_heard_to_speak_of_devices(caplog):
+    text = "qubit[2] q; bit[2] c; h q[0]; c[0] = measure q[0]; if (c[0]) x q[1]; c = measure q;"
+    assert set(qs.execute(text, backend="braket", shots=40).counts) == {0, 3}
+    assert not caplog.records

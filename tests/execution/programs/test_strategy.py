@@ -7,11 +7,13 @@ import sys
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.instructions import Measure, Verbatim
-from tests.braket_service import aws_device
+from qsum_ir.instructions import Delay, Measure, Verbatim
+from tests.braket_documents import lattice_document
+from tests.braket_service import GARNET, aws_device
 from tests.cloud_cases import only_run
+from tests.devices.test_programs import EITHER, REUSE, TELEPORT
 from tests.execution.test_cloud_runner import child, exit_code, killer  # noqa: F401
-from tests.exporters.qsum_openqasm.programs import gate, random_program
+from tests.exporters.qsum_openqasm.programs import distance, distribution, gate, random_program
 
 CEPHEUS = "arn:aws:braket:us-west-1::device/qpu/rigetti/Cepheus-1-108Q"
 # Point k writes k in binary, with the bits in the opposite order to the qubits.
@@ -114,3 +116,27 @@ def test_what_the_device_lacks_is_refused_before_anything_is_paid(braket_service
     assert "99 qubits" in str(caught.value)
     assert "measure" in str(caught.value)
     assert not braket_service.tasks
+
+
+def test_dynamic_programs_run_on_garnet_and_resume(braket_service):
+    braket_service.add_device(GARNET, lattice_document(feed_forward=True))
+    programs = [qs.Program(3, body) for body in (TELEPORT, REUSE, EITHER)]
+    run = qs.submit(programs, backend="aws:garnet", shots=4000, max_cost=20)
+    for program, result in zip(programs, qs.runs.resume(run.id), strict=True):
+        shares = {outcome: count / 4000 for outcome, count in result.counts.items()}
+        assert distance(shares, distribution(program)) < 0.04
+    assert all("cc_prx" in source for source in braket_service.tasks[0].sources)
+
+
+@pytest.mark.parametrize("backend", ["aws:sv1", "aws:dm1"])
+def test_a_simulator_is_priced_by_the_qubits_in_use(braket_service, backend):
+    waits = [Delay([qubit], 100, "ns") for qubit in range(600)]
+    wide = qs.Program(600, [gate("x", 70), gate("x", 70, 599), *waits, Measure(599, 0)])
+    assert qs.quote(wide, backend=backend, shots=10).cost < 0.01
+    assert qs.execute(wide, backend=backend, shots=10, max_cost=0.01).counts == {1: 10}
+
+
+def test_a_layout_with_gaps_does_not_trouble_a_simulator(braket_service):
+    program = qs.Program(2, [gate("x", 0), gate("z", 1), Measure(0, 0), Measure(1, 1)])
+    result = qs.execute(program, backend="aws:sv1", layout=[7, 3], shots=10, max_cost=1)
+    assert result.counts == {1: 10}

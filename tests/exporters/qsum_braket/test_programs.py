@@ -126,3 +126,18 @@ def test_text_is_read_with_its_inputs():
 def test_noise_is_refused_with_its_place():
     with pytest.raises(qs.InputError, match=r"instruction 1.*Depolarizing.*noise"):
         qs.import_program(Circuit().x(0).depolarizing(0, 0.3))
+
+
+def test_result_types_after_feed_forward_get_their_counts():
+    with EnableExperimentalCapability():
+        source = Circuit().h(0).measure_ff(0, 0).cc_prx(1, math.pi, 0, 0).probability([0, 1])
+    counts = qs.execute(source, backend="braket", shots=100).register("b")
+    assert set(counts) == {0b00, 0b11}
+
+
+def test_a_gradient_is_refused_but_its_gates_load():
+    circuit = Circuit().rx(0, 0.5).adjoint_gradient(observables.X(), [0])
+    for source in (circuit, circuit.to_ir("OPENQASM").source):
+        with pytest.raises(qs.InputError, match=r"At .*adjoint_gradient"):
+            qs.execute(source, shots=9)
+        assert qs.import_circuit(source).operations == (gate("rx", 0, angles=[0.5]),)

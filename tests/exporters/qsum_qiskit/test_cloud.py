@@ -18,7 +18,9 @@ from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
 from tests.cloud_cases import SURE, TRUTH, integral, only_run
+from tests.devices.test_programs import EITHER, REUSE, TELEPORT
 from tests.execution.test_budget import Terminal
+from tests.exporters.qsum_openqasm.programs import distance, distribution
 
 MANILA = FakeManilaV2()
 FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])
@@ -213,3 +215,11 @@ def test_a_samplers_own_time_limit_is_kept(account, kind):
     local = open_backend("ibm:fake_manila").configured(adopted.options)
     qs.sample(FLIPS, backend=local, shots=100)
     assert account.limits == [30]
+
+
+def test_dynamic_programs_run_and_resume(account):
+    programs = [qs.Program(3, body) for body in (TELEPORT, REUSE, EITHER)]
+    run = qs.submit(programs, backend="ibm:fake_manila", shots=1000, max_seconds=60)
+    for program, result in zip(programs, qs.runs.resume(run.id), strict=True):
+        shares = {outcome: count / 1000 for outcome, count in result.counts.items()}
+        assert distance(shares, distribution(program)) < 0.12
