@@ -2,10 +2,12 @@
 
 import collections
 import itertools
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import attrs
 from braket import circuits
 from braket.circuits import compiler_directives, gates, observables, result_types
 from braket.circuits.measure import Measure
@@ -13,7 +15,7 @@ from braket.ir import openqasm
 from scipy.linalg import fractional_matrix_power
 
 from qsum_braket.exporter import COMPOSITES, GATES, MORE_GATES
-from qsum_ir import Gate, InputError, Program, QsumWarning, import_program
+from qsum_ir import Gate, InputError, QsumWarning, import_program
 from qsum_ir import instructions as ir
 from qsum_ir.plugins import Builder, Fragment, from_sympy
 
@@ -23,16 +25,25 @@ _BASES: Mapping[Any, str] = {
 }
 _NAMES: Mapping[Any, str] = {kind: name for name, kind in COMPOSITES.items()}
 _UNMEASURED = (result_types.StateVector, result_types.Amplitude, result_types.DensityMatrix)
+_RESULT = re.compile(r"#?pragma[ \t]+braket[ \t]+result\b.*")
 
 
 class BraketTextImporter:
     bit_order = "big"
 
-    def read(self, source: Any) -> Program:
-        Builder.require_circuit(source, openqasm.Program)
-        program = import_program(source.source.encode())
-        given = (source.inputs or {}).items()
-        return program.bind({name: value for name, value in given if name in program.parameters})
+    def build(self, source: Any, builder: Builder) -> None:
+        builder.require_circuit(source, openqasm.Program)
+        # A program has its observables' rotations, which are no part of the unitary.
+        text = _RESULT.sub("", source.source) if builder.unitary else source.source
+        program, given = import_program(text.encode()), (source.inputs or {}).items()
+        program = program.bind({name: value for name, value in given if name in program.parameters})
+        details = attrs.asdict(program, recurse=False)
+        phase, body = details.pop("global_phase"), details.pop("instructions")
+        builder.declare(**details)
+        for position, item in enumerate(body):
+            builder.position = f"instruction {position}"
+            builder.add(item)
+        builder.add(Fragment((), phase))
 
 
 class BraketImporter:

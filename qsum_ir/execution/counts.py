@@ -8,14 +8,16 @@ import attrs
 
 from qsum_ir.backends.backend import Capabilities, Counts
 from qsum_ir.backends.device_model import require_room
-from qsum_ir.errors import LimitError, QsumWarning
+from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.execution.options import CloudOptions
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Kind, OneJob, Question
 from qsum_ir.interop.importing import import_circuit, import_program
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.instructions import Measure, PauliMeasure
+from qsum_ir.ir.instructions import Composite, Measure, PauliMeasure
+from qsum_ir.ir.operation import Operation
+from qsum_ir.passes.programs import expand
 from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
 from qsum_ir.problems.problem import Problem, overlap_for_device, unrefined
 from qsum_ir.support.checks import MAX_CALLS, require_int, shown
@@ -101,13 +103,17 @@ def checked_sampling(shots: Any, seed: Any) -> tuple[int, int | None]:
 def _measures_otherwise(source: Any, circuit: Circuit) -> bool:
     """Whether it measures anything but every qubit, in order, in the Z basis."""
     with warnings.catch_warnings(action="ignore", category=QsumWarning):  # They were issued once.
-        program = import_program(source)
+        try:
+            program = import_program(source)
+        except InputError:  # Its gates have loaded, so it asks for what no counts give.
+            return True
         if not (found := {x for x in program.walk() if isinstance(x, Measure | PauliMeasure)}):
             return False
         if found != {Measure(qubit, qubit) for qubit in range(circuit.num_qubits)}:
             return True
         # The observables of a source become gates in its program, and not in its circuit.
-        return len(import_circuit(program).operations) > len(circuit.operations)
+        flat = expand(program, keep=lambda item: isinstance(item, Composite)).instructions
+        return sum(isinstance(x, Operation | Composite) for x in flat) > len(circuit.operations)
 
 
 def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:

@@ -48,7 +48,7 @@ def test_a_failed_amplitude_is_tried_again_only_when_asked(braket_service):
 def test_twenty_qubits_are_quoted_or_refused_without_being_lowered(braket_service):
     options = {"backend": aws_device(SV1), "precision": 1e-4}
     assert qs.quote(qs.integral("sin(pi*x)", 0, 1, num_qubits=20), **options).tasks == 1
-    with pytest.raises(qs.LimitError, match="past the limit"):
+    with pytest.raises(qs.LimitError, match="past the service's limit"):
         qs.quote(qs.partial_sum(np.random.default_rng(0).random(2**20), 999), **options)
 
 

@@ -137,7 +137,15 @@ def test_result_types_after_feed_forward_get_their_counts():
 
 def test_a_gradient_is_refused_but_its_gates_load():
     circuit = Circuit().rx(0, 0.5).adjoint_gradient(observables.X(), [0])
-    for source in (circuit, circuit.to_ir("OPENQASM").source):
+    for source in (circuit, text := circuit.to_ir("OPENQASM"), text.source):
         with pytest.raises(qs.InputError, match=r"At .*adjoint_gradient"):
             qs.execute(source, shots=9)
         assert qs.import_circuit(source).operations == (gate("rx", 0, angles=[0.5]),)
+
+
+def test_observables_are_no_part_of_the_unitary_and_sample_says_so():
+    turned = Circuit().x(0).expectation(observables.X(), 0)
+    clashing = Circuit().x(0).expectation(observables.X(), 0).expectation(observables.Y(), 0)
+    for source in (turned, turned.to_ir("OPENQASM"), clashing):
+        with pytest.warns(qs.QsumWarning, match="Use qs.execute"):
+            assert qs.sample(source, shots=50) == {1: 50}
