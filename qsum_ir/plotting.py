@@ -71,7 +71,7 @@ def _chart(subject: Any) -> "Chart":
         )
     steps = sorted(steps, key=lambda step: step.calls)
     fields = {"calls": "calls", "values": "value", "lows": "low", "highs": "high"}
-    series = {
+    series: dict[str, Any] = {
         key: np.array([getattr(step, name) for step in steps]) for key, name in fields.items()
     }
     last = steps[-1]

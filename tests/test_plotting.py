@@ -109,3 +109,9 @@ def test_a_run_is_plotted(qsum):
 def test_a_file_that_cannot_be_written_is_refused_before_the_run(qsum, capsys, options):
     assert qsum(f"sum p.csv {options}") == 2
     assert not capsys.readouterr().out
+
+
+def test_a_run_in_stages_has_a_history_too():
+    steps = history(qs.estimate(qs.cvar(np.ones(8) / 8, 0.7), shots=8000, seed=1, confidence=0.999))
+    assert len(steps) > 3
+    assert all(step.low <= 6.25 <= step.high for step in steps)

@@ -133,7 +133,7 @@ def doubted(estimate: Estimate, overlap: Overlap) -> Estimate:
 
 def judged(estimate: Estimate, request: Terms) -> Estimate:
     """The estimate, saying whether it reached the request's precision."""
-    estimate = attrs.evolve(estimate, request=request if estimate.records else None)
+    estimate = attrs.evolve(estimate, request=None if request.is_exact else request)
     if (precision := request.precision) is None:
         return estimate
     if (half_width := measured_half_width(estimate)) <= precision * (1 + 1e-9):

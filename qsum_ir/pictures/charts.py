@@ -44,12 +44,12 @@ def integrand(
         inside = ((low <= x) & (x <= high)).tolist()
         axes.fill_between(x, part, where=inside, color=colour, alpha=0.15, linewidth=0)
     shown = f"{size:,} grid points" + f", 1 in {size // MOST_TICKS:,} shown" * (size > MOST_TICKS)
-    rug = {"transform": axes.get_xaxis_transform(), "label": shown}
+    rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": shown}
     axes.plot(grid, np.full(len(grid), 0.025), "|", color=INK, markersize=9, **rug)
     axes.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
     axes.margins(y=0.1)
     axes.set(xlabel="x", title="The integrand and its grid")
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, fontsize=8)
 
 
 def _without_tails(axes: "Axes", x: Array, y: Array) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ def convergence(
 ) -> None:
     from matplotlib import ticker
 
-    parts = {"estimate": np.real}
+    parts: dict[str, Any] = {"estimate": np.real}
     if np.iscomplexobj(values):
         parts = {"real part": np.real, "imaginary part": np.imag}
     for (name, part), colour in zip(parts.items(), (BLUE, ORANGE), strict=False):
@@ -116,10 +116,11 @@ def lattice(
     graph.add_nodes_from(qubits)
     is_dense = len(errors) > 3 * len(qubits) or not nx.is_connected(graph)
     places = nx.circular_layout(graph) if is_dense else nx.kamada_kawai_layout(graph)
-    size = min(16.0, 135 / len(qubits) ** 0.5)
+    size = min(16.0, 100 / len(qubits) ** 0.5)
+    thickness = 0.3 if len(errors) > 3 * len(qubits) else max(2, size / 4)
     if errors:
         shares = np.ma.masked_invalid(list(errors.values()))
-        lines = LineCollection([(places[a], places[b]) for a, b in errors], linewidth=size / 4)
+        lines = LineCollection([(places[a], places[b]) for a, b in errors], linewidth=thickness)
         lines.set(array=shares, cmap=colormaps["plasma_r"].with_extremes(bad="#e6e9ee"))
         axes.add_collection(lines)
         if shares.count() and shares.max() > 0:
