@@ -15,6 +15,7 @@ import os
 import random
 import re
 import sys
+import tracemalloc
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -22,7 +23,7 @@ from pathlib import Path
 import numpy as np
 
 import qsum_ir as qs
-from tests.benchmarks.measure import table, timed
+from tests.benchmarks.measure import span, table, timed
 from tests.interop.simulators import SIMULATORS
 from tests.interop.targets import mirrored
 from tests.isolation import isolate
@@ -57,6 +58,33 @@ def speed():
         f"Reading 100,000 gates of OpenQASM takes {reading:.1f} s, or {reading / theirs:.0f} times "
         f"as long as Qiskit's compiled reader.\nWriting them takes {each}.\nFrom OpenQASM to "
         f"Qiskit, that is {growth:.0f} times the time of 10,000 gates."
+    )
+
+
+def peak(work):
+    """The most memory that Python's objects take during `work()`, in bytes."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def scaling():
+    """Once round the three SDKs, at two lengths."""
+    times, memory = [], []
+    for length, repeats in ((10_000, 3), (100_000, 1)):
+        first = circuit = qs.convert(program(length, names=("h", "cx", "rz")), "qiskit")
+        times.append([])
+        for target in (*SDKS[1:], SDKS[0]):
+            seconds, circuit = timed(functools.partial(qs.convert, circuit, target), repeats)
+            times[-1].append(seconds)
+        memory.append(peak(functools.partial(qs.convert, first, "cirq")))
+    return (
+        f"Between SDKs, it is {span(np.divide(times[1], times[0]), '.0f')} times. From Qiskit to "
+        f"Cirq, Python's memory peaks at {memory[1] / 1e6:.0f} MB,\nwhich is "
+        f"{memory[1] / memory[0]:.0f} times that of 10,000 gates."
     )
 
 
@@ -219,7 +247,7 @@ def report() -> str:
     logging.disable(logging.WARNING)
     converters = {"qsum-ir": qs.convert, "qBraid": transpile}
     with warnings.catch_warnings(action="ignore"):
-        return "\n\n".join([meanings(converters), phases(converters), speed()])
+        return "\n\n".join([meanings(converters), phases(converters), f"{speed()}\n{scaling()}"])
 
 
 if __name__ == "__main__":
