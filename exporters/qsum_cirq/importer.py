@@ -144,7 +144,7 @@ class _Reader:
             self.add(operation)
 
     def _known(self, gate: Any, operation: Any, qubits: list[int]) -> Any:
-        reader = reader_for(type(gate))
+        reader = reader_for(gate.__class__)
         known = reader(gate, qubits) if reader else None
         if self._builder.unitary:
             is_free = known is None and cirq.is_parameterized(gate)

@@ -189,7 +189,7 @@ def native(gate: Any, qubits: Sequence[int], known: Fragment | None) -> Fragment
         and [bool(op.name) for op in known.operations] == [True]
     ):
         return known
-    if (name := _native_name(type(gate))) is None:
+    if (name := _native_name(gate.__class__)) is None:
         return known
     _, fields, define = NATIVE[name]
     angles = [from_sympy(getattr(gate, field)) for field in fields]

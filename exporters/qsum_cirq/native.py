@@ -63,8 +63,12 @@ def _phased_xz(x: float, z: float, axis: float) -> list[tuple[str, tuple[float, 
 
 
 # Google's processors take any of these as one pulse, or as a turn of the frame.
-_FIXED = {"x": (1, 0, 0), "y": (1, 0, 0.5), "sx": (0.5, 0, 0), "sxdg": (-0.5, 0, 0), "i": (0, 0, 0)}
-_FIXED |= {
+_FIXED: Mapping[str, tuple[float, float, float]] = {
+    "i": (0, 0, 0),
+    "x": (1, 0, 0),
+    "y": (1, 0, 0.5),
+    "sx": (0.5, 0, 0),
+    "sxdg": (-0.5, 0, 0),
     "z": (0, 1, 0),
     "s": (0, 0.5, 0),
     "sdg": (0, -0.5, 0),
