@@ -3,13 +3,17 @@
 Pauli twirling is that of Wallman and Emerson, Phys. Rev. A 94, 052325 (2016).
 """
 
+import cmath
 import functools
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation, X, single
 
 _BALANCED = 4
@@ -36,6 +40,29 @@ def flipped(circuit: Circuit, flips: int) -> Circuit:
     return Circuit(circuit.num_qubits, [*circuit.operations, *_barrier(circuit), *pulses])
 
 
+def steadied(circuit: Circuit, flips: int) -> Circuit:
+    """Like `flipped`, but a qubit that meets no other makes each turn in two quarter turns.
+
+    No twirl reaches its pulses, and an echo undoes their errors. If both quarter turns go too far,
+    that only tilts the axis of the whole turn, which moves a chance at second order. Its flip joins
+    its last turn, since a pulse of its own would err at first order.
+    """
+    lone = {operation.qubits[0] for operation in circuit.operations if not _is_barrier(operation)}
+    lone -= {qubit for gate in circuit.operations if gate.controls for qubit in gate.qubits}
+    if not lone:
+        return flipped(circuit, flips)
+    early = [single("x", qubit) for qubit in sorted(lone) if flips >> qubit & 1]
+    operations: list[Operation] = []
+    axes: Mapping[int, Array | None] = dict.fromkeys(sorted(lone))
+    for are_barriers, each in itertools.groupby([*circuit.operations, *early], _is_barrier):
+        run = list(each)
+        if not are_barriers:
+            run, axes = _in_quarter_turns(run, axes)
+        operations += run
+    late = flips & ~sum(1 << qubit for qubit in lone)
+    return flipped(Circuit(circuit.num_qubits, operations), late)
+
+
 def twirled(circuit: Circuit, variant: int, seed: Sequence[int]) -> Circuit:
     """Random Paulis around each CX and CZ of an elementary circuit, undone up to a phase.
 
@@ -59,6 +86,38 @@ def conjugated(circuit: Circuit) -> Circuit:
     To first order a real coherent error (Z, ZZ, a partial swap) moves the two in opposite ways.
     """
     return Circuit(circuit.num_qubits, map(_conjugate, circuit.operations))
+
+
+def _in_quarter_turns(
+    run: Sequence[Operation], axes: Mapping[int, Array | None]
+) -> tuple[list[Operation], dict[int, Array | None]]:
+    """One pass, in which each lone qubit turns to an axis that its gates leave on the equator.
+
+    The way back and the gates are then one pulse. Also gives where each axis ends: the next pass
+    starts from there, so that its tilt undoes this one's. An axis is a sum of X and Y.
+    """
+    turns: dict[int, Array] = dict.fromkeys(axes, np.eye(2))
+    own = [operation for operation in run if operation.qubits[0] in turns]
+    for operation in own:
+        turns[operation.qubits[0]] = operation.gate.to_matrix() @ turns[operation.qubits[0]]
+    there, ends = [], dict(axes)
+    for qubit, turn in turns.items():
+        if (axis := axes[qubit]) is None:
+            corner = cmath.rect(1, math.pi / 2 - cmath.phase(turn[0, 1] * turn[0, 0].conjugate()))
+            axis = np.array([[0, corner.conjugate()], [corner, 0]])
+        there += [single("rz", qubit, math.pi / 2 - cmath.phase(axis[1, 0])), single("sx", qubit)]
+        ends[qubit] = turn @ axis @ turn.conj().T
+    return [
+        *(operation for operation in run if operation.qubits[0] not in turns),
+        *there,
+        *(Operation(BARRIER_GATE, (qubit,)) for qubit in axes),
+        *(operation.inverse() for operation in reversed(there)),
+        *own,
+    ], ends
+
+
+def _is_barrier(operation: Operation) -> bool:
+    return operation.gate == BARRIER_GATE
 
 
 def _barrier(circuit: Circuit) -> tuple[Operation, ...]:

@@ -16,7 +16,7 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.mitigation import assumptions, layout, phase
 from qsum_ir.estimation.mitigation.assumptions import Verdict
 from qsum_ir.estimation.mitigation.layout import DEPTHS
-from qsum_ir.estimation.mitigation.noise_scaling import conjugated, flipped, folded, twirled
+from qsum_ir.estimation.mitigation.noise_scaling import conjugated, folded, steadied, twirled
 from qsum_ir.estimation.mitigation.readout import Readout, Shots, flips_of
 from qsum_ir.estimation.mitigation.zne import Extrapolation, extrapolate
 from qsum_ir.estimation.request import Request
@@ -76,7 +76,7 @@ class MitigatedSampling(OneJob):
             circuit = conjugated(circuit)
         if self._is_backwards(probe):
             circuit = circuit.inverse()
-        return flipped(circuit, probe.flips or 0)
+        return steadied(circuit, probe.flips or 0)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
         request, groups = self.request, self._by_twirl(records)

@@ -22,7 +22,7 @@ from qsum_ir.estimation.amplitude.goal import standard_errors
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.mitigation.assumptions import drift
 from qsum_ir.estimation.mitigation.layout import DEPTHS, FEWEST_CIRCUITS, variants
-from qsum_ir.estimation.mitigation.noise_scaling import flipped, folded, twirled
+from qsum_ir.estimation.mitigation.noise_scaling import folded, steadied, twirled
 from qsum_ir.estimation.mitigation.readout import flips_of
 from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
 from qsum_ir.estimation.quantities.survey import Histogram, Reading, Survey, no_signal
@@ -75,7 +75,7 @@ class MitigatedSurvey(Survey):
     def circuit(self, probe: Probe) -> Circuit:
         loader, seed = self._elementary, [self.request.seed, probe.depth]
         body = folded(loader, probe.depth) if probe.depth else Circuit(loader.num_qubits)
-        return flipped(twirled(body, probe.variant, seed), probe.flips or 0)
+        return steadied(twirled(body, probe.variant, seed), probe.flips or 0)
 
     def read(self, records: Sequence[Record]) -> Reading:
         register = self.request.loader.register

@@ -6,7 +6,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.estimation.mitigation import zne
-from tests.hardware import IQM_LIKE, NOISES, PROBLEMS, Hardware, integral, repeated
+from tests.hardware import IBM_LIKE, IQM_LIKE, NOISES, PROBLEMS, Hardware, integral, repeated
 
 MIX = NOISES["The mix"]
 
@@ -80,6 +80,15 @@ def test_pulses_that_turn_too_far_are_allowed_for():
     hardware = Hardware(gates=IQM_LIKE, overturn=0.01)
     results = repeated(problem, hardware, twirls=4, draws=1, shots=10**9)
     assert all(result.low <= truth <= result.high for result in results)
+
+
+@pytest.mark.parametrize("gates", [IBM_LIKE, IQM_LIKE])
+@pytest.mark.parametrize("others", [[1, 0.7, 0.5, 0.35], [0.9, 0.2, 0.1, 0.6]])
+def test_pulses_that_turn_too_far_do_not_move_a_qubit_that_meets_no_other(gates, others):
+    vector = np.kron([0.5, 1], others)
+    problem = qs.partial_sum(vector, 4), vector[:4].sum()
+    _, held, bias = runs(problem, Hardware(gates=gates, overturn=0.02))
+    assert held >= 9 and abs(bias) < 0.01
 
 
 def test_two_errors_in_one_shot_need_their_allowance(monkeypatch):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation.mitigation.noise_scaling import conjugated, folded, twirled
-from qsum_ir.ir.operation import cx, cz
+from qsum_ir.estimation.mitigation.noise_scaling import conjugated, folded, steadied, twirled
+from qsum_ir.ir.operation import cx, cz, single
 from tests import oracles
 from tests.devices.samples import tangle
 
@@ -21,6 +21,14 @@ def test_a_twirl_keeps_the_unitary_up_to_a_phase(variant):
 def test_sixteen_twirls_show_a_gate_every_pair_of_paulis_once(gate):
     twirls = (twirled(qs.Circuit(2, [gate]), variant, [7]).operations for variant in range(16))
     assert len(collections.Counter(twirl[: twirl.index(gate)] for twirl in twirls)) == 16
+
+
+@pytest.mark.parametrize("flips", [0, 0b0110, 0b1111])
+def test_steadying_keeps_the_unitary_and_adds_the_flips(flips):
+    gates = [single("u", 0, 0.4, 1.1, -2.0), cx(1, 3), single("y", 2), single("t", 0)]
+    circuit = qs.Circuit(4, gates)
+    expected = oracles.unitary(circuit)[np.arange(16) ^ flips]
+    assert oracles.unitary(steadied(folded(circuit, 3), flips)) == pytest.approx(expected)
 
 
 def test_the_conjugate():
