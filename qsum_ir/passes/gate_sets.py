@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import DEFINITIONS
+from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, cx, cz, single
 from qsum_ir.ir.parameters import Angle, total
 from qsum_ir.passes.decompositions import is_elementary
@@ -63,6 +64,9 @@ _RULES: Mapping[str, tuple[_Rule, ...]] = {
     "sxdg": (_as(("rx", -_HALF), phase=-_PI / 4), _as(("z",), _SX, ("z",), phase=-_HALF)),
 }
 
+_PAIR_ROTATIONS: Mapping[str, tuple[str, ...]] = {"rzz": (), "rxx": ("h",)}
+"""The gates of ion traps, and what turns their axis to Z and back."""
+
 
 def translate(circuit: Circuit, gates: Collection[str]) -> Circuit:
     """The same unitary, with each one-qubit gate, CX and CZ written in the named `gates`."""
@@ -81,6 +85,13 @@ def translate(circuit: Circuit, gates: Collection[str]) -> Circuit:
             other = (cz if name == "cx" else cx)(operation.controls[0], target)
             for part in (single("h", target), other, single("h", target)):
                 write(part)
+        elif name == "cx" and names & _PAIR_ROTATIONS.keys():
+            for part in (single("h", target), cz(*operation.qubits), single("h", target)):
+                write(part)
+        elif name == "cz" and names & _PAIR_ROTATIONS.keys():
+            phases.append(-_PI / 4)
+            for part in _cz_by_rotation(operation.qubits, names):
+                write(part)
         elif name in rules:
             parts, phase = rules[name](*operation.angles)
             phases.append(phase)
@@ -89,13 +100,21 @@ def translate(circuit: Circuit, gates: Collection[str]) -> Circuit:
                     write(single(part_name, target, *angles))
         else:
             raise InputError(
-                f"The gates {', '.join(sorted(names))} cannot make {name}. A target needs cx or "
-                "cz, and u, or two rotations, or rz with sx or h."
+                f"The gates {', '.join(sorted(names))} cannot make {name}. A target needs one of "
+                "cx, cz, rzz and rxx; and u, or two rotations, or rz with sx or h."
             )
 
     for operation in circuit.operations:
         write(operation)
     return Circuit(circuit.num_qubits, operations, global_phase=total(phases))
+
+
+def _cz_by_rotation(pair: tuple[int, ...], gates: Collection[str]) -> list[Operation]:
+    """A CZ times exp(i pi/4)."""
+    name = next(name for name in _PAIR_ROTATIONS if name in gates)
+    change = [single(gate, qubit) for gate in _PAIR_ROTATIONS[name] for qubit in pair]
+    frames = [single("rz", qubit, -_HALF) for qubit in pair]
+    return [*change, Operation(Gate(name, (_HALF,)), pair), *change, *frames]
 
 
 @functools.cache

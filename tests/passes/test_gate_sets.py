@@ -7,6 +7,7 @@ from qsum_ir.passes.gate_sets import translate
 from tests import oracles
 
 SETS = ["rz sx cz", "u cx", "rz ry cx", "rz rx cz", "rx ry cz", "p h cx", "p sx x cz", "rz ry x cz"]
+SETS += ["rx ry rxx", "rz ry rzz"]
 ONE_QUBIT = [name for name, row in DEFINITIONS.items() if row.num_qubits == 1]
 
 
