@@ -42,8 +42,11 @@ def compile_job(
     faults, freedom = _shot_faults(shots, device), Freedom(any_angle=takes_any_angle(device))
     compiled: dict[int, CompiledCircuit] = {}
     for width in sorted({circuit.num_qubits for circuit in circuits}):
-        if too_wide := list(validation.width_faults(width, device)):
-            faults += too_wide
+        # These gates all stay, so a circuit with too many is refused before the slow steps.
+        longest = max(_entanglers(circuit) for circuit in circuits if circuit.num_qubits == width)
+        too_long = validation.length_faults(longest, device, "two-qubit gates")
+        if too_large := [*validation.width_faults(width, device), *too_long]:
+            faults += too_large
             continue
         wires = {qubit: qubit for qubit in range(width)}
         group = {
@@ -228,6 +231,10 @@ class _Router:
         return max(partners.values(), default=0) <= max(
             map(len, working_graph(self.device).values())
         )
+
+
+def _entanglers(circuit: Circuit) -> int:
+    return sum(operation.name in ("cx", "cz") for operation in circuit.operations)
 
 
 def _shot_faults(shots: Iterable[int], device: Device) -> list[str]:

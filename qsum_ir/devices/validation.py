@@ -47,14 +47,18 @@ def qubit_faults(qubits: Iterable[int], device: Device) -> Iterator[str]:
         yield f"Qubit {qubit} {state}."
 
 
+def length_faults(gates: int, device: Device, kind: str = "gates") -> Iterator[str]:
+    if device.max_gates is not None and gates > device.max_gates:
+        yield (
+            f"A circuit has {gates:,} {kind}, past the limit of {device.max_gates:,} gates. "
+            "Shorten it with a tolerance, or use fewer qubits."
+        )
+
+
 def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
     device = compiled.device
     gates = [step for step in compiled.instructions if step.name not in NOT_GATES]
-    if device.max_gates is not None and len(gates) > device.max_gates:
-        yield (
-            f"A circuit has {len(gates):,} gates, past the limit of {device.max_gates:,}. "
-            "Shorten it with a tolerance, or use fewer qubits."
-        )
+    yield from length_faults(len(gates), device)
     yield from qubit_faults(itertools.chain(compiled.qubits, *{on for _, on, _ in gates}), device)
     feeds = "feed_forward" in dialect_of(device).features
     taken_names = {*device.gates, *dialect_of(device).spellings, *["cc_prx"] * feeds}
