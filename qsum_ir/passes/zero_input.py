@@ -22,7 +22,7 @@ from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, one_qubit_operations, preparing
 from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_isometry, two_qubit_state
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 
 MAX_OPENING_QUBITS = 12
 

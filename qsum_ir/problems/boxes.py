@@ -18,7 +18,7 @@ from qsum_ir.synthesis.states.staircase import staircase_cost
 from qsum_ir.vectors.composites import Kron, Multiple, kron_of
 from qsum_ir.vectors.families import interval
 from qsum_ir.vectors.forms import Form, Piecewise, Stored
-from qsum_ir.vectors.train import unit_array
+from qsum_ir.vectors.trains.train import unit_array
 from qsum_ir.vectors.values import qubits_for
 from qsum_ir.vectors.weights import Weights, form_of
 

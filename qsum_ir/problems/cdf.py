@@ -27,7 +27,7 @@ from qsum_ir.synthesis.options import require_method
 from qsum_ir.vectors.families import piecewise
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.terms import Term
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 from qsum_ir.vectors.values import qubits_for
 
 _BIN_QUBITS = 16

@@ -21,7 +21,7 @@ from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.forms import Form, Prepared
 from qsum_ir.vectors.scaled import Scaled
 from qsum_ir.vectors.signs import known_of_product
-from qsum_ir.vectors.train import TensorTrain, require_dense, unit_array
+from qsum_ir.vectors.trains.train import TensorTrain, require_dense, unit_array
 from qsum_ir.vectors.weights import Weights, form_of
 
 

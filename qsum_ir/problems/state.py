@@ -17,10 +17,10 @@ from qsum_ir.synthesis.options import require_connectivity, require_tolerance
 from qsum_ir.synthesis.states.prepare import Preparation
 from qsum_ir.synthesis.states.structured import prepare_form
 from qsum_ir.vectors.composites import Multiple
-from qsum_ir.vectors.cross import approximate
 from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Form, Prepared, Stored
 from qsum_ir.vectors.signs import Known
+from qsum_ir.vectors.trains.cross import approximate
 from qsum_ir.vectors.values import padded_axes, qubits_for, require_array
 
 

@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.vectors.automaton import Automaton
 from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Form
 from qsum_ir.vectors.scaled import ZERO, Scaled
 from qsum_ir.vectors.signs import Known, known_of_number, known_of_product, known_of_sum
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.automaton import Automaton
+from qsum_ir.vectors.trains.train import TensorTrain
 
 
 @attrs.frozen(slots=False)

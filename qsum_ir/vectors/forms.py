@@ -12,9 +12,7 @@ from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
-from qsum_ir.vectors.automaton import Automaton, automaton_of
 from qsum_ir.vectors.blocks import Blocks
-from qsum_ir.vectors.evolution import state_of
 from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.progressions import count
 from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, normalized
@@ -25,7 +23,9 @@ from qsum_ir.vectors.signs import (
     known_of_sum,
 )
 from qsum_ir.vectors.terms import Term
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.automaton import Automaton, automaton_of
+from qsum_ir.vectors.trains.evolution import state_of
+from qsum_ir.vectors.trains.train import TensorTrain
 
 _WORST_CANCELLATION = 1e-6  # What is left then still has ten good digits.
 _MAX_SPARSE_RANK = 64  # Past this, a dense vector is the quicker form, where it fits.

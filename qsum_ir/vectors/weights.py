@@ -12,7 +12,7 @@ from qsum_ir.support.checks import made_by, require_int, shown
 from qsum_ir.vectors import algebra
 from qsum_ir.vectors.exact import Exact, require_exact
 from qsum_ir.vectors.forms import Form
-from qsum_ir.vectors.train import require_dense
+from qsum_ir.vectors.trains.train import require_dense
 
 
 @attrs.frozen(repr=False)

@@ -22,7 +22,7 @@ from qiskit.transpiler import CouplingMap
 
 import qsum_ir as qs
 from qsum_ir.synthesis.states.prepare import prepare
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 from qsum_ir.vectors.weights import form_of
 from tests.benchmarks.measure import table, timed
 

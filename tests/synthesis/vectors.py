@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 from tests import oracles
 
 

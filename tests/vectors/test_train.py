@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 
 seeds, widths = st.integers(0, 10**6), st.integers(1, 8)
 

@@ -17,7 +17,7 @@ from qsum_ir.ir.instructions import If, Instruction, Measure, Repeat, Reset, Whi
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program, mid_circuit_measurements
 from qsum_ir.passes.programs import expand
-from qsum_ir.vectors.evolution import MAX_SECONDS
+from qsum_ir.vectors.trains.evolution import MAX_SECONDS
 
 MAX_TURNS = 20_000
 """Of `while` loops in one shot. A loop that gets this far most likely never ends."""

@@ -13,8 +13,8 @@ from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_DENSE_VALUES, MAX_QUBITS
-from qsum_ir.vectors import evolution
-from qsum_ir.vectors.train import MAX_ENTRIES, TensorTrain
+from qsum_ir.vectors.trains import evolution
+from qsum_ir.vectors.trains.train import MAX_ENTRIES, TensorTrain
 
 _Dense = TypeVar("_Dense")
 _Train = TypeVar("_Train")

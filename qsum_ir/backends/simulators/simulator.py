@@ -18,7 +18,7 @@ from qsum_ir.ir.instructions import While, unrolled_size
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_QUBITS
-from qsum_ir.vectors.evolution import final_train
+from qsum_ir.vectors.trains.evolution import final_train
 
 MAX_MINUTES = 15
 MAX_SAMPLED_SHOTS = 1_000_000

@@ -16,7 +16,7 @@ from qsum_ir.ir.instructions import Instruction, Repeat, unrolled_size
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of
-from qsum_ir.vectors.evolution import MAX_SECONDS, with_finished_qubits
+from qsum_ir.vectors.trains.evolution import MAX_SECONDS, with_finished_qubits
 
 _SECONDS_PER_AMPLITUDE = 5e-9
 _FUSE_FROM_QUBITS, _FUSED_QUBITS, _SHORTEST_FUSED = 17, 6, 6

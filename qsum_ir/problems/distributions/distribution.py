@@ -19,7 +19,7 @@ from qsum_ir.problems.registers import Wired
 from qsum_ir.problems.state import Loading, State, loading_of, prepared
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, shown
 from qsum_ir.vectors.forms import Prepared
-from qsum_ir.vectors.train import require_dense, unit_array
+from qsum_ir.vectors.trains.train import require_dense, unit_array
 from qsum_ir.vectors.values import qubits_for
 
 

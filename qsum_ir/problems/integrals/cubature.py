@@ -18,7 +18,7 @@ from qsum_ir.problems.integrals.field import Field, Whole
 from qsum_ir.problems.integrals.settings import Settings
 from qsum_ir.problems.integrals.survey import Yardstick, divergence, survey
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
-from qsum_ir.vectors.axis_cross import Crossed
+from qsum_ir.vectors.trains.axis_cross import Crossed
 
 _DIGITS = (11, 13, 15)  # How near each grid comes to the limits.
 _CROSSED_QUBITS, _RANK, _USABLE = 9, 24, 1e-4

@@ -13,7 +13,7 @@ from qsum_ir.problems.integrals.axis import Axis
 from qsum_ir.problems.integrals.panels import Effort
 from qsum_ir.problems.integrals.settings import Span
 from qsum_ir.problems.integrals.survey import survey
-from qsum_ir.vectors.axis_cross import Crossed, cross
+from qsum_ir.vectors.trains.axis_cross import Crossed, cross
 
 _SCOUTS = 1 << 13
 _SEARCHES, _SWEEPS = 128, 20

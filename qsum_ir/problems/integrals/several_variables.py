@@ -25,9 +25,9 @@ from qsum_ir.problems.problem import Problem, classical_value, with_grid
 from qsum_ir.problems.state import Loading, State
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_width
 from qsum_ir.synthesis.states.staircase import staircase_cost
-from qsum_ir.vectors.axis_cross import Crossed
 from qsum_ir.vectors.forms import Stored
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.axis_cross import Crossed
+from qsum_ir.vectors.trains.train import TensorTrain
 from qsum_ir.vectors.weights import form_of
 
 MAX_VARIABLES = 32

@@ -4,7 +4,7 @@ import numpy as np
 
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.synthesis.states.error_budget import bond_losses, loss_within
-from qsum_ir.vectors.train import TensorTrain, distance_after_losing
+from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing
 
 _SKETCH = 32
 """Structure of a higher rank than this, across the middle of the register, goes unnoticed."""

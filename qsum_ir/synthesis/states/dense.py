@@ -15,7 +15,7 @@ from qsum_ir.support.progress import progress
 from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS
 from qsum_ir.synthesis.unitaries.builder import Step, assemble, undone
 from qsum_ir.synthesis.unitaries.multiplexors import Selection, steering_cost
-from qsum_ir.vectors.train import svd
+from qsum_ir.vectors.trains.train import svd
 
 MAX_LOWERED_QUBITS = MAX_OPERATIONS.bit_length() - 2
 """Past this width, an unstructured vector has more gates than a circuit may hold."""

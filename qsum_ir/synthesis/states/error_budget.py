@@ -10,7 +10,7 @@ import numpy as np
 
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.synthesis.states.cz_patterns import block_cost
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 
 _SHARE_FOR_RANKS = 0.95
 _BISECTIONS = 30

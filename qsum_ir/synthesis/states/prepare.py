@@ -18,7 +18,7 @@ from qsum_ir.synthesis.states.staircase import build_staircase, staircase_cost
 from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS, clear_lowest, fitted_cost
 from qsum_ir.synthesis.unitaries.builder import Turn, assemble, to_zero, undone
 from qsum_ir.vectors.scaled import normalized
-from qsum_ir.vectors.train import TensorTrain, distance_after_losing, require_dense
+from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing, require_dense
 
 MAX_RANK = 256
 MAX_STAIRCASE_GATES = MAX_OPERATIONS // 3

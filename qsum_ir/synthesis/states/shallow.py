@@ -24,7 +24,13 @@ from qsum_ir.synthesis.states.staircase import build_staircase
 from qsum_ir.synthesis.unitaries.builder import Turn, assemble, to_zero, undone
 from qsum_ir.synthesis.unitaries.real_two_qubit import staircase
 from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_isometry
-from qsum_ir.vectors.train import TensorTrain, distance_after_losing, move_centre, svd, unit_array
+from qsum_ir.vectors.trains.train import (
+    TensorTrain,
+    distance_after_losing,
+    move_centre,
+    svd,
+    unit_array,
+)
 
 # Above this rank the blocks set the depth, whatever their order, and are slow to fit again.
 _MAX_RANK = 16

@@ -23,7 +23,7 @@ from qsum_ir.synthesis.states.cz_patterns import (
 from qsum_ir.synthesis.states.error_budget import Budget
 from qsum_ir.synthesis.states.isometries import clear_exactly, exact_cost
 from qsum_ir.synthesis.unitaries.builder import Step, Turn, assemble, to_zero, undone
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 
 _CLEAR_LEAD = 1.3
 """How many times as many gates one direction must save to be preferred."""

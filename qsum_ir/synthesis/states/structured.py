@@ -21,7 +21,7 @@ from qsum_ir.vectors.exact import Exact
 from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
 from qsum_ir.vectors.progressions import tight
 from qsum_ir.vectors.terms import Term
-from qsum_ir.vectors.train import TensorTrain, distance_after_losing, unit_array
+from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing, unit_array
 
 QUICK, UNFITTED = "quick", "unfitted"
 """In place of the connectivity "all", for an exact simulator, where a gate saved is worth no time.

@@ -9,7 +9,7 @@ from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.backends.simulators.statevector import final_state, loop_of
 from qsum_ir.ir.operation import cx, single
-from qsum_ir.vectors.evolution import final_train
+from qsum_ir.vectors.trains.evolution import final_train
 from tests import oracles
 
 backend = ReferenceBackend()

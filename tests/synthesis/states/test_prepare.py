@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import qsum_ir as qs
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.synthesis.states.prepare import prepare
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 from tests import oracles
 from tests.synthesis.vectors import expand, gaussian, is_real, noise, on_line, random_train, unit
 

@@ -7,7 +7,7 @@ import qsum_ir as qs
 from qsum_ir.support import progress
 from qsum_ir.synthesis.states import cz_fitting, cz_patterns
 from qsum_ir.synthesis.states.prepare import prepare
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.train import TensorTrain
 from qsum_ir.vectors.weights import form_of
 from tests import oracles
 from tests.synthesis.vectors import (

@@ -18,9 +18,9 @@ import numpy as np
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.progress import progress
-from qsum_ir.vectors.automaton import Automaton
 from qsum_ir.vectors.scaled import ONE, Scaled, normalized
-from qsum_ir.vectors.train import TensorTrain
+from qsum_ir.vectors.trains.automaton import Automaton
+from qsum_ir.vectors.trains.train import TensorTrain
 
 _Sample: TypeAlias = Callable[[Array], Array]
 

@@ -16,7 +16,7 @@ from qsum_ir.ir.operation import Operation
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.support.progress import progress
 from qsum_ir.vectors.scaled import Scaled, normalized
-from qsum_ir.vectors.train import (
+from qsum_ir.vectors.trains.train import (
     MAX_ENTRIES,
     TensorTrain,
     kept_rank,
