@@ -73,7 +73,7 @@ class Choices:
         Leave cloud runs in the queue. The same command collects them later.
     """
 
-    backends: Annotated[tuple[str, ...], _several("NAME")] = ()
+    backends: Annotated[tuple[str, ...], _several("NAME"), Parameter(alias="--backend")] = ()
     families: Annotated[tuple[str, ...], _several("NAME")] = ()
     widths: Annotated[tuple[str, ...], _several("N")] = ()
     problems: Annotated[tuple[str, ...], _several("FILE")] = ()

@@ -62,7 +62,7 @@ def test_a_fault_ends_in_a_message(qsum, monkeypatch, fault, code, message):
         raise fault
 
     monkeypatch.delenv("QSUM_DEBUG", raising=False)
-    monkeypatch.setattr(answers, "parse_number", fail)
+    monkeypatch.setattr(answers, "parse_limit", fail)
     outcome = qsum("integrate x 0 1")
     assert (outcome.code, outcome.out, message in outcome.err) == (code, "", True)
 

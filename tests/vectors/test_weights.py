@@ -161,7 +161,7 @@ def test_weights_behave_as_values():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: w.prefix(0, num_qubits=3), "M is 0"),
+        (lambda: w.prefix(0, num_qubits=3), "terms is 0"),
         (lambda: w.prefix(9, num_qubits=3), "Use 4 qubits"),
         (lambda: w.prefix(2.0, num_qubits=3), "whole number"),
         (lambda: w.prefix(1, num_qubits=1025), "1,024"),
