@@ -24,6 +24,7 @@ MAX_COLUMNS = 1 << 14
 _INDEX_NAME = re.compile(
     r"#|[ijkntx]|id|idx|index|indice|no\.?|nr\.?|row|bin|step|time|year|outcome|unnamed: 0"
 )
+_UNIT = re.compile(r" (?:\([^()]*\)|\[[^\[\]]*\])$")
 
 
 @attrs.frozen
@@ -32,6 +33,8 @@ class Column:
     """Empty if it has none."""
     sample: Sequence[str]
     """Its first cells."""
+    is_declared_index: bool = False
+    """Whether the file says that it labels the rows."""
 
     @property
     def counts_from(self) -> int | None:
@@ -46,6 +49,8 @@ class Column:
     @property
     def is_index(self) -> bool:
         """Whether it only numbers the rows. Without a name to say so, it must start at 0 or 1."""
+        if self.is_declared_index:
+            return True
         if not self.name:
             return self.counts_from in (0, 1)
         return bool(_INDEX_NAME.fullmatch(folded(self.name))) and self.counts_from is not None
@@ -54,6 +59,11 @@ class Column:
 def folded(name: str) -> str:
     """A name without its case, spacing and Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def without_unit(name: str) -> str:
+    """The folded name, less a unit in brackets at its end."""
+    return _UNIT.sub("", folded(name))
 
 
 def choose_column(columns: Sequence[Column], hints: Hints, source: str) -> int:
@@ -84,7 +94,8 @@ def _only(columns: Sequence[Column], hints: Hints, source: str) -> int:
     if len(numeric) > 1:
         raise InputError(
             f"{source} has {len(numeric)} columns that could hold the values: "
-            f"{_listed(columns, numeric)}. Choose one by name or number, with {hints.prefix}column."
+            f"{_listed(columns, numeric, hints)}. Choose one by name or number, "
+            f"with {hints.prefix}column."
         )
     return numeric[0]
 
@@ -157,21 +168,26 @@ def _named(columns: Sequence[Column], hints: Hints, source: str) -> int:
         if len(found) == 1:
             return found[0]
         if found and wanted:
+            numbers = ", ".join(str(k + hints.first_column) for k in found)
             raise InputError(
                 f"{source} has {len(found)} columns named {shown(wanted)}: numbers "
-                f"{', '.join(str(k + 1) for k in found)}. Give {hints.prefix}column the number."
+                f"{numbers}. Give {hints.prefix}column the number."
             )
     if re.fullmatch(r"[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(columns):
         return int(wanted) - 1
+    bare = [k for k, each in enumerate(columns) if without_unit(each.name) == folded(wanted)]
+    if len(bare) == 1 and wanted:
+        return bare[0]
     suggestion = did_you_mean(wanted, [column.name for column in columns if column.name])
     raise InputError(
-        f"{source} has no column {shown(wanted)}.{suggestion} Its columns, numbered from 1, are: "
-        f"{_listed(columns, range(len(columns)))}. Give {hints.prefix}column one of them."
+        f"{source} has no column {shown(wanted)}.{suggestion} Its columns, numbered from "
+        f"{hints.first_column}, are: {_listed(columns, range(len(columns)), hints)}. "
+        f"Give {hints.prefix}column one of them."
     )
 
 
-def _listed(columns: Sequence[Column], positions: Sequence[int]) -> str:
-    names = [shown(columns[k].name) if columns[k].name else str(k + 1) for k in positions[:12]]
+def _listed(columns: Sequence[Column], positions: Sequence[int], hints: Hints) -> str:
+    names = [shown(columns[k].name or k + hints.first_column) for k in positions[:12]]
     return ", ".join(names) + ", ..." * (len(positions) > len(names))
 
 

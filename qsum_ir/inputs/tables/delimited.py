@@ -48,7 +48,7 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
     quoted = delimiter == "," or (delimiter == NONE and '"' in "".join(body.texts))
 
     def read(chosen: int) -> NDArray[Any]:
-        label = shown(columns[chosen].name) if columns[chosen].name else chosen + 1
+        label = shown(columns[chosen].name or chosen + hints.first_column)
         return read_cells(
             _cells(grid, body, chosen, len(columns), delimiter, hints),
             lambda row: f"{source}, line {body.numbers[row]}, column {label}",
@@ -69,6 +69,7 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
         return by_outcome(keys, read(chosen), hints, source)
     else:
         values = read(chosen := choose_column(columns, hints, source))
+        _warn_of_bare_total(values, body, grid, hints)
     _warn_of_blanks(body, columns, hints, source)
     _warn_of_comments(grid, chosen)
     if hints.by_index and chosen and columns[0].counts_from == 0:
@@ -135,7 +136,7 @@ def _read_row(line: Lines, delimiter: str, hints: Hints, source: str) -> NDArray
     require_count(len(cells) - label, source)
     return read_cells(
         cells[label:],
-        lambda k: f"{source}, line {line.numbers[0]}, column {label + k + 1}",
+        lambda k: f"{source}, line {line.numbers[0]}, column {label + k + hints.first_column}",
         hints,
         likely=_likely_mark(cells[:100], cells[:100], delimiter),
         quoted=delimiter == ",",
@@ -214,6 +215,21 @@ def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source
             f"{source}, line {doubtful[0]} is empty ({len(doubtful):,} such line(s) in all) and "
             "was given no index. If a value is missing there, every later one has shifted: fill "
             f"it in. If not, {hints.prefix}skip-blank confirms it."
+        )
+
+
+def _warn_of_bare_total(values: NDArray[Any], body: Lines, grid: Grid, hints: Hints) -> None:
+    """A total with no label. In 1, 2, 3, 6 that may be chance, so it takes a second sign."""
+    above, last = values[:-1], values[-1]
+    with np.errstate(all="ignore"):
+        if np.count_nonzero(above) < 2 or not last or not abs(above.sum() / last - 1) < 1e-9:
+            return
+    before, own = (sum(bool(cell.strip()) for cell in grid.split(row)) for row in body.texts[-2:])
+    is_round = float(f"{last.real:.2g}") == last.real
+    if own < before or (len(above) > 2 and not is_round):
+        _warn(
+            f"{grid.source}, line {body.numbers[-1]} was read as a value, but it equals the sum of "
+            f"those above. If it is a total, add {hints.prefix}skip-footer {hints.skip_footer + 1}."
         )
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.inputs.tables.columns import Column, folded, require_narrow
+from qsum_ir.inputs.tables.columns import Column, folded, require_narrow, without_unit
 from qsum_ir.inputs.tables.delimiters import sample_of, usual_width
 from qsum_ir.inputs.tables.lines import Lines
 from qsum_ir.inputs.tables.numerals import is_missing, is_name, is_number
@@ -20,6 +20,7 @@ from qsum_ir.support.checks import shown
 
 _SAMPLE_CELLS = 20_000
 _SEARCHED_ROWS = 1000
+_TITLE_ROWS = 20
 _RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*")
 _UNIT = re.compile(r"\(.*\)|\[.*\]|[$€£¥%]|")
 _NO_UNIT = re.compile(r"[-–—]{1,2}")
@@ -83,12 +84,14 @@ class Grid:
 def find_header(grid: Grid, hints: Hints) -> tuple[list[str], int]:
     """The names of the columns, if there are any, and the first row of data.
 
-    Only the rows above the first that is plainly data are in doubt.
+    Only the rows above the first that is plainly data are in doubt. Numbers above a header that
+    the user named, as in the title "Budget, 2025", are not data.
     """
     if hints.header is False:
         return _commented_names(grid, 0), 0
     searched = range(min(len(grid.lines), _SEARCHED_ROWS))
-    first = next(filter(grid.is_data, searched), min(len(grid.lines), 2))
+    named = _named_row(grid, hints)
+    first = next(filter(grid.is_data, searched[named:]), min(len(grid.lines), named + 2))
     above = [row for row in range(first) if not _RULE.fullmatch(grid.lines.texts[row])]
     header = _header_row(grid, above, first, hints)
     if header is None:
@@ -97,6 +100,16 @@ def find_header(grid: Grid, hints: Hints) -> tuple[list[str], int]:
         return _commented_names(grid, start), start
     below = (row for row in above if row > header and not _continues_header(grid, row))
     return grid.cells(header), next(below, max(first, header + 1))
+
+
+def _named_row(grid: Grid, hints: Hints) -> int:
+    """The first row that has the name of the user's column, if it is a header; else 0."""
+    if hints.column is not None and is_name(hints.column):
+        for row in range(min(len(grid.lines), _TITLE_ROWS)):
+            cells = grid.cells(row)
+            if folded(hints.column) in {*map(folded, cells), *map(without_unit, cells)}:
+                return row if _holds_names(grid, row) else 0
+    return 0
 
 
 def _header_row(grid: Grid, above: Sequence[int], first: int, hints: Hints) -> int | None:

@@ -31,6 +31,8 @@ class Hints:
     """A column that is read for another purpose, and so does not hold the values."""
     axes: int = 1
     """How many axes the user takes the values to have. With more than one, no column is chosen."""
+    first_column: int = 1
+    """The number of the table's first column. A sheet counts the empty ones to its left too."""
     prefix: str = "--"
     """How the user's options begin, so that a message can name them."""
 

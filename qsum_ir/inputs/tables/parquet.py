@@ -68,7 +68,7 @@ def _index(pandas: Any, head: Any) -> tuple[list[Column], list[str]]:
     match pandas.get("index_columns"):
         case [str(name)] if head.num_columns > 1:
             title = "index" if name.startswith("__index_level") else name
-            return [Column(title, _sample(head[name]))], [name]
+            return [Column(title, _sample(head[name]), is_declared_index=True)], [name]
         case [{"start": start, "step": 1} as counted] if start or counted.get("name"):
             sample = [str(start + k) for k in range(len(head))]
             return [Column(counted.get("name") or "index", sample)], [""]

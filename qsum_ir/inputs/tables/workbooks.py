@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.inputs.packed import ZIP, members
 from qsum_ir.inputs.tables import sheet_process
+from qsum_ir.inputs.tables.columns import folded, without_unit
 from qsum_ir.inputs.tables.delimited import read_sheet
 from qsum_ir.inputs.tables.numerals import is_number
 from qsum_ir.inputs.tables.options import Hints
@@ -45,7 +46,9 @@ def read_workbook(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
         _with_faults_shown(data, source) if data.startswith(ZIP) else data, hints, source
     )
     name = _chosen_sheet(book["names"], book["rows"], hints, source)
-    source, text = f"{source}, sheet {shown(name)}", _as_text(book["rows"][name], hints)
+    source, rows = f"{source}, sheet {shown(name)}", book["rows"][name]
+    hints = _placed(rows, hints)
+    text = _as_text(rows, hints)
     doubt = (
         f"{text.count(_UNCALCULATED):,} formula(s) have no stored value, and were read as '?'. "
         "Open the file in a spreadsheet program and save it, which calculates them."
@@ -128,13 +131,24 @@ def _has_numbers(rows: _Rows) -> bool:
     return any(cell == _UNCALCULATED or is_number(str(cell)) for cell in cells)
 
 
+def _placed(rows: _Rows, hints: Hints) -> Hints:
+    """Where the table starts. Columns are numbered from A, and a letter is one unless a name."""
+    width, column = len(rows[0]) if rows else 0, hints.column or ""
+    if column.isdecimal():
+        return hints
+    if re.fullmatch("[A-Z]{1,2}", column):
+        number = sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(column)))
+        words = {cell for row in rows for cell in row if isinstance(cell, str)}
+        if number <= width and all(folded(column) != without_unit(word) for word in words):
+            # The zeros keep it from matching a header that is a number.
+            return attrs.evolve(hints, column=f"{number:06}")
+    margin = next((k for k in range(width) if any(row[k] != "" for row in rows)), 0)
+    return attrs.evolve(hints, first_column=margin + 1)
+
+
 def _as_text(rows: _Rows, hints: Hints) -> str:
     """One line for each row, so that a message's line is the sheet's row."""
-    width = len(rows[0]) if rows else 0
-    margin = next((k for k in range(width) if any(row[k] != "" for row in rows)), 0)
-    if (hints.column or "").isdecimal():  # Columns are numbered from A.
-        margin = 0
-    mark = "," if hints.decimal == "comma" else "."
+    margin, mark = hints.first_column - 1, "," if hints.decimal == "comma" else "."
     return "\n".join("\t".join(_spelled(cell, mark) for cell in row[margin:]) for row in rows)
 
 

@@ -242,3 +242,41 @@ def test_a_missing_package_gives_its_install_command(read, monkeypatch, module, 
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(qs.MissingDependencyError, match=f"pip install.*{module.replace('_', '-')}"):
         read(content)
+
+
+def test_messages_number_a_sheets_columns_as_the_option_does(read):
+    book = workbook(data=[[None, 1.5, 7.0], [None, 2.5, 9.0]])
+    with pytest.raises(qs.InputError, match="the values: 2, 3"):
+        read(book)
+    with pytest.raises(qs.InputError, match="numbered from 2, are: 2, 3"):
+        read(book, column="cost")
+    assert read(book, column=3) == [7, 9]
+
+
+def test_a_letter_is_a_sheets_column_unless_it_is_a_name(read):
+    book = workbook(data=[[None, "cost", "B (T)", "flow"], [None, 1, 2, 3], [None, 4, 5, 6]])
+    assert [read(book, column=name) for name in ("D", "C", "B")] == [[3, 6], [2, 5], [2, 5]]
+
+
+def test_a_name_needs_no_unit_unless_two_share_it(read):
+    table = "Flow (m³/s),T [K],T [C]\n1.5,300,27\n2.5,301,28\n"
+    assert read(table, column="flow") == [1.5, 2.5]
+    with pytest.raises(qs.InputError, match="no column 'T'"):
+        read(table, column="T")
+
+
+def test_numbers_above_a_named_header_are_titles(read):
+    rows = [["Budget", 2025], ["Rate", 0.05], ["item", "cost"], *zip("abc", CLEAN, strict=True)]
+    assert read(workbook(data=rows), column="cost") == CLEAN
+
+
+@pytest.mark.parametrize("text", ["item,cost\na,1\nb,2\n,3\n", "12.5\n-4\n110\n118.5\n"])
+def test_a_total_without_a_label_gets_a_warning(read, text):
+    with pytest.warns(qs.QsumWarning, match="equals the sum of those above"):
+        whole = read(text)
+    assert read(text, skip_footer=1) == whole[:-1]
+    assert read("0.125\n0.125\n0.25\n0.5\n") == [0.125, 0.125, 0.25, 0.5]
+
+
+def test_the_index_of_a_filtered_frame_is_not_its_values(read):
+    assert read(written(pd.DataFrame({"price": CLEAN}, index=[2, 3, 9]).to_parquet)) == CLEAN
