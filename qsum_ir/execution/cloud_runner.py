@@ -73,7 +73,7 @@ def begin(
 
 
 def resume(
-    run_id: str,
+    run_id: str | Run,
     *,
     max_cost: float | None = None,
     retry: bool = False,
@@ -88,7 +88,7 @@ def resume(
     Parameters
     ----------
     run_id
-        From `submit` or `qs.runs.list`.
+        A run from `submit` or `qs.runs.list`, or its id.
     max_seconds
         Replaces the limit on processor time, on a service that has one.
 
@@ -100,12 +100,12 @@ def resume(
     500
     """
     return issue_warnings(
-        finish(run_id, backend, max_cost=max_cost, max_seconds=max_seconds, retry=retry)
+        finish(_id_of(run_id), backend, max_cost=max_cost, max_seconds=max_seconds, retry=retry)
     )
 
 
 def advance(
-    run_id: str,
+    run_id: str | Run,
     *,
     max_cost: float | None = None,
     retry: bool = False,
@@ -126,12 +126,12 @@ def advance(
     >>> qs.runs.advance(run.id).shots
     500
     """
-    with _driving(run_id, backend, max_cost, max_seconds) as dispatcher:
+    with _driving(_id_of(run_id), backend, max_cost, max_seconds) as dispatcher:
         _step(dispatcher, strategy_of(dispatcher.journal), retry=retry)
     return Run(dispatcher.journal)
 
 
-def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
+def show(run_id: str | Run, *, refresh: bool = True, backend: object = None) -> Run:
     """A run, with news of its tasks from the service unless `refresh` is false. Sends nothing.
 
     Parameters
@@ -146,6 +146,7 @@ def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
     >>> qs.runs.show(run.id, refresh=False).state
     'waiting'
     """
+    run_id = _id_of(run_id)
     journal = load_whole(journal_store.require_run(run_id))
     if not refresh or journal.ended == "done":
         return Run(journal)
@@ -164,7 +165,7 @@ def show(run_id: str, *, refresh: bool = True, backend: object = None) -> Run:
     return Run(load_whole(run_id))
 
 
-def cancel(run_id: str, *, backend: object = None) -> Run:
+def cancel(run_id: str | Run, *, backend: object = None) -> Run:
     """Send no more, and ask the service to drop what is queued. The counts so far are kept.
 
     Parameters
@@ -179,6 +180,7 @@ def cancel(run_id: str, *, backend: object = None) -> Run:
     >>> qs.runs.cancel(run.id).state
     'cancelled'
     """
+    run_id = _id_of(run_id)
     with journal_store.locked(journal_store.require_run(run_id)):
         dispatcher = _dispatcher(run_id, backend)
         if dispatcher.journal.ended != "done":
@@ -313,6 +315,10 @@ def _dispatcher(run_id: str, backend: object) -> Dispatcher:
     journal = load_whole(run_id)
     target = journal.backend if backend is None else backend
     return Dispatcher(journal, lambda: cast(Service, open_backend(target)))
+
+
+def _id_of(run: str | Run) -> str:
+    return run.id if isinstance(run, Run) else run
 
 
 def _status(journal: Journal) -> str:

@@ -48,7 +48,10 @@ def load_whole(run_id: str) -> Journal:
 def answer(journal: Journal, strategy: Strategy[_Value]) -> _Value:
     """What the counts so far say."""
     if not (records := records_of(journal)):
-        raise RunError(f"Run {journal.id} has no counts yet. Use `qsum runs resume {journal.id}`.")
+        raise RunError(
+            f"Run {journal.id} has no counts yet. To wait for them, use "
+            f"`qsum runs resume {journal.id}`, or qs.runs.resume({journal.id!r})."
+        )
     result = strategy.conclude(records)
     return stamped(result, doubts=_doubts(journal), cost=journal.cost, run_id=journal.id)
 

@@ -65,13 +65,14 @@ def fitted(program: Program, exporter: Any, target: str) -> Program:
         )
     kinds = set(map(type, program.walk()))
     lost = {kind: name for kind, name in _FORMAL.items() if kind in kinds and name not in features}
-    if lost:
-        names = " or ".join(dict.fromkeys(lost.values()))
+    if missed := [name for kind, name in lost.items() if kind is not Barrier or _fences(program)]:
+        names = " or ".join(dict.fromkeys(missed))
         warnings.warn(
             f"The target {target} has no {names} instruction, so the rest is written without it.",
             QsumWarning,
             stacklevel=4,
         )
+    if lost:
         lost.pop(Verbatim, None)
         program = attrs.evolve(program, instructions=_without(program.instructions, lost))
 
@@ -89,6 +90,14 @@ def _without(body: Sequence[Instruction], kinds: Collection[type]) -> list[Instr
         for item in body
         if type(item) not in kinds
     ]
+
+
+def _fences(program: Program) -> bool:
+    """Whether a barrier holds gates back, as the one that Qiskit's `measure_all` adds does not."""
+    items = list(program.instructions)
+    while items and isinstance(items[-1], Measure | Barrier):
+        items.pop()
+    return any(isinstance(item, Barrier) for item in walk(items))
 
 
 def _objection(program: Program, exporter: Any) -> tuple[str, str] | None:

@@ -21,7 +21,11 @@ from qsum_ir.vectors.weights import form_of
 
 
 def partial_sum(
-    state: object, terms: int | Sequence[int], *, method: str = "best", tolerance: float = 0.0
+    state: object,
+    terms: int | Sequence[int] | None = None,
+    *,
+    method: str = "best",
+    tolerance: float = 0.0,
 ) -> Problem:
     """The sum of a state's first M values.
 
@@ -31,6 +35,7 @@ def partial_sum(
         A `State`, a sequence, an array of several axes, a circuit, or the path of a file.
     terms
         M. For several axes, one for each, which sums a box such as `values[:2, :3]`.
+        By default, all the values.
     method
         "paper" uses the paper's circuit as printed, and "shallow" the least depth.
     tolerance
@@ -46,6 +51,7 @@ def partial_sum(
     """
     state = opened(state, axes=len(terms) if isinstance(terms, list | tuple) else 1)
     loaded, left = share_tolerance(state, tolerance)
+    terms = loaded.shape if terms is None else terms
     factors = []
     for count, length in zip(corner(loaded, terms, "terms"), loaded.shape, strict=True):
         if not 1 <= count <= length:

@@ -143,3 +143,9 @@ def test_one_driver_at_a_time_and_ctrl_c_says_how_to_go_on(braket_service, child
     braket_service.queue_polls = 0
     assert_right(qs.runs.resume(run.id))
     assert braket_service.bill == 480.6
+
+
+def test_a_run_stands_for_its_id(braket_service):
+    run = qs.submit("qubit q; x q;", backend="aws:garnet", shots=10, max_cost=1)
+    assert qs.runs.resume(run).counts == {1: 10}
+    assert {act(run).id for act in (qs.runs.show, qs.runs.advance, qs.runs.cancel)} == {run.id}

@@ -158,3 +158,8 @@ def test_lists_of_different_lengths_draw_a_warning():
 def test_bad_sums_are_refused(build, message):
     with pytest.raises(qs.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("values", [[3, -1, 4.5], [[1, 2, 3], [4, -5, 6]]])
+def test_without_terms_all_values_are_summed(values):
+    assert qs.estimate(qs.partial_sum(values)).value == pytest.approx(np.sum(values))

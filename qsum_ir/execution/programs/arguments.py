@@ -129,7 +129,10 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
     """Put `values` in `point`, and give what is wrong with them."""
     values = getattr(values, "param_dict", values)  # Cirq's resolver is no Mapping.
     if not isinstance(values, Mapping):
-        yield f"A value of parameters is of the type {type(values).__name__}. {_SHAPE}"
+        yield (
+            f"A value of parameters is of the type {type(values).__name__}. {_SHAPE} "
+            "For an array, that is [dict(zip(circuit.parameters, row)) for row in array]."
+        )
         return
     given = dict(pair for key, value in values.items() for pair in _by_name(key, value, names))
     for name, value in given.items():

@@ -6,13 +6,14 @@ Neither pandas nor scipy.stats is imported. Their objects are known by their mem
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from qsum_ir.errors import InputError, LimitError
+from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.coercion import opened
 from qsum_ir.problems.labels import labels_of
@@ -28,6 +29,8 @@ _GRID_POINTS, _GRID_TAIL = 256, 1e-6
 """The grid of a continuous law, unless values are given: 8 qubits, and 4.75 normal deviations."""
 _HEAVIEST_CELL = 0.25
 """With more in one cell, that grid has spent its points on the tails."""
+_CLIPPED = 0.01
+"""A user's grid that leaves out more than this gets a warning."""
 _BITS = re.compile("[01]+")
 
 
@@ -143,7 +146,20 @@ def _table_of_law(law: Any, values: Any) -> Table:
             f"This distribution is too uneven for {_GRID_POINTS} equally spaced values: one would "
             f"hold {masses.max():.0%} of it. Give Distribution.from_probabilities a grid as values."
         )
+    if len(values) > 1:
+        _warn_of_clipping(law, values)
     return Table(masses / masses.sum(), values, (f"the grid of {len(values):,} values",))
+
+
+def _warn_of_clipping(law: Any, values: Array) -> None:
+    low, high = 1.5 * values[[0, -1]] - 0.5 * values[[1, -2]]
+    if (outside := float(law.cdf(low) + 1 - law.cdf(high))) > _CLIPPED:
+        warnings.warn(
+            f"{outside:.1%} of this distribution lies outside the values {values[0]:g} to "
+            f"{values[-1]:g}, and was moved to the nearer end. Widen the values to keep its tails.",
+            QsumWarning,
+            stacklevel=5,
+        )
 
 
 def _nearest(law: Any, values: Array) -> Array:

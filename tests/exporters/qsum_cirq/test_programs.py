@@ -178,3 +178,9 @@ def test_a_huge_loop_of_measurements_is_refused_before_it_is_opened():
     loop = cirq.CircuitOperation(turn, repetitions=10**9, use_repetition_ids=False)
     with pytest.raises(qs.LimitError):
         qs.import_program(cirq.Circuit(loop))
+
+
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+def test_the_barrier_before_the_last_measurements_gets_no_warning():
+    program = qs.Program(1, [gate("x", 0), ins.Barrier([0]), ins.Measure(0, 0)])
+    assert set(SIMULATORS["cirq"](qs.export(program, "cirq"), [("c", 1)], 5)) == {1}

@@ -168,3 +168,8 @@ COIN = [0.5, 0.5]
 def test_bad_input_is_named(make, message):
     with pytest.raises(qs.InputError, match=message):
         make()
+
+
+def test_a_grid_that_cuts_off_a_tail_gets_a_warning():
+    with pytest.warns(qs.QsumWarning, match="6.7% of this distribution lies outside"):
+        qs.Distribution.from_probabilities(stats.norm(), np.arange(-6, 2))  # P(X > 1.5)
