@@ -90,9 +90,10 @@ def compile_programs(
     for index, program in enumerate(programs):
         names = [parameter.name for parameter in program.parameters]
         unbound = [name for name in names if not all(name in point for point in points)]
-        own = [f"There is no value for {shown(', '.join(unbound))}. Give each a value."][
-            : len(unbound)
-        ]
+        own: list[str] = []
+        if unbound:
+            listed = ", ".join(map(shown, unbound[:10])) + ", ..." * bool(unbound[10:])
+            own.append(f"There is no value for {listed}. Give each one, as with Program.bind.")
         # Any values will do to go on, and find the other faults.
         values = [{name: point.get(name, 1.0) for name in names} for point in points]
         source = program.bind(values[0]) if names and len(values) == 1 else program

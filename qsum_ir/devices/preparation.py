@@ -9,6 +9,7 @@ import attrs
 from qsum_ir.devices.device import Device, dialect_of
 from qsum_ir.devices.feed_forward import FeedForward
 from qsum_ir.errors import QsumWarning
+from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.instructions import (
     KINDS,
@@ -27,7 +28,7 @@ from qsum_ir.ir.instructions import (
     with_bodies,
 )
 from qsum_ir.ir.operation import Operation
-from qsum_ir.ir.program import Program, measures
+from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import expand, keep_light_cone
 
 BARRIER_GATE = Gate("p", (0.0,))
@@ -97,6 +98,13 @@ def with_barriers(body: Iterable[Instruction]) -> Iterator[Instruction]:
             yield item
     if qubits:
         yield Barrier(qubits)
+
+
+def fenced(source: object) -> object:
+    """A `Circuit` as a program with the barriers that it spells. Any other source has its own."""
+    if not isinstance(source, Circuit):
+        return source
+    return attrs.evolve(as_program(source), instructions=with_barriers(source.operations))
 
 
 def _boxed(body: Iterable[Instruction], verbatim: bool) -> Iterator[Instruction]:

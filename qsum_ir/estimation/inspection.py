@@ -10,7 +10,7 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
 from qsum_ir.devices.layouts import Layout
 from qsum_ir.devices.pipeline import compile_job, compile_programs
-from qsum_ir.devices.preparation import with_barriers
+from qsum_ir.devices.preparation import fenced, with_barriers
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import circuit_of
 from qsum_ir.interop.importing import import_program, import_with_barriers
@@ -90,7 +90,7 @@ def compile(
         source = circuit_of(source, target.name, capabilities_of(target))
         if not (is_whole or optimize):
             return compile_job([source], target)[0]
-    program = import_program(source) if is_whole else _with_every_qubit_measured(source)
+    program = import_program(fenced(source)) if is_whole else _with_every_qubit_measured(source)
     (compiled,) = compile_programs(
         [program], target, optimize=optimize, layout=layout, verbatim=verbatim
     )

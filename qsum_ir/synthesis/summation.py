@@ -44,7 +44,7 @@ def sum_circuit(
     if not isinstance(weights, Weights):
         raise InputError(
             f"sum_circuit takes weights, not {shown(weights)}. Make them with qs.weights, "
-            "such as qs.weights.prefix(13, num_qubits=4)."
+            "such as qs.weights.prefix(13, num_qubits=4) or qs.weights.from_values(array)."
         )
     connectivity = require_connectivity(connectivity)
     summation = Summation(form_of(weights), method, tolerance)

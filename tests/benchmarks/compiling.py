@@ -6,6 +6,7 @@ Qiskit's median over three seeds, and the table gives geometric means. The expec
 the logarithm of the fidelity; where one pulse does any one-qubit gate, Qiskit is charged only one.
 Our time includes reading Qiskit's circuit, and Qiskit's leaves out building its pipeline. Every
 result is checked to give the source's distribution, and passes its vendor's validator.
+Part of our gain comes from simplifying gates on qubits whose state is still known from the start.
 """
 
 import math

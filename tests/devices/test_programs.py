@@ -124,6 +124,13 @@ def test_nothing_cancels_across_a_barrier():
     assert "barrier" not in names(compile_programs([echo], DEVICES[2])[0])
 
 
+@pytest.mark.parametrize("layout", [None, [1, 2]])
+def test_a_circuit_spells_its_barriers_with_a_layout_too(layout):
+    cx, fence = qs.Operation(qs.Gate("x"), [1], controls=[0]), qs.Gate("p", [0])
+    echo = qs.Circuit(2, [cx, qs.Operation(fence, [0]), qs.Operation(fence, [1]), cx])
+    assert qs.compile(echo, backend=IBM, optimize=True, layout=layout).two_qubit_count == 2
+
+
 def test_a_delay_is_kept_to_the_grid_and_never_moved_before_a_measurement():
     body = [gate("x", 0), ins.Delay([0], 101, "ns"), ins.Measure(0, 0), ins.Delay([0], 1, "ms")]
     (compiled,) = compile_programs([qs.Program(1, body)], IBM)
@@ -152,6 +159,13 @@ def test_a_layout_is_kept():
     program = measured(on_pairs(2, [(0, 1)]))
     assert compile_programs([program], IQM, layout=[6, 2])[0].qubits == (6, 2)
     assert compile_programs([attrs.evolve(program, physical=True)], IQM)[0].qubits == (0, 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_layout_on_islands_is_routed_without_a_warning():
+    program = measured(on_pairs(4, [(0, 1), (1, 2), (0, 2)]))
+    (compiled,) = compile_programs([program], IQM, layout=[0, 1, 4, 7])
+    assert distance(outcomes(compiled), distribution(program)) < 1e-9
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class Regions:
 
     @staticmethod
     def of(size: int, graphs: Sequence[Mapping[tuple[int, int], float]]) -> "Regions":
-        """From the weights of each connected graph's edges."""
+        """From the weights of each graph's edges."""
         most = max(map(len, graphs))
         edges, weights = np.zeros((len(graphs), most, 2), int), np.ones((len(graphs), most), REAL)
         lengths = np.full((len(graphs), size, size), np.inf, REAL)
@@ -51,12 +51,14 @@ class Regions:
         gaps = np.where(apart, lengths - 1, 0).astype(REAL)
         places, (a, b) = np.arange(size), edges.transpose(2, 0, 1)[..., None]
         moves = np.where(places == a, b, np.where(places == b, a, places))
-        changes = np.stack(
-            [
-                gap[move.T[:, None], move.T] - gap[..., None]
-                for gap, move in zip(gaps, moves, strict=True)
-            ]
-        )
+        # A layout may lie on islands. No gate joins two, so their infinite gaps are never read.
+        with np.errstate(invalid="ignore"):
+            changes = np.stack(
+                [
+                    gap[move.T[:, None], move.T] - gap[..., None]
+                    for gap, move in zip(gaps, moves, strict=True)
+                ]
+            )
         return Regions(
             size,
             edges,
