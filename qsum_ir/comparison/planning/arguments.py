@@ -28,7 +28,7 @@ from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
 
 _BASELINE = "reference"
-_WIDEST_SIMULATED = 15
+_WIDEST_SIMULATED, _WIDEST_OTHERWISE = 15, 7
 
 
 @attrs.frozen
@@ -68,7 +68,7 @@ class Entrant:
         if self.runner.name == "reference" or (self.device and self.device.model_maker):
             return suite.MAX_WIDTH
         is_quick = self.kind == "simulator" and self.runner.capabilities.free
-        return _WIDEST_SIMULATED if is_quick else max(suite.FIRST_WIDTHS)
+        return _WIDEST_SIMULATED if is_quick else _WIDEST_OTHERWISE
 
     @property
     def description(self) -> Description:

@@ -26,7 +26,7 @@ from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_choice, require_int
 
 _Solved: TypeAlias = tuple[Problem | Quantity, float]
 
-WIDTHS = (3, 5, 7, 9, 11, 15, 19, 23, 27, 31, 35, 39)
+WIDTHS = (3, 5, 7, 11, 15, 19, 27, 35)
 STEPS = (1, 2, 4, 8, 16, 32, 64)
 """The sizes through which a backend is taken until it fails. `STEPS` are the deep family's.
 Widths are odd, so that a sum's sign still finds its qubit on a device of 12, 20 or 36."""
@@ -34,7 +34,7 @@ MAX_WIDTH = 40
 DEEP = "deep"
 DEFAULT_FAMILIES = ("integral", "entangled", "expectation", DEEP)
 """Not "signed": its sum is so small that the luck of affordable shots would decide every width."""
-FIRST_FAMILIES, FIRST_WIDTHS = ("paper", "prefix", "gaussian", "integral", "signed"), WIDTHS[:4]
+FIRST_FAMILIES, FIRST_WIDTHS = ("paper", "prefix", "gaussian", "integral", "signed"), (3, 5, 7, 9)
 """What the first release ran by default. A folder that it made goes on with them."""
 
 # Moves no answer by more than 0.02%, and spares the gates that would only add noise.

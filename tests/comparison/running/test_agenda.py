@@ -19,7 +19,7 @@ def test_each_ladder_ends_at_its_first_miss():
     result = climbed()
     assert [cell.width for cell in result.cells if not cell.steps] == [3, 5, 7]
     standing = result.standings["faulty"]
-    assert (standing.widest, standing.limit, standing.deepest) == (5, "error", 32)
+    assert (standing.widest, standing.limit, standing.deepest) == (5, "error", 16)
     assert untimed(climbed(executor=Counting())) == untimed(result)
 
 
