@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Compilation
+from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.counts import circuit_of
 from qsum_ir.interop.importing import import_program
@@ -48,7 +49,7 @@ def programs_of(source: Any, backend: str, capabilities: Capabilities) -> tuple[
     def program(one: Any) -> Program:
         if isinstance(one, Problem | Quantity):
             return _measured(as_program(circuit_of(one, backend, capabilities)))
-        return _measured(import_program(one))
+        return _measured(import_program(fenced(one)))
 
     if not is_list(source):
         return (program(source),)

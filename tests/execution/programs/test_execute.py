@@ -202,6 +202,14 @@ def test_optimize_can_be_turned_off():
     assert kept < cancelled - 0.1
 
 
+def test_a_circuits_p0_is_a_barrier():
+    step = [qs.Operation(qs.Gate("x"), [1], controls=[0])]
+    step += [qs.Operation(qs.Gate("p", [0]), [qubit]) for qubit in range(2)]
+    echo = qs.Circuit(2, step * 100)
+    assert shares(qs.execute(echo, backend="braket:garnet", shots=2000, seed=1))[0] < 0.85
+    assert qs.execute(echo, backend="reference", shots=10).counts == {0: 10}
+
+
 def test_a_simulators_own_coupling_map_is_kept_to():
     noise = NoiseModel(basis_gates=["rz", "sx", "x", "cx"])
     for pair in [(0, 1), (1, 0), (1, 2), (2, 1)]:
