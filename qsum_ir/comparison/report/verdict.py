@@ -75,7 +75,9 @@ def _lead(judged: Judgement, best: str) -> str:
     if reaches is None:
         return "No other did better." if best == judged.candidates[0] else "Better ones cost more."
     if (runner_up := reaches[rivals[0]]).size == reaches[best].size:
-        return f"{title(judged, rivals[0])} went as far."
+        level = [title(judged, n) for n in rivals if reaches[n].size == runner_up.size]
+        edge = "" if judged.price(best) is None else ", but none has a lower known price"
+        return f"{joined(level)} went as far{edge}."
     return f"Next is {title(judged, rivals[0])}, at {words.size(runner_up, _unit(judged))}."
 
 
