@@ -46,6 +46,7 @@ def draw(page):
     with chromium() as tab:
         tab.open(page, width=1200)
         shot = Image.open(io.BytesIO(tab.screenshot(down_to=".standings", scale=1.4)))
+    shot = shot.crop((0, 0, shot.width, shot.height - 16))  # The notes begin there.
     shot.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
 
 
