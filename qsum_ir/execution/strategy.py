@@ -124,7 +124,9 @@ def stamped(
     if not attrs.has(type(result)):
         _warn(doubts)
         return result
-    remarks = {"warnings": (*doubts, *value.warnings), "notes": (*value.notes, *notes)}
+    # A cloud run leads with its own state, and a local one ends with why it stopped.
+    ordered = (*doubts, *value.warnings) if "run_id" in fields else (*value.warnings, *doubts)
+    remarks = {"warnings": ordered, "notes": (*value.notes, *notes)}
     return cast(_Result, attrs.evolve(value, **remarks, **fields))
 
 
