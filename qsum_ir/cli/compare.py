@@ -233,10 +233,11 @@ def _price(option: str) -> tuple[str, dict[str, float]]:
     name, _, text = option.rpartition("=")
     parts = [part.partition("/") for part in re.split(r"(?<![\d.][eE])\+", text)]
     units = [unit.strip() or "shot" for _, _, unit in parts]
-    if not name or len(set(units)) < len(units):
-        raise InputError(f"--price is {shown(option)}. Write it as in NAME=0.001/shot+0.3/task.")
-    rates = (parse_number(rate.strip().removeprefix("$")) for rate, _, _ in parts)
-    return name.strip(), dict(zip(units, rates, strict=True))
+    if name and len(set(units)) == len(units):
+        with contextlib.suppress(InputError):
+            rates = (parse_number(rate.strip().removeprefix("$")) for rate, _, _ in parts)
+            return name.strip(), dict(zip(units, rates, strict=True))
+    raise InputError(f"--price is {shown(option)}. Write it as in NAME=0.001/shot+0.3/task.")
 
 
 def _words(options: Sequence[str]) -> Iterator[str]:

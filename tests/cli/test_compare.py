@@ -72,6 +72,7 @@ def test_a_dry_run_gives_the_price_and_sends_nothing(answer, braket_service):
         ("--workers 2 --scheduler x", 2, "Choose one"),
         ("--backends braket:garnet --families paper --shots 1", 1, "Nothing could run"),
         ("--backends reference --price 0.1", 2, "NAME=0.001/shot"),
+        ("--backends reference --price reference=cheap", 2, "NAME=0.001/shot"),
         ("--backends reference --price reference=1/hour", 2, "unit of a price"),
         ("--backends reference --programs nowhere.qasm", 2, "nowhere.qasm"),
     ],

@@ -68,15 +68,20 @@ class Judgement:
         return [n for n in names if self.ranked[n].kind == "device" or titles[n] not in measured]
 
     @functools.cached_property
+    def affordable(self) -> list[str]:
+        """The candidates that the budget, if there is one, is known to pay for. Best first."""
+        if (budget := self.contents.budget) is None:
+            return self.candidates
+        if self.benchmark:
+            return [name for name, offer in self.offers.items() if offer.shots]
+        return [n for n in self.candidates if (p := self.price(n)) is not None and p <= budget]
+
+    @functools.cached_property
     def finalists(self) -> list[str]:
         """The best, and then those that tie with it. Empty if nothing answered or is affordable."""
-        if self.contents.budget is not None and self.benchmark:
-            offers = [offer for offer in self.offers.values() if offer.shots]
-            tied = (o for o in offers if o.error <= _SAME_ERROR * offers[0].error)
-            return [offer.backend for offer in tied]
-        names = self.candidates
-        if (budget := self.contents.budget) is not None:
-            names = [n for n in names if (price := self.price(n)) is not None and price <= budget]
+        names, offers = self.affordable, self.offers
+        if offers:
+            return [n for n in names if offers[n].error <= _SAME_ERROR * offers[names[0]].error]
         return [name for name in names if not self.ranking.is_ahead(names[0], name)]
 
     @functools.cached_property

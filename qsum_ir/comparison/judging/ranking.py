@@ -67,6 +67,10 @@ class Ranking:
         return sorted(names, key=lambda n: ([-s for s in sizes[n]], self.errors[n][0]))
 
     @functools.cached_property
+    def has_only_programs(self) -> bool:
+        return all(cell.is_program for cell in self.cells)
+
+    @functools.cached_property
     def widths(self) -> Mapping[str, Reach]:
         """Programs have a say in it only where there is nothing else."""
         problems = [cell for cell in self.cells if not cell.is_program] or self.cells
@@ -87,14 +91,12 @@ class Ranking:
 
     @functools.cached_property
     def errors(self) -> Mapping[str, tuple[float, float]]:
-        """Each contender's mean error and its margin, on the problems that they all got."""
+        """Each backend's mean error and its margin, on the problems that all contenders got."""
         given = [{cell.problem for cell in self.by_backend[name]} for name in self._answering]
         shared = set.intersection(*given) if given else set()
         return {
-            name: _mean_error(
-                [c for c in self.by_backend[name] if c.problem in shared or not shared]
-            )
-            for name in self._answering
+            name: _mean_error([cell for cell in own if cell.problem in shared] or own)
+            for name, own in self.by_backend.items()
         }
 
     @functools.cached_property

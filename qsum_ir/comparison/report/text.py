@@ -44,20 +44,21 @@ def _blocks(judged: Judgement) -> Iterator[str]:
 
 def _standings(judged: Judgement) -> str:
     ranking, within = judged.ranking, words.exactly(judged.series.threshold)
-    depth = ["deepest"] * bool(ranking.depths)
+    by_fidelity, depth = ranking.has_only_programs, ["deepest"] * bool(ranking.depths)
     rows = [
         [
             words.rank(standing),
             judged.described(name).listing.title,
             name,
             words.KINDS[standing.kind],
-            _reach(ranking.widths[name], "qubit"),
+            words.fidelity(judged, name) if by_fidelity else _reach(ranking.widths[name], "qubit"),
             *(words.size(ranking.depths[name], "step") for _ in depth),
             words.money(judged.price(name)),
         ]
         for name, standing in judged.ranked.items()
     ]
-    header = ["rank", "device", "backend", "kind", f"widest within {within}", *depth, "an answer"]
+    merit = "mean fidelity" if by_fidelity else f"widest within {within}"
+    header = ["rank", "device", "backend", "kind", merit, *depth, "an answer"]
     return _aligned(header, rows)
 
 

@@ -42,18 +42,20 @@ def _none(judged: Judgement) -> Verdict:
     else:
         headline = f"{dollars(judged.contents.budget or 0.0)} buys no answer"
         why = "No device with a known price can run the fewest shots for so little."
+        if not judged.offers:  # Only a problem's error is forecast at other shots.
+            shots = counted(judged.series.shots, "shot")
+            why = f"No device with a known price runs {shots} for so little. Compare with fewer."
     return Verdict(headline, (Answer("Why?", "", why),))
 
 
 def _reason(judged: Judgement, best: str) -> Answer:
     ranking, within = judged.ranking, exactly(judged.series.threshold)
     if ranking.reaches is None:
-        error, margin = ranking.errors[best]
-        if all(cell.is_program for cell in judged.cells):
-            headline = f"A fidelity of {1 - error:.3f} ± {margin:.3f}"
+        if ranking.has_only_programs:
+            headline = f"A fidelity of {words.fidelity(judged, best)}"
             record = "That is its mean over your programs, where 1 is ideal and 0 is pure noise."
         else:
-            headline = f"A mean error of {percent(error)}"
+            headline = f"A mean error of {percent(ranking.errors[best][0])}"
             record = f"No device got the smallest problems within {within}, so the errors decide."
         return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
     reach, unit = ranking.reaches[best], _unit(judged)
@@ -73,7 +75,11 @@ def _lead(judged: Judgement, best: str) -> str:
         edge = "has no known price" if judged.price(first) is None else "costs more"
         return f"{title(judged, first)}{record} ties with it, but {edge}."
     if reaches is None:
-        return "No other did better." if best == judged.candidates[0] else "Better ones cost more."
+        return (
+            "No other did better."
+            if best == judged.candidates[0]
+            else "No better one is known to fit the budget."
+        )
     if (runner_up := reaches[rivals[0]]).size == reaches[best].size:
         level = [title(judged, n) for n in rivals if reaches[n].size == runner_up.size]
         edge = "" if judged.price(best) is None else ", but none has a lower known price"
@@ -117,7 +123,7 @@ def _doubt(judged: Judgement, best: str) -> Answer:
     headline = "A clear lead" if len(judged.candidates) > 1 else "Nothing to compare"
     if tied:
         headline = f"A tie with {tied[0] if len(tied) == 1 else counted(len(tied), 'other')}"
-    elif judged.offers and sum(bool(offer.shots) for offer in judged.offers.values()) == 1:
+    elif len(judged.affordable) == 1 and (judged.offers or judged.candidates[1:]):
         headline = "The only one in reach"
     return Answer("How sure?", headline, " ".join(_doubts(judged, best, tied)))
 
@@ -125,6 +131,8 @@ def _doubt(judged: Judgement, best: str) -> Answer:
 def _doubts(judged: Judgement, best: str, tied: list[str]) -> Iterator[str]:
     if tied:
         yield f"These runs cannot tell it from {joined(tied)}."
+    if (judged.ranking.reaches or judged.offers) and any(c.is_program for c in judged.cells):
+        yield "Your programs had no say in this choice: see their own table."
     if (offer := judged.offers.get(best)) and offer.extrapolated:
         yield "The budget buys more shots than were tried, so the error may be larger."
     unpriced = [title(judged, name) for name in judged.candidates if judged.price(name) is None]

@@ -59,6 +59,12 @@ def size_note(reach: Reach) -> str:
     return ", ".join(filter(None, [spread, limit]))
 
 
+def fidelity(judged: Judgement, name: str) -> str:
+    """The mean that ranks a comparison of programs alone."""
+    error, margin = judged.ranking.errors[name]
+    return f"{1 - error:.3f} ± {margin:.3f}" if judged.ranked[name].answered else "no answer"
+
+
 def money(price: float | None) -> str:
     return "no price" if price is None else dollars(price) if price else "free"
 
