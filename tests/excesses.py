@@ -79,7 +79,9 @@ def small():
 
 
 def long_sum():
-    return qs.partial_sum(qs.Circuit(2, [single("ry", 0, 1), cx(0, 1)] * 10_001), 1)
+    """On two qubits, any circuit would be optimised to three gates."""
+    ring = [gate for q in range(5) for gate in (single("ry", q, 1), cx(q, (q + 1) % 5))]
+    return qs.partial_sum(qs.Circuit(5, ring * 2100), 1)
 
 
 # The name of each case, the limit as its message must give it, and the call.

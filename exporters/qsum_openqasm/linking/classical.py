@@ -18,6 +18,8 @@ _WIDEST_NUMBER = 1024
 
 def register(statement: st.Register, scope: Scope) -> None:
     linked = scope.linked
+    if statement.quantum and statement.size is not None:  # Qubits have a tighter limit than bits.
+        require_register_size(max(1, integer(statement.size, scope)))
     size = 1 if statement.size is None else _size(statement.size, scope)
     if not statement.quantum:
         is_global = scope.outer is None

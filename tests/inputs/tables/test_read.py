@@ -370,7 +370,9 @@ FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 def test_what_numpy_saves_comes_back_bit_for_bit(values, delimiter, as_row):
     file = io.StringIO()
     np.savetxt(file, [values] if as_row else values, delimiter=delimiter, header="my values")
-    assert read(file.getvalue()) == values
+    with warnings.catch_warnings():  # A last value may happen to be the total of the others.
+        warnings.filterwarnings("ignore", ".*equals the sum of those above")
+        assert read(file.getvalue()) == values
 
 
 @given(
