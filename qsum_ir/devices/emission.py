@@ -3,9 +3,9 @@
 import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
-import networkx as nx
 
 from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.mapping.routes import NO_NODE, Step, stages
@@ -97,6 +97,8 @@ class Emitter:
             self.translator.swap(*hop)
 
     def _path(self, a: int, b: int) -> list[int]:
+        import networkx as nx  # It is slow to import, and most runs never need it.
+
         return list(nx.shortest_path(_graph(self.device, frozenset(self.places)), a, b))
 
     def _event(self, item: ir.Instruction, wires: Mapping[int, int]) -> None:
@@ -174,7 +176,9 @@ class Emitter:
 
 
 @functools.lru_cache(maxsize=8)
-def _graph(device: Device, places: frozenset[int]) -> "nx.Graph[int]":
+def _graph(device: Device, places: frozenset[int]) -> Any:
+    import networkx as nx
+
     graph = working_graph(device)
     return nx.Graph({a: [b for b in graph[a] if b in places] for a in sorted(places)})
 

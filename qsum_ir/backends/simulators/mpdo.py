@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator, Sequence
 
 import attrs
-import networkx as nx
 import numpy as np
 
 from qsum_ir.backends.backend import Counts
@@ -114,6 +113,8 @@ def _evolved(circuit: Fused, cut: float, seconds: float) -> Outcomes:
 
 def _line(blocks: Sequence[Block]) -> list[int]:
     """The qubits in an order that keeps those of each block close, and a path as it is."""
+    import networkx as nx  # It is slow to import, and most runs never need it.
+
     return list(nx.utils.cuthill_mckee_ordering(nx.Graph(block.pair for block in blocks)))
 
 
