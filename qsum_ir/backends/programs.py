@@ -12,7 +12,6 @@ from qsum_ir.devices.device import Device
 from qsum_ir.devices.pipeline import compile_job, compile_programs
 from qsum_ir.ir.instructions import (
     Barrier,
-    Block,
     Composite,
     Delay,
     Instruction,
@@ -20,7 +19,7 @@ from qsum_ir.ir.instructions import (
     PauliMeasure,
     Repeat,
     bits_of,
-    with_bodies,
+    without,
 )
 from qsum_ir.ir.operation import single
 from qsum_ir.ir.program import Program, compacted, measures
@@ -70,7 +69,7 @@ def _calibration(compiled: CompiledCircuit, value: int | None) -> CompiledCircui
 def essence(program: Program) -> Program:
     """What decides an ideal run's counts: no timing, and only the qubits that reach a bit."""
     opened = expand(program, keep=lambda item: isinstance(item, Repeat | Composite | PauliMeasure))
-    timeless = _with(opened, list(_without_timing(opened.instructions)))
+    timeless = _with(opened, without(opened.instructions, (Barrier, Delay)))
     needed = keep_light_cone(drop_fresh_resets(timeless))
     telling = _with(needed, list(_without_fresh_measurements(needed.instructions)))
     return compacted(telling if measures(telling) else _with(needed, []))
@@ -132,14 +131,6 @@ def _with(program: Program, instructions: Sequence[Instruction]) -> Program:
     if tuple(instructions) == program.instructions:
         return program
     return attrs.evolve(program, instructions=instructions)
-
-
-def _without_timing(body: Sequence[Instruction]) -> Iterator[Instruction]:
-    for item in body:
-        if isinstance(item, Block):
-            yield with_bodies(item, _without_timing)
-        elif not isinstance(item, Barrier | Delay):
-            yield item
 
 
 def _without_fresh_measurements(body: Sequence[Instruction]) -> Iterator[Instruction]:

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import attrs
@@ -10,7 +10,6 @@ import attrs
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.ir.instructions import (
     Barrier,
-    Block,
     Composite,
     Delay,
     If,
@@ -22,7 +21,7 @@ from qsum_ir.ir.instructions import (
     Verbatim,
     While,
     walk,
-    with_bodies,
+    without,
 )
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import functions_in, parameters_in
@@ -74,7 +73,7 @@ def fitted(program: Program, exporter: Any, target: str) -> Program:
         )
     if lost:
         lost.pop(Verbatim, None)
-        program = attrs.evolve(program, instructions=_without(program.instructions, lost))
+        program = attrs.evolve(program, instructions=without(program.instructions, lost))
 
     def keep(item: Instruction) -> bool:
         if isinstance(item, Composite):
@@ -82,14 +81,6 @@ def fitted(program: Program, exporter: Any, target: str) -> Program:
         return _EXPANDED[type(item)] in features
 
     return expand(program, keep=keep)
-
-
-def _without(body: Sequence[Instruction], kinds: Collection[type]) -> list[Instruction]:
-    return [
-        with_bodies(item, lambda inner: _without(inner, kinds)) if isinstance(item, Block) else item
-        for item in body
-        if type(item) not in kinds
-    ]
 
 
 def _fences(program: Program) -> bool:

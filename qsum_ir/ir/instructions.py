@@ -1,7 +1,7 @@
 """What a program holds besides gates: measurement, reset, timing and classical control."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -342,6 +342,15 @@ def rewritten(
     """`change` applied to each instruction that is no block, however deep it lies."""
     inside = functools.partial(rewritten, change=change)
     return [with_bodies(x, inside) if isinstance(x, Block) else change(x) for x in instructions]
+
+
+def without(body: Sequence[Instruction], kinds: Collection[type]) -> list[Instruction]:
+    """All but the instructions of these `kinds`, however deep they lie."""
+    return [
+        with_bodies(item, lambda inner: without(inner, kinds)) if isinstance(item, Block) else item
+        for item in body
+        if type(item) not in kinds
+    ]
 
 
 def moved(item: Any, qubits: Sequence[int] | Mapping[int, int]) -> Instruction:
