@@ -171,8 +171,9 @@ class Program:
     @functools.cached_property
     def is_dynamic(self) -> bool:
         """Whether it has a condition, a reset, or a measured qubit that is used again."""
-        resets = any(isinstance(item, If | While | Reset) for item in self.walk())
-        return resets or any(mid_circuit_measurements(self.instructions))
+        if any(isinstance(item, If | While | Reset) for item in self.walk()):
+            return True
+        return next(mid_circuit_measurements(self.instructions), None) is not None
 
     def walk(self) -> Iterator[Instruction]:
         """Every instruction in the order written, each block before what it holds."""

@@ -83,3 +83,10 @@ def test_a_long_drawing_wraps_to_the_terminal(monkeypatch):
     drawing = str(qs.Circuit(2, [qs.Operation(X, [0], controls=[1])] * 100))
     assert max(map(len, drawing.splitlines())) <= 60
     assert drawing.count("X") == 100
+
+
+@pytest.mark.parametrize(
+    "body", ["for int i in [1:3] { x q; c = measure q; }", "c = measure q; x q;"]
+)
+def test_a_measurement_in_the_first_instruction_makes_a_program_dynamic(body):
+    assert qs.import_program(f"qubit q; bit c; {body}").is_dynamic
