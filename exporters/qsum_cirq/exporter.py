@@ -151,8 +151,10 @@ class _Writer:
                 yield cirq.reset(self._wires[qubit])
             case ir.Delay() if item.seconds is None:
                 self.cautions["Cirq has no unit dt, so delays in that unit are left out."] = None
-            case ir.Delay(qubits):
-                picos = round((item.seconds or 0.0) * 1e12, 3)
+            case ir.Delay(qubits, duration):
+                # The unit alone is rounded, so that a length in ns has the exact factor 1000.
+                picos = duration * round(attrs.evolve(item, duration=1e12).seconds or 0)
+                picos = to_sympy(picos) if isinstance(picos, Expression) else round(picos, 3)
                 yield cirq.wait(*(self._wires[qubit] for qubit in qubits), picos=picos)
             case ir.If(condition, then, otherwise):
                 yield from self._branch(condition, then)

@@ -12,7 +12,7 @@ from qsum_cirq.conditions import read_condition, read_controls
 from qsum_cirq.library import native, reader_for
 from qsum_ir import Circuit, InputError, LimitError
 from qsum_ir import instructions as ir
-from qsum_ir.plugins import MAX_QUBITS, Builder, Fragment
+from qsum_ir.plugins import MAX_QUBITS, Builder, Fragment, from_sympy
 
 _MEASUREMENTS = (cirq.MeasurementGate, cirq.PauliMeasurementGate)
 
@@ -85,6 +85,12 @@ def _opened(subcircuit: Any) -> Iterable[Any]:
     return list(subcircuit.replace(repeat_until=None).mapped_circuit().all_operations())
 
 
+def _turn(subcircuit: Any, direction: int) -> Any:
+    """One repetition, forward for 1 and backward for -1."""
+    once = subcircuit.replace(repetitions=direction, repetition_ids=None)
+    return once.mapped_circuit().all_operations()
+
+
 def _repetitions(subcircuit: Any) -> int:
     if cirq.is_parameterized(count := subcircuit.repetitions):
         raise InputError(
@@ -123,6 +129,10 @@ class _Reader:
         elif isinstance(operation, cirq.ClassicallyControlledOperation):
             with builder.when(read_controls(operation.classical_controls, self._recall)):
                 self.add(operation.without_classical_controls())
+        elif isinstance(gate, cirq.WaitGate):
+            builder.add(Fragment() if builder.unitary else _delay(gate, qubits))
+        elif not builder.unitary and _holds_wait(operation):
+            self.add_all(_decomposition(operation) or ())
         elif (known := self._known(gate, operation, qubits)) is not None:
             builder.add(known)
         elif isinstance(gate, _MEASUREMENTS):
@@ -149,10 +159,6 @@ class _Reader:
         if self._builder.unitary:
             is_free = known is None and cirq.is_parameterized(gate)
             return native(gate, qubits, None) if is_free else known
-        if type(gate) is cirq.WaitGate and qubits:
-            if cirq.is_parameterized(gate):
-                raise InputError("A wait of no fixed length cannot be carried. Give it a duration.")
-            return ir.Delay(qubits, gate.duration.total_nanos(), "ns")
         if gate is cirq.I and operation.qubits[0] not in self.padding:
             return Fragment.named("i", (), qubits)
         return native(gate, qubits, known)
@@ -200,13 +206,11 @@ class _Reader:
                 self.add_all(turn)
         elif count == 1 or (not builder.unitary and _measures(operation)):
             self.add_all(_opened(operation))
+        elif builder.unitary:
+            builder.add(_unitary(_turn(operation, 1), self._wires).power(count))
         else:
-            once = operation.replace(repetitions=1, repetition_ids=None).mapped_circuit()
-            if builder.unitary or count < 0:
-                builder.add(_unitary(once.all_operations(), self._wires).power(count))
-                return
-            with builder.repeating(count):
-                self.add_all(once.all_operations())
+            with builder.repeating(abs(count)):
+                self.add_all(_turn(operation, -1 if count < 0 else 1))
 
     def _recall(self, key: Any, index: int) -> Sequence[int]:
         # A unitary builder refuses the condition itself, whatever it reads.
@@ -217,6 +221,25 @@ class _Reader:
         fragment = _unitary([base], self._wires)
         patterns = sorted(set(control.control_values.expand()))
         return Fragment.joined(fragment.controlled(qubits[: len(each)], each) for each in patterns)
+
+
+def _delay(gate: Any, qubits: Sequence[int]) -> ir.Delay:
+    if not isinstance(gate.duration, cirq.Duration):  # Google's WaitGateWithUnit, of a symbol.
+        raise InputError(
+            f"The length {gate.duration} of this wait has no unit. "
+            f"Write cirq.wait(qubit, nanos={gate.duration}) in its place."
+        )
+    return ir.Delay(qubits, from_sympy(gate.duration.total_nanos()), "ns")
+
+
+def _holds_wait(operation: Any) -> bool:
+    """Whether a gate is a wait or is made with one, which its matrix would not show."""
+    gate = operation.gate
+    if isinstance(gate, cirq.WaitGate):
+        return True
+    is_own = type(gate).__module__.startswith(("cirq.", "cirq_google."))
+    may_hold = isinstance(gate, cirq.ParallelGate) or not is_own
+    return may_hold and any(map(_holds_wait, _decomposition(operation) or ()))
 
 
 def _unitary(operations: Iterable[Any], wires: Mapping[Any, int]) -> Fragment:

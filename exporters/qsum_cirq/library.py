@@ -88,7 +88,6 @@ def _nothing(gate: Any, qubits: Sequence[int]) -> Fragment:
 _READERS: Mapping[type, Reader] = {
     **{family: functools.partial(_power, family) for family in _FAMILIES},
     cirq.IdentityGate: _nothing,
-    cirq.WaitGate: _nothing,
     cirq.GlobalPhaseGate: lambda gate, qubits: Fragment((), argument(gate.coefficient)),
     cirq.CSwapGate: lambda gate, qubits: _on("swap", qubits),
     cirq.QubitPermutationGate: _permutation,

@@ -8,6 +8,7 @@ from typing import Any
 from qiskit import circuit as qk
 from qiskit import qpy
 from qiskit.circuit import library
+from qiskit.circuit.classical import expr
 
 from qsum_ir import Circuit, MatrixGate, Operation, Program
 from qsum_ir import instructions as ir
@@ -77,18 +78,20 @@ class QiskitExporter:
         return written
 
     def write_program(self, program: Program) -> qk.QuantumCircuit:
-        writer = _Writer(program)
-        writer.add(program.instructions)
-        writer.circuit.global_phase = writer.angles([program.global_phase])[0]
-        return writer.circuit
+        return _Writer(program).whole()
 
 
 class QpyExporter(QiskitExporter):
+    def objection(self, item: Any, program: Program) -> str | None:
+        if isinstance(item, ir.Delay) and isinstance(item.duration, Expression):
+            return "a delay whose length has a parameter"  # Qiskit cannot load what it saves.
+        return None
+
     def write(self, circuit: Circuit) -> bytes:
         return _saved(super().write(circuit))
 
     def write_program(self, program: Program) -> bytes:
-        return _saved(super().write_program(program))
+        return _saved(_Writer(program, for_qpy=True).whole())
 
 
 def _saved(circuit: qk.QuantumCircuit) -> bytes:
@@ -98,7 +101,8 @@ def _saved(circuit: qk.QuantumCircuit) -> bytes:
 
 
 class _Writer:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, *, for_qpy: bool = False) -> None:
+        self._program, self._for_qpy = program, for_qpy
         spelling = Spelling(_RESULT_FIELDS, str.isprintable, bool)
         names = spelling.renamed(name for name, _ in program.bit_registers)
         bits = [qk.ClassicalRegister(size, names[name]) for name, size in program.bit_registers]
@@ -107,6 +111,11 @@ class _Writer:
         sizes = (size for _, size in program.qubit_registers)
         self.circuit = qk.QuantumCircuit(*map(qk.QuantumRegister, sizes, qubits), *bits)
         self._parameters = _parameters([parameter.name for parameter in program.parameters])
+
+    def whole(self) -> qk.QuantumCircuit:
+        self.add(self._program.instructions)
+        self.circuit.global_phase = self.angles([self._program.global_phase])[0]
+        return self.circuit
 
     def angles(self, angles: Sequence[Any]) -> Sequence[Any]:
         if not self._parameters:
@@ -131,8 +140,15 @@ class _Writer:
                     circuit.reset(qubit)
                 case ir.Barrier(qubits):
                     circuit.barrier(*qubits)
+                case ir.Delay(qubits, Expression() as duration, unit):
+                    circuit.delay(self.angles([duration])[0], qubits, unit)
+                case ir.Delay(qubits, duration, "dt"):
+                    circuit.delay(round(duration), qubits, "dt")
+                case ir.Delay(qubits, duration, unit) if self._for_qpy:
+                    # QPY loads a plain number as so many dt, whatever its unit was.
+                    circuit.delay(expr.lift(getattr(qk.Duration, unit)(duration)), qubits)
                 case ir.Delay(qubits, duration, unit):
-                    circuit.delay(round(duration) if unit == "dt" else duration, qubits, unit)
+                    circuit.delay(duration, qubits, unit)
                 case ir.If(condition, then, otherwise):
                     with circuit.if_test(written_condition(condition, circuit)) as rest:
                         self.add(then)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from qiskit import circuit as qk
 from qiskit.circuit import library
+from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford
 
@@ -88,9 +89,13 @@ def _pauli_measurement(operation: Any, qubits: Sequence[int], bit: int) -> ir.Pa
 
 
 def _delay(operation: Any, qubits: Sequence[int]) -> ir.Delay:
-    if operation.unit == "expr" or _is_free(operation):
-        raise InputError("A delay of no fixed length cannot be carried. Give it a duration.")
-    return ir.Delay(qubits, float(operation.duration), operation.unit)
+    if isinstance(length := operation.duration, expr.Value):
+        return ir.Delay(qubits, length.value.value(), length.value.unit())
+    if operation.unit == "expr":
+        raise InputError(
+            "A delay of no fixed length cannot be carried. Give it a number or a Parameter."
+        )
+    return ir.Delay(qubits, angle_of(length), operation.unit)
 
 
 def _add_gate(gate: Any, qubits: Sequence[int], bits: Sequence[int], builder: Builder) -> None:
@@ -139,6 +144,8 @@ def _add_control_flow(
 ) -> None:
     add = functools.partial(_add_circuit, qubits=qubits, bits=bits, builder=builder)
     if isinstance(flow, qk.BoxOp):
+        if flow.duration is not None and not builder.unitary:
+            warnings.warn("The duration of a box is left out.", QsumWarning, stacklevel=2)
         with builder.verbatim() if flow.label == "verbatim" else contextlib.nullcontext():
             add(flow.body)
     elif isinstance(flow, qk.ForLoopOp):

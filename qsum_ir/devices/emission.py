@@ -110,7 +110,7 @@ class Emitter:
                 direct(Instruction("barrier", on))
             case ir.Delay():
                 for place in on:
-                    direct(Instruction("delay", (place,), (item.duration,)))
+                    direct(Instruction("delay", (place,), self._bound([item.duration])))
             case ir.Reset():
                 direct(Instruction("reset", on))
             case ir.Measure():

@@ -28,6 +28,7 @@ from qsum_ir.ir.instructions import (
     with_bodies,
 )
 from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.parameters import call
 from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import expand, keep_light_cone
 
@@ -181,7 +182,9 @@ def _timed(
             yield Barrier(item.qubits)
         else:
             seconds = item.duration * (tick or 0) if item.seconds is None else item.seconds
-            yield Delay(item.qubits, round(seconds / step) * step if rounds else seconds)
+            if rounds:  # Unlike `round`, this takes a length that holds parameters.
+                seconds = call("floor", seconds / step + 0.5) * step
+            yield Delay(item.qubits, seconds)
 
 
 def _needs(body: Sequence[Instruction]) -> Iterator[str]:

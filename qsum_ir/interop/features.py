@@ -20,6 +20,7 @@ from qsum_ir.ir.instructions import (
     Reset,
     Verbatim,
     While,
+    numbers_of,
     walk,
     without,
 )
@@ -117,7 +118,7 @@ def _missing_function(program: Program, missing: Collection[str]) -> tuple[str, 
     if not missing or not program.parameters:
         return None
     for position, item in enumerate(program.instructions):
-        angles = (angle for gate in walk([item]) for angle in getattr(gate, "angles", ()))
+        angles = (angle for gate in walk([item]) for angle in numbers_of(gate))
         if name := next((name for name in functions_in(angles) if name in missing), None):
             place = place_of(program.instructions, position)
             return f"At {place}", f"the function {name} of a parameter"
@@ -127,9 +128,8 @@ def _missing_function(program: Program, missing: Collection[str]) -> tuple[str, 
 
 def _needs(instruction: Instruction) -> Iterator[str]:
     for item in walk([instruction]):
-        if isinstance(item, Operation | Composite):
-            if parameters_in(item.angles):
-                yield "parameters"
+        if parameters_in(numbers_of(item)):
+            yield "parameters"
         elif type(item) in _OF_KIND:
             yield _OF_KIND[type(item)]
         if isinstance(item, If) and any(

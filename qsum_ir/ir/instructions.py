@@ -11,7 +11,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.gates import as_angles
 from qsum_ir.ir.operation import Operation, as_qubits
-from qsum_ir.ir.parameters import Angle
+from qsum_ir.ir.parameters import Angle, Expression
 from qsum_ir.support.checks import require_choice, require_int, require_real, shown
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "dt": None}
@@ -21,8 +21,8 @@ def _index(value: int) -> int:
     return require_int(value, "A qubit, a bit or a count", minimum=0)
 
 
-def _duration(value: float) -> float:
-    return require_real(value, "A duration")
+def _duration(value: Angle) -> Angle:
+    return value if isinstance(value, Expression) else require_real(value, "A duration")
 
 
 def _distinct(values: Iterable[int]) -> tuple[int, ...]:
@@ -166,6 +166,8 @@ class Barrier:
 class Delay:
     """Leave `qubits` idle for `duration`, in the `unit` s, ms, us, ns, ps or a device's dt.
 
+    The duration may hold parameters.
+
     Examples
     --------
     >>> qs.instructions.Delay([0], 500, "us").seconds
@@ -173,18 +175,18 @@ class Delay:
     """
 
     qubits: tuple[int, ...] = attrs.field(converter=_distinct)
-    duration: float = attrs.field(converter=_duration)
+    duration: Angle = attrs.field(converter=_duration)
     unit: str = "s"
 
     def __attrs_post_init__(self) -> None:
         require_choice(self.unit, "unit", _SECONDS)
-        if self.duration < 0:
+        if not isinstance(self.duration, Expression) and self.duration < 0:
             raise InputError(
                 f"A delay of {self.duration:g} {self.unit} is negative. Use 0 or more."
             )
 
     @property
-    def seconds(self) -> float | None:
+    def seconds(self) -> Angle | None:
         """The duration in seconds, or None in units of dt, which only a device knows."""
         scale = _SECONDS[self.unit]
         return scale and scale * self.duration
@@ -317,6 +319,13 @@ def bits_of(instruction: Instruction) -> tuple[int, ...]:
         elif isinstance(item, Measure | PauliMeasure):
             bits.add(item.bit)
     return tuple(sorted(bits))
+
+
+def numbers_of(instruction: Instruction) -> tuple[Angle, ...]:
+    """All that may hold a parameter: a gate's angles, or the length of a delay."""
+    if isinstance(instruction, Operation | Composite):
+        return instruction.angles
+    return (instruction.duration,) if isinstance(instruction, Delay) else ()
 
 
 def unrolled_size(instructions: Iterable[Instruction]) -> int:

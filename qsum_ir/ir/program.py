@@ -25,6 +25,7 @@ from qsum_ir.ir.instructions import (
     as_body,
     bits_of,
     moved,
+    numbers_of,
     rewritten,
     walk,
     with_bodies,
@@ -159,9 +160,8 @@ class Program:
     @functools.cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The free parameters, sorted by name, with t2 before t10."""
-        gates = (item for item in self.walk() if isinstance(item, Operation | Composite))
-        angles = (angle for gate in gates for angle in gate.angles)
-        return parameters_in(itertools.chain(angles, self.inputs, [self.global_phase]))
+        numbers = itertools.chain.from_iterable(map(numbers_of, self.walk()))
+        return parameters_in(itertools.chain(numbers, self.inputs, [self.global_phase]))
 
     @functools.cached_property
     def dag(self) -> dag.Dag:
@@ -196,6 +196,8 @@ class Program:
                 item = attrs.evolve(item, definition=definition)
             if isinstance(item, Composite) and item.angles:
                 return attrs.evolve(item, angles=[substituted(a, checked) for a in item.angles])
+            if isinstance(item, Delay):
+                return attrs.evolve(item, duration=substituted(item.duration, checked))
             return bound(item, checked) if isinstance(item, Operation) else item
 
         return attrs.evolve(

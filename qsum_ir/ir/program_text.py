@@ -22,12 +22,16 @@ from qsum_ir.ir.instructions import (
     Repeat,
     Reset,
     While,
+    walk,
 )
 from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.parameters import Expression
 from qsum_ir.support.gc_pause import collector_paused
 from qsum_ir.support.storage import Format
 
-FORMAT = Format("program", version=1)
+FORMAT = Format("program", version=2)
+# Version 2 lets a delay's length hold parameters. Other programs still open in older releases.
+_WITH_FIXED_DELAYS = Format("program", version=1)
 
 _CLASSES = {name: kind for kind, name in KINDS.items()}
 _PROGRAM_FIELDS = frozenset(
@@ -38,7 +42,9 @@ _PROGRAM_FIELDS = frozenset(
 
 @collector_paused()
 def dumps(fields: Mapping[str, Any]) -> str:
-    return FORMAT.dumps(_converted(fields, _WRITERS))
+    lengths = (item.duration for item in walk(fields["instructions"]) if type(item) is Delay)
+    is_free = any(isinstance(length, Expression) for length in lengths)
+    return (FORMAT if is_free else _WITH_FIXED_DELAYS).dumps(_converted(fields, _WRITERS))
 
 
 @collector_paused()
@@ -113,6 +119,7 @@ _BODIES = ("instructions", "body", "then", "otherwise")
 _WRITERS: Mapping[str, Callable[[Any], Any]] = {
     **dict.fromkeys(_BODIES, _entries),
     "global_phase": serialization.stored_angle,
+    "duration": serialization.stored_angle,
     "angles": lambda angles: list(map(serialization.stored_angle, angles)),
     "inputs": lambda parameters: [parameter.name for parameter in parameters],
     "condition": _stored_condition,
@@ -121,6 +128,7 @@ _WRITERS: Mapping[str, Callable[[Any], Any]] = {
 _READERS: Mapping[str, Callable[[Any], Any]] = {
     **dict.fromkeys(_BODIES, _instructions),
     "global_phase": serialization.angle_of,
+    "duration": lambda stored: serialization.angle_of(stored, "A duration"),
     "angles": lambda angles: list(map(serialization.angle_of, angles)),
     "condition": _condition,
     "definition": _definition,
@@ -168,6 +176,8 @@ def _labels(item: Any, name_bits: Callable[[Sequence[int]], str]) -> list[str]:
         case Composite(name, _, _, angles):
             label = drawing.gate_label(name, angles)
             return [f"{label}[{place}]" for place in range(count)] if count > 1 else [label]
+        case Delay(_, Expression() as duration, unit):
+            return [f"wait({duration} {unit})"] * count
         case Delay(_, duration, unit):
             return [f"wait({duration:g}{unit})"] * count
     return [{Reset: "|0>", Barrier: "░"}[type(item)]] * count

@@ -79,9 +79,10 @@ def input_(statement: st.Input, scope: Scope) -> None:
     linked = scope.linked
     name = linked.former_names.get(statement.name, statement.name)
 
-    def parameter(indices: str) -> Parameter:
+    def parameter(indices: str) -> Expression:
         linked.inputs.append(name + indices)
-        return Parameter(name + indices)
+        free = Parameter(name + indices)
+        return Duration(free, "s") if statement.type.kind == "duration" else free
 
     scope.declare(statement.name, variables.filled(_sizes(statement.type, scope), parameter))
 

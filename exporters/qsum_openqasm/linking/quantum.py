@@ -102,8 +102,8 @@ def barrier(statement: st.Barrier, scope: Scope) -> None:
 def delay(statement: st.Delay, scope: Scope) -> None:
     is_dropped = scope.linked.unitary or scope.in_gate
     length = Duration(0, "s") if is_dropped else scope.value(statement.duration)
-    if not isinstance(length, Duration) or not isinstance(length.value, int | float):
-        raise InputError(f"A delay needs a constant such as 100ns, not {shown(length)}.")
+    if not isinstance(length, Duration):
+        raise InputError(f"A delay needs a length such as 100ns or t * 1ns, not {shown(length)}.")
     if length.unit == "stretch":
         qubits_of(statement.operands, scope)
         scope.linked.warn_once("A delay whose length only a scheduler knows is left out.")

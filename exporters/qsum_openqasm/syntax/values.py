@@ -67,7 +67,8 @@ class Array:
 class Duration:
     """The unit is one of `SECONDS`, "dt", or "stretch" where only a scheduler knows the length."""
 
-    value: float
+    value: Any
+    """A number, or an expression of inputs."""
     unit: str
 
 
@@ -90,7 +91,8 @@ def combined(symbol: str, *arguments: Expression) -> Expression:
         if isinstance(argument, Unsettled):
             return argument
     if not any(isinstance(argument, str | Formula | Unknown) for argument in arguments):
-        return _of_parameters(symbol, arguments)
+        is_timed = Duration in map(type, arguments)
+        return (_computed if is_timed else _of_parameters)(symbol, arguments)
     terms = 1 + sum(argument.terms for argument in arguments if isinstance(argument, Formula))
     if terms > MAX_TERMS:
         raise LimitError(f"The expression is past the limit of {MAX_TERMS} operators. Shorten it.")
@@ -234,7 +236,7 @@ def _timed(symbol: str, arguments: tuple[Expression, ...]) -> Expression:
         else each
         for each in arguments
     ]
-    result = finite(_OF_NUMBERS[symbol](*numbers))
+    result = combined(symbol, *numbers)
     is_pure = symbol in RELATIONS or (is_product and len(units) == 2)
     return result if is_pure else Duration(result, units[0])
 

@@ -54,7 +54,7 @@ class Version3Writer(Writer):
             case ins.Measure():
                 yield f"{self.bits[item.bit]} = measure {self.operands(item)};"
             case ins.Delay():
-                yield f"delay[{_duration(item)}] {self.operands(item)};"
+                yield f"delay[{_duration(item, self.parameters)}] {self.operands(item)};"
             case ins.If():
                 yield from self._branch(item)
             case ins.While():
@@ -163,8 +163,10 @@ def _braced(head: str, lines: Iterable[str]) -> list[str]:
     return [f"{head} {{", *(f"  {line}" for line in lines), "}"]
 
 
-def _duration(delay: ins.Delay) -> str:
+def _duration(delay: ins.Delay, names: Mapping[str, str]) -> str:
     value, unit = (
         (delay.duration / 1000, "ns") if delay.unit == "ps" else (delay.duration, delay.unit)
     )
+    if not isinstance(value, float):
+        return f"({formulas.angle(value, names)}) * 1{unit}"
     return formulas.number(value).removesuffix(".0") + unit

@@ -12,6 +12,7 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.counts import circuit_of
 from qsum_ir.interop.importing import import_program
 from qsum_ir.ir.instructions import Delay, Measure, bits_of
+from qsum_ir.ir.parameters import Expression, substituted
 from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand
 from qsum_ir.problems.distributions.quantity import Quantity
@@ -77,11 +78,13 @@ def points_of(
             "one program at a time, or bind each program and pass the list."
         )
     names = {parameter.name: None for program in programs for parameter in program.parameters}
+    delays = (item for program in programs for item in program.walk() if type(item) is Delay)
+    lengths = {delay.duration: None for delay in delays if isinstance(delay.duration, Expression)}
     points: list[dict[str, float]] = []
     places: dict[str, list[int]] = {}
     for position, values in enumerate(given):
         points.append({})
-        for fault in _filled(points[-1], values, names):
+        for fault in [*_filled(points[-1], values, names)] or _negative(lengths, points[-1]):
             places.setdefault(fault, []).append(position)
     return points, [
         fault if len(at) == len(given) else f"At point(s) {shown(at)} of the sweep: {fault}"
@@ -152,6 +155,12 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
             f"There are unbound parameters: {shown(missing)}. Give their values with "
             "parameters=, or --set at the command line."
         )
+
+
+def _negative(lengths: Iterable[Expression], point: Mapping[str, float]) -> Iterator[str]:
+    for length in lengths:
+        if substituted(length, point) < 0:
+            yield f"A delay's length, {length}, is negative. Make it 0 or more."
 
 
 def _by_name(key: Any, value: Any, names: Mapping[str, None]) -> Iterable[tuple[str, Any]]:

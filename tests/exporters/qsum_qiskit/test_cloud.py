@@ -217,6 +217,15 @@ def test_a_samplers_own_time_limit_is_kept(account, kind):
     assert account.limits == [30]
 
 
+def test_a_sweep_over_a_delay_resumes_from_its_journal(account):
+    decay = "input duration t; qubit q; bit c; x q; delay[t] q; c = measure q;"
+    points = [{"t": 0}, {"t": 2e-3}]
+    options = {"shots": 1000, "max_seconds": 60, "parameters": points}
+    at_once, late = qs.runs.resume(qs.submit(decay, backend="ibm:fake_manila", **options).id)
+    assert [at_once.parameters, late.parameters] == points
+    assert at_once.counts[1] > 900 < late.counts[0]
+
+
 def test_dynamic_programs_run_and_resume(account):
     programs = [qs.Program(3, body) for body in (TELEPORT, REUSE, EITHER)]
     run = qs.submit(programs, backend="ibm:fake_manila", shots=1000, max_seconds=60)
