@@ -13,6 +13,7 @@ import numpy as np
 import qsum_ir as qs
 from qsum_ir.devices.compiled import sections
 from qsum_ir.devices.device import Coupler, Qubit
+from qsum_ir.problems.problem import sum_on_grid
 from tests import oracles
 from tests.devices.samples import NATIVE, X, Y, Z, make_device
 
@@ -195,7 +196,7 @@ def integral(function, upper, width):
     """A problem on the domain (0, 1), and its sum on the grid."""
     x = (np.arange(2**width) + 0.5) / 2**width
     problem = qs.integral(function, 0, upper, domain=(0, 1), num_qubits=width)
-    return problem, function(x[x < upper]).sum() / 2**width
+    return sum_on_grid(problem), function(x[x < upper]).sum() / 2**width
 
 
 PROBLEMS = {

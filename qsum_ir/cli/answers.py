@@ -89,7 +89,7 @@ def sum_data(
     counts = [] if first is None else _wholes(first, "--first")
     state: dict[str, Any] = {"norm": norm, "normalize": normalize, "axes": len(counts) or 1}
     vector = read_state(data, table, bit_order, branch, by_index=span is not None, **state)
-    options: dict[str, Any] = {"method": run.method, "tolerance": tolerance}
+    options: dict[str, Any] = {"method": run.method or "best", "tolerance": tolerance}
     if first is not None:
         problem = qs.partial_sum(vector, counts, **options)
     elif bounds is not None:
@@ -118,17 +118,21 @@ def integrate(
     points: Annotated[tuple[str, ...], _POINTS] = (),
     variables: Annotated[str | None, Parameter(metavar="NAMES")] = None,
     rule: Literal["midpoint", "trapezoid", "simpson"] | None = None,
+    grid: Literal["auto", "even"] = "auto",
     tolerance: float | None = None,
+    norm: float | None = None,
+    bit_order: BitOrder = None,
+    branch: Branch = WHOLE_STATE,
     x_column: Annotated[str | None, Parameter(metavar="NAME")] = None,
     table: DataTable = _PLAIN_TABLE,
     run: RunOptions = _EXACT_RUN,
 ) -> None:
-    """Integrate a formula in one variable or several, or the samples in a file.
+    """Integrate a formula in one variable or several, the samples in a file, or a circuit's state.
 
     Parameters
     ----------
     formula
-        A function, such as "exp(-x^2 / 2)"; or a file of samples, from limit to limit.
+        A function, such as "exp(-x^2 / 2)"; a file of samples, from limit to limit; or a circuit.
     lower
         The lower limit, such as 0, -pi/2 or -inf.
     upper
@@ -148,8 +152,15 @@ def integrate(
         Their names, such as s,t. By default x, y, z or x1, x2, ...
     rule
         The quadrature rule: by default midpoint, and simpson for samples.
+    grid
+        even is the paper's method: equal steps, the paper's circuit, and no call of the function
+        off the grid.
     tolerance
         The error allowed in the normalised vectors, for fewer gates.
+    norm
+        Multiplies a circuit's amplitudes.
+    bit_order
+        Whether a circuit's first qubit is the lowest bit of the index, or the highest.
     x_column
         In place of limits, the file's column that says where each sample was taken.
     """
@@ -167,6 +178,8 @@ def integrate(
         "points": _points(points, len(ends) // 2),
         "variables": variables,
         "rule": rule,
+        "grid": grid,
+        "method": run.method,
         "tolerance": tolerance,
     }
     if len(ends) > 2:
@@ -176,8 +189,17 @@ def integrate(
     function: Any = formula
     if x_column or table != _PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
         function, given["x"] = read_samples(formula, table, x_column, len(ends) // 2 or 1)
+    if isinstance(function, Path | bytes):
+        size = 1.0 if norm is None else norm
+        function = qs.State.from_circuit(
+            function, norm=size, bit_order=bit_order, **branch.keywords
+        )
+    elif (norm, bit_order, branch) != (None, None, WHOLE_STATE):
+        raise InputError(
+            "--norm, --bit-order, --register, --given and --real are for a circuit. Leave them out."
+        )
     options = {name: value for name, value in given.items() if value is not None}
-    answer(qs.integral(function, method=run.method, **options), run)
+    answer(qs.integral(function, **options), run)
 
 
 def _wholes(text: str, name: str) -> list[int]:
@@ -244,7 +266,8 @@ def cdf(
             f"amplitudes are their square roots, use `qsum expect --payoff 'x <= {at}'`."
         )
     normalize = normalize and not divide
-    answer(qs.cdf(pmf, last, normalize=normalize, method=run.method, tolerance=tolerance), run)
+    method = run.method or "best"
+    answer(qs.cdf(pmf, last, normalize=normalize, method=method, tolerance=tolerance), run)
 
 
 def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:

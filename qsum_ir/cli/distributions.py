@@ -119,7 +119,7 @@ def quantile(
 def _distribution(
     data: str, options: SourceOptions, table: TableOptions, run: RunOptions
 ) -> "qs.Distribution":
-    if run.method != _EXACT_RUN.method:
+    if run.method not in (None, "best"):
         raise InputError("--method chooses the circuit of a sum, and none runs here. Leave it out.")
     files = options.values or (data,) * (options.values_table != _PLAIN_TABLE)
     if data == STANDARD_INPUT and data in files:

@@ -81,11 +81,13 @@ def read_source(file: str, table: TableOptions, **context: Any) -> Any:
 
 def read_samples(
     file: str, table: TableOptions, x_column: str | None, axes: int
-) -> tuple[NDArray[Any], NDArray[Any] | None]:
-    """The samples in a data file, and the column of their places if one is named."""
+) -> tuple[NDArray[Any] | Path | bytes, NDArray[Any] | None]:
+    """A file's samples or circuit, and the column of the samples' places if one is named."""
     data, source, hints = read_bytes(file), source_name(file), Hints(**attrs.asdict(table))
     if holds_circuit(data, file):
-        raise InputError(f"{source} is a circuit. Give a formula, or a file of samples.")
+        if x_column or table != TableOptions():
+            raise InputError(f"{source} is a circuit. Leave out the options for tables.")
+        return circuit_source(data, file), None
     places = parse_values(data, attrs.evolve(hints, column=x_column), source) if x_column else None
     return parse_values(data, attrs.evolve(hints, beside=x_column, axes=axes), source), places
 

@@ -161,7 +161,8 @@ class RunOptions:
         reference (the default), qiskit, cirq, braket, or a device from `qsum devices`.
         List several, with spaces or commas, to run on each.
     method
-        The fewest two-qubit gates, the least two-qubit depth, or the paper's circuit as printed.
+        The fewest two-qubit gates (the default), the least two-qubit depth, or the paper's circuit
+        as printed.
     shots
         Sample this many times in all. Without it or --precision, the amplitude is exact.
     precision
@@ -186,7 +187,7 @@ class RunOptions:
     """
 
     backend: Backends = ()
-    method: Method = "best"
+    method: Method | None = None
     shots: Annotated[int | None, WHOLE] = None
     precision: float | None = None
     confidence: float = 0.95

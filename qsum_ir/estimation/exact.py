@@ -39,4 +39,4 @@ class ExactAmplitude(OneJob):
         )
         notes = (_INSTEAD,) * (request.precision is not None)
         notes += (_STAND_IN,) * request.overlap.is_stand_in
-        return judged(attrs.evolve(estimate, notes=notes), request)
+        return judged(attrs.evolve(estimate, notes=(*notes, *estimate.notes)), request)

@@ -17,8 +17,13 @@ _LEAST_HITS = 4
 def with_grid_error(estimate: Estimate, grid: GridError | None) -> Estimate:
     if grid is None:
         return estimate
-    doubts = (*estimate.warnings, *grid.warnings)
-    estimate = attrs.evolve(estimate, grid_error=grid.size, warnings=doubts)
+    estimate = attrs.evolve(
+        estimate,
+        grid_error=grid.reported,
+        evaluations=grid.evaluations,
+        notes=(*estimate.notes, *grid.notes),
+        warnings=(*estimate.warnings, *grid.warnings),
+    )
     if not grid.covered:
         return estimate
     step = grid.size * (1 + 1j if isinstance(estimate.value, complex) else 1)

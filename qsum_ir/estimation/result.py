@@ -57,6 +57,8 @@ class Estimate:
     """A cloud run's name in the journal."""
     grid_error: float | None = None
     """For the integral of a function, a bound on how far its grid's sum is from the integral."""
+    evaluations: int | None = None
+    """For the integral of a function, the points at which it was called classically, in all."""
     _request: Terms | None = attrs.field(default=None, eq=False)
     """What was asked, from which a plot works out the earlier estimates."""
 
@@ -91,6 +93,7 @@ class Estimate:
             "raw_imag": self.raw.imag if is_complex and self.raw is not None else None,
             # JSON has no infinity.
             "grid_error": self.grid_error and min(self.grid_error, sys.float_info.max),
+            "evaluations": self.evaluations,
             "confidence": self.confidence,
             "usable": self.usable,
             "reached": self.reached,
@@ -158,6 +161,7 @@ class Estimate:
             ("interval", interval if self.records and self.usable else ""),
             ("raw", f"{self._shown(self.raw)} before mitigation" if has_raw else ""),
             ("grid", "" if self.grid_error is None else f"error {self._grid_error()}"),
+            ("function", f"{self.evaluations:,} evaluations" if self.evaluations else ""),
             ("covers", ", ".join(self.covers) if self.records or "±" in self._headline() else ""),
             ("excludes", ", ".join(self.excludes)),
             ("backend", self.backend if self.records else f"{self.backend} (exact amplitude)"),

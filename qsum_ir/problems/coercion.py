@@ -16,7 +16,10 @@ from qsum_ir.inputs.text import read_bytes
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.importing import format_of, import_circuit
 from qsum_ir.interop.texts import Text
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.problems.state import State, prepared
+from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import from_values
 from qsum_ir.vectors.weights import Weights
@@ -63,6 +66,15 @@ def as_weights(source: Any) -> Weights:
 
 def weights_of_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Weights:
     return Weights(prepared(import_circuit(source, bit_order=bit_order).transpose()))
+
+
+def is_circuit(source: Any) -> bool:
+    """Whether this is meant as a circuit, where a function or a formula might stand too."""
+    if isinstance(source, str):
+        return holds_circuit(source.encode(errors="replace"), source) or source.count(";") > 1
+    if isinstance(source, Circuit | Program | Path | bytes):
+        return True
+    return next(entry_points.load_for("importers", source), None) is not None
 
 
 def is_data(source: Any) -> bool:

@@ -75,6 +75,9 @@ class Sampler:
     variables: tuple[str, ...]
     takes_arrays: bool = True
     """Until it is seen to fail on them."""
+    evaluations: int = attrs.field(init=False, default=0)
+    """The points that the function has been given, in calls that failed too."""
+    _took_arrays: bool = attrs.field(init=False, default=False)
 
     @staticmethod
     def of(source: Any, count: int = 1, variables: Sequence[str] | None = None) -> "Sampler":
@@ -117,14 +120,19 @@ class Sampler:
         return ", ".join(f"{name} = {x!r}" for name, x in zip(self.variables, point, strict=True))
 
     def _at_once(self, points: Sequence[Array], failures: tuple[type[Exception], ...]) -> Any:
+        if not (self.takes_arrays or self._took_arrays):
+            return None
+        self.evaluations += len(points[0])
         with contextlib.suppress(*failures):
             # A lone number is no sign of a constant: max or norm may have run over all the points.
             if np.ndim(result := self.function(*(x.copy() for x in points))):
+                self._took_arrays = True
                 return result
         self.takes_arrays = False
         return None
 
     def _or_refuse(self, point: Sequence[float]) -> Any:
+        self.evaluations += 1
         try:
             return self.function(*point)
         except _FAILURES as error:
@@ -135,6 +143,7 @@ class Sampler:
             ) from error
 
     def _or_nan(self, point: Sequence[float]) -> Any:
+        self.evaluations += 1
         try:
             return self.function(*point)
         except Exception:  # These points are our choice, so no failure at one is the user's.

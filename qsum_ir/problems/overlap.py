@@ -19,10 +19,20 @@ class GridError:
     """Whether a result's interval is widened by it."""
     in_precision: bool = False
     """Whether `precision` is about the interval once it is."""
+    examined: bool = True
+    """False if the function was called on the grid alone, so that no bound was looked for."""
+    notes: tuple[str, ...] = ()
+    evaluations: int | None = None
+    """The points at which the function was called. Early journals do not say."""
 
     @property
     def size(self) -> float:
         return math.inf if self.bound is None else self.bound
+
+    @property
+    def reported(self) -> float | None:
+        """The `grid_error` of a problem or a result."""
+        return self.size if self.examined else None
 
 
 @attrs.frozen(kw_only=True)

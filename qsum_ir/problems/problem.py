@@ -1,5 +1,6 @@
 """A weighted sum as a circuit and a scale."""
 
+import contextlib
 import math
 
 import attrs
@@ -67,8 +68,13 @@ class Problem:
 
     @property
     def grid_error(self) -> float | None:
-        """A bound on how far the grid's sum is from the integral; None if no function was given."""
-        return None if self._gridded is None else self._gridded.error.size
+        """A bound on how far the grid's sum is from the integral; None if none was looked for."""
+        return None if self._gridded is None else self._gridded.error.reported
+
+    @property
+    def evaluations(self) -> int | None:
+        """The points at which an integral's function was called; None if there is no function."""
+        return None if self._gridded is None else self._gridded.error.evaluations
 
     def grid_points(self, axis: int = 0) -> Array:
         """The points at which an integral's function was sampled, in rising order.
@@ -176,6 +182,21 @@ def make_problem(
 def with_grid(problem: Problem, gridded: Gridded, unrefined: Problem | None = None) -> Problem:
     excludes = () if gridded.error.covered else ("the grid",)
     return attrs.evolve(problem, excludes=excludes, gridded=gridded, unrefined=unrefined)
+
+
+def with_evaluations(problem: Problem, count: int) -> Problem:
+    """The integral with the count of its function's calls, which is that of all its grids."""
+    assert problem._gridded is not None
+    error = attrs.evolve(problem._gridded.error, evaluations=count)
+    plain = problem._unrefined and with_evaluations(problem._unrefined, count)
+    return with_grid(problem, attrs.evolve(problem._gridded, error=error), plain)
+
+
+def with_papers_circuit(problem: Problem) -> Problem:
+    """The problem summed by the paper's gates, if its weights are a prefix."""
+    with contextlib.suppress(InputError):
+        return attrs.evolve(problem, summation=attrs.evolve(problem._summation, method="paper"))
+    return problem
 
 
 def gridded_of(problem: Problem) -> Gridded | None:

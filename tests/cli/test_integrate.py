@@ -33,6 +33,17 @@ def test_formulas(answer, line, truth):
     assert result["grid_error"] <= 1e-4
 
 
+def test_the_papers_method(answer):
+    result = answer("integrate sin(pi*x) 0 0.75 --domain 0 1 --qubits 4 --grid even")
+    assert result["value"] == pytest.approx(0.5442628374252914, abs=1e-14)
+    assert (result["evaluations"], result["grid_error"]) == (16, None)
+
+
+def test_a_circuit_in_a_file(answer):
+    Path("state.qasm").write_text("OPENQASM 3; qubit[2] q; U(pi / 2, 0, 0) q[0];")
+    assert answer("integrate state.qasm 0 2 --norm 3")["value"] == pytest.approx(3 / 2**0.5)
+
+
 def test_samples_in_a_file(answer):
     x, y = [0, 0.5, 2, 2.25], [1, 4, -2, 3]
     Path("run").write_text(
@@ -62,6 +73,8 @@ def test_an_array_of_two_axes_in_a_file(answer, name):
     ("line", "stdin", "message"),
     [
         ("integrate 1/x^2 -1 1", "", "does not converge near x = 0"),
+        ("integrate x 0 1 --grid even --accuracy 0.1", "", "cannot take"),
+        ("integrate x 0 1 --norm 2", "", "for a circuit"),
         ("integrate x*y 0 1 0", "", "3 limit"),
         ("integrate x 0,5 1,5", "", "decimals with a point"),
         ("integrate gone.csv 0 1", "", "gone.csv"),
@@ -81,4 +94,6 @@ def test_a_cloud_run_keeps_the_grids_error_through_its_journal(answer, braket_se
     (run,) = qs.runs.list()
     result = qs.runs.resume(run.id)
     assert "the grid" in result.covers
-    assert result.grid_error == qs.integral("exp(x)", 0, 1, accuracy=0.01).grid_error
+    problem = qs.integral("exp(x)", 0, 1, accuracy=0.01)
+    assert (result.grid_error, result.evaluations) == (problem.grid_error, problem.evaluations)
+    assert "classical" in result.notes[-1]

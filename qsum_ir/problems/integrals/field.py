@@ -13,6 +13,7 @@ from qsum_ir.problems.integrals.axis import Axis
 from qsum_ir.problems.integrals.panels import Effort
 from qsum_ir.problems.integrals.settings import Span
 from qsum_ir.problems.integrals.survey import survey
+from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.vectors.trains.axis_cross import Crossed, cross
 
 _SCOUTS = 1 << 13
@@ -66,6 +67,16 @@ class Field:
         # Where one point dwarfs the rest, it has only touched the foot of a peak.
         is_lone = sizes[order[0]] > 1e6 * sizes[order[16]] or (points is not even and sizes.any())
         return field._climbed(spans) if is_lone else field
+
+    @staticmethod
+    def on_grid(function: Sampler, axes: Sequence[Axis]) -> "Field":
+        """With anchors among the grid's own points. A grid that is sampled whole needs none."""
+        if sum(axis.num_qubits for axis in axes) <= MAX_DENSE_QUBITS:
+            return Field(function, np.empty((0, len(axes))))
+        random = np.random.default_rng(0)
+        points = [random.choice(places, _SCOUTS) for places, _ in _tables(axes)]
+        order = np.argsort(-np.abs(function.finite(*points)), kind="stable")
+        return Field(function, np.column_stack(points)[order[:2]])
 
     def _climbed(self, spans: Sequence[Span]) -> "Field":
         """With the anchors moved, an axis at a time, to the middle of the function's mass."""

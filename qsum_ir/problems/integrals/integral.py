@@ -1,29 +1,35 @@
 """Definite integrals, as weighted sums of a function's samples."""
 
-from collections.abc import Callable, Sequence
-from os import PathLike
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.symbolic import is_symbolic
-from qsum_ir.problems.coercion import is_data, opened
+from qsum_ir.problems.coercion import is_circuit, is_data, opened
 from qsum_ir.problems.grid import Sampler
-from qsum_ir.problems.integrals.one_variable import DEFAULT_QUBITS, one_variable
+from qsum_ir.problems.integrals.one_variable import DEFAULT_QUBITS, even_line, one_variable
 from qsum_ir.problems.integrals.quadrature import RULES
 from qsum_ir.problems.integrals.report import Gridded
 from qsum_ir.problems.integrals.samples import of_array, of_state
 from qsum_ir.problems.integrals.settings import (
     Settings,
     require_accuracy,
+    require_even,
     require_variables,
     spans_of,
 )
-from qsum_ir.problems.integrals.several_variables import several_variables
+from qsum_ir.problems.integrals.several_variables import even_box, several_variables
 from qsum_ir.problems.labels import numeric_labels, warn_of_spacing
 from qsum_ir.problems.overlap import GridError
-from qsum_ir.problems.problem import Problem, make_problem, with_grid
+from qsum_ir.problems.problem import (
+    Problem,
+    make_problem,
+    with_evaluations,
+    with_grid,
+    with_papers_circuit,
+)
 from qsum_ir.problems.state import Loading, State
 from qsum_ir.support.checks import require_choice, require_width
 from qsum_ir.synthesis.options import require_method, require_tolerance
@@ -36,34 +42,37 @@ class _Unsaid(str):
 
 
 _USUAL_RULE = _Unsaid("midpoint")
+_USUAL_METHOD = _Unsaid("best")
 
 
 def integral(
-    function: Callable[..., ArrayLike] | str | PathLike[str] | State | ArrayLike,
+    function: object,
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
     *,
     domain: ArrayLike | None = None,
     num_qubits: int | Sequence[int] | None = None,
     rule: str = _USUAL_RULE,
-    method: str = "best",
+    method: str = _USUAL_METHOD,
     tolerance: float = 1e-9,
     accuracy: float | None = None,
     points: Sequence[Any] | None = None,
     variables: str | Sequence[Any] | None = None,
     x: ArrayLike | Sequence[ArrayLike] | None = None,
+    grid: str = "auto",
 ) -> Problem:
     """The integral of a function, or of its samples, in one variable or several.
 
     With neither `accuracy` nor `num_qubits`, the grid gives at least about four digits. A result's
-    `grid_error` bounds the distance from the grid's sum to the integral.
+    `grid_error` bounds the distance from the grid's sum to the integral, and its `evaluations`
+    counts the classical calls of the function.
 
     Parameters
     ----------
     function
         A formula, a SymPy expression, or a callable with one argument for each variable. Or
         samples: an array or a data file, whose first and last lie on the limits, or a `State`
-        with one a cell.
+        or any SDK's circuit, with one amplitude a cell.
     lower, upper
         The limits, which may be infinite. For several variables, a list of each.
     domain
@@ -76,8 +85,8 @@ def integral(
     method, tolerance
         As for `partial_sum`.
     accuracy
-        The error allowed to the grid, in the answer's units. The fewest qubits that reach it are
-        used, and the result's interval covers the grid.
+        The error allowed to the grid, in the answer's units. The narrowest grid that resolves the
+        function so well is used, and the result's interval covers the grid.
     points
         Places where the function jumps, peaks or is singular. For several variables, a list each.
     variables
@@ -85,6 +94,9 @@ def integral(
     x
         In place of limits, the points at which the samples were taken. A pandas Series with no
         limits is taken at its labels.
+    grid
+        "even" is the paper's method: equal steps over the domain, the paper's circuit, and no call
+        of the function off the grid. The interval is about the grid's sum, with no `grid_error`.
 
     Examples
     --------
@@ -97,6 +109,9 @@ def integral(
     2.666667
     """
     function = opened(function, axes=len(lower) if isinstance(lower, list | tuple) else 1)
+    if is_circuit(function):
+        function = State.from_circuit(function)
+    even = require_choice(grid, "grid", ("auto", "even")) == "even"
     if x is None and lower is None and upper is None:
         x = numeric_labels(function)
     sampled = is_data(function) and not (callable(function) or is_symbolic(function))
@@ -109,26 +124,36 @@ def integral(
     if x is not None:  # The samples bring their own limits.
         lower, upper = 0.0, 1.0
     spans = spans_of(lower, upper, domain, num_qubits, points)
+    if sampled and rule is _USUAL_RULE and not even:
+        rule = "simpson"
     settings = Settings(
         spans,
         require_accuracy(accuracy, spans),
-        RULES[
-            "simpson" if sampled and rule is _USUAL_RULE else require_choice(rule, "rule", RULES)
-        ],
-        require_method(method),
+        RULES[require_choice(rule, "rule", RULES)],
+        str(require_method(method)),
         require_tolerance(tolerance),
     )
+    if even:
+        require_even(settings)
     if isinstance(function, State):
-        return of_state(function, settings)
-    if sampled:
+        problem = of_state(function, settings)
+    elif sampled:
         problem = of_array(function, x, settings)
         if x is None:
             warn_of_spacing(function)
-        return problem
-    sampler = Sampler.of(function, len(spans), require_variables(variables, len(spans)))
-    if any(span.start == span.stop for span in spans):
+    else:
+        sampler = Sampler.of(function, len(spans), require_variables(variables, len(spans)))
+        problem = _of_function(sampler, settings, even=even)
+        problem = with_evaluations(problem, sampler.evaluations)
+    return with_papers_circuit(problem) if even and method is _USUAL_METHOD else problem
+
+
+def _of_function(function: Sampler, settings: Settings, *, even: bool) -> Problem:
+    if any(span.start == span.stop for span in settings.spans):
         return _nothing(settings)
-    return (one_variable if len(spans) == 1 else several_variables)(sampler, settings)
+    if len(settings.spans) == 1:
+        return (even_line if even else one_variable)(function, settings)
+    return (even_box if even else several_variables)(function, settings)
 
 
 def _nothing(settings: Settings) -> Problem:

@@ -13,6 +13,7 @@ from qsum_ir.problems.grid import Grid, Sampler
 from qsum_ir.problems.integrals.axis import Axis
 from qsum_ir.problems.integrals.curve import MOST_REFINED, Curve, effort_for
 from qsum_ir.problems.integrals.report import (
+    OF_EVEN_GRID,
     UNSEEN,
     Gridded,
     allowance,
@@ -63,6 +64,22 @@ def one_variable(function: Sampler, settings: Settings) -> Problem:
     return _on(axis, curve, settings)
 
 
+def even_line(function: Sampler, settings: Settings) -> Problem:
+    """The sum on an even grid, with no call of the function anywhere else."""
+    (span,) = settings.spans
+    axis, outlines = span.plain(span.num_qubits or DEFAULT_QUBITS), []
+
+    def sample(shares: Array) -> Array:
+        values = function.finite(points := axis.grid.points(shares))
+        if not outlines:  # The first call spans the domain, even on a wide grid.
+            step = max(1, len(points) >> _OUTLINE_QUBITS)
+            outlines.append((points[::step].copy(), values[::step].copy()))
+        return values
+
+    problem = _problem(sample, axis, settings)
+    return with_grid(problem, Gridded(axes=(axis,), error=OF_EVEN_GRID, outline=outlines[0]))
+
+
 def refusal(found: Survey, function: Sampler) -> InputError:
     if found.gap is not None:
         function.finite(np.array([found.gap]))  # Which says how it fails there.
@@ -76,7 +93,7 @@ def _is_pointwise(function: Sampler, axis: Axis) -> bool:
     points = axis.grid.points(axis.on(min(axis.num_qubits, MOST_REFINED)).grid.midpoints())
     some = slice(len(points) // 3, None, 2)
     try:
-        whole, part = (attrs.evolve(function)(x) for x in (points, points[some]))
+        whole, part = function(points), function(points[some])
     except InputError:
         return False
     return not (np.abs(part - whole[some]) > _STEADY * np.abs(whole).max()).any()

@@ -25,6 +25,11 @@ UNSEEN = (
     "The function is zero at every point that was sampled. If it has a narrow peak, name the "
     "place with points= (--points)."
 )
+OF_EVEN_GRID = GridError(
+    None,
+    examined=False,
+    notes=("The interval is about the sum on this even grid, and not about the integral.",),
+)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -47,7 +52,7 @@ def of_given_grid(truth: Yardstick, total: complex) -> GridError:
             f"The grid does not resolve the function: its sum may be {bound:.2g} from the "
             "integral. Use more qubits, or give accuracy= (--accuracy) in their place."
         )
-    return _error(bound, doubts)
+    return _error(truth, bound, doubts)
 
 
 def of_chosen_grid(
@@ -64,7 +69,8 @@ def of_chosen_grid(
             remedy = _NAME_IT.format(truth.where) if truth.where else _ACROSS
         missed = f"The accuracy {accuracy:g} was not reached" if accuracy else "The grid is coarse"
         doubts.append(f"{missed}: the grid's error may be {bound:.2g}. {remedy}")
-    return _error(bound, doubts, covered=math.isfinite(bound), in_precision=accuracy is not None)
+    reach = {"covered": math.isfinite(bound), "in_precision": accuracy is not None}
+    return _error(truth, bound, doubts, **reach)
 
 
 def allowance(truth: Yardstick) -> float:
@@ -72,5 +78,11 @@ def allowance(truth: Yardstick) -> float:
     return 2 * FOUR_DIGITS * truth.size
 
 
-def _error(bound: float, doubts: Sequence[str], **reach: bool) -> GridError:
-    return GridError(bound if math.isfinite(bound) else None, tuple(doubts), **reach)
+def _error(truth: Yardstick, bound: float, doubts: Sequence[str], **reach: bool) -> GridError:
+    if not math.isfinite(bound):
+        return GridError(None, tuple(doubts))
+    note = (
+        "A classical quadrature, run to check the grid, had already found this integral to within "
+        f"{truth.bound(truth.value):.2g}."
+    )
+    return GridError(bound, tuple(doubts), notes=(note,), **reach)

@@ -26,7 +26,11 @@ def of_state(state: State, settings: Settings) -> Problem:
     """A state holds one sample for each cell of the grid."""
     _require_no_choice(settings)
     factors = []
-    for span, length in zip(settings.spans, _lengths(state, len(settings.spans)), strict=True):
+    lengths = tuple(1 << (span.num_qubits or 0) for span in settings.spans)
+    # A circuit has no shape of its own, but the widths can give it one.
+    if len(state.shape) > 1 or 1 in lengths or math.prod(lengths) != state.length:
+        lengths = _lengths(state, len(settings.spans))
+    for span, length in zip(settings.spans, lengths, strict=True):
         width = span.num_qubits or qubits_for(length)
         if length != 1 << width:
             raise InputError(
@@ -71,7 +75,7 @@ def _lengths(state: State, count: int) -> tuple[int, ...]:
     if len(shape := state.shape) != count:
         raise InputError(
             f"The samples have the shape {shown(shape)}, but the limits or x are for {count} "
-            "variable(s). Give them for each axis."
+            "variable(s). Give them for each axis. For a circuit, give each variable's num_qubits."
         )
     return shape
 

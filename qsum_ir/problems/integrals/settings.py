@@ -84,6 +84,22 @@ def require_accuracy(accuracy: Any, spans: Sequence[Span]) -> float | None:
     return allowed
 
 
+def require_even(settings: Settings) -> None:
+    """Refuse what only a classical look at the function could do."""
+    if settings.accuracy:
+        given, remedy = "accuracy", "Give num_qubits in its place"
+    elif not all(span.is_finite for span in settings.spans):
+        given, remedy = "an infinite limit", "Give finite limits"
+    elif any(span.points for span in settings.spans):
+        given, remedy = "points", "Leave them out"
+    else:
+        return
+    raise InputError(
+        f"grid='even' cannot take {given}, since it calls the function only at equal steps of a "
+        f"fixed grid. {remedy}, or leave grid out to have one chosen."
+    )
+
+
 def require_variables(variables: Any, count: int) -> tuple[str, ...] | None:
     if variables is None:
         return None

@@ -13,6 +13,7 @@ from qsum_ir.problems.integrals.cubature import cubature, curves_of
 from qsum_ir.problems.integrals.curve import Curve
 from qsum_ir.problems.integrals.field import Field, Whole
 from qsum_ir.problems.integrals.report import (
+    OF_EVEN_GRID,
     UNSEEN,
     Gridded,
     allowance,
@@ -73,6 +74,16 @@ def several_variables(function: Sampler, settings: Settings) -> Problem:
     return with_grid(problem, Gridded(axes=tuple(axes), error=error, mass=mass))
 
 
+def even_box(function: Sampler, settings: Settings) -> Problem:
+    """The sum on an even grid, with no call of the function anywhere else."""
+    _require_within_limits(settings)
+    usual = max(2, _QUICK_QUBITS // len(settings.spans))
+    axes = [span.plain(span.num_qubits or usual) for span in settings.spans]
+    field = Field.on_grid(function, axes)
+    problem, _ = _problem(field, axes, settings, strict=True, reorder=False)
+    return with_grid(problem, Gridded(axes=tuple(axes), error=OF_EVEN_GRID))
+
+
 def _require_within_limits(settings: Settings) -> None:
     widths = [span.num_qubits or 0 for span in settings.spans]
     if len(widths) > MAX_VARIABLES:
@@ -91,7 +102,7 @@ def _require_within_limits(settings: Settings) -> None:
 
 
 def _problem(
-    field: Field, axes: Sequence[Axis], settings: Settings, *, strict: bool
+    field: Field, axes: Sequence[Axis], settings: Settings, *, strict: bool, reorder: bool = True
 ) -> tuple[Problem, float]:
     """The problem, and how far cross approximation may have moved its sum."""
     factors = [axis.weights(settings.rule) for axis in axes]
@@ -106,7 +117,7 @@ def _problem(
         crossed = _crossed(field, axes, tolerance, strict=strict)
         form, error = Stored(_require_short(crossed.to_train(), tolerance)), crossed.error
     state = State(Loading(form, 1 << width, "all", tolerance, error))
-    problem = box_problem(state, factors, settings.method, left, reorder=True)
+    problem = box_problem(state, factors, settings.method, left, reorder=reorder)
     return problem, (error or 0.0) * problem.scale
 
 
