@@ -19,8 +19,13 @@ class Compilation:
     """How a user's program may be changed on its way to a device."""
 
     optimize: bool = True
-    layout: tuple[int, ...] | None = None
+    """Gates may be rewritten, and two-qubit gates may cancel."""
+    layout: tuple[int | None, ...] | None = None
     verbatim: bool = False
+    literal: bool = False
+    """Not even one-qubit gates may merge."""
+    constants: bool = False
+    """The gates on a qubit may go, where its value can be worked out."""
 
 
 @attrs.frozen

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
-from qsum_ir.backends.programs import compile_experiments
+from qsum_ir.backends.programs import DeviceCounts, compile_experiments, footprints
 from qsum_ir.backends.simulators import noisy
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.backends.simulators.simulator import Simulator
@@ -138,7 +138,11 @@ class DeviceBackend:
         for shots, indices in alike.items():
             results = self.run([compiled[index] for index in indices], shots, rng)
             counts.update(zip(indices, results, strict=True))
-        return [c.read(counts[i]) if are_programs else counts[i] for i, c in enumerate(compiled)]
+        if not are_programs:
+            return [counts[index] for index in range(len(compiled))]
+        read = (circuit.read(counts[index]) for index, circuit in enumerate(compiled))
+        ran = footprints(experiments, compiled, noisy=self.capabilities.noisy)
+        return list(map(DeviceCounts, read, ran))
 
     @property
     def _ideal(self) -> Simulator:

@@ -1,5 +1,6 @@
 """Programs on backends that run circuits, or that need none of a program's timing."""
 
+import collections
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import attrs
 from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.devices.compiled import CompiledCircuit, read_bits
 from qsum_ir.devices.device import Device
+from qsum_ir.devices.footprint import Footprint, Written, as_written, footprint_of
 from qsum_ir.devices.pipeline import compile_job, compile_programs
 from qsum_ir.ir.instructions import (
     Barrier,
@@ -51,6 +53,38 @@ def compile_experiments(experiments: Sequence[Experiment], device: Device) -> li
     of_source = {id(e.source): each for e, each in zip(own, compiled, strict=False)}
     calibrations = experiments[len(own) :]
     return compiled + [_calibration(of_source[id(e.source)], e.calibration) for e in calibrations]
+
+
+class DeviceCounts(dict[int, int]):
+    """A program's counts, with the footprint of the circuit that gave them."""
+
+    def __init__(self, counts: Counts, footprint: Footprint) -> None:
+        super().__init__(counts)
+        self.footprint = footprint
+
+
+def footprints(
+    experiments: Sequence[Experiment], compiled: Sequence[CompiledCircuit], *, noisy: bool
+) -> list[Footprint]:
+    """Of each circuit of a job. A user's program is set beside what was written, if `noisy`.
+
+    Without noise, it cannot matter which gates the compiler has dropped.
+    """
+    uses = collections.Counter(id(e.source) for e in experiments if e.calibration is None)
+    sizes: dict[int, Written] = {}
+
+    def written(experiment: Experiment) -> Written:
+        how, key = experiment.compilation, id(experiment.source)
+        is_own = experiment.calibration is None
+        if not (noisy and is_own) or how is None or how.literal or how.verbatim:
+            return Written()
+        if key not in sizes:
+            # The compiler binds a single point first, and so sees more that cancels.
+            program = experiment.program if uses[key] > 1 else experiment.bound(experiment.program)
+            sizes[key] = as_written(program, cancels_pairs=how.optimize)
+        return sizes[key]
+
+    return [footprint_of(c, written(e)) for c, e in zip(compiled, experiments, strict=True)]
 
 
 def _calibration(compiled: CompiledCircuit, value: int | None) -> CompiledCircuit:

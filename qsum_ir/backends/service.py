@@ -14,9 +14,10 @@ import attrs
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
 from qsum_ir.backends.device_model import as_asked, capabilities_of
 from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.programs import compile_experiments
+from qsum_ir.backends.programs import compile_experiments, footprints
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
+from qsum_ir.devices.footprint import Footprint
 from qsum_ir.errors import RunError
 from qsum_ir.support.checks import MAX_CALLS
 
@@ -61,6 +62,8 @@ class Payload:
     """How long one shot of it lasts, where processor time is limited."""
     bits: tuple[int | None, ...] | None = None
     """For a user's program, the bit of the service's outcome that gives each of its own."""
+    footprint: Footprint | None = None
+    """What the device will run. `Service.compile` fills it in."""
 
 
 @attrs.frozen
@@ -236,10 +239,13 @@ class Service(abc.ABC):
     def compile(self, experiments: Sequence[Experiment]) -> list[Payload]:
         """The circuits of one job, checked against the device. Sends nothing."""
         compiled = as_asked(compile_experiments(experiments, self.device), experiments)
-        return [
-            attrs.evolve(self.payload(each), bits=each.bits if experiment.compilation else None)
-            for experiment, each in zip(experiments, compiled, strict=True)
-        ]
+        payloads = []
+        facts = footprints(experiments, compiled, noisy=self.capabilities.noisy)
+        for experiment, each, footprint in zip(experiments, compiled, facts, strict=True):
+            bits = each.bits if experiment.compilation else None
+            known = None if self.options.debias else footprint  # The service compiles it again.
+            payloads.append(attrs.evolve(self.payload(each), bits=bits, footprint=known))
+        return payloads
 
     @abc.abstractmethod
     def payload(self, compiled: CompiledCircuit) -> Payload:

@@ -12,13 +12,14 @@ from cyclopts import Group, Parameter
 
 from qsum_ir.cli import executors
 from qsum_ir.cli.files import DataTable, TableOptions, circuit_source
-from qsum_ir.cli.options import WHOLE, BitOrder, Flag, parse_whole
+from qsum_ir.cli.options import WHOLE, BitOrder, Flag, Optimize, parse_whole
 from qsum_ir.cli.output import show
 from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
 from qsum_ir.comparison import compare as comparing
 from qsum_ir.comparison import folder
 from qsum_ir.comparison.planning.question import REPEATS, Question, make_plan
 from qsum_ir.comparison.result import Comparison
+from qsum_ir.devices.shortening import LEVELS
 from qsum_ir.errors import InputError, RunError
 from qsum_ir.inputs.formulas import parse_number
 from qsum_ir.inputs.text import read_bytes
@@ -49,6 +50,8 @@ class Choices:
         Your own data or circuit files. Each poses the sum of its values or amplitudes.
     programs
         Your own program files. Each is scored by how near its counts come to the ideal ones.
+    optimize
+        How far those programs may change on their way to a device, as for `qsum execute`.
     first
         Sum only the first M of each file.
     bit_order
@@ -78,6 +81,7 @@ class Choices:
     widths: Annotated[tuple[str, ...], _several("N")] = ()
     problems: Annotated[tuple[str, ...], _several("FILE")] = ()
     programs: Annotated[tuple[str, ...], _several("FILE")] = ()
+    optimize: Optimize = None
     first: Annotated[int | None, WHOLE, Parameter(metavar="M")] = None
     bit_order: BitOrder = None
     shots: Annotated[int | None, WHOLE] = None
@@ -205,6 +209,7 @@ def _question(choices: Choices, table: TableOptions, branch: Branch) -> dict[str
         or None,
         "programs": {file: circuit_source(read_bytes(file), file) for file in choices.programs}
         or None,
+        "optimize": choices.optimize and LEVELS[choices.optimize],
         "backends": list(dict.fromkeys(_words(choices.backends))) or None,
         "families": list(_words(choices.families)) or None,
         "widths": [parse_whole(width, "--widths") for width in _words(choices.widths)] or None,

@@ -15,10 +15,12 @@ from qsum_ir.cli.options import (
     Backends,
     CloudFlags,
     Flag,
+    Optimize,
     open_backends,
     parse_whole,
 )
 from qsum_ir.cli.output import show, show_json, show_text
+from qsum_ir.devices.shortening import LEVELS
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.programs.arguments import MAX_RESULTS, refuse
 from qsum_ir.inputs.formulas import parse_number
@@ -37,6 +39,7 @@ def execute(
     backend: Backends = (),
     settings: _Settings = (),
     seed: Annotated[int | None, WHOLE] = None,
+    optimize: Optimize = None,
     no_optimize: Flag = False,
     layout: Annotated[str | None, Parameter(metavar="QUBITS")] = None,
     verbatim: Flag = False,
@@ -60,8 +63,11 @@ def execute(
         for 20 values from 0 to pi. Repeat it for each parameter; the lists advance together.
     seed
         Makes a local run repeatable.
+    optimize
+        How far gates may change on their way to a device: literal (not at all), false (one-qubit
+        gates merge), true (any rewriting; the default) or constants (known values are worked out).
     no_optimize
-        Cancel no gates before they go to a device.
+        The same as --optimize false.
     layout
         The device's qubit for each of the program's, as in 3,4.
     verbatim
@@ -71,6 +77,8 @@ def execute(
     json
         Print one JSON object.
     """
+    if no_optimize and optimize:
+        raise InputError("Both --optimize and --no-optimize were given. Choose one.")
     programs = _read(files)
     places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
     start: Any = qs.quote if cloud.dry_run else qs.submit if cloud.no_wait else qs.execute
@@ -80,7 +88,7 @@ def execute(
         shots=shots,
         parameters=_points(settings),
         seed=seed,
-        optimize=not no_optimize,
+        optimize=LEVELS[optimize] if optimize else not no_optimize,
         layout=places,
         verbatim=verbatim,
         correct_readout=correct_readout,

@@ -85,6 +85,7 @@ Range = Annotated[
 ]
 Flag = Annotated[bool, Parameter(show_default=False)]
 Method = Literal["best", "shallow", "paper"]
+Optimize = Literal["literal", "false", "true", "constants"] | None
 BitOrder = Literal["little", "big"] | None
 Backends = Annotated[
     tuple[str, ...], Parameter(alias="--backends", metavar="NAME", show_default=False)

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias, TypeVar
 
 import attrs
 
+from qsum_ir.devices.shortening import LEVELS
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import shown
 
@@ -86,6 +87,8 @@ class Cell:
     backend_id: str
     is_program: bool = False
     """Its value is then the fidelity of its counts, and the true value is 1."""
+    optimize: str = attrs.field(validator=attrs.validators.in_(["", *LEVELS]))
+    """How far a program could change on its way to the device."""
     steps: int | None = None
     """The size of a problem that grows in depth, and not in width."""
     raw_low: float | None = None
@@ -98,6 +101,10 @@ class Cell:
     """When it ended, as YYYY-MM-DD."""
     version: int = 1
     """That of the format under which it was planned. Digests compare only within a version."""
+
+    @optimize.default
+    def _before_version_3(self) -> str:
+        return "constants" if self.is_program else ""
 
     @property
     def finished(self) -> bool:
@@ -172,7 +179,9 @@ def _settings(cell: Cell) -> Mapping[tuple[str, int], object]:
         (problem, cell.version): cell.problem_id,
         (backend, cell.version): cell.backend_id,
     }
-    if not cell.is_program:
+    if cell.is_program:
+        settings[f"the level of optimize for {problem}", 0] = cell.optimize
+    else:
         corrected = cell.backend if cell.kind == "simulator" else "noisy backends"
         settings[f"the mitigation on {corrected}", 0] = cell.mitigated
     if cell.finished:

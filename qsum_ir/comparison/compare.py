@@ -21,6 +21,7 @@ from qsum_ir.comparison.result import Comparison, require_plots
 from qsum_ir.comparison.running import shared_budget
 from qsum_ir.comparison.running.agenda import Agenda
 from qsum_ir.comparison.running.run_cells import run_locally
+from qsum_ir.devices.shortening import Level
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.execution.budget import Quote, require_cap
 from qsum_ir.execution.quote import free_quote
@@ -36,6 +37,7 @@ def compare(
     backends: object = None,
     *,
     programs: object = None,
+    optimize: Level | None = None,
     shots: int | None = None,
     threshold: float | None = None,
     budget: float | None = None,
@@ -64,6 +66,8 @@ def compare(
     programs
         Whatever `execute` runs, in a sequence or a mapping from name. Each is scored by how near
         its counts come to its ideal distribution.
+    optimize
+        For the programs, as in `execute`: True, or the level of the results in `out`.
     shots
         For each answer, in total over its circuits: 10,000, or those of the results in `out`.
     threshold
@@ -112,6 +116,7 @@ def compare(
     question = Question(
         problems=problems,
         programs=programs,
+        optimize=optimize,
         backends=backends,
         families=families,
         widths=widths,
@@ -187,7 +192,7 @@ def _kept(plan: Plan, target: Path | None, overwrite: bool) -> Contents:
 
 
 def _answers(stored: Cell, planned: Cell | None) -> bool:
-    asked = ("problem_id", "backend_id", "mitigated")
+    asked = ("problem_id", "backend_id", "mitigated", "optimize")
     return all(getattr(stored, name) == getattr(planned, name, None) for name in asked)
 
 

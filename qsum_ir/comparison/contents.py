@@ -9,6 +9,7 @@ from qsum_ir.backends.provider import listing_of
 from qsum_ir.comparison.cell import Cell, grouped, united
 
 VERSION = 2
+"""That of the format in which the cells' digests last changed."""
 FIRST_THRESHOLD = 0.01
 """The first release stored none, and knew no other."""
 LOCAL = Listing(basis="It runs locally, for nothing.", per_shot=0.0)

@@ -38,6 +38,8 @@ class CompiledCircuit:
     """The bit of `native` that gives each of the source's bits; None for one that stays 0."""
     conditions: tuple[Condition, ...] = attrs.field(default=(), kw_only=True)
     """On the bits of `native`. An "if" or a "while" has the number of one in place of an angle."""
+    layout: tuple[int | None, ...] = attrs.field(default=(), kw_only=True)
+    """The device's qubit on which each of the source's starts; None for one that is not needed."""
 
     @bits.default
     def _every_qubit(self) -> tuple[int, ...]:

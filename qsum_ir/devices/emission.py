@@ -9,7 +9,8 @@ import attrs
 
 from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.mapping.routes import NO_NODE, Step, stages
-from qsum_ir.devices.native_gates import Instruction
+from qsum_ir.devices.native_gates import NATIVE_NAMES, Instruction
+from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.devices.skeleton import Action, Event, Freedom, Run, Skeleton, pairs_in, skeleton
 from qsum_ir.devices.translation import Translator
 from qsum_ir.devices.turns import STILL, Turn, then, turn_of, undone
@@ -18,8 +19,6 @@ from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.gates import AnyGate, Gate
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle, substituted
-
-_NATIVE_NAMES = {"p": "u1", "u": "u3", "rxx": "xx", "rzz": "zz", "r": "prx", "cnot": "cx"}
 
 
 @attrs.define
@@ -69,7 +68,12 @@ class Emitter:
 
     def _turn(self, place: int, run: Run) -> None:
         for part in run:
-            self.translator.turn(place, part if isinstance(part, tuple) else self._turn_of(part))
+            if isinstance(part, tuple):
+                self.translator.turn(place, part)
+            elif part is BARRIER_GATE:
+                self.translator.frames([place])
+            else:
+                self.translator.turn(place, self._turn_of(part))
 
     def _turn_of(self, gate: AnyGate) -> Turn:
         if isinstance(gate, Gate) and gate.angles:
@@ -133,8 +137,8 @@ class Emitter:
             name = gate.name.lower() or "unitary"
             if getattr(gate, "open_controls", ()):
                 name += " with an open control"
-            elif _NATIVE_NAMES.get(name) in self.device.gates:
-                name = _NATIVE_NAMES[name]
+            elif NATIVE_NAMES.get(name) in self.device.gates:
+                name = NATIVE_NAMES[name]
             on, angles = tuple(at[qubit] for qubit in gate.qubits), self._bound(gate.angles)
             spell = dialect_of(self.device).spellings.get(name)
             for native, own in spell(*angles) if spell else [(name, angles)]:

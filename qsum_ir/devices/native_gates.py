@@ -30,6 +30,9 @@ READINGS = frozenset({"measure", "measure_ff", "reset"})
 
 NOT_GATES = MARKERS | READINGS | {"delay"}
 
+NATIVE_NAMES = {"p": "u1", "u": "u3", "rxx": "xx", "rzz": "zz", "r": "prx", "cnot": "cx"}
+"""What devices call the gates that a program calls otherwise."""
+
 
 def _named(name: str) -> Callable[..., Array]:
     return lambda *angles: Gate(name, angles).to_matrix()

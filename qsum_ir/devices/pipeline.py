@@ -61,7 +61,10 @@ def compile_job(
             sections = _split(emitter.translator.finish(emitter.places, afresh=True), width)
             while len(sections) > 1 and not sections[-1]:
                 sections = sections[:-1]
-            compiled[index] = CompiledCircuit(device, sections, tuple(emitter.places))
+            layout = tuple(route.start[:width])
+            compiled[index] = CompiledCircuit(
+                device, sections, tuple(emitter.places), layout=layout
+            )
     found = map(validation.circuit_faults, compiled.values())
     validation.require_none(itertools.chain(faults, *found), device)
     return [compiled[index] for index in range(len(circuits))]
@@ -77,6 +80,8 @@ def compile_programs(
     optimize: bool = True,
     layout: Layout | None = None,
     verbatim: bool = False,
+    literal: bool = False,
+    constants: bool = False,
 ) -> list[CompiledCircuit]:
     """Each program at each of `points`, in that order. One error lists every fault.
 
@@ -84,9 +89,9 @@ def compile_programs(
     A program that measures nothing has bit i for qubit i. Each program is routed once.
     """
     drive_of(device)
-    places = None if layout is None else checked_layout(layout, programs)
+    places = None if layout is None else checked_layout(layout, programs, device)
     faults, compiled = _shot_faults(shots, device), list[CompiledCircuit]()
-    options = {"optimize": optimize and not verbatim, "verbatim": verbatim}
+    options = {"optimize": optimize and not verbatim, "verbatim": verbatim, "literal": literal}
     for index, program in enumerate(programs):
         names = [parameter.name for parameter in program.parameters]
         unbound = [name for name in names if not all(name in point for point in points)]
@@ -100,7 +105,7 @@ def compile_programs(
         ready = prepared(source, device, **options)
         own += ready.faults
         try:
-            plan = _planned(source, ready, device, places, **options)
+            plan = _planned(source, ready, device, places, constants=constants, **options)
         except LimitError as error:
             own.append(str(error))
         else:
@@ -130,15 +135,20 @@ class _Plan:
     """The wires, in the order in which they are measured."""
     slots: Mapping[int, int]
     bits: tuple[int | None, ...]
+    layout: tuple[int | None, ...]
 
     def at(self, values: Mapping[str, float], *, verbatim: bool) -> CompiledCircuit:
         emitter = Emitter(self.device, list(self.route.start), self.freedom, values, self.slots)
         emitter.play(self.bones, self.route.steps)
         measured = tuple(emitter.places[wire] for wire in self.order)
         sections = _split(emitter.translator.finish(() if verbatim else measured), len(measured))
-        conditions = tuple(emitter.conditions)
         return CompiledCircuit(
-            self.device, sections, measured, bits=self.bits, conditions=conditions
+            self.device,
+            sections,
+            measured,
+            bits=self.bits,
+            conditions=tuple(emitter.conditions),
+            layout=self.layout,
         )
 
 
@@ -150,6 +160,8 @@ def _planned(
     *,
     optimize: bool,
     verbatim: bool,
+    literal: bool,
+    constants: bool,
 ) -> _Plan:
     program, kinds = ready.program, set(map(type, ready.program.walk()))
     qubits = list(dict.fromkeys([*ready.finals.values(), *program.used_qubits])) or [0]
@@ -168,8 +180,10 @@ def _planned(
         any_angle=takes_any_angle(device),
         measured=optimize,
         moves_zeros=optimize and not is_pinned and not kinds & {If, While},
+        literal=literal,
     )
-    bones, route = _Router(device, wires, start, is_pinned).best(program, freedom)
+    shorter = rewritten(program, constants=constants) if optimize else program
+    bones, route = _Router(device, wires, start, is_pinned).best(program, shorter, freedom)
     events = (item for item in program.instructions if type(item) is not Operation)
     early = sorted({bit for item in events for bit in bits_of(item)})
     slots = {bit: slot for slot, bit in enumerate(early, 0 if feeds else len(route.start))}
@@ -177,7 +191,9 @@ def _planned(
     columns = {} if feeds else dict(slots)
     columns |= {bit: order.index(bones.ends[qubit]) for bit, qubit in ready.finals.items()}
     bits = map(columns.get, range(source.num_bits if measures(source) else source.num_qubits))
-    return _Plan(device, bones, route, freedom, order, slots, tuple(bits))
+    starts = {**(layout or {}), **{qubit: route.start[wires[qubit]] for qubit in own}}
+    placed = tuple(map(starts.get, range(source.num_qubits)))
+    return _Plan(device, bones, route, freedom, order, slots, tuple(bits), placed)
 
 
 @attrs.frozen
@@ -187,8 +203,7 @@ class _Router:
     start: Sequence[int] | None
     is_pinned: bool
 
-    def best(self, program: Program, freedom: Freedom) -> tuple[Skeleton, Route]:
-        shorter = rewritten(program) if freedom.merge else program
+    def best(self, program: Program, shorter: Program, freedom: Freedom) -> tuple[Skeleton, Route]:
         bones = self._skeleton(shorter, freedom)
         options = [(bones, route := self._route(bones.nodes, freedom))]
         # A circuit that was written for the device's edges may be best with its own wiring.

@@ -8,6 +8,7 @@ import attrs
 
 from qsum_ir.devices.device import Device, dialect_of
 from qsum_ir.devices.feed_forward import FeedForward
+from qsum_ir.devices.native_gates import NATIVE_NAMES
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
@@ -53,11 +54,15 @@ class Prepared:
     faults: Sequence[str]
 
 
-def prepared(program: Program, device: Device, *, optimize: bool, verbatim: bool) -> Prepared:
+def prepared(
+    program: Program, device: Device, *, optimize: bool, verbatim: bool, literal: bool
+) -> Prepared:
     features, faults = dialect_of(device).features, list[str]()
     program = expand(program, keep=lambda item: isinstance(item, Composite | Verbatim))
     if is_boxed := verbatim or any(type(item) is Verbatim for item in program.walk()):
         program = attrs.evolve(program, instructions=_boxed(program.instructions, verbatim))
+    if literal:
+        program = _gate_by_gate(program, device)
     program = expand(program, keep=lambda item: type(item) is Verbatim, enter_verbatim=False)
     body, finals = _parted(program.instructions, repeats="measure" in features)
     if not measures(program):
@@ -65,7 +70,7 @@ def prepared(program: Program, device: Device, *, optimize: bool, verbatim: bool
     elif optimize and not set(program.used_qubits) <= set(finals.values()):
         body, finals = _parted(keep_light_cone(program).instructions, repeats="measure" in features)
     if not verbatim:
-        body = list(_without_idle_resets(body if optimize else with_barriers(body)))
+        body = list(_without_idle_resets(body if optimize or literal else with_barriers(body)))
     body = list(_timed(body, device, faults, rounds=not verbatim))
     if "feed_forward" in features:
         features |= {"measure", "reset", "if", "nested"}
@@ -106,6 +111,30 @@ def fenced(source: object) -> object:
     if not isinstance(source, Circuit):
         return source
     return attrs.evolve(as_program(source), instructions=with_barriers(source.operations))
+
+
+def _gate_by_gate(program: Program, device: Device) -> Program:
+    """With `p(0)` after each gate, where a literal translation plays the pulses that wait."""
+    dialect = dialect_of(device)
+
+    def stays_whole(item: Instruction) -> bool:
+        if not isinstance(item, Composite):
+            return isinstance(item, Verbatim)
+        name = item.name.lower()
+        return NATIVE_NAMES.get(name, name) in device.gates or name in dialect.spellings
+
+    def parted(body: Iterable[Instruction]) -> Iterator[Instruction]:
+        for item in body:
+            # The gates under a condition that is fed forward can only be one pulse.
+            if isinstance(item, If | While) and "feed_forward" not in dialect.features:
+                yield with_bodies(item, parted)
+                continue
+            yield item
+            if isinstance(item, Operation | Composite):
+                yield from (Operation(BARRIER_GATE, (qubit,)) for qubit in item.qubits)
+
+    opened = expand(program, keep=stays_whole, enter_verbatim=False)
+    return attrs.evolve(opened, instructions=parted(opened.instructions))
 
 
 def _boxed(body: Iterable[Instruction], verbatim: bool) -> Iterator[Instruction]:

@@ -11,6 +11,7 @@ import numpy as np
 from qsum_ir.devices import interactions
 from qsum_ir.devices.interactions import FULL, Interaction, gate_count
 from qsum_ir.devices.mapping.routes import Node
+from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, about_z, spelled, then, turn_of
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
@@ -20,7 +21,7 @@ from qsum_ir.ir.parameters import Angle
 from qsum_ir.synthesis.unitaries.two_qubit import tensor
 
 Run: TypeAlias = Sequence[Turn | Gate]
-"""What one qubit does between two nodes. A gate is one that has parameters."""
+"""What one qubit does between two nodes. A gate has parameters, or ends a literal translation."""
 
 _H, _X = spelled("h"), spelled("x")
 _CZ = np.diag([1.0, 1.0, 1.0, -1.0])
@@ -65,6 +66,8 @@ class Freedom:
     """Every qubit is measured at the end, so that its last phases do not matter."""
     moves_zeros: bool = False
     """A swap with a qubit that is still 0 is shortened."""
+    literal: bool = False
+    """One-qubit gates do not merge across `p(0)`."""
 
 
 @attrs.define
@@ -79,7 +82,7 @@ class _Entry:
 
 def skeleton(body: Sequence[Instruction], wires: Mapping[int, int], freedom: Freedom) -> Skeleton:
     """Of gates on one or two qubits and of events, with each qubit first on its one of `wires`."""
-    entries, closing = _entries(body, wires, freedom.merge)
+    entries, closing = _entries(body, wires, freedom)
     found = interactions.decomposed([e.what for e in entries if isinstance(e.what, np.ndarray)])
     builder = _Builder(dict(wires), freedom)
     for entry in entries:
@@ -123,17 +126,21 @@ def unbound_pairs(body: Sequence[Instruction]) -> list[Instruction]:
 
 
 def _entries(
-    body: Sequence[Instruction], wires: Mapping[int, int], merge: bool
+    body: Sequence[Instruction], wires: Mapping[int, int], freedom: Freedom
 ) -> tuple[list[_Entry], Mapping[int, Run]]:
     """The entries in time order, and the run that follows each qubit's last."""
     entries: list[_Entry] = []
     turns = dict.fromkeys(wires, STILL)
-    unbound: dict[int, Run] = {}
+    unmerged: dict[int, list[Turn | Gate]] = collections.defaultdict(list)
     growing: dict[int, _Entry | None] = dict.fromkeys(wires)
 
     def take(qubit: int) -> Run:
         turn, turns[qubit], growing[qubit] = turns[qubit], STILL, None
-        return (*unbound.pop(qubit), turn) if qubit in unbound else (turn,)
+        return (*unmerged.pop(qubit), turn) if qubit in unmerged else (turn,)
+
+    def keep_apart(qubit: int, gate: Gate) -> None:
+        unmerged[qubit] += turns[qubit], gate
+        turns[qubit], growing[qubit] = STILL, None
 
     for item in body:
         qubits = item.qubits
@@ -143,7 +150,9 @@ def _entries(
                 entries.append(_Entry(qubits, list(map(take, qubits)), item))
         elif len(qubits) == 1:
             if isinstance(item.gate, Gate) and item.gate.angles and not is_bound(item):
-                unbound[qubits[0]] = (*take(qubits[0]), item.gate)
+                keep_apart(qubits[0], item.gate)
+            elif freedom.literal and item.gate == BARRIER_GATE:
+                keep_apart(qubits[0], BARRIER_GATE)
             else:
                 turns[qubits[0]] = then(turns[qubits[0]], turn_of(item.gate))
         else:
@@ -161,7 +170,7 @@ def _entries(
                 entry.what = matrix @ between @ (_CZ if entry.what is None else entry.what)
             else:
                 entries.append(entry := _Entry(qubits, (take(a), take(b)), matrix))
-                growing[a] = growing[b] = entry if merge else None
+                growing[a] = growing[b] = entry if freedom.merge else None
             turns[a], turns[b] = STILL, _H if is_cx else STILL
     return entries, {qubit: take(qubit) for qubit in wires}
 

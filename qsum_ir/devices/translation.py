@@ -85,7 +85,7 @@ ENTANGLERS: Mapping[str, _Entangler] = {
     "cz": _Entangler(diagonal=True),
     "zz": _Entangler(angles=(_QUARTER,), after=("sdg", "sdg"), diagonal=True),
     "xx": _Entangler(angles=(_QUARTER,), before=("h", "h"), after=("h sdg", "h sdg")),
-    "ecr": _Entangler(before=("", "h"), after=("x sdg", "h sdg")),
+    "ecr": _Entangler(before=("", "h sxdg"), after=("x sdg", "h")),
     "cx": _Entangler(before=("", "h"), after=("", "h")),
 }
 

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from qsum_ir.backends.device_model import capabilities_of
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
@@ -11,13 +9,14 @@ from qsum_ir.devices.device import Device
 from qsum_ir.devices.layouts import Layout
 from qsum_ir.devices.pipeline import compile_job, compile_programs
 from qsum_ir.devices.preparation import fenced, with_barriers
+from qsum_ir.devices.shortening import Level, switches_of
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import circuit_of
 from qsum_ir.interop.importing import import_program, import_with_barriers
 from qsum_ir.ir.instructions import Measure
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.problem import Problem
-from qsum_ir.support.checks import shown
+from qsum_ir.support.checks import require_switch
 
 
 def device(backend: object) -> Device:
@@ -51,7 +50,7 @@ def compile(
     source: Any,
     *,
     backend: object,
-    optimize: bool = False,
+    optimize: Level = False,
     layout: Layout | None = None,
     verbatim: bool = False,
 ) -> CompiledCircuit:
@@ -67,7 +66,7 @@ def compile(
     backend
         As for `estimate`, or a `Device`.
     optimize
-        Shorten the gates between barriers. Without it, no two-qubit gate is cancelled.
+        As for `execute`. By default no two-qubit gate is cancelled.
     layout
         The device's qubit on which each of the source's qubits starts.
     verbatim
@@ -81,9 +80,7 @@ def compile(
     >>> qs.compile(echo, backend="braket:garnet", optimize=True).two_qubit_count
     0
     """
-    for name, flag in ("optimize", optimize), ("verbatim", verbatim):
-        if not isinstance(flag, bool | np.bool_):
-            raise InputError(f"{name} must be True or False, not {shown(flag)}.")
+    switches, verbatim = switches_of(optimize), require_switch(verbatim, "verbatim")
     target = device(backend)
     is_whole = isinstance(source, Program) or verbatim or layout is not None
     if isinstance(source, Problem) or not (is_whole or optimize):
@@ -91,9 +88,7 @@ def compile(
         if not (is_whole or optimize):
             return compile_job([source], target)[0]
     program = import_program(fenced(source)) if is_whole else _with_every_qubit_measured(source)
-    (compiled,) = compile_programs(
-        [program], target, optimize=optimize, layout=layout, verbatim=verbatim
-    )
+    (compiled,) = compile_programs([program], target, layout=layout, verbatim=verbatim, **switches)
     return compiled
 
 

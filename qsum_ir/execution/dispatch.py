@@ -115,7 +115,10 @@ class Dispatcher:
         for task in self.journal.tasks_in(*AT_SERVICE, "unread"):
             _patiently(functools.partial(self._poll, task))
         if self.journal.is_caught_up:  # The programs are large, and will not be sent again.
-            bare = (attrs.evolve(entry, program=Payload("")) for entry in self.journal.entries)
+            bare = (
+                attrs.evolve(entry, program=Payload("", footprint=entry.program.footprint))
+                for entry in self.journal.entries
+            )
             self.write(entries=tuple(bare))
 
     def reread(self) -> None:

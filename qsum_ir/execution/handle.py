@@ -33,7 +33,13 @@ def records_of(journal: Journal) -> list[Record]:
     """One for each circuit of each job that has returned anything."""
     amplitudes = journal.amplitudes()
     records = [
-        Record(_read(journal, entry.probe, Probe), counts, entry.job, amplitude=amplitudes.get(i))
+        Record(
+            _read(journal, entry.probe, Probe),
+            counts,
+            entry.job,
+            amplitude=amplitudes.get(i),
+            footprint=entry.program.footprint,
+        )
         for i, (entry, counts) in enumerate(zip(journal.entries, journal.counts(), strict=True))
     ]
     begun = {record.job for record in records if record.shots or record.amplitude is not None}

@@ -17,8 +17,8 @@ from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_ir.support.storage import Format, write_atomically
 
-FORMAT = Format("run", version=2)
-"""Version 2 only adds fields, with defaults under which version 1 means what it did."""
+FORMAT = Format("run", version=3)
+"""Each version only adds fields, with defaults under which the earlier ones mean what they did."""
 
 Check = Callable[[Journal], object]
 

@@ -25,6 +25,7 @@ _UNPRICED = "The backend does not say what it costs."
 _ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
 _FEWEST_USEFUL_SHOTS = 10
 """A job is not cut below this for each circuit, since it would tell next to nothing."""
+_MOST_DOUBTS = 5
 _MARGIN = 2
 """The extremes of a few rehearsals are moved out by this, which the `quoting` benchmark checks."""
 _USUAL_FIDELITY = 0.99
@@ -156,7 +157,17 @@ def _priced(quote: Quote, strategy: Strategy[Any], runs: Sequence[Jobs], service
         notes=(tariff.basis, *quote.notes[1:]),
         status=service.status(),
     )
-    return attrs.evolve(quote, warnings=(*service.cautions(first.payloads), *_obstacles(quote)))
+    doubts = _of_circuits(opening, first.payloads)
+    return attrs.evolve(
+        quote, warnings=(*service.cautions(first.payloads), *doubts, *_obstacles(quote))
+    )
+
+
+def _of_circuits(probes: Sequence[Probe], payloads: Sequence[Payload]) -> list[str]:
+    """What their results will warn of. Deeper circuits are meant to lose much of their signal."""
+    found = (p.footprint for probe, p in zip(probes, payloads, strict=True) if probe.depth == 1)
+    doubts = dict.fromkeys(text for footprint in found if footprint for text in footprint.warnings)
+    return list(doubts)[:_MOST_DOUBTS]
 
 
 def _sum(bills: Sequence[Bill]) -> Bill:

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.backends.backend import Counts
+from qsum_ir.devices.footprint import Footprint
 
 
 @attrs.frozen
@@ -33,6 +34,7 @@ class Record:
     job: int
     amplitude: complex | None = attrs.field(default=None, kw_only=True, repr=False)
     """In place of counts, for a probe of no shots."""
+    _footprint: Footprint | None = attrs.field(default=None, kw_only=True, repr=False, eq=False)
 
     @property
     def shots(self) -> int:
@@ -54,3 +56,8 @@ class Record:
             "counts": {str(outcome): int(n) for outcome, n in sorted(self.counts.items())},
             **({"flips": str(self.probe.flips)} if self.probe.flips else {}),
         }
+
+
+def footprint_in(record: Record) -> Footprint | None:
+    """What the device ran for these counts, where that is known."""
+    return record._footprint

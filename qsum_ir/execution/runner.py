@@ -9,7 +9,7 @@ import attrs
 
 from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend, Experiment
 from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.programs import through_circuits
+from qsum_ir.backends.programs import DeviceCounts, through_circuits
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, RunError
 from qsum_ir.execution.budget import Quote, require_cap, warned
@@ -137,4 +137,9 @@ def _records(
             f"{backend.name} returned counts for {len(results)} of {len(probes)} circuits. "
             "Run again, or use another backend."
         )
-    return [Record(probe, counts, job) for probe, counts in zip(probes, results, strict=True)]
+    return [
+        Record(probe, dict(counts), job, footprint=counts.footprint)
+        if isinstance(counts, DeviceCounts)
+        else Record(probe, counts, job)
+        for probe, counts in zip(probes, results, strict=True)
+    ]

@@ -11,6 +11,7 @@ from qsum_ir.comparison.contents import VERSION
 from qsum_ir.comparison.fidelity import ideal_of
 from qsum_ir.comparison.planning.arguments import Entrant
 from qsum_ir.comparison.planning.suite import STEPS, WIDTHS, Case
+from qsum_ir.devices.shortening import LEVELS
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.estimation.request import Terms
@@ -36,6 +37,7 @@ class Settings:
     seed: int
     mitigate: bool | None
     """None corrects every backend that has noise to correct."""
+    optimize: str
 
 
 @attrs.frozen
@@ -53,7 +55,10 @@ class Trial:
         cell, runner = self.cell, self.entrant.runner
         if isinstance(self.problem, Program):
             seed = None if self.entrant.service else cell.seed
-            return execute.plan(self.problem, runner, shots=cell.shots, seed=seed)[1].request
+            _, programs = execute.plan(
+                self.problem, runner, shots=cell.shots, seed=seed, optimize=LEVELS[cell.optimize]
+            )
+            return programs.request
         options = {"shots": cell.shots, "seed": cell.seed, "mitigate": cell.mitigated}
         request = make_request(self.problem, runner.name, runner.capabilities, **options)
         strategy_for(request)  # Refuses too few shots.
@@ -149,6 +154,7 @@ def _cell(
         width=case.problem.num_qubits,
         steps=case.steps,
         is_program=is_program,
+        optimize=settings.optimize if is_program else "",
         repeat=repeat,
         status="refused" if obstacle else "waiting",
         reason=obstacle or "It has not run yet.",

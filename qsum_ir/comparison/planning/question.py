@@ -16,6 +16,7 @@ from qsum_ir.comparison.planning.arguments import listed, open_entrants, own_cas
 from qsum_ir.comparison.planning.plan import Settings, Trial, lay_out
 from qsum_ir.comparison.planning.suite import Case
 from qsum_ir.comparison.planning.terms import with_terms
+from qsum_ir.devices.shortening import switches_of
 from qsum_ir.errors import QsumError, QsumWarning
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.support import entry_points
@@ -32,6 +33,7 @@ class Question:
 
     problems: object
     programs: object
+    optimize: object
     backends: object
     families: object
     widths: object
@@ -58,7 +60,7 @@ def make_plan(question: Question, earlier: Contents | None) -> Plan:
     earlier = earlier or Contents(())
     shots = earlier.series[0].shots if earlier.series else SHOTS
     given: dict[str, Any] = {"shots": shots, "seed": 0, "mitigate": None} | checked_options(options)
-    settings = Settings(repeats=repeats, **given)
+    settings = Settings(repeats=repeats, optimize=_level(question.optimize, earlier), **given)
     old = [cell for cell in earlier.cells if cell.version == 1 and cell.shots == settings.shots]
     backends = question.backends if question.backends is not None else _still_named(old) or None
     entrants, skipped = open_entrants(backends)
@@ -80,6 +82,14 @@ def make_plan(question: Question, earlier: Contents | None) -> Plan:
     for name, reason in skipped.items():
         warnings.warn(f"{name} is left out. {reason}", QsumWarning, stacklevel=3)
     return Plan(_as_before(lay_out(fixed, ladder, entrants, settings), old), terms)
+
+
+def _level(optimize: object, earlier: Contents) -> str:
+    """The word for the programs' level of `optimize`."""
+    if optimize is None:
+        return next((cell.optimize for cell in earlier.cells if cell.optimize), "true")
+    switches_of(optimize)  # It checks the level.
+    return str(optimize).lower()
 
 
 def _cases(question: Question, old: Sequence[Cell]) -> tuple[list[Case], list[Case]]:

@@ -45,7 +45,7 @@ def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
         circuit = request.circuit
         native = elementary(circuit) if device is None else compile_job([circuit], device)[0]
     elif device is not None and not device.is_simulator:
-        (native,) = compile_programs(request.programs, device)
+        (native,) = compile_programs(request.programs, device, **attrs.asdict(request.compilation))
     elif not (core := essence(request.programs[0])).is_dynamic:
         native = elementary(unitary_of(unmeasured(core).gates))
     else:

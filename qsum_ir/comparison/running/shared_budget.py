@@ -157,4 +157,7 @@ def _cap(order: Order, cap: float | None) -> float | None:
 
 
 def _digest(cell: Cell) -> str:
-    return digest(cell.backend_id, cell.problem_id, cell.shots, cell.mitigated, cell.seed)
+    facts = cell.backend_id, cell.problem_id, cell.shots, cell.mitigated, cell.seed
+    if cell.optimize in ("", "constants"):  # Release 0.2.0 knew only these, and left them out.
+        return digest(*facts)
+    return digest(*facts, cell.optimize)

@@ -7,6 +7,8 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Compilation
+from qsum_ir.devices.device import Device
+from qsum_ir.devices.layouts import Layout, numbered
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.counts import circuit_of
@@ -17,7 +19,7 @@ from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem
-from qsum_ir.support.checks import did_you_mean, require_int, require_real, require_switch, shown
+from qsum_ir.support.checks import did_you_mean, require_real, require_width, shown
 
 MAX_RESULTS = 100_000
 _MOST_FAULTS = 20
@@ -29,19 +31,10 @@ def is_list(value: object) -> bool:
     return isinstance(value, list | tuple | Iterator | np.ndarray) or hasattr(value, "param_tuples")
 
 
-def compilation_of(optimize: Any, layout: Any, verbatim: Any) -> Compilation:
-    if layout is not None:
-        if not (is_list(layout) or isinstance(layout, range)):
-            raise InputError(
-                f"layout is {shown(layout)}. List the device's qubit for each of the program's, "
-                "as in [3, 4]."
-            )
-        layout = tuple(require_int(qubit, "A qubit of layout", minimum=0) for qubit in layout)
-    return Compilation(
-        optimize=bool(require_switch(optimize, "optimize")),
-        layout=layout,
-        verbatim=bool(require_switch(verbatim, "verbatim")),
-    )
+def layout_of(layout: Layout, device: Device | None) -> tuple[int | None, ...]:
+    places = numbered(layout, device)
+    width = require_width(max(places, default=0) + 1, "The length of layout")
+    return tuple(map(places.get, range(width)))
 
 
 def programs_of(source: Any, backend: str, capabilities: Capabilities) -> tuple[Program, ...]:

@@ -1,9 +1,11 @@
 """`qs.execute`: anyone's programs, on any backend, with counts over their own bits."""
 
-from collections.abc import Sequence
 from typing import Any, Unpack
 
+from qsum_ir.backends.backend import Compilation
 from qsum_ir.backends.programs import essence
+from qsum_ir.devices.layouts import Layout
+from qsum_ir.devices.shortening import Level, switches_of
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import checked_sampling
 from qsum_ir.execution.options import CloudOptions
@@ -23,8 +25,8 @@ def execute(
     backend: object = "reference",
     parameters: Any = None,
     seed: int | None = None,
-    optimize: bool = True,
-    layout: Sequence[int] | None = None,
+    optimize: Level = True,
+    layout: Layout | None = None,
     verbatim: bool = False,
     correct_readout: bool = False,
     max_cost: float | None = None,
@@ -49,7 +51,9 @@ def execute(
     seed
         Makes a local run repeatable.
     optimize
-        Shorten the gates between barriers before they go to a device.
+        How far gates between barriers may change on their way to a device. "literal" translates
+        each gate alone. False merges one-qubit gates. True rewrites any gates. "constants" also
+        works out the values of qubits where it can, and drops the gates on them.
     layout
         The device's qubit for each of the program's. By default the best ones are chosen.
     verbatim
@@ -92,8 +96,8 @@ def plan(
     shots: int | None = None,
     parameters: Any = None,
     seed: int | None = None,
-    optimize: bool = True,
-    layout: Sequence[int] | None = None,
+    optimize: Level = True,
+    layout: Layout | None = None,
     verbatim: bool = False,
     correct_readout: bool = False,
     **cloud: Any,
@@ -102,14 +106,22 @@ def plan(
     if shots is None:
         raise InputError("Say how many times to run the program, as in shots=1000.")
     shots, seed = checked_sampling(shots, seed)
-    how = arguments.compilation_of(optimize, layout, verbatim)
+    switches, verbatim = switches_of(optimize), require_switch(verbatim, "verbatim")
     correct_readout = require_switch(correct_readout, "correct_readout")
-    if cloud.get("debias") and (how.layout or how.verbatim or correct_readout):
+    if cloud.get("debias") and (layout is not None or verbatim or correct_readout):
         raise InputError(
             "debias lets the service place and compile the circuit, so layout, verbatim and "
             "correct_readout would not hold. Leave out one or the other."
         )
+    if cloud.get("debias") and optimize == "literal":
+        raise InputError(
+            'debias lets the service compile the circuit, so optimize="literal" would not hold. '
+            "Leave out one or the other."
+        )
     runner = Runner.open(backend, **cloud)
+    device = getattr(runner.backend, "device", None)
+    places = None if layout is None else arguments.layout_of(layout, device)
+    how = Compilation(layout=places, verbatim=verbatim, **switches)
     name, capabilities = runner.name, runner.capabilities
     programs = arguments.programs_of(source, name, capabilities)
     points, faults = arguments.points_of(parameters, programs)
@@ -120,7 +132,7 @@ def plan(
             doubts.append(f"{name} runs plain circuits, so the program's delays were left out.")
     if correct_readout and (capabilities.noisy or not capabilities.programs):
         faults += readout.faults(programs, shots)
-        if not (capabilities.programs and hasattr(runner.backend, "device")):
+        if not (capabilities.programs and device):
             faults.append(
                 f"{name} does not say which of its qubits it measures, so their readout cannot be "
                 "calibrated. Leave correct_readout off, or name a device."

@@ -33,6 +33,12 @@ class Result:
         The values that its parameters had.
     corrected
         With `correct_readout`, the probability of each outcome before the readout's errors.
+    layout
+        The device's qubit on which each of the program's started, or None for one that was not
+        needed. It is None as a whole on an ideal simulator.
+    two_qubit_count, fidelity
+        The native two-qubit gates that really ran, and the product of the calibrated fidelities of
+        all gates and measurements. Each is None where it is not known.
     notes, warnings
         How it ran, and reasons for doubt. Each warning is also issued as a `QsumWarning`.
     cost, run_id
@@ -51,6 +57,9 @@ class Result:
     backend: str
     parameters: dict[str, float] = attrs.field(factory=dict)
     corrected: dict[int, float] | None = None
+    layout: tuple[int | None, ...] | None = None
+    two_qubit_count: int | None = None
+    fidelity: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     cost: float | None = None
@@ -86,6 +95,9 @@ class Result:
             "parameters": dict(self.parameters),
             "shots": self.shots,
             "backend": self.backend,
+            "layout": None if self.layout is None else list(self.layout),
+            "two_qubit_count": self.two_qubit_count,
+            "fidelity": self.fidelity,
             "cost": self.cost,
             "run_id": self.run_id,
             "notes": list(self.notes),
@@ -155,8 +167,13 @@ class Result:
 
     def _remarks(self) -> list[tuple[str, str]]:
         rare = sorted(self.counts.values())[:-_MOST_BARS]
+        places = [str(place) for place in self.layout or () if place is not None]
+        gates = "" if self.two_qubit_count is None else f"{self.two_qubit_count:,} on two qubits"
         rows = [
             ("others", f"{len(rare):,} rarer outcomes, with {sum(rare):,} shots" * bool(rare)),
+            ("qubits", ", ".join(places)),
+            ("gates", gates),
+            ("fidelity", "" if self.fidelity is None else f"{self.fidelity:.3g} expected"),
             ("cost", "" if self.cost is None else f"{dollars(self.cost)} for the whole run"),
             ("run", self.run_id or ""),
             *(("note", note) for note in self.notes),

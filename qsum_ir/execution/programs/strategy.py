@@ -8,7 +8,7 @@ import attrs
 from qsum_ir.backends.backend import Compilation, Counts, Experiment
 from qsum_ir.execution.programs import readout
 from qsum_ir.execution.programs.result import Result
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.records import Probe, Record, footprint_in
 from qsum_ir.execution.strategy import Kind, OneJob, Question
 from qsum_ir.ir.program import Program
 
@@ -94,15 +94,27 @@ class Programs(OneJob):
     def _result(self, record: Record) -> Result:
         experiment = self.circuit(record.probe)
         names = [parameter.name for parameter in experiment.program.parameters]
-        missing = f"Result {record.probe.variant} of the list has no counts yet."
-        return Result(
+        result = Result(
             counts=dict(sorted(record.counts.items())),
             registers=experiment.program.bit_registers,
             backend=self.request.backend,
             parameters={name: experiment.point[name] for name in names},
             notes=self.request.notes,
-            warnings=(*self.request.warnings, *[missing] * (not record.counts)),
+            warnings=self.request.warnings,
         )
+        if ran := footprint_in(record):
+            result = attrs.evolve(
+                result,
+                layout=ran.layout,
+                two_qubit_count=ran.two_qubit_count,
+                fidelity=ran.fidelity,
+                notes=(*result.notes, *ran.notes),
+                warnings=(*result.warnings, *ran.warnings),
+            )
+        if record.counts:
+            return result
+        missing = f"Result {record.probe.variant} of the list has no counts yet."
+        return attrs.evolve(result, warnings=(*result.warnings, missing))
 
 
 KIND = Kind(ProgramsRequest, Programs)
