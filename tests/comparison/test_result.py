@@ -25,14 +25,16 @@ def test_a_report_of_version_1_opens_whole():
 def test_a_report_of_version_2_opens_whole():
     path = SAMPLE.with_name("comparison-v2.json")
     stored, now = json.loads(path.read_text()), qs.Comparison.load(path).to_dict()
-    for part in ("cells", "series", "backends", "budget", "skipped"):
+    for part in ("series", "backends", "budget", "skipped"):
         assert now[part] == stored[part]
+    for cell, old in zip(now["cells"], stored["cells"], strict=True):
+        assert cell == old | {"optimize": "constants" if old["is_program"] else ""}
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "newer qsum-ir"),
+        ('"version": 1', '"version": 99', "newer qsum-ir"),
         ("qsum-ir/comparison", "qsum-ir/run", "not a stored comparison"),
         ('"skipped"', "", "not valid JSON"),
         ('"shots": 2000', '"shots": "2000"', "damaged"),

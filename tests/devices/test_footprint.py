@@ -215,7 +215,7 @@ def test_a_journal_keeps_what_ran_after_the_run_ends(braket_service):
 
 
 def test_a_circuit_that_can_give_only_noise_is_warned_of_before_it_is_paid_for(braket_service):
-    deep = layers(12, 120)
+    deep = layers(8, 200)
     with pytest.warns(qs.QsumWarning, match="only noise"):
         offer = qs.quote(deep, backend="aws:garnet", shots=100)
     assert "expected fidelity" in str(offer)

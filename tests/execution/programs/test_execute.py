@@ -195,11 +195,11 @@ def test_barriers_keep_pulses_and_delays_decay():
 
 def test_optimize_can_be_turned_off():
     echo = qs.Program(2, [gate("x", 0), *[gate("x", 0, 1)] * 60])
-    kept, cancelled = (
-        shares(qs.execute(echo, backend="qiskit:fake_manila", shots=2000, seed=1, optimize=on))[1]
-        for on in (False, True)
-    )
-    assert kept < cancelled - 0.1
+    options = {"backend": "qiskit:fake_manila", "shots": 2000, "seed": 1}
+    kept = qs.execute(echo, optimize=False, **options)
+    with pytest.warns(qs.QsumWarning, match="own inverse"):
+        cancelled = qs.execute(echo, **options)
+    assert shares(kept)[1] < shares(cancelled)[1] - 0.1
 
 
 def test_a_circuits_p0_is_a_barrier():
@@ -238,7 +238,7 @@ def test_every_fault_of_the_arguments_is_listed():
         ([TURN, TURN], {"parameters": [{"t": 1}, {"t": 2}]}, "one program at a time"),
         ([], {}, "empty"),
         ([TURN, 5], {}, "Program 1: Cannot import"),
-        (TURN, {"layout": 3}, "layout is 3"),
+        (TURN, {"layout": 3}, "layout must list"),
         (TURN, {"shots": 0}, "shots"),
         (TURN, {"verbatim": "yes"}, "True or False"),
     ],
