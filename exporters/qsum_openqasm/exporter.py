@@ -48,7 +48,9 @@ class _TextExporter:
 class Qasm2Exporter(_TextExporter):
     writer = Version2Writer
     gates = _COMMON | _named("sdg tdg cx ccx")
-    program_gates = _named("ch crz", u="u3", p="u1", cp="cu1", cu="cu3")
+    program_gates = _named(
+        "ch crz", u="u3", p="u1", cp="cu1"
+    )  # Not cu3: its phase depends on the header.
     composites = _named("", i="id")
     features = _FEATURES
 

@@ -1,6 +1,7 @@
 """Conditions to and from Qiskit's. A register's first bit is its lowest, as with us."""
 
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
@@ -95,7 +96,10 @@ def read_condition(source: Any, bits: Mapping[Any, int]) -> Condition:
             return read_condition(source.operand, bits)
         case expr.Binary() if _is_bool(source) and source.op.name in _OUR_CONNECTIVES:
             parts = [read_condition(side, bits) for side in (source.left, source.right)]
-            return Condition(_OUR_CONNECTIVES[source.op.name], parts)
+            connective = _OUR_CONNECTIVES[source.op.name]
+            # A long `a or b or c` is a deep tree in Qiskit, and one level here.
+            each = (part.operands if part.operator == connective else [part] for part in parts)
+            return Condition(connective, itertools.chain.from_iterable(each))
         case expr.Binary() if source.op.name in _OUR_RELATIONS:
             relation = _OUR_RELATIONS[source.op.name]
             if isinstance(source.right, expr.Value):

@@ -25,6 +25,7 @@ from qsum_ir.ir.instructions import (
     While,
     unrolled_size,
 )
+from qsum_ir.ir.nesting import balanced
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle, parameters_in, total
 from qsum_ir.ir.program import Program
@@ -44,6 +45,9 @@ class Builder:
         writes out loops and composite gates, and refuses all that is not unitary.
     position
         What messages call the current instruction, such as "line 3". Keep it up to date.
+    values
+        What the user gave for parameters, by name. An importer that cannot go on without one, as
+        for an index, removes it from here. The others are bound afterwards.
 
     Examples
     --------
@@ -58,6 +62,7 @@ class Builder:
 
     unitary: bool = False
     position: object = None
+    values: dict[str, Any] = attrs.field(factory=dict, kw_only=True)
     _modified: bool = attrs.field(default=False, init=False)
     _declared: dict[str, Any] = attrs.field(factory=dict, init=False)
     _body: list[Any] = attrs.field(factory=list, init=False)
@@ -190,7 +195,8 @@ class Builder:
 
     def program(self) -> Program:
         """All that was declared and added."""
-        return Program(instructions=self._body, global_phase=total(self._phases), **self._declared)
+        body = balanced(self._body)
+        return Program(instructions=body, global_phase=total(self._phases), **self._declared)
 
     def circuit(self) -> Circuit:
         """The gates that a `unitary` builder was given."""

@@ -22,7 +22,6 @@ from qsum_ir.ir.instructions import (
     PauliMeasure,
     Reset,
     While,
-    as_body,
     bits_of,
     moved,
     numbers_of,
@@ -30,6 +29,7 @@ from qsum_ir.ir.instructions import (
     walk,
     with_bodies,
 )
+from qsum_ir.ir.nesting import within_limit
 from qsum_ir.ir.operation import Operation, bound
 from qsum_ir.ir.parameters import Angle, Parameter, checked_values, parameters_in, substituted
 from qsum_ir.ir.program_text import dumps, labelled, loads
@@ -65,12 +65,19 @@ def _registers(values: Mapping[str, int] | Iterable[tuple[str, int]]) -> tuple[R
 
 
 def _names(values: Iterable[str]) -> tuple[str, ...]:
-    return tuple(map(str, values))
+    return tuple(map(str, _listed(values, "qubit_names")))
+
+
+def _listed(values: Iterable[Any], name: str) -> Iterable[Any]:
+    if not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of names, not {shown(values)}.")
+    return values
 
 
 def _inputs(values: Iterable[str | Parameter]) -> tuple[Parameter, ...]:
     return parameters_in(
-        each if isinstance(each, Parameter) else Parameter(each) for each in values
+        each if isinstance(each, Parameter) else Parameter(each)
+        for each in _listed(values, "inputs")
     )
 
 
@@ -109,7 +116,7 @@ class Program:
     """
 
     num_qubits: int = attrs.field(converter=as_width)
-    instructions: tuple[Instruction, ...] = attrs.field(converter=as_body, default=())
+    instructions: tuple[Instruction, ...] = attrs.field(converter=within_limit, default=())
     qubit_registers: tuple[Register, ...] = attrs.field(converter=_registers, kw_only=True)
     bit_registers: tuple[Register, ...] = attrs.field(converter=_registers, kw_only=True)
     global_phase: Angle = attrs.field(converter=as_phase, default=0.0, kw_only=True)
@@ -135,8 +142,9 @@ class Program:
             raise InputError(
                 f"The program's registers or names do not cover its {self.num_qubits} qubit(s)."
             )
+        barred = [max(item.qubits) for item in self.walk() if type(item) is Barrier]
         needs = {
-            "qubit": (max(self.used_qubits, default=-1), self.num_qubits),
+            "qubit": (max([*self.used_qubits, *barred], default=-1), self.num_qubits),
             "bit": (self._bits_needed() - 1, self.num_bits),
         }
         for wire, (top, count) in needs.items():

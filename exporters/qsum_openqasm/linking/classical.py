@@ -1,7 +1,9 @@
 """Declarations and assignments."""
 
 import math
+import numbers
 from collections.abc import Sequence
+from typing import Any
 
 from qsum_ir import InputError, LimitError, Parameter
 from qsum_ir.plugins import MAX_OPERATIONS, shown
@@ -11,9 +13,11 @@ from qsum_openqasm.linking.variables import Variable
 from qsum_openqasm.linking.wires import integer, members, require_register_size
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import Invocation, Operand
-from qsum_openqasm.syntax.values import Array, Duration, Expression
+from qsum_openqasm.syntax.values import FINE_ANGLE, Array, Duration, Expression, WholeInput, plain
 
 _WIDEST_NUMBER = 1024
+_WHOLE_KINDS = ("int", "uint", "bit", "bool")
+_REAL_KINDS = ("float", "angle")
 
 
 def register(statement: st.Register, scope: Scope) -> None:
@@ -50,7 +54,7 @@ def alias(statement: st.Alias, scope: Scope) -> None:
 
 
 def declaration(statement: st.Declaration, scope: Scope) -> None:
-    value = None if statement.value is None else scope.value(statement.value)
+    value = None if statement.value is None else scope.value(statement.value, statement.type.kind)
     declare(statement.name, statement.type, value, scope, constant=statement.constant)
 
 
@@ -75,22 +79,59 @@ def declare(
     return variable
 
 
+def cast(value: Expression, kind: st.Type | None, scope: Scope) -> Expression:
+    if kind is None:
+        return value
+    return Variable(("=", 0), kind.kind, width_of(kind, scope)).cast(value)
+
+
 def input_(statement: st.Input, scope: Scope) -> None:
-    linked = scope.linked
-    name = linked.former_names.get(statement.name, statement.name)
+    """An input that has a value is a constant, and any other a parameter."""
+    linked, kind = scope.linked, statement.type
+    name, width = linked.former_names.get(statement.name, statement.name), width_of(kind, scope)
+    is_coarse = kind.kind == "angle" and (width or FINE_ANGLE) < FINE_ANGLE
+    is_real = kind.kind not in _WHOLE_KINDS and not is_coarse
 
-    def parameter(indices: str) -> Expression:
-        linked.inputs.append(name + indices)
-        free = Parameter(name + indices)
-        return Duration(free, "s") if statement.type.kind == "duration" else free
+    def member(indices: str) -> Expression:
+        linked.inputs.append(own := name + indices)
+        if own in linked.values and (linked.settles_all or not is_real):
+            linked.settled.add(own)
+            return _given(own, linked.values[own], kind, scope)
+        if is_coarse:
+            linked.warn_once(
+                f"The input {name} becomes a parameter, which is not rounded to an angle[{width}]. "
+                "Give its value with parameters=, or --set at the command line."
+            )
+        if kind.kind == "duration":
+            return Duration(Parameter(own), "s")
+        return WholeInput(Parameter(own)) if kind.kind in _WHOLE_KINDS else Parameter(own)
 
-    scope.declare(statement.name, variables.filled(_sizes(statement.type, scope), parameter))
+    scope.declare(statement.name, variables.filled(_sizes(kind, scope), member))
+
+
+def _given(name: str, value: Any, kind: st.Type, scope: Scope) -> Expression:
+    """An input's value in its type. Bits may be text, as they are in a program."""
+    if kind.kind == "bit" and isinstance(value, str) and value and not value.strip("01"):
+        value = int(value, 2)
+    value = value.item() if getattr(value, "shape", None) == () else value  # NumPy's scalars.
+    if isinstance(value, numbers.Real) and abs(number := value) < math.inf:
+        if kind.kind in _REAL_KINDS:
+            return cast(number, kind, scope)
+        if kind.kind not in _WHOLE_KINDS:
+            return Duration(cast(number, st.Type("float"), scope), "s")
+        if plain(typed := cast(int(number), kind, scope)) == number:
+            return typed
+    width = width_of(kind, scope)
+    raise InputError(
+        f"The input {name} cannot be {shown(value)}, since its type is "
+        f"{kind.kind}{f'[{width}]' if width else ''}. Give a value that fits."
+    )
 
 
 def assignment(statement: st.Assignment, scope: Scope) -> None:
     memory, target = scope.linked.memory, statement.target
     since = memory.num_places, len(memory.touched)
-    value = scope.value(statement.value)
+    value = scope.value(statement.value, getattr(scope.find(target.name), "kind", ""))
     scope.linked.position = statement.position
     if not isinstance(scope.find(target.name), Register):
         assign(target, value, scope)
@@ -116,7 +157,7 @@ def assign(target: Operand, value: Expression, scope: Scope) -> None:
 
 
 def width_of(kind: st.Type, scope: Scope) -> int | None:
-    if kind.width is None or kind.kind not in ("bit", "int", "uint"):
+    if kind.width is None or kind.kind not in ("bit", "int", "uint", *_REAL_KINDS):
         return None
     if not 0 < (width := integer(kind.width, scope)) <= _WIDEST_NUMBER:
         raise InputError(f"A width must be from 1 to {_WIDEST_NUMBER:,}, not {shown(width)}.")

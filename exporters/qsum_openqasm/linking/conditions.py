@@ -13,7 +13,15 @@ from qsum_ir.plugins import shown
 from qsum_openqasm.linking.memory import Bit, Memory
 from qsum_openqasm.linking.wires import source_of
 from qsum_openqasm.syntax.expressions import leaves, substituted
-from qsum_openqasm.syntax.values import RELATIONS, Expression, Formula, Word, is_known, plain
+from qsum_openqasm.syntax.values import (
+    RELATIONS,
+    Expression,
+    Formula,
+    Word,
+    is_known,
+    plain,
+    require_no_input,
+)
 
 _MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _CONNECTIVES: Mapping[str, Callable[[Any, Any], Any]] = {
@@ -30,6 +38,7 @@ def condition_of(value: Expression, memory: Memory) -> Condition | bool:
         if not isinstance(plain(value), int | float):
             raise InputError(f"{shown(value)} is neither true nor false. Compare it with a value.")
         return bool(value)
+    require_no_input(value)
     found = leaves(value)
     if not found or not all(isinstance(leaf, Bit) for leaf in found):
         raise InputError(
@@ -61,7 +70,7 @@ def _truth(value: Expression) -> Condition | bool:
     if symbol == "!" or (symbol == "~" and _is_boolean(parts[0])):
         return _joined("^", _truth(parts[0]), True)
     if symbol == "in":
-        tests = (_truth(Formula("==", (parts[0], each), 1)) for each in parts[1:])
+        tests = (_truth(Formula("==", (parts[0], each))) for each in parts[1:])
         either: Callable[[Any, Any], Any] = functools.partial(_joined, "||")
         return functools.reduce(either, tests, False)
     if symbol in RELATIONS and (found := _compared(symbol, *parts)):
@@ -90,7 +99,7 @@ def _compared(symbol: str, left: Expression, right: Expression) -> Condition | N
         return None
     if isinstance(left, Formula) and left.symbol == "int" and symbol in ("==", "!="):
         # The specification's own examples write 3 for the two bits that spell -1.
-        bits = _spelled(Formula("uint", left.arguments, 1))
+        bits = _spelled(Formula("uint", left.arguments))
         is_signed = left.arguments[1:] == (len(bits),) and -(1 << len(bits)) <= 2 * number < 0
         number += is_signed and len(bits) > 1 and 1 << len(bits)
     else:

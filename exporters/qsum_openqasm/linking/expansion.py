@@ -1,25 +1,38 @@
 """Gates with every name looked up, and their expansion into operations."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
 
+from qsum_ir import Circuit
 from qsum_ir.plugins import Fragment
 from qsum_openqasm.syntax.expressions import substituted
 from qsum_openqasm.syntax.tokens import Position
-from qsum_openqasm.syntax.values import Expression, Formula
+from qsum_openqasm.syntax.values import Expression, Formula, combined, is_known
+
+_ROUNDING = 1e-9
 
 
 @attrs.frozen(eq=False)
 class Primitive:
-    """A gate that `build` makes from its angles and qubits."""
+    """A gate that `build` makes from its angles and qubits.
+
+    `gap` gives the phase that version 3's specification adds to the gate of Qiskit and Braket.
+    """
 
     num_angles: int
     num_qubits: int
     build: Callable[[Sequence[Any], Sequence[int]], Fragment]
     size: int = 1
     depth: int = 0
+    gap: Callable[[Sequence[Any]], Any] | None = None
+
+    @property
+    def has_gap(self) -> bool:
+        return self.gap is not None
 
 
 @attrs.frozen(eq=False)
@@ -31,6 +44,7 @@ class Defined:
     body: tuple["Application", ...]
     size: int
     depth: int
+    has_gap: bool
 
     @property
     def num_angles(self) -> int:
@@ -41,6 +55,10 @@ class Defined:
         return Fragment.joined(
             step.expanded(values, [qubits[formal] for formal in step.qubits]) for step in self.body
         )
+
+    def gap(self, angles: Sequence[Any]) -> Any:
+        values = Arguments(dict(zip(self.parameters, angles, strict=True)))
+        return sum(step.gap(values) for step in self.body if not step.control_values)
 
 
 KnownGate: TypeAlias = Primitive | Defined
@@ -56,12 +74,17 @@ class Arguments:
         return self.values[leaf]
 
     def put_in(self, angle: Expression) -> Expression:
-        return substituted(angle, self) if isinstance(angle, str | Formula) else angle
+        if not isinstance(angle, Formula):
+            return self.values[angle] if isinstance(angle, str) else angle
+        return combined("float", substituted(angle, self))
 
 
 @attrs.frozen
 class Application:
-    """`gate` to its `exponents`, innermost first, where the first qubits hold `control_values`."""
+    """`gate` to its `exponents`, innermost first, where the first qubits hold `control_values`.
+
+    `warn` is called if those modifiers bring the gate's `gap` to light.
+    """
 
     position: Position
     gate: KnownGate
@@ -69,19 +92,51 @@ class Application:
     qubits: tuple[int, ...]
     control_values: tuple[int, ...] = ()
     exponents: tuple[Expression, ...] = ()
+    warn: Callable[[], None] | None = None
 
     def expanded(self, values: Arguments, qubits: Sequence[int]) -> Fragment:
         """The operations, given the enclosing gate's parameters and where `self.qubits` lie."""
         angles = [angle if type(angle) is float else values.put_in(angle) for angle in self.angles]
         cut = len(self.control_values)
-        fragment = self.gate.build(angles, qubits[cut:])
+        fragment = self._powered(self.gate.build(angles, qubits[cut:]), values)
+        if self.warn and self._shows_gap(angles, values):
+            self.warn()
+        return fragment.controlled(qubits[:cut], self.control_values) if cut else fragment
+
+    def gap(self, values: Arguments) -> Any:
+        if not (self.gate.has_gap and self.gate.gap):
+            return 0.0
+        own = self.gate.gap([values.put_in(angle) for angle in self.angles])
+        return math.prod(map(values.put_in, self.exponents), start=own)
+
+    def _powered(self, fragment: Fragment, values: Arguments) -> Fragment:
         for exponent in self.exponents:
             fragment = fragment.power(values.put_in(exponent))
-        return fragment.controlled(qubits[:cut], self.control_values) if cut else fragment
+        return fragment
+
+    def _shows_gap(self, angles: Sequence[Any], values: Arguments) -> bool:
+        """A control shows the phase, and a fractional power may take another root because of it."""
+        gap, exponents = self.gap(values), list(map(values.put_in, self.exponents))
+        is_whole = all(is_known(each) and each % 1 == 0 for each in exponents)
+        if is_whole and not self.control_values:
+            return False
+        if not all(map(is_known, [gap, *angles, *exponents])):
+            return bool(gap)
+        if self.control_values or self.gate.num_qubits > Fragment.MAX_DENSE_QUBITS:
+            return abs(math.remainder(gap, math.tau)) > _ROUNDING
+        ours = self.gate.build(angles, range(width := self.gate.num_qubits))
+        theirs = Fragment.joined([ours, Fragment((), attrs.evolve(self, exponents=()).gap(values))])
+        one, other = (
+            Circuit(width, self._powered(each, values).flattened().operations).to_matrix()
+            for each in (ours, theirs)
+        )
+        return bool(abs(np.vdot(one, other)) < len(one) - _ROUNDING)
 
 
 def defined(parameters: tuple[str, ...], num_qubits: int, body: list[Application]) -> Defined:
     depth = 1 + max((step.gate.depth for step in body), default=0)
-    # Empty gates and long chains of wrappers take time to expand, so they count as well.
-    size = max(depth, sum(step.gate.size for step in body))
-    return Defined(parameters, num_qubits, tuple(body), size, depth)
+    # Empty gates, long chains of wrappers and long formulas take time, so they count as well.
+    terms = sum(x.terms for step in body for x in step.angles if isinstance(x, Formula))
+    size = max(depth, terms // 200, sum(step.gate.size for step in body))
+    has_gap = any(step.gate.has_gap and not step.control_values for step in body)
+    return Defined(parameters, num_qubits, tuple(body), size, depth, has_gap)

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from qsum_ir import InputError, LimitError
@@ -13,7 +13,7 @@ from qsum_openqasm.linking import classical, loops, quantum, variables
 from qsum_openqasm.linking.conditions import condition_of
 from qsum_openqasm.linking.memory import Changes
 from qsum_openqasm.linking.scopes import Register, Scope
-from qsum_openqasm.linking.steps import Nested
+from qsum_openqasm.linking.steps import Choice, Nested
 from qsum_openqasm.linking.variables import Variable
 from qsum_openqasm.linking.wires import integer, members
 from qsum_openqasm.syntax import statements as st
@@ -22,6 +22,7 @@ from qsum_openqasm.syntax.values import Expression, Formula, Unsettled
 
 MAX_WHILE_TURNS = 100_000
 
+_RESULT = "result "  # The kind that a subroutine returns. No program can use a name with a space.
 _CHANGES_STATE = (st.Assignment, st.Register, st.Jump, st.While)
 _BRAKET_ONLY = re.compile(r"\b(?:cnot|ccnot|phaseshift|cphaseshift|prx|gpi2?|pragma braket)\b")
 
@@ -34,7 +35,10 @@ class Jump(Exception):
 
 
 def jump(statement: st.Jump, scope: Scope) -> None:
-    raise Jump(statement.keyword, None if statement.value is None else scope.value(statement.value))
+    value = statement.value
+    raise Jump(
+        statement.keyword, None if value is None else scope.value(value, scope.find(_RESULT))
+    )
 
 
 def box(statement: st.Box, scope: Scope) -> None:
@@ -49,11 +53,19 @@ def box(statement: st.Box, scope: Scope) -> None:
 
 
 def branch(statement: st.Branch, scope: Scope) -> None:
-    test = _tested(statement, scope)
-    if isinstance(test, bool):
-        scope.inner().run(statement.body if test else statement.otherwise)
+    cases: list[tuple[Condition, Callable[[Scope], None]]] = []
+    otherwise = statement.otherwise
+    for condition, body in statement.cases:
+        test = _tested(condition, statement, scope)
+        if isinstance(test, Condition):
+            cases.append((test, functools.partial(Scope.run, statements=body)))
+        elif test:
+            otherwise = body
+            break
+    if cases:
+        _choose(statement, cases, scope, otherwise)
     else:
-        _either(statement, test, scope, lambda then: then.run(statement.body), statement.otherwise)
+        scope.inner().run(otherwise)
 
 
 def for_loop(loop: st.Loop, scope: Scope) -> None:
@@ -74,7 +86,7 @@ def for_loop(loop: st.Loop, scope: Scope) -> None:
         for count, turn in enumerate(turns, 1):
             Builder.require_room(count)
             inner = scope.inner()
-            inner.names[loop.variable] = turn
+            inner.names[loop.variable] = classical.cast(turn, loop.type, scope)
             if _is_last_turn(loop.body, inner):
                 break
     finally:
@@ -83,7 +95,7 @@ def for_loop(loop: st.Loop, scope: Scope) -> None:
 
 def while_loop(loop: st.While, scope: Scope) -> None:
     for _ in range(MAX_WHILE_TURNS):
-        test = _tested(loop, scope)
+        test = _tested(loop.condition, loop, scope)
         if isinstance(test, Condition):
             _measured_loop(loop, test, scope)
             return
@@ -131,10 +143,11 @@ def _invoked(invocation: Invocation, scope: Scope) -> Expression | None:
     Builder.require_room(linked.size + called.size)
     inner = called.scope.inner(scope.steps)
     arrays = [
-        _passed(formal, kind, actual, scope, inner)
-        for (formal, kind), actual in zip(definition.arguments, given, strict=True)
+        _passed(formal, declared, actual, scope, inner)
+        for (formal, declared), actual in zip(definition.arguments, given, strict=True)
     ]
-    value = None
+    value, kind = None, definition.result
+    inner.names[_RESULT] = kind.kind if kind else ""
     try:
         with linked.deeper():
             inner.run(definition.body)
@@ -147,10 +160,9 @@ def _invoked(invocation: Invocation, scope: Scope) -> Expression | None:
     linked.position = position
     for write_back in filter(None, arrays):
         write_back()
-    kind = definition.result
     if value is None or kind is None or (kind.kind == "bit" and isinstance(value, Formula)):
         return value
-    return Variable(("=", 0), kind.kind, classical.width_of(kind, inner)).cast(value)
+    return classical.cast(value, kind, inner)
 
 
 def _passed(
@@ -166,7 +178,7 @@ def _passed(
             raise InputError(f"The argument {shown(name)} needs {size} qubit(s), not {len(wires)}.")
         inner.names[name] = Register("qubit", wires[0] if kind.width is None else wires)
         return None
-    value = caller.value(actual)
+    value = caller.value(actual, kind.kind)
     if kind.kind == "bit" and kind.dimensions is None:
         places = memory.reserve_local(classical.width_of(kind, inner) or 1)
         for place, bit in zip(places, variables.bits_of(value, len(places)), strict=True):
@@ -183,11 +195,11 @@ def _passed(
     return write_back if kind.dimensions is not None and isinstance(operand, Operand) else None
 
 
-def _tested(statement: st.Branch | st.While, scope: Scope) -> Condition | bool:
+def _tested(condition: Expression, statement: st.Statement, scope: Scope) -> Condition | bool:
     linked = scope.linked
     linked.position = statement.position
     linked.count_work()
-    value = scope.value(statement.condition)
+    value = scope.value(condition)
     test = condition_of(value, linked.memory)
     if _reads_register(value) and _is_for_braket(statement.position.text.content):
         linked.warn_once(
@@ -261,22 +273,22 @@ def _on_trial(scope: Scope) -> Iterator[Changes]:
         ) from None
 
 
-def _either(
+def _choose(
     statement: st.Statement,
-    test: Condition,
+    cases: Sequence[tuple[Condition, Callable[[Scope], None]]],
     scope: Scope,
-    then: Callable[[Scope], None],
     otherwise: st.Body = (),
 ) -> None:
-    yes, no = scope.inner([]), scope.inner([])
-    with _on_trial(scope) as if_true:
-        then(yes)
-    with _on_trial(scope) as if_false:
-        no.run(otherwise)
-    scope.linked.memory.merge(if_true, if_false)
-    scope.add(Nested(statement.position, "when", (test,), yes.steps), not yes.steps)
-    if no.steps:
-        scope.add(Nested(statement.position, "otherwise", (), no.steps), 0)
+    bodies: list[list[Any]] = []
+    trials = []
+    for run in [*(run for _, run in cases), lambda inner: inner.run(otherwise)]:
+        bodies.append([])
+        with _on_trial(scope) as changes:
+            run(scope.inner(bodies[-1]))
+        trials.append(changes)
+    scope.linked.memory.merge(*trials)
+    tested = [(test, body) for (test, _), body in zip(cases, bodies, strict=False)]
+    scope.add(Choice(statement.position, tested, bodies[-1]), sum(not x for _, x in tested))
 
 
 def _measured_loop(loop: st.While, test: Condition, scope: Scope) -> None:
@@ -290,10 +302,10 @@ def _measured_loop(loop: st.While, test: Condition, scope: Scope) -> None:
             inner.inner().run(loop.body)
             while_loop(loop, inner)
 
-        _either(loop, test, scope, turn)  # A counter bounds it, so each turn is an if.
+        _choose(loop, [(test, turn)], scope)  # A counter bounds it, so each turn is an if.
         return
     memory.forget_zeros(places := _measured_in(loop.body, scope))
-    first = _tested(loop, scope)
+    first = _tested(loop.condition, loop, scope)
     memory.outdate(places)
     keys = {x.key for x in _written_in(loop.body, scope) if isinstance(x, Variable)}
     for key in keys:
@@ -302,7 +314,7 @@ def _measured_loop(loop: st.While, test: Condition, scope: Scope) -> None:
     memory.num_loops += 1
     with _on_trial(scope) as changes:
         inner.run(loop.body)
-        again = _tested(loop, scope)
+        again = _tested(loop.condition, loop, scope)
     memory.num_loops -= 1
     if again != first or not changes.keys() <= keys.union(("version", p) for p in places):
         raise InputError(

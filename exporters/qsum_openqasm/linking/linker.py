@@ -4,10 +4,11 @@ Defined gates stay folded, so the whole program's size is known before any opera
 """
 
 import itertools
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from qsum_ir import InputError
+from qsum_ir import InputError, QsumWarning
 from qsum_ir.plugins import Builder, Text, located, shown
 from qsum_openqasm.linking import classical, flow, quantum, results, standard, steps
 from qsum_openqasm.linking.includes import included_path
@@ -16,21 +17,24 @@ from qsum_openqasm.linking.wires import members
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import Invocation
 from qsum_openqasm.syntax.parser import Parser
+from qsum_openqasm.syntax.values import ValueNeeded
 
 
 def link(text: Text, builder: Builder, former_names: dict[str, str]) -> None:
-    linked = Linked(_HANDLERS, dict(standard.GATES), builder.unitary, former_names=former_names)
-    scope = Scope(linked)
+    def attempt(*, settles_all: bool) -> tuple[Scope, Sequence[int]]:
+        linked = Linked(_HANDLERS, dict(standard.GATES), builder.unitary, former_names=former_names)
+        linked.values, linked.settles_all = builder.values, settles_all
+        return _linked(text, linked)
+
     try:
-        _read(Parser(text, 3), scope)
-        if not (linked.num_qubits or scope.names or linked.defined or linked.subroutines):
-            raise InputError("The program is empty: it has no qubits. Check the file or the text.")
-        qubits = sorted(linked.physical) or list(range(linked.num_qubits))
-        if not builder.unitary:
-            results.measure_results(scope, qubits)
-            linked.position = None
-    except InputError as error:
-        raise located(error, linked.position) from None
+        scope, qubits = attempt(settles_all=False)
+    except ValueNeeded:
+        if not builder.values:
+            raise
+        scope, qubits = attempt(settles_all=True)
+    linked = scope.linked
+    for name in linked.settled:
+        del builder.values[name]
     if not linked.inputs:  # Or the refusal of an unbound gate would name the wrong line.
         scope.steps = list(steps.emit_opening(scope.steps, builder))
     if builder.unitary:
@@ -40,6 +44,24 @@ def link(text: Text, builder: Builder, former_names: dict[str, str]) -> None:
         details = _emit_program(scope, builder, qubits)
     builder.position = None
     builder.declare(linked.num_qubits, **details)
+    for message in linked.doubts.values():
+        warnings.warn(message, QsumWarning, stacklevel=2)
+
+
+def _linked(text: Text, linked: Linked) -> tuple[Scope, Sequence[int]]:
+    """The outermost scope, and all the qubits."""
+    scope = Scope(linked)
+    try:
+        _read(Parser(text, 3), scope)
+        if not (linked.num_qubits or scope.names or linked.defined or linked.subroutines):
+            raise InputError("The program is empty: it has no qubits. Check the file or the text.")
+        qubits = sorted(linked.physical) or list(range(linked.num_qubits))
+        if not linked.unitary:
+            results.measure_results(scope, qubits)
+            linked.position = None
+    except InputError as error:
+        raise located(error, linked.position) from None
+    return scope, qubits
 
 
 def _read(parser: Parser, scope: Scope) -> None:
@@ -58,9 +80,10 @@ def _read(parser: Parser, scope: Scope) -> None:
 
 
 def _include(include: st.Include, scope: Scope) -> None:
-    if include.name in standard.HEADERS:
-        return
     linked = scope.linked
+    if include.name in standard.HEADERS:
+        linked.gates = {**standard.HEADERS[include.name], **linked.gates}
+        return
     path = included_path(include.name, include.position.text.path)
     if path in linked.included:
         raise InputError(f"{shown(include.name)} is included twice. Include it once.")
@@ -118,6 +141,7 @@ _HANDLERS: Mapping[type, Callable[[Any, Scope], Any]] = {
     st.Reset: quantum.reset,
     st.Barrier: quantum.barrier,
     st.Delay: quantum.delay,
+    st.Nop: quantum.nop,
     st.Register: classical.register,
     st.Alias: classical.alias,
     st.Declaration: classical.declaration,

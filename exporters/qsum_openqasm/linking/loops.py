@@ -8,11 +8,19 @@ import attrs
 
 from qsum_ir import InputError, LimitError
 from qsum_ir.plugins import MAX_OPERATIONS, Builder, shown
+from qsum_openqasm.linking import classical
 from qsum_openqasm.linking.scopes import Register, Scope
 from qsum_openqasm.linking.wires import inclusive_range, integer, members
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import Invocation, Operand, Range, calls_subroutine, leaves
-from qsum_openqasm.syntax.values import Array, Expression, Formula, Unsettled, Word
+from qsum_openqasm.syntax.values import (
+    Array,
+    Expression,
+    Formula,
+    Unsettled,
+    Word,
+    require_no_input,
+)
 
 
 @attrs.frozen
@@ -30,12 +38,14 @@ def turns(loop: st.Loop, scope: Scope) -> Sequence[Expression]:
         bounds = (integer(bound or 0, scope) for bound in (span.start, span.step, span.stop))
         return inclusive_range(*bounds)[: MAX_OPERATIONS + 1]  # It can be too long for `len`.
     if not isinstance(span, Operand):
-        return [scope.value(member) for member in span]
+        return [scope.value(member, loop.type.kind if loop.type else "") for member in span]
     match scope.value(span):
         case Array(parts) | Formula("bits", parts):
             return parts
         case Word() as word:
             return word.members()
+        case other:
+            require_no_input(other)
     raise InputError(f"A loop needs a range, a set, an array or bits, not {shown(span.name)}.")
 
 
@@ -72,7 +82,7 @@ def _size(statement: Any, scope: Scope, changing: frozenset[str]) -> int:
         is_whole = isinstance(statement, st.Declaration) and statement.type.kind in ("int", "uint")
         if is_whole and statement.name not in changing and not calls_subroutine(value):
             with _if_known():
-                known = integer(value, scope)
+                known = classical.cast(integer(value, scope), statement.type, scope)
         scope.names[statement.name] = known
     if isinstance(value, Invocation) and value.name in linked.subroutines:
         return int(linked.subroutines[value.name].size)
@@ -89,7 +99,9 @@ def _loop_size(loop: st.Loop, scope: Scope, changing: frozenset[str]) -> int:
     sample, weight = (every[:1], len(every)) if alike else (every, 1)
     size, inner = 0, scope.inner()
     for turn in sample:
-        inner.names[loop.variable] = Unsettled(loop.variable) if alike else turn
+        inner.names[loop.variable] = (
+            Unsettled(loop.variable) if alike else classical.cast(turn, loop.type, scope)
+        )
         size += weight * _block_size(loop.body, inner, changing)
         Builder.require_room(size)
     return size

@@ -138,22 +138,21 @@ class Memory:
         self._state |= before
         self._before = outer
 
-    def merge(self, one: Changes, other: Changes) -> None:
-        """Take up what holds after either of two trials."""
-        keys = one.keys() | other.keys()
+    def merge(self, *trials: Changes) -> None:
+        """Take up what holds after any one of the `trials`."""
+        keys = {key for changes in trials for key in changes}
         bits = {place for kind, place in keys if kind[0] != "="}
         for kind, place in keys:
             key = kind, place
             if kind[0] == "=":
-                left, right = one.get(key, self[key]), other.get(key, self[key])
-                self[key] = left if left == right else Unsettled(kind[1:])
+                first, *others = (changes.get(key, self[key]) for changes in trials)
+                self[key] = first if all(x == first for x in others) else Unsettled(kind[1:])
         for place in bits:
             version, assigned = ("version", place), ("assigned", place)
             ends = [
-                (c.get(assigned, self[assigned]), c.get(version, self[version]))
-                for c in (one, other)
+                (c.get(assigned, self[assigned]), c.get(version, self[version])) for c in trials
             ]
-            if ends[0][0] == ends[1][0]:
+            if all(value == ends[0][0] for value, _ in ends):
                 self[assigned] = ends[0][0]
             else:
                 are_held = all(value is None or (value == 0 and not v) for value, v in ends)

@@ -19,6 +19,12 @@ from qsum_openqasm.syntax.expressions import Operand
 from qsum_openqasm.syntax.tokens import Position, require_depth
 from qsum_openqasm.syntax.values import Duration, Expression
 
+_PHASE_OF_U = (
+    "This modifier makes the phase of U, u2 or u3 matter. It is read as in Qiskit and Braket, but "
+    "the specification of OpenQASM 3 gives those gates other phases. Write rz, ry and gphase, or "
+    "cu, on which all agree."
+)
+
 
 def call(statement: st.Call, scope: Scope) -> None:
     name, gates = statement.name, scope.linked.gates
@@ -39,8 +45,11 @@ def call(statement: st.Call, scope: Scope) -> None:
     if gate is standard.DELAY and not statement.modifiers:
         delay(st.Delay(statement.position, Duration(angles[0], "dt"), statement.operands), scope)
         return
+    warn = None
+    if statement.modifiers and gate.has_gap:
+        warn = functools.partial(scope.linked.doubt, "U", _PHASE_OF_U, statement.position)
     for qubits in broadcast(operands):
-        step = Application(statement.position, gate, angles, qubits, controls, exponents)
+        step = Application(statement.position, gate, angles, qubits, controls, exponents, warn)
         scope.add(step, gate.size)
 
 
@@ -99,6 +108,10 @@ def barrier(statement: st.Barrier, scope: Scope) -> None:
     _spread(ins.Barrier, statement.operands, statement.position, scope)
 
 
+def nop(statement: st.Nop, scope: Scope) -> None:
+    qubits_of(statement.operands, scope)
+
+
 def delay(statement: st.Delay, scope: Scope) -> None:
     is_dropped = scope.linked.unitary or scope.in_gate
     length = Duration(0, "s") if is_dropped else scope.value(statement.duration)
@@ -145,7 +158,7 @@ def _unknown_call(statement: st.Call, scope: Scope) -> None:
     key = Operand(f"key {integer(angles[-1], scope)}")
     if name == "cc_prx":
         turn = attrs.evolve(statement, name="prx", angles=angles[:2])
-        scope.run([st.Branch(position, key, (turn,))])
+        scope.run([st.Branch(position, ((key, (turn,)),))])
     else:
         if not scope.find(key.name):
             scope.names[key.name] = Register("bit", scope.linked.memory.reserve_local(1)[0])

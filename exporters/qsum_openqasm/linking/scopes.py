@@ -1,14 +1,13 @@
 """What each name stands for, and the state that all statements share."""
 
 import contextlib
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from qsum_ir import InputError, QsumWarning, plugins
+from qsum_ir import InputError, plugins
 from qsum_ir.plugins import MAX_OPERATIONS, Builder, did_you_mean, shown
 from qsum_openqasm.linking import variables
 from qsum_openqasm.linking.expansion import KnownGate
@@ -18,7 +17,7 @@ from qsum_openqasm.linking.wires import Wires, members, picked, require_register
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import CONSTANTS, Invocation, Operand, leaves, substituted
 from qsum_openqasm.syntax.tokens import Position, require_depth
-from qsum_openqasm.syntax.values import Expression, Formula, Unknown, is_known, plain
+from qsum_openqasm.syntax.values import Expression, Formula, Unknown, combined, is_known, plain
 
 # Counts each statement, each turn of a loop and each step, also inside definitions.
 _MAX_WORK = 4 * MAX_OPERATIONS
@@ -36,7 +35,11 @@ class Register:
 
 @attrs.define
 class Linked:
-    """All that has been read so far. `position` is that of the statement in hand."""
+    """All that has been read so far. `position` is that of the statement in hand.
+
+    Of the inputs that have `values`, the `settled` ones were read as constants. Floats stay
+    parameters, unless it `settles_all`.
+    """
 
     handlers: Mapping[type, Callable[[Any, "Scope"], Any]]
     gates: dict[str, KnownGate]
@@ -53,11 +56,14 @@ class Linked:
     results: list[st.Result] = attrs.field(factory=list)
     defined: set[str] = attrs.field(factory=set)
     included: set[Path] = attrs.field(factory=set)
+    values: Mapping[str, Any] = attrs.field(factory=dict)
+    settles_all: bool = False
+    settled: set[str] = attrs.field(factory=set)
+    doubts: dict[str, str] = attrs.field(factory=dict)
     size: int = 0
     num_unrolled: int = 0
     _work: int = 0
     _depth: int = 0
-    _warned: set[str] = attrs.field(factory=set)
 
     def count_work(self, count: int = 1) -> None:
         self._work += count
@@ -75,10 +81,20 @@ class Linked:
 
     def warn_once(self, message: str) -> None:
         """Warn of what a program loses. The unitary part never had it."""
-        if message not in self._warned and not self.unitary:
-            self._warned.add(message)
-            place = f"At {self.position}: " if self.position else ""
-            warnings.warn(place + message, QsumWarning, stacklevel=2)
+        if not self.unitary:
+            self.doubt(message, message, self.position)
+
+    def doubt(self, subject: str, message: str, position: Position | None) -> None:
+        """Warn at the first place where a `subject` comes up."""
+        if subject not in self.doubts:
+            self.doubts[subject] = f"At {position}: {message}" if position else message
+
+    def warn_of_loss(self, loss: str) -> None:
+        message = (
+            f"{loss} here, since OpenQASM 3 computes with integers as C does. For a real number, "
+            "write 1.0 or float(n)."
+        )
+        self.doubt("integers", message, self.position)
 
 
 @attrs.define
@@ -147,14 +163,18 @@ class Scope:
             wires = picked(wires, index, self)
         return wires
 
-    def value(self, expression: Expression) -> Expression:
-        return substituted(expression, self)
+    def value(self, expression: Expression, kind: str = "") -> Expression:
+        """`kind` is the type that it is meant for."""
+        if isinstance(expression, Formula):
+            self.linked.count_work(expression.terms // 16)
+        is_real = kind in ("float", "angle")
+        return substituted(expression, self, self.linked.warn_of_loss if is_real else None)
 
     def angle(self, expression: Expression) -> Expression:
-        """A number, or a formula of inputs or of the parameters of the gate being defined."""
-        value = plain(substituted(expression, self))
+        """A float, or a formula of inputs or of the parameters of the gate being defined."""
+        value = plain(self.value(expression, "float"))
         if isinstance(value, int | float):
-            return value + 0  # A bool becomes a number.
+            return combined("float", value)
         if is_known(value):
             raise InputError(f"A number is needed here, not {shown(value)}.")
         if isinstance(value, str | plugins.Expression) or (

@@ -8,11 +8,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
+
 from qsum_ir import Gate
 from qsum_ir.plugins import Fragment
 from qsum_openqasm.linking.expansion import Primitive
-
-HEADERS = ("qelib1.inc", "stdgates.inc", "braket_gates.inc")
 
 # Each gate of the IR, and the names that it goes by under no control, under one, and so on.
 _SPELLINGS = {
@@ -30,7 +30,7 @@ _SPELLINGS = {
     "ry": ("ry", "cry"),
     "rz": ("rz", "crz"),
     "p": ("p u1 phase phaseshift", "cp cu1 cphase cphaseshift"),
-    "u": ("U u u3", "cu3"),
+    "u": ("u", "cu3"),
     "swap": ("swap", "cswap"),
     "rxx": ("rxx xx",),
     "ryy": ("ryy yy",),
@@ -79,6 +79,19 @@ def _cu(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
     return Fragment.joined([*phase, Fragment.of(Gate("u", angles[:3]), qubits)])
 
 
+def _u2(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
+    return Fragment.of(Gate("u", [math.pi / 2, *angles]), qubits)
+
+
+def _gap_of_u3(angles: Sequence[Any]) -> Any:
+    return -(angles[-2] + angles[-1]) / 2
+
+
+def _rxxyyzz(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
+    turns = zip(("rxx", "ryy", "rzz"), angles, strict=True)
+    return Fragment.joined(Fragment.of(Gate(name, [angle]), qubits) for name, angle in turns)
+
+
 DELAY = Primitive(1, 1, lambda *_: Fragment())
 GATES: Mapping[str, Primitive] = {
     **{
@@ -93,10 +106,25 @@ GATES: Mapping[str, Primitive] = {
     },
     "id": Primitive(0, 1, functools.partial(Fragment.named, "i")),
     "u0": Primitive(1, 1, lambda *_: Fragment()),
-    "u2": Primitive(2, 1, lambda angles, at: Fragment.of(Gate("u", [math.pi / 2, *angles]), at)),
+    "U": attrs.evolve(_primitive("u", 0), gap=lambda angles: angles[0] / 2),
+    "u3": attrs.evolve(_primitive("u", 0), gap=_gap_of_u3),
+    "u2": Primitive(2, 1, _u2, gap=_gap_of_u3),
     "cu": Primitive(4, 2, _cu, size=2),
     "rccx": _on_last(3, _RCCX),
     "rc3x": _on_last(4, _RC3X),
     "delay": DELAY,
     "gphase": Primitive(1, 0, lambda angles, _: Fragment((), angles[0] * 1.0)),
 }
+
+_QUANTINUUM = {
+    "Rz": GATES["rz"],
+    "U1q": GATES["prx"],
+    "ZZ": Primitive(0, 2, lambda _, qubits: Fragment.of(Gate("rzz", [math.pi / 2]), qubits)),
+    "RZZ": GATES["rzz"],
+    "Rxxyyzz": Primitive(3, 2, _rxxyyzz, size=3),
+}
+HEADERS: Mapping[str, Mapping[str, Primitive]] = {
+    **{name: {} for name in ("qelib1.inc", "stdgates.inc", "braket_gates.inc")},
+    **dict.fromkeys(("hqslib1.inc", "hqslib1_dev.inc"), _QUANTINUUM),
+}
+"""The headers that need no file, and the gates that each adds to `GATES`."""

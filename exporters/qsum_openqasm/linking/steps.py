@@ -1,5 +1,6 @@
 """What linking leaves of a program besides gates, and how it all reaches the builder."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -32,7 +33,7 @@ class Everywhere:
 
 @attrs.frozen
 class Nested:
-    """`body` inside the builder's block of this `kind`, such as "when", with its `arguments`."""
+    """`body` inside the builder's block of this `kind`, such as "looping", with its `arguments`."""
 
     position: Position
     kind: str
@@ -40,7 +41,16 @@ class Nested:
     body: Sequence["Step"]
 
 
-Step: TypeAlias = Application | Single | Everywhere | Nested
+@attrs.frozen
+class Choice:
+    """The steps of the first of `cases` whose condition holds, or else those of `otherwise`."""
+
+    position: Position
+    cases: Sequence[tuple[ins.Condition, Sequence["Step"]]]
+    otherwise: Sequence["Step"]
+
+
+Step: TypeAlias = Application | Single | Everywhere | Nested | Choice
 
 
 def emit_opening(steps: Sequence[Step], builder: Builder) -> Sequence[Step]:
@@ -72,6 +82,13 @@ def emit(
             )
             with getattr(builder, step.kind)(*arguments):
                 emit(step.body, builder, qubits, number)
+        elif isinstance(step, Choice):
+            with contextlib.ExitStack() as others:
+                for condition, body in step.cases:
+                    with builder.when(renumbered(condition, number)):
+                        emit(body, builder, qubits, number)
+                    others.enter_context(builder.otherwise())
+                emit(step.otherwise, builder, qubits, number)
         elif isinstance(item := step.instruction, ins.Measure):
             builder.add(ins.Measure(item.qubit, number(item.bit)))
         else:

@@ -10,6 +10,7 @@ from qsum_openqasm.linking.memory import Key
 from qsum_openqasm.linking.wires import members, picked
 from qsum_openqasm.syntax.expressions import Names, Selection
 from qsum_openqasm.syntax.values import (
+    MACHINE_WIDTH,
     Array,
     Duration,
     Expression,
@@ -20,8 +21,6 @@ from qsum_openqasm.syntax.values import (
     is_known,
     plain,
 )
-
-_DEFAULT_WIDTH = 64
 
 
 @attrs.frozen
@@ -38,7 +37,7 @@ class Variable:
             return Array(tuple(map(self.cast, value.members)))
         if isinstance(value, Duration) or self.kind in ("duration", "stretch"):
             return value
-        return combined(self.kind, value, *[self.width] * (self.width is not None))
+        return combined(self.kind, value, *([self.width] if self.width else []))
 
 
 def filled(sizes: Sequence[int], member: Callable[[str], Expression], path: str = "") -> Expression:
@@ -65,7 +64,8 @@ def bits_of(value: Expression, width: int) -> Sequence[Expression]:
         if width == 1:
             return [combined("bit", value)]
         return [combined("bit", combined(">>", value, place)) for place in range(width)]
-    if not isinstance(number := plain(value), int) or not -(1 << width - 1) <= number < 1 << width:
+    number = value.value if isinstance(value, Word) and value.kind == "angle" else plain(value)
+    if not isinstance(number, int) or not -(1 << width - 1) <= number < 1 << width:
         raise InputError(f"{shown(number)} does not fit {width} bit(s). Give that many.")
     return [number >> place & 1 for place in range(width)]
 
@@ -123,4 +123,4 @@ def _parts(value: Expression, width: int | None) -> Sequence[Expression]:
         return value.arguments
     if isinstance(value, float | Duration):
         raise InputError(f"{shown(value)} has no members or bits to pick. Drop the index.")
-    return bits_of(value, value.width if isinstance(value, Word) else width or _DEFAULT_WIDTH)
+    return bits_of(value, value.width if isinstance(value, Word) else width or MACHINE_WIDTH)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from qsum_ir import InputError, LimitError, plugins
+from qsum_ir import InputError, LimitError
 from qsum_ir.plugins import MAX_QUBITS, shown
 from qsum_openqasm.syntax.expressions import Names, Range, Selection, leaves, substituted
-from qsum_openqasm.syntax.values import Expression, Unsettled, is_known, plain
+from qsum_openqasm.syntax.values import Expression, Unsettled, is_known, plain, require_no_input
 
 # One wire goes with every member of a register; a register of one does not.
 Wires: TypeAlias = int | Sequence[int]
@@ -55,6 +55,7 @@ def inclusive_range(start: int, step: int, stop: int) -> range:
 
 def integer(expression: Expression, names: Names) -> int:
     value = plain(substituted(expression, names))
+    require_no_input(value)
     if not is_known(value):
         raise InputError(f"A constant is needed here, but this depends on {source_of(value)}.")
     if not isinstance(value, int | float) or value != int(value):
@@ -66,8 +67,6 @@ def source_of(unknown: Expression) -> str:
     """Why a value is not known, for messages."""
     if isinstance(unknown, Unsettled):
         return f"{shown(unknown.name)}, which is assigned under a condition on measured bits"
-    if isinstance(unknown, plugins.Expression):
-        return f"the input {unknown.parameters[0]}"
     are_names = all(isinstance(leaf, str) for leaf in leaves(unknown))
     return "the gate's parameters" if are_names else "a measurement"
 

@@ -65,7 +65,7 @@ class CallParser:
             kind, argument = "pow", -1
         elif kind == "pow" or cursor.token == "(":
             cursor.expect("(")
-            argument = expressions.parse(cursor, whole=kind != "pow")
+            argument = expressions.parse(cursor)
             cursor.expect(")")
         cursor.expect("@")
         return kind, argument

@@ -24,10 +24,8 @@ def parse_type(cursor: Cursor) -> Type:
     if cursor.accept("#"):  # `#dim = 2`: an argument that takes its sizes from the caller.
         cursor.expect("dim")
         cursor.expect("=")
-        expressions.parse(cursor, whole=True)
-    elif not (
-        dimensions := cursor.listed(lambda: expressions.parse(cursor, whole=True), until="]")
-    ):
+        expressions.parse(cursor)
+    elif not (dimensions := cursor.listed(lambda: expressions.parse(cursor), until="]")):
         cursor.fail("the array's size")
     cursor.expect("]")
     return Type(member.kind, member.width, dimensions)

@@ -1,6 +1,7 @@
 """Reading expressions, and the indices and slices in them. What is constant is folded at once."""
 
 import math
+from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
 import attrs
@@ -17,8 +18,10 @@ from qsum_openqasm.syntax.values import (
     Unknown,
     Word,
     combined,
+    deferred,
     finite,
     is_known,
+    loss_in,
 )
 
 PI = ("pi", "π")
@@ -31,6 +34,8 @@ _LOOSEST_FIRST = ("||", "&&", "|", "^", "&", "== !=", "< <= > >=", "<< >>", "+ -
 _BINDING = {symbol: k for k, row in enumerate(_LOOSEST_FIRST, 1) for symbol in row.split()}
 _SIGN_BINDING = len(_LOOSEST_FIRST) + 1
 _BINDING["**"] = _SIGN_BINDING + 1
+_TO_WHOLE = ("int", "uint", "bit", "bool", "floor")
+_NO_POWER = "In OpenQASM 3, ^ is exclusive or, which is unlikely to be meant here. A power is **."
 _SIGNS = {"+": "", "-": "negative", "!": "!", "~": "~"}
 
 
@@ -68,25 +73,26 @@ class Names(Protocol):
         """What a name, an indexed name or a subroutine's call stands for."""
 
 
-def parse(cursor: Cursor, *, whole: bool = False, above: int = 0) -> Expression:
-    """The expression at the cursor. Where a `whole` number is due, 7 / 2 is 3."""
-    left = _primary(cursor, whole)
+def parse(cursor: Cursor, *, above: int = 0) -> Expression:
+    """The expression at the cursor, up to an operator that binds no tighter than `above`."""
+    left = _primary(cursor)
     while True:
         symbol = "**" if cursor.token == "^" and cursor.version == 2 else cursor.token
         if (binding := _BINDING.get(symbol, 0)) <= above:
             return left
-        if symbol == "^" and (not whole or (type(left) is int and left == 2)):
-            raise InputError(
-                "In OpenQASM 3, ^ is exclusive or, which is unlikely to be meant here. "
-                "A power is **."
-            )
+        if symbol == "^" and type(left) is int and left == 2:
+            raise InputError(_NO_POWER)
         cursor.take()
         if symbol == "**":  # Powers group from the right.
             with cursor.nested():
-                right = parse(cursor, whole=whole, above=binding - 1)
+                right = parse(cursor, above=binding - 1)
         else:
-            right = parse(cursor, whole=whole, above=binding)
-        left = combined("//" if whole and symbol == "/" else symbol, left, right)
+            right = parse(cursor, above=binding)
+        if symbol == "/" and cursor.version == 2:
+            symbol = "real /"
+        # Only the linker knows whether this is part of an angle, where it would be a surprise.
+        is_doubtful = symbol == "^" or loss_in(symbol, (left, right))
+        left = (deferred if is_doubtful else combined)(symbol, left, right)
 
 
 def parse_operand(cursor: Cursor) -> Operand:
@@ -104,7 +110,7 @@ def parse_operand(cursor: Cursor) -> Operand:
 def parse_index(cursor: Cursor) -> Expression | Selection:
     """What stands between brackets: a number, a range, or a set in braces."""
     if cursor.token == "{":
-        return parse_set(cursor, whole=True)
+        return parse_set(cursor)
     parts = [_bound(cursor)]
     while len(parts) < 3 and cursor.accept(":"):
         parts.append(_bound(cursor))
@@ -116,23 +122,23 @@ def parse_index(cursor: Cursor) -> Expression | Selection:
     return parts[0]
 
 
-def parse_set(cursor: Cursor, *, whole: bool) -> tuple[Expression, ...]:
+def parse_set(cursor: Cursor) -> tuple[Expression, ...]:
     cursor.expect("{")
-    members = cursor.listed(lambda: parse(cursor, whole=whole), until="}")
+    members = cursor.listed(lambda: parse(cursor), until="}")
     cursor.expect("}")
     return members
 
 
-def parse_value(cursor: Cursor, *, whole: bool) -> Expression:
+def parse_value(cursor: Cursor) -> Expression:
     """An expression, an array in braces, or several joined by ++."""
     if cursor.accept("{"):
         with cursor.nested():
-            members = cursor.listed(lambda: parse_value(cursor, whole=whole), until="}")
+            members = cursor.listed(lambda: parse_value(cursor), until="}")
         cursor.expect("}")
-        return Formula("array", members, terms=1)
-    value = parse(cursor, whole=whole)
+        return Formula("array", members)
+    value = parse(cursor)
     while cursor.accept("++"):
-        value = combined("++", value, parse(cursor, whole=whole))
+        value = combined("++", value, parse(cursor))
     return value
 
 
@@ -140,22 +146,33 @@ def parse_width(cursor: Cursor) -> Expression | None:
     if not cursor.accept("["):
         return None
     with cursor.nested():
-        width = parse(cursor, whole=True)
+        width = parse(cursor)
     cursor.expect("]")
     return width
 
 
-def substituted(expression: Expression, names: Names) -> Expression:
-    """`expression` with each name replaced by its value. A parameter's value may be its name."""
+def substituted(
+    expression: Expression, names: Names, warn: Callable[[str], None] | None = None
+) -> Expression:
+    """`expression` with each name replaced by its value. A parameter's value may be its name.
+
+    Where a real number is due, `warn` is told what arithmetic on integers loses on the way.
+    """
     if not isinstance(expression, Formula):
         return names.value_of(expression) if isinstance(expression, str | Unknown) else expression
     symbol, arguments = expression.symbol, expression.arguments
-    if symbol not in ("&&", "||"):
-        return combined(symbol, *[substituted(argument, names) for argument in arguments])
-    left = substituted(arguments[0], names)
-    if is_known(left) and bool(left) == (symbol == "||"):  # The right side may have no value.
-        return bool(left)
-    return combined(symbol, left, substituted(arguments[1], names))
+    if symbol in ("&&", "||"):
+        left = substituted(arguments[0], names)
+        if is_known(left) and bool(left) == (symbol == "||"):  # The right side may have no value.
+            return bool(left)
+        return combined(symbol, left, substituted(arguments[1], names))
+    warn = None if symbol in _TO_WHOLE else warn
+    values = tuple([substituted(argument, names, warn) for argument in arguments])
+    if warn and symbol == "^" and not all(isinstance(x, Word | bool) for x in values):
+        raise InputError(_NO_POWER)
+    if warn and (loss := loss_in(symbol, values)):
+        warn(loss)
+    return combined(symbol, *values)
 
 
 def leaves(expression: Expression | Selection | None) -> list[str | Unknown]:
@@ -177,10 +194,10 @@ def calls_subroutine(expression: Expression | Selection | None) -> bool:
 
 
 def _bound(cursor: Cursor) -> Expression | None:
-    return None if cursor.token in (":", "]") else parse(cursor, whole=True)
+    return None if cursor.token in (":", "]") else parse(cursor)
 
 
-def _primary(cursor: Cursor, whole: bool) -> Expression:
+def _primary(cursor: Cursor) -> Expression:
     if cursor.kind == "number":
         value = _literal(cursor.token)
         cursor.take()
@@ -197,11 +214,11 @@ def _primary(cursor: Cursor, whole: bool) -> Expression:
     with cursor.nested():
         if cursor.token in _SIGNS:
             symbol = _SIGNS[cursor.take()]
-            signed = parse(cursor, whole=whole, above=_SIGN_BINDING)
+            signed = parse(cursor, above=_SIGN_BINDING)
             return combined(symbol, signed) if symbol else signed
         if not cursor.accept("("):
             cursor.fail("a number, a name or '('")
-        inner = parse(cursor, whole=whole)
+        inner = parse(cursor)
         cursor.expect(")")
         return inner
 
@@ -212,7 +229,7 @@ def _named(cursor: Cursor) -> Expression:
         width = parse_width(cursor)
         with cursor.nested():
             cursor.expect("(")
-            value = parse(cursor, whole=name in ("bool", "bit"))
+            value = parse(cursor)
         cursor.expect(")")
         return combined(name, value) if width is None else combined(name, value, width)
     if cursor.token == "[":
@@ -227,10 +244,9 @@ def _named(cursor: Cursor) -> Expression:
 
 
 def _invocation(cursor: Cursor, name: str) -> Invocation:
-    wholes = iter(cursor.subroutines[name])
     with cursor.nested():
         cursor.expect("(")
-        arguments = cursor.listed(lambda: parse_value(cursor, whole=next(wholes, False)), until=")")
+        arguments = cursor.listed(lambda: parse_value(cursor), until=")")
     cursor.expect(")")
     return Invocation(name, arguments)
 
@@ -244,8 +260,7 @@ def _function(cursor: Cursor, name: str) -> Expression:
         )
     with cursor.nested():
         cursor.expect("(")
-        whole = name in ("popcount", "rotl", "rotr")
-        arguments = cursor.listed(lambda: parse(cursor, whole=whole), until=")")
+        arguments = cursor.listed(lambda: parse(cursor), until=")")
     expected = 2 if name in ("mod", "pow", "rotl", "rotr") else 1
     if len(arguments) != expected and (name, len(arguments)) != ("sizeof", 2):
         raise InputError(f"{name} takes {expected} argument(s), not {len(arguments)}.")

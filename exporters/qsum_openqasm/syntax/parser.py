@@ -17,7 +17,6 @@ from qsum_openqasm.syntax.values import Expression, combined
 
 _ASSIGNMENTS = ("=", "+=", "-=", "*=", "/=", "%=", "**=", "&=", "|=", "^=", "<<=", ">>=")
 _WORD = re.compile(r"[^\W\d]\w*")
-_RETURNED = "result "  # With its space, it is no name that a program can use.
 _NOT_READ = {
     **dict.fromkeys(("cal", "defcal", "defcalgrammar"), "describes pulses. Use gates"),
     "extern": "calls code outside the program. Write it as a `def`",
@@ -30,11 +29,10 @@ class Parser:
 
     def __init__(self, text: Text, version: int, including: "Parser | None" = None) -> None:
         self._cursor: Cursor = Cursor(
-            text, version, including._cursor.subroutines if including else {}
+            text, version, including._cursor.subroutines if including else set()
         )
-        # Whether each name in reach is a whole number, since that decides what / means for it.
-        self._whole: dict[str, bool] = including._whole if including else {}
-        self._shadowed: list[tuple[str, bool]] = []
+        self._gates: set[str] = including._gates if including else set()
+        self._depth = 0
         self._calls = CallParser(self._cursor)
         self._version_is_stated = False
 
@@ -61,27 +59,21 @@ class Parser:
         rule = _RULES[cursor.version].get(cursor.token, Parser._call_or_assignment)
         return rule(self, cursor.position)
 
-    def _block(self, *declared: tuple[str, st.Type]) -> Body:
-        """Statements in braces, or a single one, with the `declared` names in reach."""
-        cursor, outer = self._cursor, len(self._shadowed)
-        for name, kind in declared:
-            self._declare(name, kind)
+    def _block(self) -> Body:
+        """Statements in braces, or a single one."""
+        cursor = self._cursor
         body: list[st.Statement] = []
-        with cursor.nested():
-            if cursor.accept("{"):
-                while not cursor.accept("}"):
-                    if cursor.kind == "end":
-                        cursor.fail("'}'")
-                    body += self._statement()
-            else:
+        self._depth += 1
+        require_depth(self._depth)
+        if cursor.accept("{"):
+            while not cursor.accept("}"):
+                if cursor.kind == "end":
+                    cursor.fail("'}'")
                 body += self._statement()
-        self._whole.update(reversed(self._shadowed[outer:]))
-        del self._shadowed[outer:]
+        else:
+            body += self._statement()
+        self._depth -= 1
         return tuple(body)
-
-    def _declare(self, name: str, kind: st.Type) -> None:
-        self._shadowed.append((name, self._whole.get(name, True)))
-        self._whole[name] = kind.is_whole
 
     def _call_or_assignment(self, position: Position) -> Body:
         cursor = self._cursor
@@ -111,10 +103,9 @@ class Parser:
         cursor = self._cursor
         if cursor.token == "measure" and not operator:
             return self._measure(position, target)
-        whole = self._whole.get(target.name, True)
-        value = expressions.parse_value(cursor, whole=whole)
+        value = expressions.parse_value(cursor)
         if operator:
-            value = combined("//" if whole and operator == "/" else operator, target, value)
+            value = combined(operator, target, value)
         cursor.expect(";")
         return (st.Assignment(position, target, value),)
 
@@ -135,7 +126,7 @@ class Parser:
             cursor.fail("a file name in quotes")
         name = cursor.take()[1:-1]
         cursor.expect(";")
-        if name == "qelib1.inc" and not self._version_is_stated:
+        if name in ("qelib1.inc", "hqslib1.inc", "hqslib1_dev.inc") and not self._version_is_stated:
             cursor.version = 2
         return (st.Include(position, name, cursor.version),)
 
@@ -152,7 +143,6 @@ class Parser:
         size = expressions.parse_width(cursor)
         register = st.Register(position, cursor.name(), size, quantum)
         if not quantum and cursor.accept("="):
-            self._declare(register.name, st.Type("bit"))
             return (register, *self._assigned(position, Operand(register.name)))
         cursor.expect(";")
         return (register,)
@@ -163,9 +153,8 @@ class Parser:
         kind, name, value = parse_type(cursor), own_name(cursor), None
         if constant or cursor.token == "=":
             cursor.expect("=")
-            value = expressions.parse_value(cursor, whole=kind.is_whole)
+            value = expressions.parse_value(cursor)
         cursor.expect(";")
-        self._declare(name, kind)
         return (st.Declaration(position, name, kind, value, constant),)
 
     def _input(self, position: Position) -> Body:
@@ -174,7 +163,6 @@ class Parser:
         kind = parse_type(cursor)
         statement = st.Input(position, own_name(cursor), kind)
         cursor.expect(";")
-        self._declare(statement.name, kind)
         return (statement,)
 
     def _alias(self, position: Position) -> Body:
@@ -192,6 +180,7 @@ class Parser:
         cursor = self._cursor
         opaque = cursor.take() == "opaque"
         name = cursor.name("the gate's name")
+        self._gates.add(name)
         parameters: tuple[str, ...] = ()
         if cursor.accept("("):
             parameters = cursor.listed(lambda: own_name(cursor), until=")")
@@ -210,9 +199,8 @@ class Parser:
         result = parse_type(cursor) if cursor.accept("->") else None
         if cursor.token != "{":
             cursor.fail("'{'")
-        cursor.subroutines[name] = tuple(kind.is_whole for _, kind in arguments)
-        body = self._block(*arguments, (_RETURNED, result or st.Type("float")))
-        return (st.Subroutine(position, name, arguments, result, body),)
+        cursor.subroutines.add(name)
+        return (st.Subroutine(position, name, arguments, result, self._block()),)
 
     def _jump(self, position: Position) -> Body:
         cursor = self._cursor
@@ -220,7 +208,7 @@ class Parser:
         if keyword == "return" and cursor.accept("measure"):
             value = Invocation("measure", (parse_operand(cursor),))
         elif keyword == "return" and cursor.token != ";":
-            value = expressions.parse(cursor, whole=self._whole.get(_RETURNED, True))
+            value = expressions.parse(cursor)
         cursor.expect(";")
         return (st.Jump(position, keyword, value),)
 
@@ -240,6 +228,13 @@ class Parser:
     def _barrier(self, position: Position) -> Body:
         self._cursor.take()
         return (st.Barrier(position, self._calls.operands()),)
+
+    def _nop(self, position: Position) -> Body:
+        cursor = self._cursor
+        if "nop" in self._gates:  # Before version 3.1, the name was free.
+            return self._call(position)
+        cursor.take()
+        return (st.Nop(position, self._calls.operands()),)
 
     def _delay(self, position: Position) -> Body:
         cursor = self._cursor
@@ -261,19 +256,19 @@ class Parser:
     def _loop(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
-        kind = parse_type(cursor) if cursor.token in CLASSICAL_TYPES else st.Type("float")
+        kind = parse_type(cursor) if cursor.token in CLASSICAL_TYPES else None
         variable = own_name(cursor)
         cursor.expect("in")
-        turns = self._turns(whole=kind.is_whole)
+        turns = self._turns()
         start = cursor.start
-        body = self._block((variable, kind))
+        body = self._block()
         words = frozenset(_WORD.findall(cursor.text.content, start, cursor.start))
-        return (st.Loop(position, variable, turns, body, words),)
+        return (st.Loop(position, variable, turns, body, words, kind),)
 
-    def _turns(self, *, whole: bool) -> Selection | Operand:
+    def _turns(self) -> Selection | Operand:
         cursor = self._cursor
         if cursor.token == "{":
-            return expressions.parse_set(cursor, whole=whole)
+            return expressions.parse_set(cursor)
         if cursor.kind == "name":
             return parse_operand(cursor)
         cursor.expect("[")
@@ -288,34 +283,37 @@ class Parser:
         cursor = self._cursor
         cursor.take()
         cursor.expect("(")
-        value = expressions.parse(cursor, whole=True)
+        value = expressions.parse(cursor)
         cursor.expect(")")
         return value
 
     def _if(self, position: Position) -> Body:
-        condition, body = self._tested(), self._block()
-        has_else = self._cursor.version == 3 and self._cursor.accept("else")
-        return (st.Branch(position, condition, body, self._block() if has_else else ()),)
+        cursor = self._cursor
+        cases = [(self._tested(), self._block())]
+        while cursor.version == 3 and cursor.accept("else"):
+            start = cursor.start
+            # A subroutine may act on qubits, which it must do inside the else.
+            if cursor.token != "if" or expressions.calls_subroutine(condition := self._tested()):
+                cursor.seek(start)
+                return (st.Branch(position, tuple(cases), self._block()),)
+            cases.append((condition, self._block()))
+        return (st.Branch(position, tuple(cases)),)
 
     def _while(self, position: Position) -> Body:
         return (st.While(position, self._tested(), self._block()),)
 
     def _switch(self, position: Position) -> Body:
-        """A chain of branches, each case in the `else` of the one before."""
         cursor = self._cursor
         subject, cases = self._tested(), []
         if expressions.calls_subroutine(subject):
             raise InputError("A switch cannot call a subroutine. Assign its result first.")
         cursor.expect("{")
         while cursor.accept("case"):
-            values = cursor.listed(lambda: expressions.parse(cursor, whole=True), until="{")
+            values = cursor.listed(lambda: expressions.parse(cursor), until="{")
             cases.append((combined("in", subject, *values), self._block()))
-            require_depth(len(cases))
-        chain = self._scope(position) if cursor.accept("default") else ()
+        default = self._block() if cursor.accept("default") else ()
         cursor.expect("}")
-        for condition, body in reversed(cases):
-            chain = (st.Branch(position, condition, body, chain, "switch"),)
-        return chain
+        return (st.Branch(position, tuple(cases), default),)
 
     def _pragma(self, position: Position) -> Body:
         verbatim = pragmas.is_verbatim(self._cursor)
@@ -372,6 +370,7 @@ _RULES: Mapping[int, _Rules] = {
         "while": Parser._while,
         "switch": Parser._switch,
         "delay": Parser._delay,
+        "nop": Parser._nop,
         "box": Parser._box,
         "{": Parser._scope,
         "@": Parser._annotation,

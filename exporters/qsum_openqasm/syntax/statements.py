@@ -19,10 +19,6 @@ class Type:
     width: Expression | None = None
     dimensions: tuple[Expression, ...] | None = None
 
-    @property
-    def is_whole(self) -> bool:
-        return self.kind in ("int", "uint", "bit", "bool")
-
 
 @attrs.frozen
 class Statement:
@@ -147,6 +143,11 @@ class Delay(Statement):
 
 
 @attrs.frozen
+class Nop(Statement):
+    operands: tuple[Operand, ...]
+
+
+@attrs.frozen
 class Box(Statement):
     """A block with names of its own."""
 
@@ -163,6 +164,7 @@ class Loop(Statement):
     turns: Selection | Operand
     body: Body
     words: frozenset[str]
+    type: Type | None
 
 
 @attrs.frozen
@@ -173,12 +175,10 @@ class While(Statement):
 
 @attrs.frozen
 class Branch(Statement):
-    """`keyword` is "if", or "switch" for one of a switch's cases."""
+    """An if with its else-ifs, or a switch. The body of the first case that holds runs."""
 
-    condition: Expression
-    body: Body
+    cases: tuple[tuple[Expression, Body], ...]
     otherwise: Body = ()
-    keyword: str = "if"
 
 
 @attrs.frozen
@@ -193,7 +193,9 @@ def walk(body: Iterable[Statement]) -> Iterator[Statement]:
     """The statements of `body`, and those of the blocks in it."""
     for statement in body:
         yield statement
-        if isinstance(statement, Box | Loop | While | Branch):
+        if isinstance(statement, Box | Loop | While):
             yield from walk(statement.body)
-        if isinstance(statement, Branch):
+        elif isinstance(statement, Branch):
+            for _, inner in statement.cases:
+                yield from walk(inner)
             yield from walk(statement.otherwise)

@@ -9,8 +9,9 @@ import attrs
 
 from qsum_ir import InputError, LimitError
 from qsum_ir.plugins import Text, shown
+from qsum_openqasm.syntax.values import MAX_DEPTH
 
-MAX_NESTING = 64
+MAX_NESTING = 100
 
 _DECIMAL = r"(?:[0-9][0-9_]*+\.?[0-9_]*+|\.[0-9][0-9_]*+)(?:[eE][-+]?[0-9]++)?"
 _TOKEN = re.compile(
@@ -45,10 +46,10 @@ class Position:
 class Cursor:
     """`token` is the next token, `kind` its group in the pattern, and `start` its offset.
 
-    `subroutines` says of each one met so far which of its arguments are whole numbers.
+    `subroutines` are the names of those met so far.
     """
 
-    def __init__(self, text: Text, version: int, subroutines: dict[str, tuple[bool, ...]]) -> None:
+    def __init__(self, text: Text, version: int, subroutines: set[str]) -> None:
         self.text = text
         self.version = version
         self.subroutines = subroutines
@@ -114,8 +115,9 @@ class Cursor:
 
     @contextlib.contextmanager
     def nested(self) -> Iterator[None]:
+        """Around a part of an expression."""
         self._depth += 1
-        require_depth(self._depth)
+        require_depth(self._depth, MAX_DEPTH)
         yield
         self._depth -= 1
 
@@ -127,6 +129,6 @@ class Cursor:
         )
 
 
-def require_depth(depth: int) -> None:
-    if depth > MAX_NESTING:
-        raise LimitError(f"The nesting is past the limit of {MAX_NESTING} levels. Flatten it.")
+def require_depth(depth: int, limit: int = MAX_NESTING) -> None:
+    if depth > limit:
+        raise LimitError(f"The nesting is past the limit of {limit} levels. Flatten it.")

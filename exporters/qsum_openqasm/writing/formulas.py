@@ -1,12 +1,13 @@
 """Angles and conditions as text."""
 
-import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qsum_ir.instructions import Condition
 
 _TERMS_TO_A_LINE = 8
+_LONGEST_CHAIN = 32  # Longer ones are split in halves, since readers recurse at each operator.
 _FUNCTIONS = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "sqrt")
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
@@ -47,7 +48,7 @@ def predicate(condition: Condition, relation: Callable[[Condition], str]) -> str
     if condition.operator == "not":
         return f"!({parts[0]})"
     if condition.operator == "xor":
-        return functools.reduce(lambda left, right: f"({left}) != ({right})", parts)
+        return _parity(parts)
     return _connected("&&" if condition.operator == "and" else "||", parts)
 
 
@@ -64,15 +65,37 @@ def bit_by_bit(condition: Condition, has_value: Callable[[int, int], str]) -> st
     if operator in ("==", "!="):
         each = [has_value(bit, digit ^ (operator == "!=")) for bit, digit in digits]
         return _connected("&&" if operator == "==" else "||", each)
-    # From the value's lowest 1 up, each bit either settles it or defers to those below.
-    wanted, text = int(operator == ">="), ""
-    for bit, digit in digits[(value & -value).bit_length() - 1 :]:
+    return _ordered(digits, int(operator == ">="), has_value)
+
+
+def _ordered(
+    digits: Sequence[tuple[int, int]], wanted: int, has_value: Callable[[int, int], str]
+) -> str:
+    """That the bits are at least their digits if 1 is `wanted`, and less if 0 is."""
+    if len(digits) > _LONGEST_CHAIN:
+        low, high = digits[: len(digits) // 2], digits[len(digits) // 2 :]
+        same = _connected("&&", [has_value(*pair) for pair in high])
+        below, above = (_ordered(half, wanted, has_value) for half in (low, high))
+        return f"(({same}) && ({below})) || (!({same}) && ({above}))"
+    # From the lowest 1 up, each bit either settles it or defers to those below.
+    text = ""
+    for bit, digit in itertools.dropwhile(lambda pair: not pair[1], digits):
         own = has_value(bit, wanted)
         text = _connected("&&" if digit == wanted else "||", [own, text]) if text else own
-    return text
+    either = [has_value(digits[0][0], 0), has_value(digits[0][0], 1)]
+    return text or _connected("||" if wanted else "&&", either)
+
+
+def _parity(parts: Sequence[str]) -> str:
+    if half := len(parts) // 2:
+        return f"({_parity(parts[:-half])}) != ({_parity(parts[-half:])})"
+    return parts[0]
 
 
 def _connected(symbol: str, parts: Sequence[str]) -> str:
+    if len(parts) > _LONGEST_CHAIN:
+        halves = parts[: len(parts) // 2], parts[len(parts) // 2 :]
+        return f" {symbol} ".join(f"({_connected(symbol, half)})" for half in halves)
     other = "||" if symbol == "&&" else "&&"
     return f" {symbol} ".join(f"({part})" if other in part else part for part in parts)
 
@@ -89,6 +112,8 @@ def _operand(part: _Written | float, least: int) -> str:
 
 
 def _added(terms: Sequence[str]) -> str:
+    if len(terms) > _LONGEST_CHAIN:
+        return f"({_added(terms[: len(terms) // 2])}) + ({_added(terms[len(terms) // 2 :])})"
     return terms[0] + "".join(f" - {t[1:]}" if t[0] == "-" else f" + {t}" for t in terms[1:])
 
 

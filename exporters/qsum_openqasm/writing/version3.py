@@ -7,6 +7,7 @@ from typing import Any
 from qsum_ir import Program
 from qsum_ir import instructions as ins
 from qsum_ir.plugins import Spelling
+from qsum_openqasm.syntax.tokens import MAX_NESTING
 from qsum_openqasm.writing import formulas
 from qsum_openqasm.writing.names import escaped
 from qsum_openqasm.writing.writer import KEYWORDS, Writer
@@ -30,6 +31,7 @@ class Version3Writer(Writer):
     def __init__(self, program: Program, gates: Mapping[str, str]) -> None:
         super().__init__(program, gates)
         self._num_loops = 0
+        self._is_deep = 8 * _depth(program.instructions) > MAX_NESTING
         if self.is_physical():
             self.qubit_registers = {}
             self.qubits = [f"${qubit}" for qubit in range(program.num_qubits)]
@@ -92,7 +94,7 @@ class Version3Writer(Writer):
         test = self._test(item.condition)
         # Qiskit's reader has no &&, so a few tests that must all hold are nested.
         parts = test.split(" && ")
-        if item.otherwise or "(" in test or len(parts) > 8:
+        if item.otherwise or "(" in test or len(parts) > 8 or self._is_deep:
             parts = [test]
         lines = functools.reduce(
             lambda inner, part: _braced(f"if ({part})", inner),
@@ -157,6 +159,11 @@ class BraketWriter(Version3Writer):
         if not self._kinds.isdisjoint((ins.If, ins.While)):
             fresh = self.qubits[program.used_qubits[0]]
             yield from (f"{self.bits[bit]} = measure {fresh};" for bit in sorted(written - sure))
+
+
+def _depth(body: Iterable[Any]) -> int:
+    inner = (each for item in body if hasattr(item, "bodies") for each in item.bodies.values())
+    return max((1 + _depth(each) for each in inner), default=0)
 
 
 def _braced(head: str, lines: Iterable[str]) -> list[str]:

@@ -70,7 +70,7 @@ def test_the_language(text, expected):
         (COIN + "bool b = c[0];" + COIN + "if (b) x q[1];", "measured again"),
         (COIN + "for int k in [0:1] { if (c[0]) break; }", "break depends on a measurement"),
         (COIN + "c[1] = 1;", "ends with an assigned value"),
-        ("input float a; if (a > 0) x q;", "cannot take an input"),
+        ("input float a; if (a > 0) x q;", "input a needs its value"),
         ("#pragma braket result sample x(q[0])\n#pragma braket result sample z(q[0])", "bases"),
     ],
 )
