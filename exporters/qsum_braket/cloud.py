@@ -36,6 +36,7 @@ from qsum_braket.aws.results import read_report
 from qsum_braket.aws.status import status_of
 from qsum_braket.describe import Document, capabilities, describe
 from qsum_ir import CompiledCircuit, Device, InputError, LimitError, QsumError, RunError
+from qsum_ir.instructions import Verbatim
 from qsum_ir.plugins import (
     Capabilities,
     Coupler,
@@ -64,6 +65,7 @@ _NAME = re.compile(
 )
 _PROGRAM = "braket.ir.openqasm.program"
 _DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
+_DEBIASED_GATES = ("rx", "rz", "cx")
 _SPELLINGS = {"cx": "cnot"}
 _GATE = re.compile(r"^\w+(?:\(.*\))? \$", re.MULTILINE)
 # From AWS's guide to reservations, and from AQT's Qiskit provider. No document has these.
@@ -136,8 +138,7 @@ class BraketService(Service):
         usual = super().capabilities  # First, since a retired device has no document.
         types = self._document["action"].get(_PROGRAM, {}).get("supportedResultTypes") or ()
         exact = any(kind["name"] == "Amplitude" for kind in types)
-        found = attrs.evolve(usual, exact=exact, prefers_exact=exact)
-        return attrs.evolve(found, noisy=True) if self.options.debias else found
+        return attrs.evolve(usual, exact=exact, prefers_exact=exact)
 
     @functools.cached_property
     def tariff(self) -> Tariff:
@@ -185,6 +186,11 @@ class BraketService(Service):
         return found
 
     def compile(self, experiments: Sequence[Experiment]) -> list[Payload]:
+        if self.options.debias and any(map(_has_verbatim_box, experiments)):
+            raise InputError(
+                "debias lets the service compile the circuit, so the program's verbatim box "
+                "would not hold. Leave out one or the other."
+            )
         if any(experiment.shots for experiment in experiments):
             return super().compile(experiments)
         if (width := max(e.circuit.num_qubits for e in experiments)) > self.device.num_qubits:
@@ -200,20 +206,22 @@ class BraketService(Service):
 
     def payload(self, compiled: CompiledCircuit) -> Payload:
         """The text of `compiled.native`, which the SDK takes far longer to write."""
-        is_qpu = not compiled.device.is_simulator
-        # A simulator takes no gaps in its qubits' numbers, which a layout may leave.
-        numbers = {q: q if is_qpu else rank for rank, q in enumerate(sorted(compiled.qubits))}
+        is_placed = not compiled.device.is_simulator and compiled.device.gates != _DEBIASED_GATES
+        # Qubits that the service places take no gaps in their numbers, which a layout may leave.
+        numbers = {q: q if is_placed else rank for rank, q in enumerate(sorted(compiled.qubits))}
 
         def wire(qubit: int) -> str:
-            return f"${qubit}" if is_qpu else f"q[{numbers[qubit]}]"
+            return f"${qubit}" if is_placed else f"q[{numbers[qubit]}]"
 
         gates = [
             f"{_SPELLINGS.get(name, name)}{_arguments(angles)} {', '.join(map(wire, qubits))};"
             for name, qubits, angles in compiled.steps
         ]
         width = len(compiled.qubits)
-        opening = ["#pragma braket verbatim", "box{"] if is_qpu else [f"qubit[{width}] q;"]
-        lines = ["OPENQASM 3.0;", f"bit[{width}] b;", *opening, *gates, *["}"] * is_qpu]
+        opening = ["#pragma braket verbatim", "box{"] if is_placed else [f"qubit[{width}] q;"]
+        lines = ["OPENQASM 3.0;", f"bit[{width}] b;", *opening, *gates]
+        if is_placed:
+            lines.append("}")
         lines += [f"b[{i}] = measure {wire(qubit)};" for i, qubit in enumerate(compiled.qubits)]
         return Payload("\n".join(lines), tuple(numbers[q] for q in compiled.qubits))
 
@@ -332,11 +340,10 @@ class BraketService(Service):
         fewest = schemes[_DEBIAS]["minimumShots"]
         return attrs.evolve(
             device,
-            gates=("rx", "rz", "cx"),
+            gates=_DEBIASED_GATES,
             qubits=dict.fromkeys(device.qubits, Qubit()),
             couplers=dict.fromkeys(device.couplers, Coupler("cx")),
             min_shots=_RESERVED_DEBIAS_SHOTS if self.options.reservation else fewest,
-            is_simulator=True,
         )
 
     def _default_bucket(self) -> str:
@@ -357,6 +364,12 @@ class BraketService(Service):
                     return None
                 raise
             return bytes(reply["Body"].read())
+
+
+def _has_verbatim_box(experiment: Experiment) -> bool:
+    if experiment.compilation is None:
+        return False
+    return any(isinstance(item, Verbatim) for item in experiment.program.walk())
 
 
 def _arguments(angles: Sequence[float]) -> str:

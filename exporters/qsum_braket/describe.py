@@ -9,6 +9,7 @@ from typing import Any
 import attrs
 
 from qsum_braket.native import DIALECT, dialect_with
+from qsum_braket.provider import stored_edges, stored_profiles
 from qsum_ir import Device, InputError
 from qsum_ir.plugins import MAX_QUBITS, Coupler, Qubit, shown
 
@@ -26,6 +27,7 @@ _BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING"
 _MAX_SHOTS = {"iqm": 20_000, "simulators": 50_000}
 MAX_GATES = {"ionq": 2000}
 ANGLES = {"rigetti": RIGETTI_ANGLES}
+ANGLE_RANGES = {"aqt": {"prx": ((0.0, math.pi), (0.0, math.tau)), "xx": ((0.0, math.pi / 2),)}}
 
 
 def capabilities(text: str, source: str) -> Document:
@@ -77,6 +79,7 @@ def _device(document: Document, name: str) -> Device:
     return attrs.evolve(
         device,
         angles=ANGLES.get(vendor, {}),
+        angle_ranges=ANGLE_RANGES.get(vendor, {}),
         min_shots=max(fewest, 1),
         max_shots=min(most, _MAX_SHOTS.get(vendor, most)),
         max_gates=MAX_GATES.get(vendor),
@@ -102,15 +105,25 @@ def _qpu(document: Document, name: str) -> Device:
         )
     calibration = document.get("standardized") or {}
     qubits = _qubits(document, calibration)
+    couplers = _couplers(document, calibration, qubits, entangler)
     updated = calibration.get("updatedAt") or document["service"].get("updatedAt")
     return Device(
         name=name,
         gates=gates,
         qubits=qubits,
-        couplers=_couplers(document, calibration, qubits, entangler),
+        couplers=couplers,
         calibrated=updated and str(updated)[:10],
-        dialect=dialect_with(gates),
+        dialect=dialect_with(gates, _feed_groups(couplers)),
     )
+
+
+def _feed_groups(edges: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """Those of the profile with this lattice: a saved document need not say whose it is."""
+    wanted = set(map(frozenset, edges))
+    for profile in stored_profiles().values():
+        if "feed_groups" in profile and wanted <= set(map(frozenset, stored_edges(profile))):
+            return list(profile["feed_groups"])
+    return []
 
 
 def _qubits(document: Document, calibration: Document) -> dict[int, Qubit]:

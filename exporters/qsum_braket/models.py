@@ -10,7 +10,7 @@ from braket.devices import LocalSimulator
 from braket.emulation.emulator import Emulator
 from braket.emulation.pass_manager import EmulatorValidationError
 
-from qsum_braket.describe import RIGETTI_ANGLES, describe
+from qsum_braket.describe import ANGLE_RANGES, RIGETTI_ANGLES, describe
 from qsum_braket.native import DIALECT, GATES, write
 from qsum_braket.noise import channels_of, emulated
 from qsum_braket.profiles import profiles
@@ -113,6 +113,7 @@ def _emulated_device(emulator: Emulator) -> Device:
         qubits={q: Qubit(pulse_error=pulse[q], readout_error=readout.get(q, 0.0)) for q in pulse},
         couplers={edge: coupler for edge, coupler in couplers.items() if coupler.gate in GATES},
         angles=RIGETTI_ANGLES if "rx" in gates else {},
+        angle_ranges=ANGLE_RANGES["aqt"] if any(c.gate == "xx" for c in couplers.values()) else {},
         dialect=DIALECT,
     )
 

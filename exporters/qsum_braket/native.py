@@ -39,11 +39,11 @@ def write(compiled: CompiledCircuit) -> Circuit:
     return circuit.measure(compiled.qubits)
 
 
-def dialect_with(instructions: Collection[str]) -> Dialect:
-    """For a QPU whose native gate set lists these `instructions`."""
+def dialect_with(instructions: Collection[str], groups: Collection[Collection[int]]) -> Dialect:
+    """For a QPU whose native gate set lists these `instructions`, with its feed-forward groups."""
     features = {"barrier": "barrier", "cc_prx": "feed_forward"}
     has = frozenset(feature for name, feature in features.items() if name in instructions)
-    return attrs.evolve(DIALECT, features=has)
+    return attrs.evolve(DIALECT, features=has, feed_groups=tuple(map(frozenset, groups)))
 
 
 DIALECT = Dialect(write=write, measures_idle=False)

@@ -5,9 +5,9 @@ import itertools
 from collections.abc import Mapping
 from typing import Any
 
-from qsum_braket.describe import ANGLES, MAX_GATES
+from qsum_braket.describe import ANGLE_RANGES, ANGLES, MAX_GATES
 from qsum_braket.native import dialect_with
-from qsum_braket.provider import stored_profiles
+from qsum_braket.provider import stored_edges, stored_profiles
 from qsum_ir import Device
 from qsum_ir.plugins import Coupler, Qubit
 
@@ -48,20 +48,20 @@ def _device(name: str, profile: Mapping[str, Any]) -> Device:
             for edge, error in _edges(profile, labels).items()
         },
         angles=ANGLES.get(profile["vendor"], {}),
+        angle_ranges=ANGLE_RANGES.get(profile["vendor"], {}),
         min_shots=profile["shots"][0],
         max_shots=profile["shots"][1],
         max_gates=MAX_GATES.get(profile["vendor"]),
         shot_price=profile["shot_price"],
         calibrated=profile["calibrated"],
-        dialect=dialect_with(profile.get("directives", ())),
+        dialect=dialect_with(profile.get("directives", ()), profile.get("feed_groups", ())),
     )
 
 
 def _edges(profile: Mapping[str, Any], labels: list[int]) -> dict[tuple[int, int], float]:
     if "edges" not in profile:
         return dict.fromkeys(itertools.combinations(labels, 2), profile["all_pairs_error"])
-    entries = (entry.replace("-", ":").split(":") for entry in profile["edges"].split())
-    return {(int(a), int(b)): float(error) for a, b, error in entries}
+    return stored_edges(profile)
 
 
 def _seconds(microseconds: float | None) -> float | None:

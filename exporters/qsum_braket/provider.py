@@ -22,6 +22,12 @@ def stored_profiles() -> Mapping[str, Any]:
     return tomllib.loads(text)
 
 
+def stored_edges(profile: Mapping[str, Any]) -> dict[tuple[int, int], float]:
+    """The edges that a profile lists, with their errors in percent."""
+    entries = (entry.replace("-", ":").split(":") for entry in profile["edges"].split())
+    return {(int(a), int(b)): float(error) for a, b, error in entries}
+
+
 def _listing(name: str) -> Listing:
     """AWS's own names run on, as in "ibex-q1". Any other device's document has its shot's price."""
     fee = f"${TASK_FEE:.2f} a task, on AWS in {PRICES_DATED}. S3 and tax are extra."

@@ -77,10 +77,10 @@ class EngineService(Service):
     @functools.cached_property
     def device(self) -> Device:
         with _explained(f"look up {self.name}"):
-            if not self.options.configuration:
+            name, run, snapshot = self._chosen()
+            if not (name or run or snapshot):  # A virtual processor has no configurations.
                 calibration = self._processor.get_current_calibration()
                 return describe(self._processor.get_device(), calibration, self.name)
-            name, run, snapshot = self.options.configuration
             revision = engine.Snapshot(snapshot) if snapshot else engine.Run(run) if run else None
             if (config := self._processor.get_config(revision, name)) is None:
                 raise InputError(
@@ -104,8 +104,7 @@ class EngineService(Service):
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         (program,) = programs
         with _explained(f"create a job on {self.name}"), _passing(HTTPStatus.CONFLICT):
-            chosen = self.options.configuration or _configuration(self._processor.get_sampler())
-            name, run, snapshot = chosen
+            name, run, snapshot = self._chosen()
             self._processor.run_sweep(
                 cirq.read_json(json_text=program.text),
                 repetitions=shots,
@@ -145,6 +144,10 @@ class EngineService(Service):
         too_late = _passing(HTTPStatus.BAD_REQUEST, HTTPStatus.CONFLICT)
         with _explained(f"cancel the job {task_id}"), too_late:
             self._job(task_id).cancel()
+
+    def _chosen(self) -> tuple[str, ...]:
+        """The configuration that circuits are both compiled for and sent to."""
+        return self.options.configuration or _configuration(self._processor.get_sampler())
 
     def _job(self, token: str) -> Any:
         return self._processor.engine().get_program(token).get_job(token)

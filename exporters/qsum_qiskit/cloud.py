@@ -1,10 +1,12 @@
 """The backends "ibm:NAME": IBM's processors, through the runtime's sampler."""
 
 import base64
+import collections
 import contextlib
 import copy
 import functools
 import io
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
@@ -29,9 +31,9 @@ from qsum_ir.plugins import (
     did_you_mean,
     shown,
 )
-from qsum_qiskit.describe import describe
+from qsum_qiskit.describe import describe, seconds_per_shot, shot_duration
 from qsum_qiskit.native import read_counts
-from qsum_qiskit.provider import MAX_EXECUTIONS, SECONDS_PER_SHOT, SECONDS_PER_TASK
+from qsum_qiskit.provider import MAX_EXECUTIONS, SECONDS_PER_TASK
 
 _STATES: Mapping[str, Any] = {
     "INITIALIZING": "queued",
@@ -40,6 +42,10 @@ _STATES: Mapping[str, Any] = {
     "ERROR": "failed",
     "CANCELLED": "cancelled",
 }
+# From IBM's guides to dynamic circuits and to its limits. No backend states them.
+_MAX_BROADCASTS = 2400
+_JOBS_A_MINUTE = 5
+_LONGEST_JOB = 3 * 3600
 
 
 def open_service(name: str) -> "IbmService":
@@ -67,6 +73,7 @@ def adopt(owner: Any) -> "IbmService | None":
     if hasattr(getattr(owner, "options", None), "environment"):  # A sampler of the older kind.
         sampler.options.max_execution_time = _time_limit(owner.options)
         sampler.options.environment.job_tags = list(owner.options.environment.job_tags or ())
+        sampler.options.execution.rep_delay = _rep_delay(owner.options)
     return IbmService(sampler, backend.service)
 
 
@@ -75,27 +82,60 @@ def _time_limit(options: Any) -> int | None:
     return next((limit for limit in limits if isinstance(limit, int) and limit), None)
 
 
+def _rep_delay(options: Any) -> float | None:
+    """The older samplers mark an unset option with an object of their own."""
+    seconds = getattr(getattr(options, "execution", None), "rep_delay", None)
+    return float(seconds) if isinstance(seconds, int | float) else None
+
+
 class IbmService(Service):
-    limits = Limits(max_shots=MAX_EXECUTIONS, max_listings=300, max_total_shots=MAX_EXECUTIONS)
-    tariff = Tariff(
-        basis="IBM bills processor time by your plan, and gives no price for a shot.",
-        known=False,
-        needs_approval=False,
-        seconds_per_task=SECONDS_PER_TASK,
-        seconds_per_shot=SECONDS_PER_SHOT,
-    )
     accepts = ("max_seconds", "tags")
 
     def __init__(self, sampler: runtime.Sampler, service: runtime.QiskitRuntimeService) -> None:
         self._sampler, self._service, self._backend = sampler, service, sampler.backend()
         self._jobs: dict[str, Any] = {}
         self.name = f"ibm:{self._backend.name}"
-        self.options = attrs.evolve(self.options, task_seconds=_time_limit(sampler.options))
+        self.options = attrs.evolve(
+            self.options,
+            task_seconds=_time_limit(sampler.options),
+            rep_delay=_rep_delay(sampler.options),
+        )
+        self._created = collections.deque[float](maxlen=_JOBS_A_MINUTE)
+        """When the latest jobs were created, by this service or a configured copy of it."""
 
     @functools.cached_property
     def device(self) -> Device:
         with _explained(f"look up {self.name}"):
-            return describe(self._backend, self.name)
+            device = describe(self._backend, self.name)
+        return attrs.evolve(device, seconds_per_shot=self.tariff.seconds_per_shot)
+
+    @functools.cached_property
+    def tariff(self) -> Tariff:
+        return Tariff(
+            basis="IBM bills processor time by your plan, and gives no price for a shot.",
+            known=False,
+            needs_approval=False,
+            seconds_per_task=SECONDS_PER_TASK,
+            seconds_per_shot=seconds_per_shot(self._backend, self.options.rep_delay),
+        )
+
+    @functools.cached_property
+    def limits(self) -> Limits:
+        # Half of the longest job is left for the circuits' own durations.
+        most = min(MAX_EXECUTIONS, int(_LONGEST_JOB / 2 / self.tariff.seconds_per_shot))
+        return Limits(
+            max_shots=most, max_listings=300, max_total_shots=most, max_broadcasts=_MAX_BROADCASTS
+        )
+
+    def cautions(self, programs: Sequence[Payload]) -> list[str]:
+        mode = self._sampler.mode
+        if not isinstance(mode, runtime.Session) or isinstance(mode, runtime.Batch):
+            return []
+        return [
+            "The sampler is in a Session, which IBM bills by the wall clock, also between jobs. "
+            "Neither the quote nor max_seconds covers that time. Limit it with the Session's "
+            "max_time, or use a Batch or the backend itself."
+        ]
 
     def status(self) -> Status | None:
         status = None
@@ -120,12 +160,12 @@ class IbmService(Service):
     def payload(self, compiled: CompiledCircuit) -> Payload:
         """QPY, which every later Qiskit reads."""
         buffer = io.BytesIO()
-        qpy.dump(circuit := compiled.native, buffer)
-        try:
-            seconds = float(circuit.estimate_duration(self._backend.target))
-        except QiskitError:  # Branches, or a gate with no stated duration.
-            seconds = 0.0
-        return Payload(base64.b64encode(buffer.getvalue()).decode(), seconds=seconds)
+        qpy.dump(compiled.native, buffer)
+        return Payload(
+            base64.b64encode(buffer.getvalue()).decode(),
+            seconds=shot_duration(compiled, self._backend.target),
+            broadcasts=_broadcasts(compiled),
+        )
 
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         circuits = [qpy.load(io.BytesIO(base64.b64decode(p.text)))[0] for p in programs]
@@ -134,8 +174,13 @@ class IbmService(Service):
         tags = (f"{key}={value}" if value else key for key, value in self.options.tags.items())
         sampler.options.environment.job_tags = [*sampler.options.environment.job_tags, *tags, token]
         sampler.options.max_execution_time = self.options.task_seconds
+        if self.options.rep_delay is not None:
+            sampler.options.execution.rep_delay = self.options.rep_delay
+        if len(self._created) == _JOBS_A_MINUTE:
+            time.sleep(max(0.0, self._created[0] + 60 - time.monotonic()))
         with _explained(f"create a job on {self.name}"):
             job = sampler.run(circuits, shots=shots)
+        self._created.append(time.monotonic())
         self._jobs[job.job_id()] = job
         if not self._service.is_local:
             with contextlib.suppress(QsumError):  # The job exists, so its id must be returned.
@@ -159,6 +204,8 @@ class IbmService(Service):
             state = _STATES.get(job.status(), "running")
             if state == "failed":
                 return Report(state, Service.brief(job.error_message()), seconds=_usage(job))
+            if state == "cancelled":
+                return Report(state, seconds=_usage(job))
             if state != "done":
                 return Report(state)
             try:
@@ -189,10 +236,29 @@ class IbmService(Service):
                 self.cancel(job.job_id())
 
 
+def _broadcasts(compiled: CompiledCircuit) -> int:
+    """A measured bit is sent to the control logic once, however many conditions then read it."""
+    sent: set[int] = set()
+    count = 0
+    for name, _, angles in compiled.instructions:
+        if name == "measure":
+            sent.discard(int(angles[0]))
+        elif name in ("if", "while"):
+            fresh = set(compiled.conditions[int(angles[0])].bits) - sent
+            count += len(fresh)
+            sent |= fresh
+    return count
+
+
 def _usage(job: Any) -> float | None:
-    """IBM says 0 until it has worked the figure out."""
+    """IBM says 0 until it has worked the figure out, and also for a job that never ran."""
     with contextlib.suppress(QiskitError, OSError):
-        return float(job.usage() or 0) or None
+        if seconds := job.usage():
+            return float(seconds)
+        if job.status() != "DONE":
+            usage = job.metrics().get("usage") or {}
+            if usage.get("status", "pending") != "pending":
+                return float(usage.get("qpu_charge_time_seconds") or 0)
     return None
 
 

@@ -1,5 +1,6 @@
 """Qiskit's backends, by their targets, as devices."""
 
+import collections
 import functools
 import itertools
 import math
@@ -9,9 +10,10 @@ import attrs
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
-from qsum_ir import Device
+from qsum_ir import CompiledCircuit, Device
 from qsum_ir.plugins import Coupler, Dialect, Qubit
 from qsum_qiskit.native import GATES, write
+from qsum_qiskit.provider import SHOT_OVERHEAD, USUAL_REP_DELAY
 
 _FEATURES = {"reset": "reset", "if_else": "if", "while_loop": "while"}
 
@@ -38,10 +40,33 @@ def describe(backend: BackendV2, name: str) -> Device:
         gates=gates,
         qubits=qubits,
         couplers=_couplers(target, [gate for gate in ("cz", "ecr", "cx") if gate in gates], qubits),
+        seconds_per_shot=seconds_per_shot(backend),
         calibrated=updated and str(updated)[:10],
         delay_step=_delay_step(target),
         dialect=_dialect(backend),
     )
+
+
+def seconds_per_shot(backend: BackendV2, rep_delay: float | None = None) -> float:
+    """Beside the circuit's own. Without a sampler's `rep_delay`, the backend's default holds."""
+    if rep_delay is None:
+        configuration = backend.configuration() if hasattr(backend, "configuration") else None
+        rep_delay = getattr(configuration, "default_rep_delay", USUAL_REP_DELAY)
+    return rep_delay + SHOT_OVERHEAD
+
+
+def shot_duration(compiled: CompiledCircuit, target: Target) -> float:
+    """With both branches of an `if`, and one pass of a loop. Qiskit's estimate takes neither."""
+    busy_until: dict[int, float] = collections.defaultdict(float)
+    for name, qubits, angles in compiled.steps:
+        # A condition waits for its measurement, which may be of any qubit.
+        awaited = list(busy_until) if name in ("if", "while") else qubits
+        start = max((busy_until[qubit] for qubit in awaited), default=0.0)
+        seconds = angles[0] if name == "delay" else _duration(target, name, qubits) or 0.0
+        busy_until.update(dict.fromkeys(qubits, start + seconds))
+    for qubit in compiled.qubits:
+        busy_until[qubit] += _duration(target, "measure", (qubit,)) or 0.0
+    return max(busy_until.values(), default=0.0)
 
 
 def _dialect(backend: BackendV2) -> Dialect:
@@ -58,6 +83,7 @@ def _dialect(backend: BackendV2) -> Dialect:
         features=frozenset(features),
         tick=target.dt,
         spellings=idle,
+        duration=functools.partial(shot_duration, target=target),
     )
 
 

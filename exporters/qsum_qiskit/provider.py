@@ -4,8 +4,10 @@ from qsum_ir.plugins import Listing, Provider
 
 _PACKAGES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime")
 
-# IBM's rule of thumb, which includes the wait between shots.
-SECONDS_PER_TASK, SECONDS_PER_SHOT = 2.0, 0.00035
+# IBM's rule of thumb is 2 s a job and 0.35 ms a shot, of which 0.25 ms is the usual `rep_delay`.
+SECONDS_PER_TASK = 2.0
+USUAL_REP_DELAY = 0.00025
+SHOT_OVERHEAD = 0.0001
 MAX_EXECUTIONS = 10_000_000
 _PER_MINUTE, _PRICE_DATED = 96, "December 2026"
 
@@ -18,11 +20,11 @@ def _listing(name: str) -> Listing | None:
     return Listing(
         title=f"IBM {place.title()}",
         basis=f"${_PER_MINUTE} a minute, IBM's pay-as-you-go rate as reported in {_PRICE_DATED}, "
-        f"for {SECONDS_PER_TASK:g} s a job and {1000 * SECONDS_PER_SHOT:g} ms a shot. "
-        "The circuit's own microseconds are left out.",
+        f"for {SECONDS_PER_TASK:g} s a job, and for each shot the device's rep_delay, the "
+        f"circuit's duration and {1000 * SHOT_OVERHEAD:g} ms.",
         per_second=_PER_MINUTE / 60,
         seconds_per_task=SECONDS_PER_TASK,
-        seconds_per_shot=SECONDS_PER_SHOT,
+        seconds_per_shot=USUAL_REP_DELAY + SHOT_OVERHEAD,
         task_shots=MAX_EXECUTIONS,
     )
 

@@ -42,12 +42,15 @@ class Listing:
     max_shots: int | None = None
     task_shots: int | None = None
 
-    def cost(self, shots: int, *, circuits: int = 1) -> float | None:
-        """The price of `shots` in all, shared equally by `circuits`; None if it is not known."""
+    def cost(self, shots: int, *, circuits: int = 1, duration: float = 0.0) -> float | None:
+        """The price of `shots` in all, shared equally by `circuits`; None if it is not known.
+
+        `duration` is that of one shot's circuit, in seconds.
+        """
         if self.per_shot is None and self.per_second is None:
             return None
         parts = circuits * math.ceil(shots / circuits / (self.max_shots or shots))
         tasks = min(parts, math.ceil(shots / self.task_shots)) if self.task_shots else parts
-        seconds = tasks * self.seconds_per_task + shots * self.seconds_per_shot
+        seconds = tasks * self.seconds_per_task + shots * (self.seconds_per_shot + duration)
         usage = shots * (self.per_shot or 0.0) + seconds * (self.per_second or 0.0)
         return round(tasks * self.per_task + usage, 9)

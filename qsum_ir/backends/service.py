@@ -64,6 +64,8 @@ class Payload:
     """For a user's program, the bit of the service's outcome that gives each of its own."""
     footprint: Footprint | None = None
     """What the device will run. `Service.compile` fills it in."""
+    broadcasts: int = 0
+    """The measured bits that its conditions read, where a task may have only so many."""
 
 
 @attrs.frozen
@@ -87,7 +89,7 @@ class Report:
     counts: tuple[Counts, ...] = ()
     """One for each program, empty where it gave nothing; or none at all."""
     seconds: float | None = None
-    """The running time, where that is what is billed."""
+    """The running time, where that is what is billed; None until the service knows it."""
     amplitude: complex | None = None
     """In place of counts, for a task of no shots."""
     retryable: bool = True
@@ -147,6 +149,8 @@ class Options:
     """The most of one task, which the service enforces."""
     configuration: tuple[str, ...] = ()
     """Which of the device's configurations to use, in the service's own terms."""
+    rep_delay: float | None = None
+    """The seconds between shots, where the user has chosen them."""
 
 
 @attrs.frozen(kw_only=True)
@@ -169,6 +173,8 @@ class Limits:
     """Binds only a task of several listings, as does the maximum."""
     max_total_shots: int = 0
     max_bytes: float = math.inf
+    max_broadcasts: float = math.inf
+    """Of all its circuits together."""
 
 
 class Service(abc.ABC):

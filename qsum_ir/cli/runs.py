@@ -26,7 +26,7 @@ def list_runs(*, json: Json = False) -> None:
             run.id,
             f"{run.created:%Y-%m-%d %H:%M}",
             run.state,
-            "unknown" if run.cost is None else dollars(run.cost),
+            "unknown" if run.cost is None else f"at most {dollars(run.cost)}",
             run.backend,
         )
         for run in found

@@ -97,6 +97,8 @@ class Cell:
     scatter: float | None = None
     """The standard deviation that the shots give the value, in the unit of `error`."""
     circuits: int | None = None
+    duration: float | None = None
+    """The seconds of one pass of its circuit, on a device that bills time."""
     date: str | None = None
     """When it ended, as YYYY-MM-DD."""
     version: int = 1

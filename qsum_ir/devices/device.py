@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -82,6 +82,8 @@ class Dialect:
     features: frozenset[str] = frozenset()
     """What `write` and the device take besides gates: "barrier"; "measure" and "reset" in
     mid-circuit; "if", "while" and "nested" ones; or IQM's "feed_forward"."""
+    feed_groups: tuple[frozenset[int], ...] = ()
+    """With "feed_forward", the sets of qubits that can follow each other; none if not known."""
     tick: float | None = None
     """The seconds in the device's unit of time, dt."""
     spellings: Mapping[str, Callable[..., Sequence[tuple[str, tuple[float, ...]]]]] = attrs.field(
@@ -90,6 +92,8 @@ class Dialect:
     """Further gates that a verbatim circuit may have: from angles to what `write` is given."""
     number: Callable[[str], int | None] = lambda name: None
     """The number of the qubit that the SDK calls by this name."""
+    duration: Callable[["CompiledCircuit"], float | None] = lambda compiled: None
+    """The seconds that one shot of a circuit lasts, where time is billed."""
 
 
 def _refuse_to_write(compiled: "CompiledCircuit") -> Any:
@@ -122,12 +126,16 @@ class Device:
     """One for each edge, under a direction in which its gate runs."""
     angles: Mapping[str, tuple[float, ...]] = attrs.field(factory=dict)
     """The only angles that a gate takes, for the gates that do not take all."""
+    angle_ranges: Mapping[str, tuple[tuple[float, float], ...]] = attrs.field(factory=dict)
+    """The least and the greatest value of each angle, for the gates that have such limits."""
     min_shots: int = 1
     max_shots: int | None = None
     """For one circuit in one task. More shots are split over several."""
     max_gates: int | None = None
     shot_price: float | None = None
     """In US dollars, without the fee for each task."""
+    seconds_per_shot: float | None = None
+    """The processor time of a shot beside its circuit's own, where time is billed."""
     calibrated: str | None = None
     """The date of the error rates, as YYYY-MM-DD."""
     is_simulator: bool = False
@@ -232,6 +240,12 @@ def chart_of(device: Device) -> Callable[[Any], None]:
 
 def dialect_of(device: Device) -> Dialect:
     return device._dialect
+
+
+def share_group(device: Device, qubits: Set[int]) -> bool:
+    """Whether a measurement of one of these qubits can be fed forward to the others."""
+    groups = dialect_of(device).feed_groups
+    return len(qubits) == 1 or not groups or any(qubits <= group for group in groups)
 
 
 def coupler_of(device: Device, qubits: Sequence[int]) -> Coupler | None:

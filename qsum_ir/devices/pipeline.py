@@ -12,7 +12,7 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.emission import Emitter
 from qsum_ir.devices.layouts import Layout, checked_layout, start_of
-from qsum_ir.devices.mapping import planning
+from qsum_ir.devices.mapping import groups, planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.devices.preparation import Prepared, prepared, with_barriers
@@ -184,6 +184,8 @@ def _planned(
     )
     shorter = rewritten(program, constants=constants) if optimize else program
     bones, route = _Router(device, wires, start, is_pinned).best(program, shorter, freedom)
+    if feeds and If in kinds:
+        route = groups.within_groups(route, bones.nodes, device, fixed=len(start or ()))
     events = (item for item in program.instructions if type(item) is not Operation)
     early = sorted({bit for item in events for bit in bits_of(item)})
     slots = {bit: slot for slot, bit in enumerate(early, 0 if feeds else len(route.start))}

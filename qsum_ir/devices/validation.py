@@ -3,14 +3,15 @@
 import collections
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.device import Device, coupler_of, dialect_of, working_graph
+from qsum_ir.devices.device import Device, coupler_of, dialect_of, share_group, working_graph
 from qsum_ir.devices.native_gates import NOT_GATES, Instruction
 from qsum_ir.errors import LimitError
 
 _MOST_LISTED = 20
+_ROUNDING = 1e-12
 
 
 def require_none(faults: Iterable[str], device: Device) -> None:
@@ -74,8 +75,22 @@ def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
         elif (taken := device.angles.get(name)) and angles[0] not in taken:
             allowed = ", ".join(f"{angle / math.pi:g} pi" for angle in taken)
             yield f"The gate {name} has the angle {angles[0]:g}, and takes only {allowed}."
+        elif ranges := device.angle_ranges.get(name):
+            yield from _range_faults(name, angles, ranges)
     if feeds and compiled.is_dynamic:
-        yield from _feed_faults(compiled.instructions)
+        yield from _feed_faults(compiled.instructions, device)
+
+
+def _range_faults(
+    name: str, angles: Sequence[float], ranges: Sequence[tuple[float, float]]
+) -> Iterator[str]:
+    for angle, (least, greatest) in zip(angles, ranges, strict=False):
+        if not least - _ROUNDING <= angle <= greatest + _ROUNDING:
+            yield (
+                f"The gate {name} has the angle {angle:g}, and takes that angle only from "
+                f"{least / math.pi:g} to {greatest / math.pi:g} pi. Rewrite it, or leave "
+                "verbatim out."
+            )
 
 
 def _edge_faults(name: str, qubits: tuple[int, ...], device: Device) -> Iterator[str]:
@@ -86,11 +101,21 @@ def _edge_faults(name: str, qubits: tuple[int, ...], device: Device) -> Iterator
         yield f"The edge from qubit {a} to qubit {b} is out of service."
 
 
-def _feed_faults(instructions: Iterable[Instruction]) -> Iterator[str]:
+def _feed_faults(instructions: Iterable[Instruction], device: Device) -> Iterator[str]:
     sources: dict[float, int] = {}
     hears: dict[int, int] = {}
     for name, (qubit, *_), angles in instructions:
         if name == "measure_ff":
             sources[angles[0]] = qubit
-        elif name == "cc_prx" and hears.setdefault(qubit, sources[angles[2]]) != sources[angles[2]]:
+        if name != "cc_prx":
+            continue
+        source = sources[angles[2]]
+        if hears.setdefault(qubit, source) != source:
             yield f"The cc_prx of qubit {qubit} follow several qubits, and may follow only one."
+        if not share_group(device, {source, qubit}):
+            groups = " or ".join(str(sorted(group)) for group in dialect_of(device).feed_groups)
+            yield (
+                f"Qubit {qubit} follows a measurement of qubit {source}, and feed-forward works "
+                f"only within {groups}. Place both in one group, with room there for a spare "
+                "qubit for each bit that is measured in mid-circuit."
+            )

@@ -1,6 +1,8 @@
 """`qs.estimate`: a problem's exact amplitude, or a run of its circuits here or in the cloud."""
 
 import contextlib
+import itertools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Unpack
 
 from qsum_ir.errors import InputError
@@ -12,6 +14,7 @@ from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.options import CloudOptions, split_options
+from qsum_ir.execution.programs.arguments import MAX_RESULTS, is_list
 from qsum_ir.execution.programs.execute import plan as plan_programs
 from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import Runner
@@ -103,8 +106,8 @@ def quote(problem: Any, *, backend: object = "reference", **options: Any) -> Quo
     Parameters
     ----------
     problem, backend, options
-        As for `estimate`, or for `execute` if the first is a program or a list. A cloud backend
-        is asked for its prices and its queue, which is free.
+        As for `estimate`, or for `execute` if the first is a program or a list of programs. A
+        cloud backend is asked for its prices and its queue, which is free.
 
     Examples
     --------
@@ -113,7 +116,7 @@ def quote(problem: Any, *, backend: object = "reference", **options: Any) -> Quo
       It runs on this machine, for nothing.
     """
     if not isinstance(problem, Problem | Quantity):
-        runner, programs = plan_programs(problem, backend, **options)
+        runner, programs = plan_programs(_without_problems(problem), backend, **options)
         return runner.quote(programs)
     runner, request = _plan(problem, backend, **options)
     if not request.scale:
@@ -131,7 +134,7 @@ def submit(
     Parameters
     ----------
     problem, backend, max_cost, options
-        As for `estimate`, or for `execute` if the first is a program or a list.
+        As for `estimate`, or for `execute` if the first is a program or a list of programs.
 
     Examples
     --------
@@ -140,7 +143,8 @@ def submit(
     'waiting'
     """
     if not isinstance(problem, Problem | Quantity):
-        runner, programs = plan_programs(problem, backend, max_cost=max_cost, **options)
+        source = _without_problems(problem)
+        runner, programs = plan_programs(source, backend, max_cost=max_cost, **options)
         return runner.submit(programs)
     runner, request = _plan(problem, backend, max_cost=max_cost, **options)
     if not request.scale:
@@ -148,10 +152,22 @@ def submit(
     return runner.submit(strategy_for(request))
 
 
+def _without_problems(source: Any) -> Any:
+    """A list of problems would run as programs, and be billed for counts in place of answers."""
+    if isinstance(source, Iterator):
+        source = list(itertools.islice(source, MAX_RESULTS + 1))
+    if is_list(source) and any(isinstance(one, Problem | Quantity) for one in source):
+        raise InputError(
+            "Nothing was sent: a list of problems or quantities cannot be estimated as one run. "
+            "Pass each in a call of its own. For their circuits' raw counts, use qs.execute."
+        )
+    return source
+
+
 def _plan(problem: Problem | Quantity, backend: object, /, **keywords: Any) -> tuple[Runner, Terms]:
     """The arguments are checked first, since opening can take seconds or reach a service."""
     cloud, options = split_options(keywords)
-    require_problem(problem)
+    require_problem(_without_problems(problem))
     given = checked_options(options)
     runner = Runner.open(backend, **cloud)
     if cloud.get("debias") and given.setdefault("mitigate", False):

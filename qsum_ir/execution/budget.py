@@ -18,7 +18,7 @@ from qsum_ir.support.checks import require_real, shown
 # A yes to an estimate with no range approves this much of it, so that a dearer run finishes.
 _HEADROOM = 1.5
 # A run that is given no time limit gets this multiple of its quote, since the formula is rough.
-_TIME_HEADROOM = 4
+TIME_HEADROOM = 4
 
 
 @attrs.frozen(kw_only=True)
@@ -165,14 +165,14 @@ def approve_time(quote: Quote, max_seconds: float | None) -> float:
     else:
         _warn(
             f"No max_seconds was given, so the run on {quote.backend} is limited to {limit:,} s "
-            f"of processor time, {_TIME_HEADROOM} times its quote."
+            f"of processor time, {TIME_HEADROOM} times its quote."
         )
     return limit
 
 
 def usual_seconds(quote: Quote) -> int:
     dearest = quote.shots_range[1] / quote.shots if quote.shots_range else 1
-    return math.ceil(_TIME_HEADROOM * dearest * (quote.seconds or 0))
+    return math.ceil(TIME_HEADROOM * dearest * (quote.seconds or 0))
 
 
 def _ask(quote: Quote) -> float:

@@ -278,7 +278,8 @@ def _add_job(dispatcher: Dispatcher, strategy: Strategy[Any], probes: Sequence[P
             probes, shots, job.payloads, job.guesses, strict=True
         )
     ]
-    dispatcher.add_job(entries, shots)
+    is_last = not strategy.request.adapts and number + 1 >= len(strategy.forecast())
+    dispatcher.add_job(entries, shots, is_last=is_last)
 
 
 @contextlib.contextmanager

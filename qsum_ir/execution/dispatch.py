@@ -13,15 +13,19 @@ from typing import Any
 import attrs
 
 from qsum_ir.backends.pricing import dollars, rounded_up, total
-from qsum_ir.backends.service import OverQuota, Payload, Service, Unavailable
+from qsum_ir.backends.service import Options, OverQuota, Payload, Service, Unavailable
 from qsum_ir.devices.compiled import read_bits
 from qsum_ir.errors import InputError, LimitError, QsumError, RunError
 from qsum_ir.execution import journal_store
+from qsum_ir.execution.budget import TIME_HEADROOM
 from qsum_ir.execution.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
 from qsum_ir.execution.packing import pack
 
-RETRY_SECONDS: Sequence[float] = (1, 2, 4, 8, 15)
-"""The waits after a fault that may pass. The run then stops, and can be resumed."""
+RETRY_SECONDS: Sequence[float] = (1, 2, 4, 8, 15, 35)
+"""The waits after a fault that may pass, which outlast a limit on requests a minute.
+
+The run then stops, and can be resumed.
+"""
 
 
 class TasksFailed(RunError):
@@ -33,6 +37,7 @@ def plan(
 ) -> list[Task]:
     """The tasks that give entry i `shots[i]` shots."""
     sizes = [len(entry.program.text.encode()) for entry in entries]
+    broadcasts = [entry.program.broadcasts for entry in entries]
     return [
         Task(
             token=f"qsum-{run_id}-{secrets.token_hex(8)}",
@@ -42,25 +47,37 @@ def plan(
                 batch.shots, [entries[i].program.seconds for i in batch.circuits]
             ),
         )
-        for batch in pack(shots, sizes, service.limits)
+        for batch in pack(shots, sizes, service.limits, broadcasts)
     ]
 
 
-def _sharing_time(tasks: list[Task], journal: Journal) -> list[Task]:
+def _sharing_time(tasks: list[Task], journal: Journal, *, sparing: bool) -> list[Task]:
     """Each with its share of the time that is left, so that together they cannot pass it."""
-    limit = journal.options and journal.options.max_seconds
-    if not limit or not (wanted := total(*(task.seconds for task in tasks))):
+    options = journal.options or Options()
+    if not (limit := options.max_seconds) or not (wanted := total(*(t.seconds for t in tasks))):
         return tasks
     left = limit - journal.seconds
-    shares = [int(left * ((task.seconds or 0) / wanted)) for task in tasks]
+    given = min(left, TIME_HEADROOM * wanted) if sparing else left
+    shares = [int(round(given * (task.seconds or 0) / wanted, 6)) for task in tasks]
+    if options.task_seconds:
+        shares = [min(share, options.task_seconds) for share in shares]
     # The user was warned of a first job that may not fit. A later one would only waste the rest.
     if min(shares) < 1 or (journal.tasks and wanted > left):
+        used = f"{journal.seconds:,.0f} s are used"
+        if _untimed(journal):
+            used += " (a task counts at its limit until the service reports its time)"
         raise LimitError(
-            f"Stopped at the limit of {limit:,.6g} s: {journal.seconds:,.0f} s are used, and the "
+            f"Stopped at the limit of {limit:,.6g} s: {used}, and the "
             f"next {len(tasks):,} task(s) need about {wanted:,.0f} s. Use `qsum runs resume "
             f"{journal.id} --max-seconds {math.ceil(journal.seconds + 2 * wanted)}`, or more."
         )
     return [attrs.evolve(t, max_seconds=share) for t, share in zip(tasks, shares, strict=True)]
+
+
+def _untimed(journal: Journal) -> list[Task]:
+    """The tasks that have ended, and still count at their limits."""
+    ended = (task for task in journal.tasks if task.state in ("done", *FAULTY))
+    return [task for task in ended if task.max_seconds and not task.is_timed]
 
 
 def price(task: Task, entries: Sequence[Entry], service: Service) -> float | None:
@@ -90,13 +107,19 @@ class Dispatcher:
     def write(self, **changes: Any) -> None:
         self._save(attrs.evolve(self.journal, **changes))
 
-    def add_job(self, entries: Sequence[Entry], shots: Sequence[int]) -> None:
+    def add_job(self, entries: Sequence[Entry], shots: Sequence[int], *, is_last: bool) -> None:
         """Plan a job, if all of it is within the cap: half a job is of little use."""
         wanted = dict(enumerate(shots, start=len(self.journal.entries)))
-        self._add_tasks(self.journal, (*self.journal.entries, *entries), wanted)
+        # Where times are reported late, a job that got all that is left would hold up the next.
+        may_be_late = not self.journal.tasks or bool(_untimed(self.journal))
+        entries = (*self.journal.entries, *entries)
+        tasks = plan(self.journal.id, entries, wanted, self.service)
+        self._await_times(tasks)
+        self._add_tasks(self.journal, entries, tasks, sparing=may_be_late and not is_last)
 
     def retry(self) -> None:
         """Plan again whatever failed, was cancelled or is in doubt. Only the user may ask this."""
+        self._read_times()
         journal = attrs.evolve(self.journal, ended=None)
         for task in journal.tasks_in("sending"):
             journal = journal.with_task(attrs.evolve(task, state="planned"))
@@ -105,7 +128,8 @@ class Dispatcher:
             journal = journal.with_task(attrs.evolve(task, replaced=True))
             for entry in task.missing():
                 wanted[entry] += task.shots
-        self._add_tasks(journal, journal.entries, wanted)
+        tasks = plan(journal.id, journal.entries, wanted, self.service)
+        self._add_tasks(journal, journal.entries, tasks, sparing=False)
 
     def collect(self) -> None:
         """Learn how each task stands. Sends nothing."""
@@ -231,6 +255,7 @@ class Dispatcher:
             cost=cost,
             counts=counts,
             seconds=seconds,
+            is_timed=task.is_timed or report.seconds is not None,
             amplitude=report.amplitude,
             retryable=report.retryable,
         )
@@ -240,11 +265,29 @@ class Dispatcher:
             task = attrs.evolve(task, state="failed", note="A circuit returned no shots")
         self._update(task)
 
+    def _read_times(self) -> None:
+        for task in _untimed(self.journal):
+            with contextlib.suppress(RunError):  # It goes on counting at its limit.
+                report = self.service.poll(str(task.id), self._programs(task))
+                if report.seconds is not None:
+                    self._update(task, seconds=report.seconds, is_timed=True)
+
+    def _await_times(self, coming: Sequence[Task]) -> None:
+        """Give the service a little time to report, if that may make room for these tasks."""
+        self._read_times()
+        limit = (self.journal.options or Options()).max_seconds or math.inf
+        wanted = total(*(task.seconds for task in coming))
+        for seconds in RETRY_SECONDS:
+            if not _untimed(self.journal) or self.journal.seconds + 2 * wanted <= limit:
+                return
+            time.sleep(seconds)
+            self._read_times()
+
     def _add_tasks(
-        self, journal: Journal, entries: tuple[Entry, ...], shots: Mapping[int, int]
+        self, journal: Journal, entries: Sequence[Entry], tasks: list[Task], *, sparing: bool
     ) -> None:
-        tasks = _sharing_time(plan(journal.id, entries, shots, self.service), journal)
-        journal = attrs.evolve(journal, entries=entries, tasks=(*journal.tasks, *tasks))
+        tasks = _sharing_time(tasks, journal, sparing=sparing)
+        journal = attrs.evolve(journal, entries=tuple(entries), tasks=(*journal.tasks, *tasks))
         with journal_store.siblings(journal.id) as siblings:
             self._require_within_cap(journal, siblings)
         self._save(journal)

@@ -54,6 +54,8 @@ class Task:
     """Its processor time, where that is limited: a guess, until the service says."""
     max_seconds: int | None = None
     """Its share of the run's time limit."""
+    is_timed: bool = False
+    """True once `seconds` is the service's own figure."""
 
     @property
     def total_shots(self) -> int:
@@ -111,9 +113,8 @@ class Journal:
 
     @property
     def seconds(self) -> float:
-        """The processor time that its tasks have used, or may yet."""
-        pending = (*UNSENT, *AT_SERVICE)
-        return total(*(t.max_seconds if t.state in pending else t.seconds for t in self.tasks))
+        """The processor time that its tasks have used, or may have: their limits, until known."""
+        return total(*(t.seconds if t.is_timed else t.max_seconds or t.seconds for t in self.tasks))
 
     @property
     def is_caught_up(self) -> bool:

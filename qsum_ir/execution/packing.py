@@ -5,8 +5,10 @@ several times, and every circuit gets exactly the shots that it asked for.
 """
 
 import collections
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import attrs
 
@@ -16,6 +18,9 @@ from qsum_ir.support.checks import shown
 
 MAX_TASKS = 1000
 _SHOT_COUNTS_TRIED = 6
+
+_Loads: TypeAlias = Sequence[tuple[int, int]]
+"""The bytes and the broadcasts of each circuit."""
 
 
 @attrs.frozen
@@ -32,9 +37,12 @@ class Batch:
         return self.shots * len(self.circuits)
 
 
-def pack(shots: Mapping[int, int], sizes: Sequence[int], limits: Limits) -> list[Batch]:
-    """Tasks that give circuit i, of `sizes[i]` bytes, exactly `shots[i]` shots."""
-    _require_fit(shots, sizes, limits)
+def pack(
+    shots: Mapping[int, int], sizes: Sequence[int], limits: Limits, broadcasts: Sequence[int] = ()
+) -> list[Batch]:
+    """Tasks that give circuit i, of `sizes[i]` bytes and `broadcasts[i]`, just `shots[i]` shots."""
+    loads = list(itertools.zip_longest(sizes, broadcasts, fillvalue=0))
+    _require_fit(shots, loads, limits)
     if not any(shots.values()):  # Exact amplitudes.
         return [Batch((circuit,), 0) for circuit in shots]
     apart = [
@@ -42,14 +50,14 @@ def pack(shots: Mapping[int, int], sizes: Sequence[int], limits: Limits) -> list
         for circuit, count in shots.items()
         for share in _shares(count, limits.max_shots)
     ]
-    batches = _together(shots, sizes, limits, len(apart)) if limits.max_listings > 1 else None
+    batches = _together(shots, loads, limits, len(apart)) if limits.max_listings > 1 else None
     batches = batches or apart
     if len(batches) > MAX_TASKS:
         raise _too_many(shots)
     return batches
 
 
-def _require_fit(shots: Mapping[int, int], sizes: Sequence[int], limits: Limits) -> None:
+def _require_fit(shots: Mapping[int, int], loads: _Loads, limits: Limits) -> None:
     if sum(shots.values()) > MAX_TASKS * max(limits.max_shots, limits.max_total_shots):
         raise _too_many(shots)
     for circuit, count in shots.items():
@@ -58,10 +66,16 @@ def _require_fit(shots: Mapping[int, int], sizes: Sequence[int], limits: Limits)
                 f"A circuit would get {count:,} shot(s), and the device takes from "
                 f"{limits.min_shots:,} to {limits.max_shots:,} at a time. Use more shots."
             )
-        if sizes[circuit] > limits.max_bytes:
+        size, broadcasts = loads[circuit]
+        if size > limits.max_bytes:
             raise LimitError(
-                f"A circuit takes {sizes[circuit]:,} bytes, past the service's limit of "
+                f"A circuit takes {size:,} bytes, past the service's limit of "
                 f"{limits.max_bytes:,.0f} for a task. Use a shallower circuit."
+            )
+        if broadcasts > limits.max_broadcasts:
+            raise LimitError(
+                f"A circuit's conditions read {broadcasts:,} measured bits, past the service's "
+                f"limit of {limits.max_broadcasts:,.0f} for a task. Use fewer conditions."
             )
 
 
@@ -79,14 +93,14 @@ def _shares(count: int, most: int) -> list[int]:
 
 
 def _together(
-    shots: Mapping[int, int], sizes: Sequence[int], limits: Limits, to_beat: int
+    shots: Mapping[int, int], loads: _Loads, limits: Limits, to_beat: int
 ) -> list[Batch] | None:
     """Shared tasks, each chosen to leave the easiest rest; None unless fewer than `to_beat`."""
     batches: list[Batch] = []
     left = dict(shots)
     while left:
         options = (
-            _fill(left, each, sizes, limits, whole_only)
+            _fill(left, each, loads, limits, whole_only)
             for each in sorted(set(_shots_to_try(left, limits)), reverse=True)
             for whole_only in (True, False)
             if limits.min_shots <= each <= limits.max_shots
@@ -111,22 +125,26 @@ def _shots_to_try(left: Mapping[int, int], limits: Limits) -> Iterator[int]:
 
 
 def _fill(
-    left: Mapping[int, int], each: int, sizes: Sequence[int], limits: Limits, whole_only: bool
+    left: Mapping[int, int], each: int, loads: _Loads, limits: Limits, whole_only: bool
 ) -> Batch:
     """The fullest task of `each` shots a listing. Circuits that it can finish go first."""
     room = max(1, min(limits.max_listings, limits.max_total_shots // each))
-    free_bytes = limits.max_bytes
+    free_bytes, free_broadcasts = limits.max_bytes, limits.max_broadcasts
     listed: list[int] = []
     for circuit in sorted(left, key=lambda circuit: (left[circuit] % each > 0, left[circuit])):
         if len(listed) == room or (whole_only and left[circuit] % each):
             break
         repeats = min(left[circuit] // each, limits.max_repeats, room - len(listed))
-        if repeats * sizes[circuit] > free_bytes:
-            repeats = int(free_bytes // sizes[circuit])
+        size, broadcasts = loads[circuit]
+        if repeats * size > free_bytes:
+            repeats = int(free_bytes // size)
+        if repeats * broadcasts > free_broadcasts:
+            repeats = int(free_broadcasts // broadcasts)
         if repeats and 0 < left[circuit] - repeats * each < limits.min_shots:
             repeats -= 1
         listed += [circuit] * repeats
-        free_bytes -= repeats * sizes[circuit]
+        free_bytes -= repeats * size
+        free_broadcasts -= repeats * broadcasts
     if len(listed) * each < limits.min_total_shots:
         del listed[1:]
     return Batch(tuple(sorted(listed)), each)

@@ -64,7 +64,8 @@ class Job:
 
     def bill(self, shots: Sequence[int]) -> "Bill":
         tariff, sizes = self.service.tariff, [len(p.text.encode()) for p in self.payloads]
-        tasks = pack(dict(enumerate(shots)), sizes, self.service.limits)
+        broadcasts = [payload.broadcasts for payload in self.payloads]
+        tasks = pack(dict(enumerate(shots)), sizes, self.service.limits, broadcasts)
         costs = (
             tariff.cost(t.total_shots, sum(self.guesses[i] for i in t.circuits)) for t in tasks
         )
@@ -158,9 +159,13 @@ def _priced(quote: Quote, strategy: Strategy[Any], runs: Sequence[Jobs], service
         status=service.status(),
     )
     doubts = _of_circuits(opening, first.payloads)
-    return attrs.evolve(
-        quote, warnings=(*service.cautions(first.payloads), *doubts, *_obstacles(quote))
-    )
+    cautions = [*service.cautions(first.payloads), *doubts, *_obstacles(quote)]
+    if (limit := service.options.task_seconds) and certain.seconds > limit * certain.tasks:
+        cautions.append(
+            f"A task needs about {certain.seconds / certain.tasks:,.0f} s, and the sampler's own "
+            f"limit is {limit:,} s. The service ends a task at the limit, with no counts."
+        )
+    return attrs.evolve(quote, warnings=tuple(cautions))
 
 
 def _of_circuits(probes: Sequence[Probe], payloads: Sequence[Payload]) -> list[str]:
@@ -189,7 +194,12 @@ def _obstacles(quote: Quote) -> Iterator[str]:
         return
     if status.state != "online":
         yield f"{quote.backend} is {status.state}, so its tasks may be refused or wait long."
-    if status.headroom is not None and (quote.cost or 0) > status.headroom:
+    if status.headroom == 0:
+        yield (
+            f"The account's spending limit for {quote.backend} is used up or outside its period, "
+            "so every task will be refused. Raise the limit, or give it a new period."
+        )
+    elif status.headroom is not None and (quote.cost or 0) > status.headroom:
         yield (
             f"The account's spending limit leaves ${status.headroom:,.2f} for {quote.backend}, "
             "which is less than the quote. The service refuses a task that would pass it."

@@ -21,7 +21,13 @@ def test_quote_submit_list_show_resume(braket_service, qsum, answer):
     assert_fails(qsum(on_garnet), 2, "--max-cost 6.10")
     assert not braket_service.tasks
     run_id = answer(f"{on_garnet} --max-cost 6.10 --no-wait")["id"]
-    assert qsum("runs list").out.splitlines()[1].split()[3:] == ["waiting", "$6.10", "aws:garnet"]
+    assert qsum("runs list").out.splitlines()[1].split()[3:] == [
+        "waiting",
+        "at",
+        "most",
+        "$6.10",
+        "aws:garnet",
+    ]
     assert f"qsum runs resume {run_id}" in qsum(f"runs show {run_id} --offline").out
     result = answer(f"runs resume {run_id}")
     assert result["low"] <= TRUTH <= result["high"]

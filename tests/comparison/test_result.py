@@ -28,7 +28,8 @@ def test_a_report_of_version_2_opens_whole():
     for part in ("series", "backends", "budget", "skipped"):
         assert now[part] == stored[part]
     for cell, old in zip(now["cells"], stored["cells"], strict=True):
-        assert cell == old | {"optimize": "constants" if old["is_program"] else ""}
+        added = {"optimize": "constants" if old["is_program"] else "", "duration": None}
+        assert cell == old | added
 
 
 @pytest.mark.parametrize(

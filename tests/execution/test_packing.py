@@ -84,3 +84,8 @@ def test_shots_are_exact_and_never_dearer_than_plain_tasks(shots, limits):
 def test_what_cannot_fit_is_refused(shots, limits, message):
     with pytest.raises(qs.InputError, match=message):
         packed(shots, limits)
+
+
+def test_a_circuit_with_more_broadcasts_than_a_task_takes_is_refused():
+    with pytest.raises(qs.LimitError, match="11 measured bits"):
+        pack({0: 5}, [1], Limits(max_shots=5, max_broadcasts=10), [11])

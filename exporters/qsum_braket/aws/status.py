@@ -1,6 +1,6 @@
 """When a Braket device would run a task, and how much the account may still spend on it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 
@@ -15,26 +15,33 @@ Reply = Mapping[str, Any]
 
 
 def status_of(
-    device: Reply, windows: Iterable[Reply], limits: Iterable[Reply], now: datetime
+    device: Reply, windows: Iterable[Reply], limits: Sequence[Reply], now: datetime
 ) -> Status:
     """From GetDevice's reply, the document's execution windows and the device's spending limits."""
     why = device.get("deviceStatusReason") or {}
     opens = next_window(windows, max(now, why.get("estimatedEndAt") or now).astimezone(UTC))
     reason = why.get("reason", "").replace("_", " ").lower()
     queues = [q for q in device.get("deviceQueueInfo", ()) if q["queue"] == "QUANTUM_TASKS_QUEUE"]
-    left = [
-        float(limit["spendingLimit"]) - float(limit["totalSpend"]) - float(limit["queuedSpend"])
-        for limit in limits
-        if limit["timePeriod"]["startAt"] <= now <= limit["timePeriod"]["endAt"]
-    ]
     return Status(
         state=device["deviceStatus"].lower(),
         reason=reason or "outside its execution windows" * (opens > now),
         # A long queue is given as ">4000".
         queue=sum(int(q["queueSize"].lstrip(">")) for q in queues) if queues else None,
         next_window=opens if opens > now else None,
-        headroom=max(0.0, round(min(left), 9)) if left else None,
+        headroom=_headroom(limits, now),
     )
+
+
+def _headroom(limits: Sequence[Reply], now: datetime) -> float | None:
+    """A limit outside its period is not lifted: it lets no task through."""
+    if not limits:
+        return None
+    left = [
+        float(limit["spendingLimit"]) - float(limit["totalSpend"]) - float(limit["queuedSpend"])
+        for limit in limits
+        if limit["timePeriod"]["startAt"] <= now <= limit["timePeriod"]["endAt"]
+    ]
+    return max(0.0, round(min(left, default=0.0), 9))
 
 
 def next_window(windows: Iterable[Reply], now: datetime) -> datetime:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -57,7 +58,8 @@ class Judgement:
         standing = self.ranked[name]
         if standing.price is not None or not standing.answered:
             return standing.price
-        return self.described(name).listing.cost(standing.shots)
+        duration = statistics.fmean(c.duration or 0.0 for c in self.cells if c.backend == name)
+        return self.described(name).listing.cost(standing.shots, duration=duration)
 
     @functools.cached_property
     def candidates(self) -> list[str]:

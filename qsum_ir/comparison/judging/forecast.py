@@ -91,7 +91,8 @@ class Curve:
         return len(layout.variants(shots, 0, Capabilities(max_qubits=self.cell.width)))
 
     def _price(self, shots: int) -> float | None:
-        return self.listing.cost(shots, circuits=self._circuits(shots))
+        duration = self.cell.duration or 0.0
+        return self.listing.cost(shots, circuits=self._circuits(shots), duration=duration)
 
     def _forecast(self, error: float, shots: int | None) -> Forecast:
         return Forecast(

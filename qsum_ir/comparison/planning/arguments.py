@@ -100,6 +100,8 @@ class Entrant:
                 task_shots=limits.max_total_shots if limits.max_listings > 1 else None,
             )
         if listing and listing.title:
+            if device and device.seconds_per_shot:
+                return attrs.evolve(listing, seconds_per_shot=device.seconds_per_shot)
             return listing
         if device is None or device.shot_price is None:
             return Listing(basis=service.tariff.basis if service else NO_PRICE)

@@ -51,7 +51,7 @@ def priced(cell: Cell, description: Description) -> Cell:
     if cell.run_id or not cell.finished:
         return cell
     listing = description.listing
-    price = listing.cost(cell.shots, circuits=cell.circuits or 1)
+    price = listing.cost(cell.shots, circuits=cell.circuits or 1, duration=cell.duration or 0.0)
     return attrs.evolve(cell, price=price, price_basis=listing.basis)
 
 

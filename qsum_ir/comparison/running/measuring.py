@@ -19,6 +19,8 @@ from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.comparison.fidelity import TOO_UNIFORM, fidelity, ideal_of
 from qsum_ir.comparison.planning.plan import Asked
+from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.device import dialect_of
 from qsum_ir.devices.pipeline import compile_job, compile_programs, elementary
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.planning import strategy_for
@@ -50,11 +52,13 @@ def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
         native = elementary(unitary_of(unmeasured(core).gates))
     else:
         native = None
+    is_native = isinstance(native, CompiledCircuit)
     return attrs.evolve(
         cell,
         compile_seconds=round(time.perf_counter() - started, 6),
         two_qubit_count=None if native is None else native.two_qubit_count,
         two_qubit_depth=None if native is None else native.two_qubit_depth,
+        duration=dialect_of(device).duration(native) if device and is_native else None,
         versions=_versions(runner.name.partition(":")[0]),
     )
 

@@ -4,9 +4,11 @@ import json
 import math
 import re
 import shutil
+import tomllib
 
 import pytest
 from braket.jobs import load_job_result, save_job_result
+from packaging.requirements import Requirement
 
 import qsum_ir as qs
 from tests.braket_service import GARNET
@@ -43,3 +45,17 @@ def test_a_second_job_finishes_the_run_from_the_checkpoints(braket_service, tmp_
     assert requests[0]["jobToken"] == "first"
     assert all(request["jobToken"] == "second" for request in requests[1:])
     assert {request["outputS3Bucket"] for request in requests} == {"amazon-braket-jobs"}
+
+
+def test_the_recipe_names_the_extra_and_the_containers_python():
+    recipe = (ROOT / "docs" / "cloud.md").read_text(encoding="utf-8").partition("def integrate")[2]
+    assert "qsum-ir[braket]" in recipe and "container's version of Python" in recipe
+
+
+def test_the_extra_rules_out_a_braket_that_cannot_run_dynamic_circuits():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extra = {
+        r.name: r.specifier for r in map(Requirement, project["optional-dependencies"]["braket"])
+    }
+    assert "1.35.0" not in extra["amazon-braket-default-simulator"]
+    assert "1.40.69" not in extra["boto3"] and "1.40.69" not in extra["botocore"]

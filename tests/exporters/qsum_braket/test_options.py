@@ -136,3 +136,18 @@ def test_the_flags(braket_service, capsys):
 def test_debiasing_cannot_keep_a_placement(braket_service, how):
     with pytest.raises(qs.InputError, match="debias lets the service place"):
         qs.quote(qs.Circuit(1), backend="aws:forte-1", shots=2500, debias=True, **how)
+
+
+@pytest.mark.parametrize(
+    ("item", "message"),
+    [
+        (qs.instructions.Delay([0], 5, "us"), "has a delay"),
+        (qs.instructions.Delay([0], 100, "dt"), "has a delay"),
+        (qs.instructions.Verbatim([single("rx", 0, 1.0)]), "verbatim box"),
+    ],
+)
+def test_debiasing_drops_no_delay_and_no_box(braket_service, item, message):
+    program = qs.Program(1, [single("x", 0), item, qs.instructions.Measure(0, 0)])
+    with pytest.raises(qs.InputError, match=message):
+        qs.execute(program, backend="aws:forte-1", shots=2500, debias=True, max_cost=300)
+    assert not braket_service.tasks

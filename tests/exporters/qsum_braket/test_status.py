@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 from unittest import mock
 
+import botocore.session
 import pytest
 from braket.aws import AwsDevice
 from braket.device_schema import DeviceExecutionWindow
@@ -68,6 +69,9 @@ def test_a_device_outside_its_windows_says_when_it_opens(braket_service, capsys)
 
 @pytest.mark.parametrize("state", ["OFFLINE", "PAUSED"])
 def test_a_device_that_is_down_is_warned_of(braket_service, state):
+    api = botocore.session.get_session().get_service_model("braket")
+    if "deviceStatusReason" not in api.operation_model("GetDevice").output_shape.members:
+        pytest.skip("This botocore does not read why a device is down")
     times = {"updatedAt": "2026-01-01T00:00:00Z", "estimatedEndAt": "2124-03-04T05:06:00+01:00"}
     why = {"reason": "MAINTENANCE"} | times
     braket_service.add_device(GARNET, documents.lattice_document(), state, deviceStatusReason=why)
@@ -96,3 +100,13 @@ def test_more_gates_than_aqt_takes_are_warned_of(braket_service, shared_data):
         qs.sample(echo, backend=aws_device(arn), shots=10, max_cost=1)
     assert not braket_service.tasks
     assert qs.sample(qs.Circuit(2, [cx(0, 1)] * 20), backend=aws_device(arn), shots=10, max_cost=1)
+
+
+@pytest.mark.parametrize(
+    "period", [{"endAt": "2021-01-01T00:00:00Z"}, {"startAt": "2124-01-01T00:00:00Z"}]
+)
+def test_a_limit_outside_its_period_lets_nothing_through(braket_service, period):
+    braket_service.limit_spending(GARNET, 100)
+    braket_service.limits[0]["timePeriod"] |= period
+    with pytest.warns(qs.QsumWarning, match="every task will be refused"):
+        assert quote().status.headroom == 0

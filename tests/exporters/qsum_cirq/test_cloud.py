@@ -142,3 +142,26 @@ def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
         qs.sample(FLIPS, backend=EngineService(processor, sampler), shots=10)
     assert qs.runs.resume(only_run().id) == {0b110: 10}
     assert sent == [(set(corner), "corner", "s1")] * 2
+
+
+def test_with_no_sampler_a_circuit_is_compiled_for_the_default_configuration(
+    processor, monkeypatch
+):
+    corner = [cirq.GridQubit(6, 4), cirq.GridQubit(6, 5), cirq.GridQubit(6, 6)]
+    gates = processor.get_device().metadata.gateset
+    small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
+    configs = {("today", "corner"): SimpleNamespace(effective_device=small, calibration=None)}
+    default = processor.get_sampler(run_name="today", device_config_name="corner")
+    monkeypatch.setattr(processor, "get_sampler", lambda: default)
+    monkeypatch.setattr(
+        processor, "get_config", lambda run, name: configs.get((run.id, name)), raising=False
+    )
+    real, sent = processor.run_sweep, []
+
+    def run_sweep(circuit, **options):
+        sent.append((circuit.all_qubits(), options["device_config_name"], options["run_name"]))
+        return real(circuit, **options)
+
+    monkeypatch.setattr(processor, "run_sweep", run_sweep)
+    assert qs.sample(FLIPS, backend=WILLOW, shots=10) == {0b110: 10}
+    assert sent == [(set(corner), "corner", "today")]

@@ -1,6 +1,9 @@
 """The runtime's real sampler in local mode. No real IBM service is ever made."""
 
+import contextlib
 import math
+import warnings
+from types import SimpleNamespace
 
 import pytest
 import qiskit_ibm_runtime as runtime
@@ -9,20 +12,24 @@ from qiskit_ibm_runtime import server_side
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeInvalidStateError
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeMiami
 from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalService
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
+from qsum_ir import instructions as ins
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
+from qsum_qiskit.cloud import IbmService
 from tests.cloud_cases import SURE, TRUTH, integral, only_run
-from tests.devices.test_programs import EITHER, REUSE, TELEPORT
+from tests.devices.test_programs import EITHER, REUSE, TELEPORT, is_one
 from tests.execution.test_budget import Terminal
 from tests.exporters.qsum_openqasm.programs import distance, distribution
 
 MANILA = FakeManilaV2()
+LocalJob = runtime.fake_provider.local_runtime_job.LocalRuntimeJob
+ADAPTIVE = {"precision": 0.01, "noise_aware": False, "mitigate": False, "max_depth": 3, **SURE}
 FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])
 
 pytestmark = pytest.mark.filterwarnings("ignore:No max_seconds was given")
@@ -36,6 +43,7 @@ class Account(QiskitRuntimeLocalService):
     def __init__(self):
         self.tagged_jobs = []
         self.limits = []
+        self.rep_delays = []
         self.faults = []
         """For the next submissions: an HTTP status or None, and how many jobs it leaves."""
 
@@ -62,6 +70,7 @@ def account(monkeypatch):
         def run(self, pubs, *, shots):
             validate_isa_circuits(pubs, MANILA.target)
             account.limits.append(self.options.max_execution_time)
+            account.rep_delays.append(self.options.execution.rep_delay)
             self.options.simulator.seed_simulator = 1
             status, jobs = account.faults.pop(0) if account.faults else (None, 1)
             for _ in range(jobs):
@@ -78,6 +87,15 @@ def account(monkeypatch):
     monkeypatch.setattr(runtime, "QiskitRuntimeService", lambda: account)
     monkeypatch.setattr(runtime, "Sampler", Sampler)
     return account
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    """It moves only while the service waits."""
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    clock.sleep = lambda seconds: setattr(clock, "now", clock.now + seconds)
+    monkeypatch.setattr("qsum_qiskit.cloud.time", clock, raising=False)
+    return clock
 
 
 def most_common(counts):
@@ -232,3 +250,110 @@ def test_dynamic_programs_run_and_resume(account):
     for program, result in zip(programs, qs.runs.resume(run.id), strict=True):
         shares = {outcome: count / 1000 for outcome, count in result.counts.items()}
         assert distance(shares, distribution(program)) < 0.12
+
+
+def test_the_time_follows_the_backends_rep_delay():
+    miami = FakeMiami()
+    waits = 20_000 * miami.configuration().default_rep_delay
+    service = IbmService(runtime.Sampler(mode=miami), Account())
+    assert waits + 2 < qs.quote(FLIPS, backend=service, shots=20_000).seconds < 1.1 * waits
+    long = qs.quote(FLIPS, backend=service, shots=10**7)
+    assert long.seconds / long.tasks < 3 * 3600
+
+
+def test_a_samplers_rep_delay_is_quoted_and_outlasts_the_process(account):
+    sampler = runtime.Sampler(mode=MANILA, options={"execution": {"rep_delay": 0.0005}})
+    service = IbmService(sampler, account)
+    assert 52 < qs.quote(FLIPS, backend=service, shots=100_000).seconds < 65
+    account.faults.append((403, 0))
+    with pytest.raises(qs.RunError):
+        qs.sample(FLIPS, backend=service, shots=100)
+    qs.runs.resume(only_run().id)
+    assert account.rep_delays == [0.0005, 0.0005]
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_an_older_samplers_rep_delay_is_kept(account):
+    remote = runtime.IBMBackend(MANILA.configuration(), service=account, api_client=None)
+    sampler = server_side.SamplerV2(mode=remote, options={"execution": {"rep_delay": 0.0005}})
+    assert 0.0005 <= open_backend(sampler).tariff.seconds_per_shot < 0.0007
+
+
+@pytest.mark.parametrize("is_dynamic", [False, True])
+def test_a_delay_is_billed_with_or_without_a_condition(account, is_dynamic):
+    body = [single("h", 0), ins.Delay([0], 2, "ms"), ins.Measure(0, 0)]
+    if is_dynamic:
+        body += [ins.If(is_one(0), [single("x", 1)]), ins.Delay([1], 1, "ms"), ins.Measure(1, 1)]
+    quote = qs.quote(qs.Program(2, body), backend="ibm:fake_manila", shots=10_000)
+    assert quote.seconds == pytest.approx(35.5 if is_dynamic else 25.5, abs=0.3)
+
+
+def test_a_comparison_prices_the_rep_delay_and_the_circuits_duration():
+    waiting = qs.Program(1, [single("x", 0), ins.Delay([0], 1, "ms"), ins.Measure(0, 0)])
+    table = qs.compare(
+        programs={"wait": waiting}, backends=["qiskit:fake_miami"], shots=20_000, repeats=1
+    )
+    assert table.cells[0].price == pytest.approx((2 + 20_000 * 0.005) * 96 / 60, rel=0.03)
+
+
+def test_a_samplers_own_limit_below_the_quote_is_warned_of(account):
+    service = IbmService(runtime.Sampler(mode=MANILA, options={"max_execution_time": 5}), account)
+    with pytest.warns(qs.QsumWarning, match="sampler's own limit is 5 s"):
+        qs.quote(FLIPS, backend=service, shots=100_000)
+
+
+def test_a_job_counts_at_its_limit_until_its_usage_is_known(account, monkeypatch):
+    with pytest.warns(qs.QsumWarning, match="counts at its limit"):
+        early = qs.estimate(
+            qs.partial_sum([1, 2], 1), backend="ibm:fake_manila", max_seconds=36, **ADAPTIVE
+        )
+    assert early.jobs > 1 and sum(account.limits) <= 36
+    sent = len(account.limits)
+    monkeypatch.setattr(LocalJob, "usage", lambda self: 1.0)
+    qs.runs.advance(early.run_id)
+    assert 0 < sum(account.limits[sent:]) <= 36 - sent
+
+
+@pytest.mark.parametrize(("status", "limits"), [("completed", [20, 20]), ("pending", [20])])
+def test_a_job_that_never_ran_gives_its_time_back(account, monkeypatch, status, limits):
+    run = qs.submit(FLIPS, backend="ibm:fake_manila", shots=10, max_seconds=20)
+    monkeypatch.setattr(account.tagged_jobs[0][1], "status", lambda: "CANCELLED")
+    usage = {"status": status, "qpu_charge_time_seconds": 0}
+    monkeypatch.setattr(LocalJob, "metrics", lambda self: {"usage": usage})
+    with contextlib.suppress(qs.LimitError):
+        qs.runs.advance(run.id, retry=True)
+    assert account.limits == limits
+
+
+@pytest.mark.parametrize("mode", [runtime.Session, runtime.Batch])
+def test_a_session_is_warned_of_before_anything_runs(account, mode):
+    service = IbmService(runtime.Sampler(mode=mode(MANILA)), account)
+    with warnings.catch_warnings(action="error", category=qs.QsumWarning):
+        if mode is runtime.Batch:
+            assert qs.quote(FLIPS, backend=service, shots=10).warnings == ()
+        else:
+            with pytest.raises(qs.QsumWarning, match="wall clock"):
+                qs.sample(FLIPS, backend=service, shots=10, max_seconds=20)
+    assert not account.tagged_jobs
+
+
+def rounds(count):
+    """Each has four broadcasts, which two conditions read."""
+    parity = is_one(0) ^ is_one(1) ^ is_one(2) ^ is_one(3)
+    body = [single("h", q) for q in range(4)] + [ins.Measure(q, q) for q in range(4)]
+    body += [ins.If(parity, [single("x", 4)]), ins.If(is_one(0), [single("h", 4)])]
+    return qs.Program(5, [*body * count, ins.Measure(4, 4)])
+
+
+def test_a_job_holds_at_most_2400_broadcasts(account):
+    options = {"backend": "ibm:fake_manila", "shots": 10}
+    assert [qs.quote([rounds(25)] * n, **options).tasks for n in (24, 25)] == [1, 2]
+
+
+def test_at_most_five_jobs_are_created_in_a_minute(account, clock):
+    service, times = open_backend("ibm:fake_manila"), []
+    payload = service.payload(qs.compile(FLIPS, backend=service))
+    for _ in range(7):
+        service.submit([payload], shots=10, token=f"token-{len(times)}")
+        times.append(clock.now)
+    assert times == [0, 0, 0, 0, 0, 60, 60]
