@@ -25,6 +25,7 @@ _BASES: Mapping[Any, str] = {
 }
 _NAMES: Mapping[Any, str] = {kind: name for name, kind in COMPOSITES.items()}
 _UNMEASURED = (result_types.StateVector, result_types.Amplitude, result_types.DensityMatrix)
+_WHOLE_INPUT = re.compile(r"\binput\s+(?:array\s*\[\s*)?(?:bool|bit|u?int)\b[^;]*?(\w+)\s*;")
 _RESULT = re.compile(r"#?pragma[ \t]+braket[ \t]+result\b.*")
 
 
@@ -35,9 +36,14 @@ class BraketTextImporter:
         builder.require_circuit(source, openqasm.Program)
         # A program has its observables' rotations, which are no part of the unitary.
         text = _RESULT.sub("", source.source) if builder.unitary else source.source
-        program, given = import_program(text.encode()), (source.inputs or {}).items()
-        program = program.bind({name: value for name, value in given if name in program.parameters})
-        details = attrs.asdict(program, recurse=False)
+        # These inputs may decide what the program is, so they cannot wait to be bound.
+        whole = _WHOLE_INPUT.findall(text)
+        ours = {n: builder.values.pop(n) for n in [*builder.values] if n.split("[")[0] in whole}
+        inputs = source.inputs or {}
+        early = {name: inputs[name] for name in whole if name in inputs} | ours
+        program = import_program(text.encode(), parameters=early)
+        program = program.bind({n: x for n, x in inputs.items() if n in program.parameters})
+        details = attrs.asdict(program, recurse=False) | {"inputs": [*program.inputs, *ours]}
         phase, body = details.pop("global_phase"), details.pop("instructions")
         builder.declare(**details)
         for position, item in enumerate(body):

@@ -8,7 +8,8 @@ import attrs
 from cyclopts import Group, Parameter
 
 import qsum_ir as qs
-from qsum_ir.cli.files import circuit_source, parse_circuit
+from qsum_ir.cli.execute import Settings, points_of
+from qsum_ir.cli.files import circuit_source
 from qsum_ir.cli.options import (
     WHOLE,
     Argument,
@@ -22,6 +23,7 @@ from qsum_ir.cli.options import (
 from qsum_ir.cli.writing import named_format, require_format, write_circuit
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.inputs.text import read_bytes
+from qsum_ir.interop.importing import import_bound
 from qsum_ir.support.checks import require_int
 
 _Format = Annotated[str | None, Parameter(metavar="FORMAT")]
@@ -90,6 +92,7 @@ def convert(
     /,
     *,
     to: _Format = None,
+    settings: Settings = (),
     unitary: Flag = False,
     bit_order: BitOrder = None,
     writing: WriteOptions = _AS_IT_IS,
@@ -103,6 +106,8 @@ def convert(
     to
         qasm2, qasm3, qasm3-braket, qpy, cirq-json, program-json, json (the gates alone), or a
         drawing as text, svg, png or pdf. The default follows the name of --out.
+    settings
+        Give a parameter its value, as in t=pi/4. Repeat it for each parameter.
     unitary
         Write only the gates, without the final measurements.
     bit_order
@@ -110,13 +115,16 @@ def convert(
     """
     if (target := to or named_format(writing.out)) is None:
         raise InputError("Say which format to write, as in --to qasm3 or --out FILE.qasm.")
-    data = read_bytes(file)
+    source = circuit_source(read_bytes(file), file)
+    if isinstance(values := points_of(settings), list):
+        raise InputError("A file holds one circuit. Give each parameter of --set one value.")
     if not (unitary or require_format(target) == "json"):
-        _write(qs.import_program(circuit_source(data, file), bit_order=bit_order), target, writing)
+        program = qs.import_program(source, bit_order=bit_order, parameters=values or None)
+        _write(program, target, writing)
         return
-    gates = parse_circuit(data, file, bit_order)
+    gates = import_bound(source, values, bit_order)
     if not unitary:
-        _warn_of_losses(qs.import_program(circuit_source(data, file)))
+        _warn_of_losses(qs.import_program(source, parameters=values or None))
     _write(gates, target, writing)
 
 

@@ -27,7 +27,9 @@ from qsum_ir.inputs.formulas import parse_number
 from qsum_ir.inputs.text import read_bytes, source_name
 from qsum_ir.support.checks import shown
 
-_Settings = Annotated[
+_TRUTHS = {"false": "0", "true": "1"}
+
+Settings = Annotated[
     tuple[str, ...], Parameter(name="--set", metavar="NAME=VALUES", show_default=False)
 ]
 _NO_TERMS = CloudFlags()
@@ -37,7 +39,7 @@ def execute(
     *files: Annotated[Argument, Parameter(name="FILE")],
     shots: Annotated[int, WHOLE],
     backend: Backends = (),
-    settings: _Settings = (),
+    settings: Settings = (),
     seed: Annotated[int | None, WHOLE] = None,
     optimize: Optimize = None,
     no_optimize: Flag = False,
@@ -79,14 +81,14 @@ def execute(
     """
     if no_optimize and optimize:
         raise InputError("Both --optimize and --no-optimize were given. Choose one.")
-    programs = _read(files)
+    programs = _read(files, is_set=bool(settings))
     places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
     start: Any = qs.quote if cloud.dry_run else qs.submit if cloud.no_wait else qs.execute
     run = functools.partial(
         start,
         programs if len(programs) > 1 else programs[0],
         shots=shots,
-        parameters=_points(settings),
+        parameters=points_of(settings),
         seed=seed,
         optimize=LEVELS[optimize] if optimize else not no_optimize,
         layout=places,
@@ -113,20 +115,22 @@ def show_all(results: Sequence[qs.Result], *, as_json: bool, titles: Sequence[st
     return int(not all(getattr(result, "counts", True) for result in results))
 
 
-def _read(files: Sequence[str]) -> list[qs.Program]:
+def _read(files: Sequence[str], *, is_set: bool) -> list[Any]:
+    """Where values are set, a file may need them in order to be read."""
     if not files:
         raise InputError("Name a circuit file to run, as in `qsum execute bell.qasm --shots 100`.")
     programs, faults = [], []
     for file in files:
         try:
-            programs.append(qs.import_program(circuit_source(read_bytes(file), file)))
+            source = circuit_source(read_bytes(file), file)
+            programs.append(source if is_set else qs.import_program(source))
         except InputError as error:
             faults.append(str(error))
     refuse(faults)
     return programs
 
 
-def _points(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
+def points_of(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
     """One value serves every point."""
     values: dict[str, list[float]] = {}
     for setting in settings:
@@ -149,7 +153,7 @@ def _points(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]
 
 def _values(name: str, text: str) -> list[float]:
     if ":" not in text:
-        return [parse_number(part) for part in text.split(",")]
+        return [parse_number(_TRUTHS.get(part.strip().lower(), part)) for part in text.split(",")]
     if text.count(":") != 2:
         raise InputError(f"--set {name} is {shown(text)}. Write FIRST:LAST:COUNT, as in 0:pi:20.")
     first, last, how_many = text.split(":")

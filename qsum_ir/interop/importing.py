@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol, cast
 
@@ -81,7 +82,9 @@ def import_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Circuit
     return reordered(read, bit_order, default)
 
 
-def import_program(source: Any, *, bit_order: BitOrder | None = None) -> Program:
+def import_program(
+    source: Any, *, bit_order: BitOrder | None = None, parameters: Mapping[Any, Any] | None = None
+) -> Program:
     """Anyone's circuit, whole: with its registers, measurements, parameters and conditions.
 
     Parameters
@@ -90,13 +93,53 @@ def import_program(source: Any, *, bit_order: BitOrder | None = None) -> Program
         As for `import_circuit`.
     bit_order
         By default wire i is qubit i, whatever the source. "big" mirrors the qubits.
+    parameters
+        Values for some or all parameters, by name. An OpenQASM input that is used in a condition
+        or as an index must get its value here, since `bind` would come too late.
 
     Examples
     --------
     >>> qs.import_program("input float t; qubit q; bit c; U(t, 0, 0) q; c = measure q;")
     <Program of 1 qubit(s), 1 bit(s), 2 instruction(s), 1 parameter(s)>
     """
-    return reordered(as_program(_read(source, unitary=False)[0]), bit_order, "little")
+    program, settled = import_given(source, parameters)
+    if parameters is not None:
+        values = named_values(parameters) if isinstance(parameters, Mapping) else parameters
+        program = program.bind(values | settled if settled else values)
+    return reordered(program, bit_order, "little")
+
+
+def import_bound(source: Any, values: Mapping[str, float], bit_order: BitOrder | None) -> Circuit:
+    """`import_circuit`, with `values` for the source's parameters."""
+    if not values:
+        return import_circuit(source, bit_order=bit_order)
+    default = _read(source, unitary=False, values=dict(values))[1]
+    program = import_program(source, parameters=values)
+    return import_circuit(program, bit_order=bit_order or cast(BitOrder, default))
+
+
+def import_given(source: Any, parameters: object) -> tuple[Program, dict[str, float]]:
+    """The program, unbound, and those of the `parameters` that reading it has already settled."""
+    given = named_values(parameters)
+    left = dict(given)
+    program = as_program(_read(source, unitary=False, values=left)[0])
+    settled = {name: value for name, value in given.items() if name not in left}
+    return program, {n: float(int(x, 2) if isinstance(x, str) else x) for n, x in settled.items()}
+
+
+def named_values(parameters: object) -> dict[str, Any]:
+    """The values of an array `v` are those of `v[0]`, `v[1]` and so on."""
+
+    def members(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+            for index, member in enumerate(value):
+                yield from members(f"{name}[{index}]", member)
+        else:
+            yield name, value
+
+    mapping = getattr(parameters, "param_dict", parameters)  # Cirq's resolver is no Mapping.
+    items = mapping.items() if isinstance(mapping, Mapping) else ()
+    return dict(pair for key, x in items for pair in members(str(getattr(key, "name", key)), x))
 
 
 def import_wired(
@@ -139,7 +182,9 @@ def format_of(text: Text) -> Any:
 
 
 @collector_paused()
-def _read(source: Any, *, unitary: bool) -> tuple[Circuit | Program, str]:
+def _read(
+    source: Any, *, unitary: bool, values: dict[str, Any] | None = None
+) -> tuple[Circuit | Program, str]:
     """The source in our terms, and the bit order of the SDK that it came from."""
     if isinstance(source, Circuit | Program):
         return source, "little"
@@ -153,7 +198,7 @@ def _read(source: Any, *, unitary: bool) -> tuple[Circuit | Program, str]:
         importer = entry_points.load("importers", "openqasm")()
     try:
         if hasattr(importer, "build"):
-            builder = Builder(unitary=unitary)
+            builder = Builder(unitary=unitary, values={} if values is None else values)
             with builder.locating_errors():
                 importer.build(source, builder)
             return builder.circuit() if unitary else builder.program(), importer.bit_order
@@ -165,7 +210,7 @@ def _read(source: Any, *, unitary: bool) -> tuple[Circuit | Program, str]:
         ) from None
     if isinstance(read, Circuit | Program):
         return read, importer.bit_order
-    return _read(read, unitary=unitary)
+    return _read(read, unitary=unitary, values=values)
 
 
 def _unitary_part(program: Program) -> Circuit:

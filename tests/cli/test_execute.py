@@ -52,3 +52,12 @@ def test_a_sweep_in_the_cloud(braket_service, qsum, answer):
     assert "--retry" in partly.err
     results = answer(f"runs resume {run_id} --retry")["results"]
     assert [result["counts"] for result in results] == [{"2": 100}, {"3": 100}]
+
+
+def test_set_gives_an_input_that_decides_what_runs(qsum, answer):
+    text = "input bool f; input uint[2] n; qubit[4] q; bit[4] c; if (f) x q[n]; c = measure q;"
+    results = answer("execute - --set f=false,true --set n=2 --shots 2", text)["results"]
+    assert [[*result["counts"]] for result in results] == [["0"], ["4"]]
+    assert "x q[3];" in qsum("convert - --to qasm2 --set f=1 --set n=3", text).out
+    assert "x q[3];" in qsum("convert - --to qasm2 --unitary --set f=1 --set n=3", text).out
+    assert "--set" in qsum("convert - --to qasm2", text).err

@@ -35,6 +35,7 @@ class Parser:
         self._depth = 0
         self._calls = CallParser(self._cursor)
         self._version_is_stated = False
+        self._is_extended = False
 
     def __iter__(self) -> Iterator[st.Statement]:
         try:
@@ -88,6 +89,11 @@ class Parser:
             cursor.seek(position.offset)
             return self._call(position)
         symbol = cursor.take() if cursor.token in _ASSIGNMENTS else ""
+        if cursor.version == 2 and self._is_extended and symbol:
+            cursor.version = 3  # Quantinuum's version 2 assigns to bits, and its ^ is no power.
+            assignment = self._assigned(position, target, symbol[:-1])
+            cursor.version = 2
+            return assignment
         if cursor.version == 2 and (symbol, cursor.token) != ("=", "measure"):
             cursor.seek(position.offset)
             raise InputError(
@@ -126,7 +132,8 @@ class Parser:
             cursor.fail("a file name in quotes")
         name = cursor.take()[1:-1]
         cursor.expect(";")
-        if name in ("qelib1.inc", "hqslib1.inc", "hqslib1_dev.inc") and not self._version_is_stated:
+        self._is_extended |= name in ("hqslib1.inc", "hqslib1_dev.inc")
+        if (name == "qelib1.inc" or self._is_extended) and not self._version_is_stated:
             cursor.version = 2
         return (st.Include(position, name, cursor.version),)
 

@@ -183,7 +183,7 @@ def _as_problem(source: object, name: str) -> Problem | Quantity:
 
 def _as_program(source: object, name: str) -> Program:
     try:
-        (program,) = programs_of([source], _BASELINE, open_backend(_BASELINE).capabilities)
+        (program,), _ = programs_of([source], _BASELINE, open_backend(_BASELINE).capabilities)
     except InputError as error:
         reason = str(error).removeprefix("Program 0: ")
         raise type(error)(f"Cannot use {shown(name)}. {reason}") from error

@@ -12,7 +12,7 @@ from qsum_ir.devices.layouts import Layout, numbered
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.counts import circuit_of
-from qsum_ir.interop.importing import import_program
+from qsum_ir.interop.importing import import_given, named_values
 from qsum_ir.ir.instructions import Delay, Measure, bits_of
 from qsum_ir.ir.parameters import Expression, substituted
 from qsum_ir.ir.program import Program, as_program, measures
@@ -37,16 +37,24 @@ def layout_of(layout: Layout, device: Device | None) -> tuple[int | None, ...]:
     return tuple(map(places.get, range(width)))
 
 
-def programs_of(source: Any, backend: str, capabilities: Capabilities) -> tuple[Program, ...]:
-    """Each with its measurements. One error names every source that cannot be read."""
+def programs_of(
+    source: Any, backend: str, capabilities: Capabilities, values: object = None
+) -> tuple[tuple[Program, ...], dict[str, float]]:
+    """Each with its measurements, and those of the `values` that reading them has settled.
+
+    One error names every source that cannot be read.
+    """
+    settled: dict[str, float] = {}
 
     def program(one: Any) -> Program:
         if isinstance(one, Problem | Quantity):
             return _measured(as_program(circuit_of(one, backend, capabilities)))
-        return _measured(import_program(fenced(one)))
+        read, own = import_given(fenced(one), values)
+        settled.update(own)
+        return _measured(read)
 
     if not is_list(source):
-        return (program(source),)
+        return (program(source),), settled
     programs, faults = [], []
     for position, one in enumerate(_listed(source, "programs")):
         try:
@@ -54,29 +62,45 @@ def programs_of(source: Any, backend: str, capabilities: Capabilities) -> tuple[
         except InputError as error:
             faults.append(f"Program {position}: {error}")
     refuse(faults)
-    return tuple(programs)
+    return tuple(programs), settled
 
 
-def points_of(
-    parameters: Any, programs: Sequence[Program]
-) -> tuple[list[dict[str, float]], list[str]]:
-    """The values for each run, by name, and every fault in them."""
+def runs_of(
+    source: Any, parameters: Any, backend: str, capabilities: Capabilities
+) -> tuple[tuple[Program, ...], list[dict[str, float]], list[str]]:
+    """The programs, the values for each run by name, and every fault in those.
+
+    Where a sweep changes what a program is, as an index does, there is a program for each point.
+    """
     sweeps = is_list(parameters)
     given = (
         _listed(parameters, "parameters") if sweeps else [{} if parameters is None else parameters]
     )
+    source = _listed(source, "programs") if is_list(source) else source
+    programs, first = programs_of(source, backend, capabilities, given[0])
     if sweeps and len(programs) > 1:
         raise InputError(
             f"There are {len(programs):,} programs and a sweep of {len(given):,} point(s). Sweep "
             "one program at a time, or bind each program and pass the list."
         )
+    settled = [first] * len(given)
+    if first and len({repr([*map(named_values(each).get, first)]) for each in given}) > 1:
+        others = [programs_of(source, backend, capabilities, each) for each in given[1:]]
+        programs += tuple(program for (program,), _ in others)
+        settled = [first, *(own for _, own in others)]
+    return programs, *_points(given, settled, programs)
+
+
+def _points(
+    given: Sequence[Any], settled: Sequence[Mapping[str, float]], programs: Sequence[Program]
+) -> tuple[list[dict[str, float]], list[str]]:
     names = {parameter.name: None for program in programs for parameter in program.parameters}
     delays = (item for program in programs for item in program.walk() if type(item) is Delay)
     lengths = {delay.duration: None for delay in delays if isinstance(delay.duration, Expression)}
     points: list[dict[str, float]] = []
     places: dict[str, list[int]] = {}
     for position, values in enumerate(given):
-        points.append({})
+        points.append(dict(settled[position]))
         for fault in [*_filled(points[-1], values, names)] or _negative(lengths, points[-1]):
             places.setdefault(fault, []).append(position)
     return points, [
@@ -123,7 +147,7 @@ def _listed(values: Iterable[Any], name: str) -> list[Any]:
 
 
 def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> Iterator[str]:
-    """Put `values` in `point`, and give what is wrong with them."""
+    """Put those of `values` that it lacks in `point`, and give what is wrong with them."""
     values = getattr(values, "param_dict", values)  # Cirq's resolver is no Mapping.
     if not isinstance(values, Mapping):
         yield (
@@ -138,7 +162,7 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
             yield f"There is no parameter {shown(name)}.{did_you_mean(name, names)} {known}"
         elif is_list(value) or isinstance(value, range):
             yield f"The parameter {name} has several values. {_SHAPE}"
-        else:
+        elif name not in point:
             try:
                 point[name] = require_real(value, f"The value of {name}")
             except InputError as error:
@@ -159,10 +183,10 @@ def _negative(lengths: Iterable[Expression], point: Mapping[str, float]) -> Iter
 def _by_name(key: Any, value: Any, names: Mapping[str, None]) -> Iterable[tuple[str, Any]]:
     """The values of a vector `v` are those of `v[0]`, `v[1]` and so on."""
     name = str(getattr(key, "name", key))
-    is_row = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+    is_row = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) >= 1
     if name in names or not is_row or not any(each.startswith(f"{name}[") for each in names):
         return [(name, value)]
-    elements = [(f"{name}[{index}]", each) for index, each in enumerate(value)]
+    elements = list(named_values({name: value}).items())
     # A circuit need not use every element of its vector.
     is_whole = len(getattr(key, "params", ())) == len(value)
     return [element for element in elements if element[0] in names or not is_whole]

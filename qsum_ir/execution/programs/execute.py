@@ -123,8 +123,7 @@ def plan(
     places = None if layout is None else arguments.layout_of(layout, device)
     how = Compilation(layout=places, verbatim=verbatim, **switches)
     name, capabilities = runner.name, runner.capabilities
-    programs = arguments.programs_of(source, name, capabilities)
-    points, faults = arguments.points_of(parameters, programs)
+    programs, points, faults = arguments.runs_of(source, parameters, name, capabilities)
     notes, doubts = [], []
     if not capabilities.programs:
         faults += arguments.unmet(programs, how, name)

@@ -23,7 +23,7 @@ _NOT_CORRECTED = (
 
 @attrs.frozen(kw_only=True)
 class ProgramsRequest(Question):
-    """Either `programs` or `points` has one entry only."""
+    """Either `programs` or `points` has one entry only, or they go in pairs."""
 
     kind: ClassVar[str] = "execute"
 
@@ -52,18 +52,18 @@ class Programs(OneJob):
 
     def forecast(self) -> tuple[tuple[Probe, ...], ...]:
         request, programs = self.request, len(self.request.programs)
-        own = [Probe("program", 1, request.shots, i) for i in range(programs * len(request.points))]
+        count = max(programs, len(request.points))
+        own = [Probe("program", 1, request.shots, i) for i in range(count)]
         # A sweep is routed once, so its points share their calibrations.
         kinds = _CALIBRATIONS if request.correct_readout and request.is_noisy else ()
         return ((*own, *(Probe(k, 0, request.shots, i) for i in range(programs) for k in kinds)),)
 
     def circuit(self, probe: Probe) -> Experiment:
         programs, points = self.request.programs, self.request.points
-        program, point = divmod(probe.variant, len(points))
         return Experiment(
-            programs[program],
+            programs[probe.variant % len(programs)],
             probe.shots,
-            point=points[point],
+            point=points[probe.variant % len(points)],
             compilation=self.request.compilation,
             calibration=_CALIBRATIONS.get(probe.kind),
         )
@@ -84,7 +84,7 @@ class Programs(OneJob):
         if not self.request.is_noisy:
             shares = {outcome: count / result.shots for outcome, count in result.counts.items()}
             return attrs.evolve(result, corrected=shares, notes=(*result.notes, _NO_MISREADS))
-        index //= len(self.request.points)
+        index %= len(self.request.programs)
         zeros, ones = (counts.get((kind, index), {}) for kind in _CALIBRATIONS)
         found = readout.corrected(self.request.programs[index], result.counts, zeros, ones)
         if found is None:

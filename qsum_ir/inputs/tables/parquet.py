@@ -1,12 +1,20 @@
-"""Values from Parquet files. Only the chosen columns are read whole."""
+"""Values from Parquet files. Only the chosen columns are read whole.
 
+Some damage makes pyarrow abort its process, so it reads in a process of its own.
+"""
+
+import pickle
+import sys
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, QsumError
 from qsum_ir.inputs.packed import damage_named, require_unpacked_size
+from qsum_ir.inputs.tables import sheet_process
 from qsum_ir.inputs.tables.columns import (
     Column,
     choose_column,
@@ -21,12 +29,44 @@ from qsum_ir.support.extras import optional_imports
 
 PARQUET = b"PAR1"
 
+_SCRIPT = f"import sys; sys.path.append(sys.argv[1]); from {__name__} import _main; _main()"
+
 
 def read_parquet(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     hints.refuse_skipping(source)
     with optional_imports("Reading Parquet", packages=["pyarrow"]):
-        import pyarrow as pa
-        import pyarrow.parquet as pq
+        import pyarrow  # noqa: F401
+    home = str(Path(__file__).parents[3])  # The package may have been found in the current folder.
+    output = sheet_process.output_of(["-c", _SCRIPT, home], pickle.dumps((hints, source)) + data)
+    if output is None:
+        raise InputError(
+            f"{source} is a damaged Parquet file, or too large for the memory: its reader "
+            "crashed. Save or copy it again."
+        )
+    answer, doubts = pickle.loads(output)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    if isinstance(answer, QsumError):
+        raise answer
+    return np.asarray(answer)
+
+
+def _main() -> None:
+    """The options and the file on standard input become values, or an error, and warnings."""
+    sheet_process.set_limits()
+    hints, source = pickle.load(sys.stdin.buffer)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            answer: object = _values(sys.stdin.buffer.read(), hints, source)
+        except QsumError as error:
+            answer = error
+    pickle.dump((answer, [each.message for each in caught]), sys.stdout.buffer)
+
+
+def _values(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
     with damage_named(source, "Parquet file"):
         metadata = pq.read_metadata(pa.BufferReader(data))
         _require_small(metadata, source)

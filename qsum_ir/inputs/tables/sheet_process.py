@@ -7,6 +7,8 @@ far-apart cells are enough to cause. So it runs in a process of its own, with a 
 import contextlib
 import io
 import json
+import os
+import subprocess
 import sys
 from typing import Any
 
@@ -34,12 +36,28 @@ def _sheets(data: bytes, wanted: str) -> dict[str, Any]:
     return {"names": names, "rows": rows}
 
 
-def _main(wanted: str) -> None:
+def output_of(arguments: list[str], data: bytes) -> bytes | None:
+    """What Python writes when it is run with `arguments` and given `data`; None if it crashes."""
+    done = subprocess.run(
+        [sys.executable, "-P", *arguments],
+        input=data,
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+    )
+    return None if done.returncode else done.stdout
+
+
+def set_limits(memory: int | None = None) -> None:
     with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has caps.
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
+        if memory:
+            resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+
+
+def _main(wanted: str) -> None:
+    set_limits(MAX_MEMORY)
     try:
         answer = _sheets(sys.stdin.buffer.read(), wanted)
     except MemoryError:

@@ -2,10 +2,7 @@
 
 import io
 import json
-import os
 import re
-import subprocess
-import sys
 import warnings
 import zipfile
 from collections.abc import Mapping, Sequence
@@ -86,13 +83,9 @@ def _with_faults_shown(archive: bytes, source: str) -> bytes:
 
 
 def _parsed(data: bytes, hints: Hints, source: str) -> Any:
-    done = subprocess.run(
-        [sys.executable, "-P", sheet_process.__file__, (hints.sheet or "").replace("\0", "?")],
-        input=data,
-        capture_output=True,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-    )
-    book = {"error": "too large"} if done.returncode else json.loads(done.stdout)
+    sheet = (hints.sheet or "").replace("\0", "?")
+    output = sheet_process.output_of([sheet_process.__file__, sheet], data)
+    book = {"error": "too large"} if output is None else json.loads(output)
     if re.search("too large|too many|limit|exceed", book.get("error", ""), re.IGNORECASE):
         raise LimitError(
             f"{source} is past the limit of {sheet_process.MAX_SHEET_CELLS:,} cells, counted from "
