@@ -10,6 +10,7 @@ from qsum_ir.cli.main import app
 
 _OPERATORS = "add sub mul rmul truediv neg getitem call float complex"
 _DUNDERS = {f"__{name}__" for name in _OPERATORS.split()}
+_PLAIN = (bool, int, float, str, tuple)
 _METHODS = (staticmethod, classmethod, type(lambda: None))
 
 
@@ -17,7 +18,15 @@ def signature(function):
     """Names, kinds and defaults. Annotations are left out, since callers do not depend on them."""
     whole = inspect.signature(function)
     bare = [p.replace(annotation=p.empty) for p in whole.parameters.values() if p.name != "self"]
-    return str(inspect.Signature(bare))
+    # A default that is no plain value is written as "...", since its repr may change.
+    return str(inspect.Signature([_with_plain_default(p) for p in bare])).replace("Ellipsis", "...")
+
+
+def _with_plain_default(parameter):
+    is_plain = parameter.default is None or isinstance(parameter.default, _PLAIN)
+    if is_plain or parameter.default is parameter.empty:
+        return parameter
+    return parameter.replace(default=...)
 
 
 def members(name, cls):
@@ -30,9 +39,6 @@ def members(name, cls):
 
 
 def names(prefix="qs", module=qs):
-    # Users build these themselves. Other classes come from functions, so theirs may change.
-    built = (qs.Circuit, qs.Operation, qs.Gate, qs.MatrixGate, qs.Pass)
-    built += (qs.Multiplexor, qs.MultiplexedRotation)
     for short in sorted(module.__all__):
         name, value = f"{prefix}.{short}", getattr(module, short)
         if inspect.ismodule(value):
@@ -44,7 +50,7 @@ def names(prefix="qs", module=qs):
         elif issubclass(value, Exception):
             yield f"{name} is a {', '.join(base.__name__ for base in value.__bases__)}"
         else:
-            yield name + (signature(value) if value in built else "")
+            yield name + signature(value)
             yield from members(name, value)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import re
 from pathlib import Path
 
@@ -22,12 +23,15 @@ def test_the_public_names_signatures_and_flags_are_the_pinned_ones():
 
 
 def parameters(line):
-    return inspect.signature(eval(f"lambda {line.partition('(')[2][:-1]}: None")).parameters
+    function = eval(f"lambda {line.partition('(')[2][:-1]}: None", {"inf": math.inf, "NOTHING": ...})
+    return inspect.signature(function).parameters
 
 
 def holds(old, lines):
     """Whether every use that the line `old` allowed is allowed by one of `lines`."""
     if old in lines:
+        return True
+    if any(line.startswith(f"{old}(") for line in lines):  # A class whose constructor is new.
         return True
     if "(" not in old:  # A command's last argument may be any number of words, or none.
         return any(re.fullmatch(rf"{re.escape(old)}( [A-Z_]+)?\.\.\.", line) for line in lines)
@@ -50,8 +54,9 @@ def covers(new, old):
     return new.kind == old.kind and old.default in (old.empty, new.default)
 
 
-def test_all_that_the_first_release_offered_still_holds():
-    text = (SAMPLES / "surface-0.1.0.txt").read_text(encoding="utf-8")
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_all_that_a_release_offered_still_holds(release):
+    text = (SAMPLES / f"surface-{release}.txt").read_text(encoding="utf-8")
     # One default changed on purpose: a comparison's shots, which an old folder still keeps.
     released = text.replace("*, shots=1000000, repeats=3", "*, shots=None, repeats=3").splitlines()
     assert [line for line in released if not holds(line, surface())] == []

@@ -218,7 +218,7 @@ def test_a_circuit_that_can_give_only_noise_is_warned_of_before_it_is_paid_for(b
     deep = layers(8, 200)
     with pytest.warns(qs.QsumWarning, match="only noise"):
         offer = qs.quote(deep, backend="aws:garnet", shots=100)
-    assert "expected fidelity" in str(offer)
+    assert "expected fidelity" in offer.warnings[0]
     with warnings.catch_warnings(), pytest.raises(qs.QsumWarning, match="only noise"):
         qs.sample(deep, backend="aws:garnet", shots=100, max_cost=1)
     assert qs.runs.list() == []
