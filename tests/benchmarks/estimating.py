@@ -1,11 +1,19 @@
-"""The cost and coverage of amplitude estimation, beside qiskit-algorithms' iterative estimator.
+"""The cost and coverage of amplitude estimation, beside two estimators of qiskit-algorithms.
 
-The cost C is the number of calls, times the half-width in amplitude that was asked for. It is a
-mean over the amplitudes 0.1, 0.3, 0.5, 0.7 and 0.9. Except on Aer, counts are drawn from each
-circuit's known probability. Qiskit's estimator stops on the angle, so it is given the half-width in
-angle at the true amplitude, which favours it. Our constants were chosen on other seeds.
+The cost C is the number of calls, times the half-width in amplitude that was asked for. Except on
+Aer, both sides get counts drawn from each circuit's known probability. Our constants were chosen on
+other seeds.
+
+In the first table, C is a mean over the amplitudes 0.1, 0.3, 0.5, 0.7 and 0.9. Qiskit's iterative
+estimator stops on the angle, so it is given the half-width in angle at the true amplitude, which
+favours it.
+
+Qiskit's maximum-likelihood estimator has no stopping rule, so the second table gives it budgets.
+For each, it gets the best of 40 schedules, chosen on other seeds: 2 to 48 shots a circuit, at
+depths that grow by 1.2 to 2 times. Its likelihood is searched on a grid, as by default, but faster.
 """
 
+import itertools
 import math
 import warnings
 from types import SimpleNamespace
@@ -28,6 +36,9 @@ MODES = {
     "With the sign, one job": {"kinds": SIGNED, "max_jobs": 1},
 }
 STALLED_JOBS = 100
+SPREAD = np.linspace(0.05, 0.95, 19)
+SCHEDULES = list(itertools.product((2, 4, 6, 8, 12, 16, 24, 48), (1.2, 1.35, 1.5, 1.75, 2)))
+"""The shots of a circuit, and the ratio of one depth to the next."""
 
 
 def sweep(amplitudes, count, **options):
@@ -63,6 +74,86 @@ def iterative(amplitude, half_width, shots, rng, risk=0.05):
     except AlgorithmError:
         return None
     return shots * sum(depths) * half_width, len(depths)
+
+
+def powers_within(calls, shots, ratio):
+    """The deepest geometric schedule of Grover powers that takes at most these calls."""
+    top = calls / shots
+    while True:
+        depths = top / ratio ** np.arange(math.log(max(top, 1), ratio) + 1)
+        powers = np.union1d([0], np.rint((depths - 1) / 2).clip(0)).astype(int)
+        if shots * (2 * powers + 1).sum() <= calls:
+            return powers
+        top *= 0.99
+
+
+def best_schedule(amplitudes, half_width, calls, count):
+    """The shots and powers that most often come within the half-width, and how often they do."""
+    rng, found = np.random.default_rng(SEED - 1), []
+    angles = np.arange(half_width / 10, math.pi / 2, half_width / 5)
+    truths = np.repeat(amplitudes, count)
+    for shots, ratio in SCHEDULES:
+        powers = powers_within(calls, shots, ratio)
+        chances = np.sin(np.outer(2 * powers + 1, angles)) ** 2
+        logs = np.log(np.vstack([chances, 1 - chances]) + 1e-30).astype(np.float32)
+        hits = rng.binomial(shots, np.sin(np.outer(np.arcsin(truths), 2 * powers + 1)) ** 2)
+        scores = np.hstack([hits, shots - hits]).astype(np.float32) @ logs
+        errors = np.sin(angles[scores.argmax(axis=1)]) - truths
+        found.append((shots, powers.tolist(), np.mean(abs(errors) <= half_width)))
+    return max(found, key=lambda setting: setting[-1])
+
+
+def likeliest(amplitude, half_width, shots, powers, rng):
+    """One run of Qiskit's estimator: whether it is within the half-width, and its interval holds."""
+    from qiskit_algorithms import MaximumLikelihoodAmplitudeEstimation
+
+    def minimizer(loss, bounds):
+        coarse = np.arange(half_width / 4, math.pi / 2, half_width / 2)
+        near = coarse[np.argsort(loss(coarse))[:10], None] + np.linspace(-1, 1, 21) * half_width / 4
+        fine = near.ravel().clip(*bounds[0])
+        return fine[loss(fine).argmin()]
+
+    def drawn(power):
+        hits = rng.binomial(shots, math.sin((2 * power + 1) * math.asin(amplitude)) ** 2)
+        bits = SimpleNamespace(get_counts=lambda: {"1": hits, "0": shots - hits})
+        return SimpleNamespace(data=SimpleNamespace(c=bits))
+
+    job = SimpleNamespace(result=lambda: [drawn(power) for power in powers])
+    sampler = SimpleNamespace(run=lambda circuits: job, default_shots=shots)
+    estimator = MaximumLikelihoodAmplitudeEstimation(powers, minimizer, sampler)
+    circuit = SimpleNamespace(cregs=[SimpleNamespace(name="c")], num_qubits=1, num_ancillas=0)
+    estimator.construct_circuits = lambda problem, measurement: [circuit] * len(powers)
+    result = estimator.estimate(
+        SimpleNamespace(state_preparation=circuit, is_good_state="1".__eq__, post_processing=float)
+    )
+    low, high = result.confidence_interval
+    return abs(math.sqrt(result.estimation) - amplitude) <= half_width, low <= amplitude**2 <= high
+
+
+def budgets(width=1e-3, count=200):
+    def shares(by_amplitude):
+        return f"{np.mean(by_amplitude):.1%} / {np.min(by_amplitude):.1%}"
+
+    rows, spent = [], []
+    for name, mode in list(MODES.items())[:2]:
+        cells = sweep(SPREAD, count, half_width=width, **mode)
+        spent.append(mean(cells, "cost"))
+        near, held = ([getattr(cell, field) for cell in cells] for field in ("near", "coverage"))
+        rows.append([name, f"{spent[-1]:.2f}", shares(near), shares(held)])
+    rng = np.random.default_rng(SEED)
+    for budget in sorted([3, 3.5, 6, *spent]):
+        shots, powers, _ = best_schedule(SPREAD, width, budget / width, count // 2)
+        cells = [[likeliest(a, width, shots, powers, rng) for _ in range(count)] for a in SPREAD]
+        near, held = np.mean(cells, axis=1).T
+        name = f"Qiskit maximum likelihood, {len(powers)} circuits of {shots} shots"
+        calls = shots * sum(2 * power + 1 for power in powers)
+        rows.append([name, f"{calls * width:.2f}", shares(near), shares(held)])
+    header = ["Estimator", "C", f"Within {width}: mean / worst", "Its own 95% interval holds"]
+    return (
+        f"{table(header, rows)}\n\nEach row has {count} runs at each of {len(SPREAD)} amplitudes "
+        "from 0.05 to 0.95. Qiskit's takes one job and gives no sign. Its interval is its default, "
+        "from the Fisher information."
+    )
 
 
 def cost():
@@ -104,12 +195,12 @@ def coverage():
             grid = np.union1d(grid, -grid)
         elif not is_quick:  # The signed search tries the rest with the same probes.
             grid = np.union1d([0, 0.5, 1], weak)
-        covered = [row.coverage for row in sweep(grid, 1000, half_width=width, **mode)]
+        covered = [row.coverage for row in sweep(grid, 500, half_width=width, **mode)]
         means.append(np.mean(covered))
         worst.append(min(covered))
     return (
         f"In the first four modes, 95% intervals of half-width 0.01 hold in {span(means, '.1%')} "
-        f"of runs, and in {min(worst):.1%} at the worst amplitude. Each amplitude gets 1,000 runs, "
+        f"of runs, and in {min(worst):.1%} at the worst amplitude. Each amplitude gets 500 runs, "
         "and they include 0, 1, 0.71 and twice the half-width."
     )
 
@@ -155,7 +246,7 @@ def aer():
 
 
 def report() -> str:
-    return "\n\n".join(section() for section in (cost, coverage, noise, aer))
+    return "\n\n".join(section() for section in (cost, budgets, coverage, noise, aer))
 
 
 if __name__ == "__main__":

@@ -17,10 +17,11 @@ import attrs
 import numpy as np
 
 import qsum_ir as qs
-from tests.benchmarks.measure import table, timed
+from tests.benchmarks.measure import span, table
 from tests.hardware import IQM_LIKE, NOISES, PROBLEMS, repeated
 
 TWIRLS, DRAWS = 2, 20
+WIDE_SEEDS = 6
 WIDE = [
     ("sin(pi*x)", 1.5 / math.pi, 20),
     ("sin(pi*x)", 1.5 / math.pi, 40),
@@ -42,14 +43,19 @@ def coverage(name, hardware):
 
 
 def wide(formula, truth, width):
-    def run():
-        problem = qs.integral(formula, 0, 2 / 3, domain=(0, 1), num_qubits=width)
-        return qs.estimate(problem, backend="qiskit:fake_fez", shots=100_000, seed=0)
+    problem = qs.integral(formula, 0, 2 / 3, domain=(0, 1), num_qubits=width)
+    options = {"backend": "qiskit:fake_fez", "shots": 100_000}
+    results = [qs.estimate(problem, seed=seed, **options) for seed in range(WIDE_SEEDS)]
+    errors = [result.value / truth - 1 for result in results]
+    half_widths = [result.half_width / abs(truth) for result in results]
+    held = sum(result.low <= truth <= result.high for result in results)
+    return [f"`{formula}`", width, span(errors, "+.1%"), span(half_widths, ".1%"), held]
 
-    seconds, result = timed(run, 1)
-    return (
-        f"`{formula}` on {width} qubits is off by {result.value / truth - 1:+.1%} with an interval "
-        f"of ±{result.half_width / abs(truth):.1%}, in {seconds:.0f} s"
+
+def wide_registers():
+    header = ["Integrand", "Qubits", "Error", "Half-width", "Intervals held"]
+    return f"On Fez's model, over [0, 2/3) at 100,000 shots, with {WIDE_SEEDS} seeds:\n\n" + table(
+        header, [wide(*case) for case in WIDE]
     )
 
 
@@ -60,12 +66,10 @@ def report():
         "The mix, with no decoupling and pulses of any angle": attrs.evolve(mix, gates=IQM_LIKE),
     }
     header = ["Added noise", "Held: A, B, C, D", "Warned", "A: raw rms", "Mitigated", "Interval"]
-    qs.device("qiskit:fake_fez")  # Loading it is no part of a run's time.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qs.QsumWarning)
-        runs = "; ".join(wide(*case) for case in WIDE)
         rows = [coverage(*noise) for noise in noises.items()]
-    return f"{table(header, rows)}\n\nOn Fez's model, over [0, 2/3) at 100,000 shots: {runs}."
+        return f"{table(header, rows)}\n\n{wide_registers()}"
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from qiskit.quantum_info import Statevector
 
 import qsum_ir as qs
 from tests import finance
-from tests.benchmarks.estimating import iterative
+from tests.benchmarks.estimating import best_schedule, iterative, likeliest
 from tests.benchmarks.measure import table
 
 ERROR, LEVEL, RUNS = 0.001, 0.95, 20
@@ -75,7 +75,20 @@ def their_calls(chance, half_width, confidence=0.95):
     return min(means)
 
 
-def their_option(build, truth):
+def their_likeliest_calls(chance, half_width, count=200):
+    """The least budget tried at which its schedule serves 95% of runs near the true amplitude."""
+    amplitude, rng = math.sqrt(chance), np.random.default_rng(1)
+    width, nearby = half_width / (2 * amplitude), amplitude * np.linspace(0.8, 1.2, count)
+    for cost in np.arange(3, 12, 0.5):
+        shots, powers, share = best_schedule(nearby, width, cost / width, 2)
+        if share >= 0.95:
+            break
+    near = np.mean([likeliest(amplitude, width, shots, powers, rng)[0] for _ in range(count)])
+    return shots * sum(2 * power + 1 for power in powers), near
+
+
+def their_rescaling(build, truth):
+    """The flag's chance and its half-width at the best rescaling, and the bias at the first."""
     found = []
     for rescaling in RESCALINGS:
         circuit, flag, priced = build(rescaling)
@@ -83,9 +96,14 @@ def their_option(build, truth):
         bias = priced(chance) - truth
         found.append(((ERROR - abs(bias)) / (priced(1) - priced(0)), chance, bias))
     half_width, chance, _ = max(found)
+    return chance, half_width, found[0][2]
+
+
+def their_option(build, truth):
+    chance, half_width, bias = their_rescaling(build, truth)
     circuit, flag, _ = build(RESCALINGS[0])
-    bias = f"{found[0][2] / truth:+.1%}"
-    return circuit.num_qubits, their_step(circuit, flag), bias, their_calls(chance, half_width)
+    calls = their_calls(chance, half_width)
+    return circuit.num_qubits, their_step(circuit, flag), f"{bias / truth:+.1%}", calls
 
 
 def their_quantile(n):
@@ -105,6 +123,37 @@ def ours(quantity, truth, *, precision=ERROR, stepped=None):
     runs = [qs.estimate(quantity, precision=precision, seed=seed) for seed in range(RUNS)]
     shown = "none" if abs(bias) < 1e-9 else f"{bias / truth:+.1%}"
     return *finance.grover_step(stepped or quantity), shown, np.mean([run.calls for run in runs])
+
+
+def sources_of_gain(our_calls, their_total):
+    """The first call again, with each of Qiskit's estimators on each payoff, and with none."""
+    (quantity, truth), (prices, chances) = finance.call(3), finance.lognormal(3)
+    exact = (truth - quantity.offset) / quantity.scale, ERROR / quantity.scale
+    linearised = their_rescaling(lambda c: their_call(3, c), truth)[:2]
+    on_ours = their_calls(*exact)
+    likely = [their_likeliest_calls(*payoff) for payoff in (exact, linearised)]
+    payoffs = np.maximum(prices - finance.STRIKE, 0)
+    shots = math.ceil(chances @ (payoffs - truth) ** 2 * (1.96 / ERROR) ** 2)
+    means = np.random.default_rng(1).multinomial(shots, chances, 10_000) @ payoffs / shots
+    rows = [
+        ["qsum-ir", f"{our_calls:,.0f}", ""],
+        ["Qiskit iterative", f"{on_ours:,.0f}", f"{their_total:,.0f}"],
+        ["Qiskit maximum likelihood", *(f"{calls:,} ({near:.1%})" for calls, near in likely)],
+        [
+            "Plain sampling of the loader",
+            f"{shots:,} ({np.mean(abs(means - truth) <= ERROR):.1%})",
+            "",
+        ],
+    ]
+    header = ["Calls for the first row", "Exact payoff", "qiskit-finance's linearised payoff"]
+    return (
+        f"Of the first row's factor of {their_total / our_calls:.0f}, the estimator gives "
+        f"{on_ours / our_calls:.1f} and the payoff {their_total / on_ours:.0f}:\n\n"
+        f"{table(header, rows)}\n\nThe last two have no stopping rule, so their budgets were "
+        "chosen with knowledge of the answer: maximum likelihood's is the least that serves 95% of "
+        "runs within a fifth of the true amplitude. In brackets is the share of fresh runs that "
+        "came within 0.001, of 200 and of 10,000."
+    )
 
 
 def report():
@@ -134,7 +183,10 @@ def report():
         ]
         for name, sides in found.items()
     ]
-    return table(["qsum-ir / qiskit-finance", "Qubits", "Gates", "Bias", "Calls"], rows)
+    gain = sources_of_gain(*(side[-1] for side in found["Call, 3 qubits"]))
+    return (
+        f"{table(['qsum-ir / qiskit-finance', 'Qubits', 'Gates', 'Bias', 'Calls'], rows)}\n\n{gain}"
+    )
 
 
 if __name__ == "__main__":

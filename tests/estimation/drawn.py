@@ -22,6 +22,8 @@ class Runs(NamedTuple):
     jobs: float
     circuits: float
     warned: float
+    near: float
+    """The value is within the half-width that was asked for."""
 
 
 def chance(kind, depth, amplitude, decay=1.0, contrast=1.0):
@@ -54,5 +56,6 @@ def runs(amplitude, count, *, seed, searcher=IdealSearch, noise=None, **goal):
         low, high = finding.interval.low, finding.interval.high
         reached = high - low <= 2 * half_width * (1 + 1e-9)
         covered, warned = low <= amplitude <= high, bool(finding.warnings)
-        rows.append((calls * half_width, covered, reached, jobs, len(tallies), warned))
+        near = abs(finding.interval.value - amplitude) <= half_width
+        rows.append((calls * half_width, covered, reached, jobs, len(tallies), warned, near))
     return Runs(*np.mean(rows, axis=0))
