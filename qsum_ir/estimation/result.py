@@ -14,6 +14,8 @@ from qsum_ir.execution.records import Record
 from qsum_ir.pictures import views
 
 _MOST_DIGITS = 12
+_LOPSIDED = 0.75
+"""If one side of an interval is shorter than this share of the other, ± would misstate it."""
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -56,7 +58,7 @@ class Estimate:
     run_id: str | None = None
     """A cloud run's name in the journal."""
     grid_error: float | None = None
-    """For the integral of a function, a bound on how far its grid's sum is from the integral."""
+    """How far a grid can move the answer: a function's integral, or a continuous law's."""
     evaluations: int | None = None
     """For the integral of a function, the points at which it was called classically, in all."""
     _request: Terms | None = attrs.field(default=None, eq=False)
@@ -147,22 +149,31 @@ class Estimate:
             return "unknown: too little signal"
         reach = _reach(self.value - self.low, self.high - self.value)
         margin = f" ± {_rounded(reach, reach)}"
+        sides = complex(self.value - self.low), complex(self.high - self.value)
+        if self.covers != ("rounding",) and (
+            is_lopsided(*(side.real for side in sides)) or is_lopsided(*(x.imag for x in sides))
+        ):
+            margin = f" [{self._interval()}]"
         if self.records:
             return self._shown(self.value) + margin
         is_rounding = self.covers == ("rounding",) and reach <= 1e-9 * abs(self.value)
         return self._joined(self.value, repr) + ("" if is_rounding or not reach else margin)
 
+    def _interval(self) -> str:
+        return f"{self._shown(self.low)} to {self._shown(self.high)}"
+
     def _rows(self) -> list[tuple[str, str]]:
-        interval = f"{self._shown(self.low)} to {self._shown(self.high)}"
+        interval = self._interval()
         if self.records:
             interval += f" ({100 * self.confidence:.10g}% confidence)"
+        has_margin = self.records or self._headline() != self._joined(self.value, repr)
         has_raw = self.usable and self.raw is not None
         rows = [
             ("interval", interval if self.records and self.usable else ""),
             ("raw", f"{self._shown(self.raw)} before mitigation" if has_raw else ""),
             ("grid", "" if self.grid_error is None else f"error {self._grid_error()}"),
             ("function", f"{self.evaluations:,} evaluations" if self.evaluations else ""),
-            ("covers", ", ".join(self.covers) if self.records or "±" in self._headline() else ""),
+            ("covers", ", ".join(self.covers) if has_margin else ""),
             ("excludes", ", ".join(self.excludes)),
             ("backend", self.backend if self.records else f"{self.backend} (exact amplitude)"),
             ("effort", self._effort() if self.records else ""),
@@ -196,6 +207,11 @@ class Estimate:
 
 def request_of(estimate: Estimate) -> Terms | None:
     return estimate._request
+
+
+def is_lopsided(below: float, above: float) -> bool:
+    """Whether an interval that reaches so far to each side should be printed by its ends."""
+    return min(below, above) < _LOPSIDED * max(below, above)
 
 
 def _reach(below: complex, above: complex) -> float:

@@ -81,3 +81,23 @@ def test_float_refuses_only_an_answer_that_is_plainly_complex():
     assert (float(result), complex(result)) == (1.5, 1.5 + 0.05j)
     with pytest.raises(qs.InputError, match="not real"):
         float(attrs.evolve(result, low=1.4 + 0.01j))
+
+
+@pytest.mark.parametrize(
+    ("value", "low", "high", "text"),
+    [
+        (100.0, 30.9, 100.0, "100 [31 to 100]"),
+        (0.02, 0.01, 0.09, "0.020 [0.010 to 0.090]"),
+        (1j, -0.1 + 0.8j, 0.1 + 1j, "(0.00 + 1.00j) [(-0.10 + 0.80j) to (0.10 + 1.00j)]"),
+    ],
+)
+def test_a_lopsided_interval_is_printed_by_its_ends(value, low, high, text):
+    result = attrs.evolve(sampled(value, 1.0), low=low, high=high)
+    for shown in (repr(result), str(result), f"{result}", result._repr_html_()):
+        assert text in shown
+        assert "±" not in shown
+
+
+def test_an_exact_amplitudes_interval_may_be_lopsided_too():
+    result = qs.Estimate(value=5.0, low=5.0, high=9.0, backend="cirq", covers=("compression",))
+    assert str(result).splitlines()[:2] == ["5.0 [5.0 to 9.0]", "  covers    compression"]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import attrs
 
 from qsum_ir.backends.pricing import dollars, total
-from qsum_ir.comparison.cell import Cell, deviation, grouped, margin
+from qsum_ir.comparison.cell import Cell, deviation, grouped
 from qsum_ir.comparison.contents import Contents
 from qsum_ir.comparison.judging.choice import Judgement
 from qsum_ir.comparison.judging.forecast import Forecast
 from qsum_ir.comparison.judging.ranking import median
 from qsum_ir.comparison.report.words import counted, effort, exactly, joined, money, percent, title
+from qsum_ir.estimation.result import is_lopsided
 
 
 class Entry(NamedTuple):
@@ -92,7 +93,8 @@ def fidelities(judged: Judgement) -> Table | None:
 def errors(judged: Judgement) -> Table | None:
     caption = (
         "The middle repeat's error, as a share of the true value, with its 95% interval; and under "
-        "it the raw error, before mitigation. A blank was not tried."
+        "it the raw error, before mitigation. A lopsided interval is given by its signed ends. "
+        "A blank was not tried."
     )
     problems = [cell for cell in judged.cells if not cell.is_program]
     return _grid(judged, problems, "errors", "Problem by problem", caption)
@@ -204,8 +206,19 @@ def _entry(judged: Judgement, repeats: Sequence[Cell]) -> Entry:
         return Entry(f"{cell.value:.3f}", f"{cell.low:.3f} to {cell.high:.3f}", is_right)
     raw = f"raw {percent(cell.raw_error)}" if cell.mitigated else ""
     if raw and cell.raw_low is not None and cell.raw_high is not None:
-        raw += f" ± {percent((deviation(cell, cell.raw_high) - deviation(cell, cell.raw_low)) / 2)}"
-    return Entry(f"{percent(cell.error)} ± {percent(margin(cell))}", raw, is_right)
+        raw += _spread(cell, cell.raw, cell.raw_low, cell.raw_high)
+    return Entry(
+        percent(cell.error) + _spread(cell, cell.value, cell.low, cell.high), raw, is_right
+    )
+
+
+def _spread(cell: Cell, *figures: float | None) -> str:
+    """The interval about a value. A lopsided one is given by its ends' distances from the truth."""
+    value, low, high = (deviation(cell, figure or 0.0) for figure in figures)
+    if not is_lopsided(value - low, high - value) or percent(high - low) == percent(0):
+        return f" ± {percent((high - low) / 2)}"
+    first, last = (("-" if end < 0 else "+") + percent(abs(end)) for end in (low, high))
+    return f" [{first} to {last}]"
 
 
 def _priced(forecast: Forecast) -> Entry:

@@ -31,3 +31,10 @@ def test_programs_that_had_no_say_are_a_doubt():
     problems = [cell(5, 0.001, backend=name) for name in ("dear", "cheap")]
     assert "no say" in verdict(judged(PROGRAMS + problems)).answers[2].detail
     assert all("no say" not in verdict(judged(c)).answers[2].detail for c in (PROGRAMS, problems))
+
+
+def test_a_lopsided_interval_is_given_by_its_ends():
+    cells = [cell(3, 0.02, low=0.7, high=1.02), cell(4, 0.02)]
+    page = render(judged(cells).contents)
+    assert "2.0% [-30% to +2.0%]" in page
+    assert "2.0% ± 0.50%" in page
