@@ -64,6 +64,8 @@ class Overlap:
     grid: GridError | None = None
     is_stand_in: bool = False
     """True if these circuits have more gates than the problem's own, and were quicker to make."""
+    is_promised_real: bool = False
+    """True if only the user's word makes the amplitude real, so that a run should check it."""
 
     @property
     def circuit(self) -> Circuit:

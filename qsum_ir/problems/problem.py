@@ -21,7 +21,7 @@ from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.forms import Form, Prepared
 from qsum_ir.vectors.scaled import Scaled
-from qsum_ir.vectors.signs import known_of_product
+from qsum_ir.vectors.signs import known_of_circuit, known_of_product
 from qsum_ir.vectors.trains.train import TensorTrain, require_dense, unit_array
 from qsum_ir.vectors.weights import Weights, form_of
 
@@ -150,12 +150,15 @@ class Problem:
             return zero
         state, row = self._loading.synthesized(of_state), self._summation.synthesized(of_weights)
         off_line = of_weights == "line" and self._summation.method == "paper"
+        known = known_of_product(self._loading.form.known, self._summation.form.known)
+        is_declared = known == "real" and has_foreign_state(self)
         return attrs.evolve(
             zero,
             state=state.circuit,
             weights=empty.then(route_on_line(lowered(row.circuit)) if off_line else row.circuit),
             scale=self.scale,
-            known=known_of_product(self._loading.form.known, self._summation.form.known),
+            known=known,
+            is_promised_real=is_declared and known_of_circuit(state.circuit) == "complex",
             error=state.error + row.error,
             is_stand_in=state.is_stand_in or row.is_stand_in,
         )

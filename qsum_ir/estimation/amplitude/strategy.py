@@ -16,13 +16,14 @@ from qsum_ir.estimation.amplitude.goal import Goal, Search
 from qsum_ir.estimation.amplitude.noise_aware import LEAST_SHOTS, TYPICAL_RATE, NoisySearch
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse, scenarios
 from qsum_ir.estimation.circuits import ProbeCircuits
+from qsum_ir.estimation.intervals import clopper_pearson
 from qsum_ir.estimation.likelihood import KINDS, Tally
 from qsum_ir.estimation.mitigation import layout
 from qsum_ir.estimation.mitigation.noise_scaling import flipped, twirled
 from qsum_ir.estimation.mitigation.readout import flips_of
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import is_sign_known, report, report_no_signal
+from qsum_ir.estimation.scaling import NOT_REAL, is_sign_known, report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
@@ -35,6 +36,15 @@ _WIDEST = 0.25
 """A looser goal, in amplitude, would hardly be cheaper."""
 _WIDEST_USABLE = 1.5 * _WIDEST
 """Our choice: a fit that is half as wide again as the loosest goal has found no signal."""
+_CHECK_SHOTS = 6
+"""At each depth. One depth gives each shot an even chance or better of showing a broken promise."""
+_PLAIN_CHECK_SHOTS = 10
+"""Where no depth is allowed, the shots are this over the half-width."""
+_FALSE_ALARM = 1e-6
+"""About the most chance that a check doubts a real sum."""
+_CHECK_DEPTH = 2.6
+"""A promise of a real sum is checked to this depth, over the root of the half-width. That shows an
+imaginary part of about that root, which is the least that moves the real part by the half-width."""
 IGNORED_NOISE = (
     "The backend is noisy, but noise_aware is off: the interval is likely to miss the answer."
 )
@@ -99,6 +109,8 @@ class Amplification:
             reason = "Too little signal survives the noise to tell the amplitude from it."
             return report_no_signal(request, records, reason)
         warnings = [text for finding in findings for text in finding.warnings]
+        if self._is_seen_complex(records):
+            warnings = [NOT_REAL]  # Which is also why no amplitude may have explained the counts.
         covers, excludes = ["shots"], []
         if request.noise_aware:
             covers += [
@@ -188,6 +200,8 @@ class Amplification:
         Flips change the contrast, so either every circuit of a run has them in pairs, or none has.
         """
         probes, traits = tuple(itertools.chain(*plans)), self.request.traits
+        if job == 0:
+            probes += self._checks()
         if not self._twirls:
             return probes
         is_dear = layout.shots_worth_a_circuit(traits) > LEAST_SHOTS / 2
@@ -202,6 +216,39 @@ class Amplification:
             )
             for probe in layout.in_pairs(probes, _SHOTS_OF_A_TWIRL)
         )
+
+    def _checks(self) -> tuple[Probe, ...]:
+        """At twice an odd depth, the imaginary part's test never reads zeros if the sum is real.
+
+        At depth d, it does so with the chance sin(d asin(part) / 2)^2, so the depths triple.
+        """
+        request, goal = self.request, self._searches[0].goal
+        if not request.overlap.is_promised_real or request.traits.noisy or request.noise_aware:
+            return ()
+        if goal.max_depth == 1:  # The plain test reads 0 and 1 equally often if the sum is real.
+            shots = math.ceil(_PLAIN_CHECK_SHOTS / goal.half_width)
+            return (Probe("imag", 1, max(shots, goal.min_shots)),)
+        fitting = MAX_OPERATIONS // self._circuits.size("imag")
+        wanted = max(6, _CHECK_DEPTH / math.sqrt(goal.half_width))
+        if request.overlap.error:  # Compression may itself leave an imaginary part.
+            wanted = min(wanted, math.sqrt(_FALSE_ALARM) / request.overlap.error)
+        depth, probes = 2, []
+        while depth <= min(wanted, goal.max_depth, fitting):
+            probes.append(Probe("imag", depth, max(_CHECK_SHOTS, goal.min_shots)))
+            depth *= 3
+        return tuple(probes)
+
+    def _is_seen_complex(self, records: Sequence[Record]) -> bool:
+        if not self.request.overlap.is_promised_real:
+            return False
+        for check in (self._circuits.tally(r) for r in records if r.probe.kind == "imag"):
+            if check.depth > 1 and check.hits:
+                return True
+            if check.depth == 1 and check.draws:
+                chance = clopper_pearson(check.hits, check.draws, 1 - _FALSE_ALARM)
+                if abs(chance.value - 0.5) > chance.half_width + self.request.overlap.error:
+                    return True
+        return False
 
     def _shared(self, probe: Probe, job: int) -> list[Probe]:
         """Equal shots, so that a service can take the twirls as one task."""

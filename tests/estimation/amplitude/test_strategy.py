@@ -97,3 +97,32 @@ def test_hours_on_a_simulator_are_refused_at_once():
 def test_a_precision_wider_than_the_scale_still_runs():
     result = qs.estimate(with_amplitude(-0.9), precision=1e300, seed=1)
     assert holds(result, -0.9) and result.reached and result.shots
+
+
+def promised_real(phase, **options):
+    """Complex gates, which make a real state but for the phase."""
+    text = f"qubit[2] q; ry(1) q[0]; s q[0]; cx q[0], q[1]; sdg q[1]; h q[1]; gphase({phase});"
+    return qs.partial_sum(qs.State.from_circuit(text, real=True, **options), 2)
+
+
+CHECKED = [{}, {"precision": 0.1}, {"max_jobs": 1}, {"max_depth": 1}, {"backend": "cirq"}]
+
+
+@pytest.mark.parametrize("options", CHECKED)
+@pytest.mark.parametrize("phase", [1.0, np.pi / 2, -2.2])
+def test_a_broken_promise_of_a_real_sum_gets_a_warning(phase, options):
+    with pytest.warns(qs.QsumWarning) as caught:
+        qs.estimate(promised_real(phase), seed=1, **{"precision": 0.02} | options)
+    assert any("its sum is complex" in str(warning.message) for warning in caught)
+
+
+def test_a_promise_is_checked_on_a_normalised_branch_too():
+    with pytest.warns(qs.QsumWarning, match="its sum is complex"):
+        qs.estimate(promised_real(1.0, given={1: 0}, normalize=True), precision=0.05, seed=1)
+
+
+@pytest.mark.parametrize("options", CHECKED)
+def test_a_kept_promise_gets_none(options):
+    result = qs.estimate(promised_real(np.pi), seed=1, **{"precision": 0.02} | options)
+    assert not result.warnings
+    assert holds(result, -(np.cos(0.5) + np.sin(0.5)) / np.sqrt(2))
