@@ -1,15 +1,14 @@
 """What may stand for a state or for weights: numbers, a data file, or anyone's circuit."""
 
 import contextlib
-import inspect
 import numbers
+import re
 from collections.abc import Iterator, Mapping, Sequence, Set, Sized, ValuesView
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from qsum_ir.errors import InputError
+from qsum_ir.inputs.symbolic import is_symbolic
 from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.inputs.tables.read import holds_circuit, names_data_file, parse_for_python
 from qsum_ir.inputs.text import read_bytes
@@ -23,6 +22,10 @@ from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import from_values
 from qsum_ir.vectors.weights import Weights
+
+_ONE_LINE = re.compile(r"[^;{\n]*")
+"""No OpenQASM or JSON is like this."""
+_FILE_NAME = re.compile(r".*\.[A-Za-z]\w*\s*")
 
 
 def opened(source: Any, **context: Any) -> Any:
@@ -43,9 +46,10 @@ def as_state(source: Any, tolerance: float) -> State:
         return source
     if isinstance(source, Weights):
         raise InputError("Weights were given in place of the state. The state comes first.")
-    if inspect.isroutine(source) or isinstance(source, np.ufunc):
+    if is_formula(source):
         raise InputError(
-            f"{shown(source)} is a function, not a state. Sample it with qs.State.from_function."
+            f"{shown(source)} is {_kind(source)}, not a state. Give a list of numbers or a "
+            "circuit, or sample a function or a formula with qs.State.from_function."
         )
     if is_data(source):
         return State.from_values(source, tolerance=tolerance)
@@ -61,6 +65,12 @@ def as_weights(source: Any) -> Weights:
             "A State was given in place of weights. Pass its values, or "
             "state.norm * qs.weights.from_circuit(state.circuit.transpose())."
         )
+    if is_formula(source):
+        raise InputError(
+            f"{shown(source)} is {_kind(source)}, not weights. Give a list with a weight for each "
+            "value, such as [k**2 for k in range(4)], or call a function of qs.weights, such as "
+            "qs.weights.polynomial([0, 0, 1], num_qubits=2)."
+        )
     return from_values(source) if is_data(source) else weights_of_circuit(source)
 
 
@@ -75,6 +85,20 @@ def is_circuit(source: Any) -> bool:
     if isinstance(source, Circuit | Program | Path | bytes):
         return True
     return next(entry_points.load_for("importers", source), None) is not None
+
+
+def is_formula(source: Any) -> bool:
+    """Whether this is a function, or a line of text that is neither a circuit nor a file's name."""
+    if isinstance(source, str):
+        is_line = _ONE_LINE.fullmatch(source.strip()) and not _FILE_NAME.fullmatch(source)
+        return bool(is_line) and not format_of(Text(source))
+    if is_data(source) or next(entry_points.load_for("importers", source), None):
+        return False  # Some SDKs' circuits and gates can be called.
+    return callable(source) or is_symbolic(source)
+
+
+def _kind(formula: object) -> str:
+    return "text" if isinstance(formula, str) else "a function"
 
 
 def is_data(source: Any) -> bool:

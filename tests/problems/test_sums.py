@@ -163,3 +163,13 @@ def test_bad_sums_are_refused(build, message):
 @pytest.mark.parametrize("values", [[3, -1, 4.5], [[1, 2, 3], [4, -5, 6]]])
 def test_without_terms_all_values_are_summed(values):
     assert qs.estimate(qs.partial_sum(values)).value == pytest.approx(np.sum(values))
+
+
+@pytest.mark.parametrize("wrong", ["x^2", "0.5*k", "1, 2, 3, 4", "simpson", np.sin, lambda k: k])
+def test_a_formula_in_place_of_numbers_is_told_how_to_give_them(wrong):
+    with pytest.raises(qs.InputError, match=r"not weights.*qs\.weights\.polynomial"):
+        qs.weighted_sum([1, 2, 3, 4], wrong)
+    with pytest.raises(qs.InputError, match="not weights"):
+        qs.weights.kron(wrong, [1, 2])
+    with pytest.raises(qs.InputError, match=r"not a state.*from_function"):
+        qs.partial_sum(wrong, 2)
