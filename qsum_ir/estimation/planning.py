@@ -25,6 +25,7 @@ from qsum_ir.estimation.quantities.requests import (
     MeanRequest,
     RatioRequest,
     TailRequest,
+    covering_grid,
     reported,
 )
 from qsum_ir.estimation.request import Request, Terms
@@ -33,7 +34,7 @@ from qsum_ir.estimation.sampling import Sampling
 from qsum_ir.estimation.scaling import is_sign_known, judged, report_exact
 from qsum_ir.execution.strategy import Kind, Strategy
 from qsum_ir.problems.distributions.distribution import has_foreign_loader, loader_of
-from qsum_ir.problems.distributions.quantity import Quantity, Tail, parts_of
+from qsum_ir.problems.distributions.quantity import Quantity, Tail, grid_error_of, parts_of
 from qsum_ir.problems.problem import (
     Problem,
     divisor_qubits,
@@ -68,6 +69,7 @@ def make_request(
         loader = loader_of(distribution, traits.connectivity)
         if draws and has_foreign_loader(distribution):
             loader = attrs.evolve(loader, circuit=shortened(loader.circuit))
+        given = covering_grid(grid_error_of(problem), given)
         if isinstance(asked, Tail):
             return TailRequest(loader=loader, tail=asked, **given)
         return MeanRequest(loader=loader, payoff=asked, **given)

@@ -12,7 +12,7 @@ from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Record
-from qsum_ir.problems.overlap import Overlap
+from qsum_ir.problems.overlap import GridError, Overlap
 
 _KNOWN_SIGNS = {"nonnegative": 1.0, "nonpositive": -1.0}
 _STRAY = 1e-14
@@ -131,14 +131,14 @@ def doubted(estimate: Estimate, overlap: Overlap) -> Estimate:
     return attrs.evolve(estimate, warnings=(*estimate.warnings, doubt))
 
 
-def judged(estimate: Estimate, request: Terms) -> Estimate:
-    """The estimate, saying whether it reached the request's precision."""
+def judged(estimate: Estimate, request: Terms, grid: GridError | None = None) -> Estimate:
+    """The estimate, saying whether it reached the request's precision. `grid` is a loader's."""
     estimate = attrs.evolve(estimate, request=None if request.is_exact else request)
     if (precision := request.precision) is None:
         return estimate
     if (half_width := measured_half_width(estimate)) <= precision * (1 + 1e-9):
         return attrs.evolve(estimate, reached=True)
-    share = grid_share(request.overlap.grid) if isinstance(request, Request) else 0.0
+    share = grid_share(request.overlap.grid if isinstance(request, Request) else grid)
     shortfall = (
         f"The precision {precision + share:g} was not reached: "
         f"the interval's half-width is {half_width + share:.3g}."

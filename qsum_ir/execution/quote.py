@@ -117,6 +117,7 @@ def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
         exact=not adaptive,
         notes=(FREE if free else _UNPRICED, *[_ADAPTIVE] * (adaptive and not shots_range)),
     )
+    quote = attrs.evolve(quote, notes=(*quote.notes, *strategy.request.quote_notes))
     return _priced(quote, strategy, runs, backend) if isinstance(backend, Service) else quote
 
 

@@ -47,6 +47,11 @@ class Question:
         """Whether its circuits should get dynamical decoupling, where the device has timing."""
         return False
 
+    @property
+    def quote_notes(self) -> tuple[str, ...]:
+        """What a quote should say of where the shots go."""
+        return ()
+
     def job_seed(self, seed: int | None, job: int) -> int | None:
         """Unrelated seeds for the jobs of a local run, small enough for every SDK."""
         return None if seed is None else int(np.random.default_rng([seed, job]).integers(1 << 31))

@@ -9,8 +9,8 @@ estimator stops on the angle, so it is given the half-width in angle at the true
 favours it.
 
 Qiskit's maximum-likelihood estimator has no stopping rule, so the second table gives it budgets.
-For each, it gets the best of 40 schedules, chosen on other seeds: 2 to 48 shots a circuit, at
-depths that grow by 1.2 to 2 times. Its likelihood is searched on a grid, as by default, but faster.
+For each, it gets the best of 40 schedules, chosen on other seeds: 1 to 32 shots a circuit, at
+depths that grow by 1.1 to 2 times. Its likelihood is searched on a grid, as by default, but faster.
 """
 
 import itertools
@@ -37,7 +37,7 @@ MODES = {
 }
 STALLED_JOBS = 100
 SPREAD = np.linspace(0.05, 0.95, 19)
-SCHEDULES = list(itertools.product((2, 4, 6, 8, 12, 16, 24, 48), (1.2, 1.35, 1.5, 1.75, 2)))
+SCHEDULES = list(itertools.product((1, 2, 3, 4, 6, 8, 16, 32), (1.1, 1.2, 1.35, 1.5, 2)))
 """The shots of a circuit, and the ratio of one depth to the next."""
 
 
@@ -104,7 +104,7 @@ def best_schedule(amplitudes, half_width, calls, count):
 
 
 def likeliest(amplitude, half_width, shots, powers, rng):
-    """One run of Qiskit's estimator: whether it is within the half-width, and its interval holds."""
+    """One run of Qiskit's estimator: whether it is near enough, and whether its interval holds."""
     from qiskit_algorithms import MaximumLikelihoodAmplitudeEstimation
 
     def minimizer(loss, bounds):
@@ -141,7 +141,7 @@ def budgets(width=1e-3, count=200):
         near, held = ([getattr(cell, field) for cell in cells] for field in ("near", "coverage"))
         rows.append([name, f"{spent[-1]:.2f}", shares(near), shares(held)])
     rng = np.random.default_rng(SEED)
-    for budget in sorted([3, 3.5, 6, *spent]):
+    for budget in sorted([5, 6, *spent]):
         shots, powers, _ = best_schedule(SPREAD, width, budget / width, count // 2)
         cells = [[likeliest(a, width, shots, powers, rng) for _ in range(count)] for a in SPREAD]
         near, held = np.mean(cells, axis=1).T

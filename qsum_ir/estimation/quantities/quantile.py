@@ -29,10 +29,6 @@ from qsum_ir.problems.distributions.quantity import LEVEL_ROUNDING
 from qsum_ir.support.checks import MAX_CALLS
 
 # These figures were chosen on simulated searches: see the benchmark `quantities`.
-_SHOTS_IN_THE_TAIL = 100
-"""What the survey should see beyond the level. It then brackets the level to a quarter of that."""
-_SHOTS_IN_AN_ERROR = 2
-"""What it should see within `level_error`, if that takes fewer shots."""
 _SHARED_RISK = 0.3
 """Of the risk, what each bound takes when several ranks are amplified."""
 _AMPLIFIED_CALLS = 30
@@ -129,8 +125,11 @@ class RankSearch:
         request, tail = self.request, self.request.tail
         if request.precision is None:
             return self._survey.job(request.shots or 0, 0)
-        shots = min(_SHOTS_IN_AN_ERROR / tail.level_error, _SHOTS_IN_THE_TAIL / self._tail)
-        shots = max(shots, MITIGATED_PILOT_SHOTS * request.mitigate, self._survey.fewest_shots)
+        shots = max(
+            request.survey_shots,
+            MITIGATED_PILOT_SHOTS * request.mitigate,
+            self._survey.fewest_shots,
+        )
         if (shots := shots if request.adapts else self._shots_for(tail.level_error)) > MAX_CALLS:
             raise LimitError(
                 f"The level {tail.level:.12g} takes {shots:.1e} shots, past the limit of "
@@ -302,7 +301,7 @@ class Quantile:
         if found.is_level_known and found.low < found.high:
             known = f"The value's level is within {request.tail.level_error:g} of the one wanted."
             # That is an end which the user chose, so it is no reason for doubt.
-            doubts = found.remarks.warnings
+            doubts = (*found.remarks.warnings, *(request.grid.warnings if request.grid else ()))
             return attrs.evolve(estimate, notes=(*estimate.notes, known), warnings=doubts)
         if estimate.reached is False and jobs_in(records) >= request.max_jobs:
             advice = f"The search used all {request.max_jobs} job(s): raise max_jobs."

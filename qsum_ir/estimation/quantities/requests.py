@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import attrs
 
+from qsum_ir.estimation.grid_error import with_grid_error
 from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
@@ -13,11 +14,22 @@ from qsum_ir.execution.records import Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff, Tail
+from qsum_ir.problems.overlap import GridError
+
+# These figures were chosen on simulated searches: see the benchmark `quantities`.
+_SHOTS_IN_THE_TAIL = 100
+"""What the survey should see beyond the level. It then brackets the level to a quarter of that."""
+_SHOTS_IN_AN_ERROR = 2
+"""What it should see within `level_error`, if that takes fewer shots."""
+_GRID_SHARE = 0.8
+"""If a grid took more of the precision, the shots would pay too much for the rest."""
 
 
 @attrs.frozen(kw_only=True)
 class LoaderRequest(Terms):
     loader: Loader
+    grid: GridError | None = None
+    """For a continuous law whose grid we chose."""
 
     @property
     def circuit(self) -> Circuit:
@@ -44,6 +56,21 @@ class TailRequest(LoaderRequest):
     @property
     def scale(self) -> float:
         return self.tail.values.span
+
+    @property
+    def survey_shots(self) -> float:
+        """The plain shots with which a search brackets the level."""
+        tail = min(self.tail.level, 1 - self.tail.level)
+        return min(_SHOTS_IN_AN_ERROR / self.tail.level_error, _SHOTS_IN_THE_TAIL / tail)
+
+    @property
+    def quote_notes(self) -> tuple[str, ...]:
+        if not self.adapts:
+            return ()
+        return (
+            f"The level {self.tail.level:.12g} takes at least {self.survey_shots:,.0f} plain shots "
+            "first, whatever the precision, so that enough of them fall in its tail.",
+        )
 
 
 @attrs.frozen(kw_only=True)
@@ -93,9 +120,30 @@ def reported(
         raw=raw,
         usable=remarks.usable,
         covers=tuple(dict.fromkeys((*remarks.covers, *compression))),
-        excludes=(*remarks.excludes, *request.loader.excludes),
+        excludes=remarks.excludes
+        if request.grid
+        else (*remarks.excludes, *request.loader.excludes),
         notes=remarks.notes,
         warnings=remarks.warnings,
         records=() if request.is_exact else tuple(records),
     )
-    return judged(estimate, request)
+    estimate = judged(with_grid_error(estimate, request.grid), request, request.grid)
+    if request.grid and request.grid.warnings:  # The grid took no share of the precision.
+        return attrs.evolve(estimate, reached=estimate.half_width <= (request.precision or 0.0))
+    return estimate
+
+
+def covering_grid(error: float | None, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of a request, with a law's grid and the precision that it leaves to the shots."""
+    if error is None:
+        return options
+    if (precision := options.get("precision")) is None:
+        return options | {"grid": GridError(error, covered=True)}
+    if error <= _GRID_SHARE * precision:
+        grid = GridError(error, covered=True, in_precision=True)
+        return options | {"grid": grid, "precision": precision - error}
+    doubt = (
+        f"The precision {precision:g} is too fine: the distribution's grid alone may be off by "
+        f"{error:.2g}. Give Distribution.from_probabilities a finer grid as values."
+    )
+    return options | {"grid": GridError(error, (doubt,), covered=True)}

@@ -12,8 +12,9 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.problems.coercion import is_data, opened
+from qsum_ir.problems.coercion import is_data, is_formula, opened
 from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
+from qsum_ir.problems.distributions.rounding import Rounding
 from qsum_ir.problems.distributions.sources import is_law, real_array, table_of
 from qsum_ir.problems.registers import Wired
 from qsum_ir.problems.state import Loading, State, loading_of, prepared
@@ -68,6 +69,7 @@ class Distribution:
     )
     _variables: tuple[Variable, ...]
     _excludes: tuple[str, ...] = ()
+    _rounding: Rounding | None = None
 
     @staticmethod
     def from_circuit(
@@ -127,7 +129,7 @@ class Distribution:
             labels are the values; or a scipy.stats distribution.
         values
             What each outcome stands for; by default, its position. Give a list for each axis.
-            A continuous scipy.stats distribution is rounded to them, or to 256 of its own.
+            A continuous scipy.stats distribution is rounded to them, or else to 256 that suit it.
         tolerance
             How far any probability may move, for fewer gates.
         normalize
@@ -148,7 +150,7 @@ class Distribution:
         padding = [(0, (1 << width) - size) for width, size in zip(widths, lengths, strict=True)]
         roots = np.sqrt(np.pad(table.probabilities, padding)).ravel(order="F")
         state = State.from_values(roots, tolerance=tolerance)
-        return Distribution(loading_of(state), variables, table.excludes)
+        return Distribution(loading_of(state), variables, table.excludes, table.rounding)
 
     @staticmethod
     def from_samples(samples: ArrayLike, *, tolerance: float = 0.0) -> "Distribution":
@@ -205,7 +207,16 @@ def as_distribution(source: object) -> Distribution:
     source = opened(source, by_index=True, as_shares=True)
     if is_law(source) or is_data(source):
         return Distribution.from_probabilities(source)
+    if is_formula(source):
+        raise InputError(
+            f"{shown(source)} is not a distribution. Give probabilities, a scipy.stats "
+            "distribution or a circuit. A payoff comes second, as in qs.expectation(p, 'x^2')."
+        )
     return Distribution.from_circuit(source)
+
+
+def rounding_of(distribution: Distribution) -> Rounding | None:
+    return distribution._rounding
 
 
 def variables_of(distribution: Distribution) -> tuple[Variable, ...]:

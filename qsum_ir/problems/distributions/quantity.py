@@ -57,6 +57,8 @@ class Quantity:
         validator=made_by(Distribution, "qs.expectation, probability, cdf, quantile or cvar")
     )
     _asked: Payoff | Tail
+    _grid_error: float | None = None
+    """How far the answer can be from that of a continuous law, if we chose its grid."""
 
     @property
     def num_qubits(self) -> int:
@@ -93,6 +95,10 @@ class Quantity:
 
 def parts_of(quantity: Quantity) -> tuple[Distribution, Payoff | Tail]:
     return quantity._distribution, quantity._asked
+
+
+def grid_error_of(quantity: Quantity) -> float | None:
+    return quantity._grid_error
 
 
 def marking_of(quantity: Quantity, connectivity: str, max_qubits: float = math.inf) -> Marking:

@@ -16,6 +16,7 @@ from qsum_ir.problems.distributions.distribution import (
     Distribution,
     Variable,
     as_distribution,
+    rounding_of,
     variables_of,
 )
 from qsum_ir.problems.distributions.quantity import Payoff, Quantity, Tail
@@ -67,7 +68,22 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
     curve, distance = fitted(_on_outcomes(payoff, variables), width, tolerance / 2)
     if math.isinf(curve.span):
         raise LimitError("The payoff's range is past the largest float, 1.8e308. Scale it down.")
-    return Quantity(source, Payoff(curve, tolerance / 2, distance))
+    return Quantity(source, Payoff(curve, tolerance / 2, distance), _grid_error(source, payoff))
+
+
+def _grid_error(distribution: Distribution, payoff: Any) -> float | None:
+    """None for a table of payoffs, which says nothing of the points off the grid."""
+    if (rounding := rounding_of(distribution)) is None:
+        return None
+    if payoff is None:
+        return rounding.mean_error(lambda x: x, "The mean")
+    if _is_function(payoff):
+        return rounding.mean_error(Sampler.of(payoff), "The payoff's mean")
+    return None
+
+
+def _is_function(payoff: Any) -> bool:
+    return isinstance(payoff, str) or callable(payoff) or is_symbolic(payoff)
 
 
 def probability(
@@ -162,12 +178,19 @@ def _tail(distribution: object, level: float, error: float | None, *, mean: bool
         )
     source = as_distribution(distribution)
     values = _only_variable(source, "A quantile").values
-    return Quantity(source, Tail(values=values, level=level, level_error=error, mean=mean))
+    asked = Tail(values=values, level=level, level_error=error, mean=mean)
+    if (rounding := rounding_of(source)) is None:
+        return Quantity(source, asked)
+    return Quantity(source, asked, rounding.tail_error(level, mean=mean))
 
 
 def _between(distribution: Distribution, start: float, stop: float) -> Quantity:
     variable = _only_variable(distribution, "The probability of a range")
     values, width = variable.values, len(variable.qubits)
+    if (rounding := rounding_of(distribution)) is not None:
+        (before, first_error), (up_to, last_error) = map(rounding.shares_below, (start, stop))
+        shares = np.pad(up_to - before, (0, (1 << width) - variable.length), mode="edge")
+        return Quantity(distribution, Payoff(Curve.of_table(shares)), first_error + last_error)
     if not values.knots:
         inside = (start <= values.array) & (values.array < stop)
         return Quantity(distribution, Payoff(Curve.of_table(inside)))
@@ -180,7 +203,7 @@ def _between(distribution: Distribution, start: float, stop: float) -> Quantity:
 def _warn_of_near_miss(distribution: Distribution, bound: float, *, side: int) -> None:
     """Rounding that puts a value on this side of the bound moves all of its probability."""
     curve = _only_variable(distribution, "The probability of a range").values
-    if curve.knots or math.isinf(bound):
+    if curve.knots or math.isinf(bound) or rounding_of(distribution):
         return
     with np.errstate(over="ignore"):
         gaps = np.abs(curve.array - bound)
@@ -225,7 +248,7 @@ def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array]
 
     if payoff is None:
         return variables[0].values.at
-    if isinstance(payoff, str) or callable(payoff) or is_symbolic(payoff):
+    if _is_function(payoff):
         sampler = Sampler.of(payoff, len(variables))
         return lambda outcomes: _evaluated(
             sampler, [v.values.at(k) for v, k in zip(variables, positions(outcomes), strict=True)]

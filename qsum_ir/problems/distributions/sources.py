@@ -3,6 +3,7 @@
 Neither pandas nor scipy.stats is imported. Their objects are known by their members.
 """
 
+import functools
 import math
 import numbers
 import re
@@ -16,6 +17,7 @@ import numpy as np
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.coercion import opened
+from qsum_ir.problems.distributions.rounding import GRID_POINTS, Rounding, rounded_law
 from qsum_ir.problems.labels import labels_of
 from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
 from qsum_ir.vectors.values import require_values
@@ -25,10 +27,6 @@ TOTAL_ROUNDING = 1e-6
 _DISCRETE_TAIL = 1e-14
 """An unbounded discrete law is cut where what remains is about rounding."""
 _DISCRETE_ROUNDING = 1e-10
-_GRID_POINTS, _GRID_TAIL = 256, 1e-6
-"""The grid of a continuous law, unless values are given: 8 qubits, and 4.75 normal deviations."""
-_HEAVIEST_CELL = 0.25
-"""With more in one cell, that grid has spent its points on the tails."""
 _CLIPPED = 0.01
 """A user's grid that leaves out more than this gets a warning."""
 _BITS = re.compile("[01]+")
@@ -43,6 +41,8 @@ class Table:
     excludes: tuple[str, ...] = ()
     labels: tuple[float, ...] = ()
     """If the values were keys or labels: those, in the order that they came in."""
+    rounding: Rounding | None = None
+    """For a continuous law whose grid we chose."""
 
 
 def is_law(source: object) -> bool:
@@ -134,21 +134,27 @@ def _table_of_law(law: Any, values: Any) -> Table:
         if abs((masses := law.pmf(values)).sum() - 1) > _DISCRETE_ROUNDING:
             masses = _nearest(law, values)  # A shift by `loc` rounded some off their atoms.
         return Table(_checked(masses, normalize=True), values)
-    is_default = values is None
-    if is_default:
-        values = np.linspace(inverse(_GRID_TAIL), inverse(1 - _GRID_TAIL), _GRID_POINTS)
+    if values is None:
+        rounding = rounded_law(law, functools.partial(_quantiles, inverse))
+        excludes = (f"the grid of {len(rounding.values):,} values",)
+        return Table(rounding.masses, rounding.values, excludes, rounding=rounding)
     values = real_array(values, "values")
     if values.ndim > 1 or (np.diff(values) <= 0).any():
         raise InputError("The values for a scipy.stats distribution must rise. Sort them.")
     masses = _nearest(law, values)
-    if is_default and masses.max() > _HEAVIEST_CELL:
-        raise InputError(
-            f"This distribution is too uneven for {_GRID_POINTS} equally spaced values: one would "
-            f"hold {masses.max():.0%} of it. Give Distribution.from_probabilities a grid as values."
-        )
     if len(values) > 1:
         _warn_of_clipping(law, values)
     return Table(masses / masses.sum(), values, (f"the grid of {len(values):,} values",))
+
+
+def _quantiles(inverse: Any, levels: Any) -> Any:
+    try:
+        return inverse(levels)
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        raise InputError(
+            f"SciPy cannot find this distribution's far quantiles: {error} Give "
+            "Distribution.from_probabilities a grid as values."
+        ) from error
 
 
 def _warn_of_clipping(law: Any, values: Array) -> None:
@@ -173,8 +179,11 @@ def _atoms(law: Any, inverse: Any) -> Array:
     # A frozen law keeps its list in `dist`, and may have shifted it.
     if (listed := getattr(getattr(law, "dist", law), "xk", None)) is not None:
         return np.asarray(listed + (first - listed[0]), dtype=float)
-    if not last - first < _GRID_POINTS:
-        first, last = float(inverse(_DISCRETE_TAIL)), float(inverse(1 - _DISCRETE_TAIL))
+    if not last - first < GRID_POINTS:
+        # SciPy's search for the end of a heavy tail would fill the memory.
+        far = float(inverse(0.5)) + MAX_DENSE_VALUES
+        if not law.pmf(far) * MAX_DENSE_VALUES > _DISCRETE_TAIL:
+            first, last = float(inverse(_DISCRETE_TAIL)), float(inverse(1 - _DISCRETE_TAIL))
     if not last - first < MAX_DENSE_VALUES:
         raise LimitError(
             f"This distribution has more likely values than the limit of {MAX_DENSE_VALUES:,}. "

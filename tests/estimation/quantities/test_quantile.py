@@ -69,3 +69,15 @@ def test_a_quantile_is_mitigated():
     )
     assert qs.estimate(quantity, **options).value == truth
     assert qs.estimate(quantity, mitigate=False, **options).value > truth
+
+
+@pytest.mark.parametrize("ask", [qs.quantile, qs.cvar])
+def test_a_quote_says_what_a_far_level_takes(ask):
+    quantity = ask({0: 0.999, 1: 0.00095, 2: 0.00005}, 0.9999)
+    quote = qs.quote(quantity, precision=0.1)
+    assert "at least 1,000,000 plain shots" in str(quote)
+    assert quote.shots >= 10**6
+    assert qs.estimate(quantity, precision=0.1, seed=1).records[0].shots == pytest.approx(
+        10**6, abs=1
+    )
+    assert "plain shots" not in str(qs.quote(quantity, shots=1000))
