@@ -92,7 +92,7 @@ def is_formula(source: Any) -> bool:
     if isinstance(source, str):
         is_line = _ONE_LINE.fullmatch(source.strip()) and not _FILE_NAME.fullmatch(source)
         return bool(is_line) and not format_of(Text(source))
-    if is_data(source) or next(entry_points.load_for("importers", source), None):
+    if is_data(source) or is_circuit(source):
         return False  # Some SDKs' circuits and gates can be called.
     return callable(source) or is_symbolic(source)
 
