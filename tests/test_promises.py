@@ -23,7 +23,9 @@ def test_the_public_names_signatures_and_flags_are_the_pinned_ones():
 
 
 def parameters(line):
-    function = eval(f"lambda {line.partition('(')[2][:-1]}: None", {"inf": math.inf, "NOTHING": ...})
+    function = eval(
+        f"lambda {line.partition('(')[2][:-1]}: None", {"inf": math.inf, "NOTHING": ...}
+    )
     return inspect.signature(function).parameters
 
 

@@ -11,6 +11,7 @@ import attrs
 from braket import circuits
 from braket.circuits import compiler_directives, gates, observables, result_types
 from braket.circuits.measure import Measure
+from braket.circuits.serialization import IRType
 from braket.ir import openqasm
 from scipy.linalg import fractional_matrix_power
 
@@ -92,7 +93,7 @@ class _Reader:
     def lay_out(self, source: Any, instructions: Sequence[Any]) -> None:
         """The register b, as Braket names it, and then a bit for each feedback key."""
         operators = [each.operator for each in instructions]
-        bits = [each._target_index or 0 for each in operators if isinstance(each, Measure)]
+        bits = [_bit_of(each) for each in operators if isinstance(each, Measure)]
         if len(set(bits)) < len(bits):
             warnings.warn(
                 "Two measurements of this circuit write the same bit, so Braket would lose one. "
@@ -134,6 +135,13 @@ class _Reader:
         """Braket turns to the observables' bases, and then measures every qubit."""
         if any(isinstance(each, result_types.AdjointGradient) for each in source.result_types):
             raise InputError("No counts give an adjoint_gradient. Ask for an expectation.")
+        if names := ", ".join(dict.fromkeys(each.name for each in source.result_types)):
+            warnings.warn(
+                f"The result types ({names}) are left out: a program gives only counts, taken in "
+                "the bases of any observables. Work the values out from those counts.",
+                QsumWarning,
+                stacklevel=2,
+            )
         if not self._measures_all:
             return
         for instruction in _basis_rotations(source):
@@ -190,6 +198,12 @@ class _Reader:
         except NotImplementedError:
             self._builder.refuse(gate.name)
         return Fragment.from_matrix(matrix, targets[::-1])  # The first target is the top bit.
+
+
+def _bit_of(measure: Any) -> int:
+    """Only the text that Braket writes, such as "b[2] = measure q[0];", gives the bit in public."""
+    text = measure.to_ir([0], ir_type=IRType.OPENQASM)
+    return int(text.partition("[")[2].partition("]")[0])
 
 
 def _basis_rotations(source: Any) -> Sequence[Any]:

@@ -22,7 +22,14 @@ from google.auth.exceptions import GoogleAuthError
 from qsum_cirq import models
 from qsum_cirq.describe import describe
 from qsum_cirq.native import read_counts
-from qsum_ir import CompiledCircuit, Device, InputError, LimitError, RunError
+from qsum_ir import (
+    CompiledCircuit,
+    Device,
+    InputError,
+    LimitError,
+    MissingDependencyError,
+    RunError,
+)
 from qsum_ir.plugins import Backend, Limits, Payload, Report, Service, Tariff, shown
 
 _STATES: Mapping[str, Any] = {
@@ -65,6 +72,11 @@ class EngineService(Service):
 
     def __init__(self, processor: Any, sampler: engine.ProcessorSampler | None = None) -> None:
         if isinstance(processor, engine.EngineProcessor):
+            if not hasattr(engine, "Snapshot"):  # Nor configurations, nor the status of an error.
+                raise MissingDependencyError(
+                    f"Google's processors need cirq-google 1.7 or later, not "
+                    f"{cirq_google.__version__}. Upgrade it, or use the model cirq:willow_pink."
+                )
             # A streamed job is sent in the background, and could die with this process.
             processor = copy.copy(processor)
             processor.context = copy.copy(processor.context)

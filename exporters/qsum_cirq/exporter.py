@@ -45,7 +45,7 @@ GATES: Mapping[str, Callable[..., cirq.Gate]] = {
 }
 _PROGRAM_GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     **GATES,
-    "cy": lambda: cirq.CY,
+    "cy": lambda: cirq.Y.controlled(),
     "cp": lambda angle: cirq.CZPowGate(exponent=angle / math.pi),
     "ccp": lambda angle: cirq.CCZPowGate(exponent=angle / math.pi),
 }

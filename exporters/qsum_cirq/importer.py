@@ -85,6 +85,15 @@ def _opened(subcircuit: Any) -> Iterable[Any]:
     return list(subcircuit.replace(repeat_until=None).mapped_circuit().all_operations())
 
 
+def _until(subcircuit: Any) -> Any:
+    """`repeat_until` with the keys that it has outside, as Cirq maps a last operation's control."""
+    probe = cirq.global_phase_operation(1).with_classical_controls(subcircuit.repeat_until)
+    inner = cirq.FrozenCircuit.from_moments(*subcircuit.circuit, cirq.Moment(probe))
+    *_, last = _opened(subcircuit.replace(circuit=inner))
+    (condition,) = last.classical_controls
+    return condition
+
+
 def _turn(subcircuit: Any, direction: int) -> Any:
     """One repetition, forward for 1 and backward for -1."""
     once = subcircuit.replace(repetitions=direction, repetition_ids=None)
@@ -202,7 +211,7 @@ class _Reader:
         builder, count = self._builder, _repetitions(operation)
         if operation.repeat_until is not None:
             self.add_all(turn := _opened(operation))
-            with builder.looping(~read_condition(operation._mapped_repeat_until, self._recall)):
+            with builder.looping(~read_condition(_until(operation), self._recall)):
                 self.add_all(turn)
         elif count == 1 or (not builder.unitary and _measures(operation)):
             self.add_all(_opened(operation))
@@ -253,6 +262,8 @@ def _with_symbols(operation: Any, qubits: Sequence[int]) -> Fragment:
     if parts is not None:
         own = _unitary(parts, {qubit: i for i, qubit in enumerate(operation.qubits[::-1])})
         circuit = Circuit(len(qubits), own.operations, global_phase=own.phase)
+        # Cirq leaves out the names of some gates' symbols, such as PhasedFSimGate's.
+        names = sorted({*names, *map(str, circuit.parameters)})
         ratios = [1.0]
         if len(qubits) <= Fragment.MAX_DENSE_QUBITS:
             points = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(names))).tolist()

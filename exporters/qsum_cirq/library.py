@@ -17,13 +17,16 @@ Reader: TypeAlias = Callable[[Any, Sequence[int]], Fragment | None]
 
 _PI = math.pi
 
+# Cirq 1.6 lacks these two.
+_CONTROLLED_Y = [getattr(cirq, name) for name in ("CYPowGate", "CCYPowGate") if hasattr(cirq, name)]
+
 # The named gates among the powers of each involution, and the rotation that gives the others.
 _X = {1: "x", 0.5: "sx", -0.5: "sxdg"}, "rx"
 _Y = {1: "y"}, "ry"
 _Z = {1: "z", 0.5: "s", -0.5: "sdg", 0.25: "t", -0.25: "tdg"}, "p"
 _FAMILIES: Mapping[type, tuple[Mapping[Any, str], str | None]] = {
     **dict.fromkeys((cirq.XPowGate, cirq.CXPowGate, cirq.CCXPowGate), _X),
-    **dict.fromkeys((cirq.YPowGate, cirq.CYPowGate, cirq.CCYPowGate), _Y),
+    **dict.fromkeys((cirq.YPowGate, *_CONTROLLED_Y), _Y),
     **dict.fromkeys((cirq.ZPowGate, cirq.CZPowGate, cirq.CCZPowGate), _Z),
     cirq.HPowGate: ({1: "h"}, None),
     cirq.SwapPowGate: ({1: "swap"}, None),

@@ -13,7 +13,7 @@ from qiskit import circuit as qk
 from qiskit.circuit import library
 from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Clifford
+from qiskit.quantum_info import Clifford, SparsePauliOp
 
 from qsum_ir import Gate, InputError, QsumWarning
 from qsum_ir import instructions as ir
@@ -26,6 +26,7 @@ from qsum_qiskit.registers import registers_of, warn_of_layout
 _NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad")
 _NAMES = {kind: name for name, kind in COMPOSITES.items()}
 _SHARED = ("i", "prx", "iswap", "ecr")
+_COSTLY_QUBITS = 4  # A matrix on so many takes about 100 two-qubit gates.
 
 
 class QiskitImporter:
@@ -101,24 +102,44 @@ def _delay(operation: Any, qubits: Sequence[int]) -> ir.Delay:
 def _add_gate(gate: Any, qubits: Sequence[int], bits: Sequence[int], builder: Builder) -> None:
     if not builder.unitary and (whole := _composite(gate, qubits)) is not None:
         builder.add(whole)
-    elif (known := _known(gate, qubits)) is not None:
+    elif (known := _known(gate, qubits, builder)) is not None:
         builder.add(known)
-    elif (_holds_amplitudes(gate) and builder.is_fresh(qubits)) or (
-        isinstance(gate, library.Initialize) and _holds_amplitudes(gate._stateprep)
+    elif _holds_amplitudes(gate) and (
+        isinstance(gate, library.Initialize) or builder.is_fresh(qubits)
     ):
         builder.prepare(np.array(gate.params, dtype=complex), qubits)
-    elif (matrix := _matrix(gate)) is not None:
-        builder.add(_held_to(matrix, gate, qubits))
+    elif (matrix := _matrix(gate, builder)) is not None:
+        builder.add(_held_to(matrix, gate, qubits, builder))
     elif (definition := _definition(gate)) is not None:
         _add_circuit(definition, qubits, bits, builder)
+    elif steps := _ibms_own(gate):
+        for step in steps:
+            _add(step, qubits, bits, builder)
     else:
         builder.refuse(gate.name, is_noise=gate.name in _NOISE)
+
+
+def _ibms_own(instruction: Any) -> Sequence[Any]:
+    """IBM's variants, such as `MidCircuitMeasure`. In a target or a file they have only a name."""
+    name = instruction.name
+    match instruction.num_qubits, instruction.num_clbits:
+        case 1, 1 if name.startswith("measure_reset"):
+            return [qk.Measure(), qk.Reset()]
+        case 1, 1 if name.startswith("measure_"):
+            return [qk.Measure()]
+        case 1, 0 if name.startswith("reset_"):
+            return [qk.Reset()]
+        case 1, 0 if name == "xslow":
+            return [library.XGate()]
+    return []
 
 
 def _composite(gate: Any, qubits: Sequence[int]) -> Fragment | None:
     """A standard gate that we lack, as one instruction that goes back to Qiskit unchanged."""
     name = _NAMES.get(getattr(gate, "base_class", None))
-    if name is None or getattr(gate, "_open_ctrl", False):
+    if name is None:
+        return None
+    if isinstance(gate, qk.ControlledGate) and gate.ctrl_state != (1 << gate.num_ctrl_qubits) - 1:
         return None
     angles = [angle_of(value) for value in gate.params]
     if name in _SHARED:
@@ -199,38 +220,46 @@ def _is_break(operation: Any) -> bool:
     return [[item.name for item in block.data] for block in blocks] == [["break_loop"]]
 
 
-def _known(gate: Any, qubits: Sequence[int]) -> Fragment | None:
+def _known(gate: Any, qubits: Sequence[int], builder: Builder) -> Fragment | None:
     """The gate by its class or as a modified gate, which is cheaper than by its definition."""
     if reader := READERS.get(getattr(gate, "base_class", type(gate))):
         return reader(gate, qubits)
     if isinstance(gate, qk.AnnotatedOperation):
-        return _annotated(gate, qubits)
-    if not isinstance(gate, qk.ControlledGate) or not _is_true_to_base(gate):
+        return _annotated(gate, qubits, builder)
+    if not isinstance(gate, qk.ControlledGate) or (base := _base_of(gate)) is None:
         return None
     count = gate.num_ctrl_qubits
     targets = qubits[count:]
     copies = [[qubit] for qubit in targets] if isinstance(gate, library.MCMTGate) else [targets]
-    base = Fragment.joined(_unitary(gate.base_gate, copy) for copy in copies)
-    return base.controlled(qubits[:count], control_values(gate.ctrl_state, count))
+    # Qiskit controls the definition of the base, so its matrix plays no part here either.
+    whole = Fragment.joined(_unitary(base, copy) for copy in copies)
+    return whole.controlled(qubits[:count], control_values(gate.ctrl_state, count))
 
 
-def _is_true_to_base(gate: Any) -> bool:
-    """Whether a controlled gate is just its base under controls, with no ancillas."""
+def _base_of(gate: Any) -> Any:
+    """The base of a controlled gate, if the gate is just that under controls, with no ancillas."""
     base = gate.base_gate
     if base is None:
-        return False
-    # Binding a circuit's parameters does not reach the definition of a controlled gate's base.
-    if type(base) is qk.Gate and (base.definition is None or base.definition.num_parameters):
-        return False
-    if isinstance(base, library.UGate) and len(base.params) != 3:  # From a CUGate.
-        return False
+        return None
     width = gate.num_ctrl_qubits + base.num_qubits
-    return width == gate.num_qubits or isinstance(gate, library.MCMTGate)
+    if width != gate.num_qubits and not isinstance(gate, library.MCMTGate):
+        return None
+    if isinstance(base, library.UGate) and len(base.params) != 3:  # From a CUGate.
+        return None
+    if base.base_class in READERS:
+        return base
+    # Assigning a circuit's parameters changes a base's `params`, but leaves its definition stale.
+    if base.base_class in STANDARD_GATES and not isinstance(base, qk.ControlledGate):
+        return base.base_class(*base.params)
+    if (definition := _definition(base)) is None:
+        return None if type(base) is qk.Gate else base  # A subclass may have a matrix.
+    return None if definition.num_parameters else base
 
 
-def _annotated(gate: Any, qubits: Sequence[int]) -> Fragment:
+def _annotated(gate: Any, qubits: Sequence[int], builder: Builder) -> Fragment:
     first = len(qubits) - gate.base_op.num_qubits  # Each new control goes in front.
-    fragment = _unitary(gate.base_op, qubits[first:])
+    fill = functools.partial(_add, gate.base_op, qubits[first:], ())
+    fragment = Builder.block(fill, approximations=builder.approximations)
     for modifier in gate.modifiers:
         if isinstance(modifier, qk.ControlModifier):
             count = modifier.num_ctrl_qubits
@@ -248,27 +277,38 @@ def _unitary(gate: Any, qubits: Sequence[int]) -> Fragment:
     return Builder.block(lambda inner: _add(gate, qubits, (), inner))
 
 
-def _held_to(matrix: np.ndarray, gate: Any, qubits: Sequence[int]) -> Fragment:
-    """The definition, unless it only approximates the matrix, as a product formula does."""
+def _held_to(matrix: np.ndarray, gate: Any, qubits: Sequence[int], builder: Builder) -> Fragment:
+    """The definition with the matrix's phase. If they differ by more, the builder chooses."""
     definition = None if isinstance(gate, library.HamiltonianGate) else _definition(gate)
     if definition is None:
         return Fragment.from_matrix(matrix, qubits)
-    defined = Builder.block(lambda inner: _add_circuit(definition, qubits, (), inner))
-    return defined.corrected(matrix, qubits)
+    defined = Builder.block(functools.partial(_add_circuit, definition, qubits, ()))
+    if (exact := defined.rephased(matrix, qubits)) is not None:
+        return exact
+    if builder.approximations != "replace":
+        _warn_of_definition(gate)
+        return defined
+    if len(qubits) >= _COSTLY_QUBITS and (cost := 4 ** len(qubits) // 2) > len(defined.operations):
+        warnings.warn(
+            f"{gate.name!r} is read as its exact matrix, which takes up to about {cost:,} "
+            f"two-qubit gates. Its definition, such as a product formula, has "
+            f"{len(defined.operations):,} gates: for that, use qs.import_program or decompose().",
+            QsumWarning,
+            stacklevel=2,
+        )
+    return Fragment.from_matrix(matrix, qubits)
 
 
-def _matrix(gate: Any) -> np.ndarray | None:
-    """The matrix that Qiskit would simulate, where the definition might not agree with it."""
+def _matrix(gate: Any, builder: Builder) -> np.ndarray | None:
+    """The matrix that Qiskit would simulate, where the definition is to be checked against it."""
     if getattr(gate, "base_class", None) in STANDARD_GATES:
         return None
+    is_evolution = isinstance(gate, library.PauliEvolutionGate)
+    if is_evolution and builder.approximations == "keep":
+        return None
     if gate.num_qubits > Fragment.MAX_DENSE_QUBITS or _is_free(gate):
-        if isinstance(gate, library.PauliEvolutionGate) and not _terms_commute(gate.operator):
-            warnings.warn(
-                f"An evolution with a parameter, or on more than {Fragment.MAX_DENSE_QUBITS} "
-                "qubits, is read as its product formula, which is exact only if its terms commute.",
-                QsumWarning,
-                stacklevel=2,
-            )
+        if is_evolution and not _terms_commute(gate.operator):
+            _warn_of_definition(gate)
         return None
     try:
         return np.asarray(gate.to_matrix()) if hasattr(gate, "to_matrix") else None
@@ -276,30 +316,50 @@ def _matrix(gate: Any) -> np.ndarray | None:
         return None
 
 
+def _warn_of_definition(gate: Any) -> None:
+    is_evolution = isinstance(gate, library.PauliEvolutionGate)
+    warnings.warn(
+        f"{gate.name!r} is read as its {'product formula' if is_evolution else 'definition'}, as "
+        "it would run on a device. That differs from its matrix, which Qiskit's Statevector uses "
+        f"and qs.import_circuit keeps on up to {Fragment.MAX_DENSE_QUBITS} qubits.",
+        QsumWarning,
+        stacklevel=2,
+    )
+
+
 def _definition(gate: Any) -> Any:
     if isinstance(gate, Clifford):
         return gate.to_circuit()
     try:
-        return getattr(gate, "definition", None)
+        definition = getattr(gate, "definition", None)
     except (QiskitError, ValueError) as error:
-        remedy = (
-            "Prepare a state only on fresh qubits." if _holds_amplitudes(gate) else "Replace it."
-        )
+        remedy = "Assign its parameters first." if _is_free(gate) else "Replace it."
+        if _holds_amplitudes(gate):
+            remedy = "Prepare a state only on fresh qubits."
         raise InputError(f"Qiskit fails to synthesise {gate.name!r} ({error}). {remedy}") from error
+    if definition is not None and definition.num_qubits != gate.num_qubits:
+        raise InputError(
+            f"{gate.name!r} has {gate.num_qubits} qubit(s), but Qiskit defines it on "
+            f"{definition.num_qubits}. Replace it."
+        )
+    return definition
 
 
 def _holds_amplitudes(gate: Any) -> bool:
     """Whether `gate` prepares a vector: not a label or an integer, and not in reverse."""
     return (
-        isinstance(gate, library.StatePreparation)
-        and gate.name == "state_preparation"
+        isinstance(gate, library.StatePreparation | library.Initialize)
+        and gate.name in ("state_preparation", "initialize")
         and len(gate.params) == 1 << gate.num_qubits
     )
 
 
 def _terms_commute(terms: Any) -> bool:
-    paulis = getattr(terms, "paulis", None)
-    return paulis is not None and len(paulis.commutes_with_all(paulis)) == len(paulis)
+    parts = terms if isinstance(terms, list) else [terms]
+    if not all(isinstance(part, SparsePauliOp) for part in parts):
+        return sum(map(len, parts)) == 1  # A projector may stand for very many Paulis.
+    paulis = SparsePauliOp.sum(parts).paulis
+    return len(paulis.commutes_with_all(paulis)) == len(paulis)
 
 
 def _is_free(gate: Any) -> bool:

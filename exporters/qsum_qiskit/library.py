@@ -55,7 +55,9 @@ PLAIN_GATES: Mapping[str, str] = {
 def angle_of(value: Any) -> Any:
     if not isinstance(value, qk.ParameterExpression) or not value.parameters:
         return float(value)
-    return Parameter(value.name) if value.is_symbol() else from_sympy(value.sympify())
+    if isinstance(value, qk.Parameter):
+        return Parameter(value.name)
+    return from_sympy(value.sympify())
 
 
 def control_values(state: int, count: int) -> list[int]:

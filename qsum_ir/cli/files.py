@@ -64,9 +64,9 @@ def read_vector(
     """The values in a data file, or the circuit in a circuit file. `context` is for `Hints`."""
     if not isinstance(source := read_source(file, table, **context), Path | bytes):
         return cast(NDArray[Any], source)
-    from qsum_ir.interop.importing import import_circuit
+    from qsum_ir.interop.importing import import_unitary
 
-    return import_circuit(source, bit_order=bit_order)
+    return import_unitary(source, bit_order=bit_order)
 
 
 def read_source(file: str, table: TableOptions, **context: Any) -> Any:
@@ -93,9 +93,9 @@ def read_samples(
 
 
 def parse_circuit(data: bytes, file: str, bit_order: BitOrder) -> "Circuit":
-    from qsum_ir.interop.importing import import_circuit
+    from qsum_ir.interop.importing import import_unitary
 
-    return import_circuit(circuit_source(data, file), bit_order=bit_order)
+    return import_unitary(circuit_source(data, file), bit_order=bit_order)
 
 
 def circuit_source(data: bytes, file: str) -> Path | bytes:

@@ -13,7 +13,7 @@ from qsum_ir.execution.options import CloudOptions
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Kind, OneJob, Question
-from qsum_ir.interop.importing import import_circuit, import_program
+from qsum_ir.interop.importing import import_program, import_unitary
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Composite, Measure, PauliMeasure
 from qsum_ir.ir.operation import Operation
@@ -119,7 +119,7 @@ def _measures_otherwise(source: Any, circuit: Circuit) -> bool:
 def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:
     """A problem's circuit in the form that suits the backend, or any other source's own."""
     if not isinstance(source, Problem | Quantity):
-        return import_circuit(source)
+        return import_unitary(source, approximations="keep")
     if isinstance(source, Problem) and (capabilities.noisy or not capabilities.free):
         source = unrefined(source)
     require_room(source.num_qubits, backend, capabilities)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import attrs
 
@@ -31,6 +31,8 @@ from qsum_ir.ir.parameters import Angle, parameters_in, total
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import require_width
 
+Approximations: TypeAlias = Literal["keep", "warn", "replace"]
+
 _USE_PROGRAM = "qs.import_program keeps it"
 
 
@@ -48,6 +50,9 @@ class Builder:
     values
         What the user gave for parameters, by name. An importer that cannot go on without one, as
         for an index, removes it from here. The others are bound afterwards.
+    approximations
+        What to do with a gate whose definition only approximates its matrix, as a product formula
+        does: "keep" the definition, keep it and "warn", or "replace" it by the matrix.
 
     Examples
     --------
@@ -63,6 +68,7 @@ class Builder:
     unitary: bool = False
     position: object = None
     values: dict[str, Any] = attrs.field(factory=dict, kw_only=True)
+    approximations: Approximations = attrs.field(default="keep", kw_only=True)
     _modified: bool = attrs.field(default=False, init=False)
     _declared: dict[str, Any] = attrs.field(factory=dict, init=False)
     _body: list[Any] = attrs.field(factory=list, init=False)
@@ -158,9 +164,11 @@ class Builder:
         self._body += body if self.unitary else [Verbatim(body)]
 
     @staticmethod
-    def block(fill: "Callable[[Builder], None]") -> Fragment:
+    def block(
+        fill: "Callable[[Builder], None]", *, approximations: Approximations = "keep"
+    ) -> Fragment:
         """What `fill` adds to a new builder, as a unitary that may be controlled or inverted."""
-        inner = Builder(unitary=True)
+        inner = Builder(unitary=True, approximations=approximations)
         inner._modified = True
         fill(inner)
         return Fragment(tuple(inner._body), total(inner._phases))
@@ -191,7 +199,7 @@ class Builder:
             yield
         except InputError as error:
             position, self.position = self.position, None
-            raise located(error, position) from None
+            raise located(error, position) from error.__cause__
 
     def program(self) -> Program:
         """All that was declared and added."""

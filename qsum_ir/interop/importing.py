@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol, cast
 
-from qsum_ir.errors import InputError, LimitError
+from qsum_ir.errors import InputError, LimitError, QsumError
 from qsum_ir.interop.bit_order import BitOrder, reordered
-from qsum_ir.interop.builder import Builder, located
+from qsum_ir.interop.builder import Approximations, Builder, located
 from qsum_ir.interop.modifiers import Fragment
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
@@ -76,7 +76,17 @@ def import_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Circuit
     q0: ────────────────────
     q1: ─U(3.1416,0,3.1416)─
     """
-    read, default = _read(source, unitary=True)
+    return import_unitary(source, bit_order=bit_order, approximations="replace")
+
+
+def import_unitary(
+    source: Any, *, bit_order: BitOrder | None = None, approximations: Approximations = "warn"
+) -> Circuit:
+    """As `import_circuit`, but for gates that will run: a product formula stays one.
+
+    It warns by default, since the amplitudes then differ from those that the source's SDK gives.
+    """
+    read, default = _read(source, unitary=True, approximations=approximations)
     if isinstance(read, Program) or read.parameters:
         read = _unitary_part(as_program(read))
     return reordered(read, bit_order, default)
@@ -145,8 +155,8 @@ def named_values(parameters: object) -> dict[str, Any]:
 def import_wired(
     source: Any, bit_order: BitOrder | None
 ) -> tuple[Circuit, dict[int, int], list[int]]:
-    """`import_circuit`, its qubit for each of the source's own wires, and the wires measured."""
-    read, default = _read(source, unitary=True)
+    """`import_unitary`, its qubit for each of the source's own wires, and the wires measured."""
+    read, default = _read(source, unitary=True, approximations="warn")
     circuit = import_circuit(read, bit_order=bit_order or cast(BitOrder, default))
     qubits, wires = range(circuit.num_qubits), list(range(circuit.num_qubits))
     measured: dict[int, int] = {}
@@ -168,7 +178,7 @@ def import_with_barriers(source: Any) -> Program:
     program = reordered(as_program(read), None, default)
     kinds = set(map(type, program.walk()))
     if program.is_dynamic or program.parameters or kinds & {PauliMeasure, Verbatim}:
-        return as_program(import_circuit(source))  # It refuses these, or writes them out.
+        return as_program(import_unitary(source, approximations="keep"))  # Refused or written out.
     return Program(program.num_qubits, (x for x in program.instructions if type(x) is not Measure))
 
 
@@ -182,10 +192,11 @@ def format_of(text: Text) -> Any:
 
 
 @collector_paused()
-def _read(
-    source: Any, *, unitary: bool, values: dict[str, Any] | None = None
-) -> tuple[Circuit | Program, str]:
-    """The source in our terms, and the bit order of the SDK that it came from."""
+def _read(source: Any, *, unitary: bool, **options: Any) -> tuple[Circuit | Program, str]:
+    """The source in our terms, and the bit order of the SDK that it came from.
+
+    `options` are for the `Builder`.
+    """
     if isinstance(source, Circuit | Program):
         return source, "little"
     if isinstance(source, str | bytes | os.PathLike):
@@ -198,8 +209,8 @@ def _read(
         importer = entry_points.load("importers", "openqasm")()
     try:
         if hasattr(importer, "build"):
-            builder = Builder(unitary=unitary, values={} if values is None else values)
-            with builder.locating_errors():
+            builder = Builder(unitary=unitary, **options)
+            with builder.locating_errors(), _failures_as_input_errors(source):
                 importer.build(source, builder)
             return builder.circuit() if unitary else builder.program(), importer.bit_order
         with optional_imports("Reading this format"):
@@ -210,7 +221,23 @@ def _read(
         ) from None
     if isinstance(read, Circuit | Program):
         return read, importer.bit_order
-    return _read(read, unitary=unitary, values=values)
+    return _read(read, unitary=unitary, **options)
+
+
+@contextlib.contextmanager
+def _failures_as_input_errors(source: object) -> Iterator[None]:
+    """Reading an object runs its SDK's code and its owner's, which may raise anything."""
+    try:
+        yield
+    except (QsumError, Warning, RecursionError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in Qiskit's Rust is no `Exception`.
+        if isinstance(source, Text):
+            raise
+        raise InputError(
+            f"This cannot be read: {type(error).__name__}: {shown(str(error))}. Check that its "
+            "own SDK can simulate it, or write it in simpler gates."
+        ) from error
 
 
 def _unitary_part(program: Program) -> Circuit:

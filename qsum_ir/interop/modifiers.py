@@ -164,13 +164,17 @@ class Fragment:
 
     def corrected(self, matrix: Array, qubits: Sequence[int]) -> "Fragment":
         """A definition held to its gate's `matrix`: its phase put right, or else the matrix."""
+        return self.rephased(matrix, qubits) or Fragment.from_matrix(matrix, qubits)
+
+    def rephased(self, matrix: Array, qubits: Sequence[int]) -> "Fragment | None":
+        """These gates with the phase of `matrix`, or None if they differ by more than a phase."""
         if (flat := self.flattened()) is not self:
-            return flat.corrected(matrix, qubits)
+            return flat.rephased(matrix, qubits)
         probe = np.exp(1j * np.arange(len(matrix)) ** 1.5) / math.sqrt(len(matrix))
         ours, theirs = self._applied(probe, qubits), matrix @ probe
         shift = cmath.phase(np.vdot(ours, theirs))
         if np.linalg.norm(cmath.exp(1j * shift) * ours - theirs) > 100 * _ROUNDING:
-            return Fragment.from_matrix(matrix, qubits)
+            return None
         return self if abs(shift) < _ROUNDING else Fragment(self.operations, self.phase + shift)
 
     def _repeated(self, count: int) -> "Fragment":

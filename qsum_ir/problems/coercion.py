@@ -13,7 +13,7 @@ from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.inputs.tables.read import holds_circuit, names_data_file, parse_for_python
 from qsum_ir.inputs.text import read_bytes
 from qsum_ir.interop.bit_order import BitOrder
-from qsum_ir.interop.importing import format_of, import_circuit
+from qsum_ir.interop.importing import format_of, import_unitary
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
@@ -37,7 +37,7 @@ def opened(source: Any, **context: Any) -> Any:
         return path
     if b";" in data and path.suffix != ".csv":  # OpenQASM may lack any header.
         with contextlib.suppress(InputError):
-            return import_circuit(path)
+            return import_unitary(path)
     return parse_for_python(data, Hints(**context), str(path))
 
 
@@ -75,7 +75,7 @@ def as_weights(source: Any) -> Weights:
 
 
 def weights_of_circuit(source: Any, *, bit_order: BitOrder | None = None) -> Weights:
-    return Weights(prepared(import_circuit(source, bit_order=bit_order).transpose()))
+    return Weights(prepared(import_unitary(source, bit_order=bit_order).transpose()))
 
 
 def is_circuit(source: Any) -> bool:

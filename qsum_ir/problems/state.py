@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
 from qsum_ir.interop.bit_order import BitOrder
-from qsum_ir.interop.importing import import_circuit
+from qsum_ir.interop.importing import import_unitary
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid, Sampler
@@ -179,7 +179,7 @@ class State:
         if (size := require_real(norm, "norm")) <= 0:
             raise InputError(f"norm is {size}. Give the positive 2-norm of the circuit's vector.")
         if register is None and given is None:
-            whole = import_circuit(circuit, bit_order=bit_order)
+            whole = import_unitary(circuit, bit_order=bit_order)
             width = whole.num_qubits
         else:
             selection = select(wired := Wired.read(circuit, bit_order), register, given)

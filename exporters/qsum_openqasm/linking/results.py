@@ -53,6 +53,11 @@ def measure_results(scope: Scope, qubits: Sequence[int]) -> None:
                 )
             if is_new:
                 _rotate(result, scope, *basis)
+    if names := ", ".join(dict.fromkeys(each.name for each in linked.results)):
+        linked.warn_once(
+            f"The result types ({names}) are left out: a program gives only counts, taken in "
+            "the bases of any observables. Work the values out from those counts."
+        )
     if sampled:
         places = linked.memory.reserve(len(qubits))
         linked.registers[unused_name("b", linked.registers)] = Register("bit", places)

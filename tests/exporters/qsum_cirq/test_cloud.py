@@ -20,6 +20,8 @@ from tests.cloud_cases import SURE, assert_right, integral, only_run
 WILLOW = "google:fake_project/willow_pink"
 FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])
 
+needs_1_7 = pytest.mark.skipif(not hasattr(engine, "Snapshot"), reason="It needs cirq-google 1.7")
+
 
 @pytest.fixture(scope="module")
 def noiseless():
@@ -86,6 +88,7 @@ def test_a_failed_job_is_reported(processor, monkeypatch):
     assert qs.runs.resume(only_run().id, retry=True) == {0b110: 10}
 
 
+@needs_1_7
 def test_a_refusal_is_not_tried_again(processor, monkeypatch):
     def refuse(*_, **__):
         raise engine.EngineException("No reservation", HTTPStatus.FORBIDDEN)
@@ -108,6 +111,7 @@ def test_a_bad_name_and_missing_credentials(monkeypatch):
         open_backend(WILLOW)
 
 
+@needs_1_7
 def test_only_cloud_objects_become_services(processor):
     remote = engine.EngineProcessor("lab", "willow", SimpleNamespace(enable_streaming=True))
     for owner in (remote, engine.ProcessorSampler(processor=remote)):
@@ -116,6 +120,7 @@ def test_only_cloud_objects_become_services(processor):
     assert not isinstance(open_backend(processor), Service)
 
 
+@needs_1_7
 def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
     processor, monkeypatch
 ):
@@ -144,6 +149,7 @@ def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
     assert sent == [(set(corner), "corner", "s1")] * 2
 
 
+@needs_1_7
 def test_with_no_sampler_a_circuit_is_compiled_for_the_default_configuration(
     processor, monkeypatch
 ):
@@ -165,3 +171,10 @@ def test_with_no_sampler_a_circuit_is_compiled_for_the_default_configuration(
     monkeypatch.setattr(processor, "run_sweep", run_sweep)
     assert qs.sample(FLIPS, backend=WILLOW, shots=10) == {0b110: 10}
     assert sent == [(set(corner), "corner", "today")]
+
+
+def test_an_older_cirq_google_is_named(monkeypatch):
+    monkeypatch.delattr(engine, "Snapshot", raising=False)
+    remote = engine.EngineProcessor("lab", "willow", SimpleNamespace(enable_streaming=True))
+    with pytest.raises(qs.MissingDependencyError, match=r"need cirq-google 1\.7"):
+        open_backend(remote)

@@ -34,8 +34,8 @@ class Mystery(cirq.Gate):
 
 POWERS = [
     *(cirq.XPowGate, cirq.YPowGate, cirq.ZPowGate, cirq.HPowGate, cirq.SwapPowGate),
-    *(cirq.CXPowGate, cirq.CYPowGate, cirq.CZPowGate, cirq.ISwapPowGate),
-    *(cirq.CCXPowGate, cirq.CCYPowGate, cirq.CCZPowGate),
+    *(cirq.CXPowGate, cirq.CZPowGate, cirq.ISwapPowGate, cirq.CCXPowGate, cirq.CCZPowGate),
+    *(getattr(cirq, name) for name in ("CYPowGate", "CCYPowGate") if hasattr(cirq, name)),
     *(cirq.XXPowGate, cirq.YYPowGate, cirq.ZZPowGate),
 ]
 GATES = [

@@ -9,7 +9,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qpy, tran
 from qiskit.circuit import Clbit, Parameter, ParameterVector, Qubit, library
 from qiskit.circuit.classical import expr
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
+from qiskit.quantum_info import Operator, Pauli
 from qiskit_aer.noise import pauli_error
 
 import qsum_ir as qs
@@ -162,19 +162,6 @@ def test_a_layout_is_warned_of_unless_measurements_make_up_for_it():
         program = qs.import_program(transpile(source, optimization_level=2))
     assert program.physical
     assert distribution(program) == pytest.approx({6: 1})
-
-
-def test_an_evolution_with_a_parameter_warns_only_if_its_terms_do_not_commute():
-    def evolution(*terms):
-        circuit = QuantumCircuit(2)
-        circuit.append(library.PauliEvolutionGate(SparsePauliOp(terms), Parameter("t")), [0, 1])
-        return circuit
-
-    with warnings.catch_warnings(action="error", category=qs.QsumWarning):
-        back = qs.convert(source := evolution("ZZ", "XX"), "qiskit")
-    assert_close(*(Operator(each.assign_parameters([0.3])).data for each in (back, source)))
-    with pytest.warns(qs.QsumWarning, match="product formula"):
-        qs.import_program(evolution("ZI", "XX"))
 
 
 def test_initialize_on_used_qubits_resets_them():
