@@ -1,9 +1,11 @@
 """The backend "braket": Braket's local state-vector simulator."""
 
 import cmath
+import collections
 import functools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +16,7 @@ from braket.ir.openqasm import Program as OpenQasm
 from scipy.linalg import block_diag
 
 from qsum_ir import Circuit, Operation, Program, export, lower
-from qsum_ir.instructions import Measure, PauliMeasure
+from qsum_ir.instructions import Measure, PauliMeasure, Reset
 from qsum_ir.plugins import Experiment, Simulator
 
 # LocalSimulator writes a circuit as OpenQASM and parses it again, which takes twenty times as
@@ -45,19 +47,31 @@ class BraketBackend(Simulator):
         return [{int(bits, 2): n for bits, n in counts.items()} for counts in counted]
 
     def sample_program(self, program: Program, shots: int, seed: int) -> Mapping[int, int]:
+        spare = program.num_bits
+        body = list(_with_measured_resets(program.instructions, spare))
+        plain = attrs.evolve(program, instructions=body, bit_registers={"b": spare + 1})
         # Braket reports a column for each bit that is measured into, the lowest first.
-        bits = sorted({x.bit for x in program.walk() if isinstance(x, Measure | PauliMeasure)})
-        plain = attrs.evolve(program, bit_registers={"b": program.num_bits})
-        counts = _counts(OpenQasm(source=export(plain, "qasm3-braket")), shots)
-        return {
-            sum(int(digit) << bit for digit, bit in zip(digits, bits, strict=True)): count
-            for digits, count in counts.items()
-        }
+        bits = sorted({x.bit for x in plain.walk() if isinstance(x, Measure | PauliMeasure)})
+        counts = collections.Counter[int]()
+        for digits, count in _counts(OpenQasm(source=export(plain, "qasm3-braket")), shots).items():
+            read = zip(digits, bits, strict=True)
+            counts[sum(int(digit) << bit for digit, bit in read if bit != spare)] += count
+        return counts
 
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         plain = (e.circuit for e in experiments if not e.compilation)
         direct = any(_too_long_to_parse(circuit) is not None for circuit in plain)
         return super().notes(experiments) + [_DIRECT] * direct
+
+
+def _with_measured_resets(body: Sequence[Any], spare: int) -> Iterator[Any]:
+    """Braket's reset adds a qubit's two branches, so it is first measured into the `spare` bit."""
+    for item in body:
+        if isinstance(item, Reset):
+            yield Measure(item.qubit, spare)
+        bodies = getattr(item, "bodies", {}).items()
+        inner = {name: _with_measured_resets(each, spare) for name, each in bodies}
+        yield attrs.evolve(item, **inner) if inner else item
 
 
 def _counts(task: object, shots: int) -> Mapping[str, int]:

@@ -8,7 +8,7 @@ from qsum_ir import Program
 from qsum_ir import instructions as ins
 from qsum_ir.plugins import Spelling
 from qsum_openqasm.syntax.tokens import MAX_NESTING
-from qsum_openqasm.writing import formulas
+from qsum_openqasm.writing import formulas, resets
 from qsum_openqasm.writing.names import escaped
 from qsum_openqasm.writing.writer import KEYWORDS, Writer
 
@@ -126,6 +126,8 @@ class BraketWriter(Version3Writer):
 
     def opening(self) -> Iterator[str]:
         program = self.program
+        if ins.Reset in self._kinds:
+            resets.warn_if_wrong_on_braket(program)
         yield "OPENQASM 3.0;"
         yield from (f"input float {n};{self.comments[n]}" for n in self.parameters.values())
         if count := program.num_bits:
@@ -152,13 +154,22 @@ class BraketWriter(Version3Writer):
         return set(map(type, self.program.walk()))
 
     def _cleared(self) -> Iterator[str]:
-        """Braket makes up a value for a measurement that was skipped, so a fresh 0 goes first."""
-        program = self.program
-        sure = {item.bit for item in program.instructions if isinstance(item, ins.Measure)}
-        written = {item.bit for item in program.walk() if isinstance(item, ins.Measure)}
+        """A fresh 0 goes first into each bit that is first measured in a block.
+
+        Braket makes up a value for a measurement that was skipped, and it tests a loop only once
+        for all shots unless something was measured before it.
+        """
+        sure, unsure = set[int](), set[int]()
+        for item in self.program.instructions:
+            if isinstance(item, ins.Measure):
+                sure.add(item.bit)
+            elif isinstance(item, ins.If | ins.While | ins.Verbatim):
+                inside = Program(self.program.num_qubits, [item]).walk()
+                written = {x.bit for x in inside if isinstance(x, ins.Measure)}
+                unsure |= written - sure
         if not self._kinds.isdisjoint((ins.If, ins.While)):
-            fresh = self.qubits[program.used_qubits[0]]
-            yield from (f"{self.bits[bit]} = measure {fresh};" for bit in sorted(written - sure))
+            fresh = self.qubits[self.program.used_qubits[0]]
+            yield from (f"{self.bits[bit]} = measure {fresh};" for bit in sorted(unsure))
 
 
 def _depth(body: Iterable[Any]) -> int:
