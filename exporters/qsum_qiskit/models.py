@@ -12,7 +12,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit_aer import primitives
+from qiskit_aer import AerSimulator, primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
 from qsum_ir import CompiledCircuit, Device, InputError, RunError
@@ -20,7 +20,7 @@ from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Simulator, did_you_
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
 from qsum_qiskit.native import DIALECT, read_counts
-from qsum_qiskit.noise import calibrated
+from qsum_qiskit.noise import calibrated, for_aer
 
 _BASIS = ("rz", "sx", "x", "cx")
 _IDLE = "+idle"
@@ -89,9 +89,10 @@ def _named_model(name: str, *, idles: bool) -> Backend:
 
 
 def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
+    properties = backend.properties()
     model = DeviceBackend.noisy(
         describe(backend, name),
-        calibrated(backend.properties(), idle_decay=idles).channels,
+        calibrated(properties, idle_decay=idles).channels,
         maker="IBM, with idle decay added by qsum-ir" if idles else "IBM",
         kinds=("depolarising", "decay in gates and delays", "readout", *["idle decay"] * idles),
     )
@@ -99,9 +100,11 @@ def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
     def run(
         circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
     ) -> Sequence[Mapping[int, int]]:
-        """Our simulators follow no condition, so a dynamic circuit runs on the backend's Aer."""
+        """Our simulators follow no condition, so a dynamic circuit runs on Aer."""
         if model.run is None or any(compiled.is_dynamic for compiled in circuits):
-            return _run(backend, circuits, shots, rng)
+            used = {(step.name, step.qubits) for each in circuits for step in each.instructions}
+            aer = AerSimulator(noise_model=for_aer(properties, used, backend.dt))
+            return _run(aer, circuits, shots, rng)
         return model.run(circuits, shots, rng)
 
     return attrs.evolve(model, run=run)
