@@ -8,6 +8,7 @@ import qsum_ir as qs
 from qsum_ir.backends.simulators import density
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
 from tests import oracles
+from tests.sampling import assert_sampled
 
 X, Y, Z = (oracles.PAULI[axis] for axis in "xyz")
 LADDER = [(0, 1), (1, 2), (2, 3), (4, 5), (5, 6), (6, 7), (0, 4), (1, 5), (2, 6), (3, 7)]
@@ -92,7 +93,8 @@ def frequencies(counts, width):
 
 
 def assert_drawn_from(counts, expected):
-    """Within five standard errors at every outcome."""
+    """Also within five standard errors at every outcome, which sees far smaller errors."""
+    assert_sampled(counts, expected)
     shots = sum(counts.values())
     found = frequencies(counts, len(expected).bit_length() - 1)
     assert (abs(found - expected) <= 5 * np.sqrt(expected * (1 - expected) / shots) + 1e-9).all()

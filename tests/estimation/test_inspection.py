@@ -4,6 +4,7 @@ import pytest
 import qsum_ir as qs
 from tests.braket_service import serving
 from tests.devices.samples import assert_drawn_from, chain, chances, native_chances, tangle
+from tests.sampling import assert_sampled
 
 FLIPS = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; x q[0]; x q[1];'
 
@@ -52,9 +53,10 @@ def test_an_ideal_simulator_has_no_device():
 
 @pytest.mark.parametrize("backend", ["reference", "braket:garnet", "cirq:willow_pink"])
 def test_an_imported_circuit_gives_plain_repeatable_counts(backend):
-    counts = qs.sample(FLIPS, backend=backend, shots=1000, seed=3)
-    assert sum(counts.values()) == 1000 and counts[3] > 900
-    assert counts == qs.sample(FLIPS, backend=backend, shots=1000, seed=3)
+    counts = qs.sample(FLIPS, backend=backend, shots=10**5, seed=3)
+    assert sum(counts.values()) == 10**5
+    assert_sampled(counts, {3: 1}, within=0.07)
+    assert counts == qs.sample(FLIPS, backend=backend, shots=10**5, seed=3)
 
 
 def test_counts_follow_the_amplitudes():
@@ -80,4 +82,4 @@ def test_a_paid_device_needs_a_cap_for_counts_too():
             qs.sample(FLIPS, backend="aws:garnet", shots=100)
         assert qs.compile(FLIPS, backend="aws:garnet").pulse_count >= 2
         assert not service.tasks
-        assert qs.sample(FLIPS, backend="aws:garnet", shots=100, max_cost=1)[3] > 80
+        assert_sampled(qs.sample(FLIPS, backend="aws:garnet", shots=100, max_cost=1), {3: 1})

@@ -8,6 +8,9 @@ from braket.devices import LocalSimulator
 from qiskit import transpile
 from qiskit_aer import AerSimulator
 
+from tests.exporters.qsum_openqasm.programs import of_cirq
+from tests.sampling import assert_sampled, distance, shots_for
+
 
 def on_qiskit(circuit, registers, shots):
     assert circuit.num_clbits == sum(size for _, size in registers)
@@ -47,3 +50,13 @@ def on_braket(program, registers, shots, bits=None):
 
 
 SIMULATORS = {"qiskit": on_qiskit, "cirq": on_cirq, "braket": on_braket}
+
+
+def assert_gives(target, exported, registers, expected):
+    """On the SDK's simulator. Cirq's is slow, so its circuit is followed exactly instead."""
+    if target == "cirq":
+        assert distance(of_cirq(exported, registers), expected) < 1e-9
+        return
+    shots = shots_for(expected)
+    shares = SIMULATORS[target](exported, registers, shots)
+    assert_sampled({outcome: round(share * shots) for outcome, share in shares.items()}, expected)

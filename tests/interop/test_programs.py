@@ -13,9 +13,9 @@ import qsum_ir as qs
 from qsum_ir import instructions as ins
 from qsum_ir.plugins import Fragment
 from tests import oracles
-from tests.exporters.qsum_openqasm.programs import RELATIONS, distance, distribution, gate
-from tests.interop.simulators import SIMULATORS
+from tests.exporters.qsum_openqasm.programs import RELATIONS, distance, distribution, gate, of_cirq
 from tests.interop.targets import assert_close, mirrored
+from tests.sampling import assert_sampled, shots_for
 from tests.sdks import UNITARY
 
 pytestmark = pytest.mark.filterwarnings("ignore::qsum_ir.errors.QsumWarning")
@@ -108,19 +108,16 @@ def test_a_program_goes_through_any_two_formats(first, second):
             assert back.qubit_registers == program.qubit_registers
 
 
-@pytest.mark.parametrize("target", SIMULATORS)
+@pytest.mark.parametrize("target", ["qiskit", "cirq", "braket"])
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_each_simulator_gives_the_programs_distribution(target, seed):
     program, expected = case(seed, target == "cirq")
-    shots = 2000 if target == "qiskit" else 100
-    found = SIMULATORS[target](qs.export(bound(program), target), program.bit_registers, shots)
-    assert set(found) <= set(expected)
-    for mask in range(1, 32):  # The chance of each parity, to within five standard errors.
-        ours, theirs = (
-            sum(share for outcome, share in each.items() if (outcome & mask).bit_count() % 2)
-            for each in (expected, found)
-        )
-        assert abs(ours - theirs) <= 5 * np.sqrt(max(ours * (1 - ours), 0.02) / shots)
+    if target == "cirq":  # Its simulator would take minutes over enough shots.
+        found = of_cirq(qs.export(bound(program), target), program.bit_registers)
+        assert distance(found, expected) < 1e-9
+    else:
+        result = qs.execute(bound(program), backend=target, shots=shots_for(expected))
+        assert_sampled(result.counts, expected)
 
 
 BINDINGS = {

@@ -11,7 +11,8 @@ from qiskit.quantum_info import Statevector
 
 import qsum_ir as qs
 from tests import oracles
-from tests.interop.simulators import SIMULATORS
+from tests.exporters.qsum_openqasm.programs import of_qiskit
+from tests.interop.simulators import SIMULATORS, assert_gives
 from tests.interop.targets import assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -71,7 +72,7 @@ def test_files_that_are_refused(shared_data, name, message):
 
 @pytest.mark.filterwarnings("ignore::qsum_ir.errors.QsumWarning")
 @pytest.mark.parametrize("target", SIMULATORS)
-def test_dynamic_files_give_the_outcomes_that_they_give_on_aer(shared_data, target):
+def test_dynamic_files_keep_the_distribution_that_qiskit_reads(shared_data, target):
     paths = sorted((shared_data / "openqasm" / "nonunitary").glob("*.qasm"))
     assert len(paths) == 5
     for path in paths:
@@ -79,9 +80,7 @@ def test_dynamic_files_give_the_outcomes_that_they_give_on_aer(shared_data, targ
         text = path.read_text(encoding="utf-8")
         source = read_by_qiskit(text if "qelib1" in text else text.replace("==1", "==true"))
         registers = qs.import_program(path).bit_registers
-        possible = SIMULATORS["qiskit"](source, registers, 2000)
-        found = SIMULATORS[target](qs.convert(path, target), registers, 12)
-        assert set(found) <= set(possible), path.name
+        assert_gives(target, qs.convert(path, target), registers, of_qiskit(source))
 
 
 THIRD = np.exp(2j * np.pi / 3)

@@ -7,7 +7,7 @@ from qiskit import QuantumCircuit
 
 import qsum_ir as qs
 from qsum_ir import instructions as ins
-from tests.exporters.qsum_openqasm.programs import distribution, gate, holds, on_aer
+from tests.exporters.qsum_openqasm.programs import distribution, gate, holds, on_qiskit
 
 X = gate("x", 0)
 IS_SET = ins.Condition.compare([0], "==", 1)
@@ -69,7 +69,7 @@ def test_a_switch_from_qiskit_comes_back_from_every_format(target):
     written = qs.convert(switch_circuit(200), target)
     assert qs.execute(written, shots=2).counts == {201: 2}
     if target == "qasm2":
-        assert on_aer(written, 2) == {201: 1}
+        assert on_qiskit(written) == pytest.approx({201: 1})
 
 
 def test_only_one_case_runs_though_it_changes_the_subject():

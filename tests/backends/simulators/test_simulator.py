@@ -8,6 +8,7 @@ from qsum_ir.backends.backend import Experiment
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.ir.operation import cx, single
 from tests import oracles
+from tests.sampling import assert_sampled
 
 SDKS = ["qiskit", "cirq", "braket"]
 
@@ -41,8 +42,7 @@ def test_shots_follow_the_state_and_the_seed(name):
     experiment = Experiment(qs.Circuit(3, [single("ry", 0, 1.0), cx(0, 1)]), 20_000)
     backend = open_backend(name)
     (counts,) = backend.sample([experiment], seed=3)
-    assert set(counts) == {0, 3}
-    assert counts[3] / 20_000 == pytest.approx(math.sin(0.5) ** 2, abs=0.015)
+    assert_sampled(counts, {0: math.cos(0.5) ** 2, 3: math.sin(0.5) ** 2})
     assert backend.sample([experiment], seed=3) == [counts] != backend.sample([experiment], seed=4)
 
 
@@ -63,8 +63,8 @@ def test_aer_runs_past_63_qubits():
     chain = [single("ry", 0, 1.0), *(cx(q, q + 1) for q in range(69))]
     circuit, backend = qs.Circuit(71, chain, global_phase=2.0), open_backend("qiskit")
     assert backend.amplitude(circuit) == pytest.approx(math.cos(0.5) * np.exp(2j), abs=1e-12)
-    (counts,) = backend.sample([Experiment(circuit, 50)], seed=1)
-    assert set(counts) == {0, 2**70 - 1}
+    (counts,) = backend.sample([Experiment(circuit, 3000)], seed=1)
+    assert_sampled(counts, {0: math.cos(0.5) ** 2, 2**70 - 1: math.sin(0.5) ** 2})
 
 
 def test_aer_refuses_a_wide_circuit_that_is_too_entangled():

@@ -20,7 +20,8 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 import qsum_ir as qs
 from qsum_ir.instructions import Barrier, Condition, Delay, Measure, Repeat, Reset, While
 from tests import oracles
-from tests.exporters.qsum_openqasm.programs import distance, distribution, gate, random_program
+from tests.exporters.qsum_openqasm.programs import distribution, gate, random_program
+from tests.sampling import assert_sampled, shots_for
 
 SIMULATORS = ["reference", "qiskit", "cirq", "braket"]
 MODELS = ["qiskit:fake_manila", "cirq:willow_pink", "braket:garnet", "braket:forte"]
@@ -63,13 +64,14 @@ OWN_BITS = [(crossed, 2), (partly_measured, 1), (in_the_x_basis, 0)]
 @pytest.mark.parametrize(("make", "outcome"), OWN_BITS)
 @pytest.mark.parametrize("backend", [*SIMULATORS, by_numpy, AerSimulator(), LocalSimulator()])
 def test_counts_are_over_the_programs_own_bits(make, outcome, backend):
-    assert qs.execute(make(), backend=backend, shots=50).counts == {outcome: 50}
+    assert qs.execute(make(), backend=backend, shots=100).counts == {outcome: 100}
 
 
 @pytest.mark.parametrize(("make", "outcome"), OWN_BITS)
 @pytest.mark.parametrize("backend", MODELS)
 def test_on_models_too(make, outcome, backend):
-    assert qs.execute(make(), backend=backend, shots=400, seed=1).counts[outcome] > 340
+    counts = qs.execute(make(), backend=backend, shots=10**5, seed=1).counts
+    assert_sampled(counts, {outcome: 1}, within=0.07)
 
 
 @pytest.mark.parametrize(("make", "outcome"), OWN_BITS)
@@ -92,20 +94,13 @@ def test_sample_is_quiet_when_every_qubit_is_measured_in_order():
         assert qs.sample(native, shots=5) == {1: 5}
 
 
-@pytest.mark.parametrize("backend", SIMULATORS)
-def test_random_dynamic_programs(backend):
-    shots, seeds = {"reference": (10**4, 30), "qiskit": (1000, 8)}.get(backend, (200, 14))
-    ran = 0
+@pytest.mark.parametrize(("backend", "seeds"), [("reference", 30), ("qiskit", 8), ("braket", 4)])
+def test_random_dynamic_programs(backend, seeds):
+    """Cirq's simulator is too slow for these. The differential tests give it shorter ones."""
     for seed in range(seeds):
-        program = random_program(seed)
-        try:
-            result = qs.execute(program, backend=backend, shots=shots)
-        except qs.InputError as error:
-            assert backend == "cirq" and "cannot express" in str(error)
-            continue
-        ran += 1
-        assert distance(shares(result), distribution(program)) < 3.5 / math.sqrt(shots), seed
-    assert ran >= 2
+        expected = distribution(program := random_program(seed))
+        result = qs.execute(program, backend=backend, shots=shots_for(expected))
+        assert_sampled(result.counts, expected)
 
 
 @pytest.mark.parametrize("backend", SIMULATORS)
@@ -113,8 +108,8 @@ def test_a_sweep_keeps_its_order_and_says_its_values(backend):
     angles = [0, math.pi, 1.0, 2.0]
     results = qs.execute(TURN, backend=backend, parameters=[{"t": t} for t in angles], shots=4000)
     assert [result.parameters for result in results] == [{"t": t} for t in angles]
-    ones = [shares(result).get(1, 0) for result in results]
-    assert ones == pytest.approx([math.sin(t / 2) ** 2 for t in angles], abs=0.04)
+    for result, t in zip(results, angles, strict=True):
+        assert_sampled(result.counts, [math.cos(t / 2) ** 2, math.sin(t / 2) ** 2])
 
 
 def test_parameters_are_keyed_by_each_sdks_own_objects():
@@ -143,8 +138,8 @@ def test_only_the_qubits_in_use_are_simulated(backend):
     wide = QuantumCircuit(300)
     wide.x(299)
     wide.cx(299, 4)
-    counts = qs.execute(wide, backend=backend, shots=100, seed=1).counts
-    assert counts[1 << 299 | 1 << 4] > 85
+    counts = qs.execute(wide, backend=backend, shots=10_000, seed=1).counts
+    assert_sampled(counts, {1 << 299 | 1 << 4: 1}, within=0.04)
 
 
 @pytest.mark.parametrize("backend", SIMULATORS)
@@ -188,9 +183,10 @@ def test_barriers_keep_pulses_and_delays_decay():
     pulses = qs.Program(1, [*[gate("x", 0), Barrier([0])] * 100, Measure(0, 0)])
     assert qs.compile(pulses, backend="qiskit:fake_manila", optimize=True).pulse_count == 100
     waits = qs.Program(1, [gate("x", 0), Delay([0], 500, "us"), Measure(0, 0)])
-    result = qs.execute(waits, backend="qiskit:fake_manila", shots=4000, seed=1, layout=[0])
+    result = qs.execute(waits, backend="qiskit:fake_manila", shots=10**5, seed=1, layout=[0])
     qubit = qs.device("qiskit:fake_manila").qubits[0]
-    assert shares(result)[1] == pytest.approx(math.exp(-500e-6 / qubit.t1), abs=0.03)
+    left = math.exp(-500e-6 / qubit.t1)
+    assert_sampled(result.counts, [1 - left, left], within=0.02)
 
 
 def test_optimize_can_be_turned_off():
@@ -286,8 +282,8 @@ def test_qiskits_own_simulators_leave_dynamic_programs_to_aer(kind):
     circuit.cx(0, 1)
     circuit.reset(0)
     circuit.measure([0, 1], [0, 1])
-    result = qs.execute(circuit, backend=kind(), shots=1000, seed=1)
-    assert shares(result) == pytest.approx({0: 0.5, 2: 0.5}, abs=0.06)
+    result = qs.execute(circuit, backend=kind(), shots=3000, seed=1)
+    assert_sampled(result.counts, {0: 0.5, 2: 0.5})
     assert "It ran on the backend 'qiskit'." in result.notes
     assert not qs.execute(crossed(), backend=kind(), shots=1).notes
 
@@ -313,5 +309,5 @@ def test_cirqs_sweeps_keep_their_order():
 
 def test_brakets_simulator_is_not_heard_to_speak_of_devices(caplog):
     text = "qubit[2] q; bit[2] c; h q[0]; c[0] = measure q[0]; if (c[0]) x q[1]; c = measure q;"
-    assert set(qs.execute(text, backend="braket", shots=40).counts) == {0, 3}
+    assert_sampled(qs.execute(text, backend="braket", shots=3000).counts, {0: 0.5, 3: 0.5})
     assert not caplog.records

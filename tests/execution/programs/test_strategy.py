@@ -13,7 +13,8 @@ from tests.braket_service import GARNET, aws_device
 from tests.cloud_cases import only_run
 from tests.devices.test_programs import EITHER, REUSE, TELEPORT
 from tests.execution.test_cloud_runner import child, exit_code, killer  # noqa: F401
-from tests.exporters.qsum_openqasm.programs import distance, distribution, gate, random_program
+from tests.exporters.qsum_openqasm.programs import distribution, gate, random_program
+from tests.sampling import assert_sampled
 
 CEPHEUS = "arn:aws:braket:us-west-1::device/qpu/rigetti/Cepheus-1-108Q"
 # Point k writes k in binary, with the bits in the opposite order to the qubits.
@@ -123,8 +124,7 @@ def test_dynamic_programs_run_on_garnet_and_resume(braket_service):
     programs = [qs.Program(3, body) for body in (TELEPORT, REUSE, EITHER)]
     run = qs.submit(programs, backend="aws:garnet", shots=4000, max_cost=20)
     for program, result in zip(programs, qs.runs.resume(run.id), strict=True):
-        shares = {outcome: count / 4000 for outcome, count in result.counts.items()}
-        assert distance(shares, distribution(program)) < 0.04
+        assert_sampled(result.counts, distribution(program))
     assert all("cc_prx" in source for source in braket_service.tasks[0].sources)
 
 

@@ -8,6 +8,7 @@ from qsum_braket.cloud import BraketService
 from qsum_ir import instructions as ins
 from tests.devices.test_programs import EITHER, REUSE, TELEPORT
 from tests.exporters.qsum_openqasm.programs import distance, distribution, gate
+from tests.sampling import assert_sampled
 
 ECHO = [gate("x", 0), gate("h", 1), ins.Barrier([0, 1]), gate("x", 0), ins.Barrier([0])]
 
@@ -18,7 +19,8 @@ def test_the_model_of_garnet_follows_feed_forward(body):
     compiled = qs.compile(program, backend=model.device, optimize=True)
     (counts,) = model.run([compiled], 10**5, np.random.default_rng(0))
     found = {key: hits / 10**5 for key, hits in compiled.read(counts).items()}
-    assert 0.002 < distance(found, distribution(program)) < 0.06
+    assert_sampled(compiled.read(counts), distribution(program), within=0.05)
+    assert distance(found, distribution(program)) > 0.002
 
 
 @pytest.mark.filterwarnings("ignore:You are enabling experimental")

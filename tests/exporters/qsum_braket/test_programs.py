@@ -12,8 +12,9 @@ import qsum_ir as qs
 from qsum_braket.exporter import COMPOSITES, GATES, MORE_GATES
 from qsum_ir import instructions as ins
 from tests.exporters.qsum_openqasm.programs import distribution, gate
-from tests.interop.simulators import SIMULATORS
+from tests.interop.simulators import SIMULATORS, assert_gives
 from tests.interop.targets import assert_close
+from tests.sampling import assert_sampled
 
 VALUES = {"s": 0.4, "t": -1.3, "u": 2.2}
 ANGLES = {"rx": 1, "ry": 1, "rz": 1, "p": 1, "cp": 1, "rxx": 1, "ryy": 1, "rzz": 1, "u": 3}
@@ -22,7 +23,7 @@ KINDS = {**GATES, **MORE_GATES, **COMPOSITES}
 
 
 def counts(program, **inputs):
-    return set(LocalSimulator().run(program, shots=20, inputs=inputs).result().measurement_counts)
+    return set(LocalSimulator().run(program, shots=100, inputs=inputs).result().measurement_counts)
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -62,7 +63,7 @@ def test_a_skipped_bit_keeps_its_number_in_text():
 @pytest.mark.parametrize("target", SIMULATORS)
 def test_a_reset_is_kept(target):
     text = "qubit q; bit[2] c; x q; c[0] = measure q; reset q; c[1] = measure q;"
-    assert set(SIMULATORS[target](qs.convert(text, target), [("c", 2)], 10)) == {1}
+    assert_gives(target, qs.convert(text, target), [("c", 2)], {1: 1})
 
 
 def test_two_measurements_of_one_bit_are_told_apart():
@@ -131,8 +132,8 @@ def test_noise_is_refused_with_its_place():
 def test_result_types_after_feed_forward_get_their_counts():
     with EnableExperimentalCapability():
         source = Circuit().h(0).measure_ff(0, 0).cc_prx(1, math.pi, 0, 0).probability([0, 1])
-    counts = qs.execute(source, backend="braket", shots=100).register("b")
-    assert set(counts) == {0b00, 0b11}
+    counts = qs.execute(source, backend="braket", shots=3000).register("b")
+    assert_sampled(counts, {0b00: 0.5, 0b11: 0.5})
 
 
 def test_a_gradient_is_refused_but_its_gates_load():
@@ -149,3 +150,50 @@ def test_observables_are_no_part_of_the_unitary_and_sample_says_so():
     for source in (turned, turned.to_ir("OPENQASM"), clashing):
         with pytest.warns(qs.QsumWarning, match="Use qs.execute"):
             assert qs.sample(source, shots=50) == {1: 50}
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("c[0] = measure q; x q;", {0: 1}),
+        ("c[0] = measure q; c[1] = measure q;", {0: 1}),
+        ("while (!c[0]) { h q; c[0] = measure q; } c[0] = measure q;", {1: 1}),
+    ],
+)
+def test_a_program_may_open_with_a_measurement_or_a_loop(body, expected):
+    assert_gives("braket", qs.convert(f"qubit q; bit[2] c; {body}", "braket"), [], expected)
+
+
+RESET = "qubit[2] q; bit[2] c; {} c = measure q;"
+
+
+@pytest.mark.parametrize("target", ["braket", "qasm3-braket"])
+@pytest.mark.parametrize(
+    "body",
+    [
+        "h q; cz q[0], q[1]; reset q[0];",
+        "x q[0]; h q[0]; reset q[0];",
+        "h q[0]; c[0] = measure q[0]; h q[0]; reset q[0];",
+        "h q[1]; if (!c[0]) cx q[1], q[0]; reset q[0];",
+        "while (!c[1]) { reset q[0]; h q; c[1] = measure q[1]; h q[1]; cz q[0], q[1]; }",
+    ],
+)
+def test_a_reset_that_brakets_simulator_gets_wrong_is_warned_of(body, target):
+    with pytest.warns(qs.QsumWarning, match="Qubit 0 is reset.*qs.execute"):
+        qs.convert(RESET.format(body), target)
+
+
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+@pytest.mark.parametrize(
+    "body",
+    [
+        "reset q;",
+        "h q[0]; reset q[0];",
+        "x q[0]; cx q[0], q[1]; reset q[0];",
+        "h q[0]; cx q[0], q[1]; c[0] = measure q[0]; if (c[0]) x q[0]; reset q[0];",
+        "while (!c[0]) { reset q[0]; h q[0]; c[0] = measure q[0]; }",
+    ],
+)
+def test_a_reset_that_it_gets_right_is_not(body):
+    text = RESET.format(body)
+    assert_gives("braket", qs.convert(text, "braket"), [], distribution(qs.import_program(text)))

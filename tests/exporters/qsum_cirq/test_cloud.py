@@ -16,6 +16,7 @@ from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.ir.operation import cx, single
 from tests.cloud_cases import SURE, assert_right, integral, only_run
+from tests.sampling import assert_sampled
 
 WILLOW = "google:fake_project/willow_pink"
 FLIPS = qs.Circuit(3, [single("x", 2), cx(2, 1)])
@@ -53,7 +54,9 @@ def test_the_noisy_engine(monkeypatch):
         "willow_pink", simulator_class=cirq.DensityMatrixSimulator, seed=1
     )
     monkeypatch.setattr(cirq_google, "get_engine", lambda project: noisy)
-    assert 900 < qs.sample(FLIPS, backend=WILLOW, shots=1000)[0b110] < 1000
+    counts = qs.sample(FLIPS, backend=WILLOW, shots=10_000)
+    assert_sampled(counts, {0b110: 1}, within=0.04)
+    assert len(counts) > 1
 
 
 @pytest.mark.parametrize("arrived", [False, True])

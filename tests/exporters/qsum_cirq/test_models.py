@@ -77,9 +77,9 @@ def test_every_form_of_the_virtual_machine_is_the_same_model(willow_noise):
 )
 def test_an_ideal_object_gives_repeatable_counts_and_exact_amplitudes(make):
     backend = make()
-    counts = qs.sample(tangle(3), backend=backend, shots=2000, seed=0)
+    counts = qs.sample(tangle(3), backend=backend, shots=5000, seed=0)
     assert_drawn_from(counts, chances(tangle(3)))
-    assert counts == qs.sample(tangle(3), backend=backend, shots=2000, seed=0)
+    assert counts == qs.sample(tangle(3), backend=backend, shots=5000, seed=0)
     assert qs.estimate(PROBLEM, backend=backend).value == pytest.approx(-6)
 
 

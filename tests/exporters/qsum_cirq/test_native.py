@@ -2,6 +2,7 @@ import cirq
 import cirq_google
 
 import qsum_ir as qs
+from tests.sampling import assert_sampled
 
 
 def test_a_verbatim_circuit_keeps_its_qubits_pulses_and_waits():
@@ -18,6 +19,7 @@ def test_a_verbatim_circuit_keeps_its_qubits_pulses_and_waits():
     assert cirq.wait(a, nanos=100) in native.all_operations()
     assert cirq.allclose_up_to_global_phase(native.unitary(), source.unitary())
     counts = qs.execute(
-        source, backend="cirq:willow_pink", verbatim=True, shots=4000, seed=0
+        source, backend="cirq:willow_pink", verbatim=True, shots=10**5, seed=0
     ).counts
-    assert abs(counts[0] / 4000 - abs(source.unitary()[0, 0]) ** 2) < 0.04
+    chances = abs(source.unitary()[:, 0]) ** 2
+    assert_sampled(counts, chances[[0, 2, 1, 3]], within=0.04)

@@ -7,8 +7,8 @@ import sympy
 
 import qsum_ir as qs
 from qsum_ir import instructions as ins
-from tests.exporters.qsum_openqasm.programs import distribution, gate
-from tests.interop.simulators import SIMULATORS
+from tests.exporters.qsum_openqasm.programs import distribution, gate, of_cirq
+from tests.interop.simulators import SIMULATORS, assert_gives
 from tests.interop.targets import assert_close
 
 A, B, C, D = QUBITS = cirq.LineQubit.range(4)
@@ -87,7 +87,7 @@ def test_feed_forward_always_gives_zero(target):
         cirq.X(A).with_classical_controls("m"),
         cirq.measure(A, key="o"),
     )
-    assert set(SIMULATORS[target](qs.convert(source, target), [("m", 1), ("o", 1)], 40)) == {0, 1}
+    assert_gives(target, qs.convert(source, target), [("m", 1), ("o", 1)], {0: 0.5, 1: 0.5})
 
 
 CONDITIONS = [
@@ -111,9 +111,10 @@ def test_a_condition_holds_where_cirq_says(condition):
         cirq.measure(D, key="o"),
     )
     registers = [("m", 3), ("o", 1)]
-    expected = set(SIMULATORS["cirq"](source, registers, 40))
-    assert set(distribution(qs.import_program(source))) == expected
-    assert set(SIMULATORS["cirq"](qs.convert(source, "cirq"), registers, 40)) == expected
+    expected = of_cirq(source, registers)
+    assert set(SIMULATORS["cirq"](source, registers, 40)) == set(expected)
+    assert distribution(qs.import_program(source)) == pytest.approx(expected)
+    assert_gives("cirq", qs.convert(source, "cirq"), registers, expected)
 
 
 def test_a_repeated_key_keeps_every_result_and_a_condition_may_read_the_first():
@@ -139,13 +140,13 @@ def test_repeat_until_is_a_while_loop_and_comes_back_with_a_warning_of_its_paddi
     with pytest.warns(qs.QsumWarning, match="pads the records"):
         back = qs.convert(source, "cirq")
     assert len(list(back.all_operations())) == 2
-    assert set(SIMULATORS["cirq"](back, [("m", 1), ("odd", 1)], 30)) == {1, 3}
+    assert_gives("cirq", back, [("m", 1), ("odd", 1)], {1: 1 / 3, 3: 2 / 3})
 
 
 def test_a_bit_that_is_not_measured_yet_reads_zero():
     flips = [ins.If(ins.Condition.compare([q], "==", q), [gate("x", q)]) for q in (0, 1)]
     program = qs.Program(2, [*flips, ins.Measure(0, 0), ins.Measure(1, 1)])
-    assert set(SIMULATORS["cirq"](qs.export(program, "cirq"), [("c", 2)], 5)) == {1}
+    assert set(SIMULATORS["cirq"](qs.export(program, "cirq"), [("c", 2)], 100)) == {1}
 
 
 def test_barriers_get_one_warning():
@@ -183,4 +184,4 @@ def test_a_huge_loop_of_measurements_is_refused_before_it_is_opened():
 @pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
 def test_the_barrier_before_the_last_measurements_gets_no_warning():
     program = qs.Program(1, [gate("x", 0), ins.Barrier([0]), ins.Measure(0, 0)])
-    assert set(SIMULATORS["cirq"](qs.export(program, "cirq"), [("c", 1)], 5)) == {1}
+    assert set(SIMULATORS["cirq"](qs.export(program, "cirq"), [("c", 1)], 100)) == {1}

@@ -1,18 +1,16 @@
-"""Random programs, their exact outcomes in plain NumPy, and what Aer and Braket make of text."""
+"""Random programs, their exact outcomes in plain NumPy and those of the SDKs' circuits."""
 
-import collections
 import random
-import re
 
+import attrs
 import numpy as np
-from braket.devices import LocalSimulator
-from braket.ir.openqasm import Program as BraketText
-from qiskit import qasm2, qasm3, transpile
-from qiskit_aer import AerSimulator
+from qiskit import qasm2, qasm3
 
 import qsum_ir as qs
 from qsum_ir import instructions as ins
 from tests import oracles
+from tests.differential import oracle, readers
+from tests.sampling import distance as distance
 
 RELATIONS = {"==": int.__eq__, "!=": int.__ne__, "<": int.__lt__, "<=": int.__le__}
 RELATIONS |= {">": int.__gt__, ">=": int.__ge__}
@@ -96,30 +94,20 @@ def distribution(program):
     return {b: np.trace(r).real for b, r in run(program.instructions, {0: start}).items()}
 
 
-def distance(one, other):
-    return sum(abs(one.get(key, 0) - other.get(key, 0)) for key in {*one, *other}) / 2
-
-
-def on_aer(text, shots=2000):
+def on_qiskit(text):
+    """The exact distribution of what Qiskit reads."""
     if text.lstrip().startswith("OPENQASM 2") or "qelib1.inc" in text:
-        circuit = qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
-    else:
-        circuit = qasm3.loads(text)
-    aer = AerSimulator(seed_simulator=1)
-    if not set(circuit.count_ops()) <= {*aer.configuration().basis_gates, "measure", "barrier"}:
-        circuit = transpile(circuit, aer, optimization_level=0)
-    counts = aer.run(circuit, shots=shots).result().get_counts()
-    return {int(key.replace(" ", ""), 2): count / shots for key, count in counts.items()}
+        return of_qiskit(qasm2.loads(text, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS))
+    return of_qiskit(qasm3.loads(text))
 
 
-def on_braket(text, shots=2000, **inputs):
-    """Braket reports only the bits that are measured, the lowest first."""
-    result = LocalSimulator().run(BraketText(source=text), shots=shots, inputs=inputs).result()
-    bits = sorted({int(bit) for bit in re.findall(r"b\[(\d+)\] = measure", text)})
-    found = collections.Counter()
-    for key, count in result.measurement_counts.items():
-        found[sum(int(digit) << bit for digit, bit in zip(key, bits, strict=True))] += count / shots
-    return found
+def of_qiskit(circuit):
+    return oracle.chances(readers.from_qiskit(circuit), circuit.num_qubits)
+
+
+def of_cirq(circuit, registers):
+    wires = {qubit: place for place, qubit in enumerate(sorted(circuit.all_qubits()))}
+    return oracle.chances(readers.from_cirq(circuit, registers, wires), len(wires))
 
 
 def random_program(seed, *, simple=False):
@@ -162,3 +150,19 @@ def random_program(seed, *, simple=False):
     opening = [gate("h", 0), gate("h", 1), ins.Measure(0, 0), ins.Measure(1, 1)]
     items = [*opening, *body(6, 2), ins.Measure(rng.randrange(3), rng.randrange(3))]
     return qs.Program(3, items, qubit_registers={"a": 1, "r": 2}, bit_registers={"c": 2, "d": 1})
+
+
+def with_measured_resets(program):
+    """Each reset follows a measurement into a new bit, as Braket's simulator needs."""
+
+    def changed(body):
+        for item in body:
+            if isinstance(item, ins.Reset):
+                yield ins.Measure(item.qubit, program.num_bits)
+            bodies = getattr(item, "bodies", {})
+            yield attrs.evolve(item, **{name: changed(inner) for name, inner in bodies.items()})
+
+    registers = [*program.bit_registers, ("spare", 1)]
+    return attrs.evolve(
+        program, instructions=changed(program.instructions), bit_registers=registers
+    )

@@ -10,15 +10,17 @@ from qiskit.quantum_info import Operator
 import qsum_ir as qs
 from qsum_ir import instructions as ins
 from tests import oracles
+from tests.differential.readers import run_braket_text
 from tests.exporters.qsum_openqasm.programs import (
     distance,
     distribution,
     gate,
-    on_aer,
-    on_braket,
+    on_qiskit,
     random_program,
+    with_measured_resets,
 )
 from tests.interop.targets import assert_close
+from tests.sampling import assert_sampled
 
 OPENING = 'include "stdgates.inc"; qubit[3] q; bit[2] c;'
 COIN = "h q[0]; c[0] = measure q[0];"
@@ -88,16 +90,17 @@ def test_random_programs_come_back(target):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_random_programs_run_on_aer_and_braket(seed):
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+def test_qiskit_and_braket_read_random_programs(seed):
     program = random_program(seed, simple=True)
-    assert distance(on_aer(qs.export(program, "qasm3")), distribution(program)) < 0.07
-    program = random_program(seed)
-    assert distance(on_braket(qs.export(program, "qasm3-braket")), distribution(program)) < 0.08
+    assert distance(on_qiskit(qs.export(program, "qasm3")), distribution(program)) < 1e-9
+    program = with_measured_resets(random_program(seed))
+    assert_sampled(run_braket_text(qs.export(program, "qasm3-braket"), 5000), distribution(program))
 
 
 def test_version_2_tests_one_bit_by_the_values_of_its_register():
     text = OPENING + COIN + "if (c[0]) x q[1]; else id q[1];" + READ
-    assert distance(on_aer(qs.convert(text, "qasm2")), COPIED) < 0.06
+    assert distance(on_qiskit(qs.convert(text, "qasm2")), COPIED) < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -116,7 +119,7 @@ def test_version_2_refuses_by_name(text, what):
 
 def test_braket_reports_0_for_a_measurement_that_is_skipped():
     text = OPENING + "x q[1]; c[0] = measure q[0]; if (c[0]) " + READ
-    assert on_braket(qs.convert(text, "qasm3-braket"), 10) == {0: 1}
+    assert run_braket_text(qs.convert(text, "qasm3-braket"), 100) == {0: 100}
 
 
 def test_a_measured_program_needs_no_phase_and_no_identity_for_braket():
@@ -172,7 +175,7 @@ def test_illegal_names_are_changed_and_restored(name):
     assert qs.import_program(standard).instructions == program.instructions
     assert qs.import_program(standard).bit_registers == program.bit_registers
     (new,) = re.findall(r"input float (\w+);", brakets)
-    assert on_braket(brakets, 10, **{new: math.sqrt(math.pi)}) == {1: 1}
+    assert run_braket_text(brakets, 100, {new: math.sqrt(math.pi)}) == {1: 100}
 
 
 @pytest.mark.filterwarnings("ignore:Names that are")
@@ -191,6 +194,6 @@ def test_every_valid_file_is_written_and_read_back(shared_data):
 @pytest.mark.filterwarnings("ignore:Names that are")
 def test_dynamic_files_keep_their_distribution(shared_data, name):
     path = shared_data / "openqasm" / "nonunitary" / f"qasmbench_{name}.qasm"
-    expected = on_aer(path.read_text(encoding="utf-8"))
+    expected = on_qiskit(path.read_text(encoding="utf-8"))
     for target in ("qasm2", "qasm3"):
-        assert distance(on_aer(qs.convert(path, target)), expected) < 0.11
+        assert distance(on_qiskit(qs.convert(path, target)), expected) < 1e-9

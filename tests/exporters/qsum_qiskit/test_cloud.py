@@ -25,7 +25,8 @@ from qsum_qiskit.cloud import IbmService
 from tests.cloud_cases import SURE, TRUTH, integral, only_run
 from tests.devices.test_programs import EITHER, REUSE, TELEPORT, is_one
 from tests.execution.test_budget import Terminal
-from tests.exporters.qsum_openqasm.programs import distance, distribution
+from tests.exporters.qsum_openqasm.programs import distribution
+from tests.sampling import assert_sampled
 
 MANILA = FakeManilaV2()
 LocalJob = runtime.fake_provider.local_runtime_job.LocalRuntimeJob
@@ -246,10 +247,9 @@ def test_a_sweep_over_a_delay_resumes_from_its_journal(account):
 
 def test_dynamic_programs_run_and_resume(account):
     programs = [qs.Program(3, body) for body in (TELEPORT, REUSE, EITHER)]
-    run = qs.submit(programs, backend="ibm:fake_manila", shots=1000, max_seconds=60)
+    run = qs.submit(programs, backend="ibm:fake_manila", shots=15_000, max_seconds=60)
     for program, result in zip(programs, qs.runs.resume(run.id), strict=True):
-        shares = {outcome: count / 1000 for outcome, count in result.counts.items()}
-        assert distance(shares, distribution(program)) < 0.12
+        assert_sampled(result.counts, distribution(program), within=0.05)
 
 
 def test_the_time_follows_the_backends_rep_delay():

@@ -18,6 +18,7 @@ from qsum_ir.estimation.mitigation.noise_scaling import folded
 from qsum_qiskit import models, native
 from qsum_qiskit.noise import calibrated
 from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
+from tests.sampling import assert_sampled
 
 PROBLEM = qs.partial_sum([3, -1, -4, 1, -5, 9, 2, 6], 5)
 FAMILIES = ["FakeFez", "FakeBrisbane", "FakeCairoV2", "FakeAlmadenV2", "FakeFractionalBackend"]
@@ -60,7 +61,7 @@ def test_the_noise_is_the_fake_backends(backend):
 
 
 def test_a_wide_model_agrees_with_aers_own_sampling():
-    fake, width, shots = fake_provider.FakeGuadalupeV2(), 13, 1500
+    fake, width, shots = fake_provider.FakeGuadalupeV2(), 13, 3000
     entangling = [qs.Operation(qs.Gate("x"), [q + 1], controls=[q]) for q in range(width - 1)]
     circuit = qs.Circuit(width, [qs.Operation(qs.Gate("ry", [1.0]), [0]), *entangling])
     model = noise.NoiseModel.from_backend_properties(fake.properties())  # As in `fake.run`.
@@ -72,6 +73,7 @@ def test_a_wide_model_agrees_with_aers_own_sampling():
     for event in [*events, *(lambda k, q=q: k >> q & 1 for q in range(width))]:
         chance, hits = (sum(n for k, n in c.items() if event(k)) for c in (ours, theirs))
         chance /= 10**6
+        assert_sampled({0: shots - hits, 1: hits}, [1 - chance, chance])
         assert abs(hits / shots - chance) < 4 * (chance * (1 - chance) / shots) ** 0.5
     assert ours[0] < 0.7 * 10**6  # Without noise, it would be 0.77.
 
@@ -106,7 +108,7 @@ def test_idle_decay_is_added_by_name():
     ],
 )
 def test_an_ideal_object_gives_counts_and_exact_amplitudes(make):
-    assert_drawn_from(qs.sample(tangle(3), backend=make(), shots=2000, seed=0), chances(tangle(3)))
+    assert_drawn_from(qs.sample(tangle(3), backend=make(), shots=5000, seed=0), chances(tangle(3)))
     assert qs.estimate(PROBLEM, backend=make()).value == pytest.approx(-6)
 
 
@@ -167,6 +169,6 @@ def test_a_simulator_of_ten_thousand_qubits_is_not_listed_pair_by_pair():
     bell.h(0)
     bell.cx(0, 1)
     assert qs.device(backend).num_qubits == 128
-    assert set(qs.sample(bell, backend=backend, shots=100, seed=0)) == {0, 3}
+    assert_sampled(qs.sample(bell, backend=backend, shots=3000, seed=0), {0: 0.5, 3: 0.5})
     with pytest.raises(qs.RunError, match="stabilizer"):
         qs.estimate(PROBLEM, backend=backend, shots=100)

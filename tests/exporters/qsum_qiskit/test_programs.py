@@ -14,8 +14,8 @@ from qiskit_aer.noise import pauli_error
 
 import qsum_ir as qs
 from qsum_ir import instructions as ins
-from tests.exporters.qsum_openqasm.programs import distance, distribution
-from tests.interop.simulators import SIMULATORS
+from tests.exporters.qsum_openqasm.programs import distribution
+from tests.interop.simulators import assert_gives
 from tests.interop.targets import assert_close
 
 STANDARD = {
@@ -108,8 +108,7 @@ def test_a_switch_and_a_break_run_as_they_do_on_aer():
         source.measure(1, D[1])
         with source.if_test((D[1], 1)):
             source.break_loop()
-    expected = SIMULATORS["qiskit"](source, [("c", 2), ("d", 2)], 4000)
-    assert distance(distribution(qs.import_program(source)), expected) < 0.04
+    assert_gives("qiskit", source, [("c", 2), ("d", 2)], distribution(qs.import_program(source)))
 
 
 def test_loose_bits_and_overlapping_registers_keep_their_numbers():

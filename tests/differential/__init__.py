@@ -1,0 +1,1 @@
+"""Random programs through every format, simulator and device, against a NumPy oracle."""
