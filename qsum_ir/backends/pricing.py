@@ -62,12 +62,3 @@ class Tariff:
 def total(*costs: float | None) -> float:
     """The sum of the known costs, free of binary rounding, so that a cap can equal it."""
     return round(math.fsum(cost or 0.0 for cost in costs), 9)
-
-
-def rounded_up(cost: float) -> float:
-    """To the cent above, so that the figure shown is enough as a cap."""
-    return math.ceil(round(100 * cost, 7)) / 100
-
-
-def dollars(cost: float) -> str:
-    return f"${rounded_up(cost):,.2f}"

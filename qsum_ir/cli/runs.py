@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from cyclopts import App, Parameter
 
-from qsum_ir.backends.pricing import dollars
 from qsum_ir.cli import output
 from qsum_ir.execution import cloud_runner
+from qsum_ir.support.text import dollars
 
 Id = Annotated[str, Parameter(name="ID", help="The run's id, as `qsum runs list` shows it.")]
 Json = Annotated[bool, Parameter(help="Print one JSON object.")]

@@ -7,11 +7,11 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.request import Terms
 from qsum_ir.execution.records import Record
 from qsum_ir.pictures import views
+from qsum_ir.support.text import dollars
 
 _MOST_DIGITS = 12
 _LOPSIDED = 0.75

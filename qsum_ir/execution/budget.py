@@ -9,11 +9,12 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars, rounded_up, total
+from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Status
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.pictures import views
 from qsum_ir.support.checks import require_real, shown
+from qsum_ir.support.text import dollars, rounded_up
 
 # A yes to an estimate with no range approves this much of it, so that a dearer run finishes.
 _HEADROOM = 1.5

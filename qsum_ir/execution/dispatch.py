@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars, rounded_up, total
+from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Options, OverQuota, Payload, Service, Unavailable
 from qsum_ir.devices.compiled import read_bits
 from qsum_ir.errors import InputError, LimitError, QsumError, RunError
@@ -20,6 +20,7 @@ from qsum_ir.execution import journal_store
 from qsum_ir.execution.budget import TIME_HEADROOM
 from qsum_ir.execution.journal import AT_SERVICE, FAULTY, UNSENT, Entry, Journal, Task
 from qsum_ir.execution.packing import pack
+from qsum_ir.support.text import dollars, rounded_up
 
 RETRY_SECONDS: Sequence[float] = (1, 2, 4, 8, 15, 35)
 """The waits after a fault that may pass, which outlast a limit on requests a minute.

@@ -5,7 +5,6 @@ from typing import Any, Literal, TypeVar
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars
 from qsum_ir.errors import RunError
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, Journal
@@ -13,6 +12,7 @@ from qsum_ir.execution.plain import UNREADABLE, from_plain
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Kind, Question, Strategy, shortfall, stamped
 from qsum_ir.support import entry_points
+from qsum_ir.support.text import dollars
 
 _Value = TypeVar("_Value")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars, total
+from qsum_ir.backends.pricing import total
 from qsum_ir.comparison.cell import Cell, deviation, grouped
 from qsum_ir.comparison.contents import Contents
 from qsum_ir.comparison.judging.choice import Judgement
@@ -13,6 +13,7 @@ from qsum_ir.comparison.judging.forecast import Forecast
 from qsum_ir.comparison.judging.ranking import median
 from qsum_ir.comparison.report.words import counted, effort, exactly, joined, money, percent, title
 from qsum_ir.estimation.result import is_lopsided
+from qsum_ir.support.text import dollars
 
 
 class Entry(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars
 from qsum_ir.comparison.judging.choice import Judgement
 from qsum_ir.comparison.report import words
 from qsum_ir.comparison.report.tables import fees
 from qsum_ir.comparison.report.words import counted, exactly, joined, money, percent, title
+from qsum_ir.support.text import dollars
 
 
 @attrs.frozen

@@ -1,10 +1,10 @@
 """Figures and names in words, for the terminal and the page alike."""
 
-from qsum_ir.backends.pricing import dollars
 from qsum_ir.comparison.judging.choice import Judgement
 from qsum_ir.comparison.judging.forecast import Forecast
 from qsum_ir.comparison.judging.ranking import Standing
 from qsum_ir.comparison.judging.reach import Reach
+from qsum_ir.support.text import dollars
 
 KINDS = {"simulator": "ideal simulator", "model": "noise model", "device": "real device"}
 

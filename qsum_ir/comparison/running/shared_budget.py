@@ -12,7 +12,7 @@ from typing import Any, cast
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars, total
+from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, digest
 from qsum_ir.comparison.planning.plan import Asked, Trial, strategy_of
@@ -21,6 +21,7 @@ from qsum_ir.errors import InputError, QsumError
 from qsum_ir.execution import cloud_runner, journal_store
 from qsum_ir.execution.budget import Quote, approve_time, combined, usual_seconds
 from qsum_ir.execution.quote import quote_for
+from qsum_ir.support.text import dollars
 
 _AGAIN = "Run the same comparison again to collect it."
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.backends.pricing import dollars
 from qsum_ir.errors import InputError
 from qsum_ir.ir.program import Register, spans_of
 from qsum_ir.support.checks import shown
+from qsum_ir.support.text import dollars
 
 _MOST_BARS, _BAR_WIDTH = 32, 40
 
