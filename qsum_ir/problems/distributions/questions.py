@@ -77,9 +77,14 @@ def _grid_error(distribution: Distribution, payoff: Any) -> float | None:
         return None
     if payoff is None:
         return rounding.mean_error(lambda x: x, "The mean")
-    if _is_function(payoff):
-        return rounding.mean_error(Sampler.of(payoff), "The payoff's mean")
-    return None
+    if not _is_function(payoff):
+        return None
+    sampler = Sampler.of(payoff)
+    try:
+        sampler(rounding.values[:2])
+    except InputError:  # It gives a whole table, whatever the points.
+        return None
+    return rounding.mean_error(sampler, "The payoff's mean")
 
 
 def _is_function(payoff: Any) -> bool:

@@ -131,8 +131,8 @@ def _meshed(law: Any, edges: Array) -> Rounding:
     inner = edges[1:-1]
     cuts = np.append(np.linspace(inner[:-1], inner[1:], _PARTS + 1)[:-1].T, inner[-1])
     below = np.maximum.accumulate(law.cdf(cuts)).clip(0, 1)
-    lower, lower_shares = _tail(law, inner[0], inner[0] - inner[1], edges[0])
-    upper, upper_shares = _tail(law, inner[-1], inner[-1] - inner[-2], edges[-1])
+    lower, lower_shares = _tail(law, inner[0], inner[0] - inner[1], edges[0], below[0])
+    upper, upper_shares = _tail(law, inner[-1], inner[-1] - inner[-2], edges[-1], 1 - below[-1])
     points = np.concatenate([lower[::-1], cuts[:-1] / 2 + cuts[1:] / 2, upper])
     weights = np.concatenate(
         [below[0] * lower_shares[::-1], np.diff(below), (1 - below[-1]) * upper_shares]
@@ -145,8 +145,8 @@ def _meshed(law: Any, edges: Array) -> Rounding:
     return Rounding(edges, values, masses, points, weights, cells)
 
 
-def _tail(law: Any, start: float, width: float, end: float) -> tuple[Array, Array]:
-    """Points from `start` towards `end`, and their shares of that tail.
+def _tail(law: Any, start: float, width: float, end: float, mass: float) -> tuple[Array, Array]:
+    """Points from `start` towards `end`, and their shares of that tail, whose chance is `mass`.
 
     The steps grow from `start`, and shrink again near a finite end. The density is used because a
     CDF so near to 1 has no digits left.
@@ -165,6 +165,7 @@ def _tail(law: Any, start: float, width: float, end: float) -> tuple[Array, Arra
             break
         if weights[octave].max() <= _NEGLIGIBLE * weights.max():
             break
-    if not (held := weights > 0).any():
+    # A density on a circle, such as von Mises', repeats after its mass is used up.
+    if not (held := (weights > 0) & (weights.cumsum() < 2 * mass)).any():
         return np.array([start]), np.ones(1)
     return points[held], weights[held] / weights[held].sum()

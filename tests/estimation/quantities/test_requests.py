@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from scipy import stats
 
 import qsum_ir as qs
 from tests.estimation.quantities.test_ratio import seldom
@@ -31,3 +32,9 @@ def test_a_cloud_run_is_resumed(braket_service, make, truth, precision):
 def test_a_cloud_simulator_gives_the_exact_value(braket_service, make, truth, precision):
     result = qs.estimate(make(), backend="aws:sv1", precision=precision, max_cost=1)
     assert result.value == pytest.approx(truth)
+
+
+def test_a_laws_grid_is_kept_in_the_journal(braket_service):
+    run = qs.submit(qs.expectation(stats.expon()), backend="aws:sv1", shots=1000, max_cost=1)
+    result = qs.runs.resume(run.id)
+    assert 0 < result.grid_error < 1e-4 and "the grid" in result.covers

@@ -74,6 +74,17 @@ def test_a_law_with_no_mean_has_quantiles_and_bounded_payoffs():
     assert_found(qs.expectation(law, "1 / (1 + x^2)"), 0.5, 1e-3)
 
 
+def test_a_density_on_a_circle_has_a_mean():
+    assert_found(qs.expectation(stats.vonmises(2, loc=1)), 1, 1e-3)
+
+
+@pytest.mark.parametrize("payoff", [np.arange(256.0), lambda x: np.arange(256.0)])
+def test_a_table_of_payoffs_is_about_the_grid_alone(payoff):
+    result = qs.estimate(qs.expectation(stats.norm(), payoff))
+    assert result.value == pytest.approx(127.5)
+    assert result.excludes == ("the grid of 256 values",)
+
+
 def test_a_level_past_the_grid_is_refused():
     with pytest.raises(qs.InputError, match="past this distribution's grid"):
         qs.quantile(stats.lognorm(1), 1 - 1e-8)
