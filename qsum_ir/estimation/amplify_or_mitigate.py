@@ -18,7 +18,7 @@ from qsum_ir.estimation.mitigation import layout
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import judged
+from qsum_ir.estimation.scaling import is_sign_known, judged
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import Circuit
@@ -74,8 +74,9 @@ class AmplifyOrMitigate:
     def rehearsals(self, fidelity: Fidelity) -> list[Jobs]:
         if self._is_worth_a_pilot:
             return [self._rehearsed(s) for s in self._amplification.scenarios(fidelity)]
-        call = self.request.overlap.circuit
-        return [self._rehearsed(s) for s in scenarios(fidelity(call), 0.0, call.num_qubits)]
+        call, is_known = self.request.overlap.circuit, is_sign_known(self.request.overlap)
+        guesses = scenarios(fidelity(call), 0.0, call.num_qubits, is_nonnegative=is_known)
+        return [self._rehearsed(scenario) for scenario in guesses]
 
     def circuit(self, probe: Probe) -> Circuit | Program:
         return (self._amplification if probe.kind in KINDS else self._mitigation).circuit(probe)

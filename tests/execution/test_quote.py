@@ -18,8 +18,24 @@ def test_the_range_holds_the_spend(backend):
     spends = [qs.estimate(PAPER, seed=seed, **options).shots for seed in range(3)]
     low, high = quote.shots_range
     assert low <= min(spends) <= max(spends) <= high < 100 * low
-    assert quote.shots / 5 < statistics.median(spends) < 3 * quote.shots
+    assert quote.shots / 3 < statistics.median(spends) < 3 * quote.shots
     assert f"{low:,} to {high:,} shots" in str(quote)
+
+
+@pytest.mark.parametrize(
+    ("formula", "qubits", "precision"),
+    [
+        ("sin(pi*x)", 2, 0.003),
+        ("sin(pi*x)", 3, 0.003),
+        ("x*(1-x)", 3, 0.001),
+        ("sqrt(x)", 2, 0.002),
+    ],
+)
+def test_a_small_positive_integral_is_quoted_near_its_spend(formula, qubits, precision):
+    problem = qs.integral(formula, 0, 0.75, domain=(0, 1), num_qubits=qubits)
+    options = {"backend": "braket:garnet", "precision": precision}
+    spend = statistics.median(qs.estimate(problem, seed=seed, **options).shots for seed in range(3))
+    assert spend / 3 < qs.quote(problem, **options).shots < 3 * spend
 
 
 def test_a_noisier_circuit_is_quoted_more():

@@ -83,7 +83,13 @@ class Amplification:
     def scenarios(self, fidelity: Fidelity) -> list[Scenario]:
         once, thrice = (self._circuits.circuit(self._searches[0].goal.kinds[0], n) for n in (1, 3))
         is_part = len(self._searches) > 1
-        return scenarios(fidelity(once), fidelity(thrice), once.num_qubits, is_part=is_part)
+        return scenarios(
+            fidelity(once),
+            fidelity(thrice),
+            once.num_qubits,
+            is_nonnegative=is_sign_known(self.request.overlap),
+            is_part=is_part,
+        )
 
     def rehearsed(self, scenario: Scenario) -> Jobs:
         runs = (rehearse(search, scenario) for search in self._searches)
