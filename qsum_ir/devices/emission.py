@@ -8,12 +8,12 @@ from typing import Any
 import attrs
 
 from qsum_ir.devices.device import Device, dialect_of, working_graph
+from qsum_ir.devices.interactions import STILL, Turn, then, turn_of, undone
 from qsum_ir.devices.mapping.routes import NO_NODE, Step, stages
 from qsum_ir.devices.native_gates import NATIVE_NAMES, Instruction
 from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.devices.skeleton import Action, Event, Freedom, Run, Skeleton, pairs_in, skeleton
 from qsum_ir.devices.translation import Translator
-from qsum_ir.devices.turns import STILL, Turn, then, turn_of, undone
 from qsum_ir.ir import instructions as ir
 from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.gates import AnyGate, Gate

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 
 from qsum_ir.devices.compiled import CompiledCircuit
-from qsum_ir.devices.turns import STILL, Turn, then, turn_of
+from qsum_ir.devices.interactions import STILL, Turn, then, turn_of
 from qsum_ir.ir.instructions import Composite, Instruction, Verbatim
 from qsum_ir.ir.operation import Operation, is_bound
 from qsum_ir.ir.program import Program
-from qsum_ir.passes.cost import lowered_count
 from qsum_ir.passes.programs import expand
+from qsum_ir.passes.rewrite import lowered_count
 
 _HOPELESS_FIDELITY = 0.01
 _SHORTEST_ECHO = 8

@@ -1,17 +1,64 @@
-"""Two-qubit unitaries as exp(i (x XX + y YY + z ZZ)) between turns: the KAK decomposition.
+"""Gates up to a phase, as the compiler holds them: turns of one qubit, and interactions of two.
 
-In this form a swap adds pi/4 to each strength, the strengths tell the number of native gates, and
-ZZ gates commute in whatever basis they were written. Phases are dropped.
+A turn is a pair of Python numbers, since a job has thousands of them. An interaction is
+exp(i (x XX + y YY + z ZZ)) between turns. In this form a swap adds pi/4 to each strength, the
+strengths tell the number of native gates, and ZZ gates commute in whatever basis they were written.
 """
 
+import cmath
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, spelled, then, undone
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import AnyGate, Gate
+
+Turn: TypeAlias = tuple[complex, complex]
+"""The first column of a matrix in SU(2)."""
+
+STILL: Turn = (1.0, 0.0)
+TOLERANCE = 1e-9
+
+
+@functools.lru_cache(maxsize=4096)
+def turn_of(gate: AnyGate) -> Turn:
+    (a, b), (c, d) = gate.to_matrix().tolist()
+    root = cmath.sqrt(a * d - b * c)
+    return a / root, c / root
+
+
+def then(first: Turn, second: Turn) -> Turn:
+    (a, b), (c, d) = first, second
+    return c * a - d.conjugate() * b, d * a + c.conjugate() * b
+
+
+def undone(turn: Turn) -> Turn:
+    return turn[0].conjugate(), -turn[1]
+
+
+@functools.cache
+def spelled(names: str) -> Turn:
+    """Named gates, in time order."""
+    return functools.reduce(then, (turn_of(Gate(name)) for name in names.split()), STILL)
+
+
+def about_x(angle: float) -> Turn:
+    return math.cos(angle / 2), -1j * math.sin(angle / 2)
+
+
+def about_z(angle: float) -> Turn:
+    return cmath.exp(-0.5j * angle), 0.0
+
+
+def as_pulse(turn: Turn) -> tuple[float, float, float]:
+    """`angle`, `axis` and `z`, where the turn is `prx(angle, axis)` and then `rz(z)`."""
+    a, b = turn
+    half = cmath.phase(a) if abs(a) > TOLERANCE else 0.0
+    return 2 * math.atan2(abs(b), abs(a)), cmath.phase(b) + half + math.pi / 2, -2 * half
+
 
 Strengths: TypeAlias = tuple[float, float, float]
 

@@ -12,9 +12,9 @@ from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Barrier, Delay, Measure
 from qsum_ir.ir.program import Program
-from qsum_ir.passes.cost import lowered_count
 from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
 from qsum_ir.passes.programs import optimize_program
+from qsum_ir.passes.rewrite import lowered_count
 from qsum_ir.support.checks import shown
 
 Level: TypeAlias = bool | Literal["literal", "constants"]

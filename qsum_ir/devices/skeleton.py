@@ -9,10 +9,20 @@ import attrs
 import numpy as np
 
 from qsum_ir.devices import interactions
-from qsum_ir.devices.interactions import FULL, Interaction, gate_count
+from qsum_ir.devices.interactions import (
+    FULL,
+    STILL,
+    TOLERANCE,
+    Interaction,
+    Turn,
+    about_z,
+    gate_count,
+    spelled,
+    then,
+    turn_of,
+)
 from qsum_ir.devices.mapping.routes import Node
 from qsum_ir.devices.preparation import BARRIER_GATE
-from qsum_ir.devices.turns import STILL, TOLERANCE, Turn, about_z, spelled, then, turn_of
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.instructions import Block, If, Instruction, While, bits_of

@@ -14,11 +14,11 @@ import attrs
 
 from qsum_ir.devices import interactions
 from qsum_ir.devices.device import Device, dialect_of
-from qsum_ir.devices.interactions import FULL, Strengths
-from qsum_ir.devices.native_gates import Instruction
-from qsum_ir.devices.turns import (
+from qsum_ir.devices.interactions import (
+    FULL,
     STILL,
     TOLERANCE,
+    Strengths,
     Turn,
     about_x,
     about_z,
@@ -27,6 +27,7 @@ from qsum_ir.devices.turns import (
     then,
     undone,
 )
+from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.errors import InputError
 
 _QUARTER, _HALF = math.pi / 2, math.pi

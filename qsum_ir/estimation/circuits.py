@@ -19,7 +19,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Repeat
 from qsum_ir.ir.operation import Operation, Z, single
 from qsum_ir.ir.program import Program
-from qsum_ir.passes.cheap_control.control import Branches, branch
+from qsum_ir.passes.control import Branches, branch
 from qsum_ir.passes.lower import lower
 from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.overlap import Overlap

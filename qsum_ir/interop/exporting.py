@@ -8,8 +8,7 @@ from qsum_ir.interop.features import fitted
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program, as_program
-from qsum_ir.passes.gate_sets import translate
-from qsum_ir.passes.lower import decompose
+from qsum_ir.passes.lower import decompose, translate
 from qsum_ir.passes.programs import map_segments, unitary_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import require_choice

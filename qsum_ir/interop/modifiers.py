@@ -11,12 +11,11 @@ import numpy as np
 
 from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.interop import library
-from qsum_ir.ir import apply
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
 from qsum_ir.ir.instructions import Composite
-from qsum_ir.ir.operation import Operation, single
+from qsum_ir.ir.operation import Operation, evolve, single
 from qsum_ir.ir.parameters import Angle, Expression, Parameter, parameters_in, refuse_unbound, total
 from qsum_ir.support.checks import MAX_OPERATIONS, require_real
 from qsum_ir.synthesis.unitaries.one_qubit import diagonalized
@@ -216,7 +215,7 @@ class Fragment:
     def _applied(self, vectors: Array, qubits: Sequence[int]) -> Array:
         bits = {qubit: bit for bit, qubit in enumerate(qubits)}
         local = (op.mapped(bits) for op in self.operations)
-        return cmath.exp(1j * self.phase) * apply.evolve(vectors, local)
+        return cmath.exp(1j * self.phase) * evolve(vectors, local)
 
 
 def _opened(item: Any) -> Fragment:

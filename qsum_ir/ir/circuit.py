@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.ir import apply, dag, drawing, serialization
+from qsum_ir.ir import dag, drawing, serialization
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.operation import Operation, as_qubits, bound, single
+from qsum_ir.ir.operation import Operation, as_qubits, bound, evolve, single
 from qsum_ir.ir.parameters import (
     Angle,
     Expression,
@@ -208,7 +208,7 @@ class Circuit:
         return drawing.view(repr(self), names, labels, self.global_phase)
 
     def _applied_to(self, vectors: Array) -> Array:
-        return cmath.exp(1j * self.global_phase) * apply.evolve(vectors, self.operations)
+        return cmath.exp(1j * self.global_phase) * evolve(vectors, self.operations)
 
     def _require_dense(self, what: str, limit: int) -> None:
         if self.num_qubits > limit:

@@ -19,10 +19,8 @@ from qsum_ir.ir.gates import (
     Multiplexor,
 )
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.commutation import axes
-from qsum_ir.passes.cost import is_too_large, lowered_count
 from qsum_ir.passes.decompositions import Step
-from qsum_ir.passes.rewrite import rebuilt
+from qsum_ir.passes.rewrite import axes, is_too_large, lowered_count, rebuilt
 from qsum_ir.synthesis.unitaries.one_qubit import (
     NEGLIGIBLE,
     euler_angles,

@@ -9,15 +9,24 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.cancel import cancel_gates
-from qsum_ir.passes.cost import is_too_large, lowered_count
 from qsum_ir.passes.decompositions import is_elementary
-from qsum_ir.passes.linear import resynthesize_parities
 from qsum_ir.passes.lower import decompose, require_circuit
+from qsum_ir.passes.parities import fold_phases, pair_toffolis, resynthesize_parities
 from qsum_ir.passes.pauli_evolutions import resynthesize_paulis
-from qsum_ir.passes.phase_folding import fold_phases, pair_toffolis
-from qsum_ir.passes.resynthesis import fuse_runs, resynthesize_groups, resynthesize_pairs
-from qsum_ir.passes.rewrite import changed_spans, rewrite_spans, with_own_gates
-from qsum_ir.passes.swaps import drop_swaps, gather_swaps
+from qsum_ir.passes.resynthesis import (
+    drop_swaps,
+    fuse_runs,
+    gather_swaps,
+    resynthesize_groups,
+    resynthesize_pairs,
+)
+from qsum_ir.passes.rewrite import (
+    changed_spans,
+    is_too_large,
+    lowered_count,
+    rewrite_spans,
+    with_own_gates,
+)
 from qsum_ir.passes.zero_input import prepare_openings, use_fresh_pairs, use_known_qubits
 from qsum_ir.support.checks import require_choice, shown
 from qsum_ir.support.gc_pause import collector_paused

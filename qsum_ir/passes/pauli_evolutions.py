@@ -19,18 +19,21 @@ from qsum_ir.passes.decompositions import Step, is_elementary
 from qsum_ir.passes.resynthesis import fuse_runs
 from qsum_ir.passes.rewrite import rebuilt, rewrite_spans
 from qsum_ir.synthesis.line_routing import is_on_line
-from qsum_ir.synthesis.unitaries.clifford import (
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
+from qsum_ir.synthesis.unitaries.paulis import (
     Frame,
+    Link,
     Move,
     Pauli,
     QuarterTurn,
+    anticommute,
+    find_links,
+    letters,
     local_factors,
     odd_quarter_turns,
     quarters,
     rotations,
 )
-from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
-from qsum_ir.synthesis.unitaries.pauli_network import Link, anticommute, find_links, letters
 
 # The most gates that a qubit may meet between entering a ladder and leaving it.
 _LONGEST_STAY = 40

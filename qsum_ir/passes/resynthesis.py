@@ -1,16 +1,30 @@
-"""Making blocks on one to four qubits afresh from their matrices. All preserve the unitary."""
+"""Making blocks on one to four qubits afresh from their matrices, and taking out their swaps.
+
+A swap moves to the start of a circuit by renaming the qubits of all that it passes. That changes
+which qubits meet, so a circuit between neighbours only keeps its swaps.
+"""
 
 import functools
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import attrs
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, permuted
-from qsum_ir.passes.cost import lowered_count
 from qsum_ir.passes.decompositions import Step, is_elementary, placed
-from qsum_ir.passes.rewrite import Block, Shape, blocks, matrix_of, rebuilt, rewrite_blocks
+from qsum_ir.passes.rewrite import (
+    Block,
+    Shape,
+    blocks,
+    lowered_count,
+    matrix_of,
+    rebuilt,
+    rewrite_blocks,
+)
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 from qsum_ir.synthesis.unitaries.one_qubit import simplest_gate
 from qsum_ir.synthesis.unitaries.shannon import matrix_circuit
@@ -18,6 +32,10 @@ from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx_and_swapped, two_qub
 
 # The most CX that any unitary on this many qubits takes.
 _MOST_CX = {3: 19, 4: 95}
+
+_SWAP = Gate("swap")
+# The most operations that are worth renaming to save one gate.
+_RENAMED_FOR_A_GATE = 2000
 
 
 def fuse_runs(circuit: Circuit) -> Circuit:
@@ -164,3 +182,60 @@ def _fewest(shape: Shape) -> tuple[int, int]:
 @functools.lru_cache(maxsize=256)
 def _remade(shape: Shape) -> Circuit:
     return two_qubit_circuit(matrix_of(shape, 2))
+
+
+def drop_swaps(circuit: Circuit) -> Circuit:
+    """Remove swaps, and those hidden in blocks: zeros swap for free. Preserves the first column."""
+    return _without_swaps(circuit, _savings(circuit))
+
+
+def gather_swaps(circuit: Circuit) -> Circuit:
+    """Replace all swaps by the fewest that do as they did, if that pays. Preserves the unitary."""
+    savings = _savings(circuit)
+    names: dict[int, int] = {}
+    for block, saving in reversed(savings):
+        if saving:
+            _exchange(names, block)
+    swaps = []
+    for qubit in sorted(names):
+        while (name := names[qubit]) != qubit:
+            swaps.append(Operation(_SWAP, (qubit, name)))
+            names[qubit], names[name] = names[name], name
+    least = len(circuit.operations) // _RENAMED_FOR_A_GATE
+    if sum(saving for _, saving in savings) - 3 * len(swaps) <= least:
+        return circuit
+    rest = _without_swaps(circuit, savings)
+    return attrs.evolve(rest, operations=(*swaps, *rest.operations))
+
+
+def _savings(circuit: Circuit) -> list[tuple[Block, int]]:
+    """Each block, and the two-qubit gates that it saves if a swap has been done before it."""
+    if is_on_line(circuit.operations):
+        return []
+    cores = ((block, len(block.qubits) == 2 and core_of(block)) for block in blocks(circuit, 2))
+    return [
+        (block, max(0, core.gates - core.fewest_after_swap) if core else 0) for block, core in cores
+    ]
+
+
+def _without_swaps(circuit: Circuit, savings: list[tuple[Block, int]]) -> Circuit:
+    """A circuit that does the same once the qubits have been moved by all the swaps."""
+    if not any(saving for _, saving in savings):
+        return circuit
+    names = dict(enumerate(range(circuit.num_qubits)))
+    backwards: list[Operation] = []
+    phases = []
+    for block, saving in reversed(savings):
+        operations: Sequence[Operation] = block.operations
+        if saving:
+            operations, phase = after_swap(block)
+            phases.append(phase)
+        backwards += [permuted(op, names) for op in reversed(operations)]
+        if saving:
+            _exchange(names, block)
+    return rebuilt(circuit, reversed(backwards), phases)
+
+
+def _exchange(names: dict[int, int], block: Block) -> None:
+    first, second = block.qubits
+    names[first], names[second] = names.get(second, second), names.get(first, first)

@@ -1,4 +1,4 @@
-"""Cutting a circuit into blocks on a few qubits, or into slices, which passes can then replace."""
+"""What the optimising passes share: what commutes, what a rewrite costs, and replacing a part."""
 
 import functools
 import itertools
@@ -11,15 +11,81 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import AnyGate
-from qsum_ir.ir.operation import Operation, with_own_gate
-from qsum_ir.passes.decompositions import Step
+from qsum_ir.ir.gate_table import DEFINITIONS, Array
+from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.operation import Operation, evolve, with_own_gate
+from qsum_ir.passes.decompositions import Step, is_elementary
+from qsum_ir.passes.lower import lower, rough_cost
+from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE
+from qsum_ir.synthesis.unitaries.shannon import polished
+from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx
+
+_NAMED_AXES = {name: (row.axis,) * row.num_qubits for name, row in DEFINITIONS.items()}
+
+# An operation of more two-qubit gates than this is judged by its shape, and left as it is.
+_TOO_LARGE = 2048
 
 Shape: TypeAlias = tuple[tuple[AnyGate, tuple[int, ...], int], ...]
 """A block wherever it stands: each gate, the places of its qubits, and its closed controls."""
+
+
+def axes(operation: Operation) -> tuple[str, ...]:
+    """The Pauli axis that it leaves alone on each of its qubits: "x", "y", "z", or "" for none.
+
+    Two operations commute if they have the same axis on every qubit that they share.
+    """
+    gate, selecting = operation.gate, len(operation.qubits) - len(operation.targets)
+    if not isinstance(gate, Gate):
+        own = _array_axes(gate)
+    elif gate.name == "u" and abs(gate.angles[0]) < NEGLIGIBLE:
+        own = ("z",)
+    else:
+        own = _NAMED_AXES[gate.name]
+    return ("z",) * selecting + own if selecting else own
+
+
+def _array_axes(gate: MatrixGate | Multiplexor | MultiplexedRotation) -> tuple[str, ...]:
+    selectors = ("z",) * (gate.num_qubits - 1)
+    if isinstance(gate, MultiplexedRotation):
+        return gate.axis, *selectors
+    if isinstance(gate, Multiplexor):
+        return "z" if _is_diagonal(gate.matrices) else "", *selectors
+    return ("z" if _is_diagonal(gate.matrix) else "",) * gate.num_qubits
+
+
+def _is_diagonal(matrices: Array) -> bool:
+    beside = ~np.eye(matrices.shape[-1], dtype=bool)
+    return bool(np.abs(matrices[..., beside]).max() < NEGLIGIBLE)
+
+
+def lowered_count(operations: Iterable[Operation], num_qubits: int) -> int:
+    """The two-qubit gates that `lower` makes of these operations, in a circuit of this width."""
+    total = 0
+    for operation in operations:
+        if len(operation.qubits) > 1:
+            total += 1 if is_elementary(operation) else _count(operation, num_qubits)
+    return total
+
+
+def is_too_large(operation: Operation) -> bool:
+    return rough_cost(operation) > _TOO_LARGE
+
+
+def _count(operation: Operation, num_qubits: int) -> int:
+    size = len(operation.qubits)
+    if size > 2 and is_too_large(operation):
+        return rough_cost(operation)
+    # No construction borrows more qubits than it acts on.
+    return _count_by_shape(operation.gate, size, min(size, num_qubits - size))
+
+
+@functools.lru_cache(maxsize=4096)
+def _count_by_shape(gate: AnyGate, size: int, idle: int) -> int:
+    if isinstance(gate, MatrixGate) and size == gate.num_qubits == 2:
+        return fewest_cx(polished(gate.matrix))
+    operation = Operation(gate, range(gate.num_qubits), controls=range(gate.num_qubits, size))
+    return lower(Circuit(size + idle, [operation])).two_qubit_count
 
 
 class Block:

@@ -9,14 +9,12 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.operation import Operation, X
-from qsum_ir.passes.cost import lowered_count
+from qsum_ir.ir.operation import Operation, X, evolve
 from qsum_ir.passes.decompositions import Step, phase_under, placed
-from qsum_ir.passes.rewrite import Block, Shape, matrix_of, rewrite_blocks
+from qsum_ir.passes.rewrite import Block, Shape, lowered_count, matrix_of, rewrite_blocks
 from qsum_ir.synthesis.line_routing import is_on_line
 from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip

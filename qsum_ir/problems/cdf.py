@@ -23,7 +23,7 @@ from qsum_ir.problems.problem import Problem, classical_value
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.problems.sums import partial_sum, share_tolerance
 from qsum_ir.support.checks import require_real
-from qsum_ir.synthesis.options import require_method
+from qsum_ir.synthesis.states.prepare import require_method
 from qsum_ir.vectors.families import piecewise
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.terms import Term

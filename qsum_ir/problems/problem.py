@@ -15,7 +15,7 @@ from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.support.checks import made_by, require_int
 from qsum_ir.synthesis.line_routing import route_on_line
-from qsum_ir.synthesis.options import require_connectivity
+from qsum_ir.synthesis.states.prepare import require_connectivity
 from qsum_ir.synthesis.states.structured import QUICK, UNFITTED
 from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.composites import Multiple

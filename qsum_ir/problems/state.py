@@ -13,8 +13,7 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid, Sampler
 from qsum_ir.problems.registers import Wired, select
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real, require_width
-from qsum_ir.synthesis.options import require_connectivity, require_tolerance
-from qsum_ir.synthesis.states.prepare import Preparation
+from qsum_ir.synthesis.states.prepare import Preparation, require_connectivity, require_tolerance
 from qsum_ir.synthesis.states.structured import prepare_form
 from qsum_ir.vectors.composites import Multiple
 from qsum_ir.vectors.exact import Exact

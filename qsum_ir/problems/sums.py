@@ -13,7 +13,7 @@ from qsum_ir.problems.labels import aligned, warn_of_positions
 from qsum_ir.problems.problem import Problem, make_problem
 from qsum_ir.problems.state import State, loading_of
 from qsum_ir.support.checks import shown
-from qsum_ir.synthesis.options import require_tolerance
+from qsum_ir.synthesis.states.prepare import require_tolerance
 from qsum_ir.vectors.families import prefix
 from qsum_ir.vectors.forms import Stored
 from qsum_ir.vectors.values import qubits_for

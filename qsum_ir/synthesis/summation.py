@@ -5,9 +5,13 @@ import attrs
 from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.checks import shown
-from qsum_ir.synthesis.options import require_connectivity, require_method, require_tolerance
-from qsum_ir.synthesis.states.paper import paper_circuit
-from qsum_ir.synthesis.states.prepare import Preparation
+from qsum_ir.synthesis.states.prefix import paper_circuit
+from qsum_ir.synthesis.states.prepare import (
+    Preparation,
+    require_connectivity,
+    require_method,
+    require_tolerance,
+)
 from qsum_ir.synthesis.states.structured import prepare_form, with_phase_of
 from qsum_ir.vectors.blocks import Blocks
 from qsum_ir.vectors.composites import Multiple

@@ -11,8 +11,7 @@ from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.interop.exporting import Exporter, export_with, exporter_for
 from qsum_ir.interop.importing import import_circuit
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.passes.gate_sets import translate
-from qsum_ir.passes.lower import lower
+from qsum_ir.passes.lower import lower, translate
 from qsum_ir.support.checks import shown
 from qsum_ir.testing.cases import LOPSIDED, circuits, difference, require_all
 

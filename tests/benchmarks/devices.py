@@ -24,9 +24,9 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 import qsum_ir as qs
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.devices.interactions import turn_of
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.translation import Translator
-from qsum_ir.devices.turns import turn_of
 from qsum_ir.estimation.mitigation.noise_scaling import flipped
 from qsum_ir.estimation.mitigation.readout import Readout, Shots
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling

@@ -13,12 +13,12 @@ from qiskit.circuit.library import UniformSuperpositionGate
 from qiskit.transpiler import CouplingMap
 
 import qsum_ir as qs
-from qsum_ir.synthesis.states import prefix_tree
+from qsum_ir.synthesis.states import prefix
 from tests.benchmarks.measure import table, timed
 
 
 def ours(count, width, connectivity, method):
-    prefix_tree._plan.cache_clear()
+    prefix._plan.cache_clear()
     weights = qs.weights.prefix(count, num_qubits=width)
     circuit = qs.sum_circuit(weights, connectivity=connectivity, method=method)
     return qs.export(qs.lower(circuit), "qiskit")

@@ -6,8 +6,8 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 from qsum_ir.devices import interactions
+from qsum_ir.devices.interactions import STILL
 from qsum_ir.devices.translation import Translator
-from qsum_ir.devices.turns import STILL
 from tests.devices.samples import NATIVE, X, Y, Z, make_device
 
 SWAP = np.eye(4)[[0, 2, 1, 3]]

@@ -10,11 +10,10 @@ import numpy as np
 
 from qsum_ir.backends.backend import Counts
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.instructions import If, Instruction, Measure, Repeat, Reset, While
-from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.ir.program import Program, mid_circuit_measurements
 from qsum_ir.passes.programs import expand
 from qsum_ir.vectors.trains.evolution import MAX_SECONDS

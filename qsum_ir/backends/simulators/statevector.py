@@ -8,12 +8,11 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import MatrixGate
 from qsum_ir.ir.instructions import Instruction, Repeat, unrolled_size
-from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of
 from qsum_ir.vectors.trains.evolution import MAX_SECONDS, with_finished_qubits

@@ -24,7 +24,7 @@ from qsum_ir.problems.distributions.sources import keys_of, real_array
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.labels import numeric_labels
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_real
-from qsum_ir.synthesis.options import require_tolerance
+from qsum_ir.synthesis.states.prepare import require_tolerance
 
 _LEVEL_ERROR_SHARE = 0.02
 """The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""

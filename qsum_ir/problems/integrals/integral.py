@@ -32,7 +32,7 @@ from qsum_ir.problems.problem import (
 )
 from qsum_ir.problems.state import Loading, State
 from qsum_ir.support.checks import require_choice, require_width
-from qsum_ir.synthesis.options import require_method, require_tolerance
+from qsum_ir.synthesis.states.prepare import require_method, require_tolerance
 from qsum_ir.vectors.forms import Piecewise
 from qsum_ir.vectors.weights import Weights
 

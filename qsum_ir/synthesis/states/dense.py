@@ -1,4 +1,8 @@
-"""Vectors with no structure, in at most 2^n - n - 1 two-qubit gates all-to-all."""
+"""Vectors with no low-rank structure, loaded straight from their entries.
+
+Any takes at most 2^n - n - 1 two-qubit gates all-to-all. One with few entries that are not zero
+takes far fewer, by merging two entries at a time.
+"""
 
 import cmath
 from collections.abc import Sequence
@@ -13,12 +17,15 @@ from qsum_ir.ir.operation import Operation, cx
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.progress import progress
 from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS
-from qsum_ir.synthesis.unitaries.builder import Step, assemble, undone
-from qsum_ir.synthesis.unitaries.multiplexors import Selection, steering_cost
+from qsum_ir.synthesis.unitaries.multiplexors import Multiplexing, steering_cost
+from qsum_ir.synthesis.unitaries.one_qubit import Draft, Turn, assemble, to_zero, undone
 from qsum_ir.vectors.trains.train import svd
 
 MAX_LOWERED_QUBITS = MAX_OPERATIONS.bit_length() - 2
 """Past this width, an unstructured vector has more gates than a circuit may hold."""
+
+MAX_SPARSE_ENTRIES = 64
+"""With more, the circuit is too long for any device, and the dense one simulates far faster."""
 
 
 def prepare_dense(unit: Array, *, line: bool, quick: bool = False) -> Circuit:
@@ -101,11 +108,11 @@ def _gate_by_gate(unit: Array, num_qubits: int, *, line: bool) -> Circuit:
             f"{dense_cost(num_qubits, line=True):,} two-qubit gates. The limit is "
             f"{MAX_LOWERED_QUBITS} qubits. Give a tolerance, or use connectivity='all'."
         )
-    steps: list[Step] = []
+    steps: list[Draft] = []
     with progress("Building the circuit", num_qubits) as advance:
         for low in range(num_qubits):
             middle = (num_qubits - low - 1) // 2 if line else 0
-            selection = Selection(range(low, num_qubits), middle, line=line)
+            selection = Multiplexing(range(low, num_qubits), middle, line=line)
             clearing, matrices = selection.steer(unit[selection.pairs])
             left = np.matvec(matrices, unit[selection.pairs])[:, 0]
             unit = left[np.argsort(selection.pairs[:, 0])]
@@ -114,3 +121,50 @@ def _gate_by_gate(unit: Array, num_qubits: int, *, line: bool) -> Circuit:
                 steps += [cx(gap - 1, gap), cx(gap, gap - 1)]
             advance()
     return assemble(num_qubits, undone(steps), cmath.phase(unit.item()))
+
+
+def prepare_sparse(unit: Array) -> Circuit:
+    """A circuit whose first column is this unit vector of 2^n entries."""
+    num_qubits = len(unit).bit_length() - 1
+    indices = np.flatnonzero(unit)
+    amplitudes = unit[indices]
+    bits = indices[:, None] >> np.arange(num_qubits) & 1
+    steps: list[Draft] = []
+    while len(bits) > 1:
+        pair, target, selectors = _pair_to_merge(bits)
+        for qubit in np.flatnonzero(bits[pair[0]] != bits[pair[1]]).tolist():
+            if qubit != target:
+                steps.append(cx(target, qubit))
+                bits[:, qubit] ^= bits[:, target]
+        # The two now differ only in the target. Every other case is turned by a phase at most.
+        cases, sides = bits[:, selectors] @ (1 << np.arange(len(selectors))), bits[:, target]
+        states = np.tile(np.array([1, 0], unit.dtype), (1 << len(selectors), 1))
+        states[cases[pair[0]]] = amplitudes[pair]
+        steering, matrices = Multiplexing([target, *selectors], 0, line=False).steer(states)
+        steps += steering
+        amplitudes = amplitudes * matrices[cases, sides, sides]
+        amplitudes[pair[0]] = matrices[cases[pair[0]], 0] @ states[cases[pair[0]]]
+        bits, amplitudes = np.delete(bits, pair[1], axis=0), np.delete(amplitudes, pair[1])
+    steps += [Turn(qubit, to_zero(np.eye(2)[bit])) for qubit, bit in enumerate(bits[0])]
+    return assemble(num_qubits, undone(steps), cmath.phase(amplitudes.item()))
+
+
+def _pair_to_merge(bits: Array) -> tuple[list[int], int, list[int]]:
+    """Two rows, a qubit that is 0 and 1 in them, and a few qubits that set them apart."""
+    first, (*shared, target) = _single_out(bits, np.arange(len(bits)))
+    agrees = (bits[:, shared] == bits[first, shared]).all(axis=1)
+    rivals = np.flatnonzero(agrees & (bits[:, target] != bits[first, target]))
+    second, others = _single_out(bits, rivals)
+    return [second, first] if bits[first, target] else [first, second], target, shared + others
+
+
+def _single_out(bits: Array, rows: Array) -> tuple[int, list[int]]:
+    """One of the rows, and qubits that tell it from the rest. Each leaves the fewest candidates."""
+    qubits = []
+    while len(rows) > 1:
+        ones = bits[rows].sum(axis=0)
+        minority = np.minimum(ones, len(rows) - ones)
+        qubit = int(np.where(minority, minority, len(rows)).argmin())
+        rows = rows[bits[rows, qubit] == (ones[qubit] == minority[qubit])]
+        qubits.append(qubit)
+    return int(rows[0]), qubits

@@ -1,6 +1,7 @@
 """Any vector, loaded by the cheapest construction that applies."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -8,15 +9,18 @@ import numpy as np
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS
-from qsum_ir.synthesis.options import require_connectivity, require_tolerance
-from qsum_ir.synthesis.states.compression import find_trains, unentangled
-from qsum_ir.synthesis.states.dense import MAX_LOWERED_QUBITS, dense_cost, prepare_dense
-from qsum_ir.synthesis.states.error_budget import Budget, plan
-from qsum_ir.synthesis.states.sparse import MAX_SPARSE_ENTRIES, prepare_sparse
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_OPERATIONS, require_choice, require_real
+from qsum_ir.synthesis.states.compression import Budget, find_trains, plan, unentangled
+from qsum_ir.synthesis.states.dense import (
+    MAX_LOWERED_QUBITS,
+    MAX_SPARSE_ENTRIES,
+    dense_cost,
+    prepare_dense,
+    prepare_sparse,
+)
 from qsum_ir.synthesis.states.staircase import build_staircase, staircase_cost
 from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS, clear_lowest, fitted_cost
-from qsum_ir.synthesis.unitaries.builder import Turn, assemble, to_zero, undone
+from qsum_ir.synthesis.unitaries.one_qubit import Turn, assemble, to_zero, undone
 from qsum_ir.vectors.scaled import normalized
 from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing, require_dense
 
@@ -165,3 +169,18 @@ def _staircase(train: TensorTrain, budget: Budget, line: bool, rival: float) -> 
     if circuit.two_qubit_count > rival:  # Only when fits have failed.
         return None
     return Preparation(circuit, distance_after_losing(lost))
+
+
+def require_connectivity(value: Any) -> str:
+    return require_choice(value, "connectivity", ("all", "line"))
+
+
+def require_tolerance(value: Any) -> float:
+    tolerance = require_real(value, "tolerance")
+    if tolerance < 0:
+        raise InputError(f"tolerance is {tolerance}, which is negative. Use 0 for no error.")
+    return tolerance
+
+
+def require_method(value: Any) -> str:
+    return require_choice(value, "method", ("best", "paper", "shallow"))

@@ -12,8 +12,7 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.synthesis.states.compression import find_trains
-from qsum_ir.synthesis.states.error_budget import loss_within, plan
+from qsum_ir.synthesis.states.compression import find_trains, loss_within, plan
 from qsum_ir.synthesis.states.prepare import (
     ARRAY_PRECISION,
     TRAIN_PRECISION,
@@ -21,9 +20,8 @@ from qsum_ir.synthesis.states.prepare import (
     prepare,
 )
 from qsum_ir.synthesis.states.staircase import build_staircase
-from qsum_ir.synthesis.unitaries.builder import Turn, assemble, to_zero, undone
-from qsum_ir.synthesis.unitaries.real_two_qubit import staircase
-from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_isometry
+from qsum_ir.synthesis.unitaries.one_qubit import Turn, assemble, to_zero, undone
+from qsum_ir.synthesis.unitaries.two_qubit import staircase, two_qubit_isometry
 from qsum_ir.vectors.trains.train import (
     TensorTrain,
     distance_after_losing,

@@ -14,15 +14,15 @@ import numpy as np
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.progress import progress
-from qsum_ir.synthesis.states.cz_patterns import (
+from qsum_ir.synthesis.states.compression import Budget
+from qsum_ir.synthesis.states.ladders import (
     MAX_FITTED_WIDTH,
-    Search,
+    LadderSearch,
     block_cost,
     generic_length,
 )
-from qsum_ir.synthesis.states.error_budget import Budget
-from qsum_ir.synthesis.states.isometries import clear_exactly, exact_cost
-from qsum_ir.synthesis.unitaries.builder import Step, Turn, assemble, to_zero, undone
+from qsum_ir.synthesis.unitaries.multiplexors import clear_exactly, exact_cost
+from qsum_ir.synthesis.unitaries.one_qubit import Draft, Turn, assemble, to_zero, undone
 from qsum_ir.vectors.trains.train import TensorTrain
 
 _CLEAR_LEAD = 1.3
@@ -69,7 +69,7 @@ class _Work:
     bonds_left: int
     line: bool
     advance: Callable[[], None]
-    steps: list[Step] = attrs.Factory(list)
+    steps: list[Draft] = attrs.Factory(list)
     lost: float = 0.0
 
 
@@ -81,7 +81,7 @@ class _Window:
     ) -> None:
         self._work = work
         self._sites = list(zip(qubits, cores, _environments(cores), [*reserved, 0.0], strict=True))
-        self._search = Search(line=work.line)
+        self._search = LadderSearch(line=work.line)
         self._held: list[int] = []
         self._state = np.ones((1, 1))  # Rows: the held qubits, the outermost as bit 0.
         self._savings: list[int] = []
@@ -164,7 +164,7 @@ class _Window:
         del self._held[0]
         return lost
 
-    def _block(self, basis: Array, slack: Array) -> tuple[list[Step], Array]:
+    def _block(self, basis: Array, slack: Array) -> tuple[list[Draft], Array]:
         """Steps that clear the outermost qubit, fitted if they can be, and the state after them."""
         held, line = self._held, self._work.line
         if len(held) == 1:

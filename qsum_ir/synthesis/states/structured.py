@@ -11,8 +11,7 @@ from qsum_ir.ir.operation import single
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 from qsum_ir.synthesis.states.dense import prepare_dense
-from qsum_ir.synthesis.states.prefix import prepare_blocks
-from qsum_ir.synthesis.states.prefix_tree import prepare_prefix_tree
+from qsum_ir.synthesis.states.prefix import prepare_blocks, prepare_prefix_tree
 from qsum_ir.synthesis.states.prepare import ARRAY_PRECISION, Preparation, prepare
 from qsum_ir.synthesis.states.shallow import depth_and_count, prepare_shallow
 from qsum_ir.vectors.blocks import Blocks

@@ -1,6 +1,6 @@
 """Fit one long ladder of RY and CZ that clears a qubit of a real vector with no structure.
 
-This is the fit of `cz_fitting` at the other end of the scale. With a thousand angles, the time goes
+This is the fit of `ladders` at the other end of the scale. With a thousand angles, the time goes
 into one large linear system a step, and nothing is gained by trying many ladders at once.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import cz
 from qsum_ir.support.progress import progress
-from qsum_ir.synthesis.unitaries.builder import Step, Turn
+from qsum_ir.synthesis.unitaries.one_qubit import Draft, Turn
 
 WIDE_QUBITS = range(10, 13)
 """Fewer qubits are a staircase, and each one more takes about six times as long."""
@@ -41,7 +41,7 @@ def fitted_cost(num_qubits: int) -> int:
     return sum(map(_ladder_length, wide)) + (1 << WIDE_QUBITS.start - 2)
 
 
-def clear_lowest(unit: Array) -> tuple[list[Step], Array] | None:
+def clear_lowest(unit: Array) -> tuple[list[Draft], Array] | None:
     """Steps between neighbours that take the lowest qubit to 0, and the state of the others."""
     num_qubits = len(unit).bit_length() - 1
     # The fewest qubits of which one can be cleared: the rest must hold the rank across the cut.
@@ -55,7 +55,7 @@ def clear_lowest(unit: Array) -> tuple[list[Step], Array] | None:
         with progress(f"Fitting {len(lows):,} gates", _MAX_ITERATIONS) as advance:
             angles = _fit(start, [*lows, 0], basis, advance)
         if angles is not None:
-            steps: list[Step] = []
+            steps: list[Draft] = []
             for low, (first, second) in zip([*lows, 0], _rotations(angles), strict=True):
                 steps += [Turn(low, first), Turn(low + 1, second), cz(low, low + 1)]
             return steps[:-1], _run(angles, [*lows, 0], matrix)[::2].T.ravel()

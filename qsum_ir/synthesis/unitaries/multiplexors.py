@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,14 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, cx, cz, single
-from qsum_ir.synthesis.unitaries.builder import NEGLIGIBLE, Step, Turn, assemble, to_zero, undone
+from qsum_ir.synthesis.unitaries.one_qubit import (
+    SMALLEST_TURN,
+    Draft,
+    Turn,
+    assemble,
+    to_zero,
+    undone,
+)
 
 _Z_ROWS = np.array([[1.0], [-1.0]])
 
@@ -41,7 +48,7 @@ def decompose_multiplexor(
     return Circuit(width, diagonal).then(assemble(width, undone(steps), phase))
 
 
-class Selection:
+class Multiplexing:
     """How the other qubits of a register select what happens to one of them.
 
     On a line, a far qubit cannot select directly. The parity of the qubits from the target's
@@ -63,13 +70,13 @@ class Selection:
         self.pairs = np.argsort(label).reshape(-1, 2)
         """For each case, the two indices that differ in the target's bit."""
 
-    def steer(self, states: Array) -> tuple[list[Step], Array]:
+    def steer(self, states: Array) -> tuple[list[Draft], Array]:
         """Steps that take each case's state to a multiple of |0>, and their matrix in each case."""
         return _steer(states, self._target, self._links)
 
 
 def steering_cost(width: int, target: int, *, line: bool) -> int:
-    """The two-qubit gates in `Selection.steer`. Each selector is used half as often as the last."""
+    """The gates in `Multiplexing.steer`. Each selector is used half as often as the last."""
     reaches = sorted(
         abs(other - target) if line else 1 for other in range(width) if other != target
     )
@@ -78,9 +85,9 @@ def steering_cost(width: int, target: int, *, line: bool) -> int:
 
 def _steer(
     states: Array, target: int, links: Sequence[list[Operation]]
-) -> tuple[list[Step], Array]:
-    """`Selection.steer`, where `links[j]` applies Z to the target if bit j of the case is set."""
-    steps: list[Step] = []
+) -> tuple[list[Draft], Array]:
+    """`Multiplexing.steer`, where `links[j]` is a Z on the target if bit j of the case is set."""
+    steps: list[Draft] = []
 
     def halve(states: Array) -> Array:
         if len(states) == 1:
@@ -90,7 +97,7 @@ def _steer(
         half = len(states) // 2
         low, high = states[:half], states[half:]
         overlap = np.vecdot(high, low)
-        sums = low + np.sign(overlap + (abs(overlap) < NEGLIGIBLE))[:, None] * high
+        sums = low + np.sign(overlap + (abs(overlap) < SMALLEST_TURN))[:, None] * high
         first = halve(sums / np.sqrt(np.vecdot(sums, sums).real)[:, None])
         steps.extend(links[half.bit_length() - 1])
         second = halve(np.matvec(first, low))
@@ -106,7 +113,7 @@ def _without_idle_selectors(matrices: Array, selectors: list[int]) -> tuple[Arra
     needed: list[int] = []
     for selector in selectors:
         halves = matrices.reshape(-1, 2, 1 << len(needed), 2, 2)
-        if np.abs(halves[:, 0] - halves[:, 1]).max() < NEGLIGIBLE:
+        if np.abs(halves[:, 0] - halves[:, 1]).max() < SMALLEST_TURN:
             matrices = halves[:, 0].reshape(-1, 2, 2)
         else:
             needed.append(selector)
@@ -143,7 +150,7 @@ def multiplexed_rotation(
     shares = _walsh(angles).tolist()
     for count in reversed(range(len(shares))):
         parity = count ^ count >> 1
-        if abs(shares[parity]) > NEGLIGIBLE:
+        if abs(shares[parity]) > SMALLEST_TURN:
             flip_by(flipped ^ parity)
             operations.append(single(f"r{axis}", target, shares[parity]))
             flipped = parity
@@ -165,3 +172,67 @@ def diagonal_turns(phases: Array) -> tuple[list[Array], float]:
         turns.append((phases[1::2] - phases[::2] + math.pi) % math.tau - math.pi)
         phases = phases[::2] + turns[-1] / 2
     return turns, phases.item()
+
+
+def clear_exactly(
+    basis: Array, state: Array, qubits: Sequence[int], *, line: bool
+) -> tuple[list[Draft], Array]:
+    """Steps after which `qubits[0]` is 0 on the first half of the columns of the unitary `basis`.
+
+    They come in closed form, from the cosine-sine decomposition.
+    Also returns what the steps make of the columns of `state`. Real input gives real steps.
+    """
+    size = len(basis)
+    selections = [Multiplexing(qubits, target, line=line) for target in range(len(qubits))]
+    steps: list[Draft] = []
+    state = state.copy()
+    # Each factor is only made up to a diagonal, which the next one undoes.
+    phases = np.ones(size, basis.dtype)
+    for target, rows, factors in _factors(basis):
+        pairs = selections[target].pairs
+        case = np.argsort(rows.ravel())[pairs[:, 0]] // 2
+        wanted = phases[pairs][:, :, None] * factors[case]
+        steering, matrices = selections[target].steer(wanted[:, :, 0])
+        steps += steering
+        phases[pairs] = np.einsum("cab,cba->ca", matrices, wanted)
+        state[pairs] = matrices @ state[pairs]
+    return steps, state
+
+
+def exact_cost(width: int, *, line: bool) -> int:
+    """The two-qubit gates in `clear_exactly`."""
+    uses = [1] + [1 << (width - 1 - target) for target in range(1, width)]
+    return sum(n * steering_cost(width, target, line=line) for target, n in enumerate(uses))
+
+
+def _factors(basis: Array) -> Iterator[tuple[int, Array, Array]]:
+    """Multiplexors to undo in turn: each one's target, its pairs of rows, and their matrices."""
+    rows = np.arange(len(basis)).reshape(-1, 2).T
+    halves, rotations, _ = _cosine_sine(basis[None, rows.ravel()])
+    yield from _unitary_factors(halves, rows)
+    yield 0, rows.T, rotations
+
+
+def _unitary_factors(blocks: Array, rows: Array) -> Iterator[tuple[int, Array, Array]]:
+    """The same for a whole unitary, in which block c acts on the rows `rows[c]`."""
+    count, size = rows.shape
+    if size == 2:
+        yield 1, rows, blocks
+        return
+    left, rotations, right = _cosine_sine(blocks)
+    halves = rows.reshape(2 * count, -1)
+    yield from _unitary_factors(left, halves)
+    yield size.bit_length() - 1, rows.reshape(count, 2, -1).mT.reshape(-1, 2), rotations
+    yield from _unitary_factors(right, halves)
+
+
+def _cosine_sine(blocks: Array) -> tuple[Array, Array, Array]:
+    """Each block as two half-size blocks, rotations between its halves, and two more blocks."""
+    import scipy.linalg
+
+    half = blocks.shape[1] // 2
+    parts = (scipy.linalg.cossin(block, half, half, separate=True) for block in blocks)
+    left, angles, right = zip(*parts, strict=True)
+    cos, sin = np.cos(angles).ravel(), np.sin(angles).ravel()
+    rotations = np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)
+    return np.reshape(left, (-1, half, half)), rotations, np.reshape(right, (-1, half, half))

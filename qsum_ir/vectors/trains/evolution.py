@@ -8,11 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.apply import evolve
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.support.progress import progress
 from qsum_ir.vectors.scaled import Scaled, normalized

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.synthesis.states.prefix_tree import prepare_prefix_tree
+from qsum_ir.synthesis.states.prefix import prepare_prefix_tree
 from qsum_ir.synthesis.states.shallow import prepare_shallow
 from tests.oracles import state
 from tests.synthesis.vectors import expand, gaussian, is_real, noise, on_line, random_train, unit

@@ -5,7 +5,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.support import progress
-from qsum_ir.synthesis.states import cz_fitting, cz_patterns
+from qsum_ir.synthesis.states import ladders
 from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.vectors.trains.train import TensorTrain
 from qsum_ir.vectors.weights import form_of
@@ -134,7 +134,7 @@ def test_an_unentangled_qubit_inside_the_staircase_is_free():
 def test_failed_fits_cost_gates_and_never_correctness(monkeypatch, connectivity, kind):
     train = random_train(1, 10, 3, kind)
     fitted = prepare(train, connectivity=connectivity).circuit
-    monkeypatch.setattr(cz_fitting, "_MAX_ITERATIONS", 1)
+    monkeypatch.setattr(ladders, "_MAX_ITERATIONS", 1)
     circuit = prepare(train, connectivity=connectivity).circuit
     np.testing.assert_allclose(oracles.state(circuit), expand(train), atol=1e-12)
     assert fitted.two_qubit_count < circuit.two_qubit_count < 200
@@ -143,7 +143,7 @@ def test_failed_fits_cost_gates_and_never_correctness(monkeypatch, connectivity,
 
 
 def test_failed_fits_never_cost_more_than_the_dense_construction(monkeypatch):
-    monkeypatch.setattr(cz_fitting, "_MAX_ITERATIONS", 1)
+    monkeypatch.setattr(ladders, "_MAX_ITERATIONS", 1)
     values = unit(noise(0, 64))
     circuit = qs.lower(prepare(values).circuit)
     np.testing.assert_allclose(oracles.state(circuit), values, atol=1e-12)
@@ -151,9 +151,9 @@ def test_failed_fits_never_cost_more_than_the_dense_construction(monkeypatch):
 
 
 def test_a_fit_that_only_claims_success_is_caught(monkeypatch):
-    honest = cz_fitting.fit_shortest
+    honest = ladders.fit_shortest
     monkeypatch.setattr(
-        cz_patterns,
+        ladders,
         "fit_shortest",
         lambda tries, basis, slack, rng: honest(tries, basis, slack + 9, rng),
     )

@@ -3,9 +3,15 @@ import pytest
 from scipy.stats import ortho_group, unitary_group
 
 import qsum_ir as qs
-from qsum_ir.synthesis.unitaries.builder import assemble
-from qsum_ir.synthesis.unitaries.multiplexors import Selection, decompose_multiplexor
+from qsum_ir.synthesis.unitaries.multiplexors import (
+    Multiplexing,
+    clear_exactly,
+    decompose_multiplexor,
+    exact_cost,
+)
+from qsum_ir.synthesis.unitaries.one_qubit import assemble
 from tests import oracles
+from tests.synthesis.vectors import is_real, noise, on_line
 
 
 def lowered_count(gate, seed=0):
@@ -56,8 +62,36 @@ def test_selectors_that_select_nothing_cost_nothing():
 def test_steering_clears_the_target(target, line):
     vector = np.random.default_rng(target).normal(size=(16, 2)) @ [1, 1j]
     vector[[0, 1 << target, 5]] = 0
-    selection = Selection(range(4), target, line=line)
+    selection = Multiplexing(range(4), target, line=line)
     steps, matrices = selection.steer(vector[selection.pairs])
     after = oracles.act(assemble(4, steps), vector)[selection.pairs]
     np.testing.assert_allclose(after, np.matvec(matrices, vector[selection.pairs]), atol=1e-13)
     np.testing.assert_allclose(after[:, 1], 0, atol=1e-13)
+
+
+def cleared(basis, line):
+    width, half = len(basis).bit_length() - 1, len(basis) // 2
+    steps, after = clear_exactly(basis, basis[:, :half], range(width), line=line)
+    circuit = assemble(width, steps)
+    np.testing.assert_allclose(oracles.act(circuit, basis[:, :half]), after, atol=1e-12)
+    np.testing.assert_allclose(after[1::2], 0, atol=1e-12)
+    assert circuit.two_qubit_count == exact_cost(width, line=line)
+    assert on_line(circuit) or not line
+    return circuit
+
+
+@pytest.mark.parametrize("line", [False, True])
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("width", range(2, 6))
+def test_any_subspace_is_cleared(width, kind, line):
+    circuit = cleared(np.linalg.qr(noise(width, (2**width, 2**width), kind)).Q, line)
+    assert is_real(circuit) == (kind is float)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_subspace_of_basis_states_is_cleared(seed):
+    cleared(np.random.default_rng(seed).permutation(np.eye(16)), line=True)
+
+
+def test_the_cost_all_to_all():
+    assert [exact_cost(width, line=False) for width in (2, 3, 4, 5)] == [2, 12, 56, 240]

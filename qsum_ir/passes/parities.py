@@ -8,16 +8,15 @@ wherever in the circuit those values are held (Amy, Maslov and Mosca, arXiv:1303
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate
-from qsum_ir.ir.operation import Operation, single
-from qsum_ir.passes.commutation import axes
-from qsum_ir.passes.rewrite import rebuilt
+from qsum_ir.ir.operation import Operation, cx, single
+from qsum_ir.passes.rewrite import axes, rebuilt, stages
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip, undone
 from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
 
@@ -27,6 +26,8 @@ _ONE: _Value = frozenset({0})
 # Longer values get a new name, which loses some matches but keeps the time linear.
 _MAX_TERMS = 32
 _PAIRED = ("ccx", "cccx")
+
+_Pair = tuple[int, ...]
 
 
 def fold_phases(circuit: Circuit) -> Circuit:
@@ -103,3 +104,69 @@ def _loose(toffoli: Operation, order: Iterable[int]) -> list[Operation]:
 def _changed(circuit: Circuit, changes: Mapping[int, list[Operation]], phase: float) -> Circuit:
     parts = (changes.get(position, (op,)) for position, op in enumerate(circuit.operations))
     return rebuilt(circuit, itertools.chain.from_iterable(parts), [phase] if changes else [])
+
+
+def resynthesize_parities(circuit: Circuit) -> Circuit:
+    """Shorten runs of CX, with no new pair of qubits. Preserves the unitary.
+
+    A CX from every qubit to every later one, as in an ansatz, is one chain of n - 1.
+    """
+    parts = stages(circuit.operations, _is_wall)
+    phases = []
+    for at in range(0, len(parts), 2):
+        if len(parts[at]) > 3:
+            pairs = [operation.qubits for operation in parts[at]]
+            shorter = [pair for group in _connected(pairs) for pair in _shortest(group)]
+            if len(shorter) < len(pairs):
+                parts[at] = list(itertools.starmap(cx, shorter))
+                phases.append(0.0)
+    return rebuilt(circuit, itertools.chain.from_iterable(parts), phases)
+
+
+def _is_wall(operation: Operation) -> bool:
+    return len(operation.qubits) != 2 or not operation.controls or operation.name != "cx"
+
+
+def _connected(pairs: Sequence[_Pair]) -> Iterable[list[_Pair]]:
+    """The gates in groups that share no qubit."""
+    leaders: dict[int, int] = {}
+
+    def leader(qubit: int) -> int:
+        while (above := leaders.setdefault(qubit, qubit)) != qubit:
+            leaders[qubit] = qubit = leaders[above]
+        return qubit
+
+    for control, target in pairs:
+        leaders[leader(target)] = leader(control)
+    groups = defaultdict(list)
+    for pair in pairs:
+        groups[leader(pair[0])].append(pair)
+    return groups.values()
+
+
+def _shortest(pairs: list[_Pair]) -> list[_Pair]:
+    if len(pairs) < max(4, len({qubit for pair in pairs for qubit in pair})):
+        return pairs  # A tree has no gate to spare.
+    # What undoes the gates, backwards, does as they do. So does what undoes them backwards.
+    return min(pairs, _undoing(pairs)[::-1], _undoing(pairs[::-1]), key=len)
+
+
+def _undoing(pairs: list[_Pair]) -> list[_Pair]:
+    """Gates that undo these, each chosen to take the most terms out of the parities."""
+    own = {qubit: 1 << place for place, qubit in enumerate({q for pair in pairs for q in pair})}
+    held = dict(own)
+    for control, target in pairs:
+        held[target] ^= held[control]
+    allowed = sorted({*pairs, *(pair[::-1] for pair in pairs)})
+    found: list[_Pair] = []
+
+    def gain(pair: _Pair) -> int:
+        wrong = held[pair[1]] ^ own[pair[1]]
+        return wrong.bit_count() - (wrong ^ held[pair[0]]).bit_count()
+
+    while held != own:
+        if gain(best := max(allowed, key=gain)) <= 0 or len(found) == len(pairs):
+            return pairs[::-1]
+        held[best[1]] ^= held[best[0]]
+        found.append(best)
+    return found

@@ -4,7 +4,7 @@ from scipy.stats import unitary_group
 
 import qsum_ir as qs
 from qsum_ir.ir.operation import cx, single
-from qsum_ir.passes.cheap_control.control import branch
+from qsum_ir.passes.control import branch
 from tests import oracles
 
 
