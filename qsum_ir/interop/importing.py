@@ -120,9 +120,9 @@ def import_program(
 
 
 def import_bound(source: Any, values: Mapping[str, float], bit_order: BitOrder | None) -> Circuit:
-    """`import_circuit`, with `values` for the source's parameters."""
+    """`import_unitary`, with `values` for the source's parameters."""
     if not values:
-        return import_circuit(source, bit_order=bit_order)
+        return import_unitary(source, bit_order=bit_order, approximations="keep")
     default = _read(source, unitary=False, values=dict(values))[1]
     program = import_program(source, parameters=values)
     return import_circuit(program, bit_order=bit_order or cast(BitOrder, default))

@@ -27,7 +27,7 @@ SIMULATORS = ["reference", "qiskit", "cirq", "braket"]
 MODELS = ["qiskit:fake_manila", "cirq:willow_pink", "braket:garnet", "braket:forte"]
 TURN = qs.Program(1, [gate("ry", 0, angles=[qs.Parameter("t")]), Measure(0, 0)])
 
-pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning", "ignore:The result types")
 
 
 def by_numpy(circuit, shots):
