@@ -17,10 +17,10 @@ from qsum_ir.backends.programs import essence, unmeasured
 from qsum_ir.backends.simulators import statevector
 from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.errors import LimitError
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.instructions import Measure
 from qsum_ir.ir.program import Program
+from qsum_ir.support.intervals import Interval
 
 MAX_EXACT_QUBITS = 20
 _DRAWS, _MOST_UNSEEN = 10**6, 0.002

@@ -8,13 +8,11 @@ import attrs
 
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
-from qsum_ir.estimation.amplitude.goal import standard_errors
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, scenarios
 from qsum_ir.estimation.amplitude.strategy import Amplification, amplitude_half_width
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.grid_error import measured_half_width
 from qsum_ir.estimation.likelihood import KINDS
-from qsum_ir.estimation.mitigation import layout
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
@@ -23,7 +21,9 @@ from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
+from qsum_ir.mitigation import layout
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import standard_errors
 
 _DEPTH, _LEAST_SIGNAL = 4, 0.45
 """The decay is fitted only if this much of the signal is left at this depth."""

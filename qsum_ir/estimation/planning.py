@@ -13,7 +13,6 @@ from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.exact import ExactAmplitude
 from qsum_ir.estimation.grid_error import shared_with_grid
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.quantities.cvar import CVaR
@@ -43,6 +42,7 @@ from qsum_ir.problems.problem import (
     overlap_for_device,
 )
 from qsum_ir.support.checks import shown
+from qsum_ir.support.intervals import Interval
 
 
 def make_request(

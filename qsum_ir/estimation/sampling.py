@@ -8,7 +8,6 @@ import attrs
 
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.circuits import ProbeCircuits
-from qsum_ir.estimation.intervals import Interval, clopper_pearson
 from qsum_ir.estimation.likelihood import Tally, pooled
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
@@ -16,6 +15,7 @@ from qsum_ir.estimation.scaling import NOT_REAL, report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import OneJob
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.support.intervals import Interval, clopper_pearson
 
 _KINDS = {
     "nonnegative": ("magnitude",),

@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 
 from qsum_ir.estimation.grid_error import grid_share, measured_half_width, with_grid_error
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.records import Record
 from qsum_ir.problems.overlap import GridError, Overlap
+from qsum_ir.support.intervals import Interval
 
 _KNOWN_SIGNS = {"nonnegative": 1.0, "nonpositive": -1.0}
 _STRAY = 1e-14

@@ -27,11 +27,11 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.interactions import turn_of
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.translation import Translator
-from qsum_ir.estimation.mitigation.noise_scaling import flipped
-from qsum_ir.estimation.mitigation.readout import Readout, Shots
 from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.execution.runner import drive
+from qsum_ir.mitigation.circuits import flipped
+from qsum_ir.mitigation.readout import Readout, Shots
 from tests.benchmarks import compiling
 from tests.benchmarks.measure import span, table, timed
 

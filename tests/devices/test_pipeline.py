@@ -8,8 +8,8 @@ import qsum_ir as qs
 from qsum_ir.devices.compiled import layers
 from qsum_ir.devices.device import Dialect, Qubit
 from qsum_ir.devices.pipeline import compile_job
-from qsum_ir.estimation.mitigation.noise_scaling import folded
 from qsum_ir.ir.operation import cx, cz, single
+from qsum_ir.mitigation.circuits import folded
 from tests import oracles
 from tests.devices.samples import (
     LADDER,

@@ -12,7 +12,7 @@ from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.listing import Listing
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.judging.reach import Errors
-from qsum_ir.estimation.mitigation import layout
+from qsum_ir.mitigation import layout
 from qsum_ir.support.checks import MAX_CALLS
 
 _SIGNIFICANT = 3.0

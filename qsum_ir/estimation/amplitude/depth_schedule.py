@@ -9,9 +9,10 @@ from collections import Counter
 
 import numpy as np
 
-from qsum_ir.estimation.amplitude.goal import Goal, standard_errors
+from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.likelihood import KINDS
 from qsum_ir.execution.records import Probe
+from qsum_ir.support.intervals import standard_errors
 
 _TOP_DRAWS = 2.0
 _TOP_RUNGS = 3

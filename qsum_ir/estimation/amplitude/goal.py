@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Protocol
 
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.execution.records import Probe
+from qsum_ir.support.intervals import Interval
 
 STRICTNESS = 0.4
 """The share of the risk at which a search stops. The `estimation` benchmark checks the coverage."""
@@ -73,8 +72,3 @@ class Search(Protocol):
         """The probes of job number `job`, counted from 0; none when the search is over."""
 
     def conclude(self, tallies: Sequence[Tally]) -> Finding: ...
-
-
-def standard_errors(risk: float) -> float:
-    """The half-width that a normal variable leaves with probability `risk`."""
-    return -NormalDist().inv_cdf(risk / 2)

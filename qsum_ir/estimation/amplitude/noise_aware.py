@@ -11,13 +11,13 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.amplitude.decay_fit import Fit, Model, fit_decay
-from qsum_ir.estimation.amplitude.goal import Finding, Goal, standard_errors
+from qsum_ir.estimation.amplitude.goal import Finding, Goal
 from qsum_ir.estimation.amplitude.shot_allocation import Rival, cheapest_shots
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import KINDS, Tally, pooled
 from qsum_ir.execution.records import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval, standard_errors
 
 TYPICAL_RATE = 0.03
 """The decay to assume where no device is at hand: about ten two-qubit gates of a good one."""

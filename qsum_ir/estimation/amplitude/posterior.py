@@ -5,9 +5,9 @@ import functools
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally, hit_chance, log_chances, zoom
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.support.intervals import Interval
 
 _PEAK = 1.5
 """The main peak is what lies within this many half-widths of the median."""

@@ -16,11 +16,7 @@ from qsum_ir.estimation.amplitude.goal import Goal, Search
 from qsum_ir.estimation.amplitude.noise_aware import LEAST_SHOTS, TYPICAL_RATE, NoisySearch
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse, scenarios
 from qsum_ir.estimation.circuits import ProbeCircuits
-from qsum_ir.estimation.intervals import clopper_pearson
 from qsum_ir.estimation.likelihood import KINDS, Tally
-from qsum_ir.estimation.mitigation import layout
-from qsum_ir.estimation.mitigation.noise_scaling import flipped, twirled
-from qsum_ir.estimation.mitigation.readout import flips_of
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import NOT_REAL, is_sign_known, report, report_no_signal
@@ -28,7 +24,11 @@ from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
+from qsum_ir.mitigation import layout
+from qsum_ir.mitigation.circuits import flipped, twirled
+from qsum_ir.mitigation.readout import flips_of
 from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
+from qsum_ir.support.intervals import clopper_pearson
 
 MAX_JOBS = 100
 _BALANCED_TWIRLS, _SHOTS_OF_A_TWIRL = (1, 4, 16), 30

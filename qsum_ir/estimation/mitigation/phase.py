@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.mitigation.readout import Mean, Shots
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.mitigation.readout import Mean, Shots
+from qsum_ir.support.intervals import Interval
 
 _CONTROL_SHARE = 0.8
 """What a poor control qubit may leave of the signal by itself: one misread in ten shots."""

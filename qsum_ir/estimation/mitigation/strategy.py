@@ -12,19 +12,20 @@ import attrs
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.circuits import ProbeCircuits
-from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.mitigation import assumptions, layout, phase
-from qsum_ir.estimation.mitigation.assumptions import Verdict
-from qsum_ir.estimation.mitigation.layout import DEPTHS
-from qsum_ir.estimation.mitigation.noise_scaling import conjugated, folded, steadied, twirled
-from qsum_ir.estimation.mitigation.readout import Readout, Shots, flips_of
-from qsum_ir.estimation.mitigation.zne import Extrapolation, extrapolate
+from qsum_ir.estimation.mitigation import phase
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import report, report_no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.execution.strategy import OneJob
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.mitigation import assumptions, layout
+from qsum_ir.mitigation.assumptions import Verdict
+from qsum_ir.mitigation.circuits import conjugated, folded, steadied, twirled
+from qsum_ir.mitigation.extrapolation import Extrapolation, extrapolate
+from qsum_ir.mitigation.layout import DEPTHS
+from qsum_ir.mitigation.readout import Readout, Shots, flips_of
+from qsum_ir.support.intervals import Interval
 from qsum_ir.synthesis.line_routing import is_on_line
 
 _FOLDS = ("once", "echo", "thrice")

@@ -11,8 +11,6 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.estimation.amplitude.goal import standard_errors
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.quantities.mean import FixedMean, mean_strategy
 from qsum_ir.estimation.quantities.quantile import Bracket, RankSearch
 from qsum_ir.estimation.quantities.requests import (
@@ -29,6 +27,7 @@ from qsum_ir.execution.records import Record
 from qsum_ir.execution.strategy import Jobs, Strategy
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval, standard_errors
 
 _QUANTILE_SHARE = 0.25
 """Of the risk and of the precision. The quantile's error enters squared, so it needs the less."""

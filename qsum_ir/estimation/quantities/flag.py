@@ -12,7 +12,6 @@ import attrs
 
 from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.circuits import amplified, reflection
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.requests import LoaderRequest
 from qsum_ir.execution.records import Probe, Record
@@ -22,6 +21,7 @@ from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.distributions.curve import Curve
 from qsum_ir.problems.distributions.marking import Marking, marking
 from qsum_ir.support.checks import MAX_OPERATIONS
+from qsum_ir.support.intervals import Interval
 
 KIND = "real"
 AMPLITUDE = Probe("amplitude", 2, 0)

@@ -6,15 +6,14 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.amplitude.goal import standard_errors
 from qsum_ir.estimation.amplitude.posterior import infer
-from qsum_ir.estimation.intervals import Interval, clopper_pearson
 from qsum_ir.estimation.likelihood import Tally, pooled
 from qsum_ir.estimation.quantities.flag import KIND, chance_of
 from qsum_ir.estimation.quantities.requests import TailRequest
 from qsum_ir.estimation.quantities.survey import Reading
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.distributions.curve import Support, first_rank
+from qsum_ir.support.intervals import Interval, clopper_pearson, standard_errors
 
 
 @attrs.frozen(eq=False)

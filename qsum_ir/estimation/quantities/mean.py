@@ -9,11 +9,10 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import Search, standard_errors
+from qsum_ir.estimation.amplitude.goal import Search
 from qsum_ir.estimation.amplitude.noise_aware import TYPICAL_RATE, NoisySearch
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse
 from qsum_ir.estimation.amplitude.strategy import IGNORED_NOISE, MAX_JOBS
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.flag import AMPLITUDE, KIND, Flag, chance_of, slope
 from qsum_ir.estimation.quantities.mitigated_survey import survey_for
@@ -25,6 +24,7 @@ from qsum_ir.execution.strategy import Fidelity, Jobs
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval, standard_errors
 
 STOPPING_RISK = 0.7
 """Sampling until the interval is narrow favours lucky counts, so it takes only this of the risk."""

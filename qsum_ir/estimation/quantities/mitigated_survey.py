@@ -18,19 +18,18 @@ import numpy as np
 
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
-from qsum_ir.estimation.amplitude.goal import standard_errors
-from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.mitigation.assumptions import drift
-from qsum_ir.estimation.mitigation.layout import DEPTHS, FEWEST_CIRCUITS, variants
-from qsum_ir.estimation.mitigation.noise_scaling import folded, steadied, twirled
-from qsum_ir.estimation.mitigation.readout import flips_of
 from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
 from qsum_ir.estimation.quantities.survey import Histogram, Reading, Survey, no_signal
 from qsum_ir.execution.records import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.mitigation.assumptions import drift
+from qsum_ir.mitigation.circuits import folded, steadied, twirled
+from qsum_ir.mitigation.layout import DEPTHS, FEWEST_CIRCUITS, variants
+from qsum_ir.mitigation.readout import flips_of
 from qsum_ir.problems.distributions.curve import Curve
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval, standard_errors
 
 MAX_REGISTER_QUBITS = 20
 """The correction holds a number for each outcome."""

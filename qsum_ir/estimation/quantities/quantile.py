@@ -8,9 +8,8 @@ import attrs
 
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import STRICTNESS, standard_errors
+from qsum_ir.estimation.amplitude.goal import STRICTNESS
 from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.flag import AMPLITUDE, Flag
 from qsum_ir.estimation.quantities.levels import Levels
@@ -27,6 +26,7 @@ from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.curve import Support, first_rank
 from qsum_ir.problems.distributions.quantity import LEVEL_ROUNDING
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval, standard_errors
 
 # These figures were chosen on simulated searches: see the benchmark `quantities`.
 _SHARED_RISK = 0.3

@@ -10,7 +10,6 @@ from typing import Any
 import attrs
 
 from qsum_ir.errors import InputError, LimitError, QsumWarning
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.quantities.mean import FixedMean, mean_strategy
 from qsum_ir.estimation.quantities.requests import MeanRequest, RatioRequest, terms_of
 from qsum_ir.estimation.quantities.stages import Script, Stage, Staged, forecast_of
@@ -23,6 +22,7 @@ from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval
 
 _SUM_SHARE = 0.55
 """Of the precision, what the sum takes. The chance is the cheaper, having no sign to find."""

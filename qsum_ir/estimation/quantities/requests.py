@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 import attrs
 
 from qsum_ir.estimation.grid_error import with_grid_error
-from qsum_ir.estimation.intervals import Interval
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import judged
@@ -15,6 +14,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff, Tail
 from qsum_ir.problems.overlap import GridError
+from qsum_ir.support.intervals import Interval
 
 # These figures were chosen on simulated searches: see the benchmark `quantities`.
 _SHOTS_IN_THE_TAIL = 100

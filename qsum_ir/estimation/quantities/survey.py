@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.intervals import Interval, bounded_mean
 from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
 from qsum_ir.estimation.sampling import UNCORRECTED
 from qsum_ir.execution.records import Probe, Record
@@ -16,6 +15,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.distributions.curve import Curve
 from qsum_ir.support.checks import MAX_CALLS
+from qsum_ir.support.intervals import Interval, bounded_mean
 
 _MOST_GROWTH = 30
 """A job multiplies the shots by no more than this, since few shots misjudge the variance."""

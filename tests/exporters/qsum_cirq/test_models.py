@@ -9,7 +9,7 @@ from cirq_google import engine
 import qsum_ir as qs
 from qsum_cirq import models, native
 from qsum_cirq.noise import tabulated
-from qsum_ir.estimation.mitigation.noise_scaling import folded
+from qsum_ir.mitigation.circuits import folded
 from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
 
 PROBLEM = qs.partial_sum([3, -1, -4, 1, -5, 9, 2, 6], 5)

@@ -14,7 +14,7 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
 from qsum_ir.devices.pipeline import compile_job
-from qsum_ir.estimation.mitigation.noise_scaling import folded
+from qsum_ir.mitigation.circuits import folded
 from qsum_qiskit import models, native
 from qsum_qiskit.noise import calibrated
 from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation.mitigation import zne
+from qsum_ir.mitigation import extrapolation
 from tests.hardware import IBM_LIKE, IQM_LIKE, NOISES, PROBLEMS, Hardware, integral, repeated
 
 MIX = NOISES["The mix"]
@@ -94,7 +94,7 @@ def test_pulses_that_turn_too_far_do_not_move_a_qubit_that_meets_no_other(gates,
 def test_two_errors_in_one_shot_need_their_allowance(monkeypatch):
     hardware = Hardware(cz_error=0.03, pulse_error=0)
     assert runs(PROBLEMS["A"], hardware, shots=10**9)[1] == 10
-    monkeypatch.setattr(zne, "_SECOND_ORDER", 0.0)
+    monkeypatch.setattr(extrapolation, "_SECOND_ORDER", 0.0)
     assert runs(PROBLEMS["A"], hardware, shots=10**9)[1] == 0
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation.mitigation.noise_scaling import conjugated, folded, steadied, twirled
 from qsum_ir.ir.operation import cx, cz, single
+from qsum_ir.mitigation.circuits import conjugated, folded, steadied, twirled
 from tests import oracles
 from tests.devices.samples import tangle
 

@@ -14,8 +14,8 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.intervals import Interval
-from qsum_ir.estimation.mitigation.readout import Readout, Shots
+from qsum_ir.mitigation.readout import Readout, Shots
+from qsum_ir.support.intervals import Interval
 
 _SECOND_ORDER = 1.5
 """Derived: 3/2 f(1) - 1/2 f(3) is exact for a line, and turns a term c k^2 / 2 into -3/2 c."""

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.mitigation.readout import Readout
 from qsum_ir.execution.records import Probe, Record
+from qsum_ir.mitigation.readout import Readout
 
 _FALSE_ALARMS = 1e-3
 """Our choice: how often each test may find a fault in a device that has none."""

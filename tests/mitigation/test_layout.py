@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation.mitigation import layout
 from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.execution.records import Probe, Record
+from qsum_ir.mitigation import layout
 from tests.braket_service import aws_device
 
 GARNET = qs.plugins.Capabilities(max_qubits=20, connectivity="line", noisy=True)

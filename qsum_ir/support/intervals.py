@@ -1,12 +1,13 @@
-"""Intervals for one part of an amplitude, before the scale."""
+"""A number with its confidence interval, and what is to be said about that."""
 
 import math
 from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any
 
 import attrs
 import numpy as np
-
-from qsum_ir.ir.gate_table import Array
+from numpy.typing import NDArray
 
 _FITTED_RISK = 0.8
 """Of its risk, what a mean's interval spends. The rest is room for the error of the gamma law."""
@@ -17,6 +18,10 @@ class Interval:
     value: float
     low: float
     high: float
+
+    @staticmethod
+    def around(value: float, margin: float = 0.0) -> "Interval":
+        return Interval(value, value - margin, value + margin)
 
     @property
     def half_width(self) -> float:
@@ -34,6 +39,40 @@ class Interval:
         return Interval(*(min(max(x, least), greatest) for x in (self.value, self.low, self.high)))
 
 
+ANY_CHANCE = Interval(0.5, 0.0, 1.0)
+"""All that is known of a chance before it is measured."""
+
+
+@attrs.frozen(kw_only=True)
+class Remarks:
+    """What a way of measuring says about its interval. The fields are those of an `Estimate`."""
+
+    covers: tuple[str, ...] = ()
+    excludes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    usable: bool = True
+
+    @staticmethod
+    def no_signal(reason: str) -> "Remarks":
+        return Remarks(warnings=(reason,), usable=False)
+
+    def __add__(self, other: "Remarks") -> "Remarks":
+        """Those of both, with nothing said twice."""
+        return Remarks(
+            covers=tuple(dict.fromkeys(self.covers + other.covers)),
+            excludes=tuple(dict.fromkeys(self.excludes + other.excludes)),
+            notes=tuple(dict.fromkeys(self.notes + other.notes)),
+            warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
+            usable=self.usable and other.usable,
+        )
+
+
+def standard_errors(risk: float) -> float:
+    """The half-width that a normal variable leaves with probability `risk`."""
+    return -NormalDist().inv_cdf(risk / 2)
+
+
 def clopper_pearson(hits: float, draws: float, confidence: float) -> Interval:
     """The exact interval for a probability: it covers at least `confidence` at every truth.
 
@@ -47,7 +86,7 @@ def clopper_pearson(hits: float, draws: float, confidence: float) -> Interval:
     return Interval(hits / draws if draws else 0.5, float(low), float(high))
 
 
-def bounded_mean(values: Array, counts: Array, confidence: float) -> Interval:
+def bounded_mean(values: NDArray[Any], counts: NDArray[Any], confidence: float) -> Interval:
     """For the mean of a variable from 0 to 1, however skewed, that gave these values so often.
 
     Each end is a quantile of the mean under Dirichlet weights, with one more draw put at that end
@@ -61,7 +100,7 @@ def bounded_mean(values: Array, counts: Array, confidence: float) -> Interval:
     return Interval(mean, min(low, mean), max(high, mean)).clipped(0.0, 1.0)
 
 
-def _upper_end(values: Array, counts: Array, tail: float) -> float:
+def _upper_end(values: NDArray[Any], counts: NDArray[Any], tail: float) -> float:
     """From the gamma law that has the weighted mean's first three moments."""
     from scipy.special import gammainccinv
 

@@ -1,0 +1,1 @@
+"""The mean of a score with the noise measured and taken out: twirls, folds and the readout."""
