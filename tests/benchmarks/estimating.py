@@ -145,7 +145,7 @@ def budgets(width=1e-3, count=200):
         shots, powers, _ = best_schedule(SPREAD, width, budget / width, count // 2)
         cells = [[likeliest(a, width, shots, powers, rng) for _ in range(count)] for a in SPREAD]
         near, held = np.mean(cells, axis=1).T
-        name = f"Qiskit maximum likelihood, {len(powers)} circuits of {shots} shots"
+        name = f"Qiskit maximum likelihood, {len(powers)} circuits of {shots} shot(s)"
         calls = shots * sum(2 * power + 1 for power in powers)
         rows.append([name, f"{calls * width:.2f}", shares(near), shares(held)])
     header = ["Estimator", "C", f"Within {width}: mean / worst", "Its own 95% interval holds"]
