@@ -20,7 +20,7 @@ from qsum_ir.execution.quote import free_quote
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Strategy, issue_warnings
 from qsum_ir.problems.distributions.quantity import Quantity
-from qsum_ir.problems.problem import Problem, unrefined
+from qsum_ir.problems.problem import Problem, on_cheaper_grid, unrefined
 
 if TYPE_CHECKING:
     from qsum_ir.execution.handle import Run
@@ -191,7 +191,9 @@ def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Prob
             return strategy.gates * max(1.0, 2.0 ** (min(each.num_qubits, 20) - 11))
         return 0.0
 
-    if plain is not problem and traits.free and not traits.noisy:
+    if traits.noisy or not traits.free:
+        return on_cheaper_grid(problem, traits.max_qubits)
+    if plain is not problem:
         refined = None
         with contextlib.suppress(InputError):
             refined = work(problem)

@@ -19,7 +19,7 @@ from qsum_ir.ir.instructions import Composite, Measure, PauliMeasure
 from qsum_ir.ir.operation import Operation
 from qsum_ir.passes.programs import expand
 from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
-from qsum_ir.problems.problem import Problem, overlap_for_device, unrefined
+from qsum_ir.problems.problem import Problem, on_cheaper_grid, overlap_for_device
 from qsum_ir.support.checks import MAX_CALLS, require_int, shown
 
 
@@ -121,7 +121,7 @@ def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit
     if not isinstance(source, Problem | Quantity):
         return import_unitary(source, approximations="keep")
     if isinstance(source, Problem) and (capabilities.noisy or not capabilities.free):
-        source = unrefined(source)
+        source = on_cheaper_grid(source, capabilities.max_qubits)
     require_room(source.num_qubits, backend, capabilities)
     if isinstance(source, Quantity):
         return circuit_for_device(source, capabilities.connectivity, capabilities.max_qubits)

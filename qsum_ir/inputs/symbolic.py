@@ -14,6 +14,14 @@ def is_symbolic(source: object) -> bool:
     return sympy is not None and isinstance(source, sympy.Basic | sympy.FunctionClass)
 
 
+def symbols_in(expression: Any) -> frozenset[str] | None:
+    """The names of its variables; None for a function such as sympy.sin, which has none yet."""
+    sympy = sys.modules["sympy"]
+    if isinstance(expression, sympy.FunctionClass | sympy.Lambda):
+        return None
+    return frozenset(map(str, expression.free_symbols))
+
+
 def from_symbolic(
     expression: Any, count: int, variables: Sequence[str] | None
 ) -> tuple[Callable[..., Any], tuple[str, ...]]:

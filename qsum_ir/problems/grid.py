@@ -12,7 +12,7 @@ import numpy as np
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import names_in, parse_formula, variables_for
-from qsum_ir.inputs.symbolic import from_symbolic, is_symbolic
+from qsum_ir.inputs.symbolic import from_symbolic, is_symbolic, symbols_in
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_real, shown
 from qsum_ir.vectors.values import real_if_possible
@@ -73,19 +73,24 @@ class Sampler:
 
     function: Callable[..., Any]
     variables: tuple[str, ...]
+    used: frozenset[str] | None = None
+    """The variables that a formula or an expression has in it."""
     takes_arrays: bool = True
     """Until it is seen to fail on them."""
     evaluations: int = attrs.field(init=False, default=0)
     """The points that the function has been given, in calls that failed too."""
+    is_flat: bool = attrs.field(init=False, default=True)
+    """Whether every finite value so far has been the same."""
+    _level: complex | None = attrs.field(init=False, default=None)
     _took_arrays: bool = attrs.field(init=False, default=False)
 
     @staticmethod
     def of(source: Any, count: int = 1, variables: Sequence[str] | None = None) -> "Sampler":
         if is_symbolic(source):
-            return Sampler(*from_symbolic(source, count, variables))
+            return Sampler(*from_symbolic(source, count, variables), symbols_in(source))
         if isinstance(source, str):
             names = tuple(variables or variables_for(count, names_in(source)))
-            return Sampler(parse_formula(source, names), names)
+            return Sampler(parse_formula(source, names), names, frozenset(names_in(source)))
         if not callable(source):
             raise InputError(
                 f"{shown(source)} is not a function. Give one that takes an array, such as "
@@ -99,7 +104,7 @@ class Sampler:
             values = self._at_once(points, _FAILURES)
             if values is None:
                 values = [self._or_refuse(point) for point in _each(points)]
-            samples = _as_samples(values, len(points[0]))
+            samples = self._noted(_as_samples(values, len(points[0])))
         if not (finite := np.isfinite(samples)).all():
             bad = finite.argmin()
             raise InputError(
@@ -114,10 +119,30 @@ class Sampler:
             values = self._at_once(points, (Exception,))
             if values is None:
                 values = [self._or_nan(point) for point in _each(points)]
-            return _as_samples(values, len(points[0]))
+            return self._noted(_as_samples(values, len(points[0])))
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is known to be, for having no variable in it."""
+        return self.used == frozenset()
+
+    def require_several(self, count: int) -> None:
+        """For one limit beside a list of `count`, which could as well be as many integrals."""
+        if self.used and self.used == set(variables_for(1, self.used)):
+            raise InputError(
+                f"The formula has one variable, so one limit beside a list of {count} has two "
+                f"readings. For {count} separate integrals, call qs.integral for each limit. For "
+                f"one integral over {count} variables, give both limits as lists."
+            )
 
     def named(self, point: Sequence[float]) -> str:
         return ", ".join(f"{name} = {x!r}" for name, x in zip(self.variables, point, strict=True))
+
+    def _noted(self, samples: Array) -> Array:
+        if self.is_flat and len(known := samples[np.isfinite(samples)]):
+            self._level = known[0] if self._level is None else self._level
+            self.is_flat = bool((known == self._level).all())
+        return samples
 
     def _at_once(self, points: Sequence[Array], failures: tuple[type[Exception], ...]) -> Any:
         if not (self.takes_arrays or self._took_arrays):

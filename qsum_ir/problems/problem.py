@@ -50,6 +50,8 @@ class Problem:
     _gridded: Gridded | None = attrs.field(default=None, kw_only=True)
     _unrefined: "Problem | None" = attrs.field(default=None, kw_only=True)
     """The same integral on the default grid, if this one's was refined without being asked."""
+    _narrower: "Problem | None" = attrs.field(default=None, kw_only=True)
+    """The same integral on fewer qubits than the default grid has, and about as good or better."""
     _done: dict[tuple[str, str], Overlap] = attrs.field(init=False, factory=dict)
 
     @property
@@ -182,17 +184,22 @@ def make_problem(
     return problem
 
 
-def with_grid(problem: Problem, gridded: Gridded, unrefined: Problem | None = None) -> Problem:
+def with_grid(problem: Problem, gridded: Gridded) -> Problem:
     excludes = () if gridded.error.covered else ("the grid",)
-    return attrs.evolve(problem, excludes=excludes, gridded=gridded, unrefined=unrefined)
+    return attrs.evolve(problem, excludes=excludes, gridded=gridded)
+
+
+def with_other_grids(problem: Problem, plain: Problem | None, narrower: Problem | None) -> Problem:
+    return attrs.evolve(problem, unrefined=plain, narrower=narrower)
 
 
 def with_evaluations(problem: Problem, count: int) -> Problem:
     """The integral with the count of its function's calls, which is that of all its grids."""
     assert problem._gridded is not None
     error = attrs.evolve(problem._gridded.error, evaluations=count)
-    plain = problem._unrefined and with_evaluations(problem._unrefined, count)
-    return with_grid(problem, attrs.evolve(problem._gridded, error=error), plain)
+    counted = with_grid(problem, attrs.evolve(problem._gridded, error=error))
+    others = problem._unrefined, problem._narrower
+    return with_other_grids(counted, *(each and with_evaluations(each, count) for each in others))
 
 
 def with_papers_circuit(problem: Problem) -> Problem:
@@ -211,11 +218,39 @@ def unrefined(problem: Problem) -> Problem:
     return problem._unrefined or problem
 
 
+def on_cheaper_grid(problem: Problem, max_qubits: int | None) -> Problem:
+    """A default integral on a better grid that costs less, or else on its unrefined grid."""
+    plain = unrefined(problem)
+    room = min(plain.num_qubits, max_qubits or plain.num_qubits)
+    for other in (problem, problem._narrower):
+        if other is None or other is plain or other.num_qubits > room:
+            continue
+        if plain.num_qubits > room or _is_cheaper(other, plain):
+            return other if other is problem else _noting_width(other)
+    return plain
+
+
+def _noting_width(problem: Problem) -> Problem:
+    assert problem._gridded is not None
+    note = f"A grid of {problem.num_qubits} qubit(s) ran, which costs less here than the default."
+    error = attrs.evolve(problem._gridded.error, notes=(*problem._gridded.error.notes, note))
+    return with_grid(problem, attrs.evolve(problem._gridded, error=error))
+
+
+def _is_cheaper(problem: Problem, other: Problem) -> bool:
+    """In two-qubit gates, and in the work for a precision, whose shots go as the scale squared."""
+    if not other.scale:
+        return False
+    ours, theirs = (lowered(each.circuit).two_qubit_count for each in (problem, other))
+    work = (ours + problem.num_qubits) / (theirs + other.num_qubits)
+    return ours <= theirs and math.sqrt(work) * problem.scale <= other.scale
+
+
 def sum_on_grid(problem: Problem) -> Problem:
     """The question of an integral's sum on its unrefined grid, with no regard for the integral."""
     if problem._gridded is None:
         return problem
-    return attrs.evolve(unrefined(problem), excludes=("the grid",), gridded=None)
+    return attrs.evolve(unrefined(problem), excludes=("the grid",), gridded=None, narrower=None)
 
 
 def overlap_for_device(problem: Problem, connectivity: str) -> Overlap:

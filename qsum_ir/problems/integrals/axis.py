@@ -103,6 +103,8 @@ class Axis:
     start: float
     stop: float
     pieces: tuple[Piece, ...] = ()
+    omitted: float = attrs.field(default=0.0, eq=False)
+    """About the share of the function's mass that lies beyond the pieces' reach."""
 
     @staticmethod
     def of(pieces: Sequence[Piece]) -> "Axis":
@@ -175,14 +177,16 @@ def layouts(found: Survey, points: Sequence[float], spare: float) -> list[Axis]:
         math.inf if stop - last > (last - first) / 2 else stop,
     )
     span = (start if math.isfinite(ends[0]) else first, stop if math.isfinite(ends[1]) else last)
-    axes = []
+    axes, omitted = [], spare / found.mass
+    trimmed = 0.0 if span == (start, stop) else omitted
     for extra in ((), found.spots, (*found.spots, 0.0), (*found.spots, found.peak)):
         inner = sorted({point for point in (*points, *extra) if span[0] < point < span[1]})
-        axes.append(Axis.even(span[0], *inner, span[1]))
+        axes.append(attrs.evolve(Axis.even(span[0], *inner, span[1]), omitted=trimmed))
         if inner or math.isfinite(ends[0]) or math.isfinite(ends[1]):
             pairs = list(itertools.pairwise([ends[0], *inner, ends[1]]))
-            axes.append(Axis.of([_crowded(found, *p, span, spare / 2 / len(pairs)) for p in pairs]))
-    return list(dict.fromkeys(axes))
+            pieces = [_crowded(found, *pair, span, spare / 2 / len(pairs)) for pair in pairs]
+            axes.append(attrs.evolve(Axis.of(pieces), omitted=omitted))
+    return [axis for axis in dict.fromkeys(axes) if axis != Axis.even(start, stop)]
 
 
 def thorough(found: Survey, points: Sequence[float], share: float) -> Axis:

@@ -17,7 +17,6 @@ from qsum_ir.problems.integrals.curve import Curve, effort_for
 from qsum_ir.problems.integrals.field import Field, Whole
 from qsum_ir.problems.integrals.settings import Settings
 from qsum_ir.problems.integrals.survey import Yardstick, divergence, survey
-from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.vectors.trains.axis_cross import Crossed
 
 _DIGITS = (11, 13, 15)  # How near each grid comes to the limits.
@@ -33,7 +32,7 @@ def curves_of(field: Field, settings: Settings) -> tuple[list[Curve], str]:
     curves, fault = [], ""
     for axis, (span, name) in enumerate(zip(settings.spans, field.function.variables, strict=True)):
         first, second = (functools.partial(field.line, anchor, axis) for anchor in (0, 1))
-        curve = Curve.of(first, span, settings.rule, effort, name)
+        curve = Curve.of(first, span, settings, effort, name)
         found = curve.found
         if found.spots or found.fault:
             other = survey(second, span.start, span.stop, span.points, effort, name)
@@ -56,8 +55,8 @@ def cubature(field: Field, curves: Sequence[Curve], goal: float) -> tuple[Yardst
                 break
             tried.insert(0, (axes, crossed))
     if len(tried) < len(_DIGITS):
-        dense = MAX_DENSE_QUBITS if field.function.takes_arrays else 18
-        if len(curves) > 3 or not (grids := _grids(curves, dense // len(curves), widen=False)):
+        each = field.dense_qubits // len(curves)
+        if len(curves) > 3 or not (grids := _grids(curves, each, widen=False)):
             return _sampled(field, curves), list(curves)
         tried = [(axes, field.whole(axes)) for axes in grids]
     sums = [s.total([np.full(a.grid.cells, 1 / a.grid.cells) for a in axes]) for axes, s in tried]
@@ -68,17 +67,27 @@ def cubature(field: Field, curves: Sequence[Curve], goal: float) -> tuple[Yardst
     peak = (f"{round(x[p.argmax()], 9):z.3g}" for x, p in zip(places, profiles, strict=True))
     where = f"near ({', '.join(field.function.variables)}) = ({', '.join(peak)})"
     first, second = np.abs(np.diff(sums))
-    grows = second > max(0.8 * first, mass / 100) and all(np.diff(np.abs(sums)) > 0)
+    grows = _grows(sums, mass)
+    diverges = grows and first > max(second, mass) / 1e4
     truth = Yardstick(
         value=sums[-1],
         error=_SAFETY * (float(max(first, second)) + (finest.error + 1e-14) * mass),
         mass=mass,
         where=where if grows or second > mass / 100 else "",
-        fault=divergence(where) if grows and first > second / 1e4 and first > mass / 1e4 else "",
+        fault=divergence(where) if diverges else "",
     )
-    if truth.error > _USABLE * mass and not grows:
+    if not diverges and _grows(masses, mass) and masses[1] - masses[0] > mass / 100:
+        fault = f"The integral does not converge absolutely {where}, so it has no one value."
+        truth = attrs.evolve(truth, fault=fault)
+    if truth.error > _USABLE * mass and not (grows or truth.fault):
         truth = min(truth, _sampled(field, curves), key=lambda each: each.error)
     return truth, [_spread(*each) for each in zip(curves, axes, profiles, strict=True)]
+
+
+def _grows(totals: Sequence[complex], mass: float) -> bool:
+    """Whether three totals rise by steps that do not shrink, as the grids near the limits."""
+    first, second = np.abs(np.diff(totals))
+    return bool(second > max(0.8 * first, mass / 100) and all(np.diff(np.abs(totals)) > 0))
 
 
 def _grids(curves: Sequence[Curve], finest: int, *, widen: bool = True) -> list[list[Axis]]:

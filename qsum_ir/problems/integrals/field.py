@@ -17,6 +17,7 @@ from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.vectors.trains.axis_cross import Crossed, cross
 
 _SCOUTS = 1 << 13
+_MOSTLY = 0.99
 _SEARCHES, _SWEEPS = 128, 20
 _GLANCE = Effort(panels=64, per_octave=2, splits=256, qubits=0)
 _CHUNK = 1 << 16
@@ -54,16 +55,20 @@ class Field:
         even = [_anywhere(span, random) for span in spans]
         values = function.finite(*even) if strict else function(*even)
         close = [_near_marks(span, random) for span in spans]
-        sizes = np.nan_to_num(np.abs([values, function(*close)]), posinf=0.0)
+        # What stands out from a constant is worth more than the constant.
+        level = values[0] if (values == values[0]).mean() > _MOSTLY else 0.0
+        sizes = np.nan_to_num(np.abs(np.array([values, function(*close)]) - level), posinf=0.0)
         # A point beside a singular end is large but untypical, so those are only a last resort.
         points, sizes = (even, sizes[0]) if sizes[0].any() else (close, sizes[1])
         for _ in range(_SEARCHES if function.takes_arrays else 2):
-            if sizes.any() or all(span.is_finite for span in spans):
+            if sizes.any() or function.is_constant:
                 break
             points = _at_any_scale(spans, random)
-            sizes = np.nan_to_num(np.abs(function(*points)), posinf=0.0)
+            sizes = np.nan_to_num(np.abs(function(*points) - level), posinf=0.0)
         order = np.argsort(-sizes, kind="stable")
         field = Field(function, np.column_stack(points)[order[:2]])
+        if sizes[order[0]] and not sizes[order[1]]:  # A second line would miss what the first hit.
+            field.anchors[1] = field.anchors[0]
         # Where one point dwarfs the rest, it has only touched the foot of a peak.
         is_lone = sizes[order[0]] > 1e6 * sizes[order[16]] or (points is not even and sizes.any())
         return field._climbed(spans) if is_lone else field
@@ -77,6 +82,11 @@ class Field:
         points = [random.choice(places, _SCOUTS) for places, _ in _tables(axes)]
         order = np.argsort(-np.abs(function.finite(*points)), kind="stable")
         return Field(function, np.column_stack(points)[order[:2]])
+
+    @property
+    def dense_qubits(self) -> int:
+        """The widest grid that is worth sampling whole, to check another."""
+        return MAX_DENSE_QUBITS if self.function.takes_arrays else 18
 
     def _climbed(self, spans: Sequence[Span]) -> "Field":
         """With the anchors moved, an axis at a time, to the middle of the function's mass."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
@@ -20,7 +21,7 @@ from qsum_ir.problems.integrals.settings import (
     require_variables,
     spans_of,
 )
-from qsum_ir.problems.integrals.several_variables import even_box, several_variables
+from qsum_ir.problems.integrals.several_variables import MAX_VARIABLES, even_box, several_variables
 from qsum_ir.problems.labels import numeric_labels, warn_of_spacing
 from qsum_ir.problems.overlap import GridError
 from qsum_ir.problems.problem import (
@@ -143,6 +144,12 @@ def integral(
             warn_of_spacing(function)
     else:
         sampler = Sampler.of(function, len(spans), require_variables(variables, len(spans)))
+        if (
+            1 < len(spans) <= MAX_VARIABLES
+            and np.ndim(lower) != np.ndim(upper)
+            and variables is None
+        ):
+            sampler.require_several(len(spans))
         problem = _of_function(sampler, settings, even=even)
         problem = with_evaluations(problem, sampler.evaluations)
     return with_papers_circuit(problem) if even and method is _USUAL_METHOD else problem

@@ -18,12 +18,14 @@ _COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 _WEIGHTS = chebyshev.chebval(1, chebyshev.chebint(_COEFFICIENTS, lbnd=-1)) / 2
 _SLOPES = 2 * chebyshev.chebval(_NODES, chebyshev.chebder(_COEFFICIENTS))
 _TAIL = _COEFFICIENTS[-5:].T
+_CURVED = _COEFFICIENTS[2:].T
+_BUMP = 256  # The panels of a peak are each so short that they curve by about 1/200 of its height.
 _PARTS = 4
 _SETTLED = 1e-14
 _MAX_ROUNDS = 80
 
 _PANEL = [
-    *((name, float) for name in ("start", "stop", "mass", "error")),
+    *((name, float) for name in ("start", "stop", "mass", "error", "bump")),
     ("value", complex),
     ("depth", int),
     ("undefined", bool),
@@ -41,6 +43,11 @@ class Effort:
     splits: int
     qubits: int
     """The widest grid to try."""
+
+    @property
+    def checked(self) -> int:
+        """The width of a grid with four points to a panel, which narrower ones must agree with."""
+        return self.panels.bit_length() + 1
 
 
 OF_ARRAYS = Effort(2048, 64, 1 << 15, 20)
@@ -87,5 +94,7 @@ def _measured(line: Line, starts: Array, stops: Array, depths: Array) -> Array:
     panels["start"], panels["stop"], panels["depth"] = starts, stops, depths
     panels["value"], panels["mass"] = areas @ _WEIGHTS, np.abs(areas) @ _WEIGHTS
     panels["error"] = 2 * np.abs(areas @ _TAIL).sum(axis=1)
+    # About what a grid that steps over the panel could miss.
+    panels["bump"] = np.fmin(panels["mass"], _BUMP * np.abs(areas @ _CURVED).sum(axis=1))
     panels["undefined"] = ~known.any(axis=1)
     return panels

@@ -10,7 +10,8 @@ from qsum_ir.problems.integrals.axis import Axis
 from qsum_ir.problems.integrals.survey import Yardstick
 from qsum_ir.problems.overlap import GridError
 
-FOUR_DIGITS = 1e-4
+FOUR_DIGITS = 2e-4
+"""The bound, as a share of the integral, of a grid that gives about four digits."""
 _UNRESOLVED = 0.05
 _FLOATS = 1e-12
 _NAME_IT = (
@@ -24,6 +25,10 @@ _ACROSS = (
 UNSEEN = (
     "The function is zero at every point that was sampled. If it has a narrow peak, name the "
     "place with points= (--points)."
+)
+FLAT = (
+    "The function is {} at every point that was sampled. If it differs in a small region, narrow "
+    "the limits, or name the region's edges with points= (--points)."
 )
 OF_EVEN_GRID = GridError(
     None,
@@ -42,9 +47,9 @@ class Gridded:
     """Points and values that draw a function of one variable, which itself may not pickle."""
 
 
-def of_given_grid(truth: Yardstick, total: complex) -> GridError:
+def of_given_grid(truth: Yardstick, bound: float) -> GridError:
     """The user chose the width, so the interval is about the grid's own sum."""
-    bound, doubts = truth.bound(total), []
+    doubts = []
     if truth.fault:
         doubts.append(f"{truth.fault} The value is only the sum on this grid.")
     elif bound > _UNRESOLVED * max(abs(truth.value), truth.mass / 5):
@@ -56,26 +61,20 @@ def of_given_grid(truth: Yardstick, total: complex) -> GridError:
 
 
 def of_chosen_grid(
-    truth: Yardstick, total: complex, accuracy: float | None, remedy: str = ""
+    truth: Yardstick, bound: float, size: float, accuracy: float | None, remedy: str = ""
 ) -> GridError:
     """`remedy` is for a grid that falls short, where the function itself is not the cause."""
     if truth.fault:
-        return of_given_grid(truth, total)
-    bound, doubts = truth.bound(total), []
-    if bound > (accuracy or allowance(truth)):
+        return of_given_grid(truth, bound)
+    doubts = []
+    if bound > (accuracy or FOUR_DIGITS * size):
         if accuracy and accuracy < _FLOATS * truth.mass:
             remedy = "That is more digits than floats can vouch for. Ask for fewer."
         elif not remedy:
             remedy = _NAME_IT.format(truth.where) if truth.where else _ACROSS
         missed = f"The accuracy {accuracy:g} was not reached" if accuracy else "The grid is coarse"
         doubts.append(f"{missed}: the grid's error may be {bound:.2g}. {remedy}")
-    reach = {"covered": math.isfinite(bound), "in_precision": accuracy is not None}
-    return _error(truth, bound, doubts, **reach)
-
-
-def allowance(truth: Yardstick) -> float:
-    """The bound of a grid that gives about four digits."""
-    return 2 * FOUR_DIGITS * truth.size
+    return _error(truth, bound, doubts, covered=True, in_precision=accuracy is not None)
 
 
 def _error(truth: Yardstick, bound: float, doubts: Sequence[str], **reach: bool) -> GridError:
@@ -83,6 +82,6 @@ def _error(truth: Yardstick, bound: float, doubts: Sequence[str], **reach: bool)
         return GridError(None, tuple(doubts))
     note = (
         "A classical quadrature, run to check the grid, had already found this integral to within "
-        f"{truth.bound(truth.value):.2g}."
+        f"{truth.allowing(0.0):.2g}."
     )
     return GridError(bound, tuple(doubts), notes=(note,), **reach)

@@ -2,12 +2,14 @@
 
 import functools
 import math
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.boxes import box_problem
 from qsum_ir.problems.integrals.quadrature import RULES
@@ -16,7 +18,7 @@ from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.state import State
 from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import from_values, interval, simpson, trapezoid
-from qsum_ir.vectors.values import qubits_for, require_values
+from qsum_ir.vectors.values import qubits_for, require_array, require_values
 from qsum_ir.vectors.weights import Weights
 
 _EVEN = 1e-12
@@ -60,6 +62,8 @@ def of_array(values: Any, x: Any, settings: Settings) -> Problem:
         axes = [require_values(points, "x") for points in (x if several else [x])]
         lengths = _lengths(state, len(axes))
         factors = [_at(p, n, settings) for p, n in zip(axes, lengths, strict=True)]
+        if settings.rule == RULES["simpson"]:
+            _warn_of_overshoot(require_array(values, "values"), axes)
     return _problem(state, factors, settings, ours=True)
 
 
@@ -128,6 +132,25 @@ def _at(points: Array, count: int, settings: Settings) -> Weights:
     if settings.rule == RULES["trapezoid"] or count == 2:
         return from_values(np.convolve(steps, [0.5, 0.5]))
     return from_values(_parabolas(steps))
+
+
+def _warn_of_overshoot(values: Array, axes: Sequence[Array]) -> None:
+    """Through two close samples and a far one, a parabola can leave them all far behind."""
+    for axis, points in enumerate(axes):
+        steps, lines = np.diff(points.real), np.moveaxis(values, axis, -1).astype(complex)
+        if len(steps) < 2 or ((weights := _parabolas(steps)) * steps[0]).min() >= 0:
+            continue
+        excess = np.abs(lines @ (weights - np.convolve(steps, [0.5, 0.5]))).sum()
+        # Twice the most that a curve could add to the trapezoids, if it stayed between neighbours.
+        room = (np.abs(np.diff(lines)) @ np.abs(steps)).sum()
+        if excess > room + _EVEN * (np.abs(lines) @ np.abs(weights)).sum():
+            warnings.warn(
+                "The steps of x are so uneven that Simpson's parabolas swing far outside the "
+                'samples. Unless those are exact and smooth, use rule="trapezoid".',
+                QsumWarning,
+                stacklevel=4,
+            )
+            return
 
 
 def _parabolas(steps: Array) -> Array:

@@ -86,18 +86,16 @@ def require_accuracy(accuracy: Any, spans: Sequence[Span]) -> float | None:
 
 def require_even(settings: Settings) -> None:
     """Refuse what only a classical look at the function could do."""
-    if settings.accuracy:
-        given, remedy = "accuracy", "Give num_qubits in its place"
-    elif not all(span.is_finite for span in settings.spans):
-        given, remedy = "an infinite limit", "Give finite limits"
-    elif any(span.points for span in settings.spans):
-        given, remedy = "points", "Leave them out"
-    else:
-        return
-    raise InputError(
-        f"grid='even' cannot take {given}, since it calls the function only at equal steps of a "
-        f"fixed grid. {remedy}, or leave grid out to have one chosen."
-    )
+    refused = {
+        "accuracy": settings.accuracy,
+        "an infinite limit": not all(span.is_finite for span in settings.spans),
+        "points": any(span.points for span in settings.spans),
+    }
+    if given := next((name for name in refused if refused[name]), None):
+        raise InputError(
+            f"grid='even' cannot take {given}, since it calls the function at equal steps alone. "
+            "Give finite limits and num_qubits, or leave grid out to have one chosen."
+        )
 
 
 def require_variables(variables: Any, count: int) -> tuple[str, ...] | None:

@@ -1,5 +1,8 @@
 """The grid for a function of several variables: one register for each."""
 
+import cmath
+import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -8,15 +11,15 @@ import attrs
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.problems.boxes import box_problem, is_uniform
 from qsum_ir.problems.grid import Sampler
-from qsum_ir.problems.integrals.axis import Axis
+from qsum_ir.problems.integrals.axis import Axis, thorough
 from qsum_ir.problems.integrals.cubature import cubature, curves_of
-from qsum_ir.problems.integrals.curve import Curve
-from qsum_ir.problems.integrals.field import Field, Whole
+from qsum_ir.problems.integrals.curve import Curve, spread
+from qsum_ir.problems.integrals.field import Field
 from qsum_ir.problems.integrals.report import (
+    FLAT,
+    FOUR_DIGITS,
     OF_EVEN_GRID,
-    UNSEEN,
     Gridded,
-    allowance,
     of_chosen_grid,
     of_given_grid,
 )
@@ -42,6 +45,7 @@ _LOWER_THE_RANK = (
 _MOST_CHOSEN = 12
 _QUICK_QUBITS = 16
 _EVEN_QUBITS = 10
+_ROUGH_QUBITS = 5
 _CHEAP, _ROUNDING = 1e-8, 1e-12
 
 
@@ -60,16 +64,19 @@ def several_variables(function: Sampler, settings: Settings) -> Problem:
     if not plain:
         if truth.fault:
             raise InputError(f"{truth.fault} Check the function and the limits.")
-        axes = _given(curves) if given else _narrowest(field, curves, truth, settings)
+        size = 0.0 if given or settings.accuracy else truth.size(_rough_sum(field, curves))
+        goal = settings.accuracy or FOUR_DIGITS * size
+        axes, distance = (_given(curves), 0.0) if given else _narrowest(field, curves, truth, goal)
         problem, slack = _problem(field, axes, settings, strict=False)
-    if given:  # Otherwise the interval covers it already, as compression.
-        truth = attrs.evolve(truth, error=truth.error + slack)
     total = settings.sign * classical_value(problem)
-    error = (
-        of_given_grid(truth, total) if given else of_chosen_grid(truth, total, settings.accuracy)
-    )
-    if not truth.mass and not all(span.is_finite for span in spans):
-        error = attrs.evolve(error, warnings=(UNSEEN,))
+    if given:  # Otherwise the interval covers the slack already, as compression.
+        bound = attrs.evolve(truth, error=truth.error + slack).bound(total)
+        error = of_given_grid(truth, bound)
+    else:
+        error = of_chosen_grid(truth, truth.bound(total, distance), size, settings.accuracy)
+    if function.is_flat and not function.is_constant:
+        doubt = FLAT.format("the same" if truth.mass else "zero")
+        error = attrs.evolve(error, warnings=(doubt, *error.warnings), notes=())
     mass = None if truth.fault else truth.mass
     return with_grid(problem, Gridded(axes=tuple(axes), error=error, mass=mass))
 
@@ -151,40 +158,72 @@ def _given(curves: Sequence[Curve]) -> list[Axis]:
     return [c.span.plain(width) if c.span.is_plain else c.best(width) for c, width in widths]
 
 
+def _rough_sum(field: Field, curves: Sequence[Curve]) -> complex:
+    axes = [thorough(curve.found, curve.span.points, 1e-9) for curve in curves]
+    axes = [axis.on(axis.num_qubits + _ROUGH_QUBITS) for axis in axes]
+    weights = [axis.weights(curves[0].settings.rule).to_array() for axis in axes]
+    return field.crossed(axes, 1e-2, 8).total(weights)
+
+
 def _narrowest(
-    field: Field, curves: Sequence[Curve], truth: Yardstick, settings: Settings
-) -> list[Axis]:
-    """Widen all the axes until the goal is met, and then narrow each as far as it still is."""
-    goal = max(settings.accuracy or allowance(truth), 2 * truth.bound(truth.value))
+    field: Field, curves: Sequence[Curve], truth: Yardstick, goal: float
+) -> tuple[list[Axis], float]:
+    """The axes, and how far their sum can be from the integral, by the checks that `Curve` makes.
+
+    All the axes are widened until finer grids agree. Then each is narrowed as far as the goal
+    allows, with the sizes of the changes added up, so that those of two axes cannot cancel.
+    """
+    goal = max(goal, 2 * truth.allowing(0.0))
     share = goal / (truth.mass or 1.0) / len(curves)
     choices = [_choices(curve, share, prefer_even=len(curves) > 2) for curve in curves]
+    finest = 9 if len(curves) == 2 else 6  # Fine enough to show a small feature.
 
     def axis_at(position: int, width: int) -> Axis:
         curve, axes = curves[position], choices[position]
-        width = max(width, min(axis.num_qubits for axis in axes))
+        width = max(width, curve.least_qubits, min(axis.num_qubits for axis in axes))
         fitting = [axis.on(width) for axis in axes if axis.fits(width)]
-        return min(fitting, key=lambda axis: max(curve.bound(axis), share * curve.found.mass / 8))
+        return min(fitting, key=lambda a: max(curve.distance(a), share * curve.found.mass / 8))
 
-    def bound(axes: list[Axis]) -> float:
-        samples = _samples(field, axes, max(share / 20, _ROUNDING))
-        total = samples.total([axis.weights(settings.rule).to_array() for axis in axes])
-        return truth.bound(total) if samples.error <= max(share, 100 * _ROUNDING) else math.inf
+    @functools.cache
+    def total(*axes: Axis, dense: int = _QUICK_QUBITS) -> complex:
+        """NaN for a wide grid with no short train, which would take too many gates."""
+        is_small = sum(axis.num_qubits for axis in axes) <= dense
+        allowed = max(share / 20, _ROUNDING)
+        samples = field.whole(axes) if is_small else field.crossed(axes, allowed, MAX_RANK // 2)
+        if samples.error > max(share, 100 * _ROUNDING):
+            return math.nan
+        return samples.total([axis.weights(curves[0].settings.rule).to_array() for axis in axes])
 
-    tried = []
+    def disagreement(axes: Sequence[Axis], steps: int) -> float:
+        finer = ([axis.on(axis.num_qubits + k) for axis in axes] for k in range(steps + 1))
+        sums = (total(*grid, dense=field.dense_qubits) for grid in finer)
+        return spread(list(itertools.takewhile(cmath.isfinite, sums)))
+
+    def distance(axes: Sequence[Axis], apart: float) -> float:
+        lines = [(c, axis, c.found.mass) for c, axis in zip(curves, axes, strict=True)]
+        return apart + truth.mass * sum(c.hidden(a, share * m) / m for c, a, m in lines if m)
+
+    def meets(axes: Sequence[Axis], apart: float) -> bool:
+        resolved = all(map(Curve.resolves, curves, axes))
+        return resolved and truth.allowing(distance(axes, apart)) <= goal
+
     for width in range(1, _MOST_CHOSEN + 1):
-        axes = [axis_at(position, width) for position in range(len(curves))]
-        tried.append((bound(axes), axes))
-        if not goal < tried[-1][0] < math.inf:
+        wider = [axis_at(position, width) for position in range(len(curves))]
+        if width > 1 and cmath.isnan(total(*wider)):
             break
-    if (best := min(error for error, _ in tried)) > goal:
-        return next(axes for error, axes in tried if error <= 2 * best)
+        axes, steps = wider, max(2, finest - width)
+        if meets(axes, disagreement(axes, 1)) and meets(axes, disagreement(axes, steps)):
+            break
+    if not meets(axes, apart := disagreement(axes, steps)):
+        goal = max(goal, 2 * truth.allowing(distance(axes, apart)))
     for position in range(len(axes)):
-        while (width := axes[position].num_qubits - 1) and width < axes[position].num_qubits:
+        for width in range(axes[position].num_qubits - 1, 0, -1):
             narrower = [*axes[:position], axis_at(position, width), *axes[position + 1 :]]
-            if narrower[position].num_qubits > width or bound(narrower) > goal:
+            further = apart + abs(total(*narrower) - total(*axes))
+            if narrower[position].num_qubits > width or not meets(narrower, further):
                 break
-            axes = narrower
-    return axes
+            axes, apart = narrower, further
+    return axes, distance(axes, apart)
 
 
 def _choices(curve: Curve, share: float, *, prefer_even: bool) -> list[Axis]:
@@ -192,13 +231,6 @@ def _choices(curve: Curve, share: float, *, prefer_even: bool) -> list[Axis]:
     allowed = share * curve.found.mass
     axes = curve.layouts(allowed / 8)
     even = [axis for axis in axes if axis.is_even and axis.fits(_EVEN_QUBITS)]
-    if prefer_even and any(curve.bound(axis.on(_EVEN_QUBITS)) <= allowed for axis in even):
+    if prefer_even and any(curve.meets(axis.on(_EVEN_QUBITS), allowed) for axis in even):
         return even
     return axes
-
-
-def _samples(field: Field, axes: Sequence[Axis], goal: float) -> Whole | Crossed:
-    """A wide grid with no short train would take too many gates, so it is not sampled whole."""
-    if sum(axis.num_qubits for axis in axes) <= _QUICK_QUBITS:
-        return field.whole(axes)
-    return field.crossed(axes, goal, MAX_RANK // 2)

@@ -1,7 +1,7 @@
 """A close classical look at a function of one variable: the yardstick that grids are held to.
 
-What it finds bounds a grid's error and says where to put the points. It never reaches a result's
-value, which comes from the circuit alone.
+The jumps, peaks and tails that it finds say where to put the points. Its value for the integral can
+widen a grid's bound, but chooses no grid and never reaches a result's value.
 """
 
 import itertools
@@ -18,6 +18,7 @@ from qsum_ir.problems.integrals.panels import Effort, integrate, is_finest
 MAX_SPOTS = 64
 _MARGIN = 1.5
 _ROUNDING = 4e-15
+_DIED = 1e-30  # A share of its peak below which a function has died away.
 _OCTAVES = range(-10, 30)  # Where an infinite range is searched closely.
 
 
@@ -34,14 +35,17 @@ class Yardstick:
     fault: str = ""
     """Why there is no integral, if there is none."""
 
-    @property
-    def size(self) -> float:
-        """What digits are counted against. An integral that cancels has none of its own."""
-        return max(abs(self.value), self.mass / 100)
+    def size(self, rough: complex) -> float:
+        """What digits are counted against, given a rough sum. One that cancels has none itself."""
+        return max(min(abs(rough), self.mass), self.mass / 100)
 
-    def bound(self, total: complex) -> float:
-        """How far a grid's sum can be from the integral, rounded up to two digits."""
-        bound = _MARGIN * abs(total - self.value) + self.error + _ROUNDING * self.mass
+    def bound(self, total: complex, distance: float = 0.0) -> float:
+        """How far a grid's sum can be from the integral, if other checks found `distance`."""
+        return self.allowing(max(abs(total - self.value), distance))
+
+    def allowing(self, distance: float) -> float:
+        """A distance with a margin and the yardstick's own error, rounded up to two digits."""
+        bound = _MARGIN * distance + self.error + _ROUNDING * self.mass
         if self.fault or not math.isfinite(bound):
             return math.inf
         digits, _, exponent = f"{bound:e}".partition("e")
@@ -170,7 +174,12 @@ def _gap(panels: Array, ends: Mapping[tuple[float, int], End]) -> float | None:
         if math.isinf(point):
             anchor = side * min(side * other for other, _ in ends if other != point)
             panels = panels[side * (anchor - panels["start"]) < end.cut]
-    gaps = panels["start"][panels["undefined"]]
+    heights, undefined = panels["mass"] / (panels["stop"] - panels["start"]), panels["undefined"]
+    if len(live := np.flatnonzero(heights)):
+        died, places = heights < _DIED * heights.max(), np.arange(len(panels))
+        tails = (died[live[0]] & (places < live[0])) | (died[live[-1]] & (places > live[-1]))
+        undefined = undefined & ~tails
+    gaps = panels["start"][undefined]
     return float(gaps[len(gaps) // 2]) if len(gaps) else None
 
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import integrate, special
 
+from qsum_ir.problems.problem import gridded_of
+
 PI = math.pi
 
 
@@ -89,6 +91,24 @@ def chirp(random):
     k = 10 ** random.uniform(1.5, 3) / max(c, 1 - c) ** 2
     area = math.sin(k * (1 - c) ** 2) - math.sin(k * c * c)
     return lambda x: 2 * k * (x - c) * np.cos(k * (x - c) ** 2), area
+
+
+def wave(random):
+    """As a family, but with the number of periods too."""
+    periods, phase = random.uniform(20, 100), random.uniform(0, 2 * PI)
+    k = 2 * PI * periods
+    area = 2 + (math.cos(phase) - math.cos(k + phase)) / k
+    return lambda x: 2 + np.sin(k * x + phase), area, periods
+
+
+def one_qubit_finer(problem, function):
+    """The midpoint sum on the problem's own grid, with each cell cut in two."""
+    (axis,) = gridded_of(problem).axes
+    cells = 2 << axis.num_qubits
+    points, slopes = axis.place((np.arange(cells) + 0.5) / cells)
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(function(points) * slopes, posinf=0.0)
+    return values.mean() * (axis.stop - axis.start)
 
 
 FAMILIES = {

@@ -2,14 +2,16 @@ import json
 import math
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 import sympy
 from scipy import special
 
 import qsum_ir as qs
+from qsum_ir.problems.integrals import curve
 from qsum_ir.problems.problem import classical_value
-from tests.problems.integrals.integrands import FAMILIES, kahaner
+from tests.problems.integrals.integrands import FAMILIES, kahaner, one_qubit_finer, wave
 
 pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
 INF, PI = math.inf, math.pi
@@ -21,13 +23,10 @@ def is_bounded(problem, truth):
 
 @pytest.mark.parametrize("accuracy", [None, 1e-3, 1e-6])
 def test_the_bound_holds_for_all_of_kahaners_integrands(accuracy):
-    widths = []
     for function, lower, upper, truth in kahaner():
         problem = qs.integral(function, lower, upper, accuracy=accuracy)
         assert is_bounded(problem, truth)
         assert problem.grid_error <= (accuracy or 2e-4 * abs(truth))
-        widths.append(problem.num_qubits)
-    assert np.median(widths) <= {None: 10, 1e-3: 4, 1e-6: 6}[accuracy]
 
 
 @pytest.mark.parametrize("name", [name for name in FAMILIES if "spike" not in name])
@@ -38,6 +37,88 @@ def test_the_bound_holds_for_features_at_random_places(name):
         problem = qs.integral(function, 0, 1, accuracy=1e-5)
         assert is_bounded(problem, truth)
         assert problem.grid_error <= 1e-5
+
+
+@pytest.mark.parametrize("name", [name for name in FAMILIES if "spike" not in name])
+def test_a_grid_with_one_more_qubit_is_within_the_accuracy_too(name):
+    random = np.random.default_rng(8)
+    for accuracy in (1e-1, 1e-1, 1e-2, 1e-2, 1e-3):
+        function, truth = FAMILIES[name](random)
+        problem = qs.integral(function, 0, 1, accuracy=accuracy)
+        assert abs(one_qubit_finer(problem, function) - truth) <= accuracy
+
+
+@pytest.mark.parametrize("accuracy", [1e-1, 1e-2, 1e-4, 1e-6])
+def test_a_wave_gets_two_points_in_every_period(accuracy):
+    random = np.random.default_rng(9)
+    for _ in range(4):
+        function, truth, periods = wave(random)
+        problem = qs.integral(function, 0, 1, accuracy=accuracy)
+        assert np.diff(problem.grid_points()).max() <= 0.5 / periods
+        assert is_bounded(problem, truth)
+        assert problem.grid_error <= accuracy
+
+
+@pytest.mark.parametrize(
+    "formula", ["2 + sin(328.4588*x + 3.4930)", "9 * x + sin(328.4588*x) / 50"]
+)
+def test_a_sum_that_is_right_by_luck_is_not_trusted(formula):
+    assert qs.integral(formula, 0, 1, accuracy=1e-2).num_qubits >= 7
+    assert qs.integral(formula, 0, 1, num_qubits=2).grid_error > 1e-2
+
+
+@pytest.mark.parametrize("options", [{"accuracy": 1e-2}, {}, {"num_qubits": 5, "points": [0.5]}])
+@pytest.mark.parametrize("formula", ["2 + sin(328.4588*x + 3.4930)", "1 / sqrt(x)"])
+def test_the_classical_figure_moves_the_bound_but_not_the_value(monkeypatch, formula, options):
+    before, survey = qs.integral(formula, 0, 1, **options), curve.survey
+
+    def shifted(*arguments):
+        found = survey(*arguments)
+        return attrs.evolve(found, value=found.value + 0.06)
+
+    monkeypatch.setattr(curve, "survey", shifted)
+    after = qs.integral(formula, 0, 1, **options)
+    assert classical_value(after) == classical_value(before)
+    assert after.grid_error > 0.05
+
+
+def test_the_papers_circuit_gets_a_grid_on_which_the_limit_is_an_edge():
+    problem = qs.integral("sin(pi*x)", 0, 13 / 16, domain=(0, 1), method="paper", accuracy=1e-2)
+    assert problem.num_qubits == 4
+    assert is_bounded(problem, (1 - math.cos(13 * PI / 16)) / PI)
+
+
+@pytest.mark.parametrize("options", [{}, {"accuracy": 1e-4}, {"num_qubits": 11}])
+def test_overflow_where_the_function_has_died_away_is_no_fault(options):
+    debye = qs.integral("x^4*exp(x)/(exp(x)-1)^2", 0, 1000, **options)
+    assert classical_value(debye) == pytest.approx(4 * PI**4 / 15, abs=1e-4)
+    mirrored = qs.integral("exp(-x)/(1 + exp(-x))^2", -900, 0, **options)
+    assert classical_value(mirrored) == pytest.approx(0.5, abs=1e-4)
+    for undefined in ("sqrt(5 - x) * exp(-x)", "log(x - 1) * (x > 2)"):
+        with pytest.raises(qs.InputError, match="nan at x = "):
+            qs.integral(undefined, 0, 1000, **options)
+
+
+@pytest.mark.parametrize(
+    ("formula", "lower", "upper", "truth"),
+    [("1/sqrt(x)", 0, 1, 2), ("exp(-x^2)", -3, 3, PI**0.5 * math.erf(3))],
+)
+def test_a_device_gets_the_grid_that_is_cheaper_and_better(formula, lower, upper, truth):
+    problem = qs.integral(formula, lower, upper)
+    default = qs.integral(formula, lower, upper, num_qubits=10)
+    ours, theirs = (qs.compile(each, backend="braket:garnet") for each in (problem, default))
+    assert ours.two_qubit_count < theirs.two_qubit_count
+    result = qs.estimate(problem, backend="braket:garnet", shots=4000, seed=1, confidence=0.999)
+    assert result.low <= truth <= result.high
+    assert result.grid_error < 1e-7
+    assert result.evaluations == problem.evaluations
+
+
+def test_a_device_too_small_for_the_default_grid_gets_a_narrower_one():
+    problem = qs.integral("exp(x)", 0, 1)
+    result = qs.estimate(problem, backend="qiskit:fake_manila", shots=4000, seed=1)
+    assert result.grid_error <= problem.grid_error
+    assert any("qubit(s) ran" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +214,7 @@ def test_points_reveal_a_peak_that_no_sampling_would_find():
         qs.estimate(qs.integral("exp(-(x - 123456789)^2)", 0, INF))
 
 
-def test_an_accuracy_takes_the_fewest_qubits():
+def test_an_accuracy_takes_no_more_qubits_than_it_needs():
     options = {"domain": (0, 1), "rule": "simpson"}
     width = qs.integral("exp(x)", 0.1, 0.9, accuracy=1e-8, **options).num_qubits
     errors = [qs.integral("exp(x)", 0.1, 0.9, num_qubits=width - k, **options) for k in (0, 1)]

@@ -8,6 +8,7 @@ from tests.problems.answers import answer
 PEERS = {"simpson": integrate.simpson, "trapezoid": integrate.trapezoid}
 
 
+@pytest.mark.filterwarnings("ignore:The steps of x")
 @pytest.mark.parametrize("count", [2, 3, 4, 7, 10])
 @pytest.mark.parametrize("rule", PEERS)
 def test_samples_integrate_as_in_scipy(count, rule):
@@ -17,6 +18,18 @@ def test_samples_integrate_as_in_scipy(count, rule):
     assert answer(qs.integral(y, 2, -1, **options)) == pytest.approx(PEERS[rule](y, x=even))
     for x in (even, np.cumsum(random.uniform(0.2, 1, count))):
         assert answer(qs.integral(y, x=x, **options)) == pytest.approx(PEERS[rule](y, x=x))
+
+
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+def test_parabolas_that_swing_far_from_the_samples_are_warned_of():
+    points = np.array([0, 100, 101, 2000, 2001])
+    for y, x in [([4, 4, 4, 3, 4], points), ([4, 3, 4, 4, 4], points[::-1])]:
+        with pytest.warns(qs.QsumWarning, match='rule="trapezoid"'):
+            problem = qs.integral(y, x=x)
+        assert answer(problem) == pytest.approx(integrate.simpson(y, x=x))
+    qs.integral(y, x=x, rule="trapezoid")
+    for smooth in (x**2, 0 * x + 0.3, np.exp(x / 2000)):
+        qs.integral(smooth, x=x)
 
 
 def test_samples_on_two_axes():

@@ -1,9 +1,12 @@
 import math
 
+import attrs
 import numpy as np
 import pytest
 
 import qsum_ir as qs
+from qsum_ir.problems.integrals import several_variables
+from qsum_ir.problems.integrals.cubature import cubature
 from qsum_ir.problems.problem import classical_value, gridded_of
 from tests.problems.answers import answer
 from tests.problems.integrals.integrands import genz
@@ -73,6 +76,49 @@ def test_a_peak_is_found_far_out_and_in_any_units(unit, centre):
     assert abs(answer(problem) - PI) <= problem.grid_error <= 1e-3
 
 
+def test_a_wave_along_one_axis_is_resolved_on_that_axis_alone():
+    problem = qs.integral("2 + sin(328.4588*x + 3.4930) * y", 0, [1, 1], accuracy=0.1)
+    assert len(problem.grid_points(0)) >= 2 * 52 > len(problem.grid_points(1))
+
+
+@pytest.mark.parametrize("options", [{"accuracy": 1e-2}, {}])
+def test_the_classical_figure_chooses_no_grid(monkeypatch, options):
+    def shifted(*arguments):
+        truth, curves = cubature(*arguments)
+        return attrs.evolve(truth, value=truth.value + 0.06), curves
+
+    before = qs.integral("exp(x * y)", 0, [1, 1], **options)
+    monkeypatch.setattr(several_variables, "cubature", shifted)
+    after = qs.integral("exp(x * y)", 0, [1, 1], **options)
+    assert classical_value(after) == classical_value(before)
+    assert after.grid_error > 0.05
+
+
+@pytest.mark.parametrize(("level", "height"), [(0, 1), (1, 1e5)])
+def test_a_small_box_is_found_or_warned_of(level, height):
+    def formula(side):
+        box = " * ".join(f"(0.7 < {name} < {0.7 + side})" for name in "xyz")
+        return f"{level} + {height} * {box}"
+
+    result = qs.estimate(qs.integral(formula(0.02), 0, [1] * 3))
+    assert result.value == pytest.approx(level + height * 0.02**3, rel=1e-3)
+    for options in ({}, {"num_qubits": 2}):
+        with pytest.warns(qs.QsumWarning, match="at every point that was sampled"):
+            qs.estimate(qs.integral(formula(1e-4), 0, [1] * 3, **options))
+
+
+def test_a_formula_with_no_variable_is_known_to_be_constant():
+    assert qs.estimate(qs.integral("2", 0, [1, 3])).value == pytest.approx(6)
+
+
+def test_one_limit_beside_a_list_is_refused_only_where_it_has_two_readings():
+    for lower, upper in [(0, [0.2, 0.5, 1]), (np.array([0.2, 0.5, 1]), 2)]:
+        with pytest.raises(qs.InputError, match=r"3 separate integrals.*one integral over 3"):
+            qs.integral("x", lower, upper)
+    for formula, lower, value in [("x", [0, 0], 2), ("x * y", 0, 1)]:
+        assert answer(qs.integral(formula, lower, [2, 1], num_qubits=1)) == pytest.approx(value)
+
+
 def test_a_curved_jump_is_flagged_and_still_covered():
     problem = qs.integral("x^2 + y^2 < 1", 0, [1, 1], accuracy=1e-6)
     assert "does not run along an axis" in gridded_of(problem).error.warnings[0]
@@ -97,6 +143,8 @@ def test_the_cheaper_order_of_qubits_is_taken():
     ("function", "upper", "options", "message"),
     [
         ("1 / (x^2 + y^2)", [1, 1], {}, r"not converge near \(x, y\) = \(0, 0\)"),
+        ("(x^2 - y^2) / (x^2 + y^2)^2", [1, 1], {}, "not converge absolutely"),
+        ("(x - y) / (x + y)^3", [1, 1], {"accuracy": 0.1}, "not converge absolutely"),
         ("y / x", [1, 1], {}, "not converge near x = 0"),
         ("sqrt(1 - x^2 - y^2)", [1, 1], {}, "nan at x = .*, y = "),
         ("sin(1e4 * x1 * x2 * x3 * x4)", [1] * 4, {"num_qubits": 6}, "reached rank.*tolerance"),
