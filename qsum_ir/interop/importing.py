@@ -14,7 +14,7 @@ from qsum_ir.interop.builder import Approximations, Builder, located
 from qsum_ir.interop.modifiers import Fragment
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.instructions import Measure, PauliMeasure, Verbatim
+from qsum_ir.ir.instructions import Delay, Measure, PauliMeasure, Verbatim
 from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
@@ -177,7 +177,9 @@ def import_with_barriers(source: Any) -> Program:
     read, default = _read(source, unitary=False)
     program = reordered(as_program(read), None, default)
     kinds = set(map(type, program.walk()))
-    if program.is_dynamic or program.parameters or kinds & {PauliMeasure, Verbatim}:
+    # A delay of free length stays, since the unitary would lose it in silence.
+    is_free = bool(program.parameters) and Delay not in kinds
+    if program.is_dynamic or is_free or kinds & {PauliMeasure, Verbatim}:
         return as_program(import_unitary(source, approximations="keep"))  # Refused or written out.
     return Program(program.num_qubits, (x for x in program.instructions if type(x) is not Measure))
 

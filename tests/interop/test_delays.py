@@ -87,6 +87,11 @@ def test_a_negative_length_is_refused_with_its_point(backend):
         qs.import_program(in_qiskit()).bind({"t": -1})
 
 
+def test_compiling_asks_for_the_length():
+    with pytest.raises(qs.InputError, match="no value for 't'"):
+        qs.compile(in_qiskit(), backend="qiskit:fake_manila", optimize=True)
+
+
 def test_only_a_free_length_needs_the_second_stored_version():
     program = qs.Program(1, [Delay([0], 2 * T, "ns"), Measure(0, 0)])
     assert "wait(2*t ns)" in str(program)
