@@ -15,7 +15,7 @@ from braket.devices import LocalSimulator
 from braket.ir.openqasm import Program as OpenQasm
 from scipy.linalg import block_diag
 
-from qsum_ir import Circuit, Operation, Program, export, lower
+from qsum_ir import Circuit, LimitError, Operation, Program, export, lower
 from qsum_ir.instructions import Measure, PauliMeasure, Reset
 from qsum_ir.plugins import Experiment, Simulator
 
@@ -82,6 +82,11 @@ def _counts(task: object, shots: int) -> Mapping[str, int]:
     logger.addFilter(is_relevant)
     try:
         return dict(LocalSimulator("braket_sv").run(task, shots=shots).result().measurement_counts)
+    except RecursionError:
+        raise LimitError(
+            "The program's blocks or conditions are nested too deeply for Braket's parser. "
+            "Flatten them, or use another simulator."
+        ) from None
     finally:
         logger.removeFilter(is_relevant)
 

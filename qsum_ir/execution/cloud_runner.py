@@ -18,7 +18,7 @@ from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.budget import Quote, approve, approve_time, require_cap, warned
 from qsum_ir.execution.dispatch import Dispatcher, TasksFailed
-from qsum_ir.execution.handle import Run, answer, load_whole, records_of, strategy_of
+from qsum_ir.execution.handle import Run, answer, load_whole, records_of, strategy_of, trusting
 from qsum_ir.execution.journal import Entry, Journal
 from qsum_ir.execution.options import applied, require_seconds
 from qsum_ir.execution.plain import to_plain
@@ -154,10 +154,9 @@ def show(run_id: str | Run, *, refresh: bool = True, backend: object = None) -> 
         with journal_store.locked(run_id):
             dispatcher = _dispatcher(run_id, backend)
             dispatcher.collect()
-            if dispatcher.journal.is_caught_up:
-                strategy = strategy_of(journal)
-                if not strategy.next_job(records_of(dispatcher.journal)):
-                    dispatcher.write(ended="done")
+            journal = dispatcher.journal
+            if journal.is_caught_up and not _next_job(strategy_of(journal), journal):
+                dispatcher.write(ended="done")
     except journal_store.Busy:
         pass  # Its driver keeps the journal fresh.
     except QsumError as error:
@@ -252,7 +251,7 @@ def _step(dispatcher: Dispatcher, strategy: Strategy[Any], *, retry: bool) -> No
     if retry:
         dispatcher.retry()
     if (journal := dispatcher.journal).is_caught_up:
-        if not (probes := strategy.next_job(records_of(journal))):
+        if not (probes := _next_job(strategy, journal)):
             dispatcher.write(ended="done")
             return
         if not journal.ended:
@@ -260,9 +259,16 @@ def _step(dispatcher: Dispatcher, strategy: Strategy[Any], *, retry: bool) -> No
     dispatcher.send()
 
 
+def _next_job(strategy: Strategy[Any], journal: Journal) -> Sequence[Probe]:
+    with trusting(journal):
+        return strategy.next_job(records_of(journal))
+
+
 def _add_job(dispatcher: Dispatcher, strategy: Strategy[Any], probes: Sequence[Probe]) -> None:
     journal, shots = dispatcher.journal, [probe.shots for probe in probes]
-    job = Job.of(experiments_of(strategy, probes), dispatcher.service)
+    with trusting(journal):
+        experiments = experiments_of(strategy, probes)
+    job = Job.of(experiments, dispatcher.service)
     # A cap below an estimate must still buy an answer, so the first job is cut to fit.
     if strategy.request.adapts and journal.max_cost is not None and not journal.entries:
         shots = job.within(shots, journal.max_cost)

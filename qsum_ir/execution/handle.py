@@ -1,11 +1,13 @@
 """A cloud run as its journal has it: the question, the records so far, and their answer."""
 
+import contextlib
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any, Literal, TypeVar
 
 import attrs
 
-from qsum_ir.errors import RunError
+from qsum_ir.errors import InputError, QsumError, RunError
 from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, Journal
 from qsum_ir.execution.plain import UNREADABLE, from_plain
@@ -19,7 +21,22 @@ _Value = TypeVar("_Value")
 
 def strategy_of(journal: Journal) -> Strategy[Any]:
     kind, question = _question_of(journal)
-    return kind.strategy(question)
+    with trusting(journal):
+        return kind.strategy(question)
+
+
+@contextlib.contextmanager
+def trusting(journal: Journal) -> Iterator[None]:
+    """Around a strategy's work on stored values, which may be of the right types and yet absurd."""
+    try:
+        yield
+    except QsumError:
+        raise
+    except (*UNREADABLE, ArithmeticError) as error:
+        raise InputError(
+            f"The values in the journal of run {journal.id} cannot be used ({error!r:.200}). "
+            f"If its file in {journal_store.folder()} is damaged, restore it from a backup."
+        ) from error
 
 
 def _question_of(journal: Journal) -> tuple[Kind, Question]:
@@ -58,7 +75,8 @@ def answer(journal: Journal, strategy: Strategy[_Value]) -> _Value:
             f"Run {journal.id} has no counts yet. To wait for them, use "
             f"`qsum runs resume {journal.id}`, or qs.runs.resume({journal.id!r})."
         )
-    result = strategy.conclude(records)
+    with trusting(journal):
+        result = strategy.conclude(records)
     return stamped(result, doubts=_doubts(journal), cost=journal.cost, run_id=journal.id)
 
 

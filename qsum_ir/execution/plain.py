@@ -11,7 +11,7 @@ import cattrs
 from qsum_ir.backends.backend import Counts
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
-from qsum_ir.support.checks import shown
+from qsum_ir.support.checks import MAX_CALLS, shown
 
 
 def _only(*kinds: type) -> Callable[[Any, type], Any]:
@@ -27,6 +27,8 @@ def _counts(stored: Any, _: object) -> Counts:
     counts = {int(outcome): _converter.structure(n, int) for outcome, n in stored.items()}
     if any(min(pair) < 0 for pair in counts.items()):
         raise ValueError("a count or an outcome is negative")
+    if sum(counts.values()) > MAX_CALLS:
+        raise ValueError("there are more counts than any run has shots")
     return counts
 
 

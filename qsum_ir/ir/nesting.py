@@ -19,14 +19,14 @@ def within_limit(instructions: Iterable[Instruction]) -> _Body:
     """The instructions as they are, unless only `balanced` brings them within the limit."""
     body = as_body(instructions)
     if _is_too_deep(body) and _is_too_deep(body := balanced(body)):
-        raise _too_deep()
+        raise too_deep()
     return body
 
 
 def balanced(body: Sequence[Instruction], depth: int = 0) -> _Body:
     """The same instructions, with each long chain of else-ifs as a search by halves."""
     if depth > MAX_NESTING:
-        raise _too_deep()
+        raise too_deep()
     result: list[Instruction] = []
     for item in body:
         if isinstance(item, If):
@@ -92,7 +92,7 @@ def _is_too_deep(body: _Body) -> bool:
     return True
 
 
-def _too_deep() -> LimitError:
+def too_deep() -> LimitError:
     return LimitError(
         f"The program's blocks or conditions are nested past the limit of {MAX_NESTING} levels. "
         "Flatten them."

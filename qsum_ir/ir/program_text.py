@@ -24,8 +24,10 @@ from qsum_ir.ir.instructions import (
     While,
     walk,
 )
+from qsum_ir.ir.nesting import too_deep
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Expression
+from qsum_ir.support.checks import require_switch, shown
 from qsum_ir.support.gc_pause import collector_paused
 from qsum_ir.support.storage import Format
 
@@ -58,7 +60,9 @@ def loads(text: str | bytes) -> dict[str, Any]:
         )
     try:
         return _converted(document, _READERS)
-    except (RecursionError, TypeError, KeyError) as error:
+    except RecursionError:
+        raise too_deep() from None
+    except (TypeError, KeyError) as error:
         raise InputError(f"The stored program cannot be read ({error}). Save it again.") from error
 
 
@@ -110,6 +114,12 @@ def _condition(part: Any) -> Any:
     return Condition(**part | {"operands": map(_condition, part["operands"])})
 
 
+def _names(stored: Any) -> list[str]:
+    if not all(isinstance(name, str) for name in serialization.require_list(stored)):
+        raise InputError(f"The stored names {shown(stored)} are not all text. Save it again.")
+    return list(stored)
+
+
 def _definition(body: Mapping[str, Any]) -> Circuit:
     num_qubits, operations, global_phase = serialization.parts_of(body)
     return Circuit(num_qubits, operations, global_phase=global_phase)
@@ -129,8 +139,11 @@ _READERS: Mapping[str, Callable[[Any], Any]] = {
     **dict.fromkeys(_BODIES, _instructions),
     "global_phase": serialization.angle_of,
     "duration": lambda stored: serialization.angle_of(stored, "A duration"),
-    "angles": lambda angles: list(map(serialization.angle_of, angles)),
+    "angles": lambda angles: list(map(serialization.angle_of, serialization.require_list(angles))),
     "condition": _condition,
+    **dict.fromkeys(("qubits", "qubit_registers", "bit_registers"), serialization.require_list),
+    **dict.fromkeys(("qubit_names", "inputs"), _names),
+    **dict.fromkeys(("physical", "inverted"), lambda flag: require_switch(flag, "A stored flag")),
     "definition": _definition,
 }
 

@@ -25,7 +25,12 @@ def dumps(body: Mapping[str, Any], *, has_parameters: bool) -> str:
 
 
 def loads(text: str | bytes) -> tuple[int, list[Operation], Angle]:
-    return parts_of(FORMAT.loads(text))
+    try:
+        return parts_of(FORMAT.loads(text))
+    except RecursionError:
+        raise LimitError(
+            "An angle of the stored circuit is nested too deeply. Save it again."
+        ) from None
 
 
 def body_of(num_qubits: int, operations: Sequence[Operation], phase: Angle) -> dict[str, Any]:
@@ -52,6 +57,12 @@ def require_few(entries: object) -> list[Any]:
             "Split it into parts."
         )
     return entries
+
+
+def require_list(stored: object) -> list[Any]:
+    if not isinstance(stored, list):
+        raise InputError(f"A list was expected, not {shown(stored)}. Save the file again.")
+    return stored
 
 
 def entry_of(operation: Operation) -> dict[str, Any]:
@@ -105,13 +116,13 @@ def operation_of(entry: Any, position: int) -> Operation:
         fields = dict(entry)
         gate = _take_gate(fields)
         targets, controls, open_controls = (
-            [require_int(qubit, "A qubit") for qubit in fields.pop(field, ())]
+            [require_int(qubit, "A qubit") for qubit in require_list(fields.pop(field, []))]
             for field in _QUBIT_FIELDS
         )
         if fields:  # Ignoring a misspelt "controls" would change the circuit.
             raise InputError(f"It has the unknown field {next(iter(fields))!r}.")
         return Operation(gate, targets, controls=controls, open_controls=open_controls)
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"It lacks the field {error}." if isinstance(error, KeyError) else error
         raise InputError(
             f"Operation {position} of the stored circuit cannot be read. {cause}"
@@ -123,7 +134,7 @@ def _take_gate(fields: dict[str, Any]) -> AnyGate:
     if name in ("matrix", "multiplexor"):
         real, imag = np.array([fields.pop("real"), fields.pop("imag")])
         return (MatrixGate if name == "matrix" else Multiplexor)(real + 1j * imag)
-    angles = [angle_of(angle) for angle in fields.pop("angles", ())]
+    angles = [angle_of(angle) for angle in require_list(fields.pop("angles", []))]
     if name == "multiplexed_rotation":
         return MultiplexedRotation(fields.pop("axis"), angles)
     return Gate(name, angles)

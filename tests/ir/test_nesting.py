@@ -116,6 +116,13 @@ def test_the_deepest_nest_is_read_back(target, depth):
     assert qs.execute(qs.export(program, target), shots=2).counts == {2: 2}
 
 
+def test_the_deepest_nest_runs_or_is_refused_by_name():
+    for backend in ("reference", "qiskit", "cirq"):
+        assert qs.execute(nest(100), shots=2, backend=backend).counts == {2: 2}
+    with pytest.raises(qs.LimitError, match="Braket's parser"):
+        qs.execute(nest(100), shots=2, backend="braket")
+
+
 @pytest.mark.parametrize("depth", [101, 5000])
 def test_a_deeper_nest_is_refused(depth):
     with pytest.raises(qs.LimitError, match="100 levels"):

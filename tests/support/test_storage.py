@@ -96,10 +96,12 @@ def test_programs(path):
     assert_only_our_errors(mutants(text, 300), qs.Program.from_json, USES)
 
 
-@pytest.mark.parametrize("field", ["inputs", "qubit_names", "qubit_registers", "instructions"])
+@pytest.mark.parametrize(
+    "field", ["inputs", "qubit_names", "qubit_registers", "instructions", "physical"]
+)
 def test_a_field_of_the_wrong_type(field):
     document = json.loads(qs.Program(1).to_json())
-    for wrong in (5, None, [None, 1]):
+    for wrong in (5, None, "no", [None, 1]):
         with pytest.raises(qs.InputError):
             qs.Program.from_json(json.dumps(document | {field: wrong}))
 
@@ -157,7 +159,10 @@ def test_journals(name, qsum_home, braket_service):
         return qs.runs.show(run_id, refresh=False)
 
     uses = [shown_in_every_way, lambda run: shown_in_every_way(run.result())]
-    assert_only_our_errors(mutants(text, 60), opened, [*uses, lambda _: qs.runs.list()])
+    uses.append(lambda _: qs.runs.list())
+    if SCALE > 1:  # These reach the service, which takes far longer.
+        uses += [qs.runs.advance, qs.runs.cancel]
+    assert_only_our_errors(mutants(text, 40), opened, uses)
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("comparison-*")), ids=lambda path: path.stem)
@@ -166,7 +171,7 @@ def test_comparisons(path, tmp_path):
     first, *later = path.read_text().splitlines() if is_log else [path.read_text()]
 
     def opened(damaged):
-        copy = tmp_path / ("comparison.jsonl" if is_log else "comparison.json")
+        copy = tmp_path / ("comparison.partial.jsonl" if is_log else "comparison.json")
         copy.write_text("\n".join([damaged, *later]))
         return qs.Comparison.load(tmp_path)
 

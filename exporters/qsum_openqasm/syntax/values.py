@@ -117,7 +117,9 @@ def plain(value: Expression) -> Expression:
 
 def require_no_input(*values: Expression) -> None:
     for value in map(plain, values):
-        if isinstance(value, plugins.Expression):
+        if isinstance(value, Formula):
+            require_no_input(*value.arguments)
+        elif isinstance(value, plugins.Expression):
             raise ValueNeeded(
                 f"The input {value.parameters[0]} needs its value here, since only arithmetic on "
                 "an angle can wait for one. Give it with parameters=, or --set at the command line."
@@ -138,7 +140,6 @@ def combined(symbol: str, *arguments: Expression) -> Expression:
     if not any(isinstance(argument, str | Formula | Unknown) for argument in arguments):
         is_timed = Duration in map(type, arguments)
         return (_computed if is_timed else _of_parameters)(symbol, arguments)
-    require_no_input(*arguments)
     return deferred(symbol, *arguments)
 
 

@@ -37,7 +37,7 @@ def read_parquet(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     with optional_imports("Reading Parquet", packages=["pyarrow"]):
         import pyarrow  # noqa: F401
     home = str(Path(__file__).parents[3])  # The package may have been found in the current folder.
-    output = sheet_process.output_of(["-c", _SCRIPT, home], pickle.dumps((hints, source)) + data)
+    output = sheet_process.output_of(["-c", _SCRIPT, home], pickle.dumps((hints, source)), data)
     if output is None:
         raise InputError(
             f"{source} is a damaged Parquet file, or too large for the memory: its reader "
@@ -128,6 +128,8 @@ def _is_numeric(kind: Any) -> bool:
 
 def _column(file: Any, name: str, hints: Hints, source: str) -> NDArray[Any]:
     column = file.read([name], use_threads=False)[name].combine_chunks()
+    if len(column) != file.metadata.num_rows:
+        raise ValueError(f"it declares {file.metadata.num_rows:,} rows, and has {len(column):,}")
     source = f"{source}, column {shown(name)}"
     if column.null_count:
         raise InputError(

@@ -10,6 +10,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from typing import Any
 
 MAX_SHEET_CELLS = 1 << 24
@@ -36,14 +37,16 @@ def _sheets(data: bytes, wanted: str) -> dict[str, Any]:
     return {"names": names, "rows": rows}
 
 
-def output_of(arguments: list[str], data: bytes) -> bytes | None:
-    """What Python writes when it is run with `arguments` and given `data`; None if it crashes."""
-    done = subprocess.run(
-        [sys.executable, "-P", *arguments],
-        input=data,
-        capture_output=True,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-    )
+def output_of(arguments: list[str], *parts: bytes) -> bytes | None:
+    """What Python writes when it is run with `arguments` and given `parts`; None if it crashes."""
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    with tempfile.TemporaryFile() as given:  # `run` would feed a pipe 4 KiB at a time.
+        given.writelines(parts)
+        given.seek(0)
+        command = [sys.executable, "-P", *arguments]
+        done = subprocess.run(
+            command, stdin=given, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env
+        )
     return None if done.returncode else done.stdout
 
 

@@ -8,6 +8,9 @@ import pytest
 import qsum_ir as qs
 from tests.exporters.qsum_openqasm.test_importer import V2, V3, by_qiskit
 from tests.interop.targets import assert_imports_as
+from tests.support.test_storage import SCALE, SEED, USES, assert_only_our_errors
+
+pytestmark = pytest.mark.filterwarnings("ignore::qsum_ir.QsumWarning")
 
 # name: (angles, qubits)
 GATES = {"h": (0, 1), "sx": (0, 1), "rz": (1, 1), "u2": (2, 1), "U": (3, 1), "cx": (0, 2)}
@@ -95,6 +98,42 @@ def test_broken_programs_are_refused_with_a_position(text):
         except qs.InputError as error:
             assert re.match(r"At line \d+, column \d+: ", str(error))
     assert 0 < loaded < 750
+
+
+TYPED = """input uint[2] n; input bool f; input float t; input angle[3] w; input duration d;
+qubit[3] q; bit[2] c; bit e; uint[8] u = 200; int[4] i = -3; angle[4] a = pi / 2; float[32] x = 1;
+array[int[8], 2, 2] m = {{1, 2}, {3, 4}}; bit[4] b = "0110"; duration l = 2 * 10ns; stretch s;
+def g(qubit v, int k, mutable array[int[8], 2] r) -> bit {
+  r[0] = k; rx(k / 2) v; return measure v; }
+u = rotl(u, 3) * u % 7 ** 2; i -= int[4](b) >> 1; a = angle[4](b) + a / 2; u[0:1] = b[2:3];
+h q; c = measure q[0:1]; e = g(q[n], sizeof(m, 1), m[0]); nop q[0]; delay[l + d] q; delay[s] q;
+switch (uint[2](c) + 1) { case 0, 1 { ctrl @ U(t, a, x) q[0], q[1]; }
+  case 3 { reset q; } default { } }
+if (c[0] && f) rz(w * n) q[1]; else if (popcount(c ^ "01") < i) y q;
+else { pow(0.5) @ u3(1, 2, 3) q; }
+for uint[2] k in {1, 2} { if (k == 2) break; p(mod(t, k) + floor(x)) q[k]; } for bit z in b x += z;
+while (e) { reset q[2]; e = measure q[2]; }"""
+WORDS = [*TOKEN.findall(RICH), "-1", "0", "0.5", "64", "1024", "true", "1dt", "~", "!", "real"]
+
+
+def test_what_a_changed_program_gives_can_be_used():
+    rng = random.Random(SEED)
+    tokens = re.findall(r'"[^"]*"|[\d.]+|\w+|[-+*=&>]{2}|\S', TYPED)
+
+    def changed():
+        """One token becomes another, most often of its own sort, so that many still parse."""
+        at = rng.randrange(len(tokens))
+        pool = tokens + WORDS
+        kin = [x for x in pool if x[0].isalnum() == tokens[at][0].isalnum() and x not in "()[]{};,"]
+        new = rng.choice(rng.choice([kin, kin, kin, pool, ODD]))
+        text = " ".join([*tokens[:at], new, *tokens[at + 1 :]])
+        return " ".join([*tokens[max(0, at - 4) : at], f"«{new}»", *tokens[at + 1 : at + 3]]), text
+
+    def opened(text):
+        return qs.import_program(text, parameters={"n": 2, "f": True})
+
+    opened(" ".join(tokens))
+    assert_only_our_errors((changed() for _ in range(250 * SCALE)), opened, USES)
 
 
 def test_a_program_cut_off_anywhere_loads_or_is_refused():

@@ -263,6 +263,10 @@ class TestInputs:
         with pytest.raises(qs.InputError, match=r"input [fn] needs its value.*parameters="):
             qs.import_program(text)
 
+    def test_a_gates_body_may_use_one(self):
+        text = "input float t; qubit q; gate g(a) b { rx(a * t) b; } g(3) q;"
+        assert qs.import_program(text).bind({"t": 0.5}).instructions[0].angles == (1.5,)
+
     def test_an_integer_that_only_scales_an_angle_is_a_parameter(self):
         assert value("input int n;", "(n + 1) * pi / 2").bind({"n": 2}) == pytest.approx(1.5 * PI)
 

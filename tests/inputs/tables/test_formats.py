@@ -280,3 +280,15 @@ def test_a_total_without_a_label_gets_a_warning(read, text):
 
 def test_the_index_of_a_filtered_frame_is_not_its_values(read):
     assert read(written(pd.DataFrame({"price": CLEAN}, index=[2, 3, 9]).to_parquet)) == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(b"%\x02\x18\x01x", b"%\x00\x18\x01x"), (b"\x16\x06\x19\x1c", b"\x16\x08\x19\x1c")],
+    ids=["a column's repetition, on which pyarrow aborts", "the number of rows"],
+)
+def test_damaged_parquet_metadata_is_refused(read, old, new):
+    content = pd.DataFrame({"x": CLEAN}).to_parquet()
+    assert old in content
+    with pytest.raises(qs.InputError, match="damaged Parquet file"):
+        read(content.replace(old, new))
