@@ -44,7 +44,8 @@ class BraketTextImporter:
         early = {name: inputs[name] for name in whole if name in inputs} | ours
         program = import_program(text.encode(), parameters=early)
         program = program.bind({n: x for n, x in inputs.items() if n in program.parameters})
-        details = attrs.asdict(program, recurse=False) | {"inputs": [*program.inputs, *ours]}
+        details = attrs.asdict(program, recurse=False)
+        details["inputs"] += tuple(ours)
         phase, body = details.pop("global_phase"), details.pop("instructions")
         builder.declare(**details)
         for position, item in enumerate(body):

@@ -141,7 +141,7 @@ def named_values(parameters: object) -> dict[str, Any]:
     """The values of an array `v` are those of `v[0]`, `v[1]` and so on."""
 
     def members(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+        if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
             for index, member in enumerate(value):
                 yield from members(f"{name}[{index}]", member)
         else:

@@ -1,7 +1,6 @@
 """Declarations and assignments."""
 
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
@@ -114,7 +113,7 @@ def _given(name: str, value: Any, kind: st.Type, scope: Scope) -> Expression:
     if kind.kind == "bit" and isinstance(value, str) and value and not value.strip("01"):
         value = int(value, 2)
     value = value.item() if getattr(value, "shape", None) == () else value  # NumPy's scalars.
-    if isinstance(value, numbers.Real) and abs(number := value) < math.inf:
+    if isinstance(number := value, int | float) and abs(number) < math.inf:
         if kind.kind in _REAL_KINDS:
             return cast(number, kind, scope)
         if kind.kind not in _WHOLE_KINDS:

@@ -279,16 +279,19 @@ def _choose(
     scope: Scope,
     otherwise: st.Body = (),
 ) -> None:
-    bodies: list[list[Any]] = []
     trials = []
-    for run in [*(run for _, run in cases), lambda inner: inner.run(otherwise)]:
-        bodies.append([])
+
+    def steps_of(run: Callable[[Scope], None]) -> list[Any]:
+        inner = scope.inner([])
         with _on_trial(scope) as changes:
-            run(scope.inner(bodies[-1]))
+            run(inner)
         trials.append(changes)
+        return inner.steps
+
+    tested = [(test, steps_of(run)) for test, run in cases]
+    rest = steps_of(lambda inner: inner.run(otherwise))
     scope.linked.memory.merge(*trials)
-    tested = [(test, body) for (test, _), body in zip(cases, bodies, strict=False)]
-    scope.add(Choice(statement.position, tested, bodies[-1]), sum(not x for _, x in tested))
+    scope.add(Choice(statement.position, tested, rest), sum(not steps for _, steps in tested))
 
 
 def _measured_loop(loop: st.While, test: Condition, scope: Scope) -> None:

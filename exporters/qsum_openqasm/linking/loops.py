@@ -79,10 +79,11 @@ def _size(statement: Any, scope: Scope, changing: frozenset[str]) -> int:
     value = getattr(statement, "invocation", getattr(statement, "value", None))
     if isinstance(statement, st.Declaration | st.Register | st.Alias):
         known: Expression = Unsettled(statement.name)
-        is_whole = isinstance(statement, st.Declaration) and statement.type.kind in ("int", "uint")
+        kind = statement.type if isinstance(statement, st.Declaration) else None
+        is_whole = kind is not None and kind.kind in ("int", "uint")
         if is_whole and statement.name not in changing and not calls_subroutine(value):
             with _if_known():
-                known = classical.cast(integer(value, scope), statement.type, scope)
+                known = classical.cast(integer(value, scope), kind, scope)
         scope.names[statement.name] = known
     if isinstance(value, Invocation) and value.name in linked.subroutines:
         return int(linked.subroutines[value.name].size)

@@ -74,7 +74,7 @@ def unused_name(name: str, taken: Any) -> str:
 def _factors(result: st.Result, scope: Scope, qubits: Sequence[int]) -> Iterator[tuple[Any, ...]]:
     """Each observable of a product: its letter or its matrix, and its qubits."""
     line = result.arguments.text.content[result.arguments.offset :].partition("\n")[0]
-    cursor = Cursor(Text(line), 3, {})
+    cursor = Cursor(Text(line), 3, set())
     while True:
         if cursor.token not in (*_TO_Z, "i", "hermitian"):
             cursor.fail("an observable (x, y, z, h, i or hermitian)")
