@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
-from qsum_ir.backends.programs import DeviceCounts, compile_experiments, footprints
-from qsum_ir.backends.simulators import noisy
+from qsum_ir.backends.programs import DeviceCounts, compile_experiments, essence, footprints
+from qsum_ir.backends.simulators import branching, noisy
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.devices.compiled import CompiledCircuit
@@ -129,6 +129,10 @@ class DeviceBackend:
         if self._is_model and not are_programs:
             experiments = self._affordable(experiments)
         compiled = compile_experiments(experiments, self.device)
+        for experiment, circuit in zip(experiments, compiled, strict=True):
+            if circuit.conditions:
+                program = experiment.bound(essence(experiment.program))
+                branching.require_ending(program, experiment.shots, noisy=self.ideal is None)
         if not self._is_model or "idle decay" in self.device.model_noise:
             compiled = as_asked(compiled, experiments)
         alike: dict[int, list[int]] = collections.defaultdict(list)

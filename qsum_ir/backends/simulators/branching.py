@@ -12,7 +12,16 @@ from qsum_ir.backends.backend import Counts
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.instructions import If, Instruction, Measure, Repeat, Reset, While
+from qsum_ir.ir.instructions import (
+    If,
+    Instruction,
+    Measure,
+    PauliMeasure,
+    Repeat,
+    Reset,
+    While,
+    walk,
+)
 from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.ir.program import Program, mid_circuit_measurements
 from qsum_ir.passes.programs import expand
@@ -43,6 +52,19 @@ def require_narrow(program: Program, backend: str, limit: int = MAX_STATE_QUBITS
             f"The dynamic program uses {program.num_qubits} qubits, past the limit of {limit} on "
             f"{backend}. Use fewer qubits, or measure only at the end."
         )
+
+
+def require_ending(program: Program, shots: int, *, noisy: bool = False) -> None:
+    """Refuse an endless loop before it reaches an SDK's simulator, which cannot be interrupted."""
+    loops = [item for item in program.walk() if isinstance(item, While)]
+    if noisy:  # A misread bit can end any loop that measures what it tests.
+        loops = [loop for loop in loops if _written(loop).isdisjoint(loop.condition.bits)]
+    if loops and program.num_qubits <= MAX_STATE_QUBITS:
+        sample(program, shots, np.random.default_rng(0))
+
+
+def _written(loop: While) -> set[int]:
+    return {item.bit for item in walk(loop.body) if isinstance(item, Measure | PauliMeasure)}
 
 
 def sample(program: Program, shots: int, rng: np.random.Generator) -> Counts:

@@ -14,7 +14,7 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate, MatrixGate, Multiplexor
-from qsum_ir.ir.instructions import While, unrolled_size
+from qsum_ir.ir.instructions import unrolled_size
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_QUBITS
@@ -137,8 +137,7 @@ class Simulator(abc.ABC):
                 f"limits of {MAX_SAMPLED_SHOTS:,} shots and {MAX_MINUTES} minutes. Use fewer, or "
                 "the backend 'reference', which simulates equal shots together."
             )
-        if any(isinstance(item, While) for item in program.walk()):
-            branching.sample(program, shots, np.random.default_rng(0))  # It finds an endless loop.
+        branching.require_ending(program, shots)
 
     def require_feasible(self, circuits: Sequence[Circuit]) -> None:
         """Raise `LimitError` if `circuits` are too wide, too entangled or too slow."""
