@@ -42,4 +42,6 @@ def for_aer(properties: Any, used: Container[tuple[str, tuple[int, ...]]], dt: f
     fewer.t1 = lambda qubit: times[qubit][0] / 1e9
     fewer.t2 = lambda qubit: times[qubit][1] / 1e9
     fewer.frequency = lambda qubit: math.inf
-    return NoiseModel.from_backend_properties(fewer, dt=dt)
+    model = NoiseModel.from_backend_properties(fewer, dt=dt)
+    model.add_basis_gates(sorted({gate.gate for gate in properties.gates}))
+    return model
