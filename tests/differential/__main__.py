@@ -15,7 +15,15 @@ from tests.differential import cases, router  # noqa: E402
 
 _GROUPS = {name: (cases.run_case, list(routes)) for name, routes in cases.GROUPS.items()}
 _GROUPS["router"] = (router.run_case, router.DEVICES)
-_SHARES = {"formats": 4, "simulators": 3, "devices": 3, "models": 1, "router": 1}
+_SHARES = {
+    "formats": 4,
+    "simulators": 3,
+    "objects": 1,
+    "passes": 1,
+    "devices": 3,
+    "models": 1,
+    "router": 1,
+}
 """Of the time."""
 
 

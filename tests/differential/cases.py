@@ -13,9 +13,16 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import cirq
+from braket.devices import LocalSimulator
 from qiskit import qasm2, qasm3, qpy
+from qiskit.primitives import StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit_aer import AerSimulator
 
 import qsum_ir as qs
+from qsum_ir.devices.device import working_graph
+from qsum_ir.devices.pipeline import compile_programs
+from qsum_ir.devices.shortening import switches_of
 from tests.differential import oracle as o
 from tests.differential import readers
 from tests.differential.programs import EVERYTHING, STATIC, random_sample
@@ -41,13 +48,25 @@ _SIMULATORS = {
     for name in ("reference", "qiskit", "cirq", "braket")
 }
 _DEVICES = {
-    "qiskit:fake_fez": (EVERYTHING, f"{_NOT_DYNAMIC}"),
-    "qiskit:fake_sherbrooke": (EVERYTHING, f"{_NOT_DYNAMIC}"),
+    "qiskit:fake_fez": (EVERYTHING, _NOT_DYNAMIC),
+    "qiskit:fake_sherbrooke": (EVERYTHING, _NOT_DYNAMIC),
     "cirq:willow_pink": (STATIC | {"delay"}, _NOT_DYNAMIC),
     "braket:garnet": (_FEED_FORWARD, f"{_NOT_DYNAMIC}|cc_prx|[Ff]eed-forward"),
     "braket:cepheus": (STATIC, _NOT_DYNAMIC),
     "braket:forte": (STATIC, _NOT_DYNAMIC),
     "braket:ibex": (STATIC, _NOT_DYNAMIC),
+}
+_OBJECTS = {
+    "AerSimulator": AerSimulator,
+    "StatevectorSampler": StatevectorSampler,
+    "BasicSimulator": BasicSimulator,
+    "cirq.Simulator": cirq.Simulator,
+    "LocalSimulator": LocalSimulator,
+}
+_PASSES = {
+    "lower": lambda program: qs.lower(program, ancillas=1),
+    "optimize": lambda program: qs.lower(qs.optimize(program)),
+    "optimize from zeros": lambda program: qs.lower(qs.optimize(program, preserve="first_column")),
 }
 
 
@@ -94,7 +113,8 @@ class _Case(NamedTuple):
 def _drawn(rng, name, form):
     features = ROUTES[name].features if rng.random() < 0.85 else EVERYTHING
     options = {"short": rng.random() < 0.5}
-    if name == "execute on cirq":  # It takes milliseconds a shot, and one outcome needs few.
+    # Cirq takes milliseconds for each shot, and a certain outcome needs few.
+    if name in ("execute on cirq", "execute on cirq.Simulator"):
         options["certain"] = not options["short"] or rng.random() < 0.7
     while True:
         sample = random_sample(rng, features, **options)
@@ -165,6 +185,22 @@ def _executed(backend, case):
     return "sampled"
 
 
+def _on_object(name, case):
+    expected = o.outcomes(case.sample)
+    backend, level = _OBJECTS[name](), case.rng.choice(LEVELS)
+    assert_sampled(_counts(case, backend, shots_for(expected), optimize=level), expected)
+    return "sampled"
+
+
+def _rewritten(name, case):
+    """The passes, which see only the stretches between measurements."""
+    program = _PASSES[name](qs.import_program(case.source).bind(case.sample.values))
+    found = o.chances(readers.from_json(program.to_json()), program.num_qubits)
+    gap = distance(found, o.chances(case.sample.body, case.sample.width))
+    assert gap < _EXACT, f"The rewritten program is off by {gap:.3g}"
+    return "exact"
+
+
 def _counts(case, backend, shots, **options):
     # With a seed, NumPy would draw the shots in place of Braket.
     seed = None if backend == "braket" else case.rng.randrange(1 << 30)
@@ -180,7 +216,18 @@ def _compile(case, backend, **options):
 
 def _compiled(backend, case):
     """The device's own circuit, without noise."""
-    compiled = _compile(case, backend, optimize=case.rng.choice(LEVELS))
+    rng, device = case.rng, _device(backend)
+    options = {"optimize": rng.choice(LEVELS)}
+    if rng.random() < 0.25:
+        options["layout"] = _scattered(device, case.sample.width, rng)
+    if case.sample.values and rng.random() < 0.5:  # A sweep is routed before it is bound.
+        points = [dict.fromkeys(o.VALUES, 0.0), o.VALUES]
+        how = options | switches_of(options["optimize"])
+        _, compiled = compile_programs(
+            [qs.import_program(case.source)], device, points=points, **how
+        )
+    else:
+        compiled = _compile(case, device, **options)
     native, width = compiled.native, len(compiled.qubits)
     places = {qubit: place for place, qubit in enumerate(compiled.qubits)}
     if backend.startswith("qiskit"):
@@ -193,6 +240,20 @@ def _compiled(backend, case):
     gap = distance(compiled.read(o.chances(steps, width)), o.outcomes(case.sample))
     assert gap < _EXACT, f"The native circuit is off by {gap:.3g}"
     return "exact"
+
+
+@functools.cache
+def _device(backend):
+    return qs.device(backend)
+
+
+def _scattered(device, count, rng):
+    """Qubits in no order, from a connected patch that is small enough for the oracle."""
+    edges = [{a, b} for a, near in working_graph(device).items() for b in near]
+    patch = set(rng.choice(edges))
+    for _ in range(count - 1):
+        patch |= rng.choice([edge for edge in edges if len(edge & patch) == 1] or [patch])
+    return rng.sample(sorted(patch), count) if len(patch) >= count else None
 
 
 def _modelled(backend, case):
@@ -219,6 +280,12 @@ GROUPS = {
         itertools.chain(*(_routes(f"{x} to", _converted, _FORMATS, x).items() for x in SOURCES))
     ),
     "simulators": _routes("execute on", _executed, _SIMULATORS),
+    "objects": _routes(
+        "execute on",
+        _on_object,
+        {name: _FORMATS["cirq" if "cirq" in name else "qiskit"] for name in _OBJECTS},
+    ),
+    "passes": _routes("run", _rewritten, dict.fromkeys(_PASSES, (EVERYTHING, None))),
     "devices": _routes("compile for", _compiled, _DEVICES),
     "models": _routes("execute on", _modelled, _DEVICES),
 }

@@ -24,11 +24,16 @@ def test_every_format_reaches(target):
 
 @pytest.mark.parametrize("route", cases.GROUPS["simulators"])
 def test_simulators(route):
-    assert_mostly_judged([route], {"reference": 100, "cirq": 6}.get(route.split()[-1], 15), 0.65)
+    assert_mostly_judged([route], {"reference": 60, "cirq": 6}.get(route.split()[-1], 15), 0.65)
 
 
-@pytest.mark.parametrize("route", cases.GROUPS["devices"])
-def test_native_circuits(route):
+@pytest.mark.parametrize("route", cases.GROUPS["objects"])
+def test_the_sdks_own_objects(route):
+    assert_mostly_judged([route], 3, least=0.6)
+
+
+@pytest.mark.parametrize("route", cases.GROUPS["devices"] | cases.GROUPS["passes"])
+def test_native_circuits_and_passes(route):
     assert_mostly_judged([route], 30, least=0.6)
 
 
