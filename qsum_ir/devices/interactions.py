@@ -15,6 +15,8 @@ import numpy as np
 
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, Gate
+from qsum_ir.synthesis.unitaries import two_qubit
+from qsum_ir.synthesis.unitaries.two_qubit import FULL
 
 Turn: TypeAlias = tuple[complex, complex]
 """The first column of a matrix in SU(2)."""
@@ -62,14 +64,9 @@ def as_pulse(turn: Turn) -> tuple[float, float, float]:
 
 Strengths: TypeAlias = tuple[float, float, float]
 
-FULL = math.pi / 4
-"""The strength of a CZ."""
 
-# In this basis turns are real, and XX, YY and ZZ are diagonal with the signs below.
-_MAGIC = np.array([[1j, 1, 0, 0], [0, 0, 1j, 1], [0, 0, 1j, -1], [-1j, 1, 0, 0]]) / math.sqrt(2)
+# In the magic basis XX, YY and ZZ are diagonal, with these signs.
 _SIGNS = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [-1, -1, -1]])
-_PAIRS = np.transpose(np.triu_indices(4, 1))
-_DIRECTIONS = np.linspace(0, math.pi, 13, endpoint=False)
 _PAULIS = [spelled(name) for name in "xyz"]
 # Turn k takes the axis that is k places on from X, Y or Z back to it.
 _CYCLES = [STILL, spelled("h s"), spelled("sdg h")]
@@ -87,20 +84,9 @@ def decomposed(matrices: Sequence[Array]) -> Iterator[Interaction]:
     """Reduced interactions of 4 by 4 unitaries, all at once. The first qubit is the low bit."""
     if not matrices:
         return
-    magic = _MAGIC.conj().T @ np.array(matrices) @ _MAGIC
-    magic /= np.linalg.det(magic)[:, None, None] ** 0.25
-    squares = magic.swapaxes(1, 2) @ magic
-    # Project on a direction along which every two eigenvalues keep part of their distance.
-    bisectors = np.angle(np.linalg.eigvals(squares))[:, _PAIRS].mean(axis=2)
-    clearances = np.abs(np.sin(bisectors[:, None] - _DIRECTIONS[:, None])).min(axis=2)
-    turned = squares * np.exp(-1j * _DIRECTIONS[clearances.argmax(axis=1)])[:, None, None]
-    axes = np.linalg.eigh(turned.real)[1]
-    axes[:, :, 3] *= np.sign(np.linalg.det(axes))[:, None]
-    phases = np.angle((axes * (squares @ axes)).sum(axis=1)) / 2
-    phases[:, 3] = -phases[:, :3].sum(axis=1)
-    befores = _factors(axes.swapaxes(1, 2))
-    afters = _factors(magic @ axes * np.exp(-1j * phases)[:, None])
-    for before, raw, after in zip(befores, (phases @ _SIGNS / 4).tolist(), afters, strict=True):
+    befores, phases, afters = two_qubit.kak(np.array(matrices))
+    parts = zip(_turns(befores), (phases @ _SIGNS / 4).tolist(), _turns(afters), strict=True)
+    for before, raw, after in parts:
         opening, strengths, closing = reduced(raw)
         yield Interaction(
             (then(before[0], opening), then(before[1], opening)),
@@ -121,7 +107,12 @@ def reduced(strengths: Sequence[float]) -> tuple[Turn, Strengths, Turn]:
         small.append(rest if abs(rest) > TOLERANCE else 0.0)
         after = then(after, pauli) if quarters % 2 else after
     x, y, z = small
-    shift = 0 if (x and y and z) or not (x or y) else 1 if x and not z else 2 if y and not x else 0
+    if x and not z:
+        shift = 1
+    elif y and not x:
+        shift = 2
+    else:
+        shift = 0
     x, y, z = small[shift:] + small[:shift]
     return _CYCLES[shift], (x, y, z), then(undone(_CYCLES[shift]), after)
 
@@ -133,15 +124,13 @@ def swapped(strengths: Strengths) -> Strengths:
 
 def gate_count(strengths: Strengths, *, any_angle: bool = False) -> int:
     """The CZ that it takes, or the ZZ gates of any angle."""
-    sizes = [size for s in strengths if (size := abs(math.remainder(s, 2 * FULL))) > TOLERANCE]
-    return len(sizes) + (len(sizes) == 1 and not any_angle and sizes[0] < FULL - TOLERANCE)
+    return two_qubit.gate_count(strengths, any_angle=any_angle, tolerance=TOLERANCE)
 
 
-def _factors(rotations: Array) -> Iterator[tuple[Turn, Turn]]:
+def _turns(rotations: Array) -> Iterator[tuple[Turn, Turn]]:
     """The two turns of each rotation of the magic basis."""
-    products = _MAGIC @ rotations @ _MAGIC.conj().T
-    blocks = products.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
-    low = blocks[np.arange(len(blocks)), np.abs(blocks).sum(axis=2).argmax(axis=1)]
-    low /= np.sqrt(low[:, 0] * low[:, 3] - low[:, 1] * low[:, 2])[:, None]
-    high = (blocks @ low.conj()[..., None])[..., 0] / 2
-    return zip(map(tuple, low[:, ::2].tolist()), map(tuple, high[:, ::2].tolist()), strict=True)
+    low, high = two_qubit.factors(rotations)
+    # Their determinants are reciprocal, so one phase brings both to 1.
+    root = np.sqrt(np.linalg.det(low))[:, None]
+    columns = (low[:, :, 0] / root).tolist(), (high[:, :, 0] * root).tolist()
+    return zip(map(tuple, columns[0]), map(tuple, columns[1]), strict=True)

@@ -10,7 +10,6 @@ import numpy as np
 
 from qsum_ir.devices import interactions
 from qsum_ir.devices.interactions import (
-    FULL,
     STILL,
     TOLERANCE,
     Interaction,
@@ -28,7 +27,7 @@ from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.instructions import Block, If, Instruction, While, bits_of
 from qsum_ir.ir.operation import Operation, X, Z, is_bound
 from qsum_ir.ir.parameters import Angle
-from qsum_ir.synthesis.unitaries.two_qubit import tensor
+from qsum_ir.synthesis.unitaries.two_qubit import FULL, tensor
 
 Run: TypeAlias = Sequence[Turn | Gate]
 """What one qubit does between two nodes. A gate has parameters, or ends a literal translation."""

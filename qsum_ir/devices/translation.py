@@ -15,7 +15,6 @@ import attrs
 from qsum_ir.devices import interactions
 from qsum_ir.devices.device import Device, dialect_of
 from qsum_ir.devices.interactions import (
-    FULL,
     STILL,
     TOLERANCE,
     Strengths,
@@ -29,6 +28,7 @@ from qsum_ir.devices.interactions import (
 )
 from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.errors import InputError
+from qsum_ir.synthesis.unitaries.two_qubit import FULL
 
 _QUARTER, _HALF = math.pi / 2, math.pi
 _H, _X, _SX = spelled("h"), spelled("x"), spelled("sx")

@@ -189,7 +189,7 @@ def lay_out(steps: Sequence[Stage | Steer], gap: int) -> tuple[list[Operation], 
     phase = 1 + 0j
     for step in steps:
         if isinstance(step, Stage):
-            places = {qubit: qubit + (qubit >= gap) for qubit in step.qubits}
+            places = {qubit: _place(qubit, gap) for qubit in step.qubits}
             operations += step.placed(places, control=gap)
             continue
         # The reflection about the state halfway between the two exchanges them.
@@ -197,7 +197,7 @@ def lay_out(steps: Sequence[Stage | Steer], gap: int) -> tuple[list[Operation], 
         turn = overlap / abs(overlap) if abs(overlap) > NEGLIGIBLE else 1.0
         from_x = preparing(step.before + turn * step.after) @ _H
         phase *= turn
-        place = step.qubit + (step.qubit >= gap)
+        place = _place(step.qubit, gap)
         operations.append(Operation(MatrixGate(from_x.conj().T), [place]))
         if step.crosses:
             operations.append(cx(place, gap))
@@ -206,6 +206,10 @@ def lay_out(steps: Sequence[Stage | Steer], gap: int) -> tuple[list[Operation], 
             place, gap = gap, place
         operations.append(Operation(MatrixGate(from_x @ _X), [place]))
     return operations, phase
+
+
+def _place(qubit: int, gap: int) -> int:
+    return qubit if qubit < gap else qubit + 1
 
 
 @attrs.frozen
@@ -300,9 +304,10 @@ class _Walk:
         for qubit, state in after.items():
             if self.waiting[qubit]:
                 coming = self.waiting[qubit][0]
-                later += coming.entangles([after.get(q, self.states[q]) for q in coming.qubits])
-            else:
-                later += not is_same_state(state, ZERO)
+                if coming.entangles([after.get(q, self.states[q]) for q in coming.qubits]):
+                    later += 1
+            elif not is_same_state(state, ZERO):
+                later += 1
         return now, later
 
     def _steer(self, qubit: int, state: Array) -> None:

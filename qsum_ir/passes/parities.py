@@ -85,7 +85,10 @@ def _values(circuit: Circuit) -> Iterator[tuple[Operation, tuple[_Value, ...], _
         qubits, negated, gate = operation.qubits, operation.open_controls, operation.gate
         held = tuple([values[q] ^ _ONE if q in negated else values[q] for q in qubits])
         if isinstance(gate, Gate) and gate.name == "x":
-            added = products[frozenset(held[:-1])] if held[2:] else held[0] if held[1:] else _ONE
+            if len(held) > 2:
+                added = products[frozenset(held[:-1])]
+            else:
+                added = held[0] if len(held) == 2 else _ONE
             value = held[-1] ^ added
             values[qubits[-1]] = value if len(value) <= _MAX_TERMS else next(terms)
         else:

@@ -44,8 +44,8 @@ _POOL_QUBITS, _POOL_LADDERS = 8, 16
 # With fewer two-qubit gates than this for each string, a search is not worth its time.
 _WORTH_ALONE, _WORTH_POOLED = 1.5, 2.5
 # The quarter turns that take each axis to Z, and to X.
-_TO_Z = {"x": ("y", -1), "y": ("x", 1)}
-_TO_X = {"z": ("y", 1), "y": ("z", -1)}
+_QUARTER_TO_Z = {"x": ("y", -1), "y": ("x", 1)}
+_QUARTER_TO_X = {"z": ("y", 1), "y": ("z", -1)}
 
 
 @attrs.define(eq=False)
@@ -68,10 +68,11 @@ def resynthesize_paulis(circuit: Circuit) -> Circuit:
 
 def _with_ladders_remade(circuit: Circuit, line: bool) -> Circuit:
     regions, phases = _regions(circuit.operations), []
-    for joins, worth in (_is_alike, _WORTH_ALONE), (_fits_pool, _WORTH_POOLED):
+    # A pool of one region has been tried already, in the first round.
+    for joins, least, worth in (_is_alike, 1, _WORTH_ALONE), (_fits_pool, 2, _WORTH_POOLED):
         regions = _joined(regions, joins)
         for region in regions:
-            is_new = region.ladders > (joins is _fits_pool) and len(region.qubits) > 2
+            is_new = region.ladders >= least and len(region.qubits) > 2
             if is_new and (step := _remade(region, line, worth)):
                 region.operations = list(step.operations)
                 phases.append(step.phase)
@@ -96,9 +97,12 @@ def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, bool]]
         if len(qubits) == 1:
             for axis in odd_quarter_turns(operation.gate):
                 x, z = held[qubits[0]]
-                held[qubits[0]] = (
-                    (z, x) if axis == "y" else (x, x ^ z) if axis == "x" else (x ^ z, z)
-                )
+                if axis == "x":
+                    held[qubits[0]] = x, x ^ z
+                elif axis == "y":
+                    held[qubits[0]] = z, x
+                else:
+                    held[qubits[0]] = x ^ z, z
         elif is_elementary(operation):
             control, target = qubits
             (a, b), (c, d) = held[control], held[target]
@@ -254,7 +258,7 @@ def _network(
                 blocked.append(code)
         if link:
             (control, first), (target, second) = names[link[0]], names[link[1]]
-            ends = (control, _TO_Z.get(first)), (target, _TO_X.get(second))
+            ends = (control, _QUARTER_TO_Z.get(first)), (target, _QUARTER_TO_X.get(second))
             there = [QuarterTurn(qubit, *turn) for qubit, turn in ends if turn]
             back = [turn._replace(quarters=-turn.quarters) for turn in there]
             parts: list[Move] = [*there, cx(control, target), *back]

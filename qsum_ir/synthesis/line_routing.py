@@ -68,10 +68,11 @@ def _swapped(circuit: Circuit, pairs: list[Operation]) -> list[Operation]:
         if len(operation.qubits) > 1:
             done += 1
             low, high = sorted(place[qubit] for qubit in operation.qubits)
-            ahead = [sorted(place[q] for q in op.qubits) for op in pairs[done : done + _LOOKAHEAD]]
+            ahead = [[place[q] for q in op.qubits] for op in pairs[done : done + _LOOKAHEAD]]
+            lows, highs = list(map(min, ahead)), list(map(max, ahead))
             # Move whichever end the coming gates pull the harder towards the other.
-            pull_up = sum((a == low) - (b == low) for a, b in ahead)
-            pull_down = sum((b == high) - (a == high) for a, b in ahead)
+            pull_up = lows.count(low) - highs.count(low)
+            pull_down = highs.count(high) - lows.count(high)
             for link in range(low, high - 1) if pull_up >= pull_down else range(high - 1, low, -1):
                 swap(link)
         routed.append(operation.mapped(place))

@@ -217,7 +217,7 @@ def _layers(size: int, num_units: int) -> tuple[dict[Link, int], Array, Array]:
     free = slice(1, 1 + num_units // 2)
     products, generators = [], []
     for kind, link in enumerate([(0, 1), *links]):
-        signs = 1 - 2 * (index >> link[0] & index >> link[1] & (kind > 0))
+        signs = 1 - 2 * (index >> link[0] & index >> link[1] & 1) if kind else np.ones(size, int)
         first, second = (
             np.kron(
                 np.kron(np.eye(1 << (width - qubit - 1)), _units(num_units)), np.eye(1 << qubit)
@@ -286,9 +286,10 @@ class LadderSearch:
         ladders = [
             old for old in found[-_FAVOURITES:] if len(old) in lengths and len(old) < generic
         ]
+        generic_tries, structured_tries = _TRIES[width]
         for length in lengths:
             structured = length < generic
-            tries = _TRIES[width][structured]
+            tries = structured_tries if structured else generic_tries
             ladders += self._sample(_ladders(width, length, line=True), tries)
             # With no structure to exploit, far links are no help.
             if structured and width == 3 and not self._line:

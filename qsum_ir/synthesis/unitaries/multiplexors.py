@@ -97,7 +97,8 @@ def _steer(
         half = len(states) // 2
         low, high = states[:half], states[half:]
         overlap = np.vecdot(high, low)
-        sums = low + np.sign(overlap + (abs(overlap) < SMALLEST_TURN))[:, None] * high
+        phases = np.sign(np.where(abs(overlap) < SMALLEST_TURN, overlap + 1, overlap))
+        sums = low + phases[:, None] * high
         first = halve(sums / np.sqrt(np.vecdot(sums, sums).real)[:, None])
         steps.extend(links[half.bit_length() - 1])
         second = halve(np.matvec(first, low))

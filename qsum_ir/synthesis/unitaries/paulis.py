@@ -33,17 +33,17 @@ _MAX_SEARCHED_QUBITS, _MAX_TERMS = 10, 48
 # The rows that one step of the search scores, over all its beam and all links.
 _WORK = 25_000
 _LEAST_BEAM, _MOST_BEAM = 3, 32
-# What finishing a string is worth, in links, and how much less one counts for each that it awaits.
-_BONUS, _DISCOUNT = 2.5, 0.45
+# What finishing a string is worth, in links.
+_BONUS = 2.5
+# How much less a string counts for each that it awaits.
+_DISCOUNT = 0.45
 # How much the links that undo the others count while strings are still to do.
 _WAY_BACK = 0.6
 
 # The eight strings of a double excitation, and what a beam of 1,024 finds, on a line and off it.
 _EXCITATION = tuple(sorted(15 ^ z | z << 4 for z in range(16) if z.bit_count() % 2 == 0))
-_EXCITATION_LINKS = {
-    True: "X0Y1 Y2X3 X1Z2 Y0X1 Z2Y3 X1Z2 Y0Y1 Y2Y3 X1Z2 Y0X1 Z2Y3 X1Z2 Z0Y1 Y2Z3",
-    False: "X0Y1 Y1X2 X1Z3 Y0Y1 Y0Z3 Y1Y2 Y2Z3 Y0Y1 Y0Z3 X1Z3 X0Y1 Y1Z2",
-}
+_EXCITATION_ON_LINE = "X0Y1 Y2X3 X1Z2 Y0X1 Z2Y3 X1Z2 Y0Y1 Y2Y3 X1Z2 Y0X1 Z2Y3 X1Z2 Z0Y1 Y2Z3"
+_EXCITATION_OFF_LINE = "X0Y1 Y1X2 X1Z3 Y0Y1 Y0Z3 Y1Y2 Y2Z3 Y0Y1 Y0Z3 X1Z3 X0Y1 Y1Z2"
 
 
 class Pauli(NamedTuple):
@@ -111,7 +111,9 @@ class Frame:
 
     def pauli(self, qubit: int, axis: str) -> Pauli:
         x, z = self.xs[qubit], self.zs[qubit]
-        return x if axis == "x" else z if axis == "z" else x.times(z, 1)
+        if axis == "y":
+            return x.times(z, 1)
+        return x if axis == "x" else z
 
     def apply(self, move: Move) -> None:
         xs, zs = self.xs, self.zs
@@ -253,7 +255,11 @@ def support(code: Any, width: int) -> Any:
 
 def _image(code: int, links: Iterable[Link], width: int) -> int:
     for a, b in links:
-        code ^= a * anticommute(code, b, width) ^ b * anticommute(code, a, width)
+        # The two are on different qubits, so the first change does not affect the second test.
+        if anticommute(code, b, width):
+            code ^= a
+        if anticommute(code, a, width):
+            code ^= b
     return code
 
 
@@ -318,7 +324,8 @@ def _clearing(
 def _shortest(terms: tuple[int, ...], width: int, line: bool) -> list[Link] | None:
     if (terms, width) == (_EXCITATION, 4):
         code = {f"{n}{q}": x for q in range(4) for n, x in zip("XYZ", letters(q, 4), strict=True)}
-        return [(code[link[:2]], code[link[2:]]) for link in _EXCITATION_LINKS[line].split()]
+        known = _EXCITATION_ON_LINE if line else _EXCITATION_OFF_LINE
+        return [(code[link[:2]], code[link[2:]]) for link in known.split()]
     return _LinkSearch(terms, width, line).run() if width > 1 else []
 
 
@@ -337,8 +344,8 @@ class _LinkSearch:
         # For each set of qubits, the links that would gather a string on them to one.
         sets = np.arange(1 << width)
         weight, span = np.bitwise_count(sets), np.frexp(sets)[1] - np.frexp(sets & -sets)[1] + 1
-        gather = ((2 * span - weight if line else weight) - 1) * (sets > 0)
-        self.ahead = (gather + _BONUS * (gather > 0)).astype(np.float32)
+        gather = np.where(sets > 0, (2 * span - weight if line else weight) - 1, 0)
+        self.ahead = np.where(gather > 0, gather + _BONUS, 0).astype(np.float32)
         self.gather = gather.astype(np.float32)
         self.limit = 1 + 2 * int(gather[support(np.array(terms), width)].sum())
         self.awaits = np.array(
@@ -392,7 +399,7 @@ class _LinkSearch:
         terms = rows[:, : self.count]
         single = np.bitwise_count(support(terms, self.width)) == 1
         while True:
-            waiting = ((terms != 0) @ self.awaits) * (terms != 0)
+            waiting = np.where(terms != 0, (terms != 0) @ self.awaits, 0)
             if not (ready := single & (waiting == 0) & (terms != 0)).any():
                 return np.asarray(waiting)
             terms[ready] = 0

@@ -8,7 +8,7 @@ Real maps have a closed form in RY, which keeps a real circuit real.
 import cmath
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +21,9 @@ from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations, preparin
 
 # An interaction weaker than this is a rounding error, and gets no gate.
 TOLERANCE = 1e-11
+
+FULL = math.pi / 4
+"""The strength of a CX or a CZ."""
 
 # The matrices on qubits 0 and 1. A CX from 0 to 1 stands between one layer and the next.
 _Layer: TypeAlias = tuple[Array, Array]
@@ -52,8 +55,8 @@ def fewest_cx(matrix: Array) -> int:
 
 def fewest_cx_and_swapped(matrix: Array) -> tuple[int, int]:
     """`fewest_cx` of a matrix, and of it times a swap, which adds pi/4 to each strength."""
-    phases = np.angle(np.linalg.eigvals(_symmetric_square(matrix))).tolist()
-    return _count(_strengths(phases)), _count(_strengths(phases, math.pi / 4))
+    phases = _eigenphases(matrix).tolist()
+    return gate_count(_strengths(phases)), gate_count(_strengths(phases, FULL))
 
 
 def two_qubit_up_to_diagonal(matrix: Array) -> tuple[Array, Circuit]:
@@ -89,56 +92,84 @@ def tensor(low: Array, high: Array) -> Array:
     return np.asarray(high[:, None, :, None] * low[:, None, :]).reshape(4, 4)
 
 
+def kak(matrices: Array) -> tuple[Array, Array, Array]:
+    """`before`, `phases` and `after` of a 4 by 4 unitary, or of a stack of them all at once.
+
+    In the magic basis each unitary is `after @ diag(exp(i phases)) @ before`, up to a phase. The
+    outer two are real rotations, which `factors` turns into one-qubit gates.
+    """
+    magic = _FROM_MAGIC @ matrices @ _MAGIC
+    squares = _symmetric_square(magic)
+    # The square is before^T diag(exp(2i phases)) before, so its eigenvectors give `before`.
+    axes = _real_eigenvectors(squares)
+    axes[..., 3] *= np.sign(np.linalg.det(axes))[..., None]
+    phases = np.angle(np.diagonal(axes.mT @ squares @ axes, axis1=-2, axis2=-1)) / 2
+    # Halving leaves a sign open in each. They must add up to 0, for `after` to be a rotation.
+    phases[..., 3] = -phases[..., :3].sum(axis=-1)
+    special = magic / np.linalg.det(magic)[..., None, None] ** 0.25
+    return axes.mT, phases, special @ axes * np.exp(-1j * phases)[..., None, :]
+
+
+def factors(rotations: Array) -> _Layer:
+    """The matrices on qubits 0 and 1 of a rotation of the magic basis, or of each of a stack."""
+    return _tensor_factors(_MAGIC @ rotations @ _FROM_MAGIC)
+
+
+def gate_count(
+    strengths: Iterable[float], *, any_angle: bool = False, tolerance: float = TOLERANCE
+) -> int:
+    """The CX that an interaction takes, or the ZZ gates of any angle."""
+    # A quarter turn about XX, YY or ZZ is a one-qubit gate on each qubit.
+    sizes = [abs(math.remainder(strength, 2 * FULL)) for strength in strengths]
+    sizes = [size for size in sizes if size > tolerance]
+    is_partial_cx = len(sizes) == 1 and sizes[0] < FULL - tolerance
+    return 2 if is_partial_cx and not any_angle else len(sizes)
+
+
 def _layers(matrix: Array) -> list[_Layer]:
-    square = _symmetric_square(matrix)
-    axes = _real_eigenvectors(square)
-    strengths = _strengths(np.angle(np.diagonal(axes.T @ square @ axes)).tolist())
-    count = _count(strengths)
+    before, phases, _ = kak(matrix)
+    strengths = _strengths((2 * phases).tolist())
+    count = gate_count(strengths)
     if count == 0:
-        return [_factors(matrix)]
+        return [_tensor_factors(matrix)]
     # Reordering the axes reorders the strengths: the largest goes to XX and the least to YY.
     least, middle, largest = np.argsort(np.abs(strengths))
-    axes = axes[:, [largest, least, middle, 3]]
-    axes[:, 3] *= np.sign(np.linalg.det(axes))
-    low, high = _factors(_MAGIC @ axes.T @ _FROM_MAGIC)
+    before = before[[largest, least, middle, 3]]
+    before[3] *= np.sign(np.linalg.det(before))
+    low, high = factors(before)
     xx, yy, zz = strengths[largest], strengths[least], strengths[middle]
     (first_low, first_high), *later = _interaction(count, xx, yy, zz)
     layers = [(first_low @ low, first_high @ high), *later]
     # What remains is a product of one-qubit gates, which takes up every sign and phase.
-    return [*layers, _factors(matrix @ _product([*layers, (_I, _I)]).conj().T)]
+    return [*layers, _tensor_factors(matrix @ _product([*layers, (_I, _I)]).conj().T)]
 
 
-def _symmetric_square(matrix: Array) -> Array:
-    """M^T M, for M the matrix in the magic basis with determinant 1."""
-    magic = _FROM_MAGIC @ matrix @ _MAGIC
-    return np.asarray(magic.T @ magic / cmath.sqrt(np.linalg.det(magic)))
+def _symmetric_square(magic: Array) -> Array:
+    """M^T M, for M a matrix in the magic basis once its determinant is 1."""
+    return np.asarray(magic.mT @ magic / np.sqrt(np.linalg.det(magic))[..., None, None])
 
 
-def _real_eigenvectors(square: Array) -> Array:
+def _eigenphases(matrix: Array) -> Array:
+    """Those of a unitary's symmetric square, which one-qubit gates do not change."""
+    return np.angle(np.linalg.eigvals(_symmetric_square(_FROM_MAGIC @ matrix @ _MAGIC)))
+
+
+def _real_eigenvectors(squares: Array) -> Array:
     """A real orthogonal basis in which a symmetric unitary is diagonal.
 
     Project the eigenvalues on a direction along which every two of them keep a fixed part of
     their distance. Vectors then mix only as far as their eigenvalues are equal.
     """
-    bisectors = np.angle(np.linalg.eigvals(square))[_PAIRS].mean(axis=1)
-    separations = np.abs(np.sin(bisectors - _DIRECTIONS[:, None])).min(axis=1)
-    projected = square * cmath.exp(-1j * _DIRECTIONS[separations.argmax()])
-    return np.linalg.eigh(projected.real)[1]
+    bisectors = np.angle(np.linalg.eigvals(squares))[..., _PAIRS].mean(axis=-1)
+    separations = np.abs(np.sin(bisectors[..., None, :] - _DIRECTIONS[:, None])).min(axis=-1)
+    directions = _DIRECTIONS[separations.argmax(axis=-1)]
+    return np.linalg.eigh((squares * np.exp(-1j * directions)[..., None, None]).real)[1]
 
 
 def _strengths(phases: Sequence[float], shift: float = 0.0) -> list[float]:
     """(a, b, c) from the square's eigenphases, less the quarter turns that are one-qubit gates."""
-    total, eighth = sum(phases[:3]), math.pi / 4
-    return [((total - phase) / 4 + shift + eighth) % (2 * eighth) - eighth for phase in phases[:3]]
-
-
-def _count(strengths: Sequence[float]) -> int:
-    least, middle, largest = sorted(map(abs, strengths))
-    if least > TOLERANCE:
-        return 3
-    if middle > TOLERANCE or TOLERANCE < largest < math.pi / 4 - TOLERANCE:
-        return 2
-    return int(largest > TOLERANCE)
+    total = sum(phases[:3])
+    return [((total - phase) / 4 + shift + FULL) % (2 * FULL) - FULL for phase in phases[:3]]
 
 
 def _interaction(count: int, xx: float, yy: float, zz: float) -> list[_Layer]:
@@ -155,12 +186,16 @@ def _exponential(rotation: str, strength: float) -> Array:
     return Gate(rotation, (-2 * strength,)).to_matrix()
 
 
-def _factors(product: Array) -> _Layer:
-    """The two one-qubit unitaries of which a matrix is the tensor product."""
-    blocks = product.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
-    norms = np.linalg.norm(blocks, axis=1)
-    low = blocks[norms.argmax()] * (math.sqrt(2) / norms.max())
-    return low.reshape(2, 2), (blocks @ low.conj() / 2).reshape(2, 2)
+def _tensor_factors(products: Array) -> _Layer:
+    """The two one-qubit unitaries of which each matrix is the tensor product."""
+    blocks = products.reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
+    # Every block is a multiple of the low factor, and the largest is the most exact.
+    norms = np.linalg.norm(blocks, axis=2)
+    largest = blocks[np.arange(len(blocks)), norms.argmax(axis=1)]
+    low = largest * (math.sqrt(2) / norms.max(axis=1, keepdims=True))
+    high = np.matvec(blocks, low.conj()) / 2
+    shape = (*products.shape[:-2], 2, 2)
+    return low.reshape(shape), high.reshape(shape)
 
 
 def _saving_diagonal(matrix: Array) -> Array:
@@ -171,8 +206,7 @@ def _saving_diagonal(matrix: Array) -> Array:
     """
 
     def defect(angle: float) -> float:
-        square = _symmetric_square(matrix * np.exp(-1j * angle * _ZZ))
-        phases = np.angle(np.linalg.eigvals(square))[:3]
+        phases = _eigenphases(matrix * np.exp(-1j * angle * _ZZ))[:3]
         return float(np.sin((phases.sum() - phases) / 2).prod())
 
     angle = 0.0
