@@ -36,7 +36,7 @@ def write(compiled: CompiledCircuit) -> Circuit:
                 getattr(circuit, name)(*qubits, *angles)
         if not compiled.device.is_simulator:
             circuit = Circuit().add_verbatim_box(circuit)
-    return circuit.measure(compiled.qubits)
+    return circuit.measure([qubit for qubit, _ in compiled.measurements])
 
 
 def dialect_with(instructions: Collection[str], groups: Collection[Collection[int]]) -> Dialect:

@@ -1,6 +1,7 @@
 """Compiled circuits as Cirq's, and Cirq's results as counts."""
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -8,7 +9,7 @@ from collections.abc import Callable, Mapping
 import cirq
 
 from qsum_ir import CompiledCircuit
-from qsum_ir.plugins import Dialect
+from qsum_ir.plugins import Dialect, Spelling
 
 GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     # Google's noise models know the pulse only as a PhasedXZGate.
@@ -36,13 +37,34 @@ def grid_qubit(number: int) -> cirq.GridQubit:
 
 
 def write(compiled: CompiledCircuit) -> cirq.Circuit:
-    """Column i of the one measurement, "m", is bit i. Moments keep what barriers part."""
+    """Moments keep what barriers part."""
     wire = cirq.LineQubit if compiled.device.is_simulator else grid_qubit
     moments = [
         cirq.Moment(_STEPS[name](*angles).on(*map(wire, qubits)) for name, qubits, angles in layer)
         for layer in compiled.layers
     ]
-    return cirq.Circuit(*moments, cirq.Moment(cirq.measure(*map(wire, compiled.qubits), key=_KEY)))
+    readings = (cirq.measure(*map(wire, on), key=key) for key, on in _keys(compiled).items())
+    return cirq.Circuit(*moments, cirq.Moment(readings))
+
+
+def _keys(compiled: CompiledCircuit) -> dict[str, list[int]]:
+    """The qubits of each key. Their columns, one key after another, are the native bits."""
+    qubits = [qubit for qubit, _ in compiled.measurements]
+    written = [bit for bit in compiled.bits if bit is not None]
+    # Google's processors measure a qubit only once, so two bits cannot both have its column.
+    if not compiled.registers or written != list(range(len(qubits))):
+        return {_KEY: qubits}
+    keys, bits = {}, iter(compiled.bits)
+    names = Spelling((), lambda letter: letter != ":", bool).renamed(
+        n for n, _ in compiled.registers
+    )
+    for name, size in compiled.registers:
+        columns = {i: bit for i, bit in enumerate(itertools.islice(bits, size)) if bit is not None}
+        if len(columns) == size:
+            keys[names[name]] = [qubits[bit] for bit in columns.values()]
+        else:
+            keys |= {f"{names[name]}[{i}]": [qubits[bit]] for i, bit in columns.items()}
+    return keys
 
 
 def read_counts(result: cirq.Result) -> dict[int, int]:

@@ -71,7 +71,11 @@ def shot_duration(compiled: CompiledCircuit, target: Target) -> float:
 
 def _dialect(backend: BackendV2) -> Dialect:
     target = backend.target
-    features = {"barrier", *(feature for name, feature in _FEATURES.items() if name in target)}
+    features = {
+        "barrier",
+        "registers",
+        *(feature for name, feature in _FEATURES.items() if name in target),
+    }
     if "if" in features:
         features.add("measure")
     # IBM's guide to dynamic circuits rules these out on its processors. No target says so.

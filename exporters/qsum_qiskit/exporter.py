@@ -14,6 +14,7 @@ from qsum_ir import Circuit, MatrixGate, Operation, Program
 from qsum_ir import instructions as ir
 from qsum_ir.plugins import Expression, Spelling
 from qsum_qiskit.conditions import in_halves, written_condition
+from qsum_qiskit.registers import bit_registers
 
 # Our names for these are also the methods of QuantumCircuit: angles first, then the qubits.
 GATES = frozenset(
@@ -46,11 +47,6 @@ _FUNCTIONS: Mapping[str, Any] = {
         for name in ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "exp", "log", "abs", "sign")
     },
 }
-# A sampler's result has a field for each register, beside these.
-_RESULT_FIELDS = frozenset(
-    {"shape", "ndim", "size", "keys", "values", "items", "_data", "_shape"}
-    | {"_RESTRICTED_NAMES", "_SHAPE", "_FIELDS", "_FIELD_TYPES"}
-)
 _ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,4})\]")
 
 
@@ -103,10 +99,8 @@ def _saved(circuit: qk.QuantumCircuit) -> bytes:
 class _Writer:
     def __init__(self, program: Program, *, for_qpy: bool = False) -> None:
         self._program, self._for_qpy = program, for_qpy
-        spelling = Spelling(_RESULT_FIELDS, str.isprintable, bool)
-        names = spelling.renamed(name for name, _ in program.bit_registers)
-        bits = [qk.ClassicalRegister(size, names[name]) for name, size in program.bit_registers]
-        spelling = Spelling(set(names.values()), str.isprintable, bool)
+        bits = bit_registers(program.bit_registers)
+        spelling = Spelling({register.name for register in bits}, str.isprintable, bool)
         qubits = spelling.legal([name for name, _ in program.qubit_registers])
         sizes = (size for _, size in program.qubit_registers)
         self.circuit = qk.QuantumCircuit(*map(qk.QuantumRegister, sizes, qubits), *bits)

@@ -27,7 +27,7 @@ _IDLE = "+idle"
 """After a model's name, it adds the decay of waiting qubits, which Aer's model leaves out."""
 _MOST_QUBITS = 128
 """A simulator's device lists every pair of qubits, and Aer's stabilizer method offers 10,000."""
-_STATIC = attrs.evolve(DIALECT, features=frozenset({"barrier"}))
+_STATIC = attrs.evolve(DIALECT, features=frozenset({"barrier", "registers"}))
 """Leaves dynamic programs to Aer. Qiskit's own two simulators follow no condition, and
 `StatevectorSampler` draws a reset's outcome once for all its shots."""
 

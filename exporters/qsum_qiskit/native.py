@@ -5,13 +5,14 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import CircuitInstruction, Gate, library
 from qiskit.circuit.classical import expr
 
 from qsum_ir import CompiledCircuit
 from qsum_ir.instructions import Condition
-from qsum_ir.plugins import Dialect
+from qsum_ir.plugins import Dialect, Spelling
+from qsum_qiskit.registers import bit_registers
 
 GATES: Mapping[str, Callable[..., Gate]] = {
     "rz": library.RZGate,
@@ -29,13 +30,13 @@ _CONNECTIVES = {"and": expr.logic_and, "or": expr.logic_or, "xor": expr.bit_xor}
 
 
 def write(compiled: CompiledCircuit, tick: float | None = None) -> QuantumCircuit:
-    """An ISA circuit with one register, "c". A delay is in dt, if `tick` gives its seconds."""
-    device, measured = compiled.device, compiled.qubits
+    """An ISA circuit. A delay is in dt, if `tick` gives its seconds."""
+    device = compiled.device
     # Aer would allocate every idle qubit that it is given.
-    width = max(measured) + 1 if device.is_simulator else device.num_qubits
-    bits = [int(angles[0]) for name, _, angles in compiled.instructions if name == "measure"]
-    bits += [bit for condition in compiled.conditions for bit in condition.bits]
-    circuit = QuantumCircuit(width, max([len(measured) - 1, *bits]) + 1)
+    width = max(compiled.qubits) + 1 if device.is_simulator else device.num_qubits
+    registers = _registers(compiled)
+    (name,) = Spelling({register.name for register in registers}).legal(["q"])
+    circuit = QuantumCircuit(QuantumRegister(width, name), *registers)
     wires, blocks = list(circuit.qubits), list[tuple[contextlib.ExitStack, Any]]()
     for name, qubits, angles in compiled.steps:
         if name in _STEPS and not blocks:
@@ -60,8 +61,19 @@ def write(compiled: CompiledCircuit, tick: float | None = None) -> QuantumCircui
             circuit.delay(angles[0], qubits[0], "s")
         else:
             {"barrier": circuit.barrier, "reset": circuit.reset}[name](list(qubits))
-    circuit.measure(measured, range(len(measured)))
+    for qubit, bit in compiled.measurements:
+        circuit.measure(qubit, bit)
     return circuit
+
+
+def _registers(compiled: CompiledCircuit) -> list[ClassicalRegister]:
+    """The source's own, or else one named "c"."""
+    if compiled.registers:
+        return bit_registers(compiled.registers)
+    bits = [bit for _, bit in compiled.measurements]
+    bits += [int(angles[0]) for name, _, angles in compiled.instructions if name == "measure"]
+    bits += [bit for condition in compiled.conditions for bit in condition.bits]
+    return [ClassicalRegister(max(bits) + 1, "c")]
 
 
 def read_counts(counts: Mapping[str, int]) -> dict[int, int]:
@@ -98,5 +110,6 @@ def _expression(condition: Condition, circuit: QuantumCircuit) -> expr.Expr:
 
 
 DIALECT = Dialect(
-    write=write, features=frozenset({"barrier", "measure", "reset", "if", "while", "nested"})
+    write=write,
+    features=frozenset({"barrier", "registers", "measure", "reset", "if", "while", "nested"}),
 )

@@ -4,8 +4,22 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from qiskit import ClassicalRegister
+
 from qsum_ir import QsumWarning
 from qsum_ir.plugins import Builder, Spelling, shown
+
+# A sampler's result has a field for each register, beside these.
+_RESULT_FIELDS = frozenset(
+    {"shape", "ndim", "size", "keys", "values", "items", "_data", "_shape"}
+    | {"_RESTRICTED_NAMES", "_SHAPE", "_FIELDS", "_FIELD_TYPES"}
+)
+
+
+def bit_registers(registers: Sequence[tuple[str, int]]) -> list[ClassicalRegister]:
+    """Ours as Qiskit's, under names that its samplers take."""
+    names = Spelling(_RESULT_FIELDS, str.isprintable, bool).renamed(name for name, _ in registers)
+    return [ClassicalRegister(size, names[name]) for name, size in registers]
 
 
 def registers_of(bits: Sequence[Any], registers: Sequence[Any], default: str) -> dict[str, int]:

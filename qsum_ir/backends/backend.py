@@ -6,26 +6,14 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import attrs
 
+from qsum_ir.devices.layouts import Compilation
+from qsum_ir.devices.preparation import fenced, spelled_out
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.program import Program, as_program
+from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of
 
 Counts: TypeAlias = Mapping[int, int]
 """Shots by outcome. Qubit i is bit i of the outcome, on every backend."""
-
-
-@attrs.frozen(kw_only=True)
-class Compilation:
-    """How a user's program may be changed on its way to a device."""
-
-    optimize: bool = True
-    """Gates may be rewritten, and two-qubit gates may cancel."""
-    layout: tuple[int | None, ...] | None = None
-    verbatim: bool = False
-    literal: bool = False
-    """Not even one-qubit gates may merge."""
-    constants: bool = False
-    """The gates on a qubit may go, where its value can be worked out."""
 
 
 @attrs.frozen
@@ -63,13 +51,13 @@ class Experiment:
 
     @functools.cached_property
     def circuit(self) -> Circuit:
-        """The source's gates as one flat circuit."""
-        return unitary_of(self.source)
+        """The source's gates as one flat circuit. In an estimate, `p(0)` stands for a barrier."""
+        return unitary_of(self.source) if self.compilation else spelled_out(self.source)
 
     @functools.cached_property
     def program(self) -> Program:
         """The source as a program, with its parameters still free."""
-        return as_program(self.source)
+        return fenced(self.source)
 
     def bound(self, program: Program) -> Program:
         """`program`, which is made from the source, at this experiment's point."""

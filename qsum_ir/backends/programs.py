@@ -1,7 +1,7 @@
 """Programs on backends that run circuits, or that need none of a program's timing."""
 
-import collections
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.devices.compiled import CompiledCircuit, read_bits
 from qsum_ir.devices.device import Device
 from qsum_ir.devices.footprint import Footprint, Written, as_written, footprint_of
-from qsum_ir.devices.pipeline import compile_job, compile_programs
+from qsum_ir.devices.layouts import Compilation
+from qsum_ir.devices.pipeline import Sweep, compile_job
 from qsum_ir.ir.instructions import (
     Barrier,
     Composite,
@@ -25,8 +26,7 @@ from qsum_ir.ir.instructions import (
 )
 from qsum_ir.ir.operation import single
 from qsum_ir.ir.program import Program, compacted, measures
-from qsum_ir.passes.programs import drop_fresh_resets, expand, keep_light_cone
-from qsum_ir.transforms import optimize
+from qsum_ir.passes.programs import drop_fresh_resets, expand, keep_light_cone, optimize_program
 
 
 class Unmeasured(NamedTuple):
@@ -38,21 +38,19 @@ class Unmeasured(NamedTuple):
 
 
 def compile_experiments(experiments: Sequence[Experiment], device: Device) -> list[CompiledCircuit]:
-    """One job on a device. Its programs are a list at one point, or one program at many."""
-    shots = [experiment.shots for experiment in experiments]
-    if not experiments or (how := experiments[0].compilation) is None:
-        return compile_job([experiment.circuit for experiment in experiments], device, shots=shots)
+    """One job on a device. Neighbours with the same program are a sweep, and are routed once."""
     own = [experiment for experiment in experiments if experiment.calibration is None]
-    programs = [experiment.program for experiment in own]
-    points = [experiment.point for experiment in own]
-    if all(program is programs[0] for program in programs):
-        del programs[1:]
-    else:
-        del points[1:]
-    compiled = compile_programs(programs, device, points=points, shots=shots, **attrs.asdict(how))
-    of_source = {id(e.source): each for e, each in zip(own, compiled, strict=False)}
-    calibrations = experiments[len(own) :]
-    return compiled + [_calibration(of_source[id(e.source)], e.calibration) for e in calibrations]
+    how = own[0].compilation if own else None
+    compiled = compile_job(_sweeps(own), device, how, shots=[e.shots for e in experiments])
+    if not (calibrations := experiments[len(own) :]):
+        return compiled
+    of_program = {e.program: each for e, each in zip(own, compiled, strict=True)}
+    return compiled + [_calibration(of_program[e.program], e.calibration) for e in calibrations]
+
+
+def _sweeps(experiments: Sequence[Experiment]) -> list[Sweep]:
+    alike = itertools.groupby(experiments, lambda experiment: experiment.program)
+    return [Sweep(program, [e.point for e in group]) for program, group in alike]
 
 
 class DeviceCounts(dict[int, int]):
@@ -70,21 +68,15 @@ def footprints(
 
     Without noise, it cannot matter which gates the compiler has dropped.
     """
-    uses = collections.Counter(id(e.source) for e in experiments if e.calibration is None)
-    sizes: dict[int, Written] = {}
-
-    def written(experiment: Experiment) -> Written:
-        how, key = experiment.compilation, id(experiment.source)
-        is_own = experiment.calibration is None
-        if not (noisy and is_own) or how is None or how.literal or how.verbatim:
-            return Written()
-        if key not in sizes:
-            # The compiler binds a single point first, and so sees more that cancels.
-            program = experiment.program if uses[key] > 1 else experiment.bound(experiment.program)
-            sizes[key] = as_written(program, cancels_pairs=how.optimize)
-        return sizes[key]
-
-    return [footprint_of(c, written(e)) for c, e in zip(compiled, experiments, strict=True)]
+    sizes = [Written()] * len(experiments)
+    how = experiments[0].compilation if experiments else None
+    if noisy and how and not (how.literal or how.verbatim):
+        own, place = [e for e in experiments if e.calibration is None], 0
+        for sweep in _sweeps(own):
+            size = as_written(sweep.bound_if_fixed(), cancels_pairs=how.optimize)
+            sizes[place : place + len(sweep.points)] = [size] * len(sweep.points)
+            place += len(sweep.points)
+    return list(map(footprint_of, compiled, sizes))
 
 
 def _calibration(compiled: CompiledCircuit, value: int | None) -> CompiledCircuit:
@@ -93,8 +85,8 @@ def _calibration(compiled: CompiledCircuit, value: int | None) -> CompiledCircui
     flips = [single("x", qubit) for qubit in range(len(columns)) if value]
     reads = [Measure(qubit, qubit) for qubit in range(len(columns))]
     program = Program(len(columns), [*flips, *reads], bit_registers=[("c", len(columns))])
-    layout = [compiled.qubits[column] for column in columns]
-    (found,) = compile_programs([program], compiled.device, optimize=False, layout=layout)
+    how = Compilation(optimize=False, layout=tuple(compiled.qubits[column] for column in columns))
+    (found,) = compile_job([Sweep(program)], compiled.device, how)
     moved = dict(zip(columns, found.bits, strict=True))
     return attrs.evolve(found, bits=tuple(None if c is None else moved[c] for c in compiled.bits))
 
@@ -113,7 +105,7 @@ def unmeasured(program: Program) -> Unmeasured:
     """Its loops are kept."""
     flat = compacted(expand(program, keep=lambda item: isinstance(item, Repeat)))
     qubits = {item.bit: item.qubit for item in flat.instructions if isinstance(item, Measure)}
-    gates = [item for item in flat.instructions if not isinstance(item, Measure)]
+    gates = without(flat.instructions, (Measure, Barrier))
     return Unmeasured(_with(flat, gates), tuple(map(qubits.get, range(program.num_bits))))
 
 
@@ -130,7 +122,7 @@ def through_circuits(
         if ideal:
             return unmeasured(essence(program))
         plain = drop_fresh_resets(program)
-        return unmeasured(optimize(plain) if optimized else plain)
+        return unmeasured(optimize_program(keep_light_cone(plain)) if optimized else plain)
 
     parts = [
         prepared(e.program, bool(e.compilation and e.compilation.optimize)) for e in experiments

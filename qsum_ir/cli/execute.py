@@ -20,7 +20,7 @@ from qsum_ir.cli.options import (
     parse_whole,
 )
 from qsum_ir.cli.output import show, show_json, show_text
-from qsum_ir.devices.shortening import LEVELS
+from qsum_ir.devices.layouts import LEVELS
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.programs.arguments import MAX_RESULTS, refuse
 from qsum_ir.inputs.formulas import parse_number

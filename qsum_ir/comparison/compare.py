@@ -21,7 +21,7 @@ from qsum_ir.comparison.result import Comparison, require_plots
 from qsum_ir.comparison.running import shared_budget
 from qsum_ir.comparison.running.agenda import Agenda
 from qsum_ir.comparison.running.run_cells import run_locally
-from qsum_ir.devices.shortening import Level
+from qsum_ir.devices.layouts import Level
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.execution.budget import Quote, require_cap
 from qsum_ir.execution.quote import free_quote

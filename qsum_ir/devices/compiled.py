@@ -5,13 +5,17 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
 from qsum_ir.devices.device import Device, dialect_of, edge_of
 from qsum_ir.devices.native_gates import MARKERS, NOT_GATES, READINGS, VIRTUAL, Instruction
 from qsum_ir.ir.conditions import Condition
+from qsum_ir.ir.program import Register
+
+Sections: TypeAlias = tuple[tuple[Instruction, ...], ...]
+"""The instructions from each barrier across all qubits to the next."""
 
 
 @attrs.frozen(repr=False)
@@ -28,9 +32,9 @@ class CompiledCircuit:
     """
 
     device: Device
-    _sections: tuple[tuple[Instruction, ...], ...]
+    _sections: Sections
     qubits: tuple[int, ...]
-    """The device's qubit that is measured at the end into each bit of `native`.
+    """The device's qubits that it uses: first those that give the source's bits, in their order.
 
     For a circuit, that is where each of its qubits ends.
     """
@@ -40,6 +44,14 @@ class CompiledCircuit:
     """On the bits of `native`. An "if" or a "while" has the number of one in place of an angle."""
     layout: tuple[int | None, ...] = attrs.field(default=(), kw_only=True)
     """The device's qubit on which each of the source's starts; None for one that is not needed."""
+    measurements: tuple[tuple[int, int], ...] = attrs.field(kw_only=True)
+    """Each qubit that is measured at the end, with its bit of `native`."""
+    registers: tuple[Register, ...] = attrs.field(default=(), kw_only=True)
+    """The source's classical registers, if `native` is to have them."""
+
+    @measurements.default
+    def _in_order(self) -> tuple[tuple[int, int], ...]:
+        return tuple((qubit, bit) for bit, qubit in enumerate(self.qubits))
 
     @bits.default
     def _every_qubit(self) -> tuple[int, ...]:
@@ -92,7 +104,7 @@ class CompiledCircuit:
     def fidelity(self) -> float:
         """The product of the calibrated fidelities of every gate and measurement."""
         qubits, free = self.device.qubits, VIRTUAL | MARKERS | {"delay"}
-        errors = [qubits[qubit].readout_error for qubit in self.qubits]
+        errors = [qubits[qubit].readout_error for qubit, _ in self.measurements]
         for name, on, _ in self.instructions:
             if name in READINGS:
                 errors.append(qubits[on[0]].readout_error)

@@ -81,7 +81,8 @@ class Dialect:
     """False if a qubit needs a gate before it can be measured."""
     features: frozenset[str] = frozenset()
     """What `write` and the device take besides gates: "barrier"; "measure" and "reset" in
-    mid-circuit; "if", "while" and "nested" ones; or IQM's "feed_forward"."""
+    mid-circuit; "if", "while" and "nested" ones; or IQM's "feed_forward". With "registers",
+    `write` keeps a circuit's `registers`, and can measure a qubit into any of their bits."""
     feed_groups: tuple[frozenset[int], ...] = ()
     """With "feed_forward", the sets of qubits that can follow each other; none if not known."""
     tick: float | None = None

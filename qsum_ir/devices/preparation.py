@@ -1,5 +1,6 @@
 """A program as a device can take it: written out, with its last measurements set apart."""
 
+import functools
 import itertools
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,6 +9,7 @@ import attrs
 
 from qsum_ir.devices.device import Device, dialect_of
 from qsum_ir.devices.feed_forward import FeedForward
+from qsum_ir.devices.layouts import Compilation
 from qsum_ir.devices.native_gates import NATIVE_NAMES
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.circuit import Circuit
@@ -30,7 +32,7 @@ from qsum_ir.ir.instructions import (
 )
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import call
-from qsum_ir.ir.program import Program, as_program, measures
+from qsum_ir.ir.program import Program, measures
 from qsum_ir.passes.programs import expand, keep_light_cone
 
 BARRIER_GATE = Gate("p", (0.0,))
@@ -53,24 +55,36 @@ class Prepared:
     """The qubit that gives each bit at the end."""
     faults: Sequence[str]
 
+    @functools.cached_property
+    def qubits(self) -> list[int]:
+        """Those that are needed: first the ones that give a bit, in the order of their bits."""
+        return list(dict.fromkeys([*self.finals.values(), *self.program.used_qubits])) or [0]
 
-def prepared(
-    program: Program, device: Device, *, optimize: bool, verbatim: bool, literal: bool
-) -> Prepared:
-    features, faults = dialect_of(device).features, list[str]()
+    @functools.cached_property
+    def wires(self) -> dict[int, int]:
+        """The router's number for each. Their order stays, so that a simulator keeps it."""
+        return {qubit: wire for wire, qubit in enumerate(sorted(self.qubits))}
+
+
+def prepared(program: Program, device: Device, how: Compilation | None) -> Prepared:
+    """Without `how`, the program is one of an estimate's: only gates, on qubits that all count."""
+    if how is None:
+        every_qubit = {qubit: qubit for qubit in range(program.num_qubits)}
+        return Prepared(expand(program, keep=lambda _: False), every_qubit, ())
+    features, faults, verbatim = dialect_of(device).features, list[str](), how.verbatim
     program = expand(program, keep=lambda item: isinstance(item, Composite | Verbatim))
     if is_boxed := verbatim or any(type(item) is Verbatim for item in program.walk()):
         program = attrs.evolve(program, instructions=_boxed(program.instructions, verbatim))
-    if literal:
+    if how.literal:
         program = _gate_by_gate(program, device)
     program = expand(program, keep=lambda item: type(item) is Verbatim, enter_verbatim=False)
     body, finals = _parted(program.instructions, repeats="measure" in features)
     if not measures(program):
         finals = {qubit: qubit for qubit in program.used_qubits}
-    elif optimize and not set(program.used_qubits) <= set(finals.values()):
+    elif how.rewrites and not set(program.used_qubits) <= set(finals.values()):
         body, finals = _parted(keep_light_cone(program).instructions, repeats="measure" in features)
     if not verbatim:
-        body = list(_without_idle_resets(body if optimize or literal else with_barriers(body)))
+        body = list(_without_idle_resets(body))
     body = list(_timed(body, device, faults, rounds=not verbatim))
     if "feed_forward" in features:
         features |= {"measure", "reset", "if", "nested"}
@@ -90,7 +104,7 @@ def prepared(
     return Prepared(Program(width, body), dict(sorted(finals.items())), faults)
 
 
-def with_barriers(body: Iterable[Instruction]) -> Iterator[Instruction]:
+def _with_barriers(body: Iterable[Instruction]) -> Iterator[Instruction]:
     """With a barrier in place of each `p(0)`. Those that come in a row make one."""
     qubits: list[int] = []
     for item in body:
@@ -106,11 +120,25 @@ def with_barriers(body: Iterable[Instruction]) -> Iterator[Instruction]:
         yield Barrier(qubits)
 
 
-def fenced(source: object) -> object:
-    """A `Circuit` as a program with the barriers that it spells. Any other source has its own."""
-    if not isinstance(source, Circuit):
+def fenced(source: Circuit | Program) -> Program:
+    """A `Circuit` as a program with the barriers that it spells. A program has its own."""
+    if isinstance(source, Program):
         return source
-    return attrs.evolve(as_program(source), instructions=with_barriers(source.operations))
+    body = _with_barriers(source.operations)
+    return Program(source.num_qubits, body, global_phase=source.global_phase)
+
+
+def spelled_out(source: Circuit | Program) -> Circuit:
+    """The reverse of `fenced`, for a backend that takes only gates."""
+    if isinstance(source, Circuit):
+        return source
+    flat, gates = expand(source, keep=lambda _: False), list[Operation]()
+    for item in flat.instructions:
+        if isinstance(item, Operation):
+            gates.append(item)
+        elif isinstance(item, Barrier):
+            gates += (Operation(BARRIER_GATE, (qubit,)) for qubit in item.qubits)
+    return Circuit(flat.num_qubits, gates, global_phase=flat.global_phase)
 
 
 def _gate_by_gate(program: Program, device: Device) -> Program:

@@ -2,50 +2,19 @@
 
 import functools
 import itertools
-from collections.abc import Collection, Mapping
-from typing import Any, Literal, TypeAlias
-
-import numpy as np
+from collections.abc import Collection
 
 from qsum_ir.devices.preparation import BARRIER_GATE
-from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Barrier, Delay, Measure
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
 from qsum_ir.passes.programs import optimize_program
 from qsum_ir.passes.rewrite import lowered_count
-from qsum_ir.support.checks import shown
 
-Level: TypeAlias = bool | Literal["literal", "constants"]
-"""How far the compiler may go: the argument `optimize`."""
-
-LEVELS: Mapping[str, Level] = {
-    "literal": "literal",
-    "false": False,
-    "true": True,
-    "constants": "constants",
-}
-"""By the words that the command line and a comparison's files have for them."""
-
-_SWITCHES: Mapping[Level, Mapping[str, bool]] = {
-    "literal": {"optimize": False, "literal": True},
-    False: {"optimize": False},
-    True: {"optimize": True},
-    "constants": {"optimize": True, "constants": True},
-}
 _SIMULATING = {"prepare_openings"}
 # The skeleton does their work, and it sees the device's edges.
 _LEFT_TO_ROUTING = {"drop_swaps", "gather_swaps", "resynthesize_pairs", "fuse_runs"}
-
-
-def switches_of(level: Any) -> Mapping[str, Any]:
-    """The keywords of `compile_programs` for a level of `optimize`, which is checked."""
-    if not isinstance(level, bool | np.bool_ | str) or level not in _SWITCHES:
-        raise InputError(
-            f'optimize must be True or False, "literal" or "constants", not {shown(level)}.'
-        )
-    return _SWITCHES[level]  # type: ignore[index]
 
 
 def rewritten(program: Program, *, constants: bool) -> Program:

@@ -2,21 +2,23 @@
 
 from typing import Any
 
+import attrs
+
 from qsum_ir.backends.device_model import capabilities_of
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
-from qsum_ir.devices.layouts import Layout
-from qsum_ir.devices.pipeline import compile_job, compile_programs
-from qsum_ir.devices.preparation import fenced, with_barriers
-from qsum_ir.devices.shortening import Level, switches_of
+from qsum_ir.devices.layouts import Compilation, Layout, Level, checked_compilation, with_layout
+from qsum_ir.devices.pipeline import Sweep, compile_job
+from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import circuit_of
-from qsum_ir.interop.importing import import_program, import_with_barriers
-from qsum_ir.ir.instructions import Measure
-from qsum_ir.ir.program import Program
+from qsum_ir.interop.importing import import_program
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.instructions import Measure, bits_of
+from qsum_ir.ir.program import Program, measures
+from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem
-from qsum_ir.support.checks import require_switch
 
 
 def device(backend: object) -> Device:
@@ -61,8 +63,9 @@ def compile(
     Parameters
     ----------
     source
-        A `Program` keeps its own measurements, as in `execute`. Of any other circuit every qubit
-        is measured, as `import_circuit` numbers them, unless there is a `layout` or `verbatim`.
+        A problem, or anything that `import_program` reads. Its own measurements are kept, and
+        if it has none, its qubits are measured. For an SDK's circuit, `native` gives the source's
+        counts. For a `Program`, `read` does.
     backend
         As for `estimate`, or a `Device`.
     optimize
@@ -80,20 +83,26 @@ def compile(
     >>> qs.compile(echo, backend="braket:garnet", optimize=True).two_qubit_count
     0
     """
-    switches, verbatim = switches_of(optimize), require_switch(verbatim, "verbatim")
-    target = device(backend)
-    is_whole = isinstance(source, Program) or verbatim or layout is not None
-    if isinstance(source, Problem) or not (is_whole or optimize):
+    how, target = checked_compilation(optimize, verbatim), device(backend)
+    how = with_layout(how, layout, target)
+    if isinstance(source, Problem | Quantity):
         source = circuit_of(source, target.name, capabilities_of(target))
-        if not (is_whole or optimize):
-            return compile_job([source], target)[0]
-    program = import_program(fenced(source)) if is_whole else _with_every_qubit_measured(source)
-    (compiled,) = compile_programs([program], target, layout=layout, verbatim=verbatim, **switches)
-    return compiled
+    if isinstance(source, Circuit) and how == Compilation(optimize=False):
+        return compile_job([Sweep(source)], target)[0]
+    if isinstance(source, Circuit) and not (verbatim or how.layout):
+        source = _with_every_qubit_measured(fenced(source))
+    if isinstance(source, Circuit | Program):
+        return compile_job([Sweep(source)], target, how)[0]
+    program = import_program(source)
+    if measures(program):
+        return compile_job([Sweep(program)], target, how, own_bits=True)[0]
+    if not (program.physical or verbatim or how.layout):
+        program = _with_every_qubit_measured(program)
+    return compile_job([Sweep(program)], target, how)[0]
 
 
-def _with_every_qubit_measured(source: Any) -> Program:
-    program = import_with_barriers(source)
-    body = with_barriers(program.instructions)
-    ends = (Measure(qubit, qubit) for qubit in range(program.num_qubits))
-    return Program(program.num_qubits, [*body, *ends])
+def _with_every_qubit_measured(program: Program) -> Program:
+    ends = [Measure(qubit, qubit) for qubit in range(program.num_qubits)]
+    needed = max((bit + 1 for item in program.instructions for bit in bits_of(item)), default=0)
+    bits = {"c": max(program.num_qubits, needed)}
+    return attrs.evolve(program, instructions=[*program.instructions, *ends], bit_registers=bits)

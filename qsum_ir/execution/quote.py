@@ -11,7 +11,7 @@ from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Payload, Service
 from qsum_ir.devices.device import Device
-from qsum_ir.devices.pipeline import compile_job, elementary
+from qsum_ir.devices.pipeline import Sweep, compile_job, elementary
 from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.packing import pack
 from qsum_ir.execution.records import Probe
@@ -135,7 +135,7 @@ def _fidelity(backend: Backend | Service, circuit: Circuit) -> float:
     if not backend.capabilities.noisy:
         return 1.0
     if isinstance(device := getattr(backend, "device", None), Device):
-        (compiled,) = compile_job([circuit], device)
+        (compiled,) = compile_job([Sweep(circuit)], device)
         if compiled.fidelity < 1:  # Otherwise it has no calibration.
             return compiled.fidelity
     return _USUAL_FIDELITY ** elementary(circuit).two_qubit_count

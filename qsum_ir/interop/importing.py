@@ -14,7 +14,7 @@ from qsum_ir.interop.builder import Approximations, Builder, located
 from qsum_ir.interop.modifiers import Fragment
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.instructions import Delay, Measure, PauliMeasure, Verbatim
+from qsum_ir.ir.instructions import Measure
 from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
@@ -170,18 +170,6 @@ def import_wired(
     is_mirrored = (bit_order or default) == "big"
     ours = dict(zip(wires, qubits[::-1] if is_mirrored else qubits, strict=True))
     return circuit, ours, [measured[bit] for bit in sorted(measured)]
-
-
-def import_with_barriers(source: Any) -> Program:
-    """The gates of `import_circuit`, with the barriers and delays that it would drop."""
-    read, default = _read(source, unitary=False)
-    program = reordered(as_program(read), None, default)
-    kinds = set(map(type, program.walk()))
-    # A delay of free length stays, since the unitary would lose it in silence.
-    is_free = bool(program.parameters) and Delay not in kinds
-    if program.is_dynamic or is_free or kinds & {PauliMeasure, Verbatim}:
-        return as_program(import_unitary(source, approximations="keep"))  # Refused or written out.
-    return Program(program.num_qubits, (x for x in program.instructions if type(x) is not Measure))
 
 
 def format_of(text: Text) -> Any:

@@ -7,6 +7,8 @@ import numpy as np
 import qsum_ir as qs
 from qsum_ir.backends.simulators import density
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
+from qsum_ir.devices.layouts import checked_compilation, with_layout
+from qsum_ir.devices.pipeline import Sweep, compile_job
 from tests import oracles
 from tests.sampling import assert_sampled
 
@@ -98,3 +100,14 @@ def assert_drawn_from(counts, expected):
     shots = sum(counts.values())
     found = frequencies(counts, len(expected).bit_length() - 1)
     assert (abs(found - expected) <= 5 * np.sqrt(expected * (1 - expected) / shots) + 1e-9).all()
+
+
+def compile_circuits(circuits, device, **options):
+    """As the circuits of one estimate are."""
+    return compile_job(list(map(Sweep, circuits)), device, **options)
+
+
+def compile_programs(programs, device, *, points=({},), shots=(), layout=None, **options):
+    """As `execute` does."""
+    how = with_layout(checked_compilation(**{"optimize": True} | options), layout, device)
+    return compile_job([Sweep(program, points) for program in programs], device, how, shots=shots)

@@ -7,7 +7,6 @@ import pytest
 import qsum_ir as qs
 from qsum_ir.devices.compiled import layers
 from qsum_ir.devices.device import Dialect, Qubit
-from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.ir.operation import cx, cz, single
 from qsum_ir.mitigation.circuits import folded
 from tests import oracles
@@ -15,6 +14,7 @@ from tests.devices.samples import (
     LADDER,
     chain,
     chances,
+    compile_circuits,
     make_device,
     native_chances,
     on_pairs,
@@ -36,7 +36,7 @@ GATE_SETS = [
 
 
 def compiled_alone(circuit, device):
-    return compile_job([circuit], device)[0]
+    return compile_circuits([circuit], device)[0]
 
 
 @pytest.mark.parametrize(("gates", "angles"), GATE_SETS)
@@ -142,7 +142,7 @@ def test_a_triangle_on_a_line_takes_one_swap_joined_to_a_gate():
 @pytest.mark.parametrize("circuit", [chain(5), tangle(5), tangle(6, seed=1)])
 def test_folds_repeat_every_gate_and_calibrations_are_read_on_the_same_qubits(circuit):
     job = [qs.Circuit(circuit.num_qubits), *(folded(circuit, passes) for passes in (1, 2, 3))]
-    zeros, once, echo, thrice = compile_job(job, make_device())
+    zeros, once, echo, thrice = compile_circuits(job, make_device())
     assert zeros.qubits == once.qubits == thrice.qubits
     assert echo.two_qubit_count == 2 * once.two_qubit_count
     assert thrice.two_qubit_count == 3 * once.two_qubit_count

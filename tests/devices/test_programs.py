@@ -11,8 +11,7 @@ import qsum_ir as qs
 from qsum_ir import instructions as ins
 from qsum_ir.devices.device import Dialect
 from qsum_ir.devices.mapping import planning
-from qsum_ir.devices.pipeline import compile_programs
-from tests.devices.samples import LADDER, NATIVE, make_device, on_pairs, tangle
+from tests.devices.samples import LADDER, NATIVE, compile_programs, make_device, on_pairs, tangle
 from tests.exporters.qsum_openqasm.programs import distance, distribution, gate, random_program
 
 LINE = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5)]

@@ -6,9 +6,8 @@ import qsum_ir as qs
 from qsum_ir.devices import validation
 from qsum_ir.devices.device import Qubit
 from qsum_ir.devices.native_gates import Instruction
-from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.ir.operation import cx
-from tests.devices.samples import chain, make_device
+from tests.devices.samples import chain, compile_circuits, make_device
 
 
 def test_every_fault_of_a_native_circuit_is_listed_once():
@@ -52,15 +51,15 @@ def test_every_fault_of_a_native_circuit_is_listed_once():
 def test_width_shots_and_size_come_in_one_error():
     device = make_device(min_shots=100, max_shots=500, max_gates=5)
     with pytest.raises(qs.LimitError, match=r"(?s)minimum of 100.*9 qubits.*limit of 5"):
-        compile_job([chain(9), chain(3)], device, shots=[99, 100])
+        compile_circuits([chain(9), chain(3)], device, shots=[99, 100])
 
 
 def test_shots_above_the_maximum_are_left_to_be_split():
-    assert compile_job([chain(3)], make_device(max_shots=500), shots=[10**6])
+    assert compile_circuits([chain(3)], make_device(max_shots=500), shots=[10**6])
 
 
 def test_a_job_with_too_many_two_qubit_gates_is_refused_in_one_line_before_it_is_compiled():
     device = make_device([(0, 1)], ("rz", "sx", "cz"), max_gates=5)
     jobs = [qs.Circuit(2, [cx(0, 1)] * count) for count in (6, 9)]
     with pytest.raises(qs.LimitError, match=r"this:\n- A circuit has 9 two-qubit gates, past.*$"):
-        compile_job(jobs, device)
+        compile_circuits(jobs, device)

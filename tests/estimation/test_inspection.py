@@ -1,5 +1,10 @@
+import cirq
 import numpy as np
 import pytest
+from braket.circuits import Circuit as BraketCircuit
+from braket.devices import LocalSimulator
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit_aer import AerSimulator
 
 import qsum_ir as qs
 from tests.braket_service import serving
@@ -83,3 +88,82 @@ def test_a_paid_device_needs_a_cap_for_counts_too():
         assert qs.compile(FLIPS, backend="aws:garnet").pulse_count >= 2
         assert not service.tasks
         assert_sampled(qs.sample(FLIPS, backend="aws:garnet", shots=100, max_cost=1), {3: 1})
+
+
+def crossed():
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(0)
+    circuit.measure([0, 1], [1, 0])
+    return circuit
+
+
+def with_registers():
+    qubits, low, high = (
+        QuantumRegister(3, "a"),
+        ClassicalRegister(3, "q"),
+        ClassicalRegister(1, "b"),
+    )
+    circuit = QuantumCircuit(qubits, low, high)
+    circuit.x(2), circuit.cx(2, 0), circuit.cx(2, 1), circuit.x(1)
+    circuit.measure([2, 1, 0], [low[2], low[1], high[0]])
+    return circuit
+
+
+def dynamic():
+    circuit = QuantumCircuit(
+        QuantumRegister(2), ClassicalRegister(1, "m"), ClassicalRegister(2, "z")
+    )
+    circuit.x(0), circuit.measure(0, 0), circuit.reset(0)
+    with circuit.if_test((0, 1)):
+        circuit.x(1)
+    circuit.measure([1, 0], [1, 2])
+    return circuit
+
+
+@pytest.mark.parametrize("level", [False, True])
+@pytest.mark.parametrize("make", [crossed, with_registers, dynamic])
+def test_a_native_qiskit_circuit_gives_the_sources_counts(make, level):
+    compiled = qs.compile(make(), backend="qiskit:fake_fez", optimize=level)
+    ours, theirs = (
+        AerSimulator().run(circuit, shots=20).result().get_counts()
+        for circuit in (compiled.native, make())
+    )
+    assert ours == theirs
+    assert compiled.native.cregs == make().cregs
+    counts = {int(key.replace(" ", ""), 2): hits for key, hits in ours.items()}
+    assert compiled.read(counts) == counts
+
+
+@pytest.mark.parametrize("measured", [[0, 1, 2], [2, 0], None])
+def test_a_native_braket_circuit_gives_the_sources_counts(measured):
+    source = BraketCircuit().x(0).i(1).i(2)
+    source = source.measure(measured) if measured else source
+    native = qs.compile(source, backend="braket:garnet").native
+    ours, theirs = (LocalSimulator().run(c, shots=20).result() for c in (native, source))
+    assert ours.measurement_counts == theirs.measurement_counts
+
+
+def test_a_native_cirq_circuit_has_the_sources_keys():
+    a, b, c = cirq.LineQubit.range(3)
+    source = cirq.Circuit(cirq.X(a), cirq.CX(a, c), cirq.measure(b, a, key="x"), cirq.measure(c))
+    native = qs.compile(source, backend="cirq:willow_pink").native
+    ours, theirs = (cirq.Simulator().run(each, repetitions=5) for each in (native, source))
+    assert ours == theirs
+
+
+def test_read_gives_the_sources_bits_where_a_device_has_no_registers():
+    compiled = qs.compile(with_registers(), backend="braket:garnet")
+    counts = LocalSimulator().run(compiled.native, shots=20).result().measurement_counts
+    assert compiled.read({int(key[::-1], 2): hits for key, hits in counts.items()}) == {0b1100: 20}
+
+
+@pytest.mark.parametrize("measures", [False, True])
+def test_a_circuit_that_is_measured_in_order_keeps_its_qubits_and_bits(measures):
+    circuit = QuantumCircuit(3)
+    circuit.x(1)
+    if measures:
+        circuit.measure_all()
+    compiled = qs.compile(circuit, backend="qiskit:fake_fez")
+    assert (compiled.bits, compiled.read({2: 5})) == ((0, 1, 2), {2: 5})
+    assert [step.qubits for step in compiled.instructions] == [compiled.qubits[1:2]]
+    assert len(compiled.qubits) == 3

@@ -11,7 +11,7 @@ from qsum_ir.comparison.contents import VERSION
 from qsum_ir.comparison.fidelity import ideal_of
 from qsum_ir.comparison.planning.arguments import Entrant
 from qsum_ir.comparison.planning.suite import STEPS, WIDTHS, Case
-from qsum_ir.devices.shortening import LEVELS
+from qsum_ir.devices.layouts import LEVELS
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.estimation.request import Terms

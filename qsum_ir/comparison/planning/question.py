@@ -16,7 +16,7 @@ from qsum_ir.comparison.planning.arguments import listed, open_entrants, own_cas
 from qsum_ir.comparison.planning.plan import Settings, Trial, lay_out
 from qsum_ir.comparison.planning.suite import Case
 from qsum_ir.comparison.planning.terms import with_terms
-from qsum_ir.devices.shortening import switches_of
+from qsum_ir.devices.layouts import checked_compilation
 from qsum_ir.errors import QsumError, QsumWarning
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.support import entry_points
@@ -88,7 +88,7 @@ def _level(optimize: object, earlier: Contents) -> str:
     """The word for the programs' level of `optimize`."""
     if optimize is None:
         return next((cell.optimize for cell in earlier.cells if cell.optimize), "true")
-    switches_of(optimize)  # It checks the level.
+    checked_compilation(optimize)
     return str(optimize).lower()
 
 

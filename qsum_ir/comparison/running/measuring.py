@@ -21,7 +21,7 @@ from qsum_ir.comparison.fidelity import TOO_UNIFORM, fidelity, ideal_of
 from qsum_ir.comparison.planning.plan import Asked
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import dialect_of
-from qsum_ir.devices.pipeline import compile_job, compile_programs, elementary
+from qsum_ir.devices.pipeline import Sweep, compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Terms
@@ -45,9 +45,9 @@ def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
     native: Any
     if isinstance(request, Terms):
         circuit = request.circuit
-        native = elementary(circuit) if device is None else compile_job([circuit], device)[0]
+        native = elementary(circuit) if device is None else compile_job([Sweep(circuit)], device)[0]
     elif device is not None and not device.is_simulator:
-        (native,) = compile_programs(request.programs, device, **attrs.asdict(request.compilation))
+        (native,) = compile_job([Sweep(request.programs[0])], device, request.compilation)
     elif not (core := essence(request.programs[0])).is_dynamic:
         native = elementary(unitary_of(unmeasured(core).gates))
     else:

@@ -6,20 +6,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from qsum_ir.backends.backend import Capabilities, Compilation
-from qsum_ir.devices.device import Device
-from qsum_ir.devices.layouts import Layout, numbered
+from qsum_ir.backends.backend import Capabilities
+from qsum_ir.devices.layouts import Compilation
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.counts import circuit_of
 from qsum_ir.interop.importing import import_given, named_values
+from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Delay, Measure, bits_of
 from qsum_ir.ir.parameters import Expression, substituted
 from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem
-from qsum_ir.support.checks import did_you_mean, require_real, require_width, shown
+from qsum_ir.support.checks import did_you_mean, require_real, shown
 
 MAX_RESULTS = 100_000
 _MOST_FAULTS = 20
@@ -29,12 +29,6 @@ _SHAPE = "Give one mapping, as in {'t': 0.5}, or for a sweep a list of them."
 def is_list(value: object) -> bool:
     """A Cirq circuit is iterable too, so only plain collections and Cirq's sweeps count."""
     return isinstance(value, list | tuple | Iterator | np.ndarray) or hasattr(value, "param_tuples")
-
-
-def layout_of(layout: Layout, device: Device | None) -> tuple[int | None, ...]:
-    places = numbered(layout, device)
-    width = require_width(max(places, default=0) + 1, "The length of layout")
-    return tuple(map(places.get, range(width)))
 
 
 def programs_of(
@@ -49,7 +43,7 @@ def programs_of(
     def program(one: Any) -> Program:
         if isinstance(one, Problem | Quantity):
             return _measured(as_program(circuit_of(one, backend, capabilities)))
-        read, own = import_given(fenced(one), values)
+        read, own = import_given(fenced(one) if isinstance(one, Circuit) else one, values)
         settled.update(own)
         return _measured(read)
 

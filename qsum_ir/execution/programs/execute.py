@@ -2,10 +2,8 @@
 
 from typing import Any, Unpack
 
-from qsum_ir.backends.backend import Compilation
 from qsum_ir.backends.programs import essence
-from qsum_ir.devices.layouts import Layout
-from qsum_ir.devices.shortening import Level, switches_of
+from qsum_ir.devices.layouts import Layout, Level, checked_compilation, with_layout
 from qsum_ir.errors import InputError
 from qsum_ir.execution.counts import checked_sampling
 from qsum_ir.execution.options import CloudOptions
@@ -106,7 +104,7 @@ def plan(
     if shots is None:
         raise InputError("Say how many times to run the program, as in shots=1000.")
     shots, seed = checked_sampling(shots, seed)
-    switches, verbatim = switches_of(optimize), require_switch(verbatim, "verbatim")
+    how = checked_compilation(optimize, verbatim)
     correct_readout = require_switch(correct_readout, "correct_readout")
     if cloud.get("debias") and (layout is not None or verbatim or correct_readout):
         raise InputError(
@@ -120,8 +118,7 @@ def plan(
         )
     runner = Runner.open(backend, **cloud)
     device = getattr(runner.backend, "device", None)
-    places = None if layout is None else arguments.layout_of(layout, device)
-    how = Compilation(layout=places, verbatim=verbatim, **switches)
+    how = with_layout(how, layout, device)
     name, capabilities = runner.name, runner.capabilities
     programs, points, faults = arguments.runs_of(source, parameters, name, capabilities)
     notes, doubts = [], []

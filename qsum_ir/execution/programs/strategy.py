@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import attrs
 
-from qsum_ir.backends.backend import Compilation, Counts, Experiment
+from qsum_ir.backends.backend import Counts, Experiment
+from qsum_ir.devices.layouts import Compilation
 from qsum_ir.execution.programs import readout
 from qsum_ir.execution.programs.result import Result
 from qsum_ir.execution.records import Probe, Record, footprint_in

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.estimation.amplitude.decay_fit import fit_decay
 from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import Tally
+from tests.devices.samples import compile_circuits
 from tests.estimation.drawn import MAGNITUDE, PART, chance, run, runs
 from tests.estimation.examples import Altered, example, holds, noisy_aer
 from tests.hardware import Hardware
@@ -99,7 +99,7 @@ def test_the_decay_pulls_the_angle_further_than_the_fit_can_see():
     problem, hardware = qs.partial_sum([8, 7, 6, 1, 1, 2, 1, 1], 3), Hardware(cz_error=0.01)
     backend = hardware.backend
     circuits = ProbeCircuits(problem.overlap(connectivity="line"), backend.capabilities)
-    job = compile_job([circuits.circuit("magnitude", m) for m in range(1, 9)], backend.device)
+    job = compile_circuits([circuits.circuit("magnitude", m) for m in range(1, 9)], backend.device)
     hits = [round(1e6 * chances[0]) for chances in hardware.job(job)]
     tallies = tuple(Tally("magnitude", m, n, 10**6) for m, n in enumerate(hits, start=1))
     found = NoisySearch(Goal(kinds=MAGNITUDE, half_width=1e-4)).conclude(tallies).interval

@@ -13,11 +13,17 @@ from qiskit_ibm_runtime import Sampler, fake_provider
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
-from qsum_ir.devices.pipeline import compile_job
 from qsum_ir.mitigation.circuits import folded
 from qsum_qiskit import models, native
 from qsum_qiskit.noise import calibrated
-from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
+from tests.devices.samples import (
+    assert_drawn_from,
+    chain,
+    chances,
+    compile_circuits,
+    modelled,
+    tangle,
+)
 from tests.sampling import assert_sampled
 
 PROBLEM = qs.partial_sum([3, -1, -4, 1, -5, 9, 2, 6], 5)
@@ -52,7 +58,7 @@ def test_a_long_line_on_156_qubits_needs_no_swap():
 @pytest.mark.parametrize("backend", [fake_provider.FakeManilaV2, fake_provider.FakeBurlingtonV2])
 def test_the_noise_is_the_fake_backends(backend):
     fake = backend()
-    (compiled,) = compile_job([chain(3)], qs.device(fake))
+    (compiled,) = compile_circuits([chain(3)], qs.device(fake))
     ours = modelled(calibrated(fake.properties()).channels, compiled)
     theirs = fake.run(compiled.native, shots=300_000, seed_simulator=0).result().get_counts()
     assert_drawn_from(native.read_counts(theirs), ours)
