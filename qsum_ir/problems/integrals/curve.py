@@ -61,21 +61,21 @@ class Curve:
     def hidden(self, axis: Axis, goal: float) -> float:
         """The area of all that the grid passes over, which finer grids might agree to miss."""
         unseen = self._unseen(self._finest(axis, goal))
-        return axis.omitted * self.found.mass + self.skipped(axis) + unseen
+        return axis.omitted * self.found.mass + self.skipped(axis, goal) + unseen
 
-    def skipped(self, axis: Axis) -> float:
+    def skipped(self, axis: Axis, goal: float = math.inf) -> float:
         """The area of the bends no longer than a cell. A wave has two bends a period."""
-        self._sum(finest := self._finest(axis, math.inf))
+        self._sum(finest := self._finest(axis, goal))
         lengths, areas = self._bends[finest]
         return float(areas[lengths <= 1 << finest.num_qubits - axis.num_qubits].sum())
 
     def meets(self, axis: Axis, goal: float) -> bool:
         if self.disagreement(axis, axis.num_qubits + 1) > goal:  # Most grids fail this cheaply.
             return False
-        return self.resolves(axis) and self.found.allowing(self.distance(axis, goal)) <= goal
+        return self.resolves(axis, goal) and self.found.allowing(self.distance(axis, goal)) <= goal
 
-    def resolves(self, axis: Axis) -> bool:
-        return self.skipped(axis) <= _FAINT * self.found.mass
+    def resolves(self, axis: Axis, goal: float) -> bool:
+        return self.skipped(axis, goal) <= _FAINT * self.found.mass
 
     def narrowest(self, goal: float, most: int) -> Axis:
         """The first grid within `goal`; failing that, the first that is nearly the best."""
@@ -162,9 +162,8 @@ def _bends(terms: Array) -> tuple[Array, Array]:
         curvature = np.diff(part, 2)
         turns = np.flatnonzero(np.diff(np.sign(curvature))) + 1
         length = np.diff(turns)
-        # A jump or kink shows at one point alone, and is left to the finer grids.
-        first, length = turns[:-1][length > 1], length[length > 1]
-        middle = np.abs(curvature[[first + (length - 1) // 2, first + length // 2]]).min(axis=0)
+        # A jump or kink shows at two points at most, and is left to the finer grids.
+        middle = np.abs(curvature[turns[:-1] + length // 2 + np.c_[-1:2]]).min(axis=0)
         lengths.append(length)
         areas.append(2 * middle * (length / math.pi) ** 3)  # As for half a period of a sine.
     return np.concatenate(lengths), np.concatenate(areas)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
@@ -16,6 +15,7 @@ from qsum_ir.problems.integrals.report import Gridded
 from qsum_ir.problems.integrals.samples import of_array, of_state
 from qsum_ir.problems.integrals.settings import (
     Settings,
+    is_list,
     require_accuracy,
     require_even,
     require_variables,
@@ -143,12 +143,9 @@ def integral(
         if x is None:
             warn_of_spacing(function)
     else:
-        sampler = Sampler.of(function, len(spans), require_variables(variables, len(spans)))
-        if (
-            1 < len(spans) <= MAX_VARIABLES
-            and np.ndim(lower) != np.ndim(upper)
-            and variables is None
-        ):
+        named = require_variables(variables, len(spans))
+        sampler = Sampler.of(function, len(spans), named)
+        if 1 < len(spans) <= MAX_VARIABLES and is_list(lower) != is_list(upper) and not named:
             sampler.require_several(len(spans))
         problem = _of_function(sampler, settings, even=even)
         problem = with_evaluations(problem, sampler.evaluations)

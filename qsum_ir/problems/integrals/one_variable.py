@@ -21,7 +21,6 @@ from qsum_ir.problems.integrals.report import (
     of_given_grid,
 )
 from qsum_ir.problems.integrals.settings import Settings
-from qsum_ir.problems.integrals.survey import Survey
 from qsum_ir.problems.overlap import GridError
 from qsum_ir.problems.problem import (
     Problem,
@@ -52,7 +51,9 @@ def one_variable(function: Sampler, settings: Settings) -> Problem:
     if not span.is_plain or settings.accuracy:
         curve = _curve(function, settings)
         if curve.found.fault:
-            raise refusal(curve.found, function)
+            if curve.found.gap is not None:
+                function.finite(np.array([curve.found.gap]))  # Which says how it fails there.
+            raise InputError(f"{curve.found.fault} Check the function and the limits.")
         if settings.accuracy:
             return _on(curve.narrowest(settings.accuracy, curve.effort.qubits), curve)
         return _on(curve.best(span.num_qubits) if span.num_qubits else _default(curve), curve)
@@ -74,7 +75,8 @@ def one_variable(function: Sampler, settings: Settings) -> Problem:
 def even_line(function: Sampler, settings: Settings) -> Problem:
     """The sum on an even grid, with no call of the function anywhere else."""
     (span,) = settings.spans
-    axis, outlines = span.plain(span.num_qubits or DEFAULT_QUBITS), []
+    axis = span.plain(span.num_qubits or DEFAULT_QUBITS)
+    outlines: list[tuple[Array, Array]] = []
 
     def sample(shares: Array) -> Array:
         values = function.finite(points := axis.grid.points(shares))
@@ -85,12 +87,6 @@ def even_line(function: Sampler, settings: Settings) -> Problem:
 
     problem = _problem(sample, axis, settings)
     return with_grid(problem, Gridded(axes=(axis,), error=OF_EVEN_GRID, outline=outlines[0]))
-
-
-def refusal(found: Survey, function: Sampler) -> InputError:
-    if found.gap is not None:
-        function.finite(np.array([found.gap]))  # Which says how it fails there.
-    return InputError(f"{found.fault} Check the function and the limits.")
 
 
 def _is_pointwise(function: Sampler, axis: Axis) -> bool:

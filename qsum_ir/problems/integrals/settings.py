@@ -53,18 +53,18 @@ class Settings:
 
 
 def spans_of(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> tuple[Span, ...]:
-    if not (_is_list(lower) or _is_list(upper)):
+    if not (is_list(lower) or is_list(upper)):
         return (_span(lower, upper, domain, num_qubits, points),)
-    if not (count := len(lower if _is_list(lower) else upper)):
+    if not (count := len(lower if is_list(lower) else upper)):
         raise InputError("The limits are empty. Give a lower and an upper one for each variable.")
-    if count == 1 and _is_list(points) and not any(map(_is_list, points)):
+    if count == 1 and is_list(points) and not any(map(is_list, points)):
         points = [points]
-    if _is_list(points) and not all(each is None or _is_list(each) for each in points):
+    if is_list(points) and not all(each is None or is_list(each) for each in points):
         raise InputError(
             f"points is {shown(points)}, but there are {count} variables. Give a list for each, "
             "such as [[0.3], []]."
         )
-    if not (_is_list(domain) and all(each is None or _is_list(each) for each in domain)):
+    if not (is_list(domain) and all(each is None or is_list(each) for each in domain)):
         domain = [domain] * count
     given = {"lower": lower, "upper": upper, "domain": domain, "num_qubits": num_qubits}
     columns = [_for_each(value, count, name) for name, value in {**given, "points": points}.items()]
@@ -103,7 +103,7 @@ def require_variables(variables: Any, count: int) -> tuple[str, ...] | None:
         return None
     if isinstance(variables, str):
         variables = variables.replace(",", " ").split()
-    names = tuple(map(str, variables if _is_list(variables) else [variables]))
+    names = tuple(map(str, variables if is_list(variables) else [variables]))
     if not len(set(names)) == len(names) == count or not all(map(str.isidentifier, names)):
         raise InputError(
             f"variables is {shown(names)}, but the limits are for {count} variable(s). "
@@ -115,7 +115,7 @@ def require_variables(variables: Any, count: int) -> tuple[str, ...] | None:
 def _span(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> Span:
     lower, upper = _limit(lower, "The lower limit"), _limit(upper, "The upper limit")
     start, stop = sorted((lower, upper))
-    listed = () if points is None else points if _is_list(points) else [points]
+    listed = () if points is None else points if is_list(points) else [points]
     marks = sorted({require_real(point, "Each of points") for point in listed})
     span = Span(
         start,
@@ -138,17 +138,17 @@ def _span(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> 
 
 
 def _limit(value: Any, name: str) -> float:
-    if not _is_list(value) and value in (math.inf, -math.inf):
+    if not is_list(value) and value in (math.inf, -math.inf):
         return float(value)
     return require_real(value, name)
 
 
-def _is_list(value: Any) -> bool:
+def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or np.ndim(value) > 0
 
 
 def _for_each(value: Any, count: int, name: str) -> list[Any]:
-    if not _is_list(value):
+    if not is_list(value):
         return [value] * count
     if len(value) != count:
         raise InputError(

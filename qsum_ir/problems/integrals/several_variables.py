@@ -204,7 +204,9 @@ def _narrowest(
         return apart + truth.mass * sum(c.hidden(a, share * m) / m for c, a, m in lines if m)
 
     def meets(axes: Sequence[Axis], apart: float) -> bool:
-        resolved = all(map(Curve.resolves, curves, axes))
+        resolved = all(
+            c.resolves(a, share * c.found.mass) for c, a in zip(curves, axes, strict=True)
+        )
         return resolved and truth.allowing(distance(axes, apart)) <= goal
 
     for width in range(1, _MOST_CHOSEN + 1):

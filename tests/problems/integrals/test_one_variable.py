@@ -82,6 +82,12 @@ def test_the_classical_figure_moves_the_bound_but_not_the_value(monkeypatch, for
     assert after.grid_error > 0.05
 
 
+@pytest.mark.parametrize("periods", [64, 4060.1, 8192.4])
+def test_a_wave_that_fits_the_finer_grids_is_resolved_too(periods):
+    problem = qs.integral(f"2 + cos(2 * pi * {periods} * x)", 0, 1, accuracy=0.1)
+    assert 2**problem.num_qubits > 2 * periods
+
+
 def test_the_papers_circuit_gets_a_grid_on_which_the_limit_is_an_edge():
     problem = qs.integral("sin(pi*x)", 0, 13 / 16, domain=(0, 1), method="paper", accuracy=1e-2)
     assert problem.num_qubits == 4
