@@ -12,6 +12,7 @@ from qiskit.circuit import Duration, Parameter
 
 import qsum_ir as qs
 from qsum_ir.instructions import Delay, Measure
+from tests.sampling import assert_sampled
 
 Q = cirq.LineQubit(0)
 T = qs.Parameter("t")
@@ -73,10 +74,10 @@ def test_a_sweep_on_a_model_decays_with_the_qubits_t1(source, backend):
     qubit, properties = next(iter(qs.device(backend).qubits.items()))
     points = [{"t": share * properties.t1 * 1e6} for share in (0, 0.5, 1, 3)]
     results = qs.execute(
-        DECAYS[source], backend=backend, parameters=points, shots=2000, layout=[qubit], seed=1
+        DECAYS[source], backend=backend, parameters=points, shots=10**5, layout=[qubit], seed=1
     )
-    ones = [each.counts.get(1, 0) / 2000 for each in results]
-    assert ones == pytest.approx([math.exp(-share) for share in (0, 0.5, 1, 3)], abs=0.07)
+    for result, share in zip(results, (0, 0.5, 1, 3), strict=True):
+        assert_sampled(result.counts, [1 - math.exp(-share), math.exp(-share)], within=0.06)
 
 
 @pytest.mark.parametrize("backend", ["reference", "qiskit:fake_manila"])

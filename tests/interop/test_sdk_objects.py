@@ -20,6 +20,7 @@ from qiskit_ibm_runtime import circuit as ibm
 import qsum_ir as qs
 from tests.exporters.qsum_openqasm.programs import distribution
 from tests.interop.targets import assert_close
+from tests.sampling import assert_sampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
@@ -121,7 +122,8 @@ def test_ibms_own_instructions(instruction, outcome):
 
 def test_ibms_measurement_runs_on_a_model_that_has_it():
     circuit = with_last_measurement(ibm.MidCircuitMeasure())
-    assert qs.execute(circuit, backend="qiskit:fake_kingston", shots=200, seed=1).counts[3] > 180
+    counts = qs.execute(circuit, backend="qiskit:fake_kingston", shots=6000, seed=1).counts
+    assert_sampled(counts, {3: 1}, within=0.028)
 
 
 RESULT_TYPES = {

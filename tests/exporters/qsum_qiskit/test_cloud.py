@@ -239,10 +239,11 @@ def test_a_samplers_own_time_limit_is_kept(account, kind):
 def test_a_sweep_over_a_delay_resumes_from_its_journal(account):
     decay = "input duration t; qubit q; bit c; x q; delay[t] q; c = measure q;"
     points = [{"t": 0}, {"t": 2e-3}]
-    options = {"shots": 1000, "max_seconds": 60, "parameters": points}
+    options = {"shots": 9000, "max_seconds": 60, "parameters": points}
     at_once, late = qs.runs.resume(qs.submit(decay, backend="ibm:fake_manila", **options).id)
     assert [at_once.parameters, late.parameters] == points
-    assert at_once.counts[1] > 900 < late.counts[0]
+    assert_sampled(at_once.counts, {1: 1}, within=0.04)
+    assert_sampled(late.counts, {0: 1}, within=0.04)
 
 
 def test_dynamic_programs_run_and_resume(account):

@@ -11,6 +11,7 @@ from qiskit.synthesis import SuzukiTrotter
 import qsum_ir as qs
 from tests import oracles
 from tests.interop.targets import assert_close
+from tests.sampling import assert_sampled
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::scipy.sparse.SparseEfficiencyWarning", "error::qsum_ir.QsumWarning"
@@ -76,7 +77,7 @@ def test_a_run_has_the_counts_of_the_synthesis():
         qs.execute(circuit, shots=4000, seed=1).counts,
         qs.sample(circuit, shots=4000, seed=1),
     ):
-        assert sum(abs(counts.get(k, 0) / 4000 - p) for k, p in enumerate(expected)) / 2 < 0.04
+        assert_sampled(counts, expected)
 
 
 @pytest.mark.parametrize("options", [{}, {"register": [0, 1, 2]}])
