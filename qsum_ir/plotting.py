@@ -8,9 +8,9 @@ import numpy as np
 
 from qsum_ir.devices.device import Device, chart_of
 from qsum_ir.errors import InputError
+from qsum_ir.estimation.histogram import Result
 from qsum_ir.estimation.history import history
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.programs.result import Result
 from qsum_ir.problems.grid import Grid
 from qsum_ir.problems.problem import Problem, gridded_of
 from qsum_ir.support.checks import shown

@@ -2,10 +2,9 @@
 
 from qsum_ir.backends.backend import Backend, Capabilities, Experiment
 from qsum_ir.backends.device_model import DeviceBackend
-from qsum_ir.backends.listing import Listing
+from qsum_ir.backends.lookup import Provider
 from qsum_ir.backends.noise import Noise
-from qsum_ir.backends.pricing import Tariff
-from qsum_ir.backends.provider import Provider
+from qsum_ir.backends.pricing import Listing, Tariff
 from qsum_ir.backends.service import (
     Limits,
     OverQuota,

@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import attrs
 
-from qsum_ir.devices.layouts import Compilation
+from qsum_ir.devices.options import Compilation
 from qsum_ir.devices.preparation import fenced, spelled_out
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program

@@ -11,7 +11,7 @@ from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.devices.compiled import CompiledCircuit, read_bits
 from qsum_ir.devices.device import Device
 from qsum_ir.devices.footprint import Footprint, Written, as_written, footprint_of
-from qsum_ir.devices.layouts import Compilation
+from qsum_ir.devices.options import Compilation
 from qsum_ir.devices.pipeline import Sweep, compile_job
 from qsum_ir.ir.instructions import (
     Barrier,

@@ -19,7 +19,7 @@ from qsum_ir.comparison import compare as comparing
 from qsum_ir.comparison import folder
 from qsum_ir.comparison.planning.question import REPEATS, Question, make_plan
 from qsum_ir.comparison.result import Comparison
-from qsum_ir.devices.layouts import LEVELS
+from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import InputError, RunError
 from qsum_ir.inputs.formulas import parse_number
 from qsum_ir.inputs.text import read_bytes

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import attrs
 
-from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.provider import Family, families
+from qsum_ir.api.compiling import device
+from qsum_ir.backends.lookup import Family, families, open_backend
 from qsum_ir.cli import output
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.inspection import device
 from qsum_ir.support.progress import say
 
 _HEADINGS = {

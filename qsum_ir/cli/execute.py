@@ -8,6 +8,7 @@ import numpy as np
 from cyclopts import Parameter
 
 import qsum_ir as qs
+from qsum_ir.api.arguments import MAX_RESULTS, refuse
 from qsum_ir.cli.files import circuit_source
 from qsum_ir.cli.options import (
     WHOLE,
@@ -20,9 +21,8 @@ from qsum_ir.cli.options import (
     parse_whole,
 )
 from qsum_ir.cli.output import show, show_json, show_text
-from qsum_ir.devices.layouts import LEVELS
+from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.execution.programs.arguments import MAX_RESULTS, refuse
 from qsum_ir.inputs.formulas import parse_number
 from qsum_ir.inputs.text import read_bytes, source_name
 from qsum_ir.support.checks import shown

@@ -11,7 +11,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.support.checks import require_int, shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir.support.entry_points import optional_imports
 
 CONNECT_SECONDS = 10
 

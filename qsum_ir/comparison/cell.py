@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, TypeVar
 
 import attrs
 
-from qsum_ir.devices.layouts import LEVELS
+from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import shown
 

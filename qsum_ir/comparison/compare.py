@@ -21,10 +21,10 @@ from qsum_ir.comparison.result import Comparison, require_plots
 from qsum_ir.comparison.running import shared_budget
 from qsum_ir.comparison.running.agenda import Agenda
 from qsum_ir.comparison.running.run_cells import run_locally
-from qsum_ir.devices.layouts import Level
+from qsum_ir.devices.options import Level
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.execution.budget import Quote, require_cap
-from qsum_ir.execution.quote import free_quote
+from qsum_ir.execution.budget import require_cap
+from qsum_ir.execution.quote import Quote, free_quote
 from qsum_ir.execution.runner import require_priced
 from qsum_ir.support.checks import require_switch, shown
 from qsum_ir.support.progress import progress, say

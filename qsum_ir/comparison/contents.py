@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
-from qsum_ir.backends.listing import Listing
-from qsum_ir.backends.provider import listing_of
+from qsum_ir.backends.lookup import listing_of
+from qsum_ir.backends.pricing import Listing
 from qsum_ir.comparison.cell import Cell, grouped, united
 
 VERSION = 2

@@ -11,7 +11,7 @@ from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.comparison.contents import Contents, from_first_release
 from qsum_ir.comparison.judging.choice import Judgement, judgements
 from qsum_ir.errors import InputError
-from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
+from qsum_ir.execution.journal import UNREADABLE, from_plain, to_plain
 from qsum_ir.support.storage import Format
 
 FORMAT = Format("comparison", version=3)

@@ -16,7 +16,7 @@ from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.backends.programs import essence, unmeasured
 from qsum_ir.backends.simulators import statevector
 from qsum_ir.backends.simulators.reference import ReferenceBackend
-from qsum_ir.devices.layouts import Compilation
+from qsum_ir.devices.options import Compilation
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.instructions import Measure

@@ -17,7 +17,7 @@ from qsum_ir.comparison.planning.terms import require_share, with_terms
 from qsum_ir.comparison.report import text
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import require_choice, require_int, require_switch, shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir.support.entry_points import optional_imports
 
 
 @attrs.frozen(repr=False)

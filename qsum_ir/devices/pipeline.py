@@ -15,10 +15,10 @@ from qsum_ir.devices import validation
 from qsum_ir.devices.compiled import CompiledCircuit, Sections
 from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.emission import Emitter
-from qsum_ir.devices.layouts import Compilation, require_layout_fits, start_of
 from qsum_ir.devices.mapping import groups, planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
+from qsum_ir.devices.options import Compilation, require_layout_fits, start_of
 from qsum_ir.devices.preparation import Prepared, fenced, prepared
 from qsum_ir.devices.shortening import rewritten
 from qsum_ir.devices.skeleton import Freedom, Skeleton, skeleton, unbound_pairs

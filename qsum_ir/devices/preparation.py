@@ -9,8 +9,8 @@ import attrs
 
 from qsum_ir.devices.device import Device, dialect_of
 from qsum_ir.devices.feed_forward import FeedForward
-from qsum_ir.devices.layouts import Compilation
 from qsum_ir.devices.native_gates import NATIVE_NAMES
+from qsum_ir.devices.options import Compilation
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gates import Gate

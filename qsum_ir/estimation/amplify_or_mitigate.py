@@ -17,8 +17,7 @@ from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import is_sign_known, judged
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Fidelity, Jobs
+from qsum_ir.execution.strategy import Fidelity, Jobs, Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import layout

@@ -14,7 +14,7 @@ import attrs
 
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.estimation.likelihood import Tally
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Repeat
 from qsum_ir.ir.operation import Operation, Z, single

@@ -7,8 +7,7 @@ import attrs
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import judged, report_exact
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import OneJob
+from qsum_ir.execution.strategy import OneJob, Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 
 _INSTEAD = "The simulator bills time and not shots, so it gave the amplitude itself, in one task."

@@ -7,7 +7,7 @@ import numpy as np
 
 from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.result import Estimate, request_of
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 
 _HALVINGS = 6
 _FEWEST_SHOTS = 20

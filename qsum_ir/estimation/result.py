@@ -9,7 +9,7 @@ import attrs
 
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.request import Terms
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from qsum_ir.pictures import views
 from qsum_ir.support.text import dollars
 

@@ -12,8 +12,7 @@ from qsum_ir.estimation.likelihood import Tally, pooled
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import NOT_REAL, report, report_no_signal
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import OneJob
+from qsum_ir.execution.strategy import OneJob, Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.support.intervals import Interval, clopper_pearson
 

@@ -10,7 +10,7 @@ import attrs
 from qsum_ir.estimation.grid_error import grid_share, measured_half_width, with_grid_error
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from qsum_ir.problems.overlap import GridError, Overlap
 from qsum_ir.support.intervals import Interval
 

@@ -1,109 +1,99 @@
-"""The price of a run before it starts, and the user's consent to it."""
+"""The user's terms for a cloud run: its options, its cap, and the consent to its quote."""
 
 import math
 import numbers
 import sys
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypedDict
 
 import attrs
 
-from qsum_ir.backends.pricing import total
-from qsum_ir.backends.service import Status
+from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, QsumWarning
-from qsum_ir.pictures import views
-from qsum_ir.support.checks import require_real, shown
+from qsum_ir.execution.quote import Quote
+from qsum_ir.support.checks import require_choice, require_real, require_switch, shown
 from qsum_ir.support.text import dollars, rounded_up
+
+
+class CloudOptions(TypedDict, total=False):
+    """The keywords beside `max_cost`."""
+
+    max_seconds: float | None
+    tags: Mapping[str, str] | None
+    bucket: str | None
+    reservation: str | None
+    debias: bool | None
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords for `Runner.open`, and the rest."""
+    cloud = {name: value for name, value in options.items() if name in _NAMES}
+    return cloud, {name: value for name, value in options.items() if name not in _NAMES}
+
+
+def checked_cloud(cloud: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, as plain Python values."""
+    for name in cloud:
+        require_choice(name, "option", _NAMES)
+    given = {name: _CHECKS[name](value, name) for name, value in cloud.items() if value is not None}
+    return {name: value for name, value in given.items() if value}
+
+
+def applied(backend: Backend | Service, given: Mapping[str, Any]) -> Backend | Service:
+    """The backend with these options. A free one is a rehearsal, and lets the harmless ones by."""
+    if isinstance(backend, Service):
+        accepted = set(backend.accepts)
+    else:
+        accepted = set(_CHECKS) - {"debias"} if backend.capabilities.free else set()
+    if refused := [name for name in given if name not in accepted]:
+        raise InputError(
+            f"Nothing was sent: {backend.name} does not take {' or '.join(refused)}. Leave it out."
+        )
+    if isinstance(backend, Service) and given:
+        return backend.configured(attrs.evolve(backend.options, **given))
+    return backend
+
+
+def require_seconds(value: Any, name: str) -> float:
+    """A time limit, where infinity is consent to any time."""
+    if isinstance(value, numbers.Real) and value == math.inf:
+        return math.inf
+    if (seconds := require_real(value, name)) < 1:
+        raise InputError(f"{name} is {shown(value)}. Give a number of seconds, 1 or more.")
+    return seconds
+
+
+def _text(value: Any, name: str) -> str:
+    if not (isinstance(value, str) and value.strip() and value.isprintable()):
+        raise InputError(f"{name} must be one line of text, not {shown(value)}.")
+    return value
+
+
+def _tags(value: Any, name: str) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"tags is {shown(value)}. Give a mapping, such as {{'team': 'optics'}}.")
+    return {
+        _text(key, "A tag's name"): text if text == "" else _text(text, f"The tag {shown(key)}")
+        for key, text in value.items()
+    }
+
+
+_CHECKS: Mapping[str, Callable[[Any, str], Any]] = {
+    "max_seconds": require_seconds,
+    "tags": _tags,
+    "bucket": _text,
+    "reservation": _text,
+    "debias": require_switch,
+}
+_NAMES = ("max_cost", *_CHECKS)
+
 
 # A yes to an estimate with no range approves this much of it, so that a dearer run finishes.
 _HEADROOM = 1.5
 # A run that is given no time limit gets this multiple of its quote, since the formula is rough.
 TIME_HEADROOM = 4
-
-
-@attrs.frozen(kw_only=True)
-class Quote:
-    """What a run would send, and what that would cost. `qs.quote` makes one.
-
-    Examples
-    --------
-    >>> quote = qs.quote(qs.partial_sum([1, 2, 3], 2), backend="aws:garnet", shots=2000)
-    >>> quote.cost, quote.exact, quote.status.state
-    (3.2, True, 'online')
-    """
-
-    backend: str
-    jobs: int
-    """Rounds of submitting and waiting."""
-    circuits: int
-    tasks: int
-    shots: int
-    cost: float | None
-    """In US dollars; None where no price is known."""
-    exact: bool
-    """False for an estimate: the run adapts to its counts, or is billed by the minute."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-    """Reasons why the run may fail or stop short, each also issued as a `QsumWarning`."""
-    shots_range: tuple[int, int] | None = None
-    """For a run that adapts: what holds the shots of nine runs in ten."""
-    cost_range: tuple[float, float] | None = None
-    """The same for the cost."""
-    min_cost: float | None = None
-    """The least `max_cost` under which the run starts, if that is below `cost`."""
-    seconds: float | None = None
-    """A guess at the processor time, on a service that limits it."""
-    status: Status | None = None
-    """The device's `state`, `queue` and `next_window`, and the account's `headroom`."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain JSON values."""
-        fields = attrs.asdict(self) | {"status": self.status and self.status.to_dict()}
-        return {key: list(x) if isinstance(x, tuple) else x for key, x in fields.items()}
-
-    def __str__(self) -> str:
-        return "\n  ".join(text for _, text in self._rows())
-
-    def _repr_html_(self) -> str:
-        return views.table([*self._rows(), *(("warning", text) for text in self.warnings)])
-
-    def _rows(self) -> list[tuple[str, str]]:
-        price = "no known price" if self.cost is None else dollars(self.cost)
-        if self.seconds is not None:
-            price = f"about {math.ceil(self.seconds):,} s of processor time, at {price},"
-        counts = {"circuit": self.circuits, "task": self.tasks, "shot": self.shots}
-        if self.jobs > 1:
-            counts["job"] = self.jobs
-        sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
-        label = "Quote" if self.exact else "Estimate"
-        rows = [("price", f"{label} for {self.backend}: {price} for {sizes or 'no circuits'}")]
-        if self.shots_range:
-            spend = "{:,} to {:,} shots".format(*self.shots_range)
-            if self.cost_range and self.cost_range[1]:
-                spend += ", for {} to {}".format(*map(dollars, self.cost_range))
-            spread = f"The run adapts to its counts. Nine in ten should take {spend}."
-            rows.append(("range", spread))
-        rows += [("note", note) for note in self.notes]
-        return rows + [("device", str(self.status))] * bool(self.status)
-
-
-def combined(quotes: Sequence[Quote]) -> Quote:
-    """Several runs as one. The cost is that of the runs whose price is known."""
-    costs = [quote.cost for quote in quotes if quote.cost is not None]
-    states = (f"{quote.backend}: {quote.status}" for quote in quotes if quote.status)
-    return Quote(
-        backend=", ".join(dict.fromkeys(quote.backend for quote in quotes)),
-        jobs=sum(quote.jobs for quote in quotes),
-        circuits=sum(quote.circuits for quote in quotes),
-        tasks=sum(quote.tasks for quote in quotes),
-        shots=sum(quote.shots for quote in quotes),
-        cost=total(*costs) if costs else None,
-        exact=all(quote.exact for quote in quotes),
-        notes=tuple(dict.fromkeys([*(note for quote in quotes for note in quote.notes), *states])),
-        warnings=tuple(dict.fromkeys(text for quote in quotes for text in quote.warnings)),
-        seconds=total(*(quote.seconds for quote in quotes)) or None,
-    )
 
 
 def warned(quote: Quote) -> Quote:

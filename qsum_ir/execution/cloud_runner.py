@@ -16,15 +16,19 @@ from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.execution import journal_store
-from qsum_ir.execution.budget import Quote, approve, approve_time, require_cap, warned
+from qsum_ir.execution.budget import (
+    applied,
+    approve,
+    approve_time,
+    require_cap,
+    require_seconds,
+    warned,
+)
 from qsum_ir.execution.dispatch import Dispatcher, TasksFailed
-from qsum_ir.execution.handle import Run, answer, load_whole, records_of, strategy_of, trusting
-from qsum_ir.execution.journal import Entry, Journal
-from qsum_ir.execution.options import applied, require_seconds
-from qsum_ir.execution.plain import to_plain
-from qsum_ir.execution.quote import Job, quote_for
-from qsum_ir.execution.records import Probe
-from qsum_ir.execution.strategy import Question, Strategy, experiments_of, issue_warnings
+from qsum_ir.execution.journal import Entry, Journal, to_plain
+from qsum_ir.execution.quote import Job, Quote, quote_for
+from qsum_ir.execution.run import Run, answer, load_whole, records_of, strategy_of, trusting
+from qsum_ir.execution.strategy import Probe, Question, Strategy, experiments_of, issue_warnings
 from qsum_ir.support.progress import say
 
 _FIRST_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 20.0

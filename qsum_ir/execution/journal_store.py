@@ -12,8 +12,7 @@ import filelock
 import platformdirs
 
 from qsum_ir.errors import InputError, QsumWarning, RunError
-from qsum_ir.execution.journal import Journal
-from qsum_ir.execution.plain import UNREADABLE, from_plain, to_plain
+from qsum_ir.execution.journal import UNREADABLE, Journal, from_plain, to_plain
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_ir.support.storage import Format, write_atomically
 

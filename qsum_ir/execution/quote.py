@@ -9,16 +9,101 @@ import attrs
 
 from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.pricing import total
-from qsum_ir.backends.service import Payload, Service
+from qsum_ir.backends.service import Payload, Service, Status
 from qsum_ir.devices.device import Device
 from qsum_ir.devices.pipeline import Sweep, compile_job, elementary
-from qsum_ir.execution.budget import Quote
 from qsum_ir.execution.packing import pack
-from qsum_ir.execution.records import Probe
-from qsum_ir.execution.strategy import Jobs, Rehearsed, Strategy, experiments_of
+from qsum_ir.execution.strategy import Jobs, Probe, Rehearsed, Strategy, experiments_of
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import compacted
 from qsum_ir.passes.programs import keep_light_cone, unitary_of
+from qsum_ir.pictures import views
+from qsum_ir.support.text import dollars
+
+
+@attrs.frozen(kw_only=True)
+class Quote:
+    """What a run would send, and what that would cost. `qs.quote` makes one.
+
+    Examples
+    --------
+    >>> quote = qs.quote(qs.partial_sum([1, 2, 3], 2), backend="aws:garnet", shots=2000)
+    >>> quote.cost, quote.exact, quote.status.state
+    (3.2, True, 'online')
+    """
+
+    backend: str
+    jobs: int
+    """Rounds of submitting and waiting."""
+    circuits: int
+    tasks: int
+    shots: int
+    cost: float | None
+    """In US dollars; None where no price is known."""
+    exact: bool
+    """False for an estimate: the run adapts to its counts, or is billed by the minute."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Reasons why the run may fail or stop short, each also issued as a `QsumWarning`."""
+    shots_range: tuple[int, int] | None = None
+    """For a run that adapts: what holds the shots of nine runs in ten."""
+    cost_range: tuple[float, float] | None = None
+    """The same for the cost."""
+    min_cost: float | None = None
+    """The least `max_cost` under which the run starts, if that is below `cost`."""
+    seconds: float | None = None
+    """A guess at the processor time, on a service that limits it."""
+    status: Status | None = None
+    """The device's `state`, `queue` and `next_window`, and the account's `headroom`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values."""
+        fields = attrs.asdict(self) | {"status": self.status and self.status.to_dict()}
+        return {key: list(x) if isinstance(x, tuple) else x for key, x in fields.items()}
+
+    def __str__(self) -> str:
+        return "\n  ".join(text for _, text in self._rows())
+
+    def _repr_html_(self) -> str:
+        return views.table([*self._rows(), *(("warning", text) for text in self.warnings)])
+
+    def _rows(self) -> list[tuple[str, str]]:
+        price = "no known price" if self.cost is None else dollars(self.cost)
+        if self.seconds is not None:
+            price = f"about {math.ceil(self.seconds):,} s of processor time, at {price},"
+        counts = {"circuit": self.circuits, "task": self.tasks, "shot": self.shots}
+        if self.jobs > 1:
+            counts["job"] = self.jobs
+        sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
+        label = "Quote" if self.exact else "Estimate"
+        rows = [("price", f"{label} for {self.backend}: {price} for {sizes or 'no circuits'}")]
+        if self.shots_range:
+            spend = "{:,} to {:,} shots".format(*self.shots_range)
+            if self.cost_range and self.cost_range[1]:
+                spend += ", for {} to {}".format(*map(dollars, self.cost_range))
+            spread = f"The run adapts to its counts. Nine in ten should take {spend}."
+            rows.append(("range", spread))
+        rows += [("note", note) for note in self.notes]
+        return rows + [("device", str(self.status))] * bool(self.status)
+
+
+def combined(quotes: Sequence[Quote]) -> Quote:
+    """Several runs as one. The cost is that of the runs whose price is known."""
+    costs = [quote.cost for quote in quotes if quote.cost is not None]
+    states = (f"{quote.backend}: {quote.status}" for quote in quotes if quote.status)
+    return Quote(
+        backend=", ".join(dict.fromkeys(quote.backend for quote in quotes)),
+        jobs=sum(quote.jobs for quote in quotes),
+        circuits=sum(quote.circuits for quote in quotes),
+        tasks=sum(quote.tasks for quote in quotes),
+        shots=sum(quote.shots for quote in quotes),
+        cost=total(*costs) if costs else None,
+        exact=all(quote.exact for quote in quotes),
+        notes=tuple(dict.fromkeys([*(note for quote in quotes for note in quote.notes), *states])),
+        warnings=tuple(dict.fromkeys(text for quote in quotes for text in quote.warnings)),
+        seconds=total(*(quote.seconds for quote in quotes)) or None,
+    )
+
 
 FREE = "It runs on this machine, for nothing."
 _UNPRICED = "The backend does not say what it costs."

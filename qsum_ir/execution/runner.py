@@ -12,15 +12,13 @@ from qsum_ir.backends.lookup import open_backend
 from qsum_ir.backends.programs import DeviceCounts, through_circuits
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, RunError
-from qsum_ir.execution.budget import Quote, require_cap, warned
-from qsum_ir.execution.options import CloudOptions, applied, checked_cloud
-from qsum_ir.execution.quote import quote_for
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Strategy, experiments_of, shortfall, stamped
+from qsum_ir.execution.budget import CloudOptions, applied, checked_cloud, require_cap, warned
+from qsum_ir.execution.quote import Quote, quote_for
+from qsum_ir.execution.strategy import Probe, Record, Strategy, experiments_of, shortfall, stamped
 from qsum_ir.support.progress import progress
 
 if TYPE_CHECKING:
-    from qsum_ir.execution.handle import Run
+    from qsum_ir.execution.run import Run
 
 _Result = TypeVar("_Result")
 

@@ -18,7 +18,7 @@ from qsum_ir.ir.instructions import Measure
 from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir.support.entry_points import optional_imports
 from qsum_ir.support.gc_pause import collector_paused
 
 _JSON = re.compile(r"\s*\{")

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.mitigation.readout import Readout
 
 _FALSE_ALARMS = 1e-3

@@ -8,7 +8,7 @@ from typing import TypeVar
 import attrs
 
 from qsum_ir.backends.backend import Capabilities
-from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Probe
 
 _Item = TypeVar("_Item")
 

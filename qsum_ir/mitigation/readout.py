@@ -17,7 +17,7 @@ from typing import Self
 import attrs
 import numpy as np
 
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from qsum_ir.ir.gate_table import Array
 
 _FLIPS = (0b0011, 0b1100, 0b0110, 0b1001)

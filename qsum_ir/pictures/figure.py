@@ -3,7 +3,7 @@
 import io
 import warnings
 
-from qsum_ir.support.extras import optional_imports
+from qsum_ir.support.entry_points import optional_imports
 
 with optional_imports("Drawing a picture"):
     from matplotlib import rc_context

@@ -7,12 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from qsum_ir.backends.backend import Backend, Counts, ExactBackend, Experiment
-from qsum_ir.backends.function import checked
-from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.lookup import checked, open_backend
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError
+from qsum_ir.estimation.counting import CountsRequest, PlainCounts
 from qsum_ir.execution import cloud_runner, journal_store
-from qsum_ir.execution.counts import CountsRequest, PlainCounts
 from qsum_ir.execution.runner import Runner
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.operation import cx, single

@@ -7,7 +7,7 @@ import numpy as np
 import qsum_ir as qs
 from qsum_ir.backends.simulators import density
 from qsum_ir.devices.device import Coupler, Dialect, Qubit
-from qsum_ir.devices.layouts import checked_compilation, with_layout
+from qsum_ir.devices.options import checked_compilation, with_layout
 from qsum_ir.devices.pipeline import Sweep, compile_job
 from tests import oracles
 from tests.sampling import assert_sampled

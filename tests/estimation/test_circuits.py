@@ -6,7 +6,7 @@ from qsum_ir.backends.backend import Capabilities, Experiment
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.estimation.circuits import ProbeCircuits
 from qsum_ir.estimation.likelihood import hit_chance
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from tests import oracles
 from tests.estimation.drawn import chance
 from tests.estimation.examples import example

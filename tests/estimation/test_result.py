@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from tests.estimation.examples import example
 
 RECORDS = (Record(Probe("magnitude", 1, 12_000), {0: 7000, 3: 5000}, 0),)

@@ -7,7 +7,7 @@ from scipy.stats import multinomial
 import qsum_ir as qs
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from tests.estimation.examples import DATA, Altered, example, holds, with_amplitude
 
 

@@ -9,8 +9,7 @@ import qsum_ir as qs
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.execution import cloud_runner
-from qsum_ir.execution.budget import combined
-from qsum_ir.execution.quote import quote_for
+from qsum_ir.execution.quote import combined, quote_for
 from tests import braket_documents as documents
 from tests.braket_service import DM1, GARNET, aws_device
 from tests.cloud_cases import SURE, TRUTH, TWO_TASKS, assert_right, integral, only_run

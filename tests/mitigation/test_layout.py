@@ -7,7 +7,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.mitigation import layout
 from tests.braket_service import aws_device
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from qsum_ir.backends.backend import Capabilities
-from qsum_ir.backends.listing import Listing
+from qsum_ir.backends.pricing import Listing
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.judging.reach import Errors
 from qsum_ir.mitigation import layout

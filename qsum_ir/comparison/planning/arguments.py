@@ -7,10 +7,10 @@ from typing import Any
 
 import attrs
 
+from qsum_ir.api.arguments import programs_of
 from qsum_ir.backends.backend import Backend
-from qsum_ir.backends.listing import Listing
-from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.provider import listing_of, provider_named
+from qsum_ir.backends.lookup import listing_of, open_backend, provider_named
+from qsum_ir.backends.pricing import Listing
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Kind, digest, require_name
 from qsum_ir.comparison.contents import LOCAL, NO_PRICE, Description
@@ -18,7 +18,6 @@ from qsum_ir.comparison.planning import suite
 from qsum_ir.comparison.planning.suite import FAMILIES, Case
 from qsum_ir.devices.device import Device
 from qsum_ir.errors import InputError, MissingDependencyError
-from qsum_ir.execution.programs.arguments import programs_of
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.coercion import as_state
 from qsum_ir.problems.distributions.quantity import Quantity

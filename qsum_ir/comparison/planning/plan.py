@@ -6,17 +6,17 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from qsum_ir.api import running
 from qsum_ir.comparison.cell import Cell, Imaginary, Key, digest, key_of
 from qsum_ir.comparison.contents import VERSION
 from qsum_ir.comparison.fidelity import ideal_of
 from qsum_ir.comparison.planning.arguments import Entrant
 from qsum_ir.comparison.planning.suite import STEPS, WIDTHS, Case
-from qsum_ir.devices.layouts import LEVELS
+from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import LimitError
+from qsum_ir.estimation.counting import Programs, ProgramsRequest
 from qsum_ir.estimation.planning import make_request, strategy_for
 from qsum_ir.estimation.request import Terms
-from qsum_ir.execution.programs import execute
-from qsum_ir.execution.programs.strategy import Programs, ProgramsRequest
 from qsum_ir.execution.strategy import Strategy
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.distribution import loader_of
@@ -55,7 +55,7 @@ class Trial:
         cell, runner = self.cell, self.entrant.runner
         if isinstance(self.problem, Program):
             seed = None if self.entrant.service else cell.seed
-            _, programs = execute.plan(
+            _, programs = running.plan(
                 self.problem, runner, shots=cell.shots, seed=seed, optimize=LEVELS[cell.optimize]
             )
             return programs.request

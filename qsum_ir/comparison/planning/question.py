@@ -7,8 +7,7 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.backends.lookup import open_backend
-from qsum_ir.backends.provider import provider_named
+from qsum_ir.backends.lookup import open_backend, provider_named
 from qsum_ir.comparison.cell import Cell, backend_facts, problem_facts
 from qsum_ir.comparison.contents import Contents, Series
 from qsum_ir.comparison.planning import suite
@@ -16,7 +15,7 @@ from qsum_ir.comparison.planning.arguments import listed, open_entrants, own_cas
 from qsum_ir.comparison.planning.plan import Settings, Trial, lay_out
 from qsum_ir.comparison.planning.suite import Case
 from qsum_ir.comparison.planning.terms import with_terms
-from qsum_ir.devices.layouts import checked_compilation
+from qsum_ir.devices.options import checked_compilation
 from qsum_ir.errors import QsumError, QsumWarning
 from qsum_ir.estimation.options import checked_options
 from qsum_ir.support import entry_points

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import attrs
 
-from qsum_ir.backends.listing import Listing
+from qsum_ir.backends.pricing import Listing
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.contents import Contents, Description
 from qsum_ir.errors import InputError

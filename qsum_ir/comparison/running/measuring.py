@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Backend
+from qsum_ir.backends.lookup import provider_named
 from qsum_ir.backends.programs import essence, unmeasured
-from qsum_ir.backends.provider import provider_named
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.comparison.fidelity import TOO_UNIFORM, fidelity, ideal_of
@@ -23,11 +23,11 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import dialect_of
 from qsum_ir.devices.pipeline import Sweep, compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
+from qsum_ir.estimation.histogram import Result
 from qsum_ir.estimation.planning import strategy_for
 from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.programs.result import Result
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of

@@ -15,7 +15,7 @@ from qsum_ir.backends.simulators.simulator import Simulator
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.planning.plan import Asked, Trial, strategy_of
 from qsum_ir.comparison.running.measuring import answered, compiled, stopped
-from qsum_ir.devices.layouts import Compilation
+from qsum_ir.devices.options import Compilation
 from qsum_ir.execution.runner import drive
 from qsum_ir.ir.instructions import Measure
 from qsum_ir.ir.program import Program

@@ -19,8 +19,8 @@ from qsum_ir.comparison.planning.plan import Asked, Trial, strategy_of
 from qsum_ir.comparison.running.measuring import answered, compiled, stopped
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.execution import cloud_runner, journal_store
-from qsum_ir.execution.budget import Quote, approve_time, combined, usual_seconds
-from qsum_ir.execution.quote import quote_for
+from qsum_ir.execution.budget import approve_time, usual_seconds
+from qsum_ir.execution.quote import Quote, combined, quote_for
 from qsum_ir.support.text import dollars
 
 _AGAIN = "Run the same comparison again to collect it."

@@ -16,7 +16,7 @@ from qsum_ir.estimation.amplitude.depth_schedule import ladder
 from qsum_ir.estimation.amplitude.goal import Finding, Goal
 from qsum_ir.estimation.amplitude.posterior import Posterior, infer
 from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, log_chances, pooled
-from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.intervals import Interval, standard_errors
 

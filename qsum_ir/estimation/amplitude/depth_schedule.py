@@ -11,7 +11,7 @@ import numpy as np
 
 from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.likelihood import KINDS
-from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Probe
 from qsum_ir.support.intervals import standard_errors
 
 _TOP_DRAWS = 2.0

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.likelihood import Tally
-from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Probe
 from qsum_ir.support.intervals import Interval
 
 STRICTNESS = 0.4

@@ -14,7 +14,7 @@ from qsum_ir.estimation.amplitude.decay_fit import Fit, Model, fit_decay
 from qsum_ir.estimation.amplitude.goal import Finding, Goal
 from qsum_ir.estimation.amplitude.shot_allocation import Rival, cheapest_shots
 from qsum_ir.estimation.likelihood import KINDS, Tally, pooled
-from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_CALLS
 from qsum_ir.support.intervals import Interval, standard_errors

@@ -8,7 +8,7 @@ import numpy as np
 
 from qsum_ir.estimation.amplitude.goal import Search
 from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance
-from qsum_ir.execution.records import Probe
+from qsum_ir.execution.strategy import Probe
 
 
 @attrs.frozen(kw_only=True)

@@ -20,8 +20,7 @@ from qsum_ir.estimation.likelihood import KINDS, Tally
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import NOT_REAL, is_sign_known, report, report_no_signal
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Fidelity, Jobs
+from qsum_ir.execution.strategy import Fidelity, Jobs, Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import layout

@@ -16,8 +16,7 @@ from qsum_ir.estimation.mitigation import phase
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import report, report_no_signal
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import OneJob
+from qsum_ir.execution.strategy import OneJob, Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.mitigation import assumptions, layout
 from qsum_ir.mitigation.assumptions import Verdict

@@ -23,8 +23,7 @@ from qsum_ir.estimation.quantities.requests import (
 from qsum_ir.estimation.quantities.stages import Script, Staged, forecast_of
 from qsum_ir.estimation.quantities.survey import jobs_in
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.records import Record
-from qsum_ir.execution.strategy import Jobs, Strategy
+from qsum_ir.execution.strategy import Jobs, Record, Strategy
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
 from qsum_ir.support.intervals import Interval, standard_errors

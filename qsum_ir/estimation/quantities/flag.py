@@ -14,7 +14,7 @@ from qsum_ir.estimation.amplitude.goal import Goal
 from qsum_ir.estimation.circuits import amplified, reflection
 from qsum_ir.estimation.likelihood import Tally
 from qsum_ir.estimation.quantities.requests import LoaderRequest
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of

@@ -19,8 +19,7 @@ from qsum_ir.estimation.quantities.mitigated_survey import survey_for
 from qsum_ir.estimation.quantities.requests import EXACT, MeanRequest, Remarks, reported
 from qsum_ir.estimation.quantities.survey import Reading, Survey, has_stalled, is_spent, jobs_in
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Fidelity, Jobs
+from qsum_ir.execution.strategy import Fidelity, Jobs, Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS

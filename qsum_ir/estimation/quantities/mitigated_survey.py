@@ -20,7 +20,7 @@ from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
 from qsum_ir.estimation.quantities.survey import Histogram, Reading, Survey, no_signal
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.mitigation.assumptions import drift

@@ -19,8 +19,7 @@ from qsum_ir.estimation.quantities.requests import EXACT, Remarks, TailRequest, 
 from qsum_ir.estimation.quantities.stages import named, records_of, split
 from qsum_ir.estimation.quantities.survey import Survey, has_stalled, is_spent, jobs_in
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Jobs
+from qsum_ir.execution.strategy import Jobs, Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.curve import Support, first_rank

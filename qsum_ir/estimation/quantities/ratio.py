@@ -16,8 +16,7 @@ from qsum_ir.estimation.quantities.stages import Script, Stage, Staged, forecast
 from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import doubted, judged
-from qsum_ir.execution.records import Record
-from qsum_ir.execution.strategy import Fidelity, Jobs, Strategy
+from qsum_ir.execution.strategy import Fidelity, Jobs, Record, Strategy
 from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff

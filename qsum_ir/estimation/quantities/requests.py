@@ -9,7 +9,7 @@ from qsum_ir.estimation.grid_error import with_grid_error
 from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.scaling import judged
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff, Tail

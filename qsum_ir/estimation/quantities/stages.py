@@ -9,8 +9,7 @@ import attrs
 
 from qsum_ir.backends.backend import Experiment
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Jobs, Strategy
+from qsum_ir.execution.strategy import Jobs, Probe, Record, Strategy
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 

@@ -10,7 +10,7 @@ import numpy as np
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
 from qsum_ir.estimation.sampling import UNCORRECTED
-from qsum_ir.execution.records import Probe, Record
+from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.distributions.curve import Curve

@@ -25,7 +25,7 @@ from qsum_ir.inputs.tables.columns import (
 from qsum_ir.inputs.tables.npy_json import SAMPLE_ROWS, finite_numbers
 from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir.support.entry_points import optional_imports
 
 PARQUET = b"PAR1"
 

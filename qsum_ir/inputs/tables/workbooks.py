@@ -19,7 +19,7 @@ from qsum_ir.inputs.tables.delimited import read_sheet
 from qsum_ir.inputs.tables.numerals import is_number
 from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import did_you_mean, shown
-from qsum_ir.support.extras import optional_imports
+from qsum_ir.support.entry_points import optional_imports
 
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 

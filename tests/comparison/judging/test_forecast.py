@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.backends.provider import listing_of
+from qsum_ir.backends.lookup import listing_of
 from qsum_ir.comparison.report.verdict import verdict
 from tests.comparison.cases import cell, judged, small
 

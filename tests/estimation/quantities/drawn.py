@@ -6,7 +6,7 @@ import numpy as np
 
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.execution.records import Record
+from qsum_ir.execution.strategy import Record
 
 IDEAL = Capabilities(max_qubits=64, exact=True)
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import attrs
 
+from qsum_ir.api.arguments import circuit_of
 from qsum_ir.backends.device_model import capabilities_of
 from qsum_ir.backends.lookup import open_backend
 from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device
-from qsum_ir.devices.layouts import Compilation, Layout, Level, checked_compilation, with_layout
+from qsum_ir.devices.options import Compilation, Layout, Level, checked_compilation, with_layout
 from qsum_ir.devices.pipeline import Sweep, compile_job
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError
-from qsum_ir.execution.counts import circuit_of
 from qsum_ir.interop.importing import import_program
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Measure, bits_of

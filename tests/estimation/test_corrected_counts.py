@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.execution.programs import readout
+from qsum_ir.estimation import corrected_counts
 from qsum_ir.instructions import Measure
 from qsum_ir.ir.operation import cx, single
 from tests.devices.samples import make_device
@@ -62,7 +62,7 @@ def test_a_wide_ghz_state_is_corrected():
     assert [result.corrected[end] for end in ends] == pytest.approx([0.5, 0.5], abs=0.04)
 
 
-@pytest.mark.parametrize("undo", [readout._densely, readout._pairwise])
+@pytest.mark.parametrize("undo", [corrected_counts._densely, corrected_counts._pairwise])
 def test_both_ways_apply_the_whole_inverse(undo):
     rng = np.random.default_rng(0)
     errors = rng.uniform(0, 0.2, (5, 2)) * [[1, 1], [0, 1], [1, 0], [1, 1], [1, 1]]

@@ -1,4 +1,4 @@
-"""A list of programs, or a sweep of one, as a strategy of one job."""
+"""The strategies that only count, in one job: those of `qs.execute` and `qs.sample`."""
 
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
@@ -6,11 +6,11 @@ from typing import ClassVar
 import attrs
 
 from qsum_ir.backends.backend import Counts, Experiment
-from qsum_ir.devices.layouts import Compilation
-from qsum_ir.execution.programs import readout
-from qsum_ir.execution.programs.result import Result
-from qsum_ir.execution.records import Probe, Record, footprint_in
-from qsum_ir.execution.strategy import Kind, OneJob, Question
+from qsum_ir.devices.options import Compilation
+from qsum_ir.estimation import corrected_counts
+from qsum_ir.estimation.histogram import Result
+from qsum_ir.execution.strategy import Kind, OneJob, Probe, Question, Record, footprint_in
+from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 
 _CALIBRATIONS = {"zeros": 0, "ones": 1}
@@ -87,7 +87,7 @@ class Programs(OneJob):
             return attrs.evolve(result, corrected=shares, notes=(*result.notes, _NO_MISREADS))
         index %= len(self.request.programs)
         zeros, ones = (counts.get((kind, index), {}) for kind in _CALIBRATIONS)
-        found = readout.corrected(self.request.programs[index], result.counts, zeros, ones)
+        found = corrected_counts.corrected(self.request.programs[index], result.counts, zeros, ones)
         if found is None:
             return attrs.evolve(result, warnings=(*result.warnings, _NOT_CORRECTED))
         return attrs.evolve(result, corrected=found, notes=(*result.notes, _CORRECTED))
@@ -118,4 +118,33 @@ class Programs(OneJob):
         return attrs.evolve(result, warnings=(*result.warnings, missing))
 
 
-KIND = Kind(ProgramsRequest, Programs)
+PROGRAMS = Kind(ProgramsRequest, Programs)
+
+
+@attrs.frozen
+class CountsRequest(Question):
+    kind: ClassVar[str] = "counts"
+
+    circuit: Circuit
+    shots: int
+
+    def job_seed(self, seed: int | None, job: int) -> int | None:
+        """The user's own, so that a seed gives the counts that it always has."""
+        return seed
+
+
+@attrs.frozen
+class PlainCounts(OneJob):
+    request: CountsRequest
+
+    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
+        return ((Probe("counts", 1, self.request.shots),),)
+
+    def circuit(self, probe: Probe) -> Circuit:
+        return self.request.circuit
+
+    def conclude(self, records: Sequence[Record]) -> Counts:
+        return records[0].counts
+
+
+COUNTS = Kind(CountsRequest, PlainCounts)

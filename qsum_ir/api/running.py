@@ -1,17 +1,26 @@
-"""`qs.execute`: anyone's programs, on any backend, with counts over their own bits."""
+"""`qs.execute` and `qs.sample`: anyone's circuits, on any backend, as counts."""
 
+import warnings
 from typing import Any, Unpack
 
+from qsum_ir.api import arguments
+from qsum_ir.api.arguments import circuit_of
 from qsum_ir.backends.programs import essence
-from qsum_ir.devices.layouts import Layout, Level, checked_compilation, with_layout
-from qsum_ir.errors import InputError
-from qsum_ir.execution.counts import checked_sampling
-from qsum_ir.execution.options import CloudOptions
-from qsum_ir.execution.programs import arguments, readout
-from qsum_ir.execution.programs.strategy import Programs, ProgramsRequest
+from qsum_ir.devices.options import Layout, Level, checked_compilation, with_layout
+from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.estimation import corrected_counts
+from qsum_ir.estimation.counting import CountsRequest, PlainCounts, Programs, ProgramsRequest
+from qsum_ir.execution.budget import CloudOptions
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import issue_warnings
-from qsum_ir.support.checks import require_switch
+from qsum_ir.interop.importing import import_program
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.instructions import Composite, Measure, PauliMeasure
+from qsum_ir.ir.operation import Operation
+from qsum_ir.passes.programs import expand
+from qsum_ir.problems.distributions.quantity import Quantity
+from qsum_ir.problems.problem import Problem
+from qsum_ir.support.checks import MAX_CALLS, require_int, require_switch, shown
 
 _UNSEEDED = "{}'s own sampler takes no seed, so {}."
 
@@ -127,7 +136,7 @@ def plan(
         if arguments.has_delays(programs):
             doubts.append(f"{name} runs plain circuits, so the program's delays were left out.")
     if correct_readout and (capabilities.noisy or not capabilities.programs):
-        faults += readout.faults(programs, shots)
+        faults += corrected_counts.faults(programs, shots)
         if not (capabilities.programs and device):
             faults.append(
                 f"{name} does not say which of its qubits it measures, so their readout cannot be "
@@ -152,3 +161,67 @@ def plan(
         warnings=tuple(doubts),
     )
     return runner, Programs(request)
+
+
+def sample(
+    source: Any,
+    *,
+    shots: int,
+    backend: object = "reference",
+    seed: int | None = None,
+    max_cost: float | None = None,
+    **cloud: Unpack[CloudOptions],
+) -> dict[int, int]:
+    """Run the gates of any circuit, or of a problem, and count the outcomes of all its qubits.
+
+    An outcome is the index of its amplitude, as `import_circuit` numbers them. To run a circuit
+    with its own measurements, use `execute`.
+
+    Parameters
+    ----------
+    source
+        A problem, or anything that `import_circuit` reads.
+    shots, backend, seed, max_cost, cloud
+        As for `estimate`. Nothing is mitigated.
+
+    Examples
+    --------
+    >>> qs.sample(qs.Circuit(2, [qs.Operation(qs.Gate("x"), [1])]), shots=10)
+    {2: 10}
+    """
+    total, seed = checked_sampling(shots, seed)
+    runner = Runner.open(backend, max_cost=max_cost, **cloud)
+    circuit = circuit_of(source, runner.name, runner.capabilities)
+    if not isinstance(source, Problem | Quantity | Circuit) and _measures_otherwise(
+        source, circuit
+    ):
+        warnings.warn(
+            "qs.sample measures every qubit and keys its counts by amplitude index, which is not "
+            "what this circuit's own measurements give. Use qs.execute for those.",
+            QsumWarning,
+            stacklevel=2,
+        )
+    return dict(sorted(runner.run(PlainCounts(CountsRequest(circuit, total)), seed=seed).items()))
+
+
+def checked_sampling(shots: Any, seed: Any) -> tuple[int, int | None]:
+    total = require_int(shots, "shots", minimum=1)
+    if total > MAX_CALLS:
+        raise LimitError(f"shots is {shown(total)}, past the limit of {MAX_CALLS:,}. Use fewer.")
+    return total, None if seed is None else require_int(seed, "seed", minimum=0)
+
+
+def _measures_otherwise(source: Any, circuit: Circuit) -> bool:
+    """Whether it measures anything but every qubit, in order, in the Z basis."""
+    with warnings.catch_warnings(action="ignore", category=QsumWarning):  # They were issued once.
+        try:
+            program = import_program(source)
+        except InputError:  # Its gates have loaded, so it asks for what no counts give.
+            return True
+        if not (found := {x for x in program.walk() if isinstance(x, Measure | PauliMeasure)}):
+            return False
+        if found != {Measure(qubit, qubit) for qubit in range(circuit.num_qubits)}:
+            return True
+        # The observables of a source become gates in its program, and not in its circuit.
+        flat = expand(program, keep=lambda item: isinstance(item, Composite)).instructions
+        return sum(isinstance(x, Operation | Composite) for x in flat) > len(circuit.operations)

@@ -7,18 +7,18 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities
-from qsum_ir.devices.layouts import Compilation
+from qsum_ir.backends.device_model import require_room
+from qsum_ir.devices.options import Compilation
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.execution.counts import circuit_of
-from qsum_ir.interop.importing import import_given, named_values
+from qsum_ir.interop.importing import import_given, import_unitary, named_values
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Delay, Measure, bits_of
 from qsum_ir.ir.parameters import Expression, substituted
 from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand
-from qsum_ir.problems.distributions.quantity import Quantity
-from qsum_ir.problems.problem import Problem
+from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
+from qsum_ir.problems.problem import Problem, on_cheaper_grid, overlap_for_device
 from qsum_ir.support.checks import did_you_mean, require_real, shown
 
 MAX_RESULTS = 100_000
@@ -200,3 +200,15 @@ def _measured(program: Program) -> Program:
         instructions=[*program.instructions, *final],
         bit_registers=[*kept, (name, program.num_qubits)],
     )
+
+
+def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:
+    """A problem's circuit in the form that suits the backend, or any other source's own."""
+    if not isinstance(source, Problem | Quantity):
+        return import_unitary(source, approximations="keep")
+    if isinstance(source, Problem) and (capabilities.noisy or not capabilities.free):
+        source = on_cheaper_grid(source, capabilities.max_qubits)
+    require_room(source.num_qubits, backend, capabilities)
+    if isinstance(source, Quantity):
+        return circuit_for_device(source, capabilities.connectivity, capabilities.max_qubits)
+    return overlap_for_device(source, capabilities.connectivity).circuit

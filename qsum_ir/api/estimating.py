@@ -5,6 +5,8 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Unpack
 
+from qsum_ir.api.arguments import MAX_RESULTS, is_list
+from qsum_ir.api.running import plan as plan_programs
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.strategy import Amplification
 from qsum_ir.estimation.grid_error import warn_beforehand
@@ -12,18 +14,15 @@ from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.planning import foregone, make_request, require_problem, strategy_for
 from qsum_ir.estimation.request import Terms
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.execution.budget import Quote
-from qsum_ir.execution.options import CloudOptions, split_options
-from qsum_ir.execution.programs.arguments import MAX_RESULTS, is_list
-from qsum_ir.execution.programs.execute import plan as plan_programs
-from qsum_ir.execution.quote import free_quote
+from qsum_ir.execution.budget import CloudOptions, split_options
+from qsum_ir.execution.quote import Quote, free_quote
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Strategy, issue_warnings
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem, on_cheaper_grid, unrefined
 
 if TYPE_CHECKING:
-    from qsum_ir.execution.handle import Run
+    from qsum_ir.execution.run import Run
 
 _QUICK_GATES = 300_000  # On up to 11 qubits, a few seconds of a simulator's time.
 _ZERO = "Nothing needs to run: the values or the weights are all zero, or the payoff is constant."

@@ -9,10 +9,8 @@ import attrs
 
 from qsum_ir.errors import InputError, QsumError, RunError
 from qsum_ir.execution import journal_store
-from qsum_ir.execution.journal import AT_SERVICE, Journal
-from qsum_ir.execution.plain import UNREADABLE, from_plain
-from qsum_ir.execution.records import Probe, Record
-from qsum_ir.execution.strategy import Kind, Question, Strategy, shortfall, stamped
+from qsum_ir.execution.journal import AT_SERVICE, UNREADABLE, Journal, from_plain
+from qsum_ir.execution.strategy import Kind, Probe, Question, Record, Strategy, shortfall, stamped
 from qsum_ir.support import entry_points
 from qsum_ir.support.text import dollars
 

@@ -1,1 +1,0 @@
-"""Anyone's programs, run as they were written: `qs.execute` and its result."""
