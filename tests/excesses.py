@@ -95,10 +95,6 @@ CASES = {
         ),
     ),
     "a wavy payoff": ("22", lambda: qs.expectation(qs.Circuit(24), "sin(x / 999)").circuit),
-    "a mitigated register": (
-        "20",
-        lambda: qs.estimate(qs.expectation(qs.Circuit(21)), shots=100, mitigate=True),
-    ),
     "register": ("1,024", lambda: w.prefix(1, num_qubits=10**9)),
     "imported register": ("1,024", lambda: qs.import_circuit("qubit[1000000000000] q;")),
     "array": ("4,194,304", lambda: qs.State.from_values(range(10**12))),

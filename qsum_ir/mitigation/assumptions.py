@@ -1,77 +1,79 @@
-"""What the mitigation takes for granted, tested on the counts of its own circuits."""
+"""What the mitigation takes for granted, tested on the counts of its own circuits.
+
+A test gives what to add to an interval's margin, what to say of it, or both.
+"""
 
 import collections
 import math
-import statistics
 from collections.abc import Callable, Iterable, Sequence
 
-import attrs
 import numpy as np
 
 from qsum_ir.execution.strategy import Probe, Record
-from qsum_ir.mitigation.readout import Readout
+from qsum_ir.mitigation.readout import PairReadout
+from qsum_ir.mitigation.shots import Shots
+from qsum_ir.support.intervals import Remarks, standard_errors
 
 _FALSE_ALARMS = 1e-3
 """Our choice: how often each test may find a fault in a device that has none."""
-_SIGMAS = -statistics.NormalDist().inv_cdf(_FALSE_ALARMS / 2)
+_SIGMAS = standard_errors(_FALSE_ALARMS)
 _MOST_DRIFT = 0.2
 """Interleaving cancels drift to first order. Past this, the square that is left passes 1%."""
 
 
-@attrs.frozen
-class Verdict:
-    allowance: float = 0.0
-    """What to add to the margin of the chance of zeros."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+def drift(records: Sequence[Record]) -> tuple[float, Remarks]:
+    """Compares the calibrations and the echoes that ran in both halves of a job.
 
-    def __add__(self, other: "Verdict") -> "Verdict":
-        remarks = self.notes + other.notes, self.warnings + other.warnings
-        return Verdict(self.allowance + other.allowance, *remarks)
-
-
-def drift(records: Sequence[Record], chance: float, width: int) -> Verdict:
-    """Compares the calibrations and the echoes that ran in both halves of a job."""
+    The allowance is a share of the signal.
+    """
     changes = [_change([r for r in records if r.probe.kind == kind]) for kind in ("zeros", "echo")]
     if not (change := max(changes, key=abs)):
-        return Verdict()
+        return 0.0, Remarks()
     seen = (
         f"The noise drifted: the same circuits gave {abs(change):.1%} "
         f"{'more' if change > 0 else 'fewer'} right outcomes in the second half of the job."
     )
-    # A sudden change can fall anywhere between two calibrations. What it takes from one outcome
-    # it spreads over about `width` others, so some comes back to zeros.
+    # A sudden change can fall anywhere between two calibrations.
     calibrations = collections.Counter(r.job for r in records if r.probe.kind == "zeros")
-    allowance = abs(change) * (chance + (1 - chance) / width) / min(calibrations.values())
+    allowance = abs(change) / min(calibrations.values())
     if abs(change) > _MOST_DRIFT:
         doubt = f"{seen} That is too much to correct, so the interval may miss. Run it again."
-        return Verdict(allowance, warnings=(doubt,))
-    return Verdict(allowance, notes=(f"{seen} The interval allows for that.",))
+        return allowance, Remarks(warnings=(doubt,))
+    return allowance, Remarks(notes=(f"{seen} The interval allows for that.",))
 
 
-def correlation(readout: Readout, chance: float) -> Verdict:
+def correlation(readout: PairReadout, chance: float) -> tuple[float, Remarks]:
     """Looks for qubits that are misread together, in pairs and in larger bursts."""
-    if len(readout.pairs) < 2:
-        return Verdict()
-    notes = []
-    if worst := _worst_pair(readout):
-        first, second, share = worst
-        notes.append(
-            f"Readout errors are correlated, most on qubits {first} and {second}, "
-            f"which are misread together in {share:.2%} of shots. That is corrected."
-        )
-    if bursts := _beyond_pairs(readout):
-        notes.append(
-            f"Pairs of misread qubits leave {bursts:.2%} of the calibration unexplained. "
-            "The interval allows for that."
-        )
+    calibration, notes = readout.calibration, []
+    if calibration.width < 2:
+        return 0.0, Remarks()
+    if found := _worst_pair(calibration, range(calibration.width)):
+        notes.append(f"{found} That is corrected.")
+    bursts = readout.lost_to_bursts()
+    if bursts.value <= _SIGMAS * math.sqrt(bursts.variance):
+        return 0.0, Remarks(notes=tuple(notes))
+    notes.append(
+        f"Pairs of misread qubits leave {bursts.value:.2%} of the calibration unexplained. "
+        "The interval allows for that."
+    )
     # The loss from zeros is corrected anyway. At worst, every other outcome leaks in as much.
-    return Verdict(bursts * (1 - chance), tuple(notes))
+    return bursts.value * (1 - chance), Remarks(notes=tuple(notes))
+
+
+def independence(calibration: Shots, register: Sequence[int]) -> Remarks:
+    """Looks for the same pairs, where each qubit is corrected alone."""
+    if not (found := _worst_pair(calibration, register)):
+        return Remarks()
+    doubt = (
+        f"{found} On {len(register)} qubits that is not corrected, so the interval may miss. "
+        "Leave the low bits out of the register."
+    )
+    return Remarks(warnings=(doubt,))
 
 
 def coherence(
     twirls: Iterable[Sequence[Record]], backwards: Callable[[Probe], bool], survival: float
-) -> Verdict:
+) -> float:
     """Compares the twirls of one pass. Where they disagree, their mean may be off as well.
 
     Twirls make a pulse of angle t one of t or of t - pi. If it turns too far by a share e, it errs
@@ -97,9 +99,9 @@ def coherence(
         freedom += len(counts) - 1
         weight += (len(counts) - 1) * precisions.mean()
     if not freedom or squares <= chdtri(freedom, _FALSE_ALARMS):
-        return Verdict()
+        return 0.0
     # No note, since with enough shots the twirls of any device differ.
-    return Verdict(math.sqrt((squares - freedom) / weight) / survival)
+    return math.sqrt((squares - freedom) / weight) / survival
 
 
 def _change(records: Sequence[Record]) -> float:
@@ -123,26 +125,19 @@ def _change(records: Sequence[Record]) -> float:
     return float(difference / (weights @ shares))
 
 
-def _worst_pair(readout: Readout) -> tuple[int, int, float] | None:
-    """The pair whose joint misreads are the least likely, if chance does not explain them."""
+def _worst_pair(shots: Shots, register: Sequence[int]) -> str | None:
+    """Names the pair whose joint misreads are the least likely, if chance does not explain them."""
     from scipy.special import gammainc
 
-    shots = readout.shots
-    alone = np.where(shots.flips, readout.errors[1], readout.errors[0])
+    errors = PairReadout(shots, covers_correlation=False).errors
+    alone = np.where(shots.flips, errors[1], errors[0])
     seen, expected = ((rows.T * shots.hits) @ rows for rows in (shots.bits, alone))
     pairs = np.triu_indices(len(seen), 1)
     tails = gammainc(seen[pairs], expected[pairs])  # Of a Poisson count, at least as large.
-    first, second = (int(qubits[np.lexsort((-seen[pairs], tails))[0]]) for qubits in pairs)
+    first, second = (int(bits[np.lexsort((-seen[pairs], tails))[0]]) for bits in pairs)
     if tails.min() * len(tails) >= _FALSE_ALARMS:
         return None
-    return first, second, float(seen[first, second] / shots.totals.sum())
-
-
-def _beyond_pairs(readout: Readout) -> float:
-    """The share of the calibration's shots that is lost to larger bursts; 0 if none shows."""
-    itself, upper = readout.itself, np.triu(readout.pairs)
-    restored = 1 / np.prod(1 - upper / 4)
-    by_pairs = itself.by_pairs + itself.mean.value / 4 * (1 - np.eye(len(upper)))
-    deviation = restored * math.sqrt(readout.variance(itself.by_errors, by_pairs, 1.0))
-    lost = float(1 - restored * itself.mean.value)
-    return lost if lost > _SIGMAS * deviation else 0.0
+    return (
+        f"Readout errors are correlated, most on qubits {register[first]} and {register[second]}, "
+        f"which are misread together in {seen[first, second] / shots.totals.sum():.2%} of shots."
+    )

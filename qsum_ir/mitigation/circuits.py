@@ -25,9 +25,11 @@ def folded(circuit: Circuit, passes: int) -> Circuit:
 
     Every error then has `passes` chances to occur, at the same points of the computation.
     """
-    barrier, operations = _barrier(circuit), list(circuit.operations)
-    for index in range(1, passes):
-        operations += barrier + (circuit.inverse() if index % 2 else circuit).operations
+    operations: list[Operation] = []
+    for index in range(passes):
+        if index:
+            operations += _barrier(circuit)
+        operations += (circuit.inverse() if index % 2 else circuit).operations
     return Circuit(circuit.num_qubits, operations)
 
 

@@ -1,24 +1,27 @@
-"""The chance of reading all zeros, taken back to no noise.
+"""The mean of a score, taken back to no gate noise.
 
-After k passes of a circuit it is close to `floor + survival**k * (p - floor + k * leak)`. The echo
-(k = 2, where p is 1) gives the survival, one and three passes give p and the leak into zeros from
-other outcomes, and readout errors are undone first, since folding does not repeat them.
+After k passes of a circuit, a mean m has become about `floor + survival**k * (m - floor + k *
+leak)`. The floor is its value on random outcomes, and the leak is what one pass's errors add to it.
+The echo (k = 2, which should give zeros) gives the survival. One pass and any odd number of them
+then give m and the leak. Readout errors are undone first, since folding does not repeat them.
 
 This joins zero-noise extrapolation by folding (Giurgica-Tiron et al., arXiv:2005.10921) with a
 circuit that estimates the noise (Urbanek et al., Phys. Rev. Lett. 127, 270502 (2021)).
 """
 
 import math
-from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
-from qsum_ir.mitigation.readout import Readout, Shots
+from qsum_ir.mitigation.readout import MOST_WALSH_BITS, Readout
+from qsum_ir.mitigation.shots import Mean, Score, all_zeros, outcomes_of
 from qsum_ir.support.intervals import Interval
 
-_SECOND_ORDER = 1.5
-"""Derived: 3/2 f(1) - 1/2 f(3) is exact for a line, and turns a term c k^2 / 2 into -3/2 c."""
+_SECOND_ORDER = 0.5
+"""Derived: the line through 1 and k passes turns a term c k^2 / 2 into -c k times this."""
+_FLOOR_DRAWS = 4096
+"""They give a floor to 1%. The leak absorbs its error, which then enters only at second order."""
 
 
 @attrs.frozen(kw_only=True)
@@ -27,52 +30,64 @@ class Extrapolation:
     deviation: float
     """The standard error, from shots, twirls and calibration."""
     allowance: float
-    """The size of the second-order terms that the model leaves out."""
+    """For errors that more shots do not shrink."""
+    signal: float
+    """The value's distance from the floor."""
     leak: float
-    survival: float
-    """The share of the signal that is left after one pass."""
 
     @property
-    def chance(self) -> float:
+    def clipped(self) -> float:
         return min(max(self.value, 0.0), 1.0)
 
-    def magnitude(self, sigmas: float, further: float) -> Interval:
-        """Of the amplitude, whose square the value is, with a `further` allowance on the square."""
-        margin = sigmas * self.deviation + self.allowance + further
-        low, high = max(self.chance - margin, 0.0), min(self.chance + margin, 1.0)
-        return Interval(self.chance, low, high).mapped(math.sqrt)
+    def interval(self, sigmas: float) -> Interval:
+        margin = sigmas * self.deviation + self.allowance
+        return Interval.around(self.clipped, margin).clipped(0.0, 1.0)
 
 
-def extrapolate(runs: Mapping[int, Shots], readout: Readout, sigmas: float) -> Extrapolation | None:
-    """From the twirls of 1, 2 and 3 passes. None if the echo is within `sigmas` of pure noise."""
-    width = readout.errors.shape[1]
-    floor = 0.5**width
-    unit = readout.itself.mean.value if readout.is_twirled else 1.0
-    if unit <= 0:
-        return None
-    weighed = [readout.weighed(runs[passes].near_zeros()) for passes in (1, 2, 3)]
-    chances = np.array([one.mean.value for one in weighed]) / unit
-    variances = np.array([one.mean.variance for one in weighed]) / unit**2
-    once, echo, thrice = chances - floor
-    if echo <= sigmas * math.sqrt(variances[1]):
-        return None
-    survival = math.sqrt(echo / (1 - floor))
-    leak = (thrice / survival**3 - once / survival) / 2
-    value = floor + once / survival - leak
+def floor_of(score: Score, width: int) -> float:
+    """The score's mean once noise has made every outcome as likely as any other."""
+    if score is all_zeros:
+        return 0.5**width
+    if width <= MOST_WALSH_BITS:
+        return float(score(np.arange(1 << width)).mean())
+    bits = np.random.default_rng(0).random((_FLOOR_DRAWS, width)) < 0.5
+    return float(score(outcomes_of(bits)).mean())
 
-    gradient = np.array([1.5 / survival, 1.5 * leak / echo, -0.5 / survival**3])
-    by_unit = -readout.is_twirled * (gradient @ chances) / unit
-    slopes = list(zip([*gradient / unit, by_unit], [*weighed, readout.itself], strict=True))
-    by_errors = np.sum([slope * one.by_errors for slope, one in slopes], axis=0)
-    by_pairs = np.sum([slope * one.by_pairs for slope, one in slopes], axis=0)
-    variance = gradient**2 @ variances + readout.variance(by_errors, by_pairs, by_unit)
+
+def echoed(zeros: Mean, width: int) -> Mean:
+    """The share of the signal that survives two passes, from the echo's chance of zeros."""
+    floor = floor_of(all_zeros, width)
+    span = 1 - floor
+    return Mean((zeros.value - floor) / span, zeros.variance / span**2, zeros.slopes / span)
+
+
+def extrapolate(
+    once: Mean, folded: Mean, echo: Mean, readout: Readout, *, passes: int, floor: float, width: int
+) -> Extrapolation:
+    """From a score's means after one pass and after `passes`, and the `echoed` share."""
+    # With the decay divided out, the two means lie on a line whose slope is the leak.
+    survival = math.sqrt(echo.value)
+    near, far = (once.value - floor) / survival, (folded.value - floor) / survival**passes
+    leak = (far - near) / (passes - 1)
+    signal = near - leak
+
+    # The three means have shots of their own, but share the calibration's.
+    slopes = [
+        (passes / (passes - 1) / survival, once),
+        (-1 / (passes - 1) / survival**passes, folded),
+        (passes / 2 * leak / echo.value, echo),
+    ]
+    variance = sum(slope**2 * mean.variance for slope, mean in slopes)
+    variance += readout.variance(np.sum([slope * mean.slopes for slope, mean in slopes], axis=0))
+
     # Two errors in one shot bias the result by decay^2 times their effect. They leak as one error
     # does, leak / decay; and one time in `width` they meet on a qubit, where they may cancel.
     decay = max(0.0, -math.log(survival))
+    curvature = decay * (abs(leak) + decay * abs(signal) / width)
     return Extrapolation(
-        value=float(value),
+        value=floor + signal,
         deviation=math.sqrt(variance),
-        allowance=float(_SECOND_ORDER * decay * (abs(leak) + decay * abs(value) / width)),
-        leak=float(leak),
-        survival=survival,
+        allowance=_SECOND_ORDER * passes * curvature,
+        signal=abs(signal),
+        leak=leak,
     )

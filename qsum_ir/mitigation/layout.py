@@ -14,6 +14,11 @@ _Item = TypeVar("_Item")
 
 DEPTHS = {"once": 1, "thrice": 3, "echo": 2, "zeros": 0, "real test": 1, "imag test": 1}
 """Each kind of circuit, and its passes through the problem's circuit."""
+KINDS = ("once", "thrice", "echo", "zeros")
+"""Those that every job has. The folded one, "thrice", may be given more passes and another name."""
+_FLIPS = (0b0011, 0b1100, 0b0110, 0b1001)
+"""Repeated along the qubits. Each is followed by its complement, every qubit has one flipped
+neighbour, and over the four, two neighbours meet each pair of flips once."""
 
 # The circuits of each kind, by the number of Hadamard tests and the size of the job. They all get
 # the same shots, so that a service takes them as one task. The shares follow each kind's part in
@@ -34,6 +39,12 @@ which leaves it within the 100 that a program set on Braket holds."""
 VARIANTS_OF_A_JOB = 64
 """What each job adds to its variants, so that no twirl is used twice. A multiple of 16, which
 keeps twirls and flips balanced."""
+
+
+def flips_of(variant: int, register: Iterable[int]) -> int:
+    """The qubits to flip in this variant of a circuit, as the bits of a number."""
+    pattern = _FLIPS[variant % len(_FLIPS)]
+    return sum((pattern >> bit % 4 & 1) << qubit for bit, qubit in enumerate(register))
 
 
 def shots_worth_a_circuit(traits: Capabilities) -> float:

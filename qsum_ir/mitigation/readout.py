@@ -1,28 +1,29 @@
-"""The chance of all zeros before the readout, whose errors may be correlated.
+"""The mean of a score as it was before the readout, by whichever of three formulas suits it.
 
-Three steps undo the readout, and none needs more than n^2 numbers for n qubits:
+| Formula | Scores | Width | Misreads |
+| --- | --- | --- | --- |
+| `PairReadout` | The chance of zeros | Any | Of each qubit and each pair |
+| `WalshReadout` | Any | Up to 20 bits | Of any qubits together |
+| `QubitReadout` | Any | Any | Of each qubit alone |
 
-1. Each qubit's own confusion matrix is inverted: Bravyi et al., Phys. Rev. A 103, 042605 (2021).
-2. Flips before the measurement make every qubit, and its neighbours, 1 in half of the circuits:
-   van den Berg, Minev and Temme, Phys. Rev. A 105, 032620 (2022). What is left of the error then
-   does not depend on the state, and each pair's share of it is inverted to first order.
-3. The result is divided by what the calibration itself gives, which restores the loss from
-   zeros to all orders, however many qubits are misread together.
+Each circuit flips half of its qubits before it measures them, and the counts are flipped back. The
+pattern of misreads then does not depend on the outcome, so runs with no gates calibrate it: van den
+Berg, Minev and Temme, Phys. Rev. A 105, 032620 (2022).
 """
 
 import functools
-from collections.abc import Sequence
-from typing import Self
+from typing import Protocol
 
 import attrs
 import numpy as np
 
-from qsum_ir.execution.strategy import Record
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.mitigation.shots import Mean, Score, Shots, all_zeros
 
-_FLIPS = (0b0011, 0b1100, 0b0110, 0b1001)
-"""Repeated along the qubits. Each is followed by its complement, every qubit has one flipped
-neighbour, and over the four, two neighbours meet each pair of flips once."""
+MOST_WALSH_BITS = 20
+"""That correction holds a number for each outcome."""
+LEAST_CONTRAST = 0.1
+"""Our choice: a correction that magnifies its own error more than ten times is not made."""
 _MOST_ONES = 6
 """An outcome with k ones weighs about error^k: under 1e-7 past this, at errors of 10%."""
 _LEAST_AGREEMENT = 0.25
@@ -31,148 +32,126 @@ _NEVER = 1e-9
 """The misreads of a qubit that showed none. Not 0, which the slopes would divide by."""
 
 
-def flips_of(variant: int, width: int) -> int:
-    """The qubits to flip in this variant of a circuit, as the bits of a number."""
-    pattern = _FLIPS[variant % len(_FLIPS)]
-    return sum((pattern >> qubit % 4 & 1) << qubit for qubit in range(width))
-
-
-@attrs.frozen
-class Mean:
-    value: float
-    variance: float
-
-
-@attrs.frozen(eq=False)
-class Shots:
-    """The counts of one kind of circuit, with a row for each outcome of each circuit."""
-
-    bits: Array
-    """With the flips undone."""
-    flips: Array
-    hits: Array
-    groups: Array
-    """Each row's twirl."""
-    totals: Array
-    """The shots of each twirl, with those of any rows that were left out."""
-
-    @classmethod
-    def of(cls, groups: Sequence[Sequence[Record]], width: int) -> Self:
-        rows = [
-            (outcome, record.probe.flips or 0, hits, index)
-            for index, group in enumerate(groups)
-            for record in group
-            for outcome, hits in record.outcomes.items()
-        ]
-        outcomes, flips, hits, indices = zip(*rows, strict=True)
-        counts, labels = np.array(hits, dtype=float), np.array(indices)
-        totals = np.bincount(labels, counts)
-        return cls(_bits(outcomes, width), _bits(flips, width), counts, labels, totals)
+class Readout(Protocol):
+    """A correction, and the calibration from which it has its figures."""
 
     @property
-    def shares(self) -> Array:
-        return np.asarray(self.hits / self.totals.sum())
+    def is_usable(self) -> bool:
+        """Whether the readings say enough about the states to be corrected."""
 
-    def near_zeros(self) -> "Shots":
-        near = self.bits.sum(axis=1) <= _MOST_ONES
-        bits, flips, hits, groups = self.bits, self.flips, self.hits, self.groups
-        return Shots(bits[near], flips[near], hits[near], groups[near], self.totals)
+    @property
+    def covers_correlation(self) -> bool: ...
 
-    def mean(self, scores: Array) -> Mean:
-        """The mean of each row's score, which is 0 for a row that was left out.
+    def mean(self, shots: Shots, score: Score) -> Mean:
+        """The score's mean before the misreads, with its slope in each of the figures."""
 
-        Twirls that scatter more than their shots explain show coherent error or unsteady noise,
-        which adds variance.
-        """
-        shots, total = self.totals, self.totals.sum()
-        sums = np.bincount(self.groups, self.hits * scores, len(shots))
-        mean = sums.sum() / total
-        # As if two more shots had gone the other way, so that a unanimous count is not certain.
-        variance = (self.hits @ scores**2 - total * mean**2 + 2) / total**2
-        if (freedom := len(shots) - 1) > 0:
-            scatter = shots @ (sums / shots - mean) ** 2 / (freedom * total)
-            # Student's t squared is about 1 + 2 / freedom times the normal's, at 95%.
-            variance += max(0.0, scatter - variance) * (1 + 2 / freedom)
-        return Mean(float(mean), float(variance))
+    def variance(self, slopes: Array) -> float:
+        """What the calibration's own shots add to a result that has these slopes."""
 
 
 @attrs.frozen(eq=False)
-class Weighed:
-    """Shots with each row's weight in the chance of zeros, and how their mean could move."""
+class PairReadout:
+    """For the chance of zeros. None of its steps needs more than n^2 numbers for n qubits.
 
-    shots: Shots
-    weights: Array
-    by_errors: Array
-    """The mean's slope in each of `Readout.errors`."""
-    by_pairs: Array
-    """And in each of `Readout.pairs`."""
+    1. Each qubit's own confusion matrix is inverted: Bravyi et al., Phys. Rev. A 103, 042605.
+    2. Each pair's share of the error that is left is inverted to first order.
+    3. The result is divided by what the calibration itself gives, which restores the loss from
+       zeros to all orders, however many qubits are misread together.
 
-    @functools.cached_property
-    def mean(self) -> Mean:
-        return self.shots.mean(self.weights)
+    Its figures are `errors`, `pairs` and that divisor.
+    """
 
-
-@attrs.frozen(eq=False)
-class Readout:
-    """The errors of the readout, from runs of the state of zeros under opposite flips."""
-
-    shots: Shots
-    is_twirled: bool
-    """Whether the other circuits had the same flips. Without that, only step 1 holds."""
+    calibration: Shots
+    covers_correlation: bool
+    """False if the other circuits had no flips. Then only step 1 holds."""
 
     @functools.cached_property
     def errors(self) -> Array:
         """Each qubit's chance of a misread: row 0 for a true 0, and row 1 for a true 1."""
-        misreads = [self.shots.hits @ (self.shots.bits & on) for on in self._prepared]
+        shots = self.calibration
+        misreads = [shots.hits @ (shots.bits & on) for on in self._prepared]
         return np.asarray((np.array(misreads) + _NEVER) / self._trials)
-
-    @property
-    def tells_apart(self) -> bool:
-        """Whether every qubit's reading says more about its state than chance would."""
-        if not self._trials.all():
-            return False
-        variances = (self.errors * self._trials + 1) / self._trials**2
-        return bool((self._contrast > np.sqrt(variances.sum(axis=0))).all())
 
     @functools.cached_property
     def pairs(self) -> Array:
         """The correction for each pair: about -4 times its chance of being misread together."""
-        agreement = 1 + 4 * (self._surprises.T * self.shots.shares) @ self._surprises
+        agreement = 1 + 4 * (self._surprises.T * self.calibration.shares) @ self._surprises
         excess = 1 / np.maximum(agreement, _LEAST_AGREEMENT) - 1
         np.fill_diagonal(excess, 0.0)
-        return np.asarray(self.is_twirled * excess / (1 + excess / 4))
+        if not self.covers_correlation:
+            return np.zeros_like(excess)
+        return np.asarray(excess / (1 + excess / 4))
 
-    @functools.cached_property
-    def itself(self) -> Weighed:
-        """The calibration, corrected like any other circuit. Step 3 divides by its mean."""
-        return self.weighed(self.shots)
+    @property
+    def is_usable(self) -> bool:
+        if not self._trials.all():
+            return False
+        variances = (self.errors * self._trials + 1) / self._trials**2
+        if (self._contrast <= np.sqrt(variances.sum(axis=0))).any():
+            return False
+        return not self.covers_correlation or self._divisor.value > 0
 
-    def weighed(self, shots: Shots) -> Weighed:
-        """Steps 1 and 2."""
-        factors = self._factors(shots)
-        alone = factors.prod(axis=1)
-        # A qubit's corrected Z over its factor, halved: 1/2 where a perfect readout gave 0.
-        ratios = 1 - 0.5 / factors
-        weights = alone * (1 + ((ratios @ self.pairs) * ratios).sum(axis=1) / 2)
-        weights -= alone * self.pairs.sum() / 8
-        terms = alone * shots.shares
-        direct = [terms @ ((shots.flips != truth) / factors) for truth in (False, True)]
-        by_errors = (terms.sum() - np.array(direct)) / self._contrast
-        by_pairs = (ratios.T * terms) @ ratios - terms.sum() / 4
-        np.fill_diagonal(by_pairs, 0.0)
-        return Weighed(shots, weights, by_errors, self.is_twirled * by_pairs)
+    def mean(self, shots: Shots, score: Score) -> Mean:
+        assert score is all_zeros
+        found = self._weighed(shots.rows(shots.bits.sum(axis=1) <= _MOST_ONES))
+        if not self.covers_correlation:
+            return found
+        divisor = self._divisor
+        value = found.value / divisor.value
+        slopes = (found.slopes - value * divisor.slopes) / divisor.value
+        return Mean(value, found.variance / divisor.value**2, slopes)
 
-    def variance(self, by_errors: Array, by_pairs: Array, by_itself: float) -> float:
-        """What the calibration's shots add to a result that has these slopes."""
-        shots, total = self.shots, self.shots.totals.sum()
-        scores = by_itself * self.itself.weights
-        scores -= 2 * ((self._surprises @ by_pairs) * self._surprises).sum(axis=1)
+    def variance(self, slopes: Array) -> float:
+        shots, total = self.calibration, self.calibration.totals.sum()
+        by_errors, by_pairs, by_divisor = self._unpacked(slopes)
+        # What each of the calibration's shots does to the result, through each figure in turn.
+        effects = by_divisor * self._weights(shots)
+        effects -= 2 * ((self._surprises @ by_pairs) * self._surprises).sum(axis=1)
         for on, error, slope, trials in zip(
             self._prepared, self.errors, by_errors, self._trials, strict=True
         ):
-            scores += (on * (shots.bits - error)) @ (slope * total / trials)
+            effects += (on * (shots.bits - error)) @ (slope * total / trials)
         unseen = ((by_errors / self._trials) ** 2).sum()  # One more misread of every kind.
-        return shots.mean(scores).variance + float(unseen)
+        return shots.mean(effects).variance + float(unseen)
+
+    def lost_to_bursts(self) -> Mean:
+        """The share of the calibration's shots that is lost to more than qubits and pairs."""
+        divisor, upper = self._divisor, np.triu(self.pairs)
+        restored = 1 / np.prod(1 - upper / 4)
+        by_errors, by_pairs, _ = self._unpacked(divisor.slopes)
+        by_pairs = by_pairs + divisor.value / 4 * (1 - np.eye(len(upper)))
+        variance = restored**2 * self.variance(np.r_[by_errors.ravel(), by_pairs.ravel(), 1.0])
+        return Mean(float(1 - restored * divisor.value), float(variance))
+
+    @functools.cached_property
+    def _divisor(self) -> Mean:
+        """The calibration after steps 1 and 2. It is itself the last of the figures."""
+        found = self._weighed(self.calibration)
+        return attrs.evolve(found, slopes=np.r_[found.slopes[:-1], 1.0])
+
+    def _weights(self, shots: Shots) -> Array:
+        """Each row's part in the chance of zeros, after steps 1 and 2."""
+        factors = self._factors(shots)
+        alone, ratios = factors.prod(axis=1), _halved_z(factors)
+        together = ((ratios @ self.pairs) * ratios).sum(axis=1) / 2 - self.pairs.sum() / 8
+        return np.asarray(alone * (1 + together))
+
+    def _weighed(self, shots: Shots) -> Mean:
+        """The mean of the weights. Its slopes are taken where pairs are not misread together."""
+        factors = self._factors(shots)
+        terms, ratios = factors.prod(axis=1) * shots.shares, _halved_z(factors)
+        direct = [terms @ ((shots.flips != truth) / factors) for truth in (False, True)]
+        by_errors = (terms.sum() - np.array(direct)) / self._contrast
+        by_pairs = np.zeros_like(self.pairs)
+        if self.covers_correlation:
+            by_pairs = (ratios.T * terms) @ ratios - terms.sum() / 4
+            np.fill_diagonal(by_pairs, 0.0)
+        slopes = np.r_[by_errors.ravel(), by_pairs.ravel(), 0.0]
+        return attrs.evolve(shots.mean(self._weights(shots)), slopes=slopes)
+
+    def _unpacked(self, slopes: Array) -> tuple[Array, Array, float]:
+        by_errors, by_pairs = np.split(slopes[:-1], [self.errors.size])
+        return by_errors.reshape(2, -1), by_pairs.reshape(self.pairs.shape), float(slopes[-1])
 
     def _factors(self, shots: Shots) -> Array:
         """For each bit, its entry in the first row of the inverse of its confusion matrix."""
@@ -182,7 +161,7 @@ class Readout:
     @functools.cached_property
     def _surprises(self) -> Array:
         """Each bit's misread less the expected one, over the contrast."""
-        return 1 - self._factors(self.shots)
+        return 1 - self._factors(self.calibration)
 
     @property
     def _contrast(self) -> Array:
@@ -191,15 +170,136 @@ class Readout:
     @property
     def _prepared(self) -> tuple[Array, Array]:
         """Where a qubit was in the state 0, and where in 1."""
-        return ~self.shots.flips, self.shots.flips
+        return ~self.calibration.flips, self.calibration.flips
 
     @functools.cached_property
     def _trials(self) -> Array:
-        return np.array([self.shots.hits @ on for on in self._prepared])
+        return np.array([self.calibration.hits @ on for on in self._prepared])
 
 
-def _bits(numbers: Sequence[int], width: int) -> Array:
-    """A row for each number."""
-    size = -(-width // 8)
-    packed = np.frombuffer(b"".join(k.to_bytes(size, "little") for k in numbers), dtype=np.uint8)
-    return np.unpackbits(packed.reshape(-1, size), axis=1, count=width, bitorder="little") > 0
+@attrs.frozen(eq=False)
+class WalshReadout:
+    """Misreads convolve the outcomes with their patterns, and a Walsh transform divides that out.
+
+    Its figures are the `parities`.
+    """
+
+    calibration: Shots
+    covers_correlation = True
+
+    @functools.cached_property
+    def parities(self) -> Array:
+        """For each set of qubits, the mean of -1 to the number of its misreads."""
+        return _spectrum(self.calibration)
+
+    @property
+    def is_usable(self) -> bool:
+        return bool(self.parities.min() >= LEAST_CONTRAST)
+
+    def mean(self, shots: Shots, score: Score) -> Mean:
+        size = len(self.parities)
+        divided = _walsh(score(np.arange(size))) / self.parities / size
+        slopes = -divided * _spectrum(shots) / self.parities
+        return attrs.evolve(self._tabled(shots, _walsh(divided)), slopes=slopes)
+
+    def variance(self, slopes: Array) -> float:
+        return self._tabled(self.calibration, _walsh(slopes)).variance
+
+    def _tabled(self, shots: Shots, table: Array) -> Mean:
+        return _mean_within(shots, table[shots.outcomes], table.min(), table.max())
+
+
+@attrs.frozen(eq=False)
+class QubitReadout:
+    """Inverts each qubit's misreads on a score that can only be asked for some outcomes.
+
+    If a qubit is misread with the chance p, the inverse adds p / (1 - 2p) times what flipping its
+    bit takes from the score. The whole inverse is the sum of that over the bits, each taken where
+    the bits above it are already corrected. Those are sampled: every shot is misread once more, and
+    each such misread negates its weight (Bravyi et al., Phys. Rev. A 103, 042605, section IV). The
+    high bits, on which a number depends most, so get the least of the sampling's noise.
+
+    Its figures are the `errors`.
+    """
+
+    calibration: Shots
+    seed: int
+    covers_correlation = False
+
+    @functools.cached_property
+    def errors(self) -> Array:
+        return np.asarray(self.calibration.shares @ self.calibration.bits)
+
+    @property
+    def is_usable(self) -> bool:
+        return bool((1 - 2 * self.errors).min() >= LEAST_CONTRAST)
+
+    def mean(self, shots: Shots, score: Score) -> Mean:
+        if shots not in self._drawn:
+            self._drawn[shots] = self._misread_again(shots)
+        shots, misreads = self._drawn[shots]
+        contrasts, outcomes = 1 - 2 * self.errors, shots.outcomes
+        scores = here = score(outcomes)
+        weights = np.ones(len(outcomes))
+        for bit in reversed(range(shots.width)):
+            flipped = outcomes ^ (1 << bit)
+            there, again = score(flipped), misreads[:, bit]
+            scores = scores + weights * (here - there) * self.errors[bit] / contrasts[bit]
+            outcomes, here = np.where(again, flipped, outcomes), np.where(again, there, here)
+            weights = np.where(again, -weights, weights) / contrasts[bit]
+        changes = (here - score(outcomes ^ (1 << bit)) for bit in range(shots.width))
+        slopes = np.array([(weights * shots.shares) @ change for change in changes]) / contrasts
+        found = _mean_within(shots, scores, min(scores.min(), 0.0), max(scores.max(), 1.0))
+        return attrs.evolve(found, slopes=slopes)
+
+    def variance(self, slopes: Array) -> float:
+        effects, one_more = self.calibration.bits @ slopes, np.abs(slopes).max()
+        return _mean_within(self.calibration, effects, -one_more, one_more).variance
+
+    @functools.cached_property
+    def _drawn(self) -> dict[Shots, tuple[Shots, Array]]:
+        """A search asks for many scores of the same shots."""
+        return {}
+
+    def _misread_again(self, shots: Shots) -> tuple[Shots, Array]:
+        """The rows, split by the further misreads that their shots drew, and those misreads."""
+        rng = np.random.default_rng([self.seed, len(shots.hits)])
+        rows, hits = np.arange(len(shots.hits)), shots.hits.astype(np.int64)
+        misreads = np.zeros_like(shots.bits)
+        for bit, error in enumerate(self.errors):
+            moved = rng.binomial(hits, error)
+            some, others = moved > 0, moved < hits
+            further = misreads[some]
+            further[:, bit] = True
+            rows, hits = np.r_[rows[others], rows[some]], np.r_[(hits - moved)[others], moved[some]]
+            misreads = np.vstack([misreads[others], further])
+        return attrs.evolve(shots.rows(rows), hits=hits.astype(float)), misreads
+
+
+def readout_for(calibration: Shots, seed: int) -> Readout:
+    """The best formula for any score, at the calibration's width."""
+    if calibration.width <= MOST_WALSH_BITS:
+        return WalshReadout(calibration)
+    return QubitReadout(calibration, seed)
+
+
+def _halved_z(factors: Array) -> Array:
+    """A qubit's corrected Z over its factor, halved: 1/2 where a perfect readout gave 0."""
+    return np.asarray(1 - 0.5 / factors)
+
+
+def _mean_within(shots: Shots, scores: Array, least: float, greatest: float) -> Mean:
+    """Of scores whose rare extremes the shots may have missed."""
+    mean = shots.shares @ scores
+    return shots.mean(scores, furthest=max(greatest - mean, mean - least), student=False)
+
+
+def _spectrum(shots: Shots) -> Array:
+    return _walsh(np.bincount(shots.outcomes, shots.shares, 1 << shots.width))
+
+
+def _walsh(vector: Array) -> Array:
+    """The Walsh-Hadamard transform, unnormalised."""
+    for _ in range(len(vector).bit_length() - 1):
+        vector = np.concatenate([vector[::2] + vector[1::2], vector[::2] - vector[1::2]])
+    return vector

@@ -13,7 +13,6 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-import attrs
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import library
@@ -31,7 +30,8 @@ from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.execution.runner import drive
 from qsum_ir.mitigation.circuits import flipped
-from qsum_ir.mitigation.readout import Readout, Shots
+from qsum_ir.mitigation.readout import PairReadout
+from qsum_ir.mitigation.shots import Shots, all_zeros
 from tests.benchmarks import compiling
 from tests.benchmarks.measure import span, table, timed
 
@@ -149,23 +149,24 @@ def qiskit_run(case, model, pipeline):
     return compiled.two_qubit_count, case.scale * (zeros / SHOTS) ** 0.5
 
 
-@attrs.frozen
 class Untwirled(MitigatedSampling):
     def circuit(self, probe):
         if probe.kind in ("once", "echo", "thrice"):
-            return flipped(self._untwirled[probe.kind], probe.flips)
+            return flipped(self.mitigation.untwirled[probe.kind], probe.flips)
         return super().circuit(probe)
 
 
 def steps(case, model, result):
     """The magnitude of the sum after each step of the mitigation."""
     zeros, once, echo = (
-        Shots.of([[record for record in result.records if record.probe.kind == kind]], case.width)
+        Shots.of(
+            [[record for record in result.records if record.probe.kind == kind]], range(case.width)
+        )
         for kind in ("zeros", "once", "echo")
     )
-    readout = Readout(zeros, is_twirled=True)
+    readout = PairReadout(zeros, covers_correlation=True)
     plain = [shots.shares @ ~shots.bits.any(axis=1) for shots in (once, echo)]
-    undone = [readout.weighed(s).mean.value / readout.itself.mean.value for s in (once, echo)]
+    undone = [readout.mean(s, all_zeros).value for s in (once, echo)]
     chances = [plain[0], *(first / second**0.5 for first, second in (plain, undone))]
     request = make_request(case.problem(), model.name, model.capabilities, shots=SHOTS, seed=0)
     untwirled = drive(Untwirled(request), model, seed=0).value

@@ -25,7 +25,6 @@ from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import layout
 from qsum_ir.mitigation.circuits import flipped, twirled
-from qsum_ir.mitigation.readout import flips_of
 from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
 from qsum_ir.support.intervals import clopper_pearson
 
@@ -217,7 +216,7 @@ class Amplification:
             attrs.evolve(
                 probe,
                 variant=probe.variant + job * layout.VARIANTS_OF_A_JOB,
-                flips=flips_of(probe.variant, width + (probe.kind != "magnitude")),
+                flips=layout.flips_of(probe.variant, range(width + (probe.kind != "magnitude"))),
             )
             for probe in layout.in_pairs(probes, _SHOTS_OF_A_TWIRL)
         )

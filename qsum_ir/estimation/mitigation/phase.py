@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.mitigation.readout import Mean, Shots
+from qsum_ir.mitigation.shots import Mean, Shots
 from qsum_ir.support.intervals import Interval
 
 _CONTROL_SHARE = 0.8

@@ -140,7 +140,7 @@ def test_a_known_size_with_an_unknown_sign_spans_both_and_warns():
 
 
 def test_a_circuit_too_long_for_any_signal_is_refused(monkeypatch):
-    monkeypatch.setattr("qsum_ir.estimation.mitigation.strategy._MOST_GATES", 3)
+    monkeypatch.setattr("qsum_ir.mitigation.mitigation._MOST_GATES", 3)
     with pytest.raises(qs.LimitError, match="3 for mitigation"):
         qs.estimate(qs.partial_sum(tangle(4), 11), backend=rough_model(), shots=1000)
 
