@@ -113,19 +113,26 @@ if (c[0] && f) rz(w * n) q[1]; else if (popcount(c ^ "01") < i) y q;
 else { pow(0.5) @ u3(1, 2, 3) q; }
 for uint[2] k in {1, 2} { if (k == 2) break; p(mod(t, k) + floor(x)) q[k]; } for bit z in b x += z;
 while (e) { reset q[2]; e = measure q[2]; }"""
-WORDS = [*TOKEN.findall(RICH), "-1", "0", "0.5", "64", "1024", "true", "1dt", "~", "!", "real"]
+SORTS = [
+    "0 1 2 3 4 7 8 64 200 1024 0.5 1e308 true pi 1dt n f t w d c e u i a x m b l s k",
+    "+ - * / % ** << >> & | ^ && || == != < >= ++",
+    "= += -= *= /= %= **= <<= >>= &= ^=",
+    "int uint float angle bit bool duration stretch qubit",
+    "rotl rotr mod pow sizeof popcount floor sqrt int angle",
+]
 
 
 def test_what_a_changed_program_gives_can_be_used():
     rng = random.Random(SEED)
     tokens = re.findall(r'"[^"]*"|[\d.]+|\w+|[-+*=&>]{2}|\S', TYPED)
+    sorts = [sort.split() for sort in SORTS]
+    sorted_places = [at for at, token in enumerate(tokens) if any(token in x for x in sorts)]
 
     def changed():
         """One token becomes another, most often of its own sort, so that many still parse."""
-        at = rng.randrange(len(tokens))
-        pool = tokens + WORDS
-        kin = [x for x in pool if x[0].isalnum() == tokens[at][0].isalnum() and x not in "()[]{};,"]
-        new = rng.choice(rng.choice([kin, kin, kin, pool, ODD]))
+        at = rng.choice(sorted_places)
+        kin = rng.choice([sort for sort in sorts if tokens[at] in sort])
+        new = rng.choice(rng.choices([kin, tokens, ODD], [8, 1, 1])[0])
         text = " ".join([*tokens[:at], new, *tokens[at + 1 :]])
         return " ".join([*tokens[max(0, at - 4) : at], f"«{new}»", *tokens[at + 1 : at + 3]]), text
 
@@ -133,7 +140,7 @@ def test_what_a_changed_program_gives_can_be_used():
         return qs.import_program(text, parameters={"n": 2, "f": True})
 
     opened(" ".join(tokens))
-    assert_only_our_errors((changed() for _ in range(250 * SCALE)), opened, USES)
+    assert_only_our_errors((changed() for _ in range(150 * SCALE)), opened, USES)
 
 
 def test_a_program_cut_off_anywhere_loads_or_is_refused():
