@@ -21,8 +21,7 @@ from qiskit_aer import AerSimulator
 
 import qsum_ir as qs
 from qsum_ir.devices.device import working_graph
-from qsum_ir.devices.pipeline import compile_programs
-from qsum_ir.devices.shortening import switches_of
+from tests.devices.samples import compile_programs
 from tests.differential import oracle as o
 from tests.differential import readers
 from tests.differential.programs import EVERYTHING, STATIC, random_sample
@@ -222,9 +221,8 @@ def _compiled(backend, case):
         options["layout"] = _scattered(device, case.sample.width, rng)
     if case.sample.values and rng.random() < 0.5:  # A sweep is routed before it is bound.
         points = [dict.fromkeys(o.VALUES, 0.0), o.VALUES]
-        how = options | switches_of(options["optimize"])
         _, compiled = compile_programs(
-            [qs.import_program(case.source)], device, points=points, **how
+            [qs.import_program(case.source)], device, points=points, **options
         )
     else:
         compiled = _compile(case, device, **options)
