@@ -1,12 +1,13 @@
 """What a program holds besides gates: measurement, reset, timing and classical control."""
 
 import functools
+import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import attrs
 
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.gates import as_angles
@@ -23,6 +24,12 @@ def _index(value: int) -> int:
 
 def _duration(value: Angle) -> Angle:
     return value if isinstance(value, Expression) else require_real(value, "A duration")
+
+
+def _turns(value: int) -> int:
+    if (count := _index(value)) > sys.maxsize:
+        raise LimitError(f"A loop of {shown(count)} turns could never end. Use fewer.")
+    return count
 
 
 def _distinct(values: Iterable[int]) -> tuple[int, ...]:
@@ -252,7 +259,7 @@ class Repeat(Block):
     100
     """
 
-    count: int = attrs.field(converter=_index)
+    count: int = attrs.field(converter=_turns)
     body: tuple["Instruction", ...] = attrs.field(converter=as_body)
 
 

@@ -127,6 +127,12 @@ def test_a_qubit_outside_the_program(item):
             qs.Program(1, [instruction])
 
 
+def test_a_loop_too_long_to_count():
+    text = qs.Program(1, [ins.Repeat(12345, [ins.Reset(0)])]).to_json()
+    with pytest.raises(qs.LimitError, match="turns"):
+        qs.Program.from_json(text.replace("12345", "9" * 400))
+
+
 TURN = "input float t; qubit[2] q; bit[2] c; rx(t) q[0]; cx q[0], q[1]; c = measure q;"
 CLOUD = {"backend": "aws:garnet", "max_cost": 100, "shots": 500}
 RUNS = {
