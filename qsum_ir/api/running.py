@@ -8,7 +8,6 @@ from qsum_ir.api.arguments import circuit_of
 from qsum_ir.backends.programs import essence
 from qsum_ir.devices.options import Layout, Level, checked_compilation, with_layout
 from qsum_ir.errors import InputError, LimitError, QsumWarning
-from qsum_ir.estimation import corrected_counts
 from qsum_ir.estimation.counting import CountsRequest, PlainCounts, Programs, ProgramsRequest
 from qsum_ir.execution.budget import CloudOptions
 from qsum_ir.execution.runner import Runner
@@ -17,6 +16,7 @@ from qsum_ir.interop.importing import import_program
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Composite, Measure, PauliMeasure
 from qsum_ir.ir.operation import Operation
+from qsum_ir.mitigation import corrected_counts
 from qsum_ir.passes.programs import expand
 from qsum_ir.problems.distributions.quantity import Quantity
 from qsum_ir.problems.problem import Problem

@@ -1,5 +1,6 @@
 """The strategies that only count, in one job: those of `qs.execute` and `qs.sample`."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
@@ -7,11 +8,11 @@ import attrs
 
 from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.devices.options import Compilation
-from qsum_ir.estimation import corrected_counts
 from qsum_ir.estimation.histogram import Result
 from qsum_ir.execution.strategy import Kind, OneJob, Probe, Question, Record, footprint_in
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
+from qsum_ir.mitigation import corrected_counts
 
 _CALIBRATIONS = {"zeros": 0, "ones": 1}
 _CORRECTED = "The correction undoes each bit's own misreads, not correlated ones or gate errors."
@@ -45,6 +46,17 @@ class ProgramsRequest(Question):
     @property
     def separable(self) -> bool:
         return True
+
+    @property
+    def quote_warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(text for texts in self.readout_doubts for text in texts))
+
+    @functools.cached_property
+    def readout_doubts(self) -> list[tuple[str, ...]]:
+        """For each program, if its readout is calibrated."""
+        if not (self.correct_readout and self.is_noisy):
+            return []
+        return [corrected_counts.doubts(program, self.shots) for program in self.programs]
 
 
 @attrs.frozen
@@ -90,7 +102,10 @@ class Programs(OneJob):
         found = corrected_counts.corrected(self.request.programs[index], result.counts, zeros, ones)
         if found is None:
             return attrs.evolve(result, warnings=(*result.warnings, _NOT_CORRECTED))
-        return attrs.evolve(result, corrected=found, notes=(*result.notes, _CORRECTED))
+        doubts = (*result.warnings, *self.request.readout_doubts[index])
+        return attrs.evolve(
+            result, corrected=found, notes=(*result.notes, _CORRECTED), warnings=doubts
+        )
 
     def _result(self, record: Record) -> Result:
         experiment = self.circuit(record.probe)

@@ -202,7 +202,11 @@ def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
         exact=not adaptive,
         notes=(FREE if free else _UNPRICED, *[_ADAPTIVE] * (adaptive and not shots_range)),
     )
-    quote = attrs.evolve(quote, notes=(*quote.notes, *strategy.request.quote_notes))
+    quote = attrs.evolve(
+        quote,
+        notes=(*quote.notes, *strategy.request.quote_notes),
+        warnings=strategy.request.quote_warnings,
+    )
     return _priced(quote, strategy, runs, backend) if isinstance(backend, Service) else quote
 
 
@@ -245,7 +249,7 @@ def _priced(quote: Quote, strategy: Strategy[Any], runs: Sequence[Jobs], service
         status=service.status(),
     )
     doubts = _of_circuits(opening, first.payloads)
-    cautions = [*service.cautions(first.payloads), *doubts, *_obstacles(quote)]
+    cautions = [*quote.warnings, *service.cautions(first.payloads), *doubts, *_obstacles(quote)]
     if (limit := service.options.task_seconds) and certain.seconds > limit * certain.tasks:
         cautions.append(
             f"A task needs about {certain.seconds / certain.tasks:,.0f} s, and the sampler's own "

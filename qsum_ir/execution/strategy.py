@@ -108,6 +108,11 @@ class Question:
         """What a quote should say of where the shots go."""
         return ()
 
+    @property
+    def quote_warnings(self) -> tuple[str, ...]:
+        """What is known to limit the answer, and so is said before anything is spent."""
+        return ()
+
     def job_seed(self, seed: int | None, job: int) -> int | None:
         """Unrelated seeds for the jobs of a local run, small enough for every SDK."""
         return None if seed is None else int(np.random.default_rng([seed, job]).integers(1 << 31))

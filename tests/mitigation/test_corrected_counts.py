@@ -1,14 +1,15 @@
 import functools
 import json
+import warnings
 
 import attrs
 import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.estimation import corrected_counts
 from qsum_ir.instructions import Measure
 from qsum_ir.ir.operation import cx, single
+from qsum_ir.mitigation import corrected_counts
 from tests.devices.samples import make_device
 
 # The three qubits all meet, so a line must swap them. Bit 1 is never written.
@@ -60,6 +61,39 @@ def test_a_wide_ghz_state_is_corrected():
     ends = (0, 2**width - 1)
     assert result.counts[ends[1]] < 2500
     assert [result.corrected[end] for end in ends] == pytest.approx([0.5, 0.5], abs=0.04)
+
+
+def mean_of(result, *bits):
+    return sum(p * (-1) ** sum(k >> bit & 1 for bit in bits) for k, p in result.corrected.items())
+
+
+@pytest.mark.parametrize("width", [12, 16, 20, 30])
+def test_each_bits_mean_is_corrected_where_outcomes_outnumber_shots(width):
+    turned = qs.Program(width, [single("ry", qubit, np.pi / 4) for qubit in range(width)])
+    with warnings.catch_warnings(action="ignore", category=qs.QsumWarning):
+        result = run(turned, "braket:emerald", shots=4000)
+    mean = np.mean([mean_of(result, bit) for bit in range(width)])
+    assert mean == pytest.approx(0.5**0.5, abs=0.009)
+    assert min(result.corrected.values()) > 0 and sum(result.corrected.values()) == pytest.approx(1)
+
+
+def test_so_is_each_pairs():
+    pairs = [(low, low + 1) for low in range(0, 30, 2)]
+    bells = qs.Program(30, [gate for a, b in pairs for gate in (single("h", a), cx(a, b))])
+    line = misreading(lambda _: (0.01, 0.03), edges=[(i, i + 1) for i in range(30)])
+    with pytest.warns(qs.QsumWarning, match="too many outcomes"):
+        result = run(bells, line, shots=4000)
+    assert np.mean([mean_of(result, *pair) for pair in pairs]) > 0.975  # From 0.92.
+
+
+def test_too_many_outcomes_are_warned_of_before_anything_is_paid(braket_service):
+    wide = qs.Program(8, [single("h", qubit) for qubit in range(8)])
+    options = {"backend": "aws:garnet", "shots": 100, "correct_readout": True}
+    with pytest.warns(qs.QsumWarning, match="8 measured bits may have too many outcomes"):
+        assert "each pair of bits" in qs.quote(wide, **options).warnings[0]
+    with pytest.raises(qs.QsumWarning, match="too many"), warnings.catch_warnings(action="error"):
+        qs.execute(wide, max_cost=100, **options)
+    assert not braket_service.tasks
 
 
 @pytest.mark.parametrize("undo", [corrected_counts._densely, corrected_counts._pairwise])
