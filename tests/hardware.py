@@ -209,8 +209,8 @@ PROBLEMS = {
 
 def repeated(problem, hardware, *, twirls, draws, shots=200_000, first_seed=0):
     """Estimates for some seeds of the twirls. Each job is simulated once, and drawn many times."""
-    from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
     from qsum_ir.estimation.planning import make_request
+    from qsum_ir.estimation.quantities.sampled_sum import MitigatedSum
     from qsum_ir.execution.runner import drive
 
     results, chances = [], []
@@ -222,7 +222,7 @@ def repeated(problem, hardware, *, twirls, draws, shots=200_000, first_seed=0):
     backend = attrs.evolve(hardware.backend, run=run)
     for seed in range(first_seed, first_seed + twirls):
         request = make_request(problem, "sample", backend.capabilities, shots=shots, seed=seed)
-        strategy, rng = MitigatedSampling(request), np.random.default_rng(seed)
+        strategy, rng = MitigatedSum(request), np.random.default_rng(seed)
         records = drive(strategy, backend, seed=seed).records
         for _ in range(draws):
             fresh = zip(records, chances, strict=True)

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 from qsum_ir.api.arguments import MAX_RESULTS, is_list
 from qsum_ir.api.running import plan as plan_programs
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.amplitude.strategy import Amplification
-from qsum_ir.estimation.grid_error import warn_beforehand
-from qsum_ir.estimation.options import checked_options
 from qsum_ir.estimation.planning import foregone, make_request, require_problem, strategy_for
-from qsum_ir.estimation.request import Terms
+from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum
+from qsum_ir.estimation.report import warn_beforehand
+from qsum_ir.estimation.request import Request, checked_options
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.budget import CloudOptions, split_options
 from qsum_ir.execution.quote import Quote, free_quote
@@ -163,7 +162,9 @@ def _without_problems(source: Any) -> Any:
     return source
 
 
-def _plan(problem: Problem | Quantity, backend: object, /, **keywords: Any) -> tuple[Runner, Terms]:
+def _plan(
+    problem: Problem | Quantity, backend: object, /, **keywords: Any
+) -> tuple[Runner, Request]:
     """The arguments are checked first, since opening can take seconds or reach a service."""
     cloud, options = split_options(keywords)
     require_problem(_without_problems(problem))
@@ -186,7 +187,7 @@ def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Prob
 
     def work(each: Problem) -> float:
         request = make_request(each, runner.name, traits, **given)
-        if request.scale and isinstance(strategy := _quick_strategy(request), Amplification):
+        if request.scale and isinstance(strategy := _quick_strategy(request), AmplifiedSum):
             return strategy.gates * max(1.0, 2.0 ** (min(each.num_qubits, 20) - 11))
         return 0.0
 
@@ -203,8 +204,8 @@ def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Prob
     return plain
 
 
-def _quick_strategy(request: Terms) -> Strategy[Estimate]:
+def _quick_strategy(request: Request) -> Strategy[Estimate]:
     strategy = strategy_for(request)
-    if isinstance(strategy, Amplification) and (speed := request.traits.speed):
+    if isinstance(strategy, AmplifiedSum) and (speed := request.traits.speed):
         strategy.require_quick(speed)
     return strategy

@@ -9,28 +9,30 @@ from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.device_model import require_room
 from qsum_ir.devices.shortening import shortened
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.estimation.amplify_or_mitigate import AmplifyOrMitigate
-from qsum_ir.estimation.amplitude.strategy import Amplification
-from qsum_ir.estimation.exact import ExactAmplitude
-from qsum_ir.estimation.grid_error import shared_with_grid
-from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
-from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum, AmplifyOrMitigate
 from qsum_ir.estimation.quantities.cvar import CVaR
 from qsum_ir.estimation.quantities.mean import mean_strategy
 from qsum_ir.estimation.quantities.quantile import Quantile
 from qsum_ir.estimation.quantities.ratio import Ratio
-from qsum_ir.estimation.quantities.requests import (
+from qsum_ir.estimation.quantities.sampled_sum import ExactSum, MitigatedSum, SampledSum
+from qsum_ir.estimation.report import (
     EXACT,
+    covering_grid,
+    is_sign_known,
+    judged,
+    report_exact,
+    reported,
+    shared_with_grid,
+)
+from qsum_ir.estimation.request import (
     MeanRequest,
     RatioRequest,
+    Request,
+    SumRequest,
     TailRequest,
-    covering_grid,
-    reported,
+    checked_options,
 )
-from qsum_ir.estimation.request import Request, Terms
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.sampling import Sampling
-from qsum_ir.estimation.scaling import is_sign_known, judged, report_exact
 from qsum_ir.execution.strategy import Kind, Strategy
 from qsum_ir.problems.distributions.distribution import has_foreign_loader, loader_of
 from qsum_ir.problems.distributions.quantity import Quantity, Tail, grid_error_of, parts_of
@@ -47,7 +49,7 @@ from qsum_ir.support.intervals import Interval
 
 def make_request(
     problem: Problem | Quantity, backend_name: str, traits: Capabilities, **options: Any
-) -> Terms:
+) -> Request:
     """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
     require_problem(problem)
     given = checked_options(options)
@@ -79,7 +81,7 @@ def make_request(
         overlap = overlap_for_amplitude(problem, runs_multiplexors=backend_name == "reference")
     if draws and has_foreign_state(problem):
         overlap = attrs.evolve(overlap, state=shortened(overlap.state))
-    request = Request(overlap=overlap, **shared_with_grid(given, overlap.grid))
+    request = SumRequest(overlap=overlap, **shared_with_grid(given, overlap.grid))
     if qubits := divisor_qubits(problem):
         request = RatioRequest(overlap=overlap, given=qubits, **given)
     is_full = problem.num_qubits == traits.max_qubits
@@ -91,7 +93,7 @@ def make_request(
     return request
 
 
-def strategy_for(request: Terms) -> Strategy[Estimate]:
+def strategy_for(request: Request) -> Strategy[Estimate]:
     match request:
         case MeanRequest():
             return mean_strategy(request)
@@ -99,19 +101,19 @@ def strategy_for(request: Terms) -> Strategy[Estimate]:
             return CVaR(request) if request.tail.mean else Quantile(request)
         case RatioRequest():
             return Ratio(request, strategy_for)
-    assert isinstance(request, Request)
+    assert isinstance(request, SumRequest)
     if request.is_exact:
-        return ExactAmplitude(request)
+        return ExactSum(request)
     if request.precision is None:
-        return MitigatedSampling(request) if request.mitigate else Sampling(request)
+        return MitigatedSum(request) if request.mitigate else SampledSum(request)
     if request.noise_aware and request.mitigate:
         return AmplifyOrMitigate(request)
-    return Amplification(request)
+    return AmplifiedSum(request)
 
 
-def foregone(request: Terms) -> Estimate:
+def foregone(request: Request) -> Estimate:
     """The answer of a request whose scale is 0, which no count could change."""
-    if isinstance(request, Request):
+    if isinstance(request, SumRequest):
         return judged(report_exact(request.overlap, 0j, request.backend), request)
     assert isinstance(request, MeanRequest | TailRequest)
     value = (request.payoff.curve if isinstance(request, MeanRequest) else request.tail.values).low
@@ -119,7 +121,7 @@ def foregone(request: Terms) -> Estimate:
     return attrs.evolve(found, confidence=1.0)
 
 
-KIND = Kind(Request, strategy_for)
+KIND = Kind(SumRequest, strategy_for)
 MEAN = Kind(MeanRequest, strategy_for)
 TAIL = Kind(TailRequest, strategy_for)
 RATIO = Kind(RatioRequest, strategy_for)

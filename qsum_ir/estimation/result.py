@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.request import Terms
+from qsum_ir.estimation.request import Request
 from qsum_ir.execution.strategy import Record
 from qsum_ir.pictures import views
 from qsum_ir.support.text import dollars
@@ -61,7 +61,7 @@ class Estimate:
     """How far a grid can move the answer: a function's integral, or a continuous law's."""
     evaluations: int | None = None
     """For the integral of a function, the points at which it was called classically, in all."""
-    _request: Terms | None = attrs.field(default=None, eq=False)
+    _request: Request | None = attrs.field(default=None, eq=False)
     """What was asked, from which a plot works out the earlier estimates."""
 
     @property
@@ -205,7 +205,7 @@ class Estimate:
         return f"({write(number.real)} {sign} {write(abs(number.imag))}j)"
 
 
-def request_of(estimate: Estimate) -> Terms | None:
+def request_of(estimate: Estimate) -> Request | None:
     return estimate._request
 
 

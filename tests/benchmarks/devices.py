@@ -26,8 +26,8 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.interactions import turn_of
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.translation import Translator
-from qsum_ir.estimation.mitigation.strategy import MitigatedSampling
 from qsum_ir.estimation.planning import make_request
+from qsum_ir.estimation.quantities.sampled_sum import MitigatedSum
 from qsum_ir.execution.runner import drive
 from qsum_ir.mitigation.circuits import flipped
 from qsum_ir.mitigation.readout import PairReadout
@@ -149,7 +149,7 @@ def qiskit_run(case, model, pipeline):
     return compiled.two_qubit_count, case.scale * (zeros / SHOTS) ** 0.5
 
 
-class Untwirled(MitigatedSampling):
+class Untwirled(MitigatedSum):
     def circuit(self, probe):
         if probe.kind in ("once", "echo", "thrice"):
             return flipped(self.mitigation.untwirled[probe.kind], probe.flips)

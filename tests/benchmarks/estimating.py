@@ -21,7 +21,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import qsum_ir as qs
-from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
+from qsum_ir.estimation.amplitude.noisy import NoisySearch
 from tests.benchmarks.measure import span, table
 from tests.estimation.drawn import MAGNITUDE, PART, SIGNED, runs
 from tests.estimation.examples import example, holds, noisy_aer

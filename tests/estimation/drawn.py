@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import Goal
-from qsum_ir.estimation.likelihood import Tally
+from qsum_ir.estimation.amplitude.ideal import IdealSearch
+from qsum_ir.estimation.amplitude.search import Goal, Tally
 
 MAGNITUDE, SIGNED, PART = ("magnitude",), ("magnitude", "sign"), ("real",)
 

@@ -16,14 +16,14 @@ from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.counting import Programs, ProgramsRequest
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.estimation.request import Terms
+from qsum_ir.estimation.request import Request
 from qsum_ir.execution.strategy import Strategy
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.distribution import loader_of
 from qsum_ir.problems.distributions.quantity import Quantity, parts_of, true_value
 from qsum_ir.problems.problem import Problem, classical_value
 
-Asked: TypeAlias = Terms | ProgramsRequest
+Asked: TypeAlias = Request | ProgramsRequest
 
 MAX_CELLS = 100_000
 

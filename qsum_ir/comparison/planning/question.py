@@ -17,7 +17,7 @@ from qsum_ir.comparison.planning.suite import Case
 from qsum_ir.comparison.planning.terms import with_terms
 from qsum_ir.devices.options import checked_compilation
 from qsum_ir.errors import QsumError, QsumWarning
-from qsum_ir.estimation.options import checked_options
+from qsum_ir.estimation.request import checked_options
 from qsum_ir.support import entry_points
 from qsum_ir.support.checks import require_int
 

@@ -25,7 +25,7 @@ from qsum_ir.devices.pipeline import Sweep, compile_job, elementary
 from qsum_ir.errors import InputError, QsumError
 from qsum_ir.estimation.histogram import Result
 from qsum_ir.estimation.planning import strategy_for
-from qsum_ir.estimation.request import Terms
+from qsum_ir.estimation.request import Request
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.strategy import Record
 from qsum_ir.ir.gate_table import Array
@@ -43,7 +43,7 @@ def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
     """With the size of one pass of its circuit: on the device, or else in CX and CZ."""
     device, started = getattr(runner, "device", None), time.perf_counter()
     native: Any
-    if isinstance(request, Terms):
+    if isinstance(request, Request):
         circuit = request.circuit
         native = elementary(circuit) if device is None else compile_job([Sweep(circuit)], device)[0]
     elif device is not None and not device.is_simulator:
@@ -66,12 +66,12 @@ def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
 def answered(cell: Cell, request: Asked, result: Any, seconds: float) -> Cell:
     today = datetime.now(UTC).date().isoformat()
     cell = attrs.evolve(cell, run_seconds=round(seconds, 6), date=today)
-    if isinstance(request, Terms):
+    if isinstance(request, Request):
         return _estimated(cell, request, result)
     return _counted(cell, request.programs[0], result)
 
 
-def _estimated(cell: Cell, request: Terms, estimate: Estimate) -> Cell:
+def _estimated(cell: Cell, request: Request, estimate: Estimate) -> Cell:
     truth = complex(cell.true_value or 0.0, cell.imag.true_value if cell.imag else 0.0)
     scale = request.scale
     unit = abs(truth) if abs(truth) > _ZERO * scale else scale
@@ -128,7 +128,7 @@ def _counted(cell: Cell, program: Program, result: Result) -> Cell:
     )
 
 
-def _replays(request: Terms, records: Sequence[Record]) -> Iterator[Estimate]:
+def _replays(request: Request, records: Sequence[Record]) -> Iterator[Estimate]:
     """The answer from counts that are drawn again from their own frequencies.
 
     An interval is no measure of the shots' scatter, since it also allows for what may be wrong.

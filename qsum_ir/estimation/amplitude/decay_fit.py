@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, log_chances, zoom
+from qsum_ir.estimation.amplitude.search import KINDS, Tally, hit_chance, log_chances, zoom
 from qsum_ir.ir.gate_table import Array
 
 # The first guess, the least and the greatest value of each parameter.
@@ -39,7 +39,7 @@ an angle, that so many more steps of the same size could not make up. They decid
 
 
 @attrs.frozen(eq=False)
-class Model:
+class DecayModel:
     """The chances of some circuits, given as (kind, depth), under the noise of some kinds."""
 
     kinds: tuple[str, ...]
@@ -83,7 +83,7 @@ class Model:
 
 
 @attrs.frozen(eq=False)
-class Fit:
+class DecayFit:
     """The profile likelihood: at each plausible angle, that of the noise which suits it best."""
 
     angles: Array
@@ -118,8 +118,8 @@ class Fit:
 
 
 @functools.lru_cache(maxsize=8)  # A run plans and concludes from the same tallies.
-def fit_decay(tallies: tuple[Tally, ...], kinds: tuple[str, ...], span: float) -> Fit:
-    model = Model(kinds, [(tally.kind, tally.depth) for tally in tallies])
+def fit_decay(tallies: tuple[Tally, ...], kinds: tuple[str, ...], span: float) -> DecayFit:
+    model = DecayModel(kinds, [(tally.kind, tally.depth) for tally in tallies])
     hits, draws = np.array([(tally.hits, tally.draws) for tally in tallies], dtype=float).T
     spare = len(tallies) - len(model.names) - 1
     best: list[tuple[Array, float]] = []
@@ -135,11 +135,11 @@ def fit_decay(tallies: tuple[Tally, ...], kinds: tuple[str, ...], span: float) -
     noise, scatter = best[-1]
     excess = 2 * (cells.scores.max() - cells.scores)
     named = dict(zip(model.names, noise.tolist(), strict=True))
-    return Fit(cells.angles, cells.width, excess, named, scatter)
+    return DecayFit(cells.angles, cells.width, excess, named, scatter)
 
 
 def _profile(
-    model: Model, angles: Array, seen: Array, draws: Array, trust: Array
+    model: DecayModel, angles: Array, seen: Array, draws: Array, trust: Array
 ) -> tuple[Array, Array]:
     """The least chi-square at each angle and its noise, by Fisher scoring within the limits."""
     guess, least, greatest = model.limits

@@ -13,20 +13,15 @@ import attrs
 
 from qsum_ir.estimation.quantities.mean import FixedMean, mean_strategy
 from qsum_ir.estimation.quantities.quantile import Bracket, RankSearch
-from qsum_ir.estimation.quantities.requests import (
-    MeanRequest,
-    Remarks,
-    TailRequest,
-    reported,
-    terms_of,
-)
-from qsum_ir.estimation.quantities.stages import Script, Staged, forecast_of
-from qsum_ir.estimation.quantities.survey import jobs_in
+from qsum_ir.estimation.report import reported
+from qsum_ir.estimation.request import MeanRequest, TailRequest, terms_of
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.score import jobs_in
+from qsum_ir.estimation.stages import Script, Staged, forecast_of
 from qsum_ir.execution.strategy import Jobs, Record, Strategy
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
-from qsum_ir.support.intervals import Interval, standard_errors
+from qsum_ir.support.intervals import Interval, Remarks, standard_errors
 
 _QUANTILE_SHARE = 0.25
 """Of the risk and of the precision. The quantile's error enters squared, so it needs the less."""

@@ -8,22 +8,20 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
-from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import Search
-from qsum_ir.estimation.amplitude.noise_aware import TYPICAL_RATE, NoisySearch
-from qsum_ir.estimation.amplitude.rehearsal import Scenario, rehearse
-from qsum_ir.estimation.amplitude.strategy import IGNORED_NOISE, MAX_JOBS
-from qsum_ir.estimation.likelihood import Tally
-from qsum_ir.estimation.quantities.flag import AMPLITUDE, KIND, Flag, chance_of, slope
-from qsum_ir.estimation.quantities.mitigated_survey import survey_for
-from qsum_ir.estimation.quantities.requests import EXACT, MeanRequest, Remarks, reported
-from qsum_ir.estimation.quantities.survey import Reading, Survey, has_stalled, is_spent, jobs_in
+from qsum_ir.estimation.amplitude.circuits import AMPLITUDE, FLAG, Flag, chance_of, slope
+from qsum_ir.estimation.amplitude.ideal import IdealSearch
+from qsum_ir.estimation.amplitude.noisy import TYPICAL_RATE, NoisySearch
+from qsum_ir.estimation.amplitude.search import Scenario, Search, Tally, rehearse
+from qsum_ir.estimation.quantities.amplified_sum import IGNORED_NOISE, MAX_JOBS
+from qsum_ir.estimation.report import EXACT, reported
+from qsum_ir.estimation.request import MeanRequest
 from qsum_ir.estimation.result import Estimate
+from qsum_ir.estimation.score import Reading, Survey, has_stalled, is_spent, jobs_in, survey_for
 from qsum_ir.execution.strategy import Fidelity, Jobs, Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.support.checks import MAX_CALLS
-from qsum_ir.support.intervals import Interval, standard_errors
+from qsum_ir.support.intervals import Interval, Remarks, standard_errors
 
 STOPPING_RISK = 0.7
 """Sampling until the interval is narrow favours lucky counts, so it takes only this of the risk."""
@@ -55,7 +53,7 @@ class FixedMean:
         return ((AMPLITUDE,) if request.is_exact else self._survey.job(request.shots or 0, 0),)
 
     def circuit(self, probe: Probe) -> Circuit | Program:
-        is_flagged = probe.kind in (KIND, AMPLITUDE.kind)
+        is_flagged = probe.kind in (FLAG, AMPLITUDE.kind)
         return (self._flag if is_flagged else self._survey).circuit(probe)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
@@ -129,7 +127,7 @@ class AdaptiveMean(FixedMean):
             return self._first_job
         if is_spent(records, self.request.max_jobs):
             return ()
-        if any(record.probe.kind == KIND for record in records):
+        if any(record.probe.kind == FLAG for record in records):
             job = jobs_in(records) - self._has_pilot
             return self._search.next_job(self._tallies(records), job)
         reading = self._survey.read(records)
@@ -154,7 +152,7 @@ class AdaptiveMean(FixedMean):
         if not self._flag.tallies(records):
             return self._sampled(records, self._stricter)
         finding, request = self._search.conclude(self._tallies(records)), self.request
-        remarks = Remarks(notes=finding.notes, warnings=finding.warnings)
+        remarks = Remarks(covers=("shots",), notes=finding.notes, warnings=finding.warnings)
         if request.noise_aware:
             covers = ("shots", "fitted decay and contrast")
             remarks = attrs.evolve(remarks, covers=covers, excludes=("coherent errors and drift",))
@@ -184,7 +182,7 @@ class AdaptiveMean(FixedMean):
     def _rehearsed(self, chance: float) -> Jobs:
         share = Interval(chance, chance, chance)
         pilot = (self._first_job,) * self._has_pilot
-        if not pilot and self._first_job[0].kind != KIND:
+        if not pilot and self._first_job[0].kind != FLAG:
             return (self._first_job,)
         if (shots := self._sampled_calls(share)) <= self._amplified_calls(share) and pilot:
             more = math.ceil(shots) - sum(probe.shots for probe in self._first_job)
@@ -209,7 +207,7 @@ class AdaptiveMean(FixedMean):
             return tallies
         chances = ((curve.at(seen.outcomes) - marked.offset) / marked.scale).clip(0, 1)
         hits = np.random.default_rng([self.request.seed, 2]).binomial(seen.counts, chances).sum()
-        return [Tally(KIND, 1, int(hits), seen.shots), *tallies]
+        return [Tally(FLAG, 1, int(hits), seen.shots), *tallies]
 
     def _calls(self, share: Interval) -> float:
         return min(self._sampled_calls(share), self._amplified_calls(share))

@@ -11,11 +11,10 @@ import attrs
 
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.estimation.quantities.mean import FixedMean, mean_strategy
-from qsum_ir.estimation.quantities.requests import MeanRequest, RatioRequest, terms_of
-from qsum_ir.estimation.quantities.stages import Script, Stage, Staged, forecast_of
-from qsum_ir.estimation.request import Request
+from qsum_ir.estimation.report import doubted, judged
+from qsum_ir.estimation.request import MeanRequest, RatioRequest, SumRequest, terms_of
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.scaling import doubted, judged
+from qsum_ir.estimation.stages import Script, Stage, Staged, forecast_of
 from qsum_ir.execution.strategy import Fidelity, Jobs, Record, Strategy
 from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
 from qsum_ir.problems.distributions.distribution import Loader
@@ -39,7 +38,7 @@ _WIDEST = 0.25
 @attrs.frozen(slots=False)
 class Ratio(Staged):
     request: RatioRequest
-    sum_strategy: Callable[[Request], Strategy[Estimate]]
+    sum_strategy: Callable[[SumRequest], Strategy[Estimate]]
     _stated: set[str] = attrs.field(init=False, factory=set, eq=False)
 
     def __attrs_post_init__(self) -> None:
@@ -135,7 +134,7 @@ class Ratio(Staged):
         overlap = attrs.evolve(request.overlap, is_probability=False)
         try:
             return {
-                "sum": self.sum_strategy(Request(overlap=overlap, **terms_of(request, **first))),
+                "sum": self.sum_strategy(SumRequest(overlap=overlap, **terms_of(request, **first))),
                 "given": mean_strategy(self._chance(**second), chance),
             }
         except InputError as error:

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
+from qsum_ir.estimation.amplitude.circuits import ProbeCircuits
 from qsum_ir.estimation.amplitude.decay_fit import fit_decay
-from qsum_ir.estimation.amplitude.goal import Goal
-from qsum_ir.estimation.amplitude.noise_aware import NoisySearch
-from qsum_ir.estimation.circuits import ProbeCircuits
-from qsum_ir.estimation.likelihood import Tally
+from qsum_ir.estimation.amplitude.noisy import NoisySearch
+from qsum_ir.estimation.amplitude.search import Goal, Tally
 from tests.devices.samples import compile_circuits
 from tests.estimation.drawn import MAGNITUDE, PART, chance, run, runs
 from tests.estimation.examples import Altered, example, holds, noisy_aer

@@ -2,18 +2,22 @@
 
 import math
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
-from qsum_ir.estimation.grid_error import grid_share, measured_half_width, with_grid_error
-from qsum_ir.estimation.request import Request, Terms
+from qsum_ir.errors import LimitError, QsumWarning
+from qsum_ir.estimation.request import LoaderRequest, Request, SumRequest
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.strategy import Record
 from qsum_ir.problems.overlap import GridError, Overlap
-from qsum_ir.support.intervals import Interval
+from qsum_ir.problems.problem import Problem, gridded_of
+from qsum_ir.support.intervals import Interval, Remarks
 
+_GRID_SHARE = 0.8
+"""If a grid took more of the precision, the shots would pay too much for the rest."""
 _KNOWN_SIGNS = {"nonnegative": 1.0, "nonpositive": -1.0}
 _STRAY = 1e-14
 """The most rounding, as a share of the scale, that an exact value is cleaned of."""
@@ -31,7 +35,7 @@ _ABOVE_ONE = (
 
 
 def report(
-    request: Request,
+    request: SumRequest,
     records: Sequence[Record],
     parts: Sequence[Interval],
     *,
@@ -65,7 +69,7 @@ def report(
 
 
 def report_no_signal(
-    request: Request, records: Sequence[Record], reason: str, *, raw: complex | None = None
+    request: SumRequest, records: Sequence[Record], reason: str, *, raw: complex | None = None
 ) -> Estimate:
     """All that was known before the run, with `reason` as a warning."""
     whole = Interval(0.5, 0.0, 1.0) if is_sign_known(request.overlap) else Interval(0.0, -1.0, 1.0)
@@ -131,14 +135,14 @@ def doubted(estimate: Estimate, overlap: Overlap) -> Estimate:
     return attrs.evolve(estimate, warnings=(*estimate.warnings, doubt))
 
 
-def judged(estimate: Estimate, request: Terms, grid: GridError | None = None) -> Estimate:
+def judged(estimate: Estimate, request: Request, grid: GridError | None = None) -> Estimate:
     """The estimate, saying whether it reached the request's precision. `grid` is a loader's."""
     estimate = attrs.evolve(estimate, request=None if request.is_exact else request)
     if (precision := request.precision) is None:
         return estimate
     if (half_width := measured_half_width(estimate)) <= precision * (1 + 1e-9):
         return attrs.evolve(estimate, reached=True)
-    share = grid_share(request.overlap.grid if isinstance(request, Request) else grid)
+    share = grid_share(request.overlap.grid if isinstance(request, SumRequest) else grid)
     shortfall = (
         f"The precision {precision + share:g} was not reached: "
         f"the interval's half-width is {half_width + share:.3g}."
@@ -170,3 +174,117 @@ def _compression(overlap: Overlap) -> tuple[str, ...]:
     return (
         "compression (an estimate, not a bound)" if overlap.error_is_estimate else "compression",
     )
+
+
+EXACT = Remarks(covers=("rounding",))
+
+
+def reported(
+    request: LoaderRequest,
+    records: Sequence[Record],
+    answer: Interval,
+    remarks: Remarks,
+    *,
+    raw: float | None = None,
+) -> Estimate:
+    """`answer` is in the user's units, and already allows for compression."""
+    compression = ("compression",) * bool(request.loader.error)
+    estimate = Estimate(
+        value=float(answer.value),
+        low=float(answer.low),
+        high=float(answer.high),
+        backend=request.backend,
+        confidence=1.0 if request.is_exact else request.confidence,
+        raw=raw,
+        usable=remarks.usable,
+        covers=tuple(dict.fromkeys((*remarks.covers, *compression))),
+        excludes=remarks.excludes
+        if request.grid
+        else (*remarks.excludes, *request.loader.excludes),
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+        records=() if request.is_exact else tuple(records),
+    )
+    estimate = judged(with_grid_error(estimate, request.grid), request, request.grid)
+    if request.grid and request.grid.warnings:  # The grid took no share of the precision.
+        return attrs.evolve(estimate, reached=estimate.half_width <= (request.precision or 0.0))
+    return estimate
+
+
+def covering_grid(error: float | None, options: dict[str, Any]) -> dict[str, Any]:
+    """The options of a request, with a law's grid and the precision that it leaves to the shots."""
+    if error is None:
+        return options
+    if (precision := options.get("precision")) is None:
+        return options | {"grid": GridError(error, covered=True)}
+    if error <= _GRID_SHARE * precision:
+        grid = GridError(error, covered=True, in_precision=True)
+        return options | {"grid": grid, "precision": precision - error}
+    doubt = (
+        f"The precision {precision:g} is too fine: the distribution's grid alone may be off by "
+        f"{error:.2g}. Give Distribution.from_probabilities a finer grid as values."
+    )
+    return options | {"grid": GridError(error, (doubt,), covered=True)}
+
+
+_COVERED = "the grid"
+_LEAST_HITS = 4
+
+
+def with_grid_error(estimate: Estimate, grid: GridError | None) -> Estimate:
+    if grid is None:
+        return estimate
+    estimate = attrs.evolve(
+        estimate,
+        grid_error=grid.reported,
+        evaluations=grid.evaluations,
+        notes=(*estimate.notes, *grid.notes),
+        warnings=(*estimate.warnings, *grid.warnings),
+    )
+    if not grid.covered:
+        return estimate
+    step = grid.size * (1 + 1j if isinstance(estimate.value, complex) else 1)
+    covers = (*estimate.covers, _COVERED)
+    return attrs.evolve(estimate, low=estimate.low - step, high=estimate.high + step, covers=covers)
+
+
+def measured_half_width(estimate: Estimate) -> float:
+    """The part of the half-width that is not the grid's, and that a request's precision is for."""
+    if _COVERED not in estimate.covers or estimate.grid_error is None:
+        return estimate.half_width
+    return max(0.0, estimate.half_width - estimate.grid_error)
+
+
+def grid_share(grid: GridError | None) -> float:
+    """What the grid takes of the precision that the user asked for."""
+    return grid.size if grid and grid.in_precision else 0.0
+
+
+def shared_with_grid(options: dict[str, Any], grid: GridError | None) -> dict[str, Any]:
+    """The options, with the precision that the grid leaves."""
+    if not (share := grid_share(grid)) or (precision := options.get("precision")) is None:
+        return options
+    if share >= precision:
+        raise LimitError(
+            f"The precision {precision:g} is out of reach: the grid alone may be off by "
+            f"{share:.2g}. Ask for a smaller accuracy, such as {precision / 10:g}, or loosen the "
+            "precision."
+        )
+    return options | {"precision": precision - share}
+
+
+def warn_beforehand(problem: Problem, shots: int | None, *, is_free: bool) -> None:
+    """Say what is known to be wrong while the shots can still be saved."""
+    if (gridded := gridded_of(problem)) is None:
+        return
+    doubts = [] if is_free else list(gridded.error.warnings)
+    signal = gridded.mass / problem.scale if gridded.mass and problem.scale else 1.0
+    if shots and signal < 0.25 and shots * signal**2 < _LEAST_HITS:
+        doubts.append(
+            f"The signal is too small for {shots:,} shot(s): the amplitude is at most about "
+            f"{signal:.2g}, and one digit of it takes some {100 / max(signal, 1e-99) ** 2:.0e} "
+            "shots. Narrow the limits to where the function is large, give accuracy= in place of "
+            "num_qubits, or ask for a precision."
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, QsumWarning, stacklevel=4)

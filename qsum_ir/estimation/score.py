@@ -1,5 +1,6 @@
 """Measuring a loader's register with no added gates. One set of counts gives any mean."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,15 +9,16 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.quantities.requests import LoaderRequest, Remarks
-from qsum_ir.estimation.sampling import UNCORRECTED
+from qsum_ir.estimation.request import LoaderRequest
 from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.mitigation.mitigation import MitigatedCounts, Mitigation
 from qsum_ir.problems.distributions.curve import Curve
 from qsum_ir.support.checks import MAX_CALLS
-from qsum_ir.support.intervals import Interval, bounded_mean
+from qsum_ir.support.intervals import Interval, Remarks, bounded_mean
 
+UNCORRECTED = "Mitigation is off: the interval is for what the device does, errors and all."
 _MOST_GROWTH = 30
 """A job multiplies the shots by no more than this, since few shots misjudge the variance."""
 _GROWTH_STEPS = 10
@@ -93,8 +95,10 @@ class Survey:
         histogram = Histogram.of(mine, self.request.loader.register)
         if not histogram.shots:
             return Reading(histogram, no_signal("The backend returned no shots."))
-        noisy = Remarks(excludes=("device noise",), notes=(UNCORRECTED,))
-        return Reading(histogram, noisy if self.request.traits.noisy else Remarks())
+        noisy = Remarks(covers=("shots",), excludes=("device noise",), notes=(UNCORRECTED,))
+        return Reading(
+            histogram, noisy if self.request.traits.noisy else Remarks(covers=("shots",))
+        )
 
     def further_job(self, records: Sequence[Record], growth: float) -> tuple[Probe, ...]:
         """What brings the shots to `growth` times as many; none if that is too dear."""
@@ -132,3 +136,47 @@ def is_spent(records: Sequence[Record], max_jobs: int) -> bool:
     """Whether no job is left, or the last one brought nothing."""
     last = (record for record in records if record.job == records[-1].job)
     return jobs_in(records) >= max_jobs or not any(record.shots for record in last)
+
+
+@attrs.frozen
+class MitigatedSurvey(Survey):
+    @property
+    def fewest_shots(self) -> int:
+        return self._mitigation.fewest_shots
+
+    def job(self, shots: int, number: int) -> tuple[Probe, ...]:
+        self._require(shots)
+        return self._mitigation.job(shots, number)
+
+    def circuit(self, probe: Probe) -> Circuit:
+        return self._mitigation.circuit(probe)
+
+    def read(self, records: Sequence[Record]) -> Reading:
+        once = (record for record in records if record.probe.kind == "once")
+        counts = self._mitigation.read(records)
+        remarks = Remarks(**attrs.asdict(counts.remarks))
+        return _Mitigated(Histogram.of(once, self.request.loader.register), remarks, counts)
+
+    @functools.cached_property
+    def _mitigation(self) -> Mitigation:
+        request, loader = self.request, self.request.loader
+        return Mitigation(loader.circuit, loader.register, request.traits, request.seed)
+
+
+def survey_for(request: LoaderRequest) -> Survey:
+    return MitigatedSurvey(request) if request.mitigate else Survey(request)
+
+
+@attrs.frozen(eq=False)
+class _Mitigated(Reading):
+    counts: MitigatedCounts
+
+    def share(self, curve: Curve, confidence: float) -> Interval:
+        return self.counts.mean(curve.shares, confidence)
+
+    def growth(self, curve: Curve, confidence: float, half_width: float) -> float:
+        return min(self.share(curve, confidence).half_width / half_width, MAX_CALLS) ** 2
+
+    def raw(self, curve: Curve) -> float | None:
+        seen = self.histogram
+        return float(seen.counts @ curve.at(seen.outcomes) / seen.shots) if seen.shots else None

@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from qsum_ir.estimation.amplitude.bayesian import IdealSearch
-from qsum_ir.estimation.amplitude.goal import Goal
-from qsum_ir.estimation.amplitude.posterior import infer
-from qsum_ir.estimation.likelihood import Tally, pooled
+from qsum_ir.estimation.amplitude.ideal import IdealSearch, infer
+from qsum_ir.estimation.amplitude.search import Goal, Tally, pooled
 from tests.estimation.drawn import MAGNITUDE, PART, SIGNED, chance, run, runs
 
 

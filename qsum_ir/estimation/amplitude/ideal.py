@@ -5,6 +5,7 @@ too, as in Rall and Fuller (arXiv:2207.08628). The constants follow from no theo
 on drawn counts, and the `estimating` benchmark measures the calls and the coverage that result.
 """
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -12,10 +13,16 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.amplitude.depth_schedule import ladder
-from qsum_ir.estimation.amplitude.goal import Finding, Goal
-from qsum_ir.estimation.amplitude.posterior import Posterior, infer
-from qsum_ir.estimation.likelihood import KINDS, Tally, hit_chance, log_chances, pooled
+from qsum_ir.estimation.amplitude.search import (
+    KINDS,
+    Finding,
+    Goal,
+    Tally,
+    hit_chance,
+    log_chances,
+    pooled,
+    zoom,
+)
 from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.intervals import Interval, standard_errors
@@ -49,6 +56,63 @@ of the shots that a circuit must have."""
 _OVERRULED, _SHRUNK = 3, 20
 """The promised window stands until the weight outside is the first of these times the risk. It
 shrinks only to where that weight is the risk over the second."""
+
+
+@attrs.frozen(eq=False)
+class Posterior:
+    """Weights on cells of the angle. A leading axis of `weights` holds alternative futures."""
+
+    angles: Array
+    width: float
+    weights: Array
+    deviance: float
+    """Twice the log-likelihood that the best angle leaves unexplained."""
+
+    def window(self, half_width: float) -> tuple[Array, Array]:
+        """The centre of the window about the main peak, and the weight outside it."""
+        values, widths = np.cos(self.angles), self.width * np.sin(self.angles)
+        median = values[(self.weights.cumsum(-1) < 0.5).sum(-1)]
+        peak = self.weights * (np.abs(values - median[..., None]) < _PEAK * half_width)
+        centre = peak @ values / peak.sum(-1)
+        outside = (np.abs(values - centre[..., None]) - half_width) / widths + 0.5
+        return centre, (self.weights * outside.clip(0, 1)).sum(-1)
+
+    def radius(self, centre: float, risk: float) -> float:
+        """How far from `centre` to go to leave out no more weight than `risk`."""
+        reaches = np.abs(np.cos(self.angles) - centre) + self.width * np.sin(self.angles) / 2
+        inwards = np.argsort(-reaches)
+        return float(reaches[inwards[np.searchsorted(self.weights[inwards].cumsum(), risk)]])
+
+    def central(self, risk: float) -> Interval:
+        """The median, and the ends that each leave out half of `risk`."""
+        cells = np.searchsorted(self.weights.cumsum()[:-1], (0.5, risk / 2, 1 - risk / 2))
+        ends = self.angles[cells] + self.width * np.array([0, 0.5, -0.5])
+        return Interval(*np.cos(ends).tolist())
+
+    def trimmed(self, least: float) -> "Posterior":
+        """Without the cells that weigh less than `least` times the heaviest."""
+        keep = self.weights >= least * self.weights.max()
+        weights = self.weights[keep]
+        return attrs.evolve(self, angles=self.angles[keep], weights=weights / weights.sum())
+
+
+@functools.lru_cache(maxsize=4)  # A run concludes from the tallies on which it stopped.
+def infer(tallies: tuple[Tally, ...], span: float, finest: float) -> Posterior:
+    columns = np.array([(t.frequency, t.hits, t.draws) for t in tallies], dtype=float)
+    frequencies, hits, draws = columns.reshape(-1, 3).T
+    misses = draws - hits
+
+    def score(angles: Array, trust: Array) -> Array:
+        used = trust > 0
+        of_hit, of_miss = log_chances(hit_chance(frequencies[used, None], angles))
+        return np.asarray((trust * hits)[used] @ of_hit + (trust * misses)[used] @ of_miss)
+
+    cells = zoom(score, frequencies, frequencies**2 * draws, span=span, finest=finest)
+    best = cells.scores.max()
+    weights = np.exp(cells.scores - best) * np.sin(cells.angles)
+    of_hit, of_miss = log_chances(hits / draws)
+    deviance = 2 * float(hits @ of_hit + misses @ of_miss - best)
+    return Posterior(cells.angles, cells.width, weights / weights.sum(), deviance)
 
 
 @attrs.frozen
@@ -186,3 +250,67 @@ def _entropy(chance: Array) -> Array:
 
 def _stratified(count: int, rng: np.random.Generator) -> Array:
     return (np.arange(count) + rng.random(count)) / count
+
+
+_PEAK = 1.5
+"""The main peak is what lies within this many half-widths of the median."""
+
+
+_TOP_DRAWS = 2.0
+_TOP_RUNGS = 3
+# The standard error is this much smaller than a normal estimate would need. Few draws have
+# heavy tails; many, as when the depth is limited, do not.
+_MARGIN_OF_FEW, _MARGIN_OF_MANY = 1.55, 1.2
+_LEAST_RATIO, _RATIO_PER_SHOT, _GREATEST_RATIO = 1.15, 0.05, 2.0
+"""Where a circuit must have many shots, rungs further apart still remove each other's aliases."""
+_TUNED_RISK = 0.05
+"""The risk at which the draws were tuned. They grow with the logarithm of a smaller one."""
+_JITTER = 0.3
+"""Of a rung, either way."""
+_FINE_ENOUGH = 8
+"""Below this frequency, rounding the depths to whole numbers loses information."""
+
+
+def ladder(
+    goal: Goal, half_width: float, ratio: float, rng: np.random.Generator
+) -> tuple[Probe, ...]:
+    """Probes that find any amplitude to `half_width`, with few shots deep and more shallow.
+
+    The depths are jittered, so that no amplitude is unlucky in every run. Two kinds of probe
+    take the rungs in turn: at equal frequency, a draw of the sign costs as much as any other.
+    """
+    kinds = [KINDS[name] for name in goal.kinds]
+    ratio = min(_GREATEST_RATIO, max(ratio, _LEAST_RATIO + _RATIO_PER_SHOT * goal.min_shots))
+    rungs = np.arange(math.ceil(math.log(8 / half_width, ratio)) + _TOP_RUNGS)
+    draws = (_TOP_DRAWS + (ratio - 1) * rungs) * max(1.0, math.log(goal.risk, _TUNED_RISK))
+    draws = np.maximum(draws, goal.min_shots)
+    shape = ratio ** -rungs.astype(float)
+
+    sharpness = standard_errors(goal.risk) / half_width
+    wanted = _MARGIN_OF_FEW * sharpness / math.sqrt(draws @ shape**2)
+    lowest = min(kind.frequency for kind in kinds)
+    top = max(lowest, min(wanted, goal.max_depth * kinds[0].frequency))
+    frequencies = top * shape * ratio ** rng.uniform(-_JITTER, _JITTER, len(rungs))
+    used = (rungs < len(kinds)) | (top * shape * ratio > lowest)
+
+    plan: Counter[tuple[str, int]] = Counter()
+    tops = []
+    for turn, (name, kind) in enumerate(zip(goal.kinds, kinds, strict=True)):
+        mine = used & (rungs % len(kinds) == turn)
+        depths = kind.nearest_depths(frequencies[mine] / kind.frequency, goal.max_depth).tolist()
+        shots = np.diff(np.floor(np.cumsum([rng.random(), *draws[mine] / kind.draws])))
+        for depth, count in zip(depths, shots, strict=True):
+            plan[name, depth] += int(count)
+        tops += [(name, depth) for depth in set(depths[:_TOP_RUNGS])]
+
+    if top < wanted or wanted < _FINE_ENOUGH:  # The limit on depth, or rounding, has cost some.
+        margin = _MARGIN_OF_MANY + (_MARGIN_OF_FEW - _MARGIN_OF_MANY) * min(1.0, top / wanted)
+        lacking = (margin * sharpness) ** 2 - sum(_information(*key) * n for key, n in plan.items())
+        extra = math.ceil(lacking / sum(_information(*key) for key in tops))
+        plan.update(dict.fromkeys(tops, max(0, extra)))
+    return tuple(Probe(*key, max(shots, goal.min_shots)) for key, shots in sorted(plan.items()))
+
+
+def _information(name: str, depth: int) -> int:
+    """The Fisher information on the angle in one shot."""
+    return KINDS[name].draws * (KINDS[name].frequency * depth) ** 2

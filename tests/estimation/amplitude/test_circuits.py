@@ -4,8 +4,8 @@ import pytest
 import qsum_ir as qs
 from qsum_ir.backends.backend import Capabilities, Experiment
 from qsum_ir.backends.lookup import open_backend
-from qsum_ir.estimation.circuits import ProbeCircuits
-from qsum_ir.estimation.likelihood import hit_chance
+from qsum_ir.estimation.amplitude.circuits import ProbeCircuits
+from qsum_ir.estimation.amplitude.search import hit_chance
 from qsum_ir.execution.strategy import Probe, Record
 from tests import oracles
 from tests.estimation.drawn import chance

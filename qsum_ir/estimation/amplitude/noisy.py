@@ -10,10 +10,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.estimation.amplitude.decay_fit import Fit, Model, fit_decay
-from qsum_ir.estimation.amplitude.goal import Finding, Goal
-from qsum_ir.estimation.amplitude.shot_allocation import Rival, cheapest_shots
-from qsum_ir.estimation.likelihood import KINDS, Tally, pooled
+from qsum_ir.estimation.amplitude.decay_fit import DecayFit, DecayModel, fit_decay
+from qsum_ir.estimation.amplitude.search import KINDS, Finding, Goal, Tally, pooled
 from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_CALLS
@@ -48,6 +46,14 @@ _NEAR_MARGIN, _ALIAS_MARGIN, _MOST_ALIASES = 1.1, 3, 3
 """Our choice: how far past the threshold to push an end of the interval, and each other peak."""
 _USELESS_RATE = 0.1
 """Past this decay, amplifying costs more calls than sampling would on a perfect device."""
+
+
+@attrs.frozen
+class Rival:
+    angle: float
+    excess: float
+    """Its chi-square above the best angle's, so far."""
+    wanted: float
 
 
 @attrs.frozen
@@ -123,12 +129,12 @@ class NoisySearch:
             calls = min(calls, spent * (_GROWTH_IN_DEPTH if is_deepening and left > 2 else growth))
         return float(calls)
 
-    def _aim(self, fit: Fit) -> float:
+    def _aim(self, fit: DecayFit) -> float:
         """The half-width left for the shots, or that past which more of them would be wasted."""
         shift = fit.shift(self.goal.kinds[0])
         return max(self.goal.half_width - shift, shift / 2)
 
-    def _obstacle(self, fit: Fit, tallies: Sequence[Tally]) -> str:
+    def _obstacle(self, fit: DecayFit, tallies: Sequence[Tally]) -> str:
         if fit.scatter > _MOST_SCATTER:
             return (
                 f"The counts scatter {math.sqrt(fit.scatter):.1f} times as far about the fitted "
@@ -146,10 +152,10 @@ class NoisySearch:
         step = self.goal.half_width * KINDS[self.goal.kinds[0]].frequency
         return 4 * rate * self._threshold / step / step
 
-    def _fit(self, tallies: Sequence[Tally]) -> Fit:
+    def _fit(self, tallies: Sequence[Tally]) -> DecayFit:
         return fit_decay(pooled(tallies), self.goal.kinds, self.goal.span)
 
-    def _interval(self, fit: Fit) -> Interval:
+    def _interval(self, fit: DecayFit) -> Interval:
         angles = fit.angles[fit.excess <= self._threshold]
         greatest, least = angles.max() + fit.width, angles.min() - fit.width
         low = math.cos(greatest) if greatest < self.goal.span else self.goal.lowest
@@ -169,7 +175,7 @@ class NoisySearch:
             if depth <= goal.max_depth
         )
 
-    def _deepest(self, fit: Fit, tallies: Sequence[Tally]) -> tuple[float, bool]:
+    def _deepest(self, fit: DecayFit, tallies: Sequence[Tally]) -> tuple[float, bool]:
         """The deepest circuit worth running now, and whether a later job may go deeper."""
         goal, reached = self.goal, max(tally.depth for tally in tallies)
         rate = max(fit.noise[goal.kinds[0], "rate"], 1e-12)
@@ -181,17 +187,17 @@ class NoisySearch:
         return min(useful, safe), safe < useful / _USEFUL_DECAY
 
     def _design(
-        self, fit: Fit, tallies: Sequence[Tally], deepest: float, rng: np.random.Generator
-    ) -> tuple[Model, Array]:
+        self, fit: DecayFit, tallies: Sequence[Tally], deepest: float, rng: np.random.Generator
+    ) -> tuple[DecayModel, Array]:
         """Candidate circuits, and the shots of each that would rule out every rival angle."""
         goal = self.goal
         spread = deepest * (np.arange(_CANDIDATES) + rng.random(_CANDIDATES)) / _CANDIDATES
         depths = KINDS["magnitude"].nearest_depths(np.append(spread, (1, 2)), goal.max_depth)
         circuits = [(kind, depth) for kind in goal.kinds for depth in sorted(set(depths.tolist()))]
         shots = cheapest_shots(fit, pooled(tallies), circuits, self._rivals(fit), goal.kinds)
-        return Model(goal.kinds, circuits), shots
+        return DecayModel(goal.kinds, circuits), shots
 
-    def _rivals(self, fit: Fit) -> list[Rival]:
+    def _rivals(self, fit: DecayFit) -> list[Rival]:
         """The angles to rule out: those a half-width away, and the best of the other peaks."""
         goal, value, excess = self.goal, math.cos(fit.angle), fit.excess
         values, aim = np.cos(fit.angles), self._aim(fit)
@@ -212,3 +218,81 @@ class NoisySearch:
             Rival(float(fit.angles[cell]), float(excess[cell]), _ALIAS_MARGIN * self._threshold)
             for cell in aliases[np.argsort(excess[aliases])[:_MOST_ALIASES]]
         ]
+
+
+_SHARPENINGS = 6
+"""Our choice: few enough steps that the shots stay spread over several depths."""
+_BUDGETS = np.geomspace(1, 1e18, 21 * 20).reshape(21, 20)
+"""The calls that are tried, in steps of a tenth: first the rows' ends, and then one row."""
+_LEAST_CHANCE = 1e-3
+"""Our choice: no device is surer of an outcome, so no plan may count on a variance of 0."""
+
+
+def cheapest_shots(
+    fit: DecayFit,
+    done: Sequence[Tally],
+    circuits: Sequence[tuple[str, int]],
+    rivals: Sequence[Rival],
+    kinds: tuple[str, ...],
+) -> Array:
+    """The shots of each of `circuits` that should bring every rival to its wanted excess."""
+    model = DecayModel(kinds, [*((tally.kind, tally.depth) for tally in done), *circuits])
+    noise = np.array(list(fit.noise.values()))
+    chances, slopes = model.chances(model.ideal(fit.angle), noise)
+    here = _stabilised(chances)
+    slopes = slopes / np.sqrt(chances * (1 - chances) + _LEAST_CHANCE)[:, None]
+    within_limits = np.diag([1e-12, *np.ptp(model.limits, axis=0) ** -2])
+    draws, depths = np.array([tally.draws for tally in done]), model.depths[len(done) :]
+    shots = 1e-3 / depths
+    for rival in rivals:
+        # A secant, not a slope: at an amplitude of 0 the slope vanishes, and aliases have none.
+        there = _stabilised(model.chances(model.ideal(rival.angle), noise)[0])
+        old, new = np.split(np.column_stack([there - here, slopes]), [len(done)])
+        known = within_limits + _information(old, draws)
+        lacking = max(0.0, rival.wanted - rival.excess) * fit.scatter
+        target = float(_separation(known)) + lacking
+        shots += _shots_to_reach(target, known + _information(new, shots), new, depths)
+    return shots
+
+
+def _stabilised(chance: Array) -> Array:
+    """The chance on a scale where one draw has variance 1."""
+    return np.asarray(2 * np.arcsin(np.sqrt(_LEAST_CHANCE + (1 - 2 * _LEAST_CHANCE) * chance)))
+
+
+def _information(rows: Array, shots: Array) -> Array:
+    return np.asarray(rows.T @ (shots[:, None] * rows))
+
+
+def _separation(information: Array) -> Array:
+    """The chi-square that a rival keeps once the noise is refitted in its favour."""
+    return np.asarray(1 / _inverse(information)[..., 0, 0])
+
+
+def _inverse(information: Array) -> Array:
+    return np.asarray(np.linalg.inv(information * (1 + 1e-12 * np.eye(information.shape[-1]))))
+
+
+def _shots_to_reach(target: float, known: Array, rows: Array, depths: Array) -> Array:
+    """A few steps of the multiplicative algorithm for c-optimal designs (Silvey et al., 1978).
+
+    Stopping early leaves the shots spread over several depths, so the fit can check its model.
+    """
+    if _separation(known) >= target:
+        return np.zeros(len(depths))
+
+    def least_budget(per_call: Array) -> float:
+        def first(budgets: Array) -> int:
+            short = _separation(known + budgets[:, None, None] * per_call) < target
+            return min(int(short.sum()), len(budgets) - 1)
+
+        decade = _BUDGETS[first(_BUDGETS[:, -1])]
+        return float(decade[first(decade)])
+
+    shares = np.full(len(depths), 1 / len(depths))
+    budget = least_budget(_information(rows, shares / depths))
+    for _ in range(_SHARPENINGS):
+        total = known + budget * _information(rows, shares / depths)
+        shares *= np.abs(rows @ _inverse(total)[0]) / np.sqrt(depths) + 1e-100
+        shares /= shares.sum()
+    return np.asarray(least_budget(_information(rows, shares / depths)) * shares / depths)

@@ -1,1 +1,0 @@
-"""Sampling on a noisy device, with the noise measured and taken out."""
