@@ -20,9 +20,9 @@ from qsum_ir.passes.programs import drop_fresh_resets, expand
 from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
 from qsum_ir.problems.problem import Problem, on_cheaper_grid, overlap_for_device
 from qsum_ir.support.checks import did_you_mean, require_real, shown
+from qsum_ir.support.text import first_few
 
 MAX_RESULTS = 100_000
-_MOST_FAULTS = 20
 _SHAPE = "Give one mapping, as in {'t': 0.5}, or for a sweep a list of them."
 
 
@@ -126,8 +126,7 @@ def refuse(faults: Sequence[str]) -> None:
     if len(faults) == 1:
         raise InputError(faults[0])
     if faults:
-        more = [f"And {len(faults) - _MOST_FAULTS:,} more."] * (len(faults) > _MOST_FAULTS)
-        lines = "".join(f"\n- {fault}" for fault in [*faults[:_MOST_FAULTS], *more])
+        lines = "".join(f"\n- {fault}" for fault in first_few(faults))
         raise InputError(f"Nothing was run, for {len(faults):,} reasons:{lines}")
 
 

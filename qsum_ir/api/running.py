@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from qsum_ir.api import arguments
 from qsum_ir.api.arguments import circuit_of
-from qsum_ir.backends.programs import essence
+from qsum_ir.backends.programs import simplified_for_simulation
 from qsum_ir.devices.options import Layout, Level, checked_compilation, with_layout
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.estimation.counting import CountsRequest, PlainCounts, Programs, ProgramsRequest
@@ -115,15 +115,10 @@ def plan(
     shots, seed = checked_sampling(shots, seed)
     how = checked_compilation(optimize, verbatim)
     correct_readout = require_switch(correct_readout, "correct_readout")
-    if cloud.get("debias") and (layout is not None or verbatim or correct_readout):
+    if cloud.get("debias") and (layout is not None or verbatim or correct_readout or how.literal):
         raise InputError(
-            "debias lets the service place and compile the circuit, so layout, verbatim and "
-            "correct_readout would not hold. Leave out one or the other."
-        )
-    if cloud.get("debias") and optimize == "literal":
-        raise InputError(
-            'debias lets the service compile the circuit, so optimize="literal" would not hold. '
-            "Leave out one or the other."
+            "debias lets the service place and compile the circuit, so layout, verbatim, "
+            'correct_readout and optimize="literal" would not hold. Leave out one or the other.'
         )
     runner = Runner.open(backend, **cloud)
     device = getattr(runner.backend, "device", None)
@@ -144,9 +139,9 @@ def plan(
             )
     arguments.refuse(faults)
     if seed is not None and not capabilities.seeded:
-        if any(essence(program).is_dynamic for program in programs):
+        if any(simplified_for_simulation(program).is_dynamic for program in programs):
             doubts.append(_UNSEEDED.format(name, "a dynamic program's counts will not repeat"))
-        if not all(essence(program).is_dynamic for program in programs):
+        if not all(simplified_for_simulation(program).is_dynamic for program in programs):
             notes.append(_UNSEEDED.format(name, "NumPy drew the shots from its probabilities"))
     request = ProgramsRequest(
         programs=programs,

@@ -9,7 +9,12 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
-from qsum_ir.backends.programs import DeviceCounts, compile_experiments, essence, footprints
+from qsum_ir.backends.programs import (
+    DeviceCounts,
+    compile_experiments,
+    footprints,
+    simplified_for_simulation,
+)
 from qsum_ir.backends.simulators import branching, noisy
 from qsum_ir.backends.simulators.density import Channel
 from qsum_ir.backends.simulators.simulator import Simulator
@@ -131,7 +136,7 @@ class DeviceBackend:
         compiled = compile_experiments(experiments, self.device)
         for experiment, circuit in zip(experiments, compiled, strict=True):
             if circuit.conditions:
-                program = experiment.bound(essence(experiment.program))
+                program = experiment.bound(simplified_for_simulation(experiment.program))
                 branching.require_ending(program, experiment.shots, noisy=self.ideal is None)
         if not self._is_model or "idle decay" in self.device.model_noise:
             compiled = as_asked(compiled, experiments)

@@ -92,7 +92,7 @@ def _calibration(compiled: CompiledCircuit, value: int | None) -> CompiledCircui
 
 
 @functools.lru_cache(maxsize=8)  # The points of a sweep share their program.
-def essence(program: Program) -> Program:
+def simplified_for_simulation(program: Program) -> Program:
     """What decides an ideal run's counts: no timing, and only the qubits that reach a bit."""
     opened = expand(program, keep=lambda item: isinstance(item, Repeat | Composite | PauliMeasure))
     timeless = _with(opened, without(opened.instructions, (Barrier, Delay)))
@@ -120,7 +120,7 @@ def through_circuits(
     @functools.lru_cache(maxsize=1)
     def prepared(program: Program, optimized: bool) -> Unmeasured:
         if ideal:
-            return unmeasured(essence(program))
+            return unmeasured(simplified_for_simulation(program))
         plain = drop_fresh_resets(program)
         return unmeasured(optimize_program(keep_light_cone(plain)) if optimized else plain)
 
@@ -144,12 +144,14 @@ def on_ideal(
     """A job on an ideal simulator, where only dynamic programs need more than their gates."""
     if not any(experiment.compilation for experiment in experiments):
         return list(plain(experiments))
-    essences = [essence(experiment.program) for experiment in experiments]
-    static = [e for e, program in zip(experiments, essences, strict=True) if not program.is_dynamic]
+    simplified = [simplified_for_simulation(experiment.program) for experiment in experiments]
+    static = [
+        e for e, program in zip(experiments, simplified, strict=True) if not program.is_dynamic
+    ]
     counted = iter(through_circuits(static, plain, ideal=True) if static else ())
     return [
         dynamic(e.bound(program), e.shots) if program.is_dynamic else next(counted)
-        for e, program in zip(experiments, essences, strict=True)
+        for e, program in zip(experiments, simplified, strict=True)
     ]
 
 

@@ -123,7 +123,8 @@ class Status:
         return attrs.asdict(self) | {"next_window": window}
 
     def __str__(self) -> str:
-        parts = [f"The device is {self.state}" + f" ({self.reason})" * bool(self.reason)]
+        state = f"{self.state} ({self.reason})" if self.reason else self.state
+        parts = [f"The device is {state}"]
         if self.queue is not None:
             parts.append(f"{self.queue:,} task(s) in its queue")
         if self.next_window is not None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsum_ir.backends.backend import Counts, Experiment
-from qsum_ir.backends.programs import essence, unmeasured
+from qsum_ir.backends.programs import simplified_for_simulation, unmeasured
 from qsum_ir.backends.simulators import statevector
 from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.devices.options import Compilation
@@ -54,7 +54,7 @@ class Ideal(NamedTuple):
 
 @functools.lru_cache(maxsize=4)
 def ideal_of(program: Program) -> Ideal:
-    core = essence(program)
+    core = simplified_for_simulation(program)
     if core.is_dynamic or core.num_qubits > MAX_EXACT_QUBITS:
         outcomes, chances = _drawn(program)
     else:

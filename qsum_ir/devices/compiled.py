@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from qsum_ir.devices.device import Device, dialect_of, edge_of
+from qsum_ir.devices.device import Device, Qubit, dialect_of, edge_of
 from qsum_ir.devices.native_gates import MARKERS, NOT_GATES, READINGS, VIRTUAL, Instruction
 from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.program import Register
@@ -102,12 +102,14 @@ class CompiledCircuit:
 
     @functools.cached_property
     def fidelity(self) -> float:
-        """The product of the calibrated fidelities of every gate and measurement."""
-        qubits, free = self.device.qubits, VIRTUAL | MARKERS | {"delay"}
+        """The product of the calibrated fidelities of every gate, delay and measurement."""
+        qubits, free = self.device.qubits, VIRTUAL | MARKERS
         errors = [qubits[qubit].readout_error for qubit, _ in self.measurements]
-        for name, on, _ in self.instructions:
+        for name, on, angles in self.instructions:
             if name in READINGS:
                 errors.append(qubits[on[0]].readout_error)
+            elif name == "delay":
+                errors.append(_idle_error(qubits[on[0]], angles[0]))
             elif name not in free:
                 errors.append(
                     edge_of(self.device, on).error if on[1:] else qubits[on[0]].pulse_error
@@ -131,6 +133,12 @@ class CompiledCircuit:
             f"{self.two_qubit_count:,} two-qubit gate(s) in {self.two_qubit_depth:,} layer(s), "
             f"{self.pulse_count:,} pulse(s), expected fidelity {self.fidelity:.3g}>"
         )
+
+
+def _idle_error(qubit: Qubit, seconds: float) -> float:
+    """The average infidelity of a wait: two axes shrink by T2, and the third by T1."""
+    t1, t2 = qubit.t1 or math.inf, qubit.t2 or math.inf
+    return (3 - math.exp(-seconds / t1) - 2 * math.exp(-seconds / min(t2, 2 * t1))) / 6
 
 
 def read_bits(counts: Mapping[int, int], bits: Sequence[int | None]) -> dict[int, int]:

@@ -5,15 +5,13 @@ import itertools
 import math
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from qsum_ir.errors import InputError
 from qsum_ir.pictures import views
-
-if TYPE_CHECKING:
-    from qsum_ir.devices.compiled import CompiledCircuit
+from qsum_ir.support.text import aligned
 
 # Vendors report a part that is out of service with an error of 1, or a fidelity of 0.5.
 _DEAD = 0.5
@@ -75,8 +73,8 @@ class Dialect:
     True
     """
 
-    write: Callable[["CompiledCircuit"], Any]
-    """Gives the SDK's own circuit, with measurements."""
+    write: Callable[[Any], Any]
+    """From a `CompiledCircuit` to the SDK's own circuit, with measurements."""
     measures_idle: bool = True
     """False if a qubit needs a gate before it can be measured."""
     features: frozenset[str] = frozenset()
@@ -93,11 +91,11 @@ class Dialect:
     """Further gates that a verbatim circuit may have: from angles to what `write` is given."""
     number: Callable[[str], int | None] = lambda name: None
     """The number of the qubit that the SDK calls by this name."""
-    duration: Callable[["CompiledCircuit"], float | None] = lambda compiled: None
-    """The seconds that one shot of a circuit lasts, where time is billed."""
+    duration: Callable[[Any], float | None] = lambda compiled: None
+    """The seconds that one shot of a `CompiledCircuit` lasts, where time is billed."""
 
 
-def _refuse_to_write(compiled: "CompiledCircuit") -> Any:
+def _refuse_to_write(compiled: Any) -> Any:
     raise InputError(
         f"{compiled.device.name} belongs to no SDK, so it has no native circuit. "
         "Read `instructions`, or give the device a dialect."
@@ -196,7 +194,7 @@ class Device:
         return f"<Device {self.name}: {self.num_qubits} qubit(s), {', '.join(self.gates)}>"
 
     def __str__(self) -> str:
-        return "\n".join([self.name, *(f"  {key:<12}{row}" for key, row in self._rows())])
+        return aligned(self.name, self._rows(), width=12)
 
     def _repr_html_(self) -> str:
         facts = views.table([("device", self.name), *self._rows()])

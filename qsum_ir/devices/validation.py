@@ -9,8 +9,8 @@ from qsum_ir.devices.compiled import CompiledCircuit
 from qsum_ir.devices.device import Device, coupler_of, dialect_of, share_group, working_graph
 from qsum_ir.devices.native_gates import NOT_GATES, Instruction
 from qsum_ir.errors import LimitError
+from qsum_ir.support.text import first_few
 
-_MOST_LISTED = 20
 _ROUNDING = 1e-12
 
 
@@ -19,9 +19,7 @@ def require_none(faults: Iterable[str], device: Device) -> None:
     tally = collections.Counter(faults)
     if not tally:
         return
-    lines = [fault + f" ({times:,} times)" * (times > 1) for fault, times in tally.items()]
-    if len(lines) > _MOST_LISTED:
-        lines[_MOST_LISTED:] = [f"And {len(lines) - _MOST_LISTED:,} more."]
+    lines = first_few(fault if n == 1 else f"{fault} ({n:,} times)" for fault, n in tally.items())
     raise LimitError("\n- ".join([f"{device.name} cannot run this:", *lines]))
 
 
@@ -62,7 +60,9 @@ def circuit_faults(compiled: CompiledCircuit) -> Iterator[str]:
     yield from length_faults(len(gates), device)
     yield from qubit_faults(itertools.chain(compiled.qubits, *{on for _, on, _ in gates}), device)
     feeds = "feed_forward" in dialect_of(device).features
-    taken_names = {*device.gates, *dialect_of(device).spellings, *["cc_prx"] * feeds}
+    taken_names = {*device.gates, *dialect_of(device).spellings}
+    if feeds:
+        taken_names.add("cc_prx")
     for (name, qubits), times in collections.Counter(gate[:2] for gate in gates).items():
         if name not in taken_names:
             native = ", ".join(device.gates)

@@ -11,9 +11,11 @@ import attrs
 from qsum_ir.errors import InputError
 from qsum_ir.ir.program import Register, spans_of
 from qsum_ir.support.checks import shown
-from qsum_ir.support.text import dollars
+from qsum_ir.support.text import aligned, counted, dollars
 
-_MOST_BARS, _BAR_WIDTH = 32, 40
+_MOST_BARS = 32
+_BAR_WIDTH = 40
+_MOST_VALUES = 6
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -112,7 +114,7 @@ class Result:
     def __str__(self) -> str:
         bars = self._bars()
         titles = "" if self.corrected is None else "   raw  corrected"
-        table = [(self._legend(), "shots", titles)] * bool(bars)
+        table = [(self._legend(), "shots", titles)] if bars else []
         for label, count, shares, length in bars:
             cells = [f"{share:{width}.1%}" for share, width in zip(shares, (6, 9), strict=False)]
             table.append(
@@ -120,13 +122,13 @@ class Result:
             )
         left, right = (max((len(row[i]) for row in table), default=0) for i in (0, 1))
         lines = [f"  {a:>{left}}  {b:>{right}}  {c}".rstrip() for a, b, c in table]
-        remarks = [f"  {label:<10}{text}" for label, text in self._remarks()]
-        return "\n".join([self._headline(), *lines, *remarks])
+        return aligned("\n".join([self._headline(), *lines]), self._remarks())
 
     def _repr_html_(self) -> str:
         left = 'style="text-align: left"'
         bar = '<div style="background: #3b78b5; height: 1em; width: {:.1f}em"></div>'.format
-        titles = [self._legend(), "shots", "share", *["corrected"] * bool(self.corrected), ""]
+        kinds = ["share", "corrected"] if self.corrected else ["share"]
+        titles = [self._legend(), "shots", *kinds, ""]
         rows = ["".join(f"<th>{html.escape(title)}</th>" for title in titles)]
         rows += [
             f"<td><code>{label}</code></td><td>{count:,}</td>"
@@ -141,9 +143,10 @@ class Result:
 
     def _headline(self) -> str:
         values = [f"{name} = {value:.6g}" for name, value in self.parameters.items()]
-        point = ", ".join(values[:6] + ["…"] * (len(values) > 6))
-        shots = f"{self.shots:,} shot{'s' * (self.shots != 1)}"
-        return f"{shots} on {self.backend}" + f" at {point}" * bool(point)
+        if len(values) > _MOST_VALUES:
+            values[_MOST_VALUES:] = ["…"]
+        run = f"{counted(self.shots, 'shot')} on {self.backend}"
+        return f"{run} at {', '.join(values)}" if values else run
 
     def _legend(self) -> str:
         """Which bit is where, since the SDKs disagree on that."""
@@ -170,7 +173,7 @@ class Result:
         places = [str(place) for place in self.layout or () if place is not None]
         gates = "" if self.two_qubit_count is None else f"{self.two_qubit_count:,} on two qubits"
         rows = [
-            ("others", f"{len(rare):,} rarer outcomes, with {sum(rare):,} shots" * bool(rare)),
+            ("others", f"{len(rare):,} rarer outcomes, with {sum(rare):,} shots" if rare else ""),
             ("qubits", ", ".join(places)),
             ("gates", gates),
             ("fidelity", "" if self.fidelity is None else f"{self.fidelity:.3g} expected"),

@@ -18,7 +18,18 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import compacted
 from qsum_ir.passes.programs import keep_light_cone, unitary_of
 from qsum_ir.pictures import views
-from qsum_ir.support.text import dollars
+from qsum_ir.support.text import counted, dollars
+
+FREE = "It runs on this machine, for nothing."
+_UNPRICED = "The backend does not say what it costs."
+_ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
+_FEWEST_USEFUL_SHOTS = 10
+"""A job is not cut below this for each circuit, since it would tell next to nothing."""
+_MOST_DOUBTS = 5
+_MARGIN = 2
+"""The extremes of a few rehearsals are moved out by this, which the `quoting` benchmark checks."""
+_USUAL_FIDELITY = 0.99
+"""Of a two-qubit gate with its pulses, on a noisy backend that gives no figures."""
 
 
 @attrs.frozen(kw_only=True)
@@ -74,7 +85,7 @@ class Quote:
         counts = {"circuit": self.circuits, "task": self.tasks, "shot": self.shots}
         if self.jobs > 1:
             counts["job"] = self.jobs
-        sizes = ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
+        sizes = ", ".join(counted(n, noun) for noun, n in counts.items() if n)
         label = "Quote" if self.exact else "Estimate"
         rows = [("price", f"{label} for {self.backend}: {price} for {sizes or 'no circuits'}")]
         if self.shots_range:
@@ -84,7 +95,9 @@ class Quote:
             spread = f"The run adapts to its counts. Nine in ten should take {spend}."
             rows.append(("range", spread))
         rows += [("note", note) for note in self.notes]
-        return rows + [("device", str(self.status))] * bool(self.status)
+        if self.status:
+            rows.append(("device", str(self.status)))
+        return rows
 
 
 def combined(quotes: Sequence[Quote]) -> Quote:
@@ -103,18 +116,6 @@ def combined(quotes: Sequence[Quote]) -> Quote:
         warnings=tuple(dict.fromkeys(text for quote in quotes for text in quote.warnings)),
         seconds=total(*(quote.seconds for quote in quotes)) or None,
     )
-
-
-FREE = "It runs on this machine, for nothing."
-_UNPRICED = "The backend does not say what it costs."
-_ADAPTIVE = "The run adapts to its counts, so these figures are for a typical one."
-_FEWEST_USEFUL_SHOTS = 10
-"""A job is not cut below this for each circuit, since it would tell next to nothing."""
-_MOST_DOUBTS = 5
-_MARGIN = 2
-"""The extremes of a few rehearsals are moved out by this, which the `quoting` benchmark checks."""
-_USUAL_FIDELITY = 0.99
-"""Of a two-qubit gate with its pulses, on a noisy backend that gives no figures."""
 
 
 def free_quote(backend: str, reason: str, *, circuits: int) -> Quote:
@@ -191,6 +192,9 @@ def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
     jobs, free = runs[len(runs) // 2], backend.capabilities.free
     adaptive = strategy.request.adapts or len(jobs) > 1
     shots_range = _range([_shots(run) for run in runs], _shots(jobs[:1]))
+    notes = [FREE if free else _UNPRICED]
+    if adaptive and not shots_range:
+        notes.append(_ADAPTIVE)
     quote = Quote(
         backend=backend.name,
         jobs=len(jobs),
@@ -200,7 +204,7 @@ def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
         shots_range=shots_range and (int(shots_range[0]), math.ceil(shots_range[1])),
         cost=0.0 if free else None,
         exact=not adaptive,
-        notes=(FREE if free else _UNPRICED, *[_ADAPTIVE] * (adaptive and not shots_range)),
+        notes=tuple(notes),
     )
     quote = attrs.evolve(
         quote,

@@ -12,7 +12,7 @@ from qsum_ir.execution import journal_store
 from qsum_ir.execution.journal import AT_SERVICE, UNREADABLE, Journal, from_plain
 from qsum_ir.execution.strategy import Kind, Probe, Question, Record, Strategy, shortfall, stamped
 from qsum_ir.support import entry_points
-from qsum_ir.support.text import dollars
+from qsum_ir.support.text import aligned, dollars
 
 _Value = TypeVar("_Value")
 
@@ -180,5 +180,4 @@ class Run:
             rows.append(("note", self._journal.note))
         if not self._journal.ended:
             rows.append(("next", f"qsum runs resume {self.id}"))
-        lines = [f"  {label:<10}{text}" for label, text in rows]
-        return "\n".join([f"Run {self.id} on {self.backend}: {self.state}", *lines])
+        return aligned(f"Run {self.id} on {self.backend}: {self.state}", rows)

@@ -173,8 +173,9 @@ def experiments_of(strategy: Strategy[Any], probes: Sequence[Probe]) -> list[Exp
 
 def shortfall(returned: int, asked: int) -> list[str]:
     """A doubt, if shots are missing."""
-    doubt = f"The device returned {returned:,} of {asked:,} shots; only those are counted."
-    return [doubt] * (returned < asked)
+    if returned >= asked:
+        return []
+    return [f"The device returned {returned:,} of {asked:,} shots; only those are counted."]
 
 
 def stamped(

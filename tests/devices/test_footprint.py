@@ -10,7 +10,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, library
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import SparsePauliOp, random_clifford
+from qiskit.quantum_info import SparsePauliOp, average_gate_fidelity, random_clifford
+from qiskit_aer.noise import thermal_relaxation_error
 
 import qsum_ir as qs
 
@@ -263,3 +264,14 @@ def test_a_comparison_scores_the_users_circuit_and_keeps_its_level(tmp_path):
     assert {cell.optimize for cell in more.cells} == {"constants"}
     with pytest.raises(qs.InputError, match="level of optimize"):
         qs.compare(**asked, optimize=True, out=tmp_path)
+
+
+def test_a_wait_lowers_the_expected_fidelity():
+    def fidelity(microseconds):
+        circuit = QuantumCircuit(1)
+        circuit.h(0), circuit.delay(microseconds, 0, unit="us"), circuit.h(0)
+        return qs.compile(circuit, backend=FEZ, layout=[1]).fidelity
+
+    qubit = qs.device(FEZ).qubits[1]
+    decay = thermal_relaxation_error(qubit.t1, min(qubit.t2, 2 * qubit.t1), 100e-6)
+    assert fidelity(100) / fidelity(0) == pytest.approx(average_gate_fidelity(decay), abs=1e-4)

@@ -14,7 +14,7 @@ import numpy as np
 
 from qsum_ir.backends.backend import Backend
 from qsum_ir.backends.lookup import provider_named
-from qsum_ir.backends.programs import essence, unmeasured
+from qsum_ir.backends.programs import simplified_for_simulation, unmeasured
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison.cell import Cell, Imaginary
 from qsum_ir.comparison.fidelity import TOO_UNIFORM, fidelity, ideal_of
@@ -48,7 +48,7 @@ def compiled(cell: Cell, request: Asked, runner: Backend | Service) -> Cell:
         native = elementary(circuit) if device is None else compile_job([Sweep(circuit)], device)[0]
     elif device is not None and not device.is_simulator:
         (native,) = compile_job([Sweep(request.programs[0])], device, request.compilation)
-    elif not (core := essence(request.programs[0])).is_dynamic:
+    elif not (core := simplified_for_simulation(request.programs[0])).is_dynamic:
         native = elementary(unitary_of(unmeasured(core).gates))
     else:
         native = None
