@@ -257,7 +257,10 @@ def _scattered(device, count, rng):
 def _modelled(backend, case):
     """With noise, which moves the distribution by no more than about twice the infidelity."""
     optimize, expected = case.rng.choice(LEVELS), o.outcomes(case.sample)
-    within = 0.01 + 2 * (1 - _compile(case, backend, optimize=optimize).fidelity)
+    compiled = _compile(case, backend, optimize=optimize)
+    within = 0.01 + 2 * (1 - compiled.fidelity)
+    if "coherent CZ errors" in compiled.device.model_noise:  # These add up as angles do.
+        within += 0.02 * compiled.two_qubit_count
     if within > 0.07 or any(type(item) is o.While for item in o.walk(case.sample.body)):
         assert sum(_counts(case, backend, 100, optimize=optimize).values()) == 100
         return "too noisy"
