@@ -12,6 +12,7 @@ import attrs
 from qsum_ir.devices.device import Device, Qubit, dialect_of, edge_of
 from qsum_ir.devices.native_gates import MARKERS, NOT_GATES, READINGS, VIRTUAL, Instruction
 from qsum_ir.ir.conditions import Condition
+from qsum_ir.ir.dag import Dag
 from qsum_ir.ir.program import Register
 
 Sections: TypeAlias = tuple[tuple[Instruction, ...], ...]
@@ -167,25 +168,21 @@ def layers(compiled: CompiledCircuit) -> list[list[Instruction]]:
 
 def _scheduled(instructions: Sequence[Instruction]) -> list[list[Instruction]]:
     """Two-qubit gates run early. The pulses before them run late, so a fresh qubit waits in 0."""
+    dag = Dag.of(instructions)
+    markers = {node for node, step in enumerate(instructions) if step.name in MARKERS}
+    leads, tails = dag.runs(markers)
+    stages = list(dag.starts(1 if node in leads else 0 for node in range(len(instructions))))
     slots: dict[tuple[int, int], list[Instruction]] = collections.defaultdict(list)
-    waiting: dict[int, list[Instruction]] = collections.defaultdict(list)
-    depth: dict[int, int] = collections.defaultdict(int)
 
-    def release(qubit: int, stage: int) -> None:
-        for offset, pulse in enumerate(reversed(waiting.pop(qubit, [])), start=1):
-            slots[stage, -offset].append(pulse)
+    def play_before(stage: int, run: Sequence[int]) -> None:
+        for offset, node in enumerate(reversed(run), start=1):
+            slots[stage, -offset].append(instructions[node])
 
-    for instruction in instructions:
-        is_marker = instruction.name in MARKERS
-        if len(instruction.qubits) == 1 and not is_marker:
-            waiting[instruction.qubits[0]].append(instruction)
-            continue
-        stage = max(depth[qubit] for qubit in instruction.qubits)
-        for qubit in instruction.qubits:
-            release(qubit, stage)
-            depth[qubit] = stage + 1
-        if not is_marker:
-            slots[stage, 0].append(instruction)
-    for qubit in list(waiting):
-        release(qubit, depth[qubit])
+    for node, runs in leads.items():
+        for run in runs.values():
+            play_before(stages[node], run)
+        if node not in markers:
+            slots[stages[node], 0].append(instructions[node])
+    for run in tails.values():
+        play_before(stages[run[0]], run)
     return [slots[key] for key in sorted(slots)]

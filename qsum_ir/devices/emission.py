@@ -9,13 +9,14 @@ import attrs
 
 from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.interactions import STILL, Turn, then, turn_of, undone
-from qsum_ir.devices.mapping.routes import NO_NODE, Step, stages
+from qsum_ir.devices.mapping.routes import Step, dag_of_nodes
 from qsum_ir.devices.native_gates import NATIVE_NAMES, Instruction
 from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.devices.skeleton import Action, Event, Freedom, Run, Skeleton, pairs_in, skeleton
 from qsum_ir.devices.translation import Translator
 from qsum_ir.ir import instructions as ir
 from qsum_ir.ir.conditions import Condition
+from qsum_ir.ir.dag import NO_NODE
 from qsum_ir.ir.gates import AnyGate, Gate
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle, substituted
@@ -42,7 +43,7 @@ class Emitter:
     def play(self, bones: Skeleton, steps: Sequence[Step]) -> None:
         """A pair that the route leaves apart is brought together, and then taken back."""
         places, translator, graph = self.places, self.translator, working_graph(self.device)
-        groups, played = stages(bones.nodes), dict.fromkeys(bones.runs, -1)
+        groups, played = dag_of_nodes(bones.nodes).groups, dict.fromkeys(bones.runs, -1)
         occupant = {place: wire for wire, place in enumerate(places)}
         for node, a, b, swaps in steps:
             if node == NO_NODE:

@@ -4,7 +4,6 @@ A qubit that is slightly out of tune turns about Z while it waits. Two X pulses 
 Viola, Knill and Lloyd, Phys. Rev. Lett. 82, 2417 (1999).
 """
 
-import collections
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ import attrs
 from qsum_ir.devices.compiled import CompiledCircuit, sections
 from qsum_ir.devices.device import Device, edge_of
 from qsum_ir.devices.native_gates import VIRTUAL, Instruction
+from qsum_ir.ir.dag import NO_NODE, Dag
 
 _DETUNING = math.tau * 25e3
 """In radians a second. Our assumption, since no calibration gives it: transmons show tens of kHz.
@@ -50,14 +50,14 @@ def decoupled(compiled: CompiledCircuit) -> CompiledCircuit:
 
 
 @attrs.frozen
-class _Step:
+class _Slot:
     instruction: Instruction
     is_wait: bool = False
     at_rest: bool = False
     """True for a wait in the state 0, which pulses could only harm."""
 
 
-def _sections(compiled: CompiledCircuit) -> Iterator[list[_Step]]:
+def _sections(compiled: CompiledCircuit) -> Iterator[list[_Slot]]:
     """Every second section is scheduled backwards, as in `layers`.
 
     Each pass of a folded circuit then has the same waits, in the same states.
@@ -66,42 +66,36 @@ def _sections(compiled: CompiledCircuit) -> Iterator[list[_Step]]:
         yield _scheduled(section[::way], compiled)[::way]
 
 
-def _scheduled(instructions: Sequence[Instruction], compiled: CompiledCircuit) -> list[_Step]:
-    """A two-qubit gate starts at the end of the longest path to it in the dependency graph.
+def _scheduled(instructions: Sequence[Instruction], compiled: CompiledCircuit) -> list[_Slot]:
+    """A two-qubit gate starts at the end of the longest path to it in the DAG.
 
     The pulses before it run late, and those after a qubit's last one run early.
     """
-    steps: list[_Step] = []
-    pending: dict[int, list[Instruction]] = collections.defaultdict(list)
-    busy_until = dict.fromkeys(compiled.qubits, 0.0)
+    dag = Dag.of(instructions)
+    durations = [_seconds(instruction, compiled.device) for instruction in instructions]
+    starts = list(dag.starts(durations))
+    ends = {NO_NODE: 0.0} | {node: starts[node] + length for node, length in enumerate(durations)}
     started: set[int] = set()
 
-    def wait(qubit: int, until: float) -> None:
-        if (seconds := until - busy_until[qubit]) > _INSTANT:
-            delay = Instruction("delay", (qubit,), (seconds,))
-            steps.append(_Step(delay, is_wait=True, at_rest=qubit not in started))
+    def wait(qubit: int, seconds: float) -> list[_Slot]:
+        if seconds <= _INSTANT:
+            return []
+        delay = Instruction("delay", (qubit,), (seconds,))
+        return [_Slot(delay, is_wait=True, at_rest=qubit not in started)]
 
-    for instruction in instructions:
-        qubits, seconds = instruction.qubits, _seconds(instruction, compiled.device)
-        if len(qubits) == 1:
-            pending[qubits[0]].append(instruction)
-            busy_until[qubits[0]] += seconds
-            continue
-        start = max(busy_until[qubit] for qubit in qubits)
-        for qubit in qubits:
-            wait(qubit, start)
-            steps += map(_Step, pending.pop(qubit, ()))
-            busy_until[qubit] = start + seconds
-        started.update(qubits)
-        steps.append(_Step(instruction))
-    end = max(busy_until.values())
+    steps: list[_Slot] = []
+    leads, tails = dag.runs()
+    for node, runs in leads.items():
+        for qubit, earlier in dag.predecessors[node].items():
+            steps += wait(qubit, starts[node] - ends[earlier])
+            steps += [_Slot(instructions[pulse]) for pulse in runs.get(qubit, ())]
+        started.update(dag.wires[node])
+        steps.append(_Slot(instructions[node]))
+    end = max(ends.values())
     for qubit in compiled.qubits:
-        pulses = [_Step(pulse) for pulse in pending.pop(qubit, ())]
-        if qubit in started:
-            steps += pulses
-        wait(qubit, end)
-        if qubit not in started:
-            steps += pulses
+        pulses = [_Slot(instructions[pulse]) for pulse in tails.get(qubit, ())]
+        rest = wait(qubit, end - ends[dag.chains.get(qubit, [NO_NODE])[-1]])
+        steps += pulses + rest if qubit in started else rest + pulses
     return steps
 
 
@@ -116,7 +110,7 @@ def _seconds(instruction: Instruction, device: Device) -> float:
     return 0.0 if name in VIRTUAL else device.qubits[qubits[0]].pulse_duration or 0.0
 
 
-def _filled(step: _Step, device: Device, grain: float) -> list[Instruction]:
+def _filled(step: _Slot, device: Device, grain: float) -> list[Instruction]:
     """A wait as a quarter of it, X, a half, X the other way round, and the last quarter."""
     if not step.is_wait:
         return [step.instruction]

@@ -22,9 +22,10 @@ from qsum_ir.devices.interactions import (
 )
 from qsum_ir.devices.mapping.routes import Node
 from qsum_ir.devices.preparation import BARRIER_GATE
+from qsum_ir.ir.dag import Dag
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
-from qsum_ir.ir.instructions import Block, If, Instruction, While, bits_of
+from qsum_ir.ir.instructions import Block, If, Instruction, While, bits_of, numbers_of
 from qsum_ir.ir.operation import Operation, X, Z, is_bound
 from qsum_ir.ir.parameters import Angle
 from qsum_ir.synthesis.unitaries.two_qubit import FULL, tensor
@@ -111,27 +112,17 @@ def skeleton(body: Sequence[Instruction], wires: Mapping[int, int], freedom: Fre
 
 def unbound_pairs(body: Sequence[Instruction]) -> list[Instruction]:
     """With each CX, RZ of a parameter and CX as the one RZZ that they are, up to a phase."""
-    done: list[Instruction | None] = []
-    history: dict[int, list[int]] = collections.defaultdict(list)
-    for item in body:
-        if isinstance(item, Operation) and item.name == "cx" and item.controls:
-            control, target = item.qubits
-            first, middle = [-1, -1, *history[target][-2:]][-2:]
-            turn = done[middle] if first >= 0 and history[control][-1:] == [first] else None
-            is_turn = isinstance(turn, Operation) and turn.name in ("rz", "p")
-            if (
-                isinstance(turn, Operation)
-                and is_turn
-                and not is_bound(turn)
-                and done[first] == item
-            ):
-                done[first], done[middle] = Operation(Gate("rzz", turn.angles), item.qubits), None
-                history[target].pop()
-                continue
-        for qubit in item.qubits:
-            history[qubit].append(len(done))
-        done.append(item)
-    return [item for item in done if item is not None]
+    done, dag = dict(enumerate(body)), Dag.of(body)
+    for node, item in enumerate(body):
+        if not (isinstance(item, Operation) and item.name == "cx" and item.controls):
+            continue
+        first, middle = dag.predecessors[node].values()
+        turn = done.get(middle)
+        is_free = isinstance(turn, Operation) and turn.name in ("rz", "p") and not is_bound(turn)
+        if is_free and done.get(first) == item and first in dag.predecessors[middle].values():
+            done[first] = Operation(Gate("rzz", numbers_of(body[middle])), item.qubits)
+            del done[middle], done[node]
+    return list(done.values())
 
 
 def _entries(

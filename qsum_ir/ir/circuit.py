@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.ir import dag, drawing, serialization
+from qsum_ir.ir import drawing, serialization
+from qsum_ir.ir.dag import Dag, Graph
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation, as_qubits, bound, evolve, single
 from qsum_ir.ir.parameters import (
@@ -89,9 +90,13 @@ class Circuit:
                     )
 
     @functools.cached_property
-    def dag(self) -> dag.Dag:
+    def dag(self) -> Graph:
         """The frozen networkx DAG. Node i is `operations[i]`; an edge lists its `qubits`."""
-        return dag.dependencies(self.operations)
+        return self._index.to_networkx(with_bits=False)
+
+    @functools.cached_property
+    def _index(self) -> Dag:
+        return Dag.of(self.operations)
 
     @functools.cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -115,7 +120,7 @@ class Circuit:
     @property
     def depth(self) -> int:
         """The most operations on any path through the DAG."""
-        return dag.depth(self.operations)
+        return self._index.depth
 
     @property
     def two_qubit_count(self) -> int:
@@ -125,7 +130,7 @@ class Circuit:
     @property
     def two_qubit_depth(self) -> int:
         """The depth of the operations on more than one qubit."""
-        return dag.depth(operation for operation in self.operations if len(operation.qubits) > 1)
+        return Dag.of([each for each in self.operations if len(each.qubits) > 1]).depth
 
     def inverse(self) -> "Circuit":
         """The circuit that undoes this one, phase included."""

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from qsum_ir.errors import LimitError
-from qsum_ir.ir.dag import layers
+from qsum_ir.ir.dag import Dag
 from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle
@@ -83,14 +83,14 @@ def view(
 
 def _moments(width: int, labels: Sequence[Mapping[int, str]]) -> list[list[Mapping[int, str]]]:
     """A block spans all wires here, so that it is never drawn before the measurement it tests."""
-    spans = (
+    spans = [
         range(width)
         if any(text.endswith(" [") for text in each.values())
         else range(min(each), max(each) + 1)
         for each in labels
-    )
+    ]
     moments: dict[int, list[Mapping[int, str]]] = {}
-    for each, layer in zip(labels, layers(spans), strict=True):
+    for each, layer in zip(labels, Dag(labels, spans).layers(), strict=True):
         moments.setdefault(layer, []).append(each)
         if len(moments) * width > MAX_CELLS:
             raise LimitError(

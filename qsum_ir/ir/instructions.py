@@ -328,6 +328,13 @@ def bits_of(instruction: Instruction) -> tuple[int, ...]:
     return tuple(sorted(bits))
 
 
+def wires_of(instruction: Instruction) -> tuple[int, ...]:
+    """Its qubits, and then each of its bits b as ~b, which is how a `Dag` numbers wires."""
+    if type(instruction) is Operation:
+        return instruction.qubits
+    return (*instruction.qubits, *(~bit for bit in bits_of(instruction)))
+
+
 def numbers_of(instruction: Instruction) -> tuple[Angle, ...]:
     """All that may hold a parameter: a gate's angles, or the length of a delay."""
     if isinstance(instruction, Operation | Composite):

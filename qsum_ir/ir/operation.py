@@ -130,13 +130,6 @@ def permuted(operation: Operation, names: Mapping[int, int]) -> Operation:
     return operation._like(operation.gate, tuple([names[qubit] for qubit in operation.qubits]))
 
 
-def with_own_gate(operation: Operation) -> Operation:
-    """An equal operation whose gate, if it is a named one, is a new object."""
-    if not isinstance(gate := operation.gate, Gate):
-        return operation
-    return operation._like(Gate(gate.name, gate.angles), operation.qubits)
-
-
 X, Z, H = Gate("x"), Gate("z"), Gate("h")
 
 

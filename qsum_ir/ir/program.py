@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import attrs
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.ir import dag, drawing
+from qsum_ir.ir import drawing
 from qsum_ir.ir.circuit import Circuit, as_phase, as_width
+from qsum_ir.ir.dag import Dag, Graph
 from qsum_ir.ir.instructions import (
     KINDS,
     Barrier,
@@ -27,6 +28,7 @@ from qsum_ir.ir.instructions import (
     numbers_of,
     rewritten,
     walk,
+    wires_of,
     with_bodies,
 )
 from qsum_ir.ir.nesting import within_limit
@@ -172,9 +174,13 @@ class Program:
         return parameters_in(itertools.chain(numbers, self.inputs, [self.global_phase]))
 
     @functools.cached_property
-    def dag(self) -> dag.Dag:
+    def dag(self) -> Graph:
         """The frozen networkx DAG. Node i is `instructions[i]`; edges list `qubits` and `bits`."""
-        return dag.dependencies(self.instructions, bits_of)
+        return self._index.to_networkx(with_bits=True)
+
+    @functools.cached_property
+    def _index(self) -> Dag:
+        return Dag(self.instructions, list(map(wires_of, self.instructions)))
 
     @functools.cached_property
     def is_dynamic(self) -> bool:

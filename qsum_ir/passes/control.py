@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import NO_NODE, Dag, dag_of
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, cx, evolve, single
@@ -128,20 +129,18 @@ def is_selected(operation: Operation) -> bool:
 
 def split_into_stages(circuit: Circuit) -> list[Stage]:
     """Stages in time order, with runs on a pair as long as they can be."""
-    groups: list[tuple[set[int], list[Operation]]] = []
-    latest: dict[int, tuple[set[int], list[Operation]]] = {}
-    for operation in circuit.operations:
-        qubits = set(operation.qubits)
-        first, *others = (latest.get(qubit) for qubit in qubits)
-        if first and len(first[0]) <= 2 and all(other is first for other in others):
-            first[1].append(operation)
-        else:
-            groups.append((qubits, [operation]))
-            latest.update(dict.fromkeys(qubits, groups[-1]))
-    return [_stage(qubits, operations) for qubits, operations in groups]
+    runs: dict[int, list[Operation]] = {}
+    opener = {NO_NODE: NO_NODE}  # For each node, the first node of its run.
+    for node, predecessors in enumerate(dag_of(circuit).predecessors):
+        first, *others = {opener[earlier] for earlier in predecessors.values()}
+        joins = not others and first != NO_NODE and len(runs[first][0].qubits) <= 2
+        opener[node] = first if joins else node
+        runs.setdefault(opener[node], []).append(circuit.operations[node])
+    return list(map(_stage, runs.values()))
 
 
-def _stage(qubits: set[int], operations: list[Operation]) -> Stage:
+def _stage(operations: list[Operation]) -> Stage:
+    qubits = set(operations[0].qubits)
     if len(qubits) <= 2:
         return _Run(tuple(sorted(qubits)), operations)
     target = operations[0].targets[0]
@@ -258,10 +257,8 @@ class _Walk:
         """The number of qubits below the control."""
         self.on_line = on_line
         self.steps: list[Stage | Steer] = []
-        self.waiting: list[deque[Stage]] = [deque() for _ in range(width)]
-        for stage in stages:
-            for qubit in stage.qubits:
-                self.waiting[qubit].append(stage)
+        chains = Dag.of(stages).chains
+        self.waiting = [deque(stages[node] for node in chains.get(q, ())) for q in range(width)]
         self.crossings: dict[int, Steer] = {}
         """The qubits that the control has passed since their last stage."""
 

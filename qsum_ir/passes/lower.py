@@ -72,21 +72,21 @@ def require_circuit(value: object, action: str) -> None:
 
 @collector_paused()
 def _rewritten(circuit: Circuit, room: Room) -> Circuit:
-    pending = [operation for operation in circuit.operations if not room.accepts(operation)]
+    pending = {at: op for at, op in enumerate(circuit.operations) if not room.accepts(op)}
     if not pending:
         return circuit
-    _require_few(sum(map(rough_cost, pending)))
+    _require_few(sum(map(rough_cost, pending.values())))
     lowering = _Lowering(room)
     # Each distinct operation is lowered once, so the size is known before the result is built.
     steps: dict[int, Step] = {}
     total = 0
-    for operation in pending:
-        steps[id(operation)], count = lowering.finished(operation)
+    for at, operation in pending.items():
+        steps[at], count = lowering.finished(operation)
         _require_few(total := total + count)
     operations: list[Operation] = []
-    for operation in circuit.operations:
-        operations += step.operations if (step := steps.get(id(operation))) else (operation,)
-    phase = circuit.global_phase + math.fsum(steps[id(op)].phase for op in pending)
+    for at, operation in enumerate(circuit.operations):
+        operations += steps[at].operations if at in steps else (operation,)
+    phase = circuit.global_phase + math.fsum(step.phase for step in steps.values())
     return Circuit(circuit.num_qubits, operations, global_phase=phase)
 
 

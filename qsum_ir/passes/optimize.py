@@ -1,6 +1,6 @@
 """Passes, and running them until none of them helps."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import attrs
@@ -25,7 +25,6 @@ from qsum_ir.passes.rewrite import (
     is_too_large,
     lowered_count,
     rewrite_spans,
-    with_own_gates,
 )
 from qsum_ir.passes.zero_input import prepare_openings, use_fresh_pairs, use_known_qubits
 from qsum_ir.support.checks import require_choice, shown
@@ -36,8 +35,10 @@ Preserved: TypeAlias = Literal["unitary", "first_column", "first_row"]
 _PRESERVED: tuple[Preserved, ...] = ("unitary", "first_column", "first_row")
 # Circuits settle in a few rounds. The limit keeps the time linear whatever the passes do.
 _MAX_ROUNDS = 50
-# From this many operations, it pays to find what changed, and to look so many gates either way.
-_LONG, _LEAST_REACH = 2000, 6
+# From this many operations, it pays to find what changed.
+_LONG = 2000
+# The fewest gates that are looked at again, on either side of a change.
+_LEAST_REACH = 6
 
 
 def _preserved(value: str) -> Preserved:
@@ -103,14 +104,15 @@ def standard_passes(preserve: Preserved = "unitary") -> tuple[Pass, ...]:
     >>> len(qs.standard_passes("first_column")) > len(qs.standard_passes())
     True
     """
-    wanted = _preserved(preserve)
-    return tuple(
-        Pass(_transposed(function), preserves=wanted, name=function.__name__)
-        if (preserves, wanted) == ("first_column", "first_row")
-        else Pass(function, preserves=preserves)
-        for function, preserves in _STANDARD
-        if preserves == "unitary" or wanted != "unitary"
-    )
+    return tuple(_passes(_STANDARD, _preserved(preserve)))
+
+
+def compiler_passes(preserve: Preserved, *, before_routing: bool) -> list[Pass]:
+    """The standard passes that never simulate a circuit, less any whose work routing will do."""
+    rows = [row for row in _STANDARD if not row.simulates]
+    if before_routing:
+        rows = [row for row in rows if not row.routing_does_it]
+    return list(_passes(rows, preserve))
 
 
 @collector_paused()
@@ -155,14 +157,13 @@ def _fixed_point(now: _Costed, passes: Sequence[Pass]) -> _Costed:
     if now.cost[1] < _LONG:
         return _rounds(now, passes, _MAX_ROUNDS)
     # Only our own passes that keep the unitary are known to make sense of a part of a circuit.
-    local = [each for each in passes if (each.function, "unitary") in _STANDARD]
+    local = [each for each in passes if each.function in _LOCAL]
     others = [each for each in passes if each not in local]
 
     def once(part: Circuit) -> Circuit:
         return _rounds(_costed(part), local, 1).circuit
 
-    before = now._replace(circuit=with_own_gates(now.circuit))
-    now = _rounds(before, passes, 1)
+    before, now = now, _rounds(now, passes, 1)
     for count in range(1, _MAX_ROUNDS):
         if now.cost >= before.cost:
             break
@@ -224,20 +225,41 @@ def _transposed(function: Callable[[Circuit], Circuit]) -> Callable[[Circuit], C
     return on_row
 
 
-# These gain so little from the others' work that they are not run over a long circuit twice.
-_DONE_AT_ONCE = (resynthesize_paulis, resynthesize_parities, gather_swaps, resynthesize_groups)
-_STANDARD: Sequence[tuple[Callable[[Circuit], Circuit], Preserved]] = (
-    (resynthesize_paulis, "unitary"),
-    (cancel_gates, "unitary"),
-    (resynthesize_parities, "unitary"),
-    (pair_toffolis, "unitary"),
-    (use_known_qubits, "first_column"),
-    (drop_swaps, "first_column"),
-    (fold_phases, "unitary"),
-    (resynthesize_pairs, "unitary"),
-    (gather_swaps, "unitary"),
-    (use_fresh_pairs, "first_column"),
-    (prepare_openings, "first_column"),
-    (resynthesize_groups, "unitary"),
-    (fuse_runs, "unitary"),
+class _Row(NamedTuple):
+    """A standard pass, and what those who choose among the passes need to know of it."""
+
+    function: Callable[[Circuit], Circuit]
+    preserves: Preserved = "unitary"
+    done_at_once: bool = False
+    """It gains so little from the others' work that it is not run over a long circuit twice."""
+    routing_does_it: bool = False
+    """The compiler does its work while routing, where it sees the device's edges."""
+    simulates: bool = False
+    """It computes a state that the circuit was written to compute."""
+
+
+def _passes(rows: Iterable[_Row], wanted: Preserved) -> Iterator[Pass]:
+    for row in rows:
+        if row.preserves in ("unitary", wanted):
+            yield Pass(row.function, preserves=row.preserves)
+        elif wanted == "first_row":
+            yield Pass(_transposed(row.function), preserves=wanted, name=row.function.__name__)
+
+
+_STANDARD = (
+    _Row(resynthesize_paulis, done_at_once=True),
+    _Row(cancel_gates),
+    _Row(resynthesize_parities, done_at_once=True),
+    _Row(pair_toffolis),
+    _Row(use_known_qubits, "first_column"),
+    _Row(drop_swaps, "first_column", routing_does_it=True),
+    _Row(fold_phases),
+    _Row(resynthesize_pairs, routing_does_it=True),
+    _Row(gather_swaps, done_at_once=True, routing_does_it=True),
+    _Row(use_fresh_pairs, "first_column"),
+    _Row(prepare_openings, "first_column", simulates=True),
+    _Row(resynthesize_groups, done_at_once=True),
+    _Row(fuse_runs, routing_does_it=True),
 )
+_LOCAL = [row.function for row in _STANDARD if row.preserves == "unitary"]
+_DONE_AT_ONCE = [row.function for row in _STANDARD if row.done_at_once]

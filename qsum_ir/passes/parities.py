@@ -14,9 +14,10 @@ from typing import TypeAlias
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import dag_of
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, cx, single
-from qsum_ir.passes.rewrite import axes, rebuilt, stages
+from qsum_ir.passes.rewrite import axes, rebuilt
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip, undone
 from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
 
@@ -114,7 +115,7 @@ def resynthesize_parities(circuit: Circuit) -> Circuit:
 
     A CX from every qubit to every later one, as in an ansatz, is one chain of n - 1.
     """
-    parts = stages(circuit.operations, _is_wall)
+    parts = dag_of(circuit).stages(map(_is_wall, circuit.operations))
     phases = []
     for at in range(0, len(parts), 2):
         if len(parts[at]) > 3:
@@ -132,18 +133,14 @@ def _is_wall(operation: Operation) -> bool:
 
 def _connected(pairs: Sequence[_Pair]) -> Iterable[list[_Pair]]:
     """The gates in groups that share no qubit."""
-    leaders: dict[int, int] = {}
+    from networkx.utils import UnionFind
 
-    def leader(qubit: int) -> int:
-        while (above := leaders.setdefault(qubit, qubit)) != qubit:
-            leaders[qubit] = qubit = leaders[above]
-        return qubit
-
-    for control, target in pairs:
-        leaders[leader(target)] = leader(control)
+    joined = UnionFind()
+    for pair in pairs:
+        joined.union(*pair)
     groups = defaultdict(list)
     for pair in pairs:
-        groups[leader(pair[0])].append(pair)
+        groups[joined[pair[0]]].append(pair)
     return groups.values()
 
 

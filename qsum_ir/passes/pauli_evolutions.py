@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import Dag, dag_of
 from qsum_ir.ir.operation import Operation, cx, single
 from qsum_ir.passes.decompositions import Step, is_elementary
 from qsum_ir.passes.resynthesis import fuse_runs
@@ -67,7 +68,7 @@ def resynthesize_paulis(circuit: Circuit) -> Circuit:
 
 
 def _with_ladders_remade(circuit: Circuit, line: bool) -> Circuit:
-    regions, phases = _regions(circuit.operations), []
+    regions, phases = _regions(circuit), []
     # A pool of one region has been tried already, in the first round.
     for joins, least, worth in (_is_alike, 1, _WORTH_ALONE), (_fits_pool, 2, _WORTH_POOLED):
         regions = _joined(regions, joins)
@@ -125,35 +126,32 @@ def _returns(operations: Sequence[Operation]) -> Iterator[tuple[int, int, bool]]
             held.update({qubit: (name(), name()) for qubit in qubits})
 
 
-def _regions(operations: Sequence[Operation]) -> list[_Region]:
+def _regions(circuit: Circuit) -> list[_Region]:
     """The DAG in time order, with each ladder as one part.
 
     An edge back from a ladder's last gate to its first makes it a strongly connected component.
     """
     import networkx as nx
 
+    operations = circuit.operations
+    leads, tails = dag_of(circuit).runs()
+    # One-qubit gates go with the wider gate that they lead up to.
+    wide = list(leads)
+    edges = Dag.of([operations[node] for node in wide]).edges()
     graph = nx.DiGraph()
-    latest: dict[int, int] = {}
-    waiting: defaultdict[int, list[Operation]] = defaultdict(list)
-    nodes: dict[int, list[Operation]] = {}
-    edges = [(last, first) for first, last, _ in _returns(operations)]
-    for position, operation in enumerate(operations):
-        if len(qubits := operation.qubits) == 1:
-            waiting[qubits[0]].append(operation)
-            continue
-        nodes[position] = [*(op for qubit in qubits for op in waiting.pop(qubit, ())), operation]
-        edges += [(latest[qubit], position) for qubit in qubits if qubit in latest]
-        latest.update(dict.fromkeys(qubits, position))
-    graph.add_nodes_from(nodes)
-    graph.add_edges_from(edges)
+    graph.add_nodes_from(wide)
+    graph.add_edges_from((last, first) for first, last, _ in _returns(operations))
+    graph.add_edges_from((wide[earlier], wide[later]) for earlier, later in edges)
     parts = nx.condensation(graph)
     members = {part: sorted(found) for part, found in parts.nodes(data="members")}
     regions = []
     for part in nx.lexicographical_topological_sort(parts, key=lambda part: members[part][0]):
-        own = [operation for node in members[part] for operation in nodes[node]]
-        qubits_used = {qubit for node in members[part] for qubit in operations[node].qubits}
-        regions.append(_Region(qubits_used, own, int(len(members[part]) > 1)))
-    return regions + [_Region({qubit}, rest, 0) for qubit, rest in waiting.items()]
+        own = members[part]
+        nodes = [each for node in own for each in itertools.chain(*leads[node].values(), [node])]
+        qubits = {qubit for node in own for qubit in operations[node].qubits}
+        regions.append(_Region(qubits, [operations[n] for n in nodes], 1 if len(own) > 1 else 0))
+    ends = [_Region({qubit}, [operations[n] for n in run], 0) for qubit, run in tails.items()]
+    return regions + ends
 
 
 def _joined(regions: list[_Region], joins: Callable[[_Region, _Region], bool]) -> list[_Region]:

@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import attrs
 
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import Dag, dag_of
 from qsum_ir.ir.instructions import (
     Barrier,
     Block,
@@ -18,9 +20,9 @@ from qsum_ir.ir.instructions import (
     Repeat,
     Reset,
     Verbatim,
-    bits_of,
     unrolled_size,
     walk,
+    wires_of,
     with_bodies,
 )
 from qsum_ir.ir.operation import Operation, cx, is_bound, single
@@ -28,7 +30,6 @@ from qsum_ir.ir.parameters import Angle, total
 from qsum_ir.ir.program import Program, measures, mid_circuit_measurements
 from qsum_ir.passes.lower import lower
 from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
-from qsum_ir.passes.rewrite import stages
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.gc_pause import collector_paused
 
@@ -150,21 +151,15 @@ def keep_light_cone(program: Program) -> Program:
     """
     if not measures(program):
         return program
-    items, dag = program.instructions, program.dag
+    dag, kept = dag_of(program), []
     # The qubits on which each node's result is needed. A barrier passes on only those.
-    needed: dict[int, set[int]] = {}
-    for node in reversed(range(len(items))):
-        item = items[node]
-        wanted = {
-            qubit
-            for _, later, qubits in dag.out_edges(node, data="qubits")
-            for qubit in needed.get(later, set()).intersection(qubits)
-        }
-        if wanted or _is_observed(item):
-            needed[node] = wanted if isinstance(item, Barrier) else set(item.qubits)
-    if len(needed) == len(items):
-        return program
-    return _with_body(program, [items[node] for node in sorted(needed)], 0.0)
+    needed: defaultdict[int, set[int]] = defaultdict(set)
+    for node, item in reversed(list(enumerate(dag.items))):
+        if node in needed or _is_observed(item):
+            kept.append(item)
+            for qubit in needed[node] if isinstance(item, Barrier) else item.qubits:
+                needed[dag.predecessors[node][qubit]].add(qubit)
+    return program if len(kept) == len(dag.items) else _with_body(program, kept[::-1], 0.0)
 
 
 def drop_fresh_resets(program: Program) -> Program:
@@ -230,11 +225,8 @@ def _runs(body: Sequence[Instruction]) -> Iterator[tuple[bool, Sequence[Instruct
 
 def _gathered(body: Sequence[Instruction]) -> Iterator[tuple[bool, Sequence[Instruction]]]:
     """Stages of bound gates and of all else in turn, each instruction in the earliest it can be."""
-    found = stages(
-        body,
-        lambda item: not (isinstance(item, Operation) and is_bound(item)),
-        lambda item: (*item.qubits, *(~bit for bit in bits_of(item))),
-    )
+    walls = (not (isinstance(item, Operation) and is_bound(item)) for item in body)
+    found = Dag(body, list(map(wires_of, body))).stages(walls)
     return ((stage % 2 == 0, run) for stage, run in enumerate(found) if run)
 
 

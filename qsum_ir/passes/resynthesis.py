@@ -13,17 +13,17 @@ from typing import NamedTuple
 import attrs
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import Runs, Subcircuit, dag_of
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, permuted
 from qsum_ir.passes.decompositions import Step, is_elementary, placed
 from qsum_ir.passes.rewrite import (
-    Block,
     Shape,
-    blocks,
     lowered_count,
     matrix_of,
     rebuilt,
     rewrite_blocks,
+    shape_of,
 )
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
 from qsum_ir.synthesis.unitaries.one_qubit import simplest_gate
@@ -40,30 +40,28 @@ _RENAMED_FOR_A_GATE = 2000
 
 def fuse_runs(circuit: Circuit) -> Circuit:
     """Make each run of one-qubit gates one named gate, or none. Preserves the unitary."""
+    given = circuit.operations
     operations: list[Operation] = []
     phases = []
-    runs: dict[int, list[Operation]] = {}
 
-    def release(qubit: int) -> None:
-        if len(run := runs.pop(qubit)) > 1:
-            product = run[0].gate.to_matrix()
-            for operation in run[1:]:
-                product = operation.gate.to_matrix().dot(product)
+    def fuse(runs: Runs) -> None:
+        for qubit, run in runs.items():
+            if len(run) == 1:
+                operations.append(given[run[0]])
+                continue
+            product = given[run[0]].gate.to_matrix()
+            for node in run[1:]:
+                product = given[node].gate.to_matrix().dot(product)
             gate, phase = simplest_gate(product)
-            run = [Operation(gate, (qubit,))] if gate else []
             phases.append(phase)
-        operations.extend(run)
+            if gate:
+                operations.append(Operation(gate, (qubit,)))
 
-    for operation in circuit.operations:
-        if len(qubits := operation.qubits) == 1:
-            runs.setdefault(qubits[0], []).append(operation)
-            continue
-        for qubit in qubits:
-            if qubit in runs:
-                release(qubit)
-        operations.append(operation)
-    for qubit in list(runs):
-        release(qubit)
+    leads, tails = dag_of(circuit).runs()
+    for node, runs in leads.items():
+        fuse(runs)
+        operations.append(given[node])
+    fuse(tails)
     return rebuilt(circuit, operations, phases)
 
 
@@ -72,11 +70,11 @@ def resynthesize_pairs(circuit: Circuit) -> Circuit:
 
     Where a block needs none, the blocks on either side of it meet and are taken as one.
     """
-    done: dict[Block, None] = {}
-    history: defaultdict[int, list[Block]] = defaultdict(list)
+    done: dict[Subcircuit, None] = {}
+    history: defaultdict[int, list[Subcircuit]] = defaultdict(list)
     waiting: defaultdict[int, list[Operation]] = defaultdict(list)
     phases = []
-    for block in blocks(circuit, 2):
+    for block in dag_of(circuit).blocks(2):
         qubits = block.qubits
         if waiting:
             block.operations[:0] = [op for qubit in qubits for op in waiting.pop(qubit, ())]
@@ -109,7 +107,7 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
     width = circuit.num_qubits
     on_line = functools.cache(functools.partial(is_on_line, circuit.operations))
 
-    def cheaper(size: int, block: Block) -> Step | None:
+    def cheaper(size: int, block: Subcircuit) -> Step | None:
         if not 2 < len(block.qubits) <= size:
             return None
         if (count := lowered_count(block.operations, width)) <= _MOST_CX[3]:
@@ -121,7 +119,7 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
                 step = Step(inner.operations, inner.global_phase)
             if (count := lowered_count(inner.operations, width)) <= _MOST_CX[4]:
                 return step
-        made = matrix_circuit(block.to_matrix())
+        made = matrix_circuit(matrix_of(shape_of(block), len(block.qubits)))
         made = resynthesize_pairs(route_on_line(made)) if on_line() else made
         return placed(made, block.qubits) if made.two_qubit_count < count else step
 
@@ -139,7 +137,7 @@ class Core(NamedTuple):
     fewest_after_swap: int
 
 
-def core_of(block: Block) -> Core | None:
+def core_of(block: Subcircuit) -> Core | None:
     """The core of a block on two qubits, unless it is just one CX or the like."""
     operations = block.operations
     start, stop = 0, len(operations)
@@ -149,14 +147,14 @@ def core_of(block: Block) -> Core | None:
         stop -= 1
     if stop - start == 1 and is_elementary(operations[start]):
         return None
-    inner = Block(block.qubits, operations[start:stop])
+    inner = Subcircuit(block.qubits, operations[start:stop])
     if (gates := lowered_count(inner.operations, 2)) == 1:
         return None
-    shape = inner.to_shape()
+    shape = shape_of(inner)
     return Core(start, stop, shape, gates, *_fewest(shape))
 
 
-def after_swap(block: Block) -> Step:
+def after_swap(block: Subcircuit) -> Step:
     """What is left of a block with a core, once a swap has been done first."""
     core, (low, high) = core_of(block), block.qubits
     assert core
@@ -165,7 +163,7 @@ def after_swap(block: Block) -> Step:
     return Step([*lead, *made, *block.operations[core.stop :]], phase)
 
 
-def _cheaper_pair(block: Block) -> Step | None:
+def _cheaper_pair(block: Subcircuit) -> Step | None:
     # A block that costs nothing is still remade, so that it no longer ties its qubits together.
     if not (core := core_of(block)) or core.fewest >= max(core.gates, 1):
         return None
@@ -208,17 +206,18 @@ def gather_swaps(circuit: Circuit) -> Circuit:
     return attrs.evolve(rest, operations=(*swaps, *rest.operations))
 
 
-def _savings(circuit: Circuit) -> list[tuple[Block, int]]:
+def _savings(circuit: Circuit) -> list[tuple[Subcircuit, int]]:
     """Each block, and the two-qubit gates that it saves if a swap has been done before it."""
     if is_on_line(circuit.operations):
         return []
-    cores = ((block, len(block.qubits) == 2 and core_of(block)) for block in blocks(circuit, 2))
-    return [
-        (block, max(0, core.gates - core.fewest_after_swap) if core else 0) for block, core in cores
-    ]
+    savings = []
+    for block in dag_of(circuit).blocks(2):
+        core = core_of(block) if len(block.qubits) == 2 else None
+        savings.append((block, max(0, core.gates - core.fewest_after_swap) if core else 0))
+    return savings
 
 
-def _without_swaps(circuit: Circuit, savings: list[tuple[Block, int]]) -> Circuit:
+def _without_swaps(circuit: Circuit, savings: list[tuple[Subcircuit, int]]) -> Circuit:
     """A circuit that does the same once the qubits have been moved by all the swaps."""
     if not any(saving for _, saving in savings):
         return circuit
@@ -236,6 +235,6 @@ def _without_swaps(circuit: Circuit, savings: list[tuple[Block, int]]) -> Circui
     return rebuilt(circuit, reversed(backwards), phases)
 
 
-def _exchange(names: dict[int, int], block: Block) -> None:
+def _exchange(names: dict[int, int], block: Subcircuit) -> None:
     first, second = block.qubits
     names[first], names[second] = names.get(second, second), names.get(first, first)

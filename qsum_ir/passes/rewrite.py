@@ -3,18 +3,16 @@
 import functools
 import itertools
 import math
-import operator
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import Subcircuit, dag_of
 from qsum_ir.ir.gate_table import DEFINITIONS, Array
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.operation import Operation, evolve, with_own_gate
+from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.passes.decompositions import Step, is_elementary
 from qsum_ir.passes.lower import lower, rough_cost
 from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE
@@ -25,6 +23,8 @@ _NAMED_AXES = {name: (row.axis,) * row.num_qubits for name, row in DEFINITIONS.i
 
 # An operation of more two-qubit gates than this is judged by its shape, and left as it is.
 _TOO_LARGE = 2048
+# Fewer operations in a row than this recur by chance, in a circuit of few kinds of gate.
+_STRETCH = 4
 
 Shape: TypeAlias = tuple[tuple[AnyGate, tuple[int, ...], int], ...]
 """A block wherever it stands: each gate, the places of its qubits, and its closed controls."""
@@ -88,22 +88,11 @@ def _count_by_shape(gate: AnyGate, size: int, idle: int) -> int:
     return lower(Circuit(size + idle, [operation])).two_qubit_count
 
 
-class Block:
-    """Operations that can run one straight after another. Qubit j of its matrix is `qubits[j]`."""
-
-    __slots__ = ("operations", "qubits")
-
-    def __init__(self, qubits: list[int], operations: list[Operation]) -> None:
-        self.qubits, self.operations = qubits, operations
-
-    def to_matrix(self) -> Array:
-        return matrix_of(self.to_shape(), len(self.qubits))
-
-    def to_shape(self) -> Shape:
-        position = self.qubits.index
-        return tuple(
-            [(op.gate, tuple(map(position, op.qubits)), len(op.controls)) for op in self.operations]
-        )
+def shape_of(block: Subcircuit) -> Shape:
+    position = block.qubits.index
+    return tuple(
+        [(op.gate, tuple(map(position, op.qubits)), len(op.controls)) for op in block.operations]
+    )
 
 
 def matrix_of(shape: Shape, width: int) -> Array:
@@ -117,57 +106,13 @@ def matrix_of(shape: Shape, width: int) -> Array:
     return matrix
 
 
-def blocks(circuit: Circuit, size: int) -> Iterator[Block]:
-    """A partition of the DAG, in time order, into blocks on up to `size` qubits.
-
-    A node joins the blocks of its predecessors while they fit. A wider operation stands alone.
-    """
-    growing: dict[int, Block] = {}
-    for operation in circuit.operations:
-        qubits = operation.qubits
-        first = growing.get(qubits[0])
-        if len(qubits) == 1:
-            if first:
-                first.operations.append(operation)
-            else:
-                growing[qubits[0]] = Block([qubits[0]], [operation])
-            continue
-        if len(qubits) == 2:  # Nearly always, and the general way is three times as slow.
-            second = growing.get(qubits[1])
-            is_smaller = first and second and len(second.qubits) < len(first.qubits)
-            met = [first] if first is second else [second, first] if is_smaller else [first, second]
-        else:
-            met = list(dict.fromkeys(map(growing.get, qubits)))
-            met.sort(key=lambda other: len({*qubits, *other.qubits}) if other else 0)
-        reach, joined = sorted(qubits), None
-        for other in met:
-            if not other:
-                continue
-            if len(wider := {*reach, *other.qubits}) > size:
-                for qubit in other.qubits:
-                    del growing[qubit]
-                yield other
-                continue
-            reach = sorted(wider) if len(wider) > len(reach) else reach
-            if joined:
-                joined.operations += other.operations
-            joined = joined or other
-        joined = joined or Block(reach, [])
-        joined.qubits = reach
-        joined.operations.append(operation)
-        if len(reach) > size:
-            yield joined
-        else:
-            for qubit in reach:
-                growing[qubit] = joined
-    yield from dict.fromkeys(growing.values())
-
-
-def rewrite_blocks(circuit: Circuit, size: int, rewrite: Callable[[Block], Step | None]) -> Circuit:
+def rewrite_blocks(
+    circuit: Circuit, size: int, rewrite: Callable[[Subcircuit], Step | None]
+) -> Circuit:
     """The circuit with each of its blocks replaced, in time order, by what `rewrite` offers."""
     operations: list[Operation] = []
     phases = []
-    for block in blocks(circuit, size):
+    for block in dag_of(circuit).blocks(size):
         if step := rewrite(block):
             operations += step.operations
             phases.append(step.phase)
@@ -197,28 +142,6 @@ def rewrite_spans(
     return rebuilt(circuit, itertools.chain(operations, circuit.operations[done:]), phases)
 
 
-def stages(
-    items: Iterable[Any],
-    is_wall: Callable[[Any], bool],
-    wires_of: Callable[[Any], Sequence[int]] = operator.attrgetter("qubits"),
-) -> list[list[Any]]:
-    """Stages without walls and of walls in turn, each item in the earliest that it can be."""
-    found: list[list[Any]] = []
-    reached: defaultdict[int, int] = defaultdict(int)
-    for item in items:
-        stage, wires = 0, wires_of(item)
-        for wire in wires:
-            if reached[wire] > stage:
-                stage = reached[wire]
-        stage += stage % 2 != is_wall(item)
-        while len(found) <= stage:
-            found.append([])
-        found[stage].append(item)
-        for wire in wires:
-            reached[wire] = stage
-    return found
-
-
 def rebuilt(circuit: Circuit, operations: Iterable[Operation], phases: Sequence[Any]) -> Circuit:
     """A circuit after rewrites that each left a phase. With none, it is the very same circuit."""
     if not phases:
@@ -228,37 +151,28 @@ def rebuilt(circuit: Circuit, operations: Iterable[Operation], phases: Sequence[
 
 
 def changed_spans(before: Circuit, after: Circuit, reach: int) -> Iterator[tuple[int, int]]:
-    """Slices of `after` that hold each new edge of its DAG, and `reach` more steps along its wire.
+    """Slices of `after` that reach this many steps along a wire, either way, from each change.
 
-    Gates are told apart by identity, which renaming qubits keeps: see `with_own_gates`.
+    A change shows as a few operations in a row on a wire that `before` has nowhere on that wire.
     """
-    old: set[tuple[int, int]] = set()
-    for _, gates in _wires(before):
-        old.update(itertools.pairwise(gates))
-    for nodes, gates in _wires(after):
-        for at, edge in enumerate(itertools.pairwise(gates)):
-            if edge not in old:
-                yield nodes[max(0, at - reach)], nodes[min(at + reach, len(nodes) - 1)] + 1
+    # The stretches that hold a change already reach a few steps from it.
+    old, margin = _stretches(before), reach - (_STRETCH - 1)
+    for wire, stretches in _stretches(after).items():
+        known, nodes = set(old.get(wire, ())), dag_of(after).chains[wire]
+        for at, stretch in enumerate(stretches):
+            if stretch not in known:
+                first, last = max(0, at - margin), min(at + _STRETCH + margin, len(nodes)) - 1
+                yield nodes[first], nodes[last] + 1
 
 
-def with_own_gates(circuit: Circuit) -> Circuit:
-    """An equal circuit in which no two operations share one named gate object."""
-    seen: set[int] = set()
-    operations = []
-    for operation in circuit.operations:
-        operations.append(with_own_gate(operation) if id(operation.gate) in seen else operation)
-        seen.add(id(operation.gate))
-    return attrs.evolve(circuit, operations=operations)
-
-
-def _wires(circuit: Circuit) -> Iterator[tuple[list[int], list[int]]]:
-    """The nodes on each wire, and the identities of their gates."""
-    wires: defaultdict[int, list[int]] = defaultdict(list)
-    for node, operation in enumerate(circuit.operations):
-        for qubit in operation.qubits:
-            wires[qubit].append(node)
-    gates = [id(operation.gate) for operation in circuit.operations]
-    return ((nodes, [gates[node] for node in nodes]) for nodes in wires.values())
+def _stretches(circuit: Circuit) -> dict[int, list[tuple[int, ...]]]:
+    """On each wire, the hashes of `_STRETCH` operations in a row, from each operation on."""
+    hashes = list(map(hash, circuit.operations))
+    found = {}
+    for wire, nodes in dag_of(circuit).chains.items():
+        row = [hashes[node] for node in nodes]
+        found[wire] = list(itertools.zip_longest(*(row[at:] for at in range(_STRETCH))))
+    return found
 
 
 @functools.lru_cache(maxsize=1024)

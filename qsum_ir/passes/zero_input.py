@@ -10,11 +10,12 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.dag import Subcircuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, X, evolve
 from qsum_ir.passes.decompositions import Step, phase_under, placed
-from qsum_ir.passes.rewrite import Block, Shape, lowered_count, matrix_of, rewrite_blocks
+from qsum_ir.passes.rewrite import Shape, lowered_count, matrix_of, rewrite_blocks, shape_of
 from qsum_ir.synthesis.line_routing import is_on_line
 from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip
@@ -48,15 +49,15 @@ def use_fresh_pairs(circuit: Circuit) -> Circuit:
     """
     used: set[int] = set()
 
-    def cheaper(block: Block) -> Step | None:
+    def cheaper(block: Subcircuit) -> Step | None:
         fresh = [qubit for qubit in block.qubits if qubit not in used]
         used.update(fresh)
         if len(block.qubits) != 2 or not fresh:
             return None
         if (count := lowered_count(block.operations, 2)) < 2:
             return None  # Whether one gate entangles a fresh qubit is for `use_known_qubits`.
-        block = Block(sorted(block.qubits, key=fresh.__contains__), block.operations)
-        made = _from_fresh(block.to_shape(), len(fresh))
+        block = Subcircuit(sorted(block.qubits, key=fresh.__contains__), block.operations)
+        made = _from_fresh(shape_of(block), len(fresh))
         return placed(made, block.qubits) if made.two_qubit_count < count else None
 
     return rewrite_blocks(circuit, 2, cheaper)
@@ -76,7 +77,7 @@ def prepare_openings(circuit: Circuit) -> Circuit:
     used: set[int] = set()
     connectivity = "line" if is_on_line(circuit.operations) else "all"
 
-    def cheaper(block: Block) -> Step | None:
+    def cheaper(block: Subcircuit) -> Step | None:
         size, is_fresh = len(block.qubits), used.isdisjoint(block.qubits)
         used.update(block.qubits)
         if not is_fresh or not 2 < size <= MAX_OPENING_QUBITS:

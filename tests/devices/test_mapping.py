@@ -6,7 +6,8 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.devices.mapping import planning
-from qsum_ir.devices.mapping.routes import NO_NODE, Node, stages
+from qsum_ir.devices.mapping.routes import Node, stages
+from qsum_ir.ir.dag import NO_NODE
 from qsum_ir.ir.operation import cx, single
 from tests.devices.samples import chances, make_device, native_chances, on_pairs
 

@@ -10,7 +10,7 @@ import attrs
 from qsum_ir.devices.device import Device, dialect_of, share_group, working_graph
 from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.placement import chip_of
-from qsum_ir.devices.mapping.routes import Route, direct
+from qsum_ir.devices.mapping.routes import Route, dag_of_nodes, direct
 from qsum_ir.errors import LimitError, QsumWarning
 
 
@@ -39,16 +39,14 @@ def within_groups(route: Route, nodes: planning.Nodes, device: Device, *, fixed:
 
 def _teams(nodes: planning.Nodes) -> list[set[int]]:
     """The sets of wires that feed-forward joins, largest first."""
-    sources: dict[int, int] = {}
-    teams: list[set[int]] = []
-    for node in nodes:
-        wire, key = node.wires[0], node.wires[-1]
-        # A key is written once, so its first node is the measurement, and the rest follow it.
-        if key < 0 and sources.setdefault(key, wire) != wire:
-            pair = {sources[key], wire}
-            joined = pair.union(*(team for team in teams if team & pair))
-            teams = [*(team for team in teams if not team & pair), joined]
-    return sorted(teams, key=len, reverse=True)
+    # A key is written once, so its first node is the measurement, and the rest follow it.
+    keys = (chain for wire, chain in dag_of_nodes(nodes).chains.items() if wire < 0)
+    ends = [(nodes[chain[0]].wires[0], nodes[node].wires[0]) for chain in keys for node in chain]
+    if not (pairs := [(source, wire) for source, wire in ends if source != wire]):
+        return []
+    import networkx as nx
+
+    return sorted(nx.connected_components(nx.Graph(pairs)), key=len, reverse=True)
 
 
 def _in_one_group(nodes: planning.Nodes, width: int, device: Device) -> Route | None:

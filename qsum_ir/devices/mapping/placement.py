@@ -69,7 +69,7 @@ def embed(chip: Chip, loads: Loads, width: int, *, thorough: bool = True) -> lis
         return None
     order = list(_most_constrained(weights))
     placed = None
-    for beam in _BEAMS[: 1 + thorough]:
+    for beam in _BEAMS if thorough else _BEAMS[:1]:
         placed, complete = _extended(chip, weights[np.ix_(order, order)], beam)
         if placed is not None or complete:
             break
@@ -138,13 +138,17 @@ def connected(
                     n for n in chip.neighbours[here] if chip.hops[n, goal] < chip.hops[here, goal]
                 ]
                 here = int(min(closer, key=lambda n: (n not in region, chip.errors[here, n])))
-                region += [here] * (here not in region)
+                if here not in region:
+                    region.append(here)
             inside = _hops(np.isfinite(chip.errors[np.ix_(region, region)]))
     return region
 
 
 def _hops(joined: Array) -> Array:
-    """Distances in one graph or a stack of them. Where there is no path, the number of nodes."""
+    """Distances in one graph or a stack of them. Where there is no path, the number of nodes.
+
+    scipy's csgraph takes one graph at a time, which is many times slower on a stack of patches.
+    """
     size = joined.shape[-1]
     step = (joined | np.eye(size, dtype=bool)).astype(np.float32)
     reached, hops = np.broadcast_to(np.eye(size, dtype=bool), joined.shape), np.zeros(joined.shape)
@@ -210,12 +214,12 @@ def _extended(chip: Chip, weights: Array, beam: int) -> tuple[list[int] | None, 
 def _as_chain(joined: Array) -> list[int]:
     """An order of the qubits with gates in which all pairs are adjacent; empty if there is none."""
     degrees = joined.sum(axis=0)
-    chain: dict[int, None] = {}
-    for end in np.flatnonzero(degrees == 1).tolist() if degrees.max() <= 2 else ():
-        ahead = [] if end in chain else [end]
-        while ahead:
-            chain[ahead[0]] = None
-            ahead = [q for q in np.flatnonzero(joined[ahead[0]]).tolist() if q not in chain]
+    if degrees.max() > 2:
+        return []
+    import networkx as nx
+
+    graph, ends = nx.from_numpy_array(joined), np.flatnonzero(degrees == 1).tolist()
+    chain = dict.fromkeys(qubit for end in ends for qubit in nx.dfs_preorder_nodes(graph, end))
     return list(chain) if len(chain) == np.count_nonzero(degrees) else []
 
 
@@ -248,9 +252,12 @@ def _room(path: Sequence[int], graph: Sequence[Sequence[int]]) -> int:
     for qubit in reached:
         exits = 0
         for neighbour in graph[qubit]:
-            exits += neighbour not in used
+            if neighbour in used:
+                continue
+            exits += 1
             if neighbour not in seen:
                 seen.add(neighbour)
                 reached.append(neighbour)
-        room += exits > 1
+        if exits > 1:
+            room += 1
     return room

@@ -12,11 +12,12 @@ import numpy as np
 from qsum_ir.devices.device import Device, is_fully_connected, working_graph
 from qsum_ir.devices.mapping import placement
 from qsum_ir.devices.mapping.placement import Chip, chip_of
-from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Node, Route, Step, direct, loads
+from qsum_ir.devices.mapping.routes import SWAP_GATES, Node, Route, Step, direct, loads
 from qsum_ir.devices.mapping.search import route_of, search
 from qsum_ir.devices.mapping.starts import first_places
-from qsum_ir.devices.mapping.tables import Dag, Regions
+from qsum_ir.devices.mapping.tables import NodeTable, Regions
 from qsum_ir.errors import LimitError
+from qsum_ir.ir.dag import NO_NODE
 
 Nodes: TypeAlias = tuple[Node, ...]
 
@@ -115,10 +116,10 @@ def from_start(nodes: Nodes, region: Sequence[int], device: Device) -> Route:
     if fits(nodes, region, device):
         return direct(nodes, region)
     chip = chip_of(device)
-    regions, dag = _regions(chip, [list(map(chip.labels.index, region))]), Dag.of(nodes)
+    regions, table = _regions(chip, [list(map(chip.labels.index, region))]), NodeTable.of(nodes)
     starts = np.zeros(1, int), np.arange(len(region))[None]
-    found = search(dag, regions, starts, width=_width(regions), fresh=None)
-    return route_of(found, dag, regions, relabel=False).on(region)
+    found = search(table, regions, starts, width=_width(regions), fresh=None)
+    return route_of(found, table, regions, relabel=False).on(region)
 
 
 def error_of(route: Route, nodes: Nodes, device: Device) -> tuple[float, int]:
@@ -135,19 +136,19 @@ def _searched(nodes: Nodes, regions: Regions, moves_zeros: bool) -> tuple[Route,
     Only the last search need cover a long circuit, since a start matters to its opening alone.
     For a wide circuit the way back would spoil a good start.
     """
-    whole = Dag.of(nodes)
+    whole = NodeTable.of(nodes)
     is_long = len(nodes) > 1.5 * _OPENING
     opening = [nodes[index] for index in sorted(whole.order[:_OPENING])] if is_long else nodes
-    forth, back = Dag.of(opening) if is_long else whole, Dag.of(opening, backwards=True)
+    forth, back = NodeTable.of(opening) if is_long else whole, NodeTable.of(opening, backwards=True)
     starts, tried = first_places(whole, regions, _width(regions)), []
-    for dag in [whole] if whole.is_wide else [forth, back, whole]:
-        fresh = 2 if moves_zeros and dag is not back else SWAP_GATES
-        found = search(dag, regions, starts, width=_width(regions), fresh=fresh)
+    for table in [whole] if whole.is_wide else [forth, back, whole]:
+        fresh = 2 if moves_zeros and table is not back else SWAP_GATES
+        found = search(table, regions, starts, width=_width(regions), fresh=fresh)
         starts = found.ends
-        tried.append((found, dag))
-    found, dag = tried[-1] if is_long else min(tried, key=lambda each: each[0].cost)
-    route = route_of(found, dag, regions, relabel=True)
-    return Route(route.end, route.steps[::-1]) if dag is back else route, found.region
+        tried.append((found, table))
+    found, table = tried[-1] if is_long else min(tried, key=lambda each: each[0].cost)
+    route = route_of(found, table, regions, relabel=True)
+    return Route(route.end, route.steps[::-1]) if table is back else route, found.region
 
 
 def _along(nodes: Nodes, line: Regions) -> Route:
@@ -157,9 +158,9 @@ def _along(nodes: Nodes, line: Regions) -> Route:
     """
     firsts = (wire for node in nodes if node.is_pair for wire in node.wires)
     order = list(dict.fromkeys([*firsts, *range(line.size)]))
-    dag, starts = Dag.of(nodes), (np.zeros(1, int), np.argsort(order)[None])
-    found = search(dag, line, starts, width=_width(line), fresh=None)
-    return route_of(found, dag, line, relabel=False)
+    table, starts = NodeTable.of(nodes), (np.zeros(1, int), np.argsort(order)[None])
+    found = search(table, line, starts, width=_width(line), fresh=None)
+    return route_of(found, table, line, relabel=False)
 
 
 def _width(regions: Regions) -> int:

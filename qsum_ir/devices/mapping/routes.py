@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import attrs
 
+from qsum_ir.ir.dag import NO_NODE, Dag
+
 SWAP_GATES = 3
-NO_NODE = -1
 
 
 class Node(NamedTuple):
@@ -80,15 +81,8 @@ def loads(route: Route, nodes: Sequence[Node]) -> dict[tuple[int, int], int]:
     return found
 
 
-def stages(nodes: Sequence[Node]) -> list[tuple[tuple[int, int], ...]]:
-    """For each node, its wires, each with the number of its commuting group on that wire."""
-    current: dict[int, int] = {}
-    found = []
-    for node in nodes:
-        for wire in node.wires:
-            current[wire] = current.get(wire, -1) + (wire not in node.commutes)
-        found.append(tuple([(wire, current[wire]) for wire in node.wires]))
-    return found
+def dag_of_nodes(nodes: Sequence[Node]) -> Dag:
+    return Dag(nodes, [node.wires for node in nodes], [node.commutes for node in nodes])
 
 
 def _gates(node: Node, swaps: bool) -> int:

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsum_ir.devices.mapping.routes import NO_NODE, SWAP_GATES, Route, Step
-from qsum_ir.devices.mapping.tables import REAL, ROUNDING, Dag, Regions
+from qsum_ir.devices.mapping.routes import SWAP_GATES, Route, Step
+from qsum_ir.devices.mapping.tables import REAL, ROUNDING, NodeTable, Regions
+from qsum_ir.ir.dag import NO_NODE
 from qsum_ir.ir.gate_table import Array
 
 _DECAY = 0.88
@@ -48,15 +49,15 @@ class Found(NamedTuple):
 class _Window:
     """The nodes that are in view. Columns of the beam's tables follow their order."""
 
-    def __init__(self, dag: Dag, nodes: Array, size: int) -> None:
+    def __init__(self, table: NodeTable, nodes: Array, size: int) -> None:
         self.nodes = nodes
-        self.waits = dag.ancestry(nodes.tolist())
+        self.waits = table.ancestry(nodes.tolist())
         self.blocks = self.waits + np.eye(len(nodes), dtype=REAL)
-        self.first, self.second = dag.table[:2, nodes]
-        self.gates, self.savings = dag.table[2:, nodes].astype(REAL)
+        self.first, self.second = table.rows[:2, nodes]
+        self.gates, self.savings = table.rows[2:, nodes].astype(REAL)
         self.is_pair = (self.first != self.second).astype(REAL)
         self.marks = np.sin(nodes + 1.0)
-        touches = (dag.table[:2, nodes, None] == np.arange(size)).any(axis=0)
+        touches = (table.rows[:2, nodes, None] == np.arange(size)).any(axis=0)
         self.touches = touches * self.is_pair[:, None]
         # Gates that commute still take turns on a qubit, and should not all pull it at once.
         self.queues = np.maximum(self.waits, np.triu(self.touches @ self.touches.T > 0, 1))
@@ -66,9 +67,9 @@ class _Beam:
     """Partial routes, one to a row. Each has made as many swaps as the others."""
 
     def __init__(
-        self, dag: Dag, regions: Regions, starts: tuple[Array, Array], fresh: float | None
+        self, table: NodeTable, regions: Regions, starts: tuple[Array, Array], fresh: float | None
     ) -> None:
-        self.dag, self.regions, self.fresh = dag, regions, fresh
+        self.table, self.regions, self.fresh = table, regions, fresh
         self.region, self.places = starts
         rows, size = self.places.shape
         self.ahead, self.taken = _AHEAD + size, 0
@@ -82,7 +83,7 @@ class _Beam:
         self.unused = None if fresh is None else np.ones((rows, size), bool)
         # A node is 1 in `todo` until it runs, and 1 in `loose` until a swap has joined it.
         self.todo = self.loose = self.joinable = np.zeros((rows, 0), REAL)
-        self.window = _Window(dag, np.zeros(0, int), size)
+        self.window = _Window(table, np.zeros(0, int), size)
         self.pulls: Array | None = None
         self.beyond = self.spent
         # For each row: the row that it came from, the edge swapped, and the node that joined.
@@ -91,19 +92,19 @@ class _Beam:
 
     @property
     def sees_end(self) -> bool:
-        return self.taken == len(self.dag.order)
+        return self.taken == len(self.table.order)
 
     def look_ahead(self) -> None:
         """Bring more nodes into view, if the foremost route is short of them."""
         if self.sees_end or (least := self.left.min()) >= 0.7 * self.ahead:
             return
         kept = (self.todo + self.joinable).any(axis=0)
-        end = min(len(self.dag.order), self.taken + self.ahead * 5 // 4 - int(least))
+        end = min(len(self.table.order), self.taken + self.ahead * 5 // 4 - int(least))
         nodes = np.concatenate([self.window.nodes[kept], np.arange(self.taken, end)])
         added = np.ones((len(self.region), end - self.taken), REAL)
         self.todo = np.hstack([self.todo[:, kept], added])
         self.loose = np.hstack([self.loose[:, kept], added])
-        self.window, self.taken = _Window(self.dag, nodes, self.regions.size), end
+        self.window, self.taken = _Window(self.table, nodes, self.regions.size), end
         self.pulls = None
 
     def run_gates(self) -> None:
@@ -155,7 +156,7 @@ class _Beam:
         totals = np.where(helps, scores + costs, np.inf)
         if not helps.any():
             return False
-        rows, edges = (self._apart if self.dag.is_wide else self._best)(totals, width)
+        rows, edges = (self._apart if self.table.is_wide else self._best)(totals, width)
         self.region, self.places = self.region.take(rows), self._moved(rows, edges)
         self.spent = self.spent.take(rows) + costs[rows, edges]
         self.todo, self.loose = self.todo.take(rows, 0), self.loose.take(rows, 0)
@@ -232,14 +233,19 @@ class _Beam:
 
 
 def search(
-    dag: Dag, regions: Regions, starts: tuple[Array, Array], *, width: int, fresh: float | None
+    table: NodeTable,
+    regions: Regions,
+    starts: tuple[Array, Array],
+    *,
+    width: int,
+    fresh: float | None,
 ) -> Found:
     """Route from any of the `starts`, which are regions, and rows of each qubit's place.
 
     Two qubits that have had no gate trade places for nothing, and a swap with one of them costs
     `fresh` gates; unless that is None.
     """
-    beam = _Beam(dag, regions, starts, fresh)
+    beam = _Beam(table, regions, starts, fresh)
     cost, length, row, region, ends = np.inf, 0, 0, 0, starts
     while True:
         beam.look_ahead()
@@ -261,23 +267,23 @@ def search(
     return Found(cost, region, starts[1][row], moves[::-1], ends)
 
 
-def route_of(found: Found, dag: Dag, regions: Regions, *, relabel: bool) -> Route:
+def route_of(found: Found, table: NodeTable, regions: Regions, *, relabel: bool) -> Route:
     """The steps of a search. A node that joins a swap waits for it."""
     start = found.start.tolist()
     place, occupant = list(start), np.argsort(start).tolist()
     unused = set(range(len(start)) if relabel else ())
-    edges, (firsts, seconds) = regions.edges[found.region].tolist(), dag.table[:2].tolist()
+    edges, (firsts, seconds) = regions.edges[found.region].tolist(), table.rows[:2].tolist()
     waiting = {node for _, _, node in found.moves}
     steps = []
     for nodes, edge, joined in found.moves:
         for node in nodes:
             a, b = firsts[node], seconds[node]
             if a == b:
-                steps.append(Step(dag.order[node]))
+                steps.append(Step(table.order[node]))
                 continue
             unused -= {a, b}
             if node not in waiting:
-                steps.append(Step(dag.order[node], place[a], place[b]))
+                steps.append(Step(table.order[node], place[a], place[b]))
         if edge == NO_NODE:
             continue
         a, b = (occupant[end] for end in edges[edge])
@@ -287,7 +293,7 @@ def route_of(found: Found, dag: Dag, regions: Regions, *, relabel: bool) -> Rout
             steps.append(Step(NO_NODE, place[a], place[b], True))
         else:
             steps.append(
-                Step(dag.order[joined], place[firsts[joined]], place[seconds[joined]], True)
+                Step(table.order[joined], place[firsts[joined]], place[seconds[joined]], True)
             )
         place[a], place[b] = place[b], place[a]
         occupant[place[a]], occupant[place[b]] = a, b

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from qsum_ir.devices.mapping.tables import REAL, ROUNDING, Dag, Regions
+from qsum_ir.devices.mapping.tables import REAL, ROUNDING, NodeTable, Regions
 from qsum_ir.ir.gate_table import Array
 
 _CROWDING = 0.3
 """What each free neighbour adds to the price of a place, in units of distance."""
 
 
-def first_places(dag: Dag, regions: Regions, tries: int) -> tuple[Array, Array]:
+def first_places(table: NodeTable, regions: Regions, tries: int) -> tuple[Array, Array]:
     """Placements over the regions, in which no exchange brings the first gates any closer."""
     size, count = regions.size, len(regions.edges)
-    first, second = dag.table[:2, : 8 * size]
+    first, second = table.rows[:2, : 8 * size]
     pull = np.zeros((size, size), REAL)
     # About two layers of gates can all be neighbours, so later ones soon count for little.
     weights = 1 / (1 + (np.arange(len(first)) / size) ** 4)

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.devices.mapping.routes import SWAP_GATES, Node, stages
+from qsum_ir.devices.mapping.routes import SWAP_GATES, Node, dag_of_nodes
+from qsum_ir.ir.dag import Dag
 from qsum_ir.ir.gate_table import Array
 
 REAL = np.float32
@@ -72,65 +73,38 @@ class Regions:
 
 
 @attrs.frozen(eq=False)
-class Dag:
-    """Nodes in layers, the earliest first."""
+class NodeTable:
+    """The nodes of a DAG in layers, the earliest first, as the columns of an array."""
 
+    dag: Dag
     order: Sequence[int]
-    """The position of each in the list that it came from."""
-    stages: Sequence[Sequence[tuple[int, int]]]
-    table: Array
-    """Rows of first qubits, second qubits, gates, and the gates that a swap saves by joining."""
-
-    @functools.cached_property
-    def is_wide(self) -> bool:
-        """Whether so many gates run side by side that a beam would hold only their orders."""
-        depths: dict[int, int] = {}
-        for groups in self.stages:
-            depth = 1 + max(depths.get(wire, 0) for wire, _ in groups)
-            depths.update((wire, depth) for wire, _ in groups)
-        return len(depths) > 40 and len(self.order) > 6 * max(depths.values())
+    """The node in each column."""
+    rows: Array
+    """First qubits, second qubits, gates, and the gates that a swap saves by joining."""
 
     @staticmethod
-    def of(nodes: Sequence[Node], *, backwards: bool = False) -> "Dag":
-        groups = stages(nodes)
-        listed = range(len(nodes))[:: -1 if backwards else 1]
-        # By wire: its group, the layer from which that group may run, and the layer after it.
-        fronts: dict[int, tuple[int, int, int]] = {}
-        layers = [0] * len(nodes)
-        for index in listed:
-            layer = 0
-            for wire, stage in groups[index]:
-                group, opens, closes = fronts.get(wire, (-1, 0, 0))
-                fronts[wire] = stage, (opens := opens if group == stage else closes), closes
-                layer = max(layer, opens)
-            layers[index] = layer
-            for wire, stage in groups[index]:
-                fronts[wire] = stage, fronts[wire][1], max(fronts[wire][2], layer + 1)
-        order = sorted(listed, key=layers.__getitem__)
-        rows = [
+    def of(nodes: Sequence[Node], *, backwards: bool = False) -> "NodeTable":
+        dag = dag_of_nodes(nodes)
+        layers = dag.group_layers(range(len(nodes))[:: -1 if backwards else 1])
+        order = sorted(layers, key=layers.__getitem__)
+        columns = [
             (*node.wires, node.gates, node.gates + SWAP_GATES - node.swapped)
             if node.is_pair
             else (0, 0, 0, 0)
             for node in map(nodes.__getitem__, order)
         ]
-        return Dag(order, [groups[index] for index in order], np.array(rows).T)
+        return NodeTable(dag, order, np.array(columns).T)
 
-    def ancestry(self, window: Sequence[int]) -> Array:
-        """1 at (i, j) if node `window[j]` must wait for node `window[i]`."""
-        # By wire: its group, and as bits all that precedes that group, and all up to its end.
-        fronts: dict[int, list[int]] = {}
-        rows, size = [], len(window) // 8 + 1
-        for column, node in enumerate(window):
-            before, met = 0, []
-            for wire, stage in self.stages[node]:
-                if (front := fronts.get(wire)) is None:
-                    front = fronts[wire] = [stage, 0, 0]
-                elif front[0] != stage:
-                    front[:2] = stage, front[2]
-                before |= front[1]
-                met.append(front)
-            for front in met:
-                front[2] |= before | 1 << column
-            rows.append(before.to_bytes(size, "little"))
-        packed = np.frombuffer(b"".join(rows), np.uint8).reshape(len(window), size)
-        return np.unpackbits(packed, axis=1, count=len(window), bitorder="little").T.astype(REAL)
+    @functools.cached_property
+    def is_wide(self) -> bool:
+        """Whether so many gates run side by side that a beam would hold only their orders."""
+        in_order = Dag(self.order, [self.dag.wires[node] for node in self.order])
+        return len(in_order.chains) > 40 and len(self.order) > 6 * in_order.depth
+
+    def ancestry(self, columns: Sequence[int]) -> Array:
+        """1 at (i, j) if the node in `columns[j]` must wait for that in `columns[i]`."""
+        count, size = len(columns), len(columns) // 8 + 1
+        masks = self.dag.ancestors([self.order[column] for column in columns])
+        packed = np.frombuffer(b"".join([m.to_bytes(size, "little") for m in masks]), np.uint8)
+        bits = np.unpackbits(packed.reshape(count, size), axis=1, count=count, bitorder="little")
+        return bits.T.astype(REAL)
