@@ -12,6 +12,7 @@ from qsum_ir.ir.instructions import (
     Reset,
     Verbatim,
     While,
+    walk,
 )
 from qsum_ir.ir.program import Register
 
@@ -28,4 +29,5 @@ __all__ = [
     "Reset",
     "Verbatim",
     "While",
+    "walk",
 ]

@@ -167,7 +167,7 @@ class Emitter:
         on = tuple(dict.fromkeys(itertools.chain(at.values(), *paths)))
         translator, frames = self.translator, self.translator.frames(on)
         number = (len(self.conditions),)
-        self.conditions.append(_on_bits(item.condition, self.slots))
+        self.conditions.append(item.condition.mapped(self.slots))
         inner = attrs.evolve(self.freedom, relabel=False, measured=False)
         for part, body in item.bodies.items():
             if part != "otherwise":
@@ -186,8 +186,3 @@ def _graph(device: Device, places: frozenset[int]) -> Any:
 
     graph = working_graph(device)
     return nx.Graph({a: [b for b in graph[a] if b in places] for a in sorted(places)})
-
-
-def _on_bits(condition: Condition, slots: Mapping[int, int]) -> Condition:
-    parts = (slots[p] if isinstance(p, int) else _on_bits(p, slots) for p in condition.operands)
-    return attrs.evolve(condition, operands=parts)

@@ -26,14 +26,18 @@ from qsum_ir.ir.instructions import (
     Reset,
     Verbatim,
     While,
-    bits_of,
     walk,
     with_bodies,
 )
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import call
 from qsum_ir.ir.program import Program, measures
-from qsum_ir.passes.programs import expand, keep_light_cone
+from qsum_ir.passes.programs import (
+    expand,
+    keep_light_cone,
+    split_final_measurements,
+    without_fresh_resets,
+)
 
 BARRIER_GATE = Gate("p", (0.0,))
 """How a `Circuit`, which holds only gates, spells a barrier."""
@@ -78,13 +82,15 @@ def prepared(program: Program, device: Device, how: Compilation | None) -> Prepa
     if how.literal:
         program = _gate_by_gate(program, device)
     program = expand(program, keep=lambda item: type(item) is Verbatim, enter_verbatim=False)
-    body, finals = _parted(program.instructions, repeats="measure" in features)
+    read_once = "measure" not in features
+    body, finals = split_final_measurements(program.instructions, read_once=read_once)
     if not measures(program):
         finals = {qubit: qubit for qubit in program.used_qubits}
     elif how.rewrites and not set(program.used_qubits) <= set(finals.values()):
-        body, finals = _parted(keep_light_cone(program).instructions, repeats="measure" in features)
+        needed = keep_light_cone(program).instructions
+        body, finals = split_final_measurements(needed, read_once=read_once)
     if not verbatim:
-        body = list(_without_idle_resets(body))
+        body = list(without_fresh_resets(body))
     body = list(_timed(body, device, faults, rounds=not verbatim))
     if "feed_forward" in features:
         features |= {"measure", "reset", "if", "nested"}
@@ -179,46 +185,6 @@ def _boxed(body: Iterable[Instruction], verbatim: bool) -> Iterator[Instruction]
                 yield with_bodies(item, lambda inner: _boxed(inner, verbatim))
             else:
                 yield item
-
-
-def _parted(
-    body: Sequence[Instruction], *, repeats: bool
-) -> tuple[list[Instruction], dict[int, int]]:
-    """All but the measurements that can wait until the end, and the qubit of each of their bits.
-
-    Unless the device `repeats` measurements, a qubit that is measured twice in a row is read once.
-    """
-    finals: dict[int, int] = {}
-    last: dict[int, int] = {}
-    kept, qubits, bits = list[int](), set[int](), set[int]()
-    for position in reversed(range(len(body))):
-        item = body[position]
-        if type(item) is Measure and item.qubit not in qubits and item.bit not in bits:
-            finals.setdefault(item.bit, item.qubit)
-            last[item.qubit] = position
-            qubits.update(item.qubits * repeats)
-            continue
-        kept.append(position)
-        if not isinstance(item, Barrier | Delay):
-            qubits.update(item.qubits)
-            bits.update(() if type(item) is Operation else bits_of(item))
-    rest: list[Instruction] = []
-    for position in reversed(kept):
-        if type(item := body[position]) is not Delay:
-            rest.append(item)
-        # A delay that follows a measurement must not come to precede it.
-        elif waiting := [q for q in item.qubits if last.get(q, len(body)) > position]:
-            rest.append(attrs.evolve(item, qubits=waiting))
-    return rest, finals
-
-
-def _without_idle_resets(body: Iterable[Instruction]) -> Iterator[Instruction]:
-    """Every qubit starts at 0, so a program that only opens with resets is not dynamic."""
-    used: set[int] = set()
-    for item in body:
-        if type(item) is not Reset or item.qubit in used:
-            used.update(() if type(item) is Barrier else item.qubits)
-            yield item
 
 
 def _timed(

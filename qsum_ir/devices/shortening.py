@@ -2,19 +2,14 @@
 
 import functools
 import itertools
-from collections.abc import Collection
 
 from qsum_ir.devices.preparation import BARRIER_GATE
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Barrier, Delay, Measure
 from qsum_ir.ir.program import Program
-from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
+from qsum_ir.passes.optimize import Preserved, compiler_passes, optimize
 from qsum_ir.passes.programs import optimize_program
 from qsum_ir.passes.rewrite import lowered_count
-
-_SIMULATING = {"prepare_openings"}
-# The skeleton does their work, and it sees the device's edges.
-_LEFT_TO_ROUTING = {"drop_swaps", "gather_swaps", "resynthesize_pairs", "fuse_runs"}
 
 
 def rewritten(program: Program, *, constants: bool) -> Program:
@@ -26,7 +21,7 @@ def rewritten(program: Program, *, constants: bool) -> Program:
     later = itertools.dropwhile(lambda x: not isinstance(x, Barrier | Delay), program.instructions)
     is_fenced = not all(isinstance(item, Barrier | Measure) for item in later)
     preserve: Preserved = "first_column" if constants and not is_fenced else "unitary"
-    passes = _passes(preserve, _SIMULATING | _LEFT_TO_ROUTING)
+    passes = compiler_passes(preserve, before_routing=True)
     return optimize_program(program, preserve=preserve, passes=passes)
 
 
@@ -35,9 +30,6 @@ def shortened(state: Circuit) -> Circuit:
     """The same state, phase included, if that takes fewer two-qubit gates and has no barrier."""
     if any(operation.gate == BARRIER_GATE for operation in state.operations):
         return state
-    found = optimize(state, preserve="first_column", passes=_passes("first_column", _SIMULATING))
+    passes = compiler_passes("first_column", before_routing=False)
+    found = optimize(state, preserve="first_column", passes=passes)
     return min(state, found, key=lambda each: lowered_count(each.operations, each.num_qubits))
-
-
-def _passes(preserve: Preserved, left_out: Collection[str]) -> list[Pass]:
-    return [each for each in standard_passes(preserve) if each.name not in left_out]

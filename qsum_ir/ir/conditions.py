@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
@@ -13,6 +13,8 @@ from qsum_ir.support.checks import require_choice, require_int, shown
 
 MAX_CASES = 4096
 MAX_TABULATED_BITS = 12
+
+_T = TypeVar("_T")
 
 _RELATIONS: Mapping[str, Callable[[int, int], bool]] = {
     "==": operator.eq,
@@ -88,7 +90,9 @@ class Condition:
                 f"{MAX_TABULATED_BITS}. Compare registers with numbers, or use fewer bits."
             )
         tests = [Condition("==", bits, value) for value in range(1 << len(bits)) if holds(value)]
-        return Condition("or", tests) if len(tests) > 1 else (*tests, Condition("<", bits))[0]
+        if not tests:
+            return Condition("<", bits, 0)  # It never holds.
+        return Condition("or", tests) if len(tests) > 1 else tests[0]
 
     @functools.cached_property
     def bits(self) -> tuple[int, ...]:
@@ -119,6 +123,33 @@ class Condition:
             f"A condition on {len(self.bits)} bits is past the limit of {MAX_CASES:,} cases. "
             "Use a simpler condition, or a target that takes it whole."
         )
+
+    def fold(
+        self, relation: Callable[["Condition"], _T], connective: Callable[[str, list[_T]], _T]
+    ) -> _T:
+        """The condition in other terms, such as an SDK's, built from its relations outwards.
+
+        `relation` is given each comparison. `connective` is given "and", "or", "xor" or "not",
+        and what has been made of its operands.
+        """
+        if self.operator in _RELATIONS:
+            return relation(self)
+        return connective(self.operator, [part.fold(relation, connective) for part in self._parts])
+
+    def mapped(self, bits: Sequence[int] | Mapping[int, int]) -> "Condition":
+        """The same test with each bit b moved to `bits[b]`."""
+        try:
+            places = {bit: bits[bit] for bit in self.bits}
+        except (TypeError, LookupError):
+            raise InputError(
+                f"{shown(bits)} has no place for one of the bits {shown(self.bits)}. "
+                "Give a sequence or a mapping that holds them all."
+            ) from None
+
+        def moved(test: Condition) -> Condition:
+            return Condition.compare([places[bit] for bit in test.bits], test.operator, test.value)
+
+        return self.fold(moved, Condition)
 
     def __and__(self, other: "Condition") -> "Condition":
         return self._joined("and", other)
@@ -170,9 +201,7 @@ class Condition:
 
 
 def described(condition: Condition, name_bits: Callable[[Sequence[int]], str]) -> str:
-    if condition.operator in _RELATIONS:
-        return f"{name_bits(condition.bits)}{condition.operator}{condition.value}"
-    parts = [described(part, name_bits) for part in condition._parts]
-    if condition.operator == "not":
-        return f"not {parts[0]}"
-    return f"({f' {condition.operator} '.join(parts)})"
+    def joined(connective: str, parts: list[str]) -> str:
+        return f"not {parts[0]}" if connective == "not" else f"({f' {connective} '.join(parts)})"
+
+    return condition.fold(lambda test: f"{name_bits(test.bits)}{test.operator}{test.value}", joined)

@@ -196,7 +196,7 @@ class Delay:
     def seconds(self) -> Angle | None:
         """The duration in seconds, or None in units of dt, which only a device knows."""
         scale = _SECONDS[self.unit]
-        return scale and scale * self.duration
+        return None if scale is None else scale * self.duration
 
 
 class Block:
@@ -307,7 +307,14 @@ KINDS: Mapping[type, str] = {
 
 
 def walk(instructions: Iterable[Instruction]) -> Iterator[Instruction]:
-    """Every instruction in the order written, each block before what it holds."""
+    """Every one of `instructions` in the order written, each block before what it holds.
+
+    Examples
+    --------
+    >>> loop = qs.instructions.Repeat(3, [qs.instructions.Reset(0)])
+    >>> [type(each).__name__ for each in qs.instructions.walk([loop])]
+    ['Repeat', 'Reset']
+    """
     for instruction in instructions:
         yield instruction
         if isinstance(instruction, Block):

@@ -14,12 +14,14 @@ from qsum_ir.ir.instructions import (
     Barrier,
     Block,
     Composite,
+    Delay,
     Instruction,
     Measure,
     PauliMeasure,
     Repeat,
     Reset,
     Verbatim,
+    bits_of,
     unrolled_size,
     walk,
     wires_of,
@@ -164,13 +166,51 @@ def keep_light_cone(program: Program) -> Program:
 
 def drop_fresh_resets(program: Program) -> Program:
     """Drop each reset of a qubit that is still 0. Preserves what the program makes from zeros."""
-    kept: list[Instruction] = []
-    used: set[int] = set()
-    for item in program.instructions:
-        if not isinstance(item, Reset) or item.qubit in used:
-            kept.append(item)
-            used.update(() if isinstance(item, Barrier) else item.qubits)
+    kept = list(without_fresh_resets(program.instructions))
     return program if len(kept) == len(program.instructions) else _with_body(program, kept, 0.0)
+
+
+def without_fresh_resets(body: Iterable[Instruction]) -> Iterator[Instruction]:
+    """`drop_fresh_resets`, for instructions that are not yet a program."""
+    used: set[int] = set()
+    for item in body:
+        if type(item) is Reset and item.qubit not in used:
+            continue
+        if type(item) is not Barrier:
+            used.update(item.qubits)
+        yield item
+
+
+def split_final_measurements(
+    body: Sequence[Instruction], *, read_once: bool = False
+) -> tuple[list[Instruction], dict[int, int]]:
+    """All but the measurements that can wait until the end, and the qubit of each of their bits.
+
+    With `read_once`, a qubit that is measured twice in a row gives both bits from one reading.
+    """
+    finals: dict[int, int] = {}
+    measured_at: dict[int, int] = {}
+    kept, used_qubits, used_bits = list[int](), set[int](), set[int]()
+    for position in reversed(range(len(body))):
+        item = body[position]
+        if type(item) is Measure and item.qubit not in used_qubits and item.bit not in used_bits:
+            finals.setdefault(item.bit, item.qubit)
+            measured_at[item.qubit] = position
+            if not read_once:
+                used_qubits.add(item.qubit)
+            continue
+        kept.append(position)
+        if not isinstance(item, Barrier | Delay):
+            used_qubits.update(item.qubits)
+            used_bits.update(() if type(item) is Operation else bits_of(item))
+    rest: list[Instruction] = []
+    for position in reversed(kept):
+        if type(item := body[position]) is not Delay:
+            rest.append(item)
+        # A delay that follows a measurement must not come to precede it.
+        elif waiting := [q for q in item.qubits if measured_at.get(q, len(body)) > position]:
+            rest.append(attrs.evolve(item, qubits=waiting))
+    return rest, finals
 
 
 def optimize_program(
@@ -258,7 +298,9 @@ def _as_plain_measurement(item: PauliMeasure, *, restore: bool) -> list[Instruct
     *others, last = item.qubits
     axes = zip(item.paulis, item.qubits, strict=True)
     change = [single(name, qubit) for pauli, qubit in axes for name in _TO_Z[pauli]]
-    change += [cx(qubit, last) for qubit in others] + [single("x", last)] * item.inverted
+    change += [cx(qubit, last) for qubit in others]
+    if item.inverted:
+        change.append(single("x", last))
     undo = [operation.inverse() for operation in reversed(change)] if restore else []
     return [*change, Measure(last, item.bit), *undo]
 

@@ -23,8 +23,10 @@ _NAMED_AXES = {name: (row.axis,) * row.num_qubits for name, row in DEFINITIONS.i
 
 # An operation of more two-qubit gates than this is judged by its shape, and left as it is.
 _TOO_LARGE = 2048
-# Fewer operations in a row than this recur by chance, in a circuit of few kinds of gate.
-_STRETCH = 4
+# So many operations in a row on a wire seldom recur by chance, even among few kinds of gate.
+_SHORT_STRETCH = 4
+# The same, where their qubits do not help to tell them apart.
+_LONG_STRETCH = 16
 
 Shape: TypeAlias = tuple[tuple[AnyGate, tuple[int, ...], int], ...]
 """A block wherever it stands: each gate, the places of its qubits, and its closed controls."""
@@ -151,28 +153,46 @@ def rebuilt(circuit: Circuit, operations: Iterable[Operation], phases: Sequence[
 
 
 def changed_spans(before: Circuit, after: Circuit, reach: int) -> Iterator[tuple[int, int]]:
-    """Slices of `after` that reach this many steps along a wire, either way, from each change.
+    """Slices of `after` that reach about this many steps along a wire from each of its changes."""
+    length = _SHORT_STRETCH
+    changes = _new_stretches(before, after, _with_qubits, length)
+    if len(changes) > len(after.operations) / 2:  # So it looks once swaps have renamed the qubits.
+        length = _LONG_STRETCH
+        changes = _new_stretches(before, after, _without_qubits, length)
+    # The stretches that hold a change already reach all but one of their steps from it.
+    margin = max(0, reach - length + 1)
+    for wire, step in changes:
+        nodes = dag_of(after).chains[wire][max(0, step - margin) : step + length + margin]
+        yield nodes[0], nodes[-1] + 1
 
-    A change shows as a few operations in a row on a wire that `before` has nowhere on that wire.
+
+def _new_stretches(
+    before: Circuit, after: Circuit, label: Callable[[Operation, int], int], length: int
+) -> list[tuple[int, int]]:
+    """The wire and the step at which each stretch of `after` starts, if `before` has none like it.
+
+    A stretch is `length` operations in a row on a wire, each known by its `label` there.
     """
-    # The stretches that hold a change already reach a few steps from it.
-    old, margin = _stretches(before), reach - (_STRETCH - 1)
-    for wire, stretches in _stretches(after).items():
-        known, nodes = set(old.get(wire, ())), dag_of(after).chains[wire]
-        for at, stretch in enumerate(stretches):
-            if stretch not in known:
-                first, last = max(0, at - margin), min(at + _STRETCH + margin, len(nodes)) - 1
-                yield nodes[first], nodes[last] + 1
+
+    def stretches(circuit: Circuit, wire: int) -> Iterator[tuple[int, ...]]:
+        labels = [label(circuit.operations[node], wire) for node in dag_of(circuit).chains[wire]]
+        return itertools.zip_longest(*(labels[step:] for step in range(length)))
+
+    known = {stretch for wire in dag_of(before).chains for stretch in stretches(before, wire)}
+    return [
+        (wire, step)
+        for wire in dag_of(after).chains
+        for step, stretch in enumerate(stretches(after, wire))
+        if stretch not in known
+    ]
 
 
-def _stretches(circuit: Circuit) -> dict[int, list[tuple[int, ...]]]:
-    """On each wire, the hashes of `_STRETCH` operations in a row, from each operation on."""
-    hashes = list(map(hash, circuit.operations))
-    found = {}
-    for wire, nodes in dag_of(circuit).chains.items():
-        row = [hashes[node] for node in nodes]
-        found[wire] = list(itertools.zip_longest(*(row[at:] for at in range(_STRETCH))))
-    return found
+def _with_qubits(operation: Operation, wire: int) -> int:
+    return hash((operation.gate, operation.qubits, wire))
+
+
+def _without_qubits(operation: Operation, wire: int) -> int:
+    return hash((operation.gate, operation.qubits.index(wire)))
 
 
 @functools.lru_cache(maxsize=1024)

@@ -45,3 +45,20 @@ def test_a_wide_register_has_few_cases_and_a_wide_parity_is_refused():
 def test_any_function_of_a_few_bits_is_a_condition(holds):
     condition = Condition.from_function([1, 2, 3], holds)
     assert [condition.holds(k) for k in range(16)] == [holds(k >> 1) for k in range(16)]
+
+
+def test_a_fold_meets_every_part_and_a_map_moves_every_bit():
+    rng = np.random.default_rng(1)
+    joins = {"and": np.all, "or": np.any, "xor": np.logical_xor.reduce}
+
+    def joined(connective, truths):
+        return ~truths[0] if connective == "not" else joins[connective](truths, axis=0)
+
+    for depth in [0, 1, 2] * 10:
+        condition, truth = random_condition(rng, depth)
+        folded = condition.fold(lambda test: np.array(list(map(test.holds, range(32)))), joined)
+        mirrored = condition.mapped([4, 3, 2, 1, 0])
+        assert folded.tolist() == truth.tolist()
+        assert [mirrored.holds(int(f"{k:05b}"[::-1], 2)) for k in range(32)] == truth.tolist()
+    with pytest.raises(qs.InputError, match="no place"):
+        Condition.compare([2], "==", 1).mapped({0: 1})

@@ -3,7 +3,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.instructions import Barrier, Condition, If, Measure, Repeat, Verbatim
-from qsum_ir.passes.programs import unitary_of
+from qsum_ir.passes.programs import split_final_measurements, unitary_of
 from tests import oracles
 
 
@@ -71,3 +71,10 @@ def test_a_loop_keeps_its_phase(rewrite, seed):
 def test_a_loop_too_long_to_write_out_is_refused():
     with pytest.raises(qs.LimitError, match="1,000,000"):
         qs.export(qs.Program(1, [Repeat(10**6, [Repeat(10**6, [H])])]), "qasm2")
+
+
+def test_only_a_measurement_that_nothing_follows_is_final():
+    tested = If(Condition.compare([2], "==", 1), [H])
+    body = [Measure(0, 0), CX, Measure(2, 2), tested, Measure(1, 1), Measure(1, 3), Barrier([1])]
+    assert split_final_measurements(body) == ([*body[:5], body[6]], {3: 1})
+    assert split_final_measurements(body, read_once=True) == ([*body[:4], body[6]], {1: 1, 3: 1})
