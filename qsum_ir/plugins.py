@@ -23,12 +23,12 @@ from qsum_ir.interop.builder import (
 )
 from qsum_ir.interop.exporting import Exporter
 from qsum_ir.interop.importing import Importer
-from qsum_ir.interop.modifiers import (
-    Fragment,
-)
 from qsum_ir.interop.names import Spelling
 from qsum_ir.interop.symbolic import from_sympy, to_sympy
 from qsum_ir.interop.texts import Text
+from qsum_ir.ir.fragment import (
+    Fragment,
+)
 from qsum_ir.ir.parameters import Expression
 from qsum_ir.support.checks import MAX_OPERATIONS, MAX_QUBITS, did_you_mean, shown
 

@@ -1,14 +1,14 @@
 """The native gates that circuits are compiled to, and what they mean."""
 
-import cmath
-import math
+import functools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.fragment import definition_of
+from qsum_ir.ir.gate_table import COMPOSITES, Array
 from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.operation import cx, cz
 
 
 class Instruction(NamedTuple):
@@ -34,30 +34,19 @@ NATIVE_NAMES = {"p": "u1", "u": "u3", "rxx": "xx", "rzz": "zz", "r": "prx", "cno
 """What devices call the gates that a program calls otherwise."""
 
 
-def _named(name: str) -> Callable[..., Array]:
-    return lambda *angles: Gate(name, angles).to_matrix()
+def _matrix(name: str, *angles: float) -> Array:
+    if name in COMPOSITES:
+        return definition_of(name, *angles).to_matrix()
+    return Gate(name, angles).to_matrix()
 
 
-def _prx(angle: float, axis: float) -> Array:
-    """A rotation about the equator's point at longitude `axis`."""
-    cos, sin = math.cos(angle / 2), -1j * math.sin(angle / 2)
-    return np.array([[cos, sin * cmath.exp(-1j * axis)], [sin * cmath.exp(1j * axis), cos]])
-
-
-_ECR = np.array([[0, 1, 0, 1j], [1, 0, -1j, 0], [0, 1j, 0, 1], [-1j, 0, 1, 0]]) / math.sqrt(2)
-
-# Up to a phase. The first qubit is the lowest bit of the index.
+# The first qubit is the lowest bit of the index. A device's gates equal these up to a phase.
 MATRICES: Mapping[str, Callable[..., Array]] = {
-    **{name: _named(name) for name in ("rz", "rx", "sx", "x")},
-    "id": lambda: np.eye(2),
-    "u1": _named("p"),
-    "u3": _named("u"),
-    "prx": _prx,
-    "gpi": lambda axis: _prx(math.pi, axis),
-    "gpi2": lambda axis: _prx(math.pi / 2, axis),
-    "cz": lambda: np.diag([1.0, 1.0, 1.0, -1.0]),
-    "cx": lambda: np.eye(4)[[0, 3, 2, 1]],
-    "ecr": lambda: _ECR,
-    "xx": _named("rxx"),
-    "zz": _named("rzz"),
+    **{
+        NATIVE_NAMES.get(name, name): functools.partial(_matrix, name)
+        for name in ("rz", "rx", "sx", "x", "p", "u", "prx", "gpi", "gpi2", "ecr", "rxx", "rzz")
+    },
+    "id": functools.partial(_matrix, "i"),
+    "cx": Circuit(2, [cx(0, 1)]).to_matrix,
+    "cz": Circuit(2, [cz(0, 1)]).to_matrix,
 }

@@ -28,11 +28,12 @@ from qsum_ir.devices.interactions import (
 )
 from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.errors import InputError
+from qsum_ir.ir.gate_table import TO_Z
 from qsum_ir.synthesis.unitaries.two_qubit import FULL
 
 _QUARTER, _HALF = math.pi / 2, math.pi
 _H, _X, _SX = spelled("h"), spelled("x"), spelled("sx")
-_TO_Z = _H, _SX, STILL
+_BASES = [spelled(" ".join(TO_Z[axis])) for axis in "xyz"]
 
 
 @attrs.frozen(kw_only=True)
@@ -172,7 +173,7 @@ class Translator:
         self.turn(a, opening)
         self.turn(b, opening)
         if self._any_angle:
-            for strength, basis in zip((x, y, z), _TO_Z, strict=True):
+            for strength, basis in zip((x, y, z), _BASES, strict=True):
                 if strength:
                     self._partial(a, b, strength, basis)
         elif x:

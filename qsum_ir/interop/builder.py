@@ -7,9 +7,9 @@ from typing import Any, Literal, NoReturn, TypeAlias
 import attrs
 
 from qsum_ir.errors import InputError
-from qsum_ir.interop.modifiers import Fragment, require_operations
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.conditions import Condition
+from qsum_ir.ir.fragment import Fragment, require_operations
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.instructions import (
     Barrier,

@@ -11,9 +11,9 @@ from typing import Any, Protocol, cast
 from qsum_ir.errors import InputError, LimitError, QsumError
 from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.interop.builder import Approximations, Builder, located
-from qsum_ir.interop.modifiers import Fragment
 from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.fragment import Fragment
 from qsum_ir.ir.instructions import Measure
 from qsum_ir.ir.program import Program, as_program, place_of
 from qsum_ir.support import entry_points

@@ -149,7 +149,7 @@ class Condition:
         def moved(test: Condition) -> Condition:
             return Condition.compare([places[bit] for bit in test.bits], test.operator, test.value)
 
-        return self.fold(moved, Condition)
+        return self.fold(moved, lambda connective, parts: Condition(connective, parts))
 
     def __and__(self, other: "Condition") -> "Condition":
         return self._joined("and", other)

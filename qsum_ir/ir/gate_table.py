@@ -1,6 +1,11 @@
-"""One row for each named gate: its matrix, global phase included, and what passes need to know."""
+"""One row for each named gate: its matrix, global phase included, and what passes need to know.
+
+`DEFINITIONS` has the gates of the IR. `COMPOSITES` has those of SDKs and devices that the IR lacks,
+in terms of its own.
+"""
 
 import cmath
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -11,8 +16,11 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 _Rows: TypeAlias = Sequence[Sequence[complex]]
+_Steps: TypeAlias = Sequence[tuple[Any, ...]]
 
 _HALF = math.sqrt(0.5)
+_PI, _QUARTER = math.pi, math.pi / 2
+_A, _B, _AB, _BA = (0,), (1,), (0, 1), (1, 0)
 
 
 @attrs.frozen
@@ -91,4 +99,58 @@ DEFINITIONS: Mapping[str, Definition] = {
     "rxx": _pair_rotation(_X),
     "ryy": _pair_rotation(_Y),
     "rzz": _pair_rotation(_Z),
+}
+
+TO_Z: Mapping[str, tuple[str, ...]] = {"x": ("h",), "y": ("sx",), "z": ()}
+"""The gates that take each axis to Z."""
+
+
+@attrs.frozen
+class Recipe:
+    """A gate in terms of the IR's. It is linear in its angles, so it holds for parameters too."""
+
+    num_qubits: int
+    num_angles: int
+    steps: Callable[..., _Steps]
+    """Each is a gate's name, its qubits with the controls first, and its angles."""
+    phase: float = 0.0
+
+
+def _prx(theta: Any, phi: Any) -> _Steps:
+    return [("u", _A, theta, phi - _QUARTER, _QUARTER - phi)]
+
+
+def _xy(theta: Any) -> _Steps:
+    turn = ("x", _AB), ("rx", _A, -theta / 2), ("rz", _B, -theta / 2), ("x", _AB)
+    return ("sx", _A), ("sx", _B), *turn, ("sxdg", _A), ("sxdg", _B)
+
+
+def _ms(one: Any, two: Any, theta: Any) -> _Steps:
+    before = ("rz", _A, -one), ("rz", _B, -two)
+    return *before, ("rxx", _AB, theta), ("rz", _A, one), ("rz", _B, two)
+
+
+def _iswap() -> _Steps:
+    return ("s", _A), ("s", _B), ("h", _A), ("x", _AB), ("x", _BA), ("h", _B)
+
+
+def _phase_where(first: int, second: int, angle: Any) -> _Steps:
+    flips = [("x", qubit) for qubit, value in ((_A, first), (_B, second)) if not value]
+    return *flips, ("p", _AB, angle), *flips
+
+
+# The names and the phases are Braket's.
+COMPOSITES: Mapping[str, Recipe] = {
+    "i": Recipe(1, 0, tuple),
+    "prx": Recipe(1, 2, _prx),
+    "gpi": Recipe(1, 1, lambda phi: [("u", _A, _PI, phi, _PI - phi)]),
+    "gpi2": Recipe(1, 1, functools.partial(_prx, _QUARTER)),
+    "ms": Recipe(2, 3, _ms),
+    "xy": Recipe(2, 1, _xy),
+    "iswap": Recipe(2, 0, _iswap),
+    "pswap": Recipe(2, 1, lambda theta: [("x", _BA), ("p", _A, theta), ("x", _AB), ("x", _BA)]),
+    "ecr": Recipe(2, 0, lambda: [("s", _A), ("sx", _B), ("x", _AB), ("x", _A)], -_PI / 4),
+    "cphaseshift00": Recipe(2, 1, functools.partial(_phase_where, 0, 0)),
+    "cphaseshift01": Recipe(2, 1, functools.partial(_phase_where, 0, 1)),
+    "cphaseshift10": Recipe(2, 1, functools.partial(_phase_where, 1, 0)),
 }

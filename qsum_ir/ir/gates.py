@@ -1,5 +1,6 @@
 """The four kinds of gate. Target j of an operation is bit j of its gate's matrix index."""
 
+import cmath
 import math
 from collections.abc import Iterable
 from typing import Any, Self, TypeAlias
@@ -13,6 +14,8 @@ from qsum_ir.ir.parameters import Angle, Expression
 from qsum_ir.support.checks import require_choice, shown
 
 UNITARITY_TOLERANCE = 1e-8
+NEGLIGIBLE = 1e-13
+"""Angles and amplitudes below this are rounding errors."""
 LARGEST_TAME_ANGLE = 1e3
 """Up to this size, angles can be added without losing digits that matter."""
 
@@ -281,6 +284,25 @@ class MultiplexedRotation:
 
 
 AnyGate: TypeAlias = Gate | MatrixGate | Multiplexor | MultiplexedRotation
+
+
+def wrapped(angle: float) -> float:
+    """The same direction, as an angle in [-pi, pi]."""
+    return math.remainder(angle, math.tau)
+
+
+def diagonalized(matrix: Array) -> tuple[Array, float, float]:
+    """A unitary B and two phases, with `matrix = B diag(exp(i first), exp(i second)) B†`."""
+    (a, b), (c, d) = matrix.tolist()
+    if abs(c) < NEGLIGIBLE:
+        return np.eye(2), cmath.phase(a), cmath.phase(d)
+    # Less its mean phase, the matrix is cos(half) - i sin(half) (x X + y Y + z Z).
+    mean = cmath.phase(a * d - b * c) / 2
+    top, bottom = a * cmath.exp(-1j * mean), c * cmath.exp(-1j * mean)
+    half = math.atan2(math.hypot(abs(bottom), top.imag), top.real)
+    tilt = math.atan2(abs(bottom), -top.imag)
+    basis = Gate("u", (tilt, cmath.phase(1j * bottom), 0.0)).to_matrix()
+    return basis, wrapped(mean - half), wrapped(mean + half)
 
 
 def _block_diagonal(blocks: Array) -> Array:

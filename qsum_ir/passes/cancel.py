@@ -9,9 +9,11 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.fragment import Fragment
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import (
     LARGEST_TAME_ANGLE,
+    NEGLIGIBLE,
     AnyGate,
     Gate,
     MatrixGate,
@@ -19,13 +21,8 @@ from qsum_ir.ir.gates import (
     Multiplexor,
 )
 from qsum_ir.ir.operation import Operation
-from qsum_ir.passes.decompositions import Step
 from qsum_ir.passes.rewrite import axes, is_too_large, lowered_count, rebuilt
-from qsum_ir.synthesis.unitaries.one_qubit import (
-    NEGLIGIBLE,
-    euler_angles,
-    simplest_gate,
-)
+from qsum_ir.synthesis.unitaries.one_qubit import euler_angles, simplest_gate
 from qsum_ir.synthesis.unitaries.shannon import polished
 
 
@@ -87,27 +84,27 @@ def _place(operation: Operation) -> Hashable:
     return controls, operation.open_controls, targets
 
 
-def _merged(first: Operation, second: Operation, num_qubits: int) -> Step | None:
+def _merged(first: Operation, second: Operation, num_qubits: int) -> Fragment | None:
     """At most one operation for the two, unless that would cost more or commute with less."""
     if len(second.qubits) == 1:
         if axes(first) != (own := axes(second)):
             return None
         if not second.angles and second.gate == first.gate and first.name in ("h", "x", "y", "z"):
-            return Step([])
+            return Fragment([])
         gate, phase = simplest_gate(second.gate.to_matrix().dot(first.gate.to_matrix()))
         if gate is None:
-            return Step([], phase)
-        return Step([Operation(gate, second.targets)], phase) if all(own) else None
+            return Fragment([], phase)
+        return Fragment([Operation(gate, second.targets)], phase) if all(own) else None
     if second.gate == first.gate.inverse():
-        return Step([])
+        return Fragment([])
     if is_too_large(second) or (product := _product(first.gate, second.gate)) is None:
         return None
     if _is_identity(product):
-        return Step([])
+        return Fragment([])
     # A named gate is the same on its targets in either order, but a matrix is not.
     merged = attrs.evolve(first if isinstance(first.gate, MatrixGate) else second, gate=product)
     is_cheaper = lowered_count([merged], num_qubits) <= lowered_count([first, second], num_qubits)
-    return Step([merged]) if is_cheaper else None
+    return Fragment([merged]) if is_cheaper else None
 
 
 def _product(first: AnyGate, second: AnyGate) -> AnyGate | None:

@@ -18,11 +18,11 @@ import numpy as np
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.dag import NO_NODE, Dag, dag_of
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.gates import NEGLIGIBLE, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, cx, evolve, single
 from qsum_ir.passes.lower import decompose, lower
 from qsum_ir.synthesis.line_routing import route_on_line
-from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, preparing
+from qsum_ir.synthesis.unitaries.one_qubit import preparing
 
 ZERO = np.array([1.0, 0.0])
 

@@ -3,34 +3,27 @@
 import cmath
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
-from qsum_ir.ir.operation import H, Operation, X, Z, cx, is_bound, single
-from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, controlled_phase, controlled_rz
-from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor, diagonal_turns
-from qsum_ir.synthesis.unitaries.one_qubit import (
+from qsum_ir.ir.fragment import Fragment, placed
+from qsum_ir.ir.gate_table import TO_Z, Array
+from qsum_ir.ir.gates import (
     NEGLIGIBLE,
+    AnyGate,
+    Gate,
+    MatrixGate,
+    MultiplexedRotation,
+    Multiplexor,
     diagonalized,
-    one_qubit_operations,
     wrapped,
 )
+from qsum_ir.ir.operation import Operation, X, Z, cx, is_bound, single
+from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, controlled_phase, controlled_rz
+from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor, diagonal_turns
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
 from qsum_ir.synthesis.unitaries.shannon import eigenbasis, matrix_circuit, polished
-
-# The gates that take each axis to Z.
-_TO_Z: Mapping[str, Sequence[Gate]] = {"x": [H], "y": [Gate("sx")], "z": []}
-
-
-class Step(NamedTuple):
-    """Operations, and the global phase that goes with them."""
-
-    operations: Sequence[Operation]
-    phase: float = 0.0
 
 
 @attrs.frozen
@@ -61,12 +54,12 @@ def is_elementary(operation: Operation) -> bool:
     return not controls or (len(controls) == 1 and gate.name in ("x", "z"))
 
 
-def expand(operation: Operation, room: Room) -> Step:
+def expand(operation: Operation, room: Room) -> Fragment:
     """Any operation that is not elementary, one step nearer to being so."""
     if operation.open_controls:
         flips = [single("x", qubit) for qubit in operation.open_controls]
         controls = operation.controls + operation.open_controls
-        return Step(
+        return Fragment(
             conjugated(flips, [Operation(operation.gate, operation.targets, controls=controls)])
         )
     if len(operation.targets) == 1:
@@ -74,36 +67,36 @@ def expand(operation: Operation, room: Room) -> Step:
     return _RULES[type(operation.gate)](operation)
 
 
-def _one_target(operation: Operation, room: Room) -> Step:
+def _one_target(operation: Operation, room: Room) -> Fragment:
     gate, controls, (target,) = operation.gate, operation.controls, operation.targets
     if not controls:
-        return Step(*one_qubit_operations([(gate.to_matrix(), target)]))
+        return Fragment(*one_qubit_operations([(gate.to_matrix(), target)]))
     if not is_bound(operation):
         return _unbound(operation)
     spare = {"clean": room.clean_for(operation), "borrowed": room.idle_near(operation)}
     match gate:
         case Gate("x"):
             sign = controlled_phase(math.pi, operation.qubits, **spare)
-            return Step(conjugated([single("h", target)], sign))
+            return Fragment(conjugated([single("h", target)], sign))
         case Gate("z") if room.accepts(flip := attrs.evolve(operation, gate=X)):
-            return Step(conjugated([single("h", target)], [flip]))
+            return Fragment(conjugated([single("h", target)], [flip]))
         case Gate("z" | "p"):
             angle = cmath.phase(gate.to_matrix()[1, 1])
-            return Step(controlled_phase(angle, operation.qubits, **spare))
+            return Fragment(controlled_phase(angle, operation.qubits, **spare))
         case Gate("rz", (angle,)) if _is_proper_turn(angle, controls):
-            return Step(controlled_rz(angle, controls, target, **spare))
+            return Fragment(controlled_rz(angle, controls, target, **spare))
         case Gate("ry", (angle,)) if len(controls) == 1 and _is_proper_turn(angle, controls):
             # The general form would do, but this one keeps a real circuit real.
             half = single("ry", target, angle / 2)
-            return Step([half, *conjugated([cx(controls[0], target)], [half.inverse()])])
+            return Fragment([half, *conjugated([cx(controls[0], target)], [half.inverse()])])
     basis, first, second = diagonalized(gate.to_matrix())
     if abs(second) < NEGLIGIBLE <= abs(first):
         basis, first, second = basis[:, ::-1], second, first
     change, _ = one_qubit_operations([(basis.conj().T, target)])
-    return Step(conjugated(change, _two_phases(first, second, controls, target)))
+    return Fragment(conjugated(change, _two_phases(first, second, controls, target)))
 
 
-def _unbound(operation: Operation) -> Step:
+def _unbound(operation: Operation) -> Fragment:
     """A controlled gate whose angles are not known, by rules that are linear in them."""
     gate, controls, (target,) = operation.gate, operation.controls, operation.targets
     assert isinstance(gate, Gate)
@@ -122,7 +115,7 @@ def _unbound(operation: Operation) -> Step:
         for turns in (before, between, after)
     )
     shift = [Operation(Gate("p", (phase,)), controls[-1:], controls=controls[:-1])] if phase else []
-    return Step([*first, reverse, *second, reverse, *third, *shift])
+    return Fragment([*first, reverse, *second, reverse, *third, *shift])
 
 
 def _is_proper_turn(angle: float, controls: Sequence[int]) -> bool:
@@ -154,65 +147,67 @@ def phase_under(angle: float, controls: tuple[int, ...]) -> list[Operation]:
     return [Operation(gate, controls[-1:], controls=controls[:-1])]
 
 
-def _named_pair(operation: Operation) -> Step:
+def _named_pair(operation: Operation) -> Fragment:
     """A swap, or a rotation about XX, YY or ZZ. Only the middle gate needs the controls."""
     gate, controls, (first, second) = operation.gate, operation.controls, operation.targets
     assert isinstance(gate, Gate)
     if gate.name == "swap":
         flip = Operation(X, (second,), controls=(*controls, first))
-        return Step(conjugated([cx(second, first)], [flip]))
+        return Fragment(conjugated([cx(second, first)], [flip]))
     if not controls and is_bound(operation) and abs(math.sin(2 * gate.angles[0])) < NEGLIGIBLE:
         return placed(matrix_circuit(gate.to_matrix()), operation.targets)
-    change = [Operation(to_z, (q,)) for to_z in _TO_Z[gate.name[1]] for q in operation.targets]
+    change = [single(name, qubit) for name in TO_Z[gate.name[1]] for qubit in operation.targets]
     turn = Operation(Gate("rz", gate.angles), (second,), controls=controls)
-    return Step(conjugated([*change, cx(first, second)], [turn]))
+    return Fragment(conjugated([*change, cx(first, second)], [turn]))
 
 
-def _multiplexed_rotation(operation: Operation) -> Step:
+def _multiplexed_rotation(operation: Operation) -> Fragment:
     gate, controls, targets = operation.gate, operation.controls, operation.targets
     assert isinstance(gate, MultiplexedRotation)
     if not controls:
         return _multiplexed(gate, targets)
     if len(controls) == 1 or len(operation.qubits) <= 5:
         angles = np.pad(gate.angles, ((len(gate.angles) << len(controls)) - len(gate.angles), 0))
-        return Step([Operation(MultiplexedRotation(gate.axis, angles), targets + controls)])
+        return Fragment([Operation(MultiplexedRotation(gate.axis, angles), targets + controls)])
     # Two half rotations cancel, unless the controls reverse one of them.
     half = Operation(MultiplexedRotation(gate.axis, gate.angles / 2), targets)
     reverse = Operation(Z if gate.axis == "x" else X, targets[:1], controls=controls)
-    return Step([half, reverse, half.inverse(), reverse])
+    return Fragment([half, reverse, half.inverse(), reverse])
 
 
-def _multiplexor(operation: Operation) -> Step:
+def _multiplexor(operation: Operation) -> Fragment:
     gate, controls, targets = operation.gate, operation.controls, operation.targets
     assert isinstance(gate, Multiplexor)
     if not controls:
         return _multiplexed(gate, targets)
     if len(controls) == 1:
         idle = np.broadcast_to(np.eye(2), gate.matrices.shape)
-        return Step([Operation(Multiplexor([*idle, *gate.matrices]), targets + controls)])
+        return Fragment([Operation(Multiplexor([*idle, *gate.matrices]), targets + controls)])
     bases, *phases = zip(*map(diagonalized, gate.matrices), strict=True)
     change = Operation(Multiplexor(bases).inverse(), targets)
-    return Step(conjugated([change], _diagonal(np.transpose(phases).ravel(), operation).operations))
+    return Fragment(
+        conjugated([change], _diagonal(np.transpose(phases).ravel(), operation).operations)
+    )
 
 
-def _multiplexed(gate: Multiplexor | MultiplexedRotation, targets: tuple[int, ...]) -> Step:
+def _multiplexed(gate: Multiplexor | MultiplexedRotation, targets: tuple[int, ...]) -> Fragment:
     circuit = decompose_multiplexor(gate, targets)
-    return Step(circuit.operations, circuit.global_phase)
+    return Fragment(circuit.operations, circuit.global_phase)
 
 
-def _matrix(operation: Operation) -> Step:
+def _matrix(operation: Operation) -> Fragment:
     matrix, targets = polished(operation.gate.to_matrix()), operation.targets
     if len(operation.qubits) > 2:
         for position in range(len(targets)):
             if simpler := _without_target(matrix, operation, position):
-                return Step(simpler)
+                return Fragment(simpler)
         if np.abs(matrix - np.diag(np.diagonal(matrix))).max() < NEGLIGIBLE:
             return _diagonal(np.angle(np.diagonal(matrix)), operation)
     if not operation.controls:
         return placed(matrix_circuit(matrix), targets)
     basis, phases = eigenbasis(matrix)
     change = Operation(MatrixGate(basis.conj().T), targets)
-    return Step(conjugated([change], _diagonal(phases, operation).operations))
+    return Fragment(conjugated([change], _diagonal(phases, operation).operations))
 
 
 def _without_target(matrix: Array, operation: Operation, position: int) -> list[Operation]:
@@ -237,7 +232,7 @@ def _without_target(matrix: Array, operation: Operation, position: int) -> list[
     ]
 
 
-def _diagonal(phases: Array, operation: Operation) -> Step:
+def _diagonal(phases: Array, operation: Operation) -> Fragment:
     """The diagonal with these phases, on the operation's targets and under its controls."""
     targets, controls = operation.targets, operation.controls
     angles, phase = diagonal_turns(phases)
@@ -245,15 +240,10 @@ def _diagonal(phases: Array, operation: Operation) -> Step:
         Operation(MultiplexedRotation("z", gaps), targets[lowest:], controls=controls)
         for lowest, gaps in enumerate(angles)
     ]
-    return Step(turns + phase_under(phase, controls)) if controls else Step(turns, phase)
+    return Fragment(turns + phase_under(phase, controls)) if controls else Fragment(turns, phase)
 
 
-def placed(circuit: Circuit, qubits: Sequence[int]) -> Step:
-    """A circuit with its qubit j on `qubits[j]`."""
-    return Step([op.mapped(qubits) for op in circuit.operations], circuit.global_phase)
-
-
-_RULES: Mapping[type[AnyGate], Callable[[Operation], Step]] = {
+_RULES: Mapping[type[AnyGate], Callable[[Operation], Fragment]] = {
     Gate: _named_pair,
     MatrixGate: _matrix,
     Multiplexor: _multiplexor,

@@ -5,18 +5,19 @@ The unitary stays the same, global phase included.
 
 import functools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.fragment import Fragment
 from qsum_ir.ir.gate_table import DEFINITIONS
 from qsum_ir.ir.gates import Gate, MatrixGate, Multiplexor
 from qsum_ir.ir.operation import Operation, cx, cz, single
 from qsum_ir.ir.parameters import Angle, total
-from qsum_ir.passes.decompositions import Room, Step, expand, is_elementary
+from qsum_ir.passes.decompositions import Room, expand, is_elementary
 from qsum_ir.support.checks import MAX_OPERATIONS, require_int, shown
 from qsum_ir.support.gc_pause import collector_paused
 from qsum_ir.synthesis.unitaries.multi_controlled import FLAGS, conjugated, gathered
@@ -78,7 +79,7 @@ def _rewritten(circuit: Circuit, room: Room) -> Circuit:
     _require_few(sum(map(rough_cost, pending.values())))
     lowering = _Lowering(room)
     # Each distinct operation is lowered once, so the size is known before the result is built.
-    steps: dict[int, Step] = {}
+    steps: dict[int, Fragment] = {}
     total = 0
     for at, operation in pending.items():
         steps[at], count = lowering.finished(operation)
@@ -93,28 +94,29 @@ def _rewritten(circuit: Circuit, room: Room) -> Circuit:
 @attrs.frozen
 class _Lowering:
     room: Room
-    _known: dict[Operation, tuple[Step, int]] = attrs.field(factory=dict, init=False)
+    _known: dict[Operation, tuple[Fragment, int]] = attrs.field(factory=dict, init=False)
 
-    def finished(self, operation: Operation) -> tuple[Step, int]:
+    def finished(self, operation: Operation) -> tuple[Fragment, int]:
         """An operation as accepted ones, and how many of them act on more than one qubit."""
         if (known := self._known.get(operation)) is None:
-            step = self._joined(*self._expanded(operation))
+            step = self._joined(self._expanded(operation))
             known = step, sum(len(part.qubits) > 1 for part in step.operations)
             self._known[operation] = known
         return known
 
-    def _joined(self, operations: Iterable[Operation], phase: float) -> Step:
+    def _joined(self, parts: Fragment) -> Fragment:
         done: list[Operation] = []
-        for operation in operations:
+        phase = parts.phase
+        for operation in parts.operations:
             if self.room.accepts(operation):
                 done.append(operation)
             else:
                 step, _ = self.finished(operation)
                 done += step.operations
                 phase += step.phase
-        return Step(done, phase)
+        return Fragment(done, phase)
 
-    def _expanded(self, operation: Operation) -> Step:
+    def _expanded(self, operation: Operation) -> Fragment:
         step = expand(operation, self.room)
         if not self.room.ancillas or len(operation.controls) <= FLAGS:
             return step
@@ -124,7 +126,7 @@ class _Lowering:
         gather, flags = gathered(operation.controls, self.room.clean_for(operation))
         width = self.room.num_qubits + self.room.ancillas
         inner = lower(Circuit(width, [attrs.evolve(operation, controls=flags)]))
-        return Step(conjugated(gather, inner.operations), inner.global_phase)
+        return Fragment(conjugated(gather, inner.operations), inner.global_phase)
 
 
 def _require_few(two_qubit_gates: int) -> None:

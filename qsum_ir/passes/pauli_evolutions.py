@@ -15,8 +15,9 @@ import attrs
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.dag import Dag, dag_of
+from qsum_ir.ir.fragment import Fragment
 from qsum_ir.ir.operation import Operation, cx, single
-from qsum_ir.passes.decompositions import Step, is_elementary
+from qsum_ir.passes.decompositions import is_elementary
 from qsum_ir.passes.resynthesis import fuse_runs
 from qsum_ir.passes.rewrite import rebuilt, rewrite_spans
 from qsum_ir.synthesis.line_routing import is_on_line
@@ -180,7 +181,7 @@ def _fits_pool(host: _Region, region: _Region) -> bool:
     return is_small and len(host.qubits) > 2
 
 
-def _remade(region: _Region, line: bool, worth: float) -> Step | None:
+def _remade(region: _Region, line: bool, worth: float) -> Fragment | None:
     """The region in fewer two-qubit gates, if they turn up."""
     qubits = sorted(region.qubits)
     width, place = len(qubits), {qubit: index for index, qubit in enumerate(qubits)}
@@ -225,7 +226,7 @@ def _remade(region: _Region, line: bool, worth: float) -> Step | None:
     factors, phase = local_factors(width, undone + cliffords)
     last, own = one_qubit_operations(zip(factors, range(width), strict=True))
     fused = fuse_runs(Circuit(width, made + last, global_phase=math.fsum([*phases, phase, own])))
-    return Step(before + [op.mapped(qubits) for op in fused.operations], fused.global_phase)
+    return Fragment(before + [op.mapped(qubits) for op in fused.operations], fused.global_phase)
 
 
 def _network(

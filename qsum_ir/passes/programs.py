@@ -10,6 +10,8 @@ import attrs
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.dag import Dag, dag_of
+from qsum_ir.ir.fragment import Fragment, placed
+from qsum_ir.ir.gate_table import TO_Z
 from qsum_ir.ir.instructions import (
     Barrier,
     Block,
@@ -28,17 +30,12 @@ from qsum_ir.ir.instructions import (
     with_bodies,
 )
 from qsum_ir.ir.operation import Operation, cx, is_bound, single
-from qsum_ir.ir.parameters import Angle, total
+from qsum_ir.ir.parameters import total
 from qsum_ir.ir.program import Program, measures, mid_circuit_measurements
 from qsum_ir.passes.lower import lower
 from qsum_ir.passes.optimize import Pass, Preserved, optimize, standard_passes
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.gc_pause import collector_paused
-
-_Body = tuple[list[Instruction], Angle]
-"""Instructions, and the global phase that goes with them."""
-
-_TO_Z = {"X": ("h",), "Y": ("sx",), "Z": ()}
 
 
 @collector_paused()
@@ -58,34 +55,32 @@ def map_segments(
     """
     width = program.num_qubits
 
-    def on_own_qubits(run: Sequence[Operation], change: Callable[[Circuit], Circuit]) -> _Body:
+    def on_own_qubits(run: Sequence[Operation], change: Callable[[Circuit], Circuit]) -> Fragment:
         nonlocal width
         used = sorted({qubit for operation in run for qubit in operation.qubits})
         places = {qubit: place for place, qubit in enumerate(used)}
         is_compact = used[-1] < len(used)
         before = Circuit(len(used), run if is_compact else [op.mapped(places) for op in run])
         if (after := change(before)) is before:
-            return list(run), 0.0
+            return Fragment(run)
         added = range(program.num_qubits, program.num_qubits + after.num_qubits - len(used))
         width = max(width, added.stop)
         if added or not is_compact:
             after = after.on([*used, *added])
-        return list(after.operations), after.global_phase
+        return Fragment(after.operations, after.global_phase)
 
-    def mapped(body: Sequence[Instruction], first: Callable[[Circuit], Circuit]) -> _Body:
-        done: list[Instruction] = []
-        phases = []
+    def mapped(body: Sequence[Instruction], first: Callable[[Circuit], Circuit]) -> Fragment:
+        parts = []
         for index, (is_unitary, run) in enumerate(_gathered(body) if gather else _runs(body)):
             if is_unitary:
-                parts, phase = on_own_qubits(run, function if index else first)  # type: ignore[arg-type]
+                parts.append(on_own_qubits(run, function if index else first))  # type: ignore[arg-type]
             else:
-                parts, phase = _inside(run, lambda inner: mapped(inner, function), enter_verbatim)
-            done += parts
-            phases.append(phase)
-        return done, total(phases)
+                parts.append(_inside(run, lambda inner: mapped(inner, function), enter_verbatim))
+        done = (item for part in parts for item in part.operations)
+        return Fragment(done, total([part.phase for part in parts]))
 
-    instructions, phase = mapped(program.instructions, opening or function)
-    return _with_body(widened(program, width), instructions, phase)
+    whole = mapped(program.instructions, opening or function)
+    return _with_body(widened(program, width), whole)
 
 
 def widened(program: Program, num_qubits: int) -> Program:
@@ -107,7 +102,7 @@ def expand(
     def is_open(item: Instruction) -> bool:
         return isinstance(item, Composite | PauliMeasure | Repeat | Verbatim) and not keep(item)
 
-    def expanded(body: Sequence[Instruction], is_whole: bool = False) -> _Body:
+    def expanded(body: Sequence[Instruction], is_whole: bool = False) -> Fragment:
         done: list[Instruction] = []
         phases = []
         reused = set(mid_circuit_measurements(body)) if is_whole else range(len(body))
@@ -115,26 +110,26 @@ def expand(
             if type(item) is Operation:
                 done.append(item)
                 continue
-            parts: Sequence[Instruction]
             if not is_open(item):
-                parts, phase = _inside([item], expanded, enter_verbatim)
+                part = _inside([item], expanded, enter_verbatim)
             elif isinstance(item, Composite):
-                parts = [operation.mapped(item.qubits) for operation in item.definition.operations]
-                phase = item.definition.global_phase
+                part = placed(item.definition, item.qubits)
             elif isinstance(item, PauliMeasure):
-                parts, phase = _as_plain_measurement(item, restore=position in reused), 0.0
+                part = Fragment(_as_plain_measurement(item, restore=position in reused))
             elif isinstance(item, Repeat | Verbatim):
                 count = item.count if isinstance(item, Repeat) else 1
-                once, phase = expanded(item.body)
-                _require_few(len(done) + count * unrolled_size(once))
-                parts, phase = once * count if once else [], phase * count
-            done += parts
-            phases.append(phase)
-        return done, total(phases)
+                once = expanded(item.body)
+                _require_few(len(done) + count * unrolled_size(once.operations))
+                part = Fragment(
+                    once.operations * count if once.operations else (), once.phase * count
+                )
+            done += part.operations
+            phases.append(part.phase)
+        return Fragment(done, total(phases))
 
     if not any(map(is_open, program.walk())):
         return program
-    return _with_body(program, *expanded(program.instructions, True))
+    return _with_body(program, expanded(program.instructions, True))
 
 
 def unitary_of(program: Program | Circuit) -> Circuit:
@@ -161,13 +156,15 @@ def keep_light_cone(program: Program) -> Program:
             kept.append(item)
             for qubit in needed[node] if isinstance(item, Barrier) else item.qubits:
                 needed[dag.predecessors[node][qubit]].add(qubit)
-    return program if len(kept) == len(dag.items) else _with_body(program, kept[::-1], 0.0)
+    return program if len(kept) == len(dag.items) else _with_body(program, Fragment(kept[::-1]))
 
 
 def drop_fresh_resets(program: Program) -> Program:
     """Drop each reset of a qubit that is still 0. Preserves what the program makes from zeros."""
     kept = list(without_fresh_resets(program.instructions))
-    return program if len(kept) == len(program.instructions) else _with_body(program, kept, 0.0)
+    return (
+        program if len(kept) == len(program.instructions) else _with_body(program, Fragment(kept))
+    )
 
 
 def without_fresh_resets(body: Iterable[Instruction]) -> Iterator[Instruction]:
@@ -272,17 +269,17 @@ def _gathered(body: Sequence[Instruction]) -> Iterator[tuple[bool, Sequence[Inst
 
 def _inside(
     items: Iterable[Instruction],
-    rewrite: Callable[[Sequence[Instruction]], _Body],
+    rewrite: Callable[[Sequence[Instruction]], Fragment],
     enter_verbatim: bool,
-) -> _Body:
+) -> Fragment:
     """Rewrite the bodies of blocks. A phase under a classical condition cannot be observed."""
     phases = []
 
-    def body(block: Instruction, inner: Sequence[Instruction]) -> list[Instruction]:
-        instructions, phase = rewrite(inner)
+    def body(block: Instruction, inner: Sequence[Instruction]) -> Sequence[Instruction]:
+        made = rewrite(inner)
         if isinstance(block, Repeat | Verbatim):
-            phases.append(phase * getattr(block, "count", 1))
-        return instructions
+            phases.append(made.phase * getattr(block, "count", 1))
+        return made.operations
 
     done = [
         with_bodies(item, functools.partial(body, item))
@@ -290,14 +287,14 @@ def _inside(
         else item
         for item in items
     ]
-    return done, total(phases)
+    return Fragment(done, total(phases))
 
 
 def _as_plain_measurement(item: PauliMeasure, *, restore: bool) -> list[Instruction]:
     """Gather the parity on the last qubit, and with `restore`, undo that afterwards."""
     *others, last = item.qubits
     axes = zip(item.paulis, item.qubits, strict=True)
-    change = [single(name, qubit) for pauli, qubit in axes for name in _TO_Z[pauli]]
+    change = [single(name, qubit) for pauli, qubit in axes for name in TO_Z[pauli.lower()]]
     change += [cx(qubit, last) for qubit in others]
     if item.inverted:
         change.append(single("x", last))
@@ -305,10 +302,10 @@ def _as_plain_measurement(item: PauliMeasure, *, restore: bool) -> list[Instruct
     return [*change, Measure(last, item.bit), *undo]
 
 
-def _with_body(program: Program, instructions: Sequence[Instruction], phase: Angle) -> Program:
+def _with_body(program: Program, body: Fragment) -> Program:
     """A parameter that no gate uses any more can still be bound."""
     changed = attrs.evolve(
-        program, instructions=instructions, global_phase=program.global_phase + phase
+        program, instructions=body.operations, global_phase=program.global_phase + body.phase
     )
     if lost := set(program.parameters).difference(changed.parameters if program.parameters else ()):
         return attrs.evolve(changed, inputs=[*program.inputs, *lost])

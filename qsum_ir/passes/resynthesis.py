@@ -14,9 +14,10 @@ import attrs
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.dag import Runs, Subcircuit, dag_of
+from qsum_ir.ir.fragment import Fragment, placed
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import Operation, permuted
-from qsum_ir.passes.decompositions import Step, is_elementary, placed
+from qsum_ir.passes.decompositions import is_elementary
 from qsum_ir.passes.rewrite import (
     Shape,
     lowered_count,
@@ -107,7 +108,7 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
     width = circuit.num_qubits
     on_line = functools.cache(functools.partial(is_on_line, circuit.operations))
 
-    def cheaper(size: int, block: Subcircuit) -> Step | None:
+    def cheaper(size: int, block: Subcircuit) -> Fragment | None:
         if not 2 < len(block.qubits) <= size:
             return None
         if (count := lowered_count(block.operations, width)) <= _MOST_CX[3]:
@@ -116,7 +117,7 @@ def resynthesize_groups(circuit: Circuit) -> Circuit:
         if len(block.qubits) == 4:  # Its own blocks on three qubits go first.
             whole = Circuit(width, block.operations)
             if (inner := rewrite_blocks(whole, 3, functools.partial(cheaper, 3))) is not whole:
-                step = Step(inner.operations, inner.global_phase)
+                step = Fragment(inner.operations, inner.global_phase)
             if (count := lowered_count(inner.operations, width)) <= _MOST_CX[4]:
                 return step
         made = matrix_circuit(matrix_of(shape_of(block), len(block.qubits)))
@@ -154,21 +155,24 @@ def core_of(block: Subcircuit) -> Core | None:
     return Core(start, stop, shape, gates, *_fewest(shape))
 
 
-def after_swap(block: Subcircuit) -> Step:
+def after_swap(block: Subcircuit) -> Fragment:
     """What is left of a block with a core, once a swap has been done first."""
     core, (low, high) = core_of(block), block.qubits
     assert core
     lead = [permuted(op, {low: high, high: low}) for op in block.operations[: core.start]]
-    made, phase = placed(_remade(((Gate("swap"), (0, 1), 0), *core.shape)), block.qubits)
-    return Step([*lead, *made, *block.operations[core.stop :]], phase)
+    made = placed(_remade(((Gate("swap"), (0, 1), 0), *core.shape)), block.qubits)
+    return Fragment([*lead, *made.operations, *block.operations[core.stop :]], made.phase)
 
 
-def _cheaper_pair(block: Subcircuit) -> Step | None:
+def _cheaper_pair(block: Subcircuit) -> Fragment | None:
     # A block that costs nothing is still remade, so that it no longer ties its qubits together.
     if not (core := core_of(block)) or core.fewest >= max(core.gates, 1):
         return None
-    made, phase = placed(_remade(core.shape), block.qubits)
-    return Step([*block.operations[: core.start], *made, *block.operations[core.stop :]], phase)
+    made = placed(_remade(core.shape), block.qubits)
+    return Fragment(
+        [*block.operations[: core.start], *made.operations, *block.operations[core.stop :]],
+        made.phase,
+    )
 
 
 # Rounds meet the same blocks again, and many circuits repeat theirs.
@@ -227,8 +231,9 @@ def _without_swaps(circuit: Circuit, savings: list[tuple[Subcircuit, int]]) -> C
     for block, saving in reversed(savings):
         operations: Sequence[Operation] = block.operations
         if saving:
-            operations, phase = after_swap(block)
-            phases.append(phase)
+            rest = after_swap(block)
+            operations = rest.operations
+            phases.append(rest.phase)
         backwards += [permuted(op, names) for op in reversed(operations)]
         if saving:
             _exchange(names, block)

@@ -10,12 +10,12 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.dag import Subcircuit, dag_of
+from qsum_ir.ir.fragment import Fragment
 from qsum_ir.ir.gate_table import DEFINITIONS, Array
-from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.gates import NEGLIGIBLE, AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, evolve
-from qsum_ir.passes.decompositions import Step, is_elementary
+from qsum_ir.passes.decompositions import is_elementary
 from qsum_ir.passes.lower import lower, rough_cost
-from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE
 from qsum_ir.synthesis.unitaries.shannon import polished
 from qsum_ir.synthesis.unitaries.two_qubit import fewest_cx
 
@@ -109,7 +109,7 @@ def matrix_of(shape: Shape, width: int) -> Array:
 
 
 def rewrite_blocks(
-    circuit: Circuit, size: int, rewrite: Callable[[Subcircuit], Step | None]
+    circuit: Circuit, size: int, rewrite: Callable[[Subcircuit], Fragment | None]
 ) -> Circuit:
     """The circuit with each of its blocks replaced, in time order, by what `rewrite` offers."""
     operations: list[Operation] = []

@@ -11,15 +11,16 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.dag import Subcircuit
+from qsum_ir.ir.fragment import Fragment, placed
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
+from qsum_ir.ir.gates import NEGLIGIBLE, AnyGate, Gate, MatrixGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, X, evolve
-from qsum_ir.passes.decompositions import Step, phase_under, placed
+from qsum_ir.passes.decompositions import phase_under
 from qsum_ir.passes.rewrite import Shape, lowered_count, matrix_of, rewrite_blocks, shape_of
 from qsum_ir.synthesis.line_routing import is_on_line
 from qsum_ir.synthesis.states.prepare import prepare
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip
-from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, one_qubit_operations, preparing
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations, preparing
 from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_isometry, two_qubit_state
 from qsum_ir.vectors.trains.train import TensorTrain
 
@@ -49,7 +50,7 @@ def use_fresh_pairs(circuit: Circuit) -> Circuit:
     """
     used: set[int] = set()
 
-    def cheaper(block: Subcircuit) -> Step | None:
+    def cheaper(block: Subcircuit) -> Fragment | None:
         fresh = [qubit for qubit in block.qubits if qubit not in used]
         used.update(fresh)
         if len(block.qubits) != 2 or not fresh:
@@ -77,7 +78,7 @@ def prepare_openings(circuit: Circuit) -> Circuit:
     used: set[int] = set()
     connectivity = "line" if is_on_line(circuit.operations) else "all"
 
-    def cheaper(block: Subcircuit) -> Step | None:
+    def cheaper(block: Subcircuit) -> Fragment | None:
         size, is_fresh = len(block.qubits), used.isdisjoint(block.qubits)
         used.update(block.qubits)
         if not is_fresh or not 2 < size <= MAX_OPENING_QUBITS:
@@ -152,29 +153,30 @@ class _Walk:
         flips = [Operation(X, (qubit,)) for qubit in operation.open_controls]
         if abs(leaves) < NEGLIGIBLE:
             return conjugated(flips, phase_under(cmath.phase(stays), controls))
-        gates, phase = _from_zero(stays, leaves, controls, target)
-        if lowered_count(gates, self.num_qubits) >= lowered_count([operation], self.num_qubits):
+        turn = _from_zero(stays, leaves, controls, target)
+        width = self.num_qubits
+        if lowered_count(turn.operations, width) >= lowered_count([operation], width):
             self.release(operation.qubits)
             self.done.append(operation)
             return []
         self.release(controls)
-        self.done += conjugated(flips, gates)
-        self.phases.append(phase)
+        self.done += conjugated(flips, turn.operations)
+        self.phases.append(turn.phase)
         self.release([target])
         return []
 
 
-def _from_zero(stays: complex, leaves: complex, controls: tuple[int, ...], target: int) -> Step:
+def _from_zero(stays: complex, leaves: complex, controls: tuple[int, ...], target: int) -> Fragment:
     """Where the controls are 1, take the target from 0 to (stays, leaves)."""
     if len(controls) > 2 or (len(controls) == 2 and abs(stays) >= NEGLIGIBLE):
         turn = MatrixGate(preparing(np.array([stays, leaves])))
-        return Step([Operation(turn, (target,), controls=controls)])
+        return Fragment([Operation(turn, (target,), controls=controls)])
     # One flip, between rotations, is a reflection. The loose Toffoli is exact on a target at 0.
     tilt = math.atan2(abs(stays), abs(leaves))
     common = cmath.phase(stays) if abs(stays) >= NEGLIGIBLE else 0.0
     flip = conjugated([Operation(Gate("ry", (tilt,)), (target,))], loose_flip(controls, target))
     last = phase_under(cmath.phase(leaves) - common, (target,))
-    return Step(flip + last + phase_under(common, controls))
+    return Fragment(flip + last + phase_under(common, controls))
 
 
 def _given_bits(operation: Operation, bits: dict[int, int]) -> list[Operation]:

@@ -37,13 +37,6 @@ _SPELLINGS = {
     "rzz": ("rzz zz",),
 }
 
-_NUM_ANGLES = {"u": 3} | dict.fromkeys(("rx", "ry", "rz", "p", "rxx", "ryy", "rzz"), 1)
-
-# Braket's gates that the IR lacks, with their numbers of angles and of qubits.
-_NAMED = {"i": (0, 1), "gpi": (1, 1), "gpi2": (1, 1), "prx": (2, 1), "ms": (3, 2)}
-_NAMED |= {"iswap": (0, 2), "ecr": (0, 2), "xy": (1, 2), "pswap": (1, 2)}
-_NAMED |= {f"cphaseshift{bits}": (1, 2) for bits in ("00", "01", "10")}
-
 # Toffoli gates up to relative phases: gates on the last qubit, where a digit is a CX's control.
 _RCCX = "h t 1 tdg 0 t 1 tdg h"
 _RC3X = "h t 2 tdg h 0 t 1 tdg 0 t 1 tdg h t 2 tdg h"
@@ -58,8 +51,8 @@ def _primitive(name: str, num_controls: int) -> Primitive:
     def build(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
         return Fragment.of(Gate(name, angles), qubits) if angles else _fixed(name, *qubits)
 
-    num_angles = _NUM_ANGLES.get(name, 0)
-    return Primitive(num_angles, Gate(name, [0.0] * num_angles).num_qubits + num_controls, build)
+    num_angles, num_qubits = Fragment.SHAPES[name]
+    return Primitive(num_angles, num_qubits + num_controls, build)
 
 
 def _on_last(num_qubits: int, recipe: str) -> Primitive:
@@ -102,7 +95,8 @@ GATES: Mapping[str, Primitive] = {
     },
     **{
         name: Primitive(*shape, functools.partial(Fragment.named, name))
-        for name, shape in _NAMED.items()
+        for name, shape in Fragment.SHAPES.items()
+        if name not in _SPELLINGS
     },
     "id": Primitive(0, 1, functools.partial(Fragment.named, "i")),
     "u0": Primitive(1, 1, lambda *_: Fragment()),

@@ -13,9 +13,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from qsum_ir.ir.gates import NEGLIGIBLE, wrapped
 from qsum_ir.ir.operation import Operation, cx, cz, single
 from qsum_ir.synthesis.unitaries.multiplexors import multiplexed_rotation
-from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, wrapped
 
 _Qubits: TypeAlias = tuple[int, ...]
 _Gates: TypeAlias = list[Operation]

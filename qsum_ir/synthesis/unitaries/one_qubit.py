@@ -12,11 +12,8 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import Gate
+from qsum_ir.ir.gates import NEGLIGIBLE, Gate, wrapped
 from qsum_ir.ir.operation import Operation, single
-
-# Angles and amplitudes below this are rounding errors.
-NEGLIGIBLE = 1e-13
 
 _EIGHTH = math.pi / 4
 # Gates with no angle, by their Euler angles in eighths of a turn.
@@ -48,11 +45,6 @@ class Euler(NamedTuple):
     phi: float
     lam: float
     phase: float
-
-
-def wrapped(angle: float) -> float:
-    """The same direction, as an angle in [-pi, pi]."""
-    return math.remainder(angle, math.tau)
 
 
 def euler_angles(matrix: Array) -> Euler:
@@ -88,20 +80,6 @@ def one_qubit_operations(placed: Iterable[tuple[Array, int]]) -> tuple[list[Oper
     found = [(*simplest_gate(matrix), qubit) for matrix, qubit in placed]
     operations = [Operation(gate, (qubit,)) for gate, _, qubit in found if gate]
     return operations, sum(phase for _, phase, _ in found)
-
-
-def diagonalized(matrix: Array) -> tuple[Array, float, float]:
-    """A unitary B and two phases, with `matrix = B diag(exp(i first), exp(i second)) B†`."""
-    (a, b), (c, d) = matrix.tolist()
-    if abs(c) < NEGLIGIBLE:
-        return np.eye(2), cmath.phase(a), cmath.phase(d)
-    # Less its mean phase, the matrix is cos(half) - i sin(half) (x X + y Y + z Z).
-    mean = cmath.phase(a * d - b * c) / 2
-    top, bottom = a * cmath.exp(-1j * mean), c * cmath.exp(-1j * mean)
-    half = math.atan2(math.hypot(abs(bottom), top.imag), top.real)
-    tilt = math.atan2(abs(bottom), -top.imag)
-    basis = Gate("u", (tilt, cmath.phase(1j * bottom), 0.0)).to_matrix()
-    return basis, wrapped(mean - half), wrapped(mean + half)
 
 
 def preparing(state: Array) -> Array:

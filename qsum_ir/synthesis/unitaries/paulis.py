@@ -18,9 +18,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import LARGEST_TAME_ANGLE, AnyGate, Gate
+from qsum_ir.ir.gates import LARGEST_TAME_ANGLE, NEGLIGIBLE, AnyGate, Gate
 from qsum_ir.ir.operation import Operation
-from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, euler_angles
+from qsum_ir.synthesis.unitaries.one_qubit import euler_angles
 
 Rotations: TypeAlias = tuple[tuple[tuple[str, float], ...], float]
 """Axes and angles in time order, and the global phase that goes with them."""

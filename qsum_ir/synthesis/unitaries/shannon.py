@@ -11,9 +11,10 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.gates import NEGLIGIBLE
 from qsum_ir.ir.operation import Operation, single
 from qsum_ir.synthesis.unitaries.multiplexors import multiplexed_rotation
-from qsum_ir.synthesis.unitaries.one_qubit import NEGLIGIBLE, one_qubit_operations
+from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
 from qsum_ir.synthesis.unitaries.two_qubit import two_qubit_circuit, two_qubit_up_to_diagonal
 
 # A matrix on qubits 0 and 1, or a gate that commutes with any diagonal on them.

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import unitary_group
 
-from qsum_ir.synthesis.unitaries.one_qubit import diagonalized, euler_angles, simplest_gate
+from qsum_ir.ir.gates import diagonalized
+from qsum_ir.synthesis.unitaries.one_qubit import euler_angles, simplest_gate
 from tests.oracles import NAMED, PAULI, gate_matrix, rotation
 
 FIXED = [name for name, (qubits, angles, _) in NAMED.items() if (qubits, angles) == (1, 0)]

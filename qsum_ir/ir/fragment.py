@@ -1,24 +1,24 @@
-"""What a foreign gate becomes, and the modifiers that every source shares."""
+"""Operations and a phase: what a foreign gate or a rewrite becomes, and the modifiers of gates."""
 
 import cmath
+import functools
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError, QsumWarning
-from qsum_ir.interop import library
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.gate_table import DEFINITIONS, Array
-from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate
+from qsum_ir.ir.gate_table import COMPOSITES, DEFINITIONS, Array
+from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate, diagonalized
 from qsum_ir.ir.instructions import Composite
 from qsum_ir.ir.operation import Operation, evolve, single
 from qsum_ir.ir.parameters import Angle, Expression, Parameter, parameters_in, refuse_unbound, total
 from qsum_ir.support.checks import MAX_OPERATIONS, require_real
-from qsum_ir.synthesis.unitaries.one_qubit import diagonalized
 
 MAX_DENSE_GATE_QUBITS = 10
 
@@ -26,6 +26,10 @@ _ROUNDING = 1e-12
 _LARGEST_REPAIR = 1e-4
 # Past this length, a repeated block on one or two qubits is better held as its matrix.
 _LONGEST_NARROW_REPEAT = 16
+
+
+def _as_tuple(operations: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(operations)
 
 
 def _reduced(phase: Angle) -> Angle:
@@ -46,12 +50,20 @@ class Fragment:
     'cx'
     """
 
-    operations: tuple[Any, ...] = ()
-    """Each is an `Operation`, or a `Composite` that any modifier replaces by its definition."""
+    operations: tuple[Any, ...] = attrs.field(converter=_as_tuple, default=())
+    """Each is an `Operation`, or a `Composite` that any modifier replaces by its definition.
+
+    Passes on programs hold other instructions here too, and apply no modifier to them.
+    """
     phase: Angle = attrs.field(converter=_reduced, default=0.0)
 
     MAX_DENSE_QUBITS: ClassVar[int] = MAX_DENSE_GATE_QUBITS
     """The widest gate whose matrix an importer should ask for."""
+    SHAPES: ClassVar[Mapping[str, tuple[int, int]]] = MappingProxyType(
+        {name: (row.num_angles, row.num_qubits) for name, row in DEFINITIONS.items()}
+        | {name: (row.num_angles, row.num_qubits) for name, row in COMPOSITES.items()}
+    )
+    """The numbers of angles and of qubits of each gate that `named` takes."""
 
     @staticmethod
     def of(gate: AnyGate, qubits: Sequence[int], phase: float = 0.0) -> "Fragment":
@@ -61,8 +73,10 @@ class Fragment:
 
     @staticmethod
     def named(name: str, angles: Sequence[Angle], qubits: Sequence[int]) -> "Fragment":
-        """One of Braket's gates that the IR lacks, such as "ecr" or "prx", as a `Composite`."""
-        return Fragment((Composite(name, qubits, library.definition(name, *angles), angles),))
+        """A gate of the IR as in `of`, or one that it lacks, such as "ecr", as a `Composite`."""
+        if name in DEFINITIONS:
+            return Fragment.of(Gate(name, angles), qubits)
+        return Fragment((Composite(name, qubits, definition_of(name, *angles), angles),))
 
     @staticmethod
     def joined(fragments: Iterable["Fragment"]) -> "Fragment":
@@ -218,11 +232,21 @@ class Fragment:
         return cmath.exp(1j * self.phase) * evolve(vectors, local)
 
 
+def placed(circuit: Circuit, qubits: Sequence[int]) -> Fragment:
+    """A circuit with its qubit j on `qubits[j]`."""
+    return Fragment([op.mapped(qubits) for op in circuit.operations], circuit.global_phase)
+
+
+@functools.lru_cache(maxsize=1024)
+def definition_of(name: str, *angles: Angle) -> Circuit:
+    """One of the gate table's `COMPOSITES`."""
+    recipe = COMPOSITES[name]
+    gates = [Fragment.named(gate, own, qubits) for gate, qubits, *own in recipe.steps(*angles)]
+    return Circuit(recipe.num_qubits, Fragment.joined(gates).operations, global_phase=recipe.phase)
+
+
 def _opened(item: Any) -> Fragment:
-    if isinstance(item, Operation):
-        return Fragment((item,))
-    operations = tuple(operation.mapped(item.qubits) for operation in item.definition.operations)
-    return Fragment(operations, item.definition.global_phase)
+    return Fragment([item]) if isinstance(item, Operation) else placed(item.definition, item.qubits)
 
 
 def require_operations(count: int) -> None:
@@ -280,7 +304,7 @@ def _operation_power(operation: Operation, exponent: float) -> tuple[Operation, 
     if isinstance(gate, Gate) and not gate.angles:
         exponent %= DEFINITIONS[gate.name].period
         if exponent in (0, 1):
-            return (operation,) * int(exponent)
+            return (operation,) if exponent else ()
     require_dense(gate.num_qubits, "A power")
     return (attrs.evolve(operation, gate=MatrixGate(_matrix_power(gate.to_matrix(), exponent))),)
 
