@@ -18,7 +18,7 @@ from qsum_ir.support.checks import shown
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qsum_ir.pictures.charts import Chart
+    from qsum_ir.pictures import Chart
 
 
 def plot(*subjects: Problem | Estimate | Sequence[Estimate] | Result | Device) -> "Figure":
@@ -38,7 +38,7 @@ def plot(*subjects: Problem | Estimate | Sequence[Estimate] | Result | Device) -
     >>> len(figure.axes)
     2
     """
-    from qsum_ir.pictures.charts import side_by_side
+    from qsum_ir.pictures import side_by_side
 
     return side_by_side([_chart(subject) for subject in subjects or [None]])
 
@@ -49,13 +49,13 @@ def has_integrand(problem: object) -> bool:
 
 
 def _chart(subject: Any) -> "Chart":
-    from qsum_ir.pictures import charts
+    from qsum_ir import pictures
 
     if isinstance(subject, Device):
         return chart_of(subject)
     if isinstance(subject, Result):
         title = f"{subject.shots:,} shots on {subject.backend}"
-        return functools.partial(charts.histogram, counts=subject.bitstrings(), title=title)
+        return functools.partial(pictures.histogram, counts=subject.bitstrings(), title=title)
     if has_integrand(subject):
         return _integrand(subject)
     steps = history(subject) if isinstance(subject, Estimate) else subject
@@ -76,21 +76,21 @@ def _chart(subject: Any) -> "Chart":
     }
     last = steps[-1]
     title = f"{str(last).splitlines()[0]} on {last.backend} ({100 * last.confidence:g}% intervals)"
-    return functools.partial(charts.convergence, **series, title=title)
+    return functools.partial(pictures.convergence, **series, title=title)
 
 
 def _integrand(problem: Problem) -> "Chart":
-    from qsum_ir.pictures import charts
+    from qsum_ir import pictures
 
     gridded = gridded_of(problem)
     assert gridded is not None and gridded.outline is not None
     (x, y), (axis,) = gridded.outline, gridded.axes
-    coarse = Grid(0, 1, min(axis.num_qubits, charts.MOST_TICKS.bit_length() - 1))
+    coarse = Grid(0, 1, min(axis.num_qubits, pictures.MOST_TICKS.bit_length() - 1))
     # The first point of each coarse cell, so that every tick is a point of the real grid.
     shares = np.arange(coarse.cells) / coarse.cells + 0.5 ** (axis.num_qubits + 1)
     limits = (-np.inf, np.inf) if axis.pieces else (axis.start, axis.stop)
     return functools.partial(
-        charts.integrand,
+        pictures.integrand,
         x=x,
         y=y,
         grid=axis.place(shares)[0],

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import qsum_ir as qs
-from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.inputs.files import read_bytes
+from qsum_ir.inputs.tables.columns import Hints
 from qsum_ir.inputs.tables.read import parse_values
-from qsum_ir.inputs.text import read_bytes
 from qsum_ir.ir.operation import cx, single
 from tests.braket_service import serving
 from tests.isolation import isolate

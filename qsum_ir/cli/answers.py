@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 import qsum_ir as qs
-from qsum_ir.cli.files import DataTable, TableOptions, WeightsTable, read_samples, read_vector
+from qsum_ir.cli.files import (
+    WHOLE_STATE,
+    Branch,
+    DataTable,
+    TableOptions,
+    WeightsTable,
+    read_samples,
+    read_state,
+    read_vector,
+)
 from qsum_ir.cli.options import (
     Argument,
     BitOrder,
@@ -21,13 +30,19 @@ from qsum_ir.cli.options import (
     parse_whole,
     require_one,
 )
-from qsum_ir.cli.output import show, show_json, show_text
-from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
-from qsum_ir.cli.writing import named_format, require_picture, write_circuit, write_plot
+from qsum_ir.cli.output import (
+    named_format,
+    require_picture,
+    show,
+    show_json,
+    show_text,
+    write_circuit,
+    write_plot,
+)
 from qsum_ir.errors import InputError
+from qsum_ir.inputs.files import STANDARD_INPUT
 from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
 from qsum_ir.inputs.tables.read import names_data_file
-from qsum_ir.inputs.text import STANDARD_INPUT
 
 if TYPE_CHECKING:
     from qsum_ir.cli.output import Result

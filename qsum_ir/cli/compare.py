@@ -1,31 +1,44 @@
 """`qsum compare`: problems with known answers on several backends, and the report."""
 
 import contextlib
+import multiprocessing
+import os
 import re
+import signal
+import sys
+import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 from typing import Annotated, Any
 
 import attrs
 from cyclopts import Group, Parameter
 
-from qsum_ir.cli import executors
-from qsum_ir.cli.files import DataTable, TableOptions, circuit_source
+from qsum_ir.cli.files import (
+    WHOLE_STATE,
+    Branch,
+    DataTable,
+    TableOptions,
+    circuit_source,
+    read_state,
+)
 from qsum_ir.cli.options import WHOLE, BitOrder, Flag, Optimize, parse_whole
 from qsum_ir.cli.output import show
-from qsum_ir.cli.wires import WHOLE_STATE, Branch, read_state
 from qsum_ir.comparison import compare as comparing
-from qsum_ir.comparison import folder
-from qsum_ir.comparison.planning.question import REPEATS, Question, make_plan
+from qsum_ir.comparison import storage
+from qsum_ir.comparison.plan import REPEATS, Question, make_plan
 from qsum_ir.comparison.result import Comparison
 from qsum_ir.devices.options import LEVELS
-from qsum_ir.errors import InputError, RunError
+from qsum_ir.errors import InputError, QsumWarning, RunError
+from qsum_ir.inputs.files import read_bytes
 from qsum_ir.inputs.formulas import parse_number
-from qsum_ir.inputs.text import read_bytes
 from qsum_ir.problems.sums import partial_sum
-from qsum_ir.support.checks import shown
+from qsum_ir.support.checks import require_int, shown
+from qsum_ir.support.entry_points import optional_imports
 from qsum_ir.support.progress import say
+
+CONNECT_SECONDS = 10
 
 
 def _several(metavar: str) -> Parameter:
@@ -167,12 +180,12 @@ def compare(
             else _ran(choices, question, out, overwrite)
         )
     except KeyboardInterrupt:
-        if out and (out / folder.LOG).exists():
+        if out and (out / storage.LOG).exists():
             say(f"The finished runs are in {out}, and the same command goes on from there.")
         raise
     show(result, as_json=json)
     if out:
-        say(f"The report is {out / folder.HTML}, with the JSON and CSV beside it.")
+        say(f"The report is {out / storage.HTML}, with the JSON and CSV beside it.")
     if not load and all(cell.status in ("refused", "failed") for cell in result.cells):
         raise RunError("Nothing could run. The reasons are in the results.")
 
@@ -228,10 +241,10 @@ def _problem(file: str, choices: Choices, table: TableOptions, branch: Branch) -
 def _executor(choices: Choices) -> contextlib.AbstractContextManager[Executor | None]:
     if choices.scheduler is None:
         workers = choices.workers
-        return contextlib.nullcontext() if workers is None else executors.processes(workers)
+        return contextlib.nullcontext() if workers is None else processes(workers)
     if choices.workers is not None:
         raise InputError("Both --workers and --scheduler were given. Choose one.")
-    return executors.dask_cluster(choices.scheduler)
+    return dask_cluster(choices.scheduler)
 
 
 def _price(option: str) -> tuple[str, dict[str, float]]:
@@ -248,3 +261,36 @@ def _price(option: str) -> tuple[str, dict[str, float]]:
 def _words(options: Sequence[str]) -> Iterator[str]:
     """Commas part them as well as spaces do."""
     return (word.strip() for option in options for word in option.split(","))
+
+
+@contextlib.contextmanager
+def processes(workers: int) -> Iterator[Executor]:
+    """Spawned, since a fork would copy the locks of the SDKs' threads."""
+    count = min(require_int(workers, "--workers", minimum=1), os.cpu_count() or 1)
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _keep_quiet) as pool:
+        yield pool
+
+
+@contextlib.contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    """The scheduler gives the cells of a worker that dies to another."""
+    with optional_imports("A Dask cluster"):
+        from distributed import Client
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {shown(address)}: {error}. "
+            "Give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
+        ) from error
+    with client:
+        if not client.nthreads():
+            message = f"The scheduler has no workers yet. Start some with `dask worker {address}`."
+            warnings.warn(message, QsumWarning, stacklevel=2)
+        yield client.get_executor(pure=False)
+
+
+def _keep_quiet() -> None:
+    """Ctrl-C and the terminal belong to the main process."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())

@@ -12,12 +12,11 @@ from cyclopts import Parameter
 
 import qsum_ir as qs
 from qsum_ir.cli.answers import answer
-from qsum_ir.cli.files import DataTable, TableOptions, read_source
+from qsum_ir.cli.files import DataTable, TableOptions, parse_wires, read_source
 from qsum_ir.cli.options import Argument, BitOrder, Flag, RunOptions
-from qsum_ir.cli.wires import parse_wires
 from qsum_ir.errors import InputError
+from qsum_ir.inputs.files import STANDARD_INPUT
 from qsum_ir.inputs.formulas import parse_number
-from qsum_ir.inputs.text import STANDARD_INPUT
 from qsum_ir.support.checks import shown
 
 _PLAIN_TABLE = TableOptions()

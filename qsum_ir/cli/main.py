@@ -29,7 +29,7 @@ _COMMANDS = {
     "quantile": ("distributions:quantile", "Give a distribution's quantile, or its CVaR."),
     "circuit": ("circuits:circuit", "Print the circuit that sums a range of amplitudes."),
     "convert": ("circuits:convert", "Rewrite a circuit file in another format."),
-    "execute": ("execute:execute", "Run circuit files, and count their measurements."),
+    "execute": ("circuits:execute", "Run circuit files, and count their measurements."),
     "compare": ("compare:compare", "Run problems with known answers on several backends."),
     "devices": ("devices:devices", "List the backends, or describe one device."),
     "runs": ("runs:app", "List, show, resume or cancel cloud runs."),

@@ -1,4 +1,4 @@
-"""What the commands print: results on standard output, and all else on standard error."""
+"""What the commands print and write: results, circuits and pictures."""
 
 import json
 import sys
@@ -6,8 +6,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
+import qsum_ir as qs
 from qsum_ir.errors import InputError, RunError
+from qsum_ir.support import entry_points
+from qsum_ir.support.checks import require_choice
 from qsum_ir.support.storage import write_atomically
+
+_PLAIN = str.maketrans(
+    {"±": "+/-", "─": "-", "┼": "|", "●": "*", "○": "o", "◆": "#", "…": "~", "█": "#"}
+    | {"→": ">", "░": ":", "█": "#"}
+)
+
+PICTURES = ("svg", "png", "pdf")
+_OWN_FORMATS = ("text", "json", "program-json", *PICTURES)
+_SUFFIXES = {"txt": "text", "qasm": "qasm3", "json": "program-json"}
+"""Any other suffix that is a format's name, such as .qpy or .png, means that format."""
 
 
 class Result(Protocol):
@@ -49,15 +62,68 @@ def save(content: str | bytes, path: Path) -> None:
         ) from error
 
 
-_PLAIN = str.maketrans(
-    {"±": "+/-", "─": "-", "┼": "|", "●": "*", "○": "o", "◆": "#", "…": "~", "█": "#"}
-    | {"→": ">", "░": ":", "█": "#"}
-)
-
-
 def _printable(text: str) -> str:
     try:
         text.encode(getattr(sys.stdout, "encoding", None) or "utf-8")
     except UnicodeEncodeError:
         return text.translate(_PLAIN)
     return text
+
+
+def named_format(path: Path | None) -> str | None:
+    suffix = path.suffix.lower()[1:] if path else ""
+    return _SUFFIXES.get(suffix, suffix if suffix in _formats() else None)
+
+
+def require_format(name: str) -> str:
+    return require_choice(name, "format", _formats())
+
+
+def require_picture(path: Path) -> str:
+    """The format of a file for --plot. Asked before a run, so that no result is lost to it."""
+    import qsum_ir.pictures  # noqa: F401
+
+    if (kind := named_format(path)) not in PICTURES:
+        raise InputError(f"--plot is {str(path)!r}. Name a file that ends in .png, .svg or .pdf.")
+    if not path.resolve().parent.is_dir():
+        raise InputError(f"Cannot write {path}: its folder does not exist. Make it first.")
+    return str(kind)
+
+
+def write_circuit(circuit: "qs.Circuit | qs.Program", to: str | None, out: Path | None) -> None:
+    target = require_format(to or named_format(out) or "text")
+    if to is None and target == "program-json":  # A sum's circuit is only gates.
+        target = "json"
+    content = _content(circuit, target)
+    if out is not None:
+        save(content, out)
+    elif isinstance(content, str):
+        show_text(content)
+    else:
+        raise InputError(f"The format {target!r} is not text. Name a file for it, with --out.")
+
+
+def write_plot(subjects: list[Any], path: Path) -> None:
+    figure: Any = qs.plot(*subjects)
+    save(figure.encoded(require_picture(path)), path)
+
+
+def _formats() -> list[str]:
+    return [*_OWN_FORMATS, *entry_points.names("exporters")]
+
+
+def _content(circuit: "qs.Circuit | qs.Program", target: str) -> str | bytes:
+    exported: Any
+    if target in PICTURES:
+        figure: Any = qs.draw(circuit)
+        exported = figure.encoded(target)
+    elif target in _OWN_FORMATS[:2]:
+        exported = str(circuit) if target == "text" else circuit.to_json()
+    else:
+        exported = qs.export(circuit, target)
+    if not isinstance(exported, str | bytes):
+        raise InputError(
+            f"The format {target!r} is a Python object, not a file. Use --to qasm2, qasm3 or "
+            f"qasm3-braket, or call qs.convert(source, {target!r}) from Python."
+        )
+    return exported if isinstance(exported, bytes) else exported.removesuffix("\n") + "\n"

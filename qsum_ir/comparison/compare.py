@@ -12,15 +12,12 @@ from pathlib import Path
 
 import attrs
 
-from qsum_ir.comparison import folder
-from qsum_ir.comparison.cell import Cell, key_of, united
-from qsum_ir.comparison.contents import Contents, distinct_series, narrowed
-from qsum_ir.comparison.planning.question import REPEATS, Plan, Question, make_plan
-from qsum_ir.comparison.planning.terms import priced
+from qsum_ir.comparison import cloud, storage
+from qsum_ir.comparison.cell import Cell, is_within, key_of, united
+from qsum_ir.comparison.contents import Contents, distinct_series, narrowed, priced
+from qsum_ir.comparison.measuring import run_locally
+from qsum_ir.comparison.plan import REPEATS, Plan, Question, Trial, make_plan
 from qsum_ir.comparison.result import Comparison, require_plots
-from qsum_ir.comparison.running import shared_budget
-from qsum_ir.comparison.running.agenda import Agenda
-from qsum_ir.comparison.running.run_cells import run_locally
 from qsum_ir.devices.options import Level
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.execution.budget import require_cap
@@ -110,7 +107,7 @@ def compare(
             f"executor is {shown(executor)}, not a concurrent.futures.Executor. "
             "For a Dask client, pass client.get_executor()."
         )
-    target = None if out is None else folder.require_path(out)
+    target = None if out is None else storage.require_path(out)
     if target:
         require_plots()
     question = Question(
@@ -131,16 +128,16 @@ def compare(
     plan = make_plan(question, continued(target, overwrite))
     for trial in plan.trials:
         require_priced(trial.entrant.runner, max_cost)
-    with folder.claimed(target) if target else contextlib.nullcontext():
+    with storage.claimed(target) if target else contextlib.nullcontext():
         contents = _run(plan, _kept(plan, target, overwrite), target, executor, max_cost, wait)
         if target:
-            folder.write_report(target, contents)
+            storage.write_report(target, contents)
     return Comparison(contents)
 
 
 def continued(target: Path | None, overwrite: bool) -> Contents | None:
     """What gives a comparison its defaults. Overwriting starts anew, unless work was cut off."""
-    there = folder.earlier(target, overwrite=overwrite) if target else None
+    there = storage.earlier(target, overwrite=overwrite) if target else None
     statuses = {cell.status for cell in there.cells} if there else set()
     is_begun = "waiting" in statuses or (not overwrite and statuses & {"done", "no signal"})
     return there if is_begun else None
@@ -149,22 +146,71 @@ def continued(target: Path | None, overwrite: bool) -> Contents | None:
 def quote(plan: Plan) -> Quote:
     """What the plan's cloud cells would send and cost. Nothing is sent."""
     remote = [trial for trial in plan.trials if trial.entrant.service]
-    orders, refused = shared_budget.quoted(
-        [trial for trial in remote if trial.cell.status == "waiting"]
-    )
+    orders, refused = cloud.quoted([trial for trial in remote if trial.cell.status == "waiting"])
     for reason in dict.fromkeys(f"{c.problem} on {c.backend}: {c.reason}" for c in refused):
         warnings.warn(reason, QsumWarning, stacklevel=2)
     if orders:
-        return shared_budget.whole_quote(orders, ())
+        return cloud.whole_quote(orders, ())
     names = ", ".join(dict.fromkeys(trial.cell.backend for trial in plan.trials))
     local = len(plan.trials) - len(remote)
     return free_quote(names, f"Nothing is sent. Up to {local:,} run(s) are local.", circuits=0)
 
 
+class Agenda:
+    """The cells so far. A planned one joins them once all before it have come out right."""
+
+    def __init__(self, trials: Sequence[Trial], kept: Iterable[Cell], threshold: float) -> None:
+        self._cells = {key_of(cell): cell for cell in kept}
+        self._threshold = threshold
+        self._places = {key_of(trial.cell): place for place, trial in enumerate(trials)}
+        self._locked: dict[tuple[str, int], list[Trial]] = {}
+        for trial in trials:
+            if key_of(trial.cell) not in self._cells:
+                self._locked.setdefault(_climber(trial.cell), []).append(trial)
+        self.size = sum(map(len, self._locked.values()))
+        """The most that may run."""
+        self.ruled_out = 0
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        """In the plan's order, and then the folder's others."""
+        last = len(self._places)
+        return tuple(sorted(self._cells.values(), key=lambda c: self._places.get(key_of(c), last)))
+
+    def begin(self) -> list[Trial]:
+        due = [trial for climber in self._locked for trial in self._unlock(climber)]
+        return sorted(due, key=lambda trial: self._places[key_of(trial.cell)])
+
+    def record(self, cell: Cell) -> None:
+        self._cells[key_of(cell)] = cell
+
+    def unlocked_by(self, cell: Cell) -> list[Trial]:
+        return self._unlock(_climber(cell))
+
+    def _unlock(self, climber: tuple[str, int]) -> list[Trial]:
+        due, locked = [], []
+        for trial in self._locked.get(climber, ()):
+            before = [self._cells.get(key) for key in trial.after]
+            ended = [cell for cell in before if cell and cell.status != "waiting"]
+            if not all(is_within(cell, self._threshold) for cell in ended):
+                self.ruled_out += 1
+            elif len(ended) < len(before):
+                locked.append(trial)
+            else:
+                self.record(trial.cell)
+                due.append(trial)
+        self._locked[climber] = locked
+        return [trial for trial in due if trial.cell.status == "waiting"]
+
+
+def _climber(cell: Cell) -> tuple[str, int]:
+    return cell.backend, cell.repeat
+
+
 def _kept(plan: Plan, target: Path | None, overwrite: bool) -> Contents:
     """The plan's terms, with the folder's cells that need not run again."""
     planned = {key_of(trial.cell): trial.cell for trial in plan.trials}
-    earlier = (folder.earlier(target, overwrite=overwrite) if target else None) or plan.terms
+    earlier = (storage.earlier(target, overwrite=overwrite) if target else None) or plan.terms
     there = earlier.cells
     if overwrite:
         there = tuple(cell for cell in there if _answers(cell, planned.get(key_of(cell))))
@@ -175,7 +221,7 @@ def _kept(plan: Plan, target: Path | None, overwrite: bool) -> Contents:
         united([*there, *planned.values()])
     except InputError as error:
         raise InputError(
-            f"{target} holds results that do not go with these. {error} {folder.OVERWRITE}"
+            f"{target} holds results that do not go with these. {error} {storage.OVERWRITE}"
         ) from error
     if kept := sum(cell.finished for cell in there):
         say(f"Keeping the {kept:,} finished run(s) in {target}.")
@@ -207,13 +253,13 @@ def _run(
     """Cloud cells queue while the local ones run."""
     agenda = Agenda(plan.trials, kept.cells, kept.series[0].threshold)
     due, finished = agenda.begin(), [cell for cell in kept.cells if cell.finished]
-    orders, refused = shared_budget.quoted([trial for trial in due if trial.entrant.service])
-    cap = shared_budget.agreed_cap(orders, finished, max_cost)
-    log = folder.start_log(target, narrowed(kept, agenda.cells)) if target else lambda cell: None
-    orders = shared_budget.send(orders, finished, cap)
+    orders, refused = cloud.quoted([trial for trial in due if trial.entrant.service])
+    cap = cloud.agreed_cap(orders, finished, max_cost)
+    log = storage.start_log(target, narrowed(kept, agenda.cells)) if target else lambda cell: None
+    orders = cloud.send(orders, finished, cap)
     local = run_locally((t for t in due if not t.entrant.service), executor, agenda.unlocked_by)
     with _progress(agenda) as advance, contextlib.closing(local):
-        for cell in itertools.chain(refused, local, shared_budget.collect(orders, cap, wait=wait)):
+        for cell in itertools.chain(refused, local, cloud.collect(orders, cap, wait=wait)):
             agenda.record(ended := priced(cell, kept.backends[cell.backend]))
             log(ended)
             advance(ended)

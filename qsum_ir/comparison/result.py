@@ -7,13 +7,11 @@ from typing import Any
 
 import attrs
 
-from qsum_ir.comparison import documents, folder
+from qsum_ir.comparison import storage
 from qsum_ir.comparison.cell import Cell, key_of
-from qsum_ir.comparison.contents import Contents, merged, narrowed
-from qsum_ir.comparison.judging.choice import judgements
-from qsum_ir.comparison.judging.forecast import Forecast
-from qsum_ir.comparison.judging.ranking import Standing
-from qsum_ir.comparison.planning.terms import require_share, with_terms
+from qsum_ir.comparison.choice import Forecast, judgements
+from qsum_ir.comparison.contents import Contents, merged, narrowed, require_share, with_terms
+from qsum_ir.comparison.ranking import Standing
 from qsum_ir.comparison.report import text
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import require_choice, require_int, require_switch, shown
@@ -92,7 +90,7 @@ class Comparison:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Comparison":
         """From a comparison's folder, even an unfinished one, or from its JSON file."""
-        return Comparison(folder.read(folder.require_path(path)))
+        return Comparison(storage.read(storage.require_path(path)))
 
     def merge(self, *others: "Comparison") -> "Comparison":
         """All the results. Seeds add repeats, and different shots are ranked apart."""
@@ -109,15 +107,15 @@ class Comparison:
 
         Results there that are not among these are replaced only with `overwrite`.
         """
-        target, overwrite = folder.require_path(out), require_switch(overwrite, "overwrite")
+        target, overwrite = storage.require_path(out), require_switch(overwrite, "overwrite")
         require_plots()
-        with folder.claimed(target):
+        with storage.claimed(target):
             ours = {key_of(cell): _untimed(cell) for cell in self.cells}
-            there = (folder.earlier(target, overwrite=overwrite) or Contents(())).cells
+            there = (storage.earlier(target, overwrite=overwrite) or Contents(())).cells
             lost = sum(cell.finished and ours.get(key_of(cell)) != _untimed(cell) for cell in there)
             if lost and not overwrite:
-                raise InputError(f"{target} holds {lost:,} other result(s). {folder.OVERWRITE}")
-            folder.write_report(target, self._contents)
+                raise InputError(f"{target} holds {lost:,} other result(s). {storage.OVERWRITE}")
+            storage.write_report(target, self._contents)
 
     def to_html(self) -> str:
         """The page, which needs no other file."""
@@ -127,10 +125,10 @@ class Comparison:
         return render(self._contents)
 
     def to_csv(self) -> str:
-        return documents.to_csv(self.cells)
+        return storage.to_csv(self.cells)
 
     def to_json(self) -> str:
-        return documents.to_json(self._contents)
+        return storage.to_json(self._contents)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, as plain values."""

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from qsum_ir.errors import InputError
-from qsum_ir.pictures import views
+from qsum_ir.support import views
 from qsum_ir.support.text import aligned
 
 # Vendors report a part that is out of service with an error of 1, or a fidelity of 0.5.
@@ -200,9 +200,10 @@ class Device:
         facts = views.table([("device", self.name), *self._rows()])
         if is_fully_connected(self) or not views.can_draw():
             return facts
-        from qsum_ir.pictures.charts import side_by_side
+        from qsum_ir.pictures import side_by_side
 
-        return facts + views.image(side_by_side([chart_of(self)]), f"The edges of {self.name}")
+        svg = side_by_side([chart_of(self)]).encoded("svg")
+        return facts + views.image(svg, f"The edges of {self.name}")
 
     def _rows(self) -> list[tuple[str, str]]:
         facts = self.to_dict()
@@ -230,7 +231,7 @@ class Device:
 
 def chart_of(device: Device) -> Callable[[Any], None]:
     """Draws the device's edges on Matplotlib's axes."""
-    from qsum_ir.pictures.charts import lattice
+    from qsum_ir.pictures import lattice
 
     graph = working_graph(device)
     errors = {(a, b): graph.get(a, {}).get(b, math.nan) for a, b in device.couplers}

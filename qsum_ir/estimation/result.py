@@ -10,7 +10,7 @@ import attrs
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.request import Request
 from qsum_ir.execution.strategy import Record
-from qsum_ir.pictures import views
+from qsum_ir.support import views
 from qsum_ir.support.text import dollars
 
 _MOST_DIGITS = 12

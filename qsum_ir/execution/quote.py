@@ -17,7 +17,7 @@ from qsum_ir.execution.strategy import Jobs, Probe, Rehearsed, Strategy, experim
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import compacted
 from qsum_ir.passes.programs import keep_light_cone, unitary_of
-from qsum_ir.pictures import views
+from qsum_ir.support import views
 from qsum_ir.support.text import counted, dollars
 
 FREE = "It runs on this machine, for nothing."

@@ -1,10 +1,16 @@
-"""Formulas. Python parses the text, and only arithmetic on known names is ever carried out."""
+"""Formulas, as text or as SymPy's expressions, into functions of arrays.
+
+Python parses the text, and only arithmetic on known names is ever carried out. SymPy is never
+imported here: a user who has an expression has imported it already.
+"""
 
 import ast
+import functools
 import math
 import re
+import sys
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,8 +18,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.inputs.functions import CONSTANTS, FUNCTIONS, OPERATORS
 from qsum_ir.support.checks import did_you_mean, shown
+
+CONSTANTS: Mapping[str, complex] = {"pi": math.pi, "tau": math.tau, "e": math.e, "i": 1j}
+
+_AS_IN_NUMPY = (
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
+    *("arcsin", "arccos", "arctan", "arcsinh", "arccosh", "arctanh"),
+    *("exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "cbrt"),
+    *("abs", "sign", "floor", "ceil", "round", "real", "imag", "conj"),
+)
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 150
@@ -30,6 +45,76 @@ _REMEDIES: dict[type[ast.AST], str] = {
     ast.Tuple: "Write decimals with a point, and no commas outside a function's brackets.",
     ast.BinOp: "Use + - * / ^ and %, and join conditions with `and` or `or`.",
     ast.Call: _PRODUCT_REMEDY,
+}
+
+
+@attrs.frozen
+class Function:
+    apply: Callable[..., Any]
+    arity: int = 1
+    variadic: bool = False
+    """Whether it also takes more arguments than `arity`."""
+
+
+def _special(name: str) -> Function:
+    def apply(values: Any) -> Any:
+        from scipy import special  # Slow to import, and few formulas need it.
+
+        return getattr(special, name)(values)
+
+    return Function(apply)
+
+
+def _ordering(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """`operation` folded over real arguments. NumPy would order complex ones by real part."""
+
+    def apply(*arguments: Any) -> Any:
+        if any(map(np.iscomplexobj, arguments)):
+            raise TypeError("complex numbers have no order")
+        return functools.reduce(operation, arguments)
+
+    return apply
+
+
+def _reciprocal(function: Callable[[Any], Any]) -> Function:
+    return Function(lambda values: 1 / function(values))
+
+
+FUNCTIONS: Mapping[str, Function] = {
+    **{name: Function(getattr(np, name)) for name in _AS_IN_NUMPY},
+    **{name: _special(name) for name in ("erf", "erfc", "gamma", "j0", "j1")},
+    "ln": Function(np.log),
+    "sec": _reciprocal(np.cos),
+    "csc": _reciprocal(np.sin),
+    "cot": _reciprocal(np.tan),
+    "sech": _reciprocal(np.cosh),
+    "atan2": Function(np.arctan2, 2),
+    "hypot": Function(np.hypot, 2),
+    "pow": Function(np.power, 2),
+    "min": Function(_ordering(np.minimum), 2, variadic=True),
+    "max": Function(_ordering(np.maximum), 2, variadic=True),
+    "where": Function(np.where, 3),
+}
+
+OPERATORS: Mapping[type[ast.AST], Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Not: np.logical_not,
+    ast.And: lambda *conditions: functools.reduce(np.logical_and, conditions),
+    ast.Or: lambda *conditions: functools.reduce(np.logical_or, conditions),
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: _ordering(np.less),
+    ast.LtE: _ordering(np.less_equal),
+    ast.Gt: _ordering(np.greater),
+    ast.GtE: _ordering(np.greater_equal),
 }
 
 
@@ -249,3 +334,55 @@ def _quoted(node: ast.expr) -> str:
         return shown(ast.unparse(node))
     except RecursionError as error:
         raise _too_deep() from error
+
+
+def is_symbolic(source: object) -> bool:
+    sympy = sys.modules.get("sympy")
+    return sympy is not None and isinstance(source, sympy.Basic | sympy.FunctionClass)
+
+
+def symbols_in(expression: Any) -> frozenset[str] | None:
+    """The names of its variables; None for a function such as sympy.sin, which has none yet."""
+    sympy = sys.modules["sympy"]
+    if isinstance(expression, sympy.FunctionClass | sympy.Lambda):
+        return None
+    return frozenset(map(str, expression.free_symbols))
+
+
+def from_symbolic(
+    expression: Any, count: int, variables: Sequence[str] | None
+) -> tuple[Callable[..., Any], tuple[str, ...]]:
+    """A function of `count` arrays, and the names of its variables."""
+    sympy = sys.modules["sympy"]
+    if isinstance(expression, sympy.FunctionClass):  # Such as sympy.sin itself.
+        expression = expression(*sympy.symbols(variables or variables_for(count, ())))
+    elif isinstance(expression, sympy.Lambda):
+        variables, expression = [str(each) for each in expression.variables], expression.expr
+    elif isinstance(expression, sympy.Poly):
+        expression = expression.as_expr()
+    symbols = {str(symbol): symbol for symbol in expression.free_symbols}
+    if variables is None:
+        variables = list(symbols) if count == len(symbols) == 1 else variables_for(count, symbols)
+    if len(variables) != count or not symbols.keys() <= set(variables):
+        raise InputError(
+            f"{shown(expression)} depends on {', '.join(sorted(symbols))}, but there are "
+            f"{count} variable(s), taken to be {', '.join(variables)}. Give the other symbols "
+            "values with subs(), or list the variables in the order of the limits as variables=."
+        )
+    if unknown := expression.atoms(sympy.core.function.AppliedUndef):
+        raise InputError(
+            f"{shown(unknown.pop())} is a function that SymPy has no definition of. "
+            "Check its spelling, or replace it with subs()."
+        )
+    arguments = [symbols.get(name, sympy.Symbol(name)) for name in variables]
+    try:
+        function = sympy.lambdify(arguments, expression.doit(), ["scipy", "numpy"])
+    except (NotImplementedError, TypeError, ValueError, SyntaxError) as error:
+        raise InputError(
+            f"SymPy cannot make a numerical function of {shown(expression)}. "
+            "Simplify it, or pass a Python function."
+        ) from error
+    # A constant gives one number, whatever it is given.
+    return (function if symbols else lambda *points: function(*points) + 0 * points[0]), (
+        *variables,
+    )

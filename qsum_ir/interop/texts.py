@@ -6,7 +6,7 @@ from typing import Self
 
 import attrs
 
-from qsum_ir.inputs.text import decode, read_bytes
+from qsum_ir.inputs.files import decode, read_bytes
 
 
 @attrs.frozen

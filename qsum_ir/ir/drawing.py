@@ -10,10 +10,10 @@ from qsum_ir.ir.dag import Dag
 from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle
-from qsum_ir.pictures import views
+from qsum_ir.support import views
 
 if TYPE_CHECKING:
-    from qsum_ir.pictures.figure import Picture
+    from qsum_ir.pictures import Picture
 
 MAX_CELLS = 10_000_000
 MAX_PICTURED = 2000
@@ -50,7 +50,7 @@ def draw(names: Sequence[str], labels: Sequence[Mapping[int, str]], global_phase
 
 def picture(names: Sequence[str], labels: Iterable[Mapping[int, str]], phase: Angle) -> "Picture":
     """As `draw`. A device's many idle qubits are left out."""
-    from qsum_ir.pictures.circuits import diagram
+    from qsum_ir.pictures import diagram
 
     if len(listed := list(itertools.islice(labels, MAX_PICTURED + 1))) > MAX_PICTURED:
         raise LimitError(
@@ -77,7 +77,8 @@ def view(
         title += f". The first {_IN_A_NOTEBOOK} are shown: qs.draw and print show more."
     first = first[:_IN_A_NOTEBOOK]
     if views.can_draw():
-        return views.caption(title) + views.image(picture(names, first, phase), title)
+        svg = picture(names, first, phase).encoded("svg")
+        return views.caption(title) + views.image(svg, title)
     return views.caption(title) + views.preformatted(draw(names, first, phase))
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.symbolic import is_symbolic
-from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.inputs.files import read_bytes
+from qsum_ir.inputs.formulas import is_symbolic
+from qsum_ir.inputs.tables.columns import Hints
 from qsum_ir.inputs.tables.read import holds_circuit, names_data_file, parse_for_python
-from qsum_ir.inputs.text import read_bytes
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.importing import format_of, import_unitary
 from qsum_ir.interop.texts import Text

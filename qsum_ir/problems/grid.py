@@ -11,8 +11,14 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.formulas import names_in, parse_formula, variables_for
-from qsum_ir.inputs.symbolic import from_symbolic, is_symbolic, symbols_in
+from qsum_ir.inputs.formulas import (
+    from_symbolic,
+    is_symbolic,
+    names_in,
+    parse_formula,
+    symbols_in,
+    variables_for,
+)
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_real, shown
 from qsum_ir.vectors.values import real_if_possible

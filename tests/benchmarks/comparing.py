@@ -22,8 +22,8 @@ from unittest import mock
 from PIL import Image
 
 import qsum_ir as qs
-from qsum_ir.comparison.judging.choice import judgements
-from qsum_ir.comparison.planning.suite import grown
+from qsum_ir.comparison.choice import judgements
+from qsum_ir.comparison.suite import grown
 from tests.benchmarks.measure import table
 from tests.comparison.browser import chromium
 from tests.comparison.cases import untimed

@@ -8,8 +8,8 @@ import attrs
 import qsum_ir as qs
 from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.comparison.cell import Cell
+from qsum_ir.comparison.choice import judgements
 from qsum_ir.comparison.contents import Contents, Description, Series
-from qsum_ir.comparison.judging.choice import judgements
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "comparison-v1.json"
 

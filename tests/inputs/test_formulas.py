@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.inputs.formulas import parse_formula, parse_number
-from qsum_ir.inputs.functions import FUNCTIONS
+from qsum_ir.inputs.formulas import FUNCTIONS, parse_formula, parse_number
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,11 +7,19 @@ import attrs
 
 from qsum_ir.backends.pricing import total
 from qsum_ir.comparison.cell import Cell, deviation, grouped
+from qsum_ir.comparison.choice import Forecast, Judgement
 from qsum_ir.comparison.contents import Contents
-from qsum_ir.comparison.judging.choice import Judgement
-from qsum_ir.comparison.judging.forecast import Forecast
-from qsum_ir.comparison.judging.ranking import median
-from qsum_ir.comparison.report.words import counted, effort, exactly, joined, money, percent, title
+from qsum_ir.comparison.ranking import median
+from qsum_ir.comparison.report.words import (
+    counted,
+    effort,
+    exactly,
+    fees,
+    joined,
+    money,
+    percent,
+    title,
+)
 from qsum_ir.estimation.result import is_lopsided
 from qsum_ir.support.text import dollars
 
@@ -51,12 +59,6 @@ def dated(contents: Contents) -> str:
     if not (days := sorted({cell.date for cell in contents.cells if cell.date})):
         return ""
     return f"Run on {days[0]}." if len(days) == 1 else f"Run from {days[0]} to {days[-1]}."
-
-
-def fees(cells: Sequence[Cell]) -> str:
-    """The first release priced a model's shots alone, and did not count its circuits."""
-    is_old = any(c.kind == "model" and c.finished and c.circuits is None for c in cells)
-    return "" if is_old else ", with the fees for tasks"
 
 
 def costs(judged: Judgement) -> Table | None:

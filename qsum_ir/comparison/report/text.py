@@ -3,12 +3,12 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from qsum_ir.comparison.choice import Judgement, judgements
 from qsum_ir.comparison.contents import Contents
-from qsum_ir.comparison.judging.choice import Judgement, judgements
-from qsum_ir.comparison.judging.reach import Reach
+from qsum_ir.comparison.ranking import Reach
 from qsum_ir.comparison.report import tables, words
 from qsum_ir.comparison.report.tables import Table
-from qsum_ir.comparison.report.verdict import verdict
+from qsum_ir.comparison.report.words import verdict
 
 _LINE = 100
 _MOST_PROBLEMS = 20

@@ -1,9 +1,13 @@
-"""Figures and names in words, for the terminal and the page alike."""
+"""Figures, names and the recommendation in words, for the terminal and the page alike."""
 
-from qsum_ir.comparison.judging.choice import Judgement
-from qsum_ir.comparison.judging.forecast import Forecast
-from qsum_ir.comparison.judging.ranking import Standing
-from qsum_ir.comparison.judging.reach import Reach
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from qsum_ir.comparison.cell import Cell
+from qsum_ir.comparison.choice import Forecast, Judgement
+from qsum_ir.comparison.ranking import Reach, Standing
+from qsum_ir.comparison.report import words
 from qsum_ir.support.text import dollars
 
 KINDS = {"simulator": "ideal simulator", "model": "noise model", "device": "real device"}
@@ -73,3 +77,148 @@ def effort(forecast: Forecast) -> str:
     if forecast.shots is None:
         return "out of reach"
     return f"{forecast.shots:,}{'+' * forecast.extrapolated} shots"
+
+
+def fees(cells: Sequence[Cell]) -> str:
+    """The first release priced a model's shots alone, and did not count its circuits."""
+    is_old = any(c.kind == "model" and c.finished and c.circuits is None for c in cells)
+    return "" if is_old else ", with the fees for tasks"
+
+
+@attrs.frozen
+class Answer:
+    question: str
+    headline: str
+    detail: str
+
+
+@attrs.frozen
+class Verdict:
+    headline: str
+    answers: tuple[Answer, ...]
+
+
+def verdict(judged: Judgement) -> Verdict:
+    if (best := judged.recommended) is None:
+        return _none(judged)
+    budget = judged.contents.budget
+    lead = "Use" if budget is None else f"For {dollars(budget)}, use"
+    reason = _for_budget(judged, best) if judged.offers else _reason(judged, best)
+    answers = reason, _cost(judged, best), _doubt(judged, best)
+    return Verdict(f"{lead} {title(judged, best)}", answers)
+
+
+def _none(judged: Judgement) -> Verdict:
+    if not any(standing.answered for standing in judged.standings):
+        headline, why = "No answer yet", "No run has given a value."
+    elif not judged.candidates:
+        headline, why = "No device was measured", "Only ideal simulators answered."
+    else:
+        headline = f"{dollars(judged.contents.budget or 0.0)} buys no answer"
+        why = "No device with a known price can run the fewest shots for so little."
+        if not judged.offers:  # Only a problem's error is forecast at other shots.
+            shots = counted(judged.series.shots, "shot")
+            why = f"No device with a known price runs {shots} for so little. Compare with fewer."
+    return Verdict(headline, (Answer("Why?", "", why),))
+
+
+def _reason(judged: Judgement, best: str) -> Answer:
+    ranking, within = judged.ranking, exactly(judged.series.threshold)
+    if ranking.reaches is None:
+        if ranking.has_only_programs:
+            headline = f"A fidelity of {words.fidelity(judged, best)}"
+            record = "That is its mean over your programs, where 1 is ideal and 0 is pure noise."
+        else:
+            headline = f"A mean error of {percent(ranking.errors[best][0])}"
+            record = f"No device got the smallest problems within {within}, so the errors decide."
+        return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
+    reach, unit = ranking.reaches[best], _unit(judged)
+    record = f"Up to that size, it got every problem within {within} of the true value."
+    if not reach.size:
+        record = f"It got the smallest problems within {within} in only some repeats."
+    headline = f"Right up to {words.size(reach, unit)}" if reach.size else "The cheapest of a tie"
+    return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
+
+
+def _lead(judged: Judgement, best: str) -> str:
+    if not (rivals := [name for name in judged.candidates if name != best]):
+        return "No other device answered."
+    first, reaches = judged.finalists[0], judged.ranking.reaches
+    if best != first:
+        record = f" ({words.size(reaches[first], _unit(judged))})" if reaches else ""
+        edge = "has no known price" if judged.price(first) is None else "costs more"
+        return f"{title(judged, first)}{record} ties with it, but {edge}."
+    if reaches is None:
+        return (
+            "No other did better."
+            if best == judged.candidates[0]
+            else "No better one is known to fit the budget."
+        )
+    if (runner_up := reaches[rivals[0]]).size == reaches[best].size:
+        level = [title(judged, n) for n in rivals if reaches[n].size == runner_up.size]
+        edge = "" if judged.price(best) is None else ", but none has a lower known price"
+        return f"{joined(level)} went as far{edge}."
+    return f"Next is {title(judged, rivals[0])}, at {words.size(runner_up, _unit(judged))}."
+
+
+def _for_budget(judged: Judgement, best: str) -> Answer:
+    offer, *rivals = (offer for offer in judged.offers.values() if offer.shots)
+    detail = f"That is the smallest that the money buys on the problem {offer.problem}."
+    if rivals:
+        detail += f" Next is {title(judged, rivals[0].backend)}, at {percent(rivals[0].error)}."
+    return Answer("Why?", f"An error of about {percent(offer.error)}", detail)
+
+
+def _cost(judged: Judgement, best: str) -> Answer:
+    question, shots = "At what cost?", counted(judged.series.shots, "shot")
+    if offer := judged.offers.get(best):
+        detail = f"That buys {offer.shots:,} shots. {judged.described(best).listing.basis}"
+        return Answer(question, money(offer.price), detail)
+    if (price := judged.price(best)) is None:
+        detail = judged.described(best).listing.basis
+        if priced := [name for name in judged.candidates if judged.price(name) is not None]:
+            detail += (
+                f" The best with a price is {title(judged, priced[0])}, at "
+                f"{money(judged.price(priced[0]))} for {shots}."
+            )
+        return Answer(question, "No known price", detail)
+    detail = f"That is for {shots}{fees(judged.ranking.by_backend[best])}."
+    forecast = judged.forecasts(judged.targets[1]).get(best)
+    if forecast and forecast.price and not forecast.extrapolated:
+        detail += (
+            f" An error of {exactly(forecast.error)} on the problem {forecast.problem} takes about "
+            f"{forecast.shots:,} shots, or {money(forecast.price)}."
+        )
+    return Answer(question, f"{dollars(price)} an answer", detail)
+
+
+def _doubt(judged: Judgement, best: str) -> Answer:
+    tied = [title(judged, name) for name in judged.finalists if name != best]
+    headline = "A clear lead" if len(judged.candidates) > 1 else "Nothing to compare"
+    if tied:
+        headline = f"A tie with {tied[0] if len(tied) == 1 else counted(len(tied), 'other')}"
+    elif len(judged.affordable) == 1 and (judged.offers or judged.candidates[1:]):
+        headline = "The only one in reach"
+    return Answer("How sure?", headline, " ".join(_doubts(judged, best, tied)))
+
+
+def _doubts(judged: Judgement, best: str, tied: list[str]) -> Iterator[str]:
+    if tied:
+        yield f"These runs cannot tell it from {joined(tied)}."
+    if (judged.ranking.reaches or judged.offers) and any(c.is_program for c in judged.cells):
+        yield "Your programs had no say in this choice: see their own table."
+    if (offer := judged.offers.get(best)) and offer.extrapolated:
+        yield "The budget buys more shots than were tried, so the error may be larger."
+    unpriced = [title(judged, name) for name in judged.candidates if judged.price(name) is None]
+    if unpriced and judged.contents.budget is not None:
+        yield f"No price is known for {joined(unpriced)}."
+    if judged.ranked[best].kind == "model":
+        date = judged.ranking.by_backend[best][0].calibrated
+        model = f"a model from {date}" if date else "a model"
+        yield f"This is {model}, not the device: expect the real one to do worse."
+    else:
+        yield "This was measured on the device itself, which changes from day to day."
+
+
+def _unit(judged: Judgement) -> str:
+    return "step" if judged.ranking.reaches is judged.ranking.depths else "qubit"

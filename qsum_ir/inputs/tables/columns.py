@@ -1,10 +1,10 @@
-"""Choosing the column that holds the values, and reading its cells."""
+"""What the user says of a table, the choice of its column of values, and reading its cells."""
 
 import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 from numpy.typing import NDArray
@@ -13,18 +13,55 @@ from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.inputs.tables.numerals import (
     DECIMALS,
     BadCellError,
+    Decimal,
     is_missing,
     is_number,
     parse_cells,
 )
-from qsum_ir.inputs.tables.options import Decimal, Hints
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, MAX_DENSE_VALUES, did_you_mean, shown
+
+Delimiter = Literal["comma", "semicolon", "tab", "pipe", "space", "none"]
 
 MAX_COLUMNS = 1 << 14
 _INDEX_NAME = re.compile(
     r"#|[ijkntx]|id|idx|index|indice|no\.?|nr\.?|row|bin|step|time|year|outcome|unnamed: 0"
 )
 _UNIT = re.compile(r" (?:\([^()]*\)|\[[^\[\]]*\])$")
+
+
+@attrs.frozen(kw_only=True)
+class Hints:
+    """Whatever is None is worked out from the file."""
+
+    column: str | None = None
+    sheet: str | None = None
+    delimiter: Delimiter | None = None
+    decimal: Decimal | None = None
+    header: bool | None = None
+    skip_rows: int = 0
+    skip_footer: int = 0
+    skip_blank: bool = False
+    encoding: str | None = None
+    by_index: bool = False
+    """Whether the user names indices, and may take the labels of the rows for them."""
+    as_shares: bool = False
+    """Whether probabilities are wanted, so that a file of counts is divided by its total."""
+    beside: str | None = None
+    """A column that is read for another purpose, and so does not hold the values."""
+    axes: int = 1
+    """How many axes the user takes the values to have. With more than one, no column is chosen."""
+    first_column: int = 1
+    """The number of the table's first column. A sheet counts the empty ones to its left too."""
+    prefix: str = "--"
+    """How the user's options begin, so that a message can name them."""
+
+    def refuse_skipping(self, source: str) -> None:
+        """For a format with no lines to skip. To ignore the option would shift every index."""
+        if self.skip_rows or self.skip_footer or self.header:
+            raise InputError(
+                f"{source} is not a text table, so nothing in it can be skipped. Leave out "
+                f"{self.prefix}skip-rows, {self.prefix}skip-footer and {self.prefix}header."
+            )
 
 
 @attrs.frozen

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.inputs.tables.columns import read_cells
-from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.inputs.tables.columns import Hints, read_cells
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, shown
 
 Pairs = Sequence[tuple[str, str]]

@@ -10,13 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.inputs.tables.columns import Column, choose_column, read_cells, require_count
+from qsum_ir.inputs.tables.columns import Column, Hints, choose_column, read_cells, require_count
 from qsum_ir.inputs.tables.counts import by_outcome, name_outcomes
-from qsum_ir.inputs.tables.delimiters import NONE, SPACE, WIDE_SPACE, find_delimiter, splitter
 from qsum_ir.inputs.tables.headers import Grid, find_end, find_header
-from qsum_ir.inputs.tables.lines import Lines, split_lines
-from qsum_ir.inputs.tables.numerals import is_name, is_number, marks_in_use
-from qsum_ir.inputs.tables.options import Decimal, Hints
+from qsum_ir.inputs.tables.lines import (
+    NONE,
+    SPACE,
+    WIDE_SPACE,
+    Lines,
+    find_delimiter,
+    split_lines,
+    splitter,
+)
+from qsum_ir.inputs.tables.numerals import Decimal, is_name, is_number, marks_in_use
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, shown
 
 # As NumPy, Python and MATLAB print a vector.

@@ -11,11 +11,9 @@ from collections.abc import Callable, Sequence
 import attrs
 
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.inputs.tables.columns import Column, folded, require_narrow, without_unit
-from qsum_ir.inputs.tables.delimiters import sample_of, usual_width
-from qsum_ir.inputs.tables.lines import Lines
+from qsum_ir.inputs.tables.columns import Column, Hints, folded, require_narrow, without_unit
+from qsum_ir.inputs.tables.lines import Lines, sample_of, usual_width
 from qsum_ir.inputs.tables.numerals import is_missing, is_name, is_number
-from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import shown
 
 _SAMPLE_CELLS = 20_000

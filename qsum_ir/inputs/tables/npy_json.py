@@ -13,16 +13,16 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.inputs.packed import member
+from qsum_ir.inputs.files import member
 from qsum_ir.inputs.tables.columns import (
     Column,
+    Hints,
     choose_column,
     read_cells,
     require_count,
     require_narrow,
 )
 from qsum_ir.inputs.tables.counts import counts_in_json, read_counts
-from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
 
 MAX_JSON_ITEMS = 2 * MAX_DENSE_VALUES

@@ -4,12 +4,12 @@ import functools
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qsum_ir.inputs.tables.options import Decimal
+Decimal = Literal["point", "comma"]
 
 DECIMALS: tuple[Decimal, ...] = ("point", "comma")
 # What spreadsheets write for a failed formula, in any language: #N/A, #DIV/0!, #WERT!, #NAME?

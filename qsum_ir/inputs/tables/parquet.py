@@ -13,17 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, QsumError
-from qsum_ir.inputs.packed import damage_named, require_unpacked_size
+from qsum_ir.inputs.files import damage_named, require_unpacked_size
 from qsum_ir.inputs.tables import sheet_process
 from qsum_ir.inputs.tables.columns import (
     Column,
+    Hints,
     choose_column,
     read_cells,
     require_count,
     require_narrow,
 )
 from qsum_ir.inputs.tables.npy_json import SAMPLE_ROWS, finite_numbers
-from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import shown
 from qsum_ir.support.entry_points import optional_imports
 

@@ -12,16 +12,15 @@ from numpy.lib.format import MAGIC_PREFIX
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.packed import ZIP, member_names
-from qsum_ir.inputs.tables.columns import require_count
+from qsum_ir.inputs.files import ZIP, Source, decode, member_names, read_bytes, source_name
+from qsum_ir.inputs.tables.columns import Delimiter, Hints, require_count
 from qsum_ir.inputs.tables.counts import counts_in_text, read_counts
 from qsum_ir.inputs.tables.delimited import read_sheet
-from qsum_ir.inputs.tables.delimiters import NAMED_DELIMITERS
+from qsum_ir.inputs.tables.lines import NAMED_DELIMITERS
 from qsum_ir.inputs.tables.npy_json import read_json, read_npy, read_npz
-from qsum_ir.inputs.tables.options import Decimal, Delimiter, Hints
+from qsum_ir.inputs.tables.numerals import Decimal
 from qsum_ir.inputs.tables.parquet import PARQUET, read_parquet
 from qsum_ir.inputs.tables.workbooks import OLD_OFFICE, is_workbook, read_workbook
-from qsum_ir.inputs.text import Source, decode, read_bytes, source_name
 from qsum_ir.support.checks import (
     MAX_DENSE_VALUES,
     require_choice,

@@ -12,12 +12,11 @@ import attrs
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, LimitError, QsumWarning
-from qsum_ir.inputs.packed import ZIP, members
+from qsum_ir.inputs.files import ZIP, members
 from qsum_ir.inputs.tables import sheet_process
-from qsum_ir.inputs.tables.columns import folded, without_unit
+from qsum_ir.inputs.tables.columns import Hints, folded, without_unit
 from qsum_ir.inputs.tables.delimited import read_sheet
 from qsum_ir.inputs.tables.numerals import is_number
-from qsum_ir.inputs.tables.options import Hints
 from qsum_ir.support.checks import did_you_mean, shown
 from qsum_ir.support.entry_points import optional_imports
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qsum_ir.errors import InputError, LimitError, QsumWarning
-from qsum_ir.inputs.symbolic import is_symbolic
+from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.distributions.curve import Curve, Support, first_rank, fitted
 from qsum_ir.problems.distributions.distribution import (

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.symbolic import is_symbolic
+from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.problems.coercion import is_circuit, is_data, opened
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals.one_variable import DEFAULT_QUBITS, even_line, one_variable

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import qsum_ir as qs
-from qsum_ir.comparison.report import plots
+from qsum_ir.comparison.report import page
 from tests.comparison.browser import CHROMIUM, chromium
 from tests.comparison.cases import SAMPLE, cell, small
 
@@ -91,8 +91,8 @@ def assert_percentages(texts, figures):
 @pytest.mark.parametrize("sizes", [3, 39])
 def test_no_marker_hides_another(sizes):
     cells = [cell(width, 0.001, raw=1.001) for width in range(2, 2 + sizes)]
-    axes = Figure(plots.SIZE, dpi=72).add_axes(plots.FRAME)
-    plots.error_by_size(cells, "b", 0.01, axes)
+    axes = Figure(page.SIZE, dpi=72).add_axes(page.FRAME)
+    page.error_by_size(cells, "b", 0.01, axes)
     marks = [line for line in axes.lines if line.get_marker() == "o"]
     places = sorted(axes.transData.transform(mark.get_xydata())[0, 0] for mark in marks)
     assert len(marks) == 2 * sizes

@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
-from qsum_ir.inputs.tables.options import Hints
+from qsum_ir.inputs.files import read_bytes
+from qsum_ir.inputs.tables.columns import Hints
 from qsum_ir.inputs.tables.read import parse_values
-from qsum_ir.inputs.text import read_bytes
 from qsum_ir.support.checks import MAX_DENSE_VALUES
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,1 +1,0 @@
-"""What a comparison runs: its backends, its problems and their order."""

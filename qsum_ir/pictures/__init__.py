@@ -1,1 +1,0 @@
-"""Figures and notebook views, drawn from plain data. Matplotlib is loaded only to draw one."""
