@@ -41,9 +41,9 @@ _RANDOM_CIRCUITS, _RANDOM_GATES = 40, 25
 
 # Qubits 0 and 1 end at 1, and qubit 2 is idle: a mirrored or shortened outcome shows.
 _FLIPS = Circuit(3, [single("x", 0), cx(0, 1)])
-_SHOTS = 1000
+_SHOTS = 4000
 # The total variation distance allowed. The first is over six standard errors of the shots.
-_IDEAL_DISTANCE, _NOISY_DISTANCE = 0.1, 0.35
+_IDEAL_DISTANCE, _NOISY_DISTANCE = 0.05, 0.35
 
 
 def require_all(subject: str, trials: Iterable[_Check]) -> None:

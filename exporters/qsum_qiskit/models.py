@@ -3,6 +3,7 @@
 import functools
 import re
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator, primitives
 from qiskit_aer.backends.aerbackend import AerBackend
 
-from qsum_ir import CompiledCircuit, Device, InputError, RunError
+from qsum_ir import CompiledCircuit, Device, InputError, QsumWarning, RunError
 from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Simulator, did_you_mean, shown
 from qsum_qiskit import simulator
 from qsum_qiskit.describe import describe
@@ -102,6 +103,13 @@ def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
     ) -> Sequence[Mapping[int, int]]:
         """Our simulators follow no condition, so a dynamic circuit runs on Aer."""
         if model.run is None or any(compiled.is_dynamic for compiled in circuits):
+            if idles:
+                warnings.warn(
+                    f"{name} leaves out the decay of idle qubits in a job with a dynamic circuit, "
+                    "whose waits are not known. Write them as delays.",
+                    QsumWarning,
+                    stacklevel=2,
+                )
             used = {(step.name, step.qubits) for each in circuits for step in each.instructions}
             aer = AerSimulator(noise_model=for_aer(properties, used, backend.dt))
             return _run(aer, circuits, shots, rng)

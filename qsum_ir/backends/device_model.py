@@ -120,6 +120,9 @@ class DeviceBackend:
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         """What ran for `experiments` in place of the named backend. No shots is an amplitude."""
         if self._is_model:
+            has_reset = "reset" in dialect_of(self.device).features
+            if has_reset and any(e.compilation and e.program.is_dynamic for e in experiments):
+                return ["The SDK's own simulator runs the model's noise for a dynamic circuit."]
             width = max((e.source.num_qubits for e in experiments), default=0)
             return [noisy.note(width, min((e.shots for e in experiments), default=0))]
         if self.run is not None and not self._needs_ideal(experiments):

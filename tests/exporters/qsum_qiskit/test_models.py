@@ -178,3 +178,11 @@ def test_a_simulator_of_ten_thousand_qubits_is_not_listed_pair_by_pair():
     assert_sampled(qs.sample(bell, backend=backend, shots=3000, seed=0), {0: 0.5, 3: 0.5})
     with pytest.raises(qs.RunError, match="stabilizer"):
         qs.estimate(PROBLEM, backend=backend, shots=100)
+
+
+def test_a_dynamic_program_says_where_it_ran_and_that_idle_decay_is_left_out():
+    text = "qubit q; bit[2] c; U(1, 0, 0) q; c[0] = measure q; reset q; c[1] = measure q;"
+    with pytest.warns(qs.QsumWarning, match="leaves out the decay of idle qubits"):
+        result = qs.execute(text, backend="qiskit:fake_manila+idle", shots=10)
+    assert any("SDK's own simulator" in note for note in result.notes)
+    assert not any("density-matrix" in note for note in result.notes)
