@@ -15,7 +15,7 @@ from qsum_ir.devices import validation
 from qsum_ir.devices.compiled import CompiledCircuit, Sections
 from qsum_ir.devices.device import Device, dialect_of, working_graph
 from qsum_ir.devices.emission import Emitter
-from qsum_ir.devices.mapping import groups, planning
+from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.devices.options import Compilation, require_layout_fits, start_of
@@ -253,7 +253,7 @@ def _routed(source: Program, ready: Prepared, device: Device, how: Compilation) 
     shorter = rewritten(program, constants=how.constants) if how.rewrites else program
     bones, route = _Router(device, ready.wires, start, is_pinned).best(program, shorter, freedom)
     if is_fed:
-        route = groups.within_groups(route, bones.nodes, device, fixed=len(start or ()))
+        route = planning.within_groups(route, bones.nodes, device, fixed=len(start or ()))
     return _Plan(source, ready, device, how, freedom, bones, route)
 
 

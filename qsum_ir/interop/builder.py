@@ -25,10 +25,9 @@ from qsum_ir.ir.instructions import (
     While,
     unrolled_size,
 )
-from qsum_ir.ir.nesting import balanced
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import Angle, parameters_in, total
-from qsum_ir.ir.program import Program
+from qsum_ir.ir.program import Program, balanced
 from qsum_ir.support.checks import require_width
 
 Approximations: TypeAlias = Literal["keep", "warn", "replace"]

@@ -186,16 +186,12 @@ class Circuit:
 
     def to_json(self) -> str:
         """Versioned text that `from_json` reads, in this release and every later one."""
-        return serialization.dumps(
-            serialization.body_of(self.num_qubits, self.operations, self.global_phase),
-            has_parameters=bool(self.parameters),
-        )
+        return serialization.dump_circuit(self)
 
     @staticmethod
     def from_json(text: str | bytes) -> "Circuit":
         """The circuit that `to_json` wrote as `text`."""
-        num_qubits, operations, global_phase = serialization.loads(text)
-        return Circuit(num_qubits, operations, global_phase=global_phase)
+        return Circuit(**serialization.load_circuit(text))
 
     def __str__(self) -> str:
         names = [f"q{qubit}" for qubit in range(self.num_qubits)]

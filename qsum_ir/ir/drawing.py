@@ -1,15 +1,16 @@
-"""A circuit as text or as a picture: one row a qubit, time running to the right."""
+"""A circuit or a program as text or as a picture: one row a qubit, time running to the right."""
 
 import itertools
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from qsum_ir.errors import LimitError
+from qsum_ir.ir.conditions import described
 from qsum_ir.ir.dag import Dag
 from qsum_ir.ir.gates import Gate, MatrixGate, MultiplexedRotation
 from qsum_ir.ir.operation import Operation
-from qsum_ir.ir.parameters import Angle
+from qsum_ir.ir.parameters import Angle, Expression
 from qsum_ir.support import views
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ MAX_PICTURED = 2000
 _WIDTH_WITHOUT_TERMINAL = 100
 _IN_A_NOTEBOOK = 150
 _MOST_IDLE = 8
+_BLOCKS = ("if", "while", "repeat", "verbatim")
 
+_BitNames = Callable[[Sequence[int]], str]
 _Column = tuple[Mapping[int, str], int]
 """The label on each qubit, and the width of the longest."""
 
@@ -99,6 +102,63 @@ def _moments(width: int, labels: Sequence[Mapping[int, str]]) -> list[list[Mappi
                 f"limit of {MAX_CELLS:,} cells. Write the circuit as OpenQASM or JSON."
             )
     return list(moments.values())
+
+
+def labelled(
+    instructions: Sequence[Any], kinds: Mapping[type, str], registers: Mapping[str, range]
+) -> Iterator[dict[int, str]]:
+    """The label on each qubit of each instruction. A block's are brackets around its own."""
+
+    def name_bits(bits: Sequence[int]) -> str:
+        for name, span in registers.items():
+            if len(bits) > 1 and list(bits) == list(span):
+                return name
+        spans = registers.items()
+        return ",".join(f"{n}[{bit - s.start}]" for bit in bits for n, s in spans if bit in s)
+
+    for item in instructions:
+        if (kind := kinds[type(item)]) == "gate":
+            yield symbols(item)
+        elif kind not in _BLOCKS:
+            yield dict(zip(item.qubits, _labels(kind, item, name_bits), strict=True))
+        elif qubits := item.qubits:
+            for opening, body in _headed(kind, item, name_bits):
+                if body:
+                    yield dict.fromkeys(qubits, "[") | {qubits[0]: f"{opening} ["}
+                    yield from labelled(body, kinds, registers)
+                    yield dict.fromkeys(qubits, "]")
+
+
+def _headed(kind: str, block: Any, name_bits: _BitNames) -> list[tuple[str, Sequence[Any]]]:
+    """Each body of a block, after the words that open it."""
+    if kind == "verbatim":
+        return [(kind, block.body)]
+    if kind == "repeat":
+        return [(f"repeat {block.count}", block.body)]
+    test = described(block.condition, name_bits)
+    if kind == "while":
+        return [(f"while {test}", block.body)]
+    if not block.then:
+        return [(f"unless {test}", block.otherwise)]
+    return [(f"if {test}", block.then), ("else", block.otherwise)]
+
+
+def _labels(kind: str, item: Any, name_bits: _BitNames) -> list[str]:
+    count = len(item.qubits)
+    match kind:
+        case "measure":
+            return [f"M→{name_bits([item.bit])}"]
+        case "pauli_measure":
+            sign = "-" if item.inverted else ""
+            return [f"M({sign}{pauli})→{name_bits([item.bit])}" for pauli in item.paulis]
+        case "composite":
+            label = gate_label(item.name, item.angles)
+            return [f"{label}[{place}]" for place in range(count)] if count > 1 else [label]
+        case "delay" if isinstance(item.duration, Expression):
+            return [f"wait({item.duration} {item.unit})"] * count
+        case "delay":
+            return [f"wait({item.duration:g}{item.unit})"] * count
+    return [{"reset": "|0>", "barrier": "░"}[kind]] * count
 
 
 def symbols(operation: Operation) -> dict[int, str]:

@@ -3,13 +3,14 @@
 import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.ir import drawing
+from qsum_ir.ir import drawing, serialization
 from qsum_ir.ir.circuit import Circuit, as_phase, as_width
+from qsum_ir.ir.conditions import Condition
 from qsum_ir.ir.dag import Dag, Graph
 from qsum_ir.ir.instructions import (
     KINDS,
@@ -23,6 +24,7 @@ from qsum_ir.ir.instructions import (
     PauliMeasure,
     Reset,
     While,
+    as_body,
     bits_of,
     moved,
     numbers_of,
@@ -31,13 +33,25 @@ from qsum_ir.ir.instructions import (
     wires_of,
     with_bodies,
 )
-from qsum_ir.ir.nesting import within_limit
 from qsum_ir.ir.operation import Operation, bound
-from qsum_ir.ir.parameters import Angle, Parameter, checked_values, parameters_in, substituted
-from qsum_ir.ir.program_text import dumps, labelled, loads
+from qsum_ir.ir.parameters import (
+    Angle,
+    Expression,
+    Parameter,
+    checked_values,
+    parameters_in,
+    substituted,
+)
 from qsum_ir.support.checks import require_int, shown
 
 MAX_BITS = 65_536
+
+MAX_NESTING = 100
+"""Passes, SDKs and parsers all recurse into blocks, on Python's short stack."""
+
+_LONGEST_CHAIN = 16
+
+_Body: TypeAlias = tuple[Instruction, ...]
 
 
 class Register(NamedTuple):
@@ -81,6 +95,14 @@ def _inputs(values: Iterable[str | Parameter]) -> tuple[Parameter, ...]:
         each if isinstance(each, Parameter) else Parameter(each)
         for each in _listed(values, "inputs")
     )
+
+
+def within_limit(instructions: Iterable[Instruction]) -> _Body:
+    """The instructions as they are, unless only `balanced` brings them within the limit."""
+    body = as_body(instructions)
+    if _is_too_deep(body) and _is_too_deep(body := balanced(body)):
+        raise _too_deep()
+    return body
 
 
 @attrs.frozen(repr=False)
@@ -223,12 +245,19 @@ class Program:
 
     def to_json(self) -> str:
         """The whole program as text, which `from_json` reads in this and every later release."""
-        return dumps(attrs.asdict(self, recurse=False))
+        lengths = (item.duration for item in self.walk() if type(item) is Delay)
+        is_free = any(isinstance(length, Expression) for length in lengths)
+        return serialization.dump_program(self, KINDS, has_free_delays=is_free)
 
     @staticmethod
     def from_json(text: str | bytes) -> "Program":
         """The program that `to_json` wrote as `text`."""
-        return Program(**loads(text))
+        classes = {kind: cls for cls, kind in KINDS.items()} | {"circuit": Circuit}
+        try:
+            fields = serialization.load_program(text, classes)
+        except RecursionError:
+            raise _too_deep() from None
+        return Program(**fields)
 
     def __str__(self) -> str:
         return drawing.draw(wire_names(self), list(labels_of(self)), self.global_phase)
@@ -293,7 +322,7 @@ def spans_of(registers: Iterable[Register]) -> dict[str, range]:
 
 
 def labels_of(program: Program) -> Iterator[dict[int, str]]:
-    return labelled(program.instructions, spans_of(program.bit_registers))
+    return drawing.labelled(program.instructions, KINDS, spans_of(program.bit_registers))
 
 
 def wire_names(program: Program) -> list[str]:
@@ -327,3 +356,79 @@ def place_of(instructions: Sequence[Instruction], position: int) -> str:
     """What messages call an instruction."""
     item = instructions[position]
     return f"instruction {position} ({getattr(item, 'name', '') or KINDS[type(item)]})"
+
+
+def balanced(body: Sequence[Instruction], depth: int = 0) -> _Body:
+    """The same instructions, with each long chain of else-ifs as a search by halves."""
+    if depth > MAX_NESTING:
+        raise _too_deep()
+    result: list[Instruction] = []
+    for item in body:
+        if isinstance(item, If):
+            cases, rest = [], (item,)
+            while len(rest) == 1 and isinstance(link := rest[0], If):
+                cases.append((link.condition, balanced(link.then, depth + 1)))
+                rest = link.otherwise  # type: ignore[assignment]
+            result += _tree(cases, balanced(rest, depth + 1))
+        elif isinstance(item, Block):
+            result.append(with_bodies(item, lambda inner: balanced(inner, depth + 1)))
+        else:
+            result.append(item)
+    return tuple(result)
+
+
+def _tree(cases: Sequence[tuple[Condition, _Body]], default: _Body) -> _Body:
+    """The first case that holds runs. It may change the bits, so none is tested after it."""
+    if len(cases) <= _LONGEST_CHAIN:
+        for condition, body in reversed(cases):
+            default = (If(condition, body, default),)
+        return default
+    bits = cases[0][0].bits
+    if all(_values(condition, bits) for condition, _ in cases):
+        bodies = {v: body for condition, body in reversed(cases) for v in _values(condition, bits)}
+        return _search(bits, sorted(bodies), bodies, default)
+    first, second = cases[: len(cases) // 2], cases[len(cases) // 2 :]
+    is_in_first = Condition("or", [condition for condition, _ in first])
+    return (If(is_in_first, _tree(first, ()), _tree(second, default)),)
+
+
+def _search(
+    bits: Sequence[int], values: Sequence[int], bodies: Mapping[int, _Body], default: _Body
+) -> _Body:
+    if len(values) <= _LONGEST_CHAIN // 2:
+        return _tree([(Condition.compare(bits, "==", v), bodies[v]) for v in values], default)
+    half = len(values) // 2
+    low, high = (_search(bits, part, bodies, default) for part in (values[:half], values[half:]))
+    return (If(Condition.compare(bits, "<", values[half]), low, high),)
+
+
+def _values(condition: Any, bits: Sequence[int]) -> list[int]:
+    """The numbers that `condition` compares `bits` with, if it does nothing else."""
+    tests = condition.operands if condition.operator == "or" else [condition]
+    are_plain = all(test.operator == "==" and test.operands == bits for test in tests)
+    return [test.value for test in tests] if are_plain else []
+
+
+def _is_too_deep(body: _Body) -> bool:
+    """It goes level by level, since recursion is what would fail."""
+    level: Sequence[Any] = body
+    conditions = []
+    for _ in range(MAX_NESTING + 1):
+        if not (blocks := [item for item in level if isinstance(item, Block)]):
+            break
+        conditions += [block.condition for block in blocks if isinstance(block, If | While)]
+        level = [item for block in blocks for inner in block.bodies.values() for item in inner]
+    else:
+        return True
+    for _ in range(MAX_NESTING):
+        parts = (part for condition in conditions for part in condition.operands)
+        if not (conditions := [part for part in parts if isinstance(part, Condition)]):
+            return False
+    return True
+
+
+def _too_deep() -> LimitError:
+    return LimitError(
+        f"The program's blocks or conditions are nested past the limit of {MAX_NESTING} levels. "
+        "Flatten them."
+    )
