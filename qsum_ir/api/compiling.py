@@ -13,7 +13,7 @@ from qsum_ir.devices.options import Compilation, Layout, Level, checked_compilat
 from qsum_ir.devices.pipeline import Sweep, compile_job
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError
-from qsum_ir.interop.importing import import_program
+from qsum_ir.interop.importing import import_with_order
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Measure, bits_of
 from qsum_ir.ir.program import Program, measures
@@ -65,7 +65,8 @@ def compile(
     source
         A problem, or anything that `import_program` reads. Its own measurements are kept, and
         if it has none, its qubits are measured. For an SDK's circuit, `native` gives the source's
-        counts. For a `Program`, `read` does.
+        counts. `read` numbers outcomes as `execute` does; or as `sample` does, if there is no
+        layout and the circuit measures none of its qubits or all in order.
     backend
         As for `estimate`, or a `Device`.
     optimize
@@ -93,12 +94,29 @@ def compile(
         source = _with_every_qubit_measured(fenced(source))
     if isinstance(source, Circuit | Program):
         return compile_job([Sweep(source)], target, how)[0]
-    program = import_program(source)
-    if measures(program):
-        return compile_job([Sweep(program)], target, how, own_bits=True)[0]
-    if not (program.physical or verbatim or how.layout):
+    program, bit_order = import_with_order(source)
+    has_bits, is_placed = measures(program), verbatim or how.layout is not None
+    if not (has_bits or program.physical or is_placed):
         program = _with_every_qubit_measured(program)
-    return compile_job([Sweep(program)], target, how)[0]
+    (compiled,) = compile_job([Sweep(program)], target, how, own_bits=has_bits)
+    if bit_order == "big" and not is_placed and _reads_all_in_order(program):
+        return _mirrored(compiled)
+    return compiled
+
+
+def _reads_all_in_order(program: Program) -> bool:
+    """Whether an outcome is just the index of an amplitude."""
+    read = sorted((x.bit, x.qubit) for x in program.instructions if isinstance(x, Measure))
+    is_in_order = read == list(enumerate(program.used_qubits)) or not measures(program)
+    return is_in_order and not program.is_dynamic
+
+
+def _mirrored(compiled: CompiledCircuit) -> CompiledCircuit:
+    """With the first wire as the top bit, as in `sample`. Its native circuit stays as it is."""
+    bits = [bit for bit in compiled.bits if bit is not None]
+    own, others = compiled.qubits[: len(bits)], compiled.qubits[len(bits) :]
+    qubits = (*own[::-1], *others)
+    return attrs.evolve(compiled, qubits=qubits, bits=tuple(bits[::-1]), as_native=compiled)
 
 
 def _with_every_qubit_measured(program: Program) -> Program:

@@ -49,6 +49,8 @@ class CompiledCircuit:
     """Each qubit that is measured at the end, with its bit of `native`."""
     registers: tuple[Register, ...] = attrs.field(default=(), kw_only=True)
     """The source's classical registers, if `native` is to have them."""
+    _as_native: "CompiledCircuit | None" = attrs.field(default=None, kw_only=True)
+    """What `native` is written from, where `qubits` and `bits` are mirrored."""
 
     @measurements.default
     def _in_order(self) -> tuple[tuple[int, int], ...]:
@@ -80,7 +82,7 @@ class CompiledCircuit:
     @property
     def native(self) -> Any:
         """A new circuit of the device's SDK, with measurements, ready to submit."""
-        return dialect_of(self.device).write(self)
+        return dialect_of(self.device).write(self._as_native or self)
 
     @functools.cached_property
     def is_dynamic(self) -> bool:

@@ -126,6 +126,9 @@ class Emitter:
                 self.translator.settle(dict.fromkeys(on, STILL))
                 for gate in self._as_written(item, at):
                     direct(gate)
+            case ir.Composite():  # An identity gate that is run as a wait.
+                for gate in self._as_written(ir.Verbatim([item]), at):
+                    direct(gate)
             case ir.If() if feeds:
                 self._fed_forward(item, at)
             case ir.If() | ir.While():

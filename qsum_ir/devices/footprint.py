@@ -2,7 +2,7 @@
 
 import collections
 import itertools
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -18,7 +18,10 @@ from qsum_ir.passes.rewrite import lowered_count
 
 _HOPELESS_FIDELITY = 0.01
 _SHORTEST_ECHO = 8
-"""The fewest gates, in both halves together, that make a long stretch and its inverse."""
+"""The fewest gates, in both halves together, that make a long stretch and its inverse.
+
+A large gate counts as the two-qubit gates that it is worth.
+"""
 _LEAST_ECHO_SHARE = 0.25
 """Of the gates on its qubits. The ladders that cancel between Pauli rotations are less."""
 _CERTAIN_ECHO = 200
@@ -64,7 +67,7 @@ def as_written(program: Program, *, cancels_pairs: bool) -> Written:
     body = expand(program, keep=_stays_whole, enter_verbatim=False).instructions
     gates = [item for item in body if isinstance(item, Operation | Composite)]
     parts = [part for gate in gates for part in _parts(gate)]
-    echoed = _in_long_stretches(body, _cancelled(body, cancels_pairs))
+    echoed = _in_long_stretches(body, _cancelled(body, cancels_pairs), program.num_qubits)
     return Written(len(gates), lowered_count(parts, program.num_qubits), echoed)
 
 
@@ -159,9 +162,16 @@ def _undoes(gate: Operation | Composite, earlier: Instruction) -> bool:
     return np.allclose(product, product[0, 0] * np.eye(len(product)))
 
 
-def _in_long_stretches(body: Sequence[Instruction], cancelled: set[int]) -> int:
+def _in_long_stretches(body: Sequence[Instruction], cancelled: set[int], width: int) -> int:
     """How many of the `cancelled` gates lie in unbroken stretches that look like an echo."""
-    if len(cancelled) < _SHORTEST_ECHO:
+
+    def size(positions: Iterable[int]) -> int:
+        gates = (
+            x for x in map(body.__getitem__, positions) if isinstance(x, Operation | Composite)
+        )
+        return sum(max(1, lowered_count(_parts(gate), width)) for gate in gates)
+
+    if size(cancelled) < _SHORTEST_ECHO:
         return 0
     import networkx as nx  # It is slow to import, and most runs never need it.
 
@@ -173,11 +183,11 @@ def _in_long_stretches(body: Sequence[Instruction], cancelled: set[int]) -> int:
     graph = nx.Graph([pair for pair in neighbours if cancelled.issuperset(pair)])
     total = 0
     for stretch in nx.connected_components(graph):
-        if len(stretch) < _SHORTEST_ECHO:
+        if size(stretch) < _SHORTEST_ECHO:
             continue
         qubits = {qubit for position in stretch for qubit in body[position].qubits}
         around = {position for qubit in qubits for position in wires[qubit]}
-        if len(stretch) >= min(_LEAST_ECHO_SHARE * len(around), _CERTAIN_ECHO):
+        if size(stretch) >= min(_LEAST_ECHO_SHARE * size(around), _CERTAIN_ECHO):
             total += len(stretch)
     return total
 

@@ -81,7 +81,11 @@ def prepared(program: Program, device: Device, how: Compilation | None) -> Prepa
         program = attrs.evolve(program, instructions=_boxed(program.instructions, verbatim))
     if how.literal:
         program = _gate_by_gate(program, device)
-    program = expand(program, keep=lambda item: type(item) is Verbatim, enter_verbatim=False)
+
+    def stays_whole(item: Instruction) -> bool:
+        return type(item) is Verbatim or (how.literal and _is_native_wait(item, device))
+
+    program = expand(program, keep=stays_whole, enter_verbatim=False)
     read_once = "measure" not in features
     body, finals = split_final_measurements(program.instructions, read_once=read_once)
     if not measures(program):
@@ -145,6 +149,12 @@ def spelled_out(source: Circuit | Program) -> Circuit:
         elif isinstance(item, Barrier):
             gates += (Operation(BARRIER_GATE, (qubit,)) for qubit in item.qubits)
     return Circuit(flat.num_qubits, gates, global_phase=flat.global_phase)
+
+
+def _is_native_wait(item: Instruction, device: Device) -> bool:
+    """Whether it is an identity gate, on a device where that takes the time of a pulse."""
+    is_identity = isinstance(item, Composite) and item.name.lower() in ("i", "id")
+    return is_identity and "i" in dialect_of(device).spellings
 
 
 def _gate_by_gate(program: Program, device: Device) -> Program:

@@ -128,6 +128,12 @@ def import_bound(source: Any, values: Mapping[str, float], bit_order: BitOrder |
     return import_circuit(program, bit_order=bit_order or cast(BitOrder, default))
 
 
+def import_with_order(source: Any) -> tuple[Program, str]:
+    """`import_program`, and which end of an amplitude's index its SDK has wire 0 at."""
+    read, bit_order = _read(source, unitary=False)
+    return as_program(read), bit_order
+
+
 def import_given(source: Any, parameters: object) -> tuple[Program, dict[str, float]]:
     """The program, unbound, and those of the `parameters` that reading it has already settled."""
     given = named_values(parameters)

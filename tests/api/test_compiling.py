@@ -4,6 +4,8 @@ import pytest
 from braket.circuits import Circuit as BraketCircuit
 from braket.devices import LocalSimulator
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
 import qsum_ir as qs
@@ -167,3 +169,29 @@ def test_a_circuit_that_is_measured_in_order_keeps_its_qubits_and_bits(measures)
     assert (compiled.bits, compiled.read({2: 5})) == ((0, 1, 2), {2: 5})
     assert [step.qubits for step in compiled.instructions] == [compiled.qubits[1:2]]
     assert len(compiled.qubits) == 3
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        BraketCircuit().x(0).i(1).i(2),
+        BraketCircuit().x(0).i(1).i(2).measure([0, 1, 2]),
+        BraketCircuit().x(3).cnot(3, 7).x(7),
+        cirq.Circuit(cirq.X(cirq.q(0)), cirq.Z(cirq.q(1)), cirq.measure(cirq.q(0), cirq.q(1))),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The program names a device's qubits")
+def test_read_and_qubits_number_a_plain_circuit_as_sample_does(source):
+    compiled = qs.compile(source, backend="braket:garnet")
+    counts = LocalSimulator().run(compiled.native, shots=5).result().measurement_counts
+    read = compiled.read({int(key[::-1], 2): hits for key, hits in counts.items()})
+    top = len(compiled.bits) - 1
+    assert read == qs.sample(source, shots=5) == {1 << top: 5}
+    assert compiled.qubits[top] == compiled.layout[min(qs.import_program(source).used_qubits)]
+
+
+def test_sampling_warns_where_an_evolution_is_not_its_matrix():
+    circuit = QuantumCircuit(1)
+    circuit.append(PauliEvolutionGate(SparsePauliOp(["X", "Z"]), 1), [0])
+    with pytest.warns(qs.QsumWarning, match="product formula"):
+        qs.sample(circuit, shots=1)

@@ -10,7 +10,12 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, library
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import SparsePauliOp, average_gate_fidelity, random_clifford
+from qiskit.quantum_info import (
+    SparsePauliOp,
+    average_gate_fidelity,
+    random_clifford,
+    random_unitary,
+)
 from qiskit_aer.noise import thermal_relaxation_error
 
 import qsum_ir as qs
@@ -137,6 +142,12 @@ def clifford_sequence():
     return circuit.compose(type(random_clifford(1))(circuit).adjoint().to_circuit())
 
 
+def of_gate(gate):
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    return circuit
+
+
 def as_gates(circuit):
     whole = QuantumCircuit(circuit.num_qubits)
     for gate in circuit.to_gate(), circuit.to_gate().inverse():
@@ -148,6 +159,8 @@ ECHOES = {
     "folded": (folded(layers()), True),
     "as gates": (as_gates(layers()), True),
     "random": (folded(random_circuit(3, 4, max_operands=2, seed=3)), True),
+    "one large gate": (folded(of_gate(library.UnitaryGate(random_unitary(8, seed=1)))), True),
+    "volume": (folded(library.quantum_volume(3, 3, seed=1)), True),
     "flips": (repeated("x", 1000, 0), False),
     "an odd number of flips": (repeated("x", 101, 0), True),
     "cx": (repeated("cx", 20, 0, 1), True),
@@ -275,3 +288,18 @@ def test_a_wait_lowers_the_expected_fidelity():
     qubit = qs.device(FEZ).qubits[1]
     decay = thermal_relaxation_error(qubit.t1, min(qubit.t2, 2 * qubit.t1), 100e-6)
     assert fidelity(100) / fidelity(0) == pytest.approx(average_gate_fidelity(decay), abs=1e-4)
+
+
+def test_a_literal_translation_keeps_the_identity_gates_that_a_device_runs_as_waits():
+    circuit = repeated("x", 1, 0).compose(repeated("id", 3000, 0))
+    options = {"backend": "qiskit:fake_manila", "shots": 4000, "seed": 1, "layout": [0]}
+    result, qubit = (
+        qs.execute(circuit, optimize="literal", **options),
+        qs.device(options["backend"]),
+    )
+    qubit = qubit.qubits[0]
+    survives = math.exp(-3000 * qubit.pulse_duration / qubit.t1)
+    assert result.counts[1] / 4000 == pytest.approx(survives, abs=0.05)
+    waits = cirq.Circuit(cirq.X(q := cirq.LineQubit(0)), [cirq.I(q)] * 5)
+    assert qs.compile(waits, backend=WILLOW, optimize="literal").pulse_count == 6
+    assert qs.compile(waits, backend=GARNET, optimize="literal").pulse_count == 1

@@ -69,6 +69,7 @@ def test_an_ising_step_stays_twelve_gates_on_a_device(options):
     assert qs.compile(circuit, backend="qiskit:fake_fez", **options).two_qubit_count == 12
 
 
+@pytest.mark.filterwarnings("ignore:.*read as its product formula")
 def test_a_run_has_the_counts_of_the_synthesis():
     circuit = holding(ising(3, 1.5))
     expected = np.abs(as_transpiled(circuit)[:, 0]) ** 2
