@@ -9,9 +9,13 @@ from typing import Any, ClassVar
 
 from qsum_ir import Circuit, Operation, Program
 from qsum_ir.instructions import If
-from qsum_openqasm.writing.version2 import Version2Writer, objection_to
-from qsum_openqasm.writing.version3 import BraketWriter, Version3Writer
-from qsum_openqasm.writing.writer import Writer
+from qsum_openqasm.writing.writers import (
+    BraketWriter,
+    Version2Writer,
+    Version3Writer,
+    Writer,
+    objection_to,
+)
 
 _FEATURES = {"measure", "mid-circuit measure", "conditional measure", "reset", "if", "barrier"}
 

@@ -7,9 +7,8 @@ from typing import Any
 from qsum_ir import InputError, LimitError, Parameter
 from qsum_ir.plugins import MAX_OPERATIONS, shown
 from qsum_openqasm.linking import variables
-from qsum_openqasm.linking.scopes import Register, Scope
-from qsum_openqasm.linking.variables import Variable
-from qsum_openqasm.linking.wires import integer, members, require_register_size
+from qsum_openqasm.linking.scopes import NamedWires, Scope
+from qsum_openqasm.linking.variables import TypedVariable, members, require_register_size
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import Invocation, Operand
 from qsum_openqasm.syntax.values import FINE_ANGLE, Array, Duration, Expression, WholeInput, plain
@@ -19,10 +18,10 @@ _WHOLE_KINDS = ("int", "uint", "bit", "bool")
 _REAL_KINDS = ("float", "angle")
 
 
-def register(statement: st.Register, scope: Scope) -> None:
+def register(statement: st.RegisterDeclaration, scope: Scope) -> None:
     linked = scope.linked
     if statement.quantum and statement.size is not None:  # Qubits have a tighter limit than bits.
-        require_register_size(max(1, integer(statement.size, scope)))
+        require_register_size(max(1, scope.integer(statement.size)))
     size = 1 if statement.size is None else _size(statement.size, scope)
     if not statement.quantum:
         is_global = scope.outer is None
@@ -37,7 +36,7 @@ def register(statement: st.Register, scope: Scope) -> None:
         wires = range(linked.num_qubits, require_register_size(linked.num_qubits + size))
         linked.num_qubits = wires.stop
     kind = "qubit" if statement.quantum else "bit"
-    declared = Register(kind, wires[0] if statement.size is None else wires)
+    declared = NamedWires(kind, wires[0] if statement.size is None else wires)
     scope.declare(statement.name, declared)
     if scope.outer is None:
         linked.registers[statement.name] = declared
@@ -49,7 +48,7 @@ def alias(statement: st.Alias, scope: Scope) -> None:
     size = sum(len(members(part)) for part in parts)
     scope.linked.count_work(require_register_size(size) if kind == "qubit" else size)
     wires = parts[0] if len(parts) == 1 else [wire for part in parts for wire in members(part)]
-    scope.declare(statement.name, Register(kind, wires))
+    scope.declare(statement.name, NamedWires(kind, wires))
 
 
 def declaration(statement: st.Declaration, scope: Scope) -> None:
@@ -59,10 +58,10 @@ def declaration(statement: st.Declaration, scope: Scope) -> None:
 
 def declare(
     name: str, kind: st.Type, value: Expression | None, scope: Scope, *, constant: bool = False
-) -> Variable:
+) -> TypedVariable:
     """A variable that is given no value starts at 0."""
     memory, sizes = scope.linked.memory, _sizes(kind, scope)
-    variable = Variable(
+    variable = TypedVariable(
         (f"={name}", memory.reserve(1)[0]), kind.kind, width_of(kind, scope), constant
     )
     if value is None:
@@ -81,7 +80,7 @@ def declare(
 def cast(value: Expression, kind: st.Type | None, scope: Scope) -> Expression:
     if kind is None:
         return value
-    return Variable(("=", 0), kind.kind, width_of(kind, scope)).cast(value)
+    return TypedVariable(("=", 0), kind.kind, width_of(kind, scope)).cast(value)
 
 
 def input_(statement: st.Input, scope: Scope) -> None:
@@ -132,7 +131,7 @@ def assignment(statement: st.Assignment, scope: Scope) -> None:
     since = memory.num_places, len(memory.touched)
     value = scope.value(statement.value, getattr(scope.find(target.name), "kind", ""))
     scope.linked.position = statement.position
-    if not isinstance(scope.find(target.name), Register):
+    if not isinstance(scope.find(target.name), NamedWires):
         assign(target, value, scope)
         return
     places = members(scope.wires(target, "bit"))
@@ -145,20 +144,22 @@ def assignment(statement: st.Assignment, scope: Scope) -> None:
 
 def assign(target: Operand, value: Expression, scope: Scope) -> None:
     memory, variable = scope.linked.memory, scope.find(target.name)
-    if not isinstance(variable, Variable) or variable.constant:
+    if not isinstance(variable, TypedVariable) or variable.constant:
         raise InputError(
             f"{shown(target.name)} is not a variable, so it cannot be assigned. "
             "Declare it first, with neither const nor input."
         )
     if isinstance(old := memory[variable.key], Array):
         scope.linked.count_work(len(old.members) // 100)
-    memory[variable.key] = variables.with_element(old, target.indices, value, variable, scope)
+    memory[variable.key] = variables.with_element(
+        old, target.indices, value, variable, scope.value_of
+    )
 
 
 def width_of(kind: st.Type, scope: Scope) -> int | None:
     if kind.width is None or kind.kind not in ("bit", "int", "uint", *_REAL_KINDS):
         return None
-    if not 0 < (width := integer(kind.width, scope)) <= _WIDEST_NUMBER:
+    if not 0 < (width := scope.integer(kind.width)) <= _WIDEST_NUMBER:
         raise InputError(f"A width must be from 1 to {_WIDEST_NUMBER:,}, not {shown(width)}.")
     return width
 
@@ -170,7 +171,7 @@ def _sizes(kind: st.Type, scope: Scope) -> Sequence[int]:
 
 
 def _size(expression: Expression, scope: Scope) -> int:
-    if (size := integer(expression, scope)) < 0:
+    if (size := scope.integer(expression)) < 0:
         raise InputError(f"A register cannot have {shown(size)} members. Use 1 or more.")
     if size > MAX_OPERATIONS:
         raise LimitError(f"{shown(size)} members are past the limit of {MAX_OPERATIONS:,}.")

@@ -11,7 +11,7 @@ from qsum_ir import Circuit
 from qsum_ir.plugins import Fragment
 from qsum_openqasm.syntax.expressions import substituted
 from qsum_openqasm.syntax.tokens import Position
-from qsum_openqasm.syntax.values import Expression, Formula, combined, is_known
+from qsum_openqasm.syntax.values import Expression, Unevaluated, combined, is_known
 
 _ROUNDING = 1e-9
 
@@ -51,32 +51,21 @@ class Defined:
         return len(self.parameters)
 
     def build(self, angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
-        values = Arguments(dict(zip(self.parameters, angles, strict=True)))
+        values = dict(zip(self.parameters, angles, strict=True))
         return Fragment.joined(
             step.expanded(values, [qubits[formal] for formal in step.qubits]) for step in self.body
         )
 
     def gap(self, angles: Sequence[Any]) -> Any:
-        values = Arguments(dict(zip(self.parameters, angles, strict=True)))
+        values = dict(zip(self.parameters, angles, strict=True))
         return sum(step.gap(values) for step in self.body if not step.control_values)
 
 
 KnownGate: TypeAlias = Primitive | Defined
 
 
-@attrs.frozen
-class Arguments:
-    """The angles of one call of a gate, by the names that its definition gives them."""
-
-    values: Mapping[Any, Expression]
-
-    def value_of(self, leaf: Any) -> Expression:
-        return self.values[leaf]
-
-    def put_in(self, angle: Expression) -> Expression:
-        if not isinstance(angle, Formula):
-            return self.values[angle] if isinstance(angle, str) else angle
-        return combined("float", substituted(angle, self))
+Arguments: TypeAlias = Mapping[str, Expression]
+"""The angles of one call of a gate, by the names that its definition gives them."""
 
 
 @attrs.frozen
@@ -96,7 +85,9 @@ class Application:
 
     def expanded(self, values: Arguments, qubits: Sequence[int]) -> Fragment:
         """The operations, given the enclosing gate's parameters and where `self.qubits` lie."""
-        angles = [angle if type(angle) is float else values.put_in(angle) for angle in self.angles]
+        angles = [
+            angle if type(angle) is float else _put_in(angle, values) for angle in self.angles
+        ]
         cut = len(self.control_values)
         fragment = self._powered(self.gate.build(angles, qubits[cut:]), values)
         if self.warn and self._shows_gap(angles, values):
@@ -106,17 +97,17 @@ class Application:
     def gap(self, values: Arguments) -> Any:
         if not (self.gate.has_gap and self.gate.gap):
             return 0.0
-        own = self.gate.gap([values.put_in(angle) for angle in self.angles])
-        return math.prod(map(values.put_in, self.exponents), start=own)
+        own = self.gate.gap([_put_in(angle, values) for angle in self.angles])
+        return math.prod((_put_in(each, values) for each in self.exponents), start=own)
 
     def _powered(self, fragment: Fragment, values: Arguments) -> Fragment:
         for exponent in self.exponents:
-            fragment = fragment.power(values.put_in(exponent))
+            fragment = fragment.power(_put_in(exponent, values))
         return fragment
 
     def _shows_gap(self, angles: Sequence[Any], values: Arguments) -> bool:
         """A control shows the phase, and a fractional power may take another root because of it."""
-        gap, exponents = self.gap(values), list(map(values.put_in, self.exponents))
+        gap, exponents = self.gap(values), [_put_in(each, values) for each in self.exponents]
         is_whole = all(is_known(each) and each % 1 == 0 for each in exponents)
         if is_whole and not self.control_values:
             return False
@@ -136,7 +127,13 @@ class Application:
 def defined(parameters: tuple[str, ...], num_qubits: int, body: list[Application]) -> Defined:
     depth = 1 + max((step.gate.depth for step in body), default=0)
     # Empty gates, long chains of wrappers and long formulas take time, so they count as well.
-    terms = sum(x.terms for step in body for x in step.angles if isinstance(x, Formula))
+    terms = sum(x.terms for step in body for x in step.angles if isinstance(x, Unevaluated))
     size = max(depth, terms // 200, sum(step.gate.size for step in body))
     has_gap = any(step.gate.has_gap and not step.control_values for step in body)
     return Defined(parameters, num_qubits, tuple(body), size, depth, has_gap)
+
+
+def _put_in(angle: Expression, values: Arguments) -> Expression:
+    if isinstance(angle, Unevaluated):
+        return combined("float", substituted(angle, values.__getitem__))
+    return values[angle] if isinstance(angle, str) else angle

@@ -1,36 +1,98 @@
-"""What each name stands for, and the state that all statements share."""
+"""What each name stands for, the steps that statements leave, and the state that they share."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
 from qsum_ir import InputError, plugins
+from qsum_ir.instructions import Condition
 from qsum_ir.plugins import MAX_OPERATIONS, Builder, did_you_mean, shown
-from qsum_openqasm.linking import variables
-from qsum_openqasm.linking.expansion import KnownGate
+from qsum_openqasm.linking.expansion import Application, KnownGate
 from qsum_openqasm.linking.memory import Memory
-from qsum_openqasm.linking.variables import Variable
-from qsum_openqasm.linking.wires import Wires, members, picked, require_register_size, source_of
+from qsum_openqasm.linking.variables import (
+    TypedVariable,
+    Wires,
+    element,
+    integer,
+    members,
+    picked,
+    require_register_size,
+)
 from qsum_openqasm.syntax import statements as st
-from qsum_openqasm.syntax.expressions import CONSTANTS, Invocation, Operand, leaves, substituted
+from qsum_openqasm.syntax.expressions import (
+    CONSTANTS,
+    Invocation,
+    Operand,
+    leaves,
+    source_of,
+    substituted,
+)
 from qsum_openqasm.syntax.tokens import Position, require_depth
-from qsum_openqasm.syntax.values import Expression, Formula, Unknown, combined, is_known, plain
+from qsum_openqasm.syntax.values import Expression, Unevaluated, Unknown, combined, is_known, plain
 
 # Counts each statement, each turn of a loop and each step, also inside definitions.
 _MAX_WORK = 4 * MAX_OPERATIONS
-_GLOBAL_ONLY = (st.Include, st.Definition, st.Subroutine, st.Input, st.Result)
-_NOT_IN_GATES = (*_GLOBAL_ONLY, st.Register, st.Measure, st.Reset, st.Assignment, st.While, st.Jump)
+# The statements that cannot stand everywhere, and what messages call them.
+_GLOBAL_ONLY: Mapping[type, str] = {
+    st.Include: "include",
+    st.GateDefinition: "definition",
+    st.Subroutine: "subroutine",
+    st.Input: "input",
+    st.ResultPragma: "result",
+}
+_NOT_IN_GATES: Mapping[type, str] = {
+    **_GLOBAL_ONLY,
+    st.RegisterDeclaration: "register",
+    st.Measurement: "measure",
+    st.QubitReset: "reset",
+    st.Assignment: "assignment",
+    st.WhileLoop: "while",
+    st.Jump: "jump",
+}
 
 
 @attrs.frozen
-class Register:
+class NamedWires:
     """`kind` is "qubit" or "bit"."""
 
     kind: str
     wires: Wires
+
+
+@attrs.frozen
+class Single:
+    """One instruction. A measurement's bit is still a place in the reader's memory.
+
+    One that is on all qubits, which are known only at the end, is a function of those.
+    """
+
+    position: Position
+    instruction: Any
+
+
+@attrs.frozen
+class Nested:
+    """`body` inside the builder's block of this `kind`, such as "looping", with its `arguments`."""
+
+    position: Position
+    kind: str
+    arguments: tuple[Any, ...]
+    body: Sequence["LinkedStep"]
+
+
+@attrs.frozen
+class Choice:
+    """The steps of the first of `cases` whose condition holds, or else those of `otherwise`."""
+
+    position: Position
+    cases: Sequence[tuple[Condition, Sequence["LinkedStep"]]]
+    otherwise: Sequence["LinkedStep"]
+
+
+LinkedStep: TypeAlias = Application | Single | Nested | Choice
 
 
 @attrs.define
@@ -49,11 +111,12 @@ class Linked:
     memory: Memory = attrs.field(factory=Memory)
     num_qubits: int = 0
     physical: set[int] = attrs.field(factory=set)
-    registers: dict[str, Register] = attrs.field(factory=dict)
+    registers: dict[str, NamedWires] = attrs.field(factory=dict)
     inputs: list[str] = attrs.field(factory=list)
     former_names: dict[str, str] = attrs.field(factory=dict)
-    subroutines: dict[str, Any] = attrs.field(factory=dict)
-    results: list[st.Result] = attrs.field(factory=list)
+    subroutines: dict[str, tuple[st.Subroutine, "Scope", int]] = attrs.field(factory=dict)
+    """Each `def`, the scope that it stands in, and the least size of a call."""
+    results: list[st.ResultPragma] = attrs.field(factory=list)
     defined: set[str] = attrs.field(factory=set)
     included: set[Path] = attrs.field(factory=set)
     values: Mapping[str, Any] = attrs.field(factory=dict)
@@ -112,12 +175,12 @@ class Scope:
 
     def run(self, statements: Iterable[st.Statement]) -> None:
         linked = self.linked
-        barred = () if self.outer is None else _NOT_IN_GATES if self.in_gate else _GLOBAL_ONLY
+        barred = _NOT_IN_GATES if self.in_gate else _GLOBAL_ONLY
         for statement in statements:
             linked.position = statement.position
-            if isinstance(statement, barred):
+            if self.outer is not None and type(statement) in barred:
                 place = "a gate's body" if self.in_gate else "a block"
-                kind = getattr(statement, "keyword", type(statement).__name__.lower())
+                kind = getattr(statement, "keyword", barred[type(statement)])
                 raise InputError(f"This {kind} statement cannot stand in {place}. Move it out.")
             linked.count_work()
             linked.handlers[type(statement)](statement, self)
@@ -139,7 +202,7 @@ class Scope:
         scope: Scope | None = self
         while scope is not None:
             found = scope.names.get(name)
-            is_hidden = self.in_gate and not scope.in_gate and isinstance(found, Register)
+            is_hidden = self.in_gate and not scope.in_gate and isinstance(found, NamedWires)
             if found is not None and not is_hidden:
                 return found
             scope = scope.outer
@@ -148,10 +211,10 @@ class Scope:
     def wires(self, operand: Operand, kind: str = "qubit") -> Wires:
         name = operand.name
         register = self.names.get(name) or self.find(name)
-        if not isinstance(register, Register) or register.kind != kind:
+        if not isinstance(register, NamedWires) or register.kind != kind:
             if name[0] == "$" and kind == "qubit" and not (operand.indices or self.in_gate):
                 return self._physical(name)
-            known = (n for n, x in self._all() if isinstance(x, Register) and x.kind == kind)
+            known = (n for n, x in self._all() if isinstance(x, NamedWires) and x.kind == kind)
             raise InputError(
                 f"{shown(name)} is not a declared {kind} register.{did_you_mean(name, known)} "
                 "Declare it before its first use."
@@ -160,15 +223,18 @@ class Scope:
         for index in operand.indices:
             if isinstance(wires, int):
                 raise InputError(f"{shown(name)} gives a single {kind} here. Drop the index.")
-            wires = picked(wires, index, self)
+            wires = picked(wires, index, self.value_of)
         return wires
 
     def value(self, expression: Expression, kind: str = "") -> Expression:
         """`kind` is the type that it is meant for."""
-        if isinstance(expression, Formula):
+        if isinstance(expression, Unevaluated):
             self.linked.count_work(expression.terms // 16)
         is_real = kind in ("float", "angle")
-        return substituted(expression, self, self.linked.warn_of_loss if is_real else None)
+        return substituted(expression, self.value_of, self.linked.warn_of_loss if is_real else None)
+
+    def integer(self, expression: Expression) -> int:
+        return integer(expression, self.value_of)
 
     def angle(self, expression: Expression) -> Expression:
         """A float, or a formula of inputs or of the parameters of the gate being defined."""
@@ -178,7 +244,7 @@ class Scope:
         if is_known(value):
             raise InputError(f"A number is needed here, not {shown(value)}.")
         if isinstance(value, str | plugins.Expression) or (
-            isinstance(value, Formula) and all(isinstance(leaf, str) for leaf in leaves(value))
+            isinstance(value, Unevaluated) and all(isinstance(leaf, str) for leaf in leaves(value))
         ):
             return value
         raise InputError(
@@ -190,19 +256,19 @@ class Scope:
             return self.linked.handlers[Invocation](leaf, self)
         operand = leaf if isinstance(leaf, Operand) else Operand(str(leaf))
         found = self.find(operand.name)
-        if isinstance(found, Register) and found.kind == "bit":
+        if isinstance(found, NamedWires) and found.kind == "bit":
             self.linked.count_work(len(places := members(self.wires(operand, "bit"))))
             return self.linked.memory.read(places)
-        value = self.linked.memory[found.key] if isinstance(found, Variable) else found
-        if value is None or isinstance(value, Register):
-            known = [name for name, each in self._all() if not isinstance(each, Register)]
+        value = self.linked.memory[found.key] if isinstance(found, TypedVariable) else found
+        if value is None or isinstance(value, NamedWires):
+            known = [name for name, each in self._all() if not isinstance(each, NamedWires)]
             raise InputError(
                 f"{shown(operand.name)} has no value."
                 f"{did_you_mean(operand.name, [*known, *CONSTANTS, 'pi'])} "
                 "Declare it as a constant or an input first."
             )
-        width = found.width if isinstance(found, Variable) else None
-        return variables.element(value, operand.indices, width, self)
+        width = found.width if isinstance(found, TypedVariable) else None
+        return element(value, operand.indices, width, self.value_of)
 
     def _all(self) -> list[tuple[str, Any]]:
         return [*self.names.items(), *(self.outer._all() if self.outer else ())]

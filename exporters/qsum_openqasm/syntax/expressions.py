@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -14,8 +14,9 @@ from qsum_openqasm.syntax.values import (
     SECONDS,
     Duration,
     Expression,
-    Formula,
+    Unevaluated,
     Unknown,
+    Unsettled,
     Word,
     combined,
     deferred,
@@ -49,7 +50,7 @@ class Range:
 
 
 # A tuple is a set in braces, in the order written.
-Selection: TypeAlias = Range | tuple[Expression, ...]
+Subset: TypeAlias = Range | tuple[Expression, ...]
 
 
 @attrs.frozen
@@ -57,7 +58,7 @@ class Operand(Unknown):
     """A register or a variable, and the indices in brackets after it."""
 
     name: str
-    indices: tuple[Expression | Selection, ...] = ()
+    indices: tuple[Expression | Subset, ...] = ()
 
 
 @attrs.frozen
@@ -68,9 +69,8 @@ class Invocation(Unknown):
     arguments: tuple[Expression, ...]
 
 
-class Names(Protocol):
-    def value_of(self, leaf: str | Unknown) -> Expression:
-        """What a name, an indexed name or a subroutine's call stands for."""
+Lookup: TypeAlias = Callable[[Any], Expression]
+"""Gives what a name, an indexed name or a subroutine's call stands for."""
 
 
 def parse(cursor: Cursor, *, above: int = 0) -> Expression:
@@ -91,8 +91,10 @@ def parse(cursor: Cursor, *, above: int = 0) -> Expression:
         if symbol == "/" and cursor.version == 2:
             symbol = "real /"
         # Only the linker knows whether this is part of an angle, where it would be a surprise.
-        is_doubtful = symbol == "^" or loss_in(symbol, (left, right))
-        left = (deferred if is_doubtful else combined)(symbol, left, right)
+        if symbol == "^" or loss_in(symbol, (left, right)):
+            left = deferred(symbol, left, right)
+        else:
+            left = combined(symbol, left, right)
 
 
 def parse_operand(cursor: Cursor) -> Operand:
@@ -107,7 +109,7 @@ def parse_operand(cursor: Cursor) -> Operand:
     return Operand(name, tuple(indices))
 
 
-def parse_index(cursor: Cursor) -> Expression | Selection:
+def parse_index(cursor: Cursor) -> Expression | Subset:
     """What stands between brackets: a number, a range, or a set in braces."""
     if cursor.token == "{":
         return parse_set(cursor)
@@ -135,7 +137,7 @@ def parse_value(cursor: Cursor) -> Expression:
         with cursor.nested():
             members = cursor.listed(lambda: parse_value(cursor), until="}")
         cursor.expect("}")
-        return Formula("array", members)
+        return Unevaluated("array", members)
     value = parse(cursor)
     while cursor.accept("++"):
         value = combined("++", value, parse(cursor))
@@ -152,22 +154,22 @@ def parse_width(cursor: Cursor) -> Expression | None:
 
 
 def substituted(
-    expression: Expression, names: Names, warn: Callable[[str], None] | None = None
+    expression: Expression, lookup: Lookup, warn: Callable[[str], None] | None = None
 ) -> Expression:
     """`expression` with each name replaced by its value. A parameter's value may be its name.
 
     Where a real number is due, `warn` is told what arithmetic on integers loses on the way.
     """
-    if not isinstance(expression, Formula):
-        return names.value_of(expression) if isinstance(expression, str | Unknown) else expression
+    if not isinstance(expression, Unevaluated):
+        return lookup(expression) if isinstance(expression, str | Unknown) else expression
     symbol, arguments = expression.symbol, expression.arguments
     if symbol in ("&&", "||"):
-        left = substituted(arguments[0], names)
+        left = substituted(arguments[0], lookup)
         if is_known(left) and bool(left) == (symbol == "||"):  # The right side may have no value.
             return bool(left)
-        return combined(symbol, left, substituted(arguments[1], names))
+        return combined(symbol, left, substituted(arguments[1], lookup))
     warn = None if symbol in _TO_WHOLE else warn
-    values = tuple([substituted(argument, names, warn) for argument in arguments])
+    values = tuple([substituted(argument, lookup, warn) for argument in arguments])
     if warn and symbol == "^" and not all(isinstance(x, Word | bool) for x in values):
         raise InputError(_NO_POWER)
     if warn and (loss := loss_in(symbol, values)):
@@ -175,10 +177,10 @@ def substituted(
     return combined(symbol, *values)
 
 
-def leaves(expression: Expression | Selection | None) -> list[str | Unknown]:
+def leaves(expression: Expression | Subset | None) -> list[str | Unknown]:
     """The names and other unknowns in `expression`, those in indices and arguments included."""
     match expression:
-        case Formula(arguments=parts) | (tuple() as parts):
+        case Unevaluated(arguments=parts) | (tuple() as parts):
             return [leaf for part in parts for leaf in leaves(part)]
         case Range(start, step, stop):
             return [*leaves(start), *leaves(step), *leaves(stop)]
@@ -189,8 +191,16 @@ def leaves(expression: Expression | Selection | None) -> list[str | Unknown]:
     return [expression] if isinstance(expression, str | Unknown) else []
 
 
-def calls_subroutine(expression: Expression | Selection | None) -> bool:
+def calls_subroutine(expression: Expression | Subset | None) -> bool:
     return any(isinstance(leaf, Invocation) for leaf in leaves(expression))
+
+
+def source_of(unknown: Expression) -> str:
+    """Why a value is not known, for messages."""
+    if isinstance(unknown, Unsettled):
+        return f"{shown(unknown.name)}, which is assigned under a condition on measured bits"
+    are_names = all(isinstance(leaf, str) for leaf in leaves(unknown))
+    return "the gate's parameters" if are_names else "a measurement"
 
 
 def _bound(cursor: Cursor) -> Expression | None:

@@ -6,11 +6,9 @@ from typing import NoReturn, TypeAlias
 
 from qsum_ir import InputError
 from qsum_ir.plugins import Text, located, shown
-from qsum_openqasm.syntax import expressions, pragmas
+from qsum_openqasm.syntax import expressions, phrases
 from qsum_openqasm.syntax import statements as st
-from qsum_openqasm.syntax.calls import MODIFIERS, CallParser
-from qsum_openqasm.syntax.declarations import CLASSICAL_TYPES, own_name, parse_argument, parse_type
-from qsum_openqasm.syntax.expressions import Invocation, Operand, Range, Selection, parse_operand
+from qsum_openqasm.syntax.expressions import Invocation, Operand, Range, Subset, parse_operand
 from qsum_openqasm.syntax.statements import Body
 from qsum_openqasm.syntax.tokens import Cursor, Position, require_depth
 from qsum_openqasm.syntax.values import Expression, combined
@@ -28,12 +26,11 @@ class Parser:
     """Iterate over it for the statements of `text`. `version` holds unless the text gives one."""
 
     def __init__(self, text: Text, version: int, including: "Parser | None" = None) -> None:
-        self._cursor: Cursor = Cursor(
-            text, version, including._cursor.subroutines if including else set()
-        )
+        subroutines: set[str] = including._cursor.subroutines if including else set()
+        self._cursor: Cursor = Cursor(text, version, subroutines)
         self._gates: set[str] = including._gates if including else set()
         self._depth = 0
-        self._calls = CallParser(self._cursor)
+        self._calls = phrases.CallParser(self._cursor)
         self._version_is_stated = False
         self._is_extended = False
 
@@ -140,7 +137,9 @@ class Parser:
     def _old_register(self, position: Position) -> Body:
         cursor = self._cursor
         quantum = cursor.take() == "qreg"
-        register = st.Register(position, cursor.name(), expressions.parse_width(cursor), quantum)
+        register = st.RegisterDeclaration(
+            position, cursor.name(), expressions.parse_width(cursor), quantum
+        )
         cursor.expect(";")
         return (register,)
 
@@ -148,7 +147,7 @@ class Parser:
         cursor = self._cursor
         quantum = cursor.take() == "qubit"
         size = expressions.parse_width(cursor)
-        register = st.Register(position, cursor.name(), size, quantum)
+        register = st.RegisterDeclaration(position, cursor.name(), size, quantum)
         if not quantum and cursor.accept("="):
             return (register, *self._assigned(position, Operand(register.name)))
         cursor.expect(";")
@@ -157,7 +156,7 @@ class Parser:
     def _declaration(self, position: Position) -> Body:
         cursor = self._cursor
         constant = cursor.accept("const")
-        kind, name, value = parse_type(cursor), own_name(cursor), None
+        kind, name, value = phrases.parse_type(cursor), phrases.own_name(cursor), None
         if constant or cursor.token == "=":
             cursor.expect("=")
             value = expressions.parse_value(cursor)
@@ -167,8 +166,8 @@ class Parser:
     def _input(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
-        kind = parse_type(cursor)
-        statement = st.Input(position, own_name(cursor), kind)
+        kind = phrases.parse_type(cursor)
+        statement = st.Input(position, phrases.own_name(cursor), kind)
         cursor.expect(";")
         return (statement,)
 
@@ -190,20 +189,20 @@ class Parser:
         self._gates.add(name)
         parameters: tuple[str, ...] = ()
         if cursor.accept("("):
-            parameters = cursor.listed(lambda: own_name(cursor), until=")")
+            parameters = cursor.listed(lambda: phrases.own_name(cursor), until=")")
             cursor.expect(")")
         qubits = cursor.listed(cursor.name, until=";" if opaque else "{")
         body = None if cursor.accept(";") else self._block()
-        return (st.Definition(position, name, parameters, qubits, body),)
+        return (st.GateDefinition(position, name, parameters, qubits, body),)
 
     def _subroutine(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
-        name = own_name(cursor)
+        name = phrases.own_name(cursor)
         cursor.expect("(")
-        arguments = cursor.listed(lambda: parse_argument(cursor), until=")")
+        arguments = cursor.listed(lambda: phrases.parse_argument(cursor), until=")")
         cursor.expect(")")
-        result = parse_type(cursor) if cursor.accept("->") else None
+        result = phrases.parse_type(cursor) if cursor.accept("->") else None
         if cursor.token != "{":
             cursor.fail("'{'")
         cursor.subroutines.add(name)
@@ -226,30 +225,22 @@ class Parser:
         if bits is None and cursor.accept("->"):
             bits = parse_operand(cursor)
         cursor.expect(";")
-        return (st.Measure(position, qubits, bits),)
+        return (st.Measurement(position, qubits, bits),)
 
     def _reset(self, position: Position) -> Body:
         self._cursor.take()
-        return tuple(st.Reset(position, operand) for operand in self._calls.operands())
+        return tuple(st.QubitReset(position, operand) for operand in self._calls.operands())
 
-    def _barrier(self, position: Position) -> Body:
-        self._cursor.take()
-        return (st.Barrier(position, self._calls.operands()),)
-
-    def _nop(self, position: Position) -> Body:
+    def _directive(self, position: Position) -> Body:
         cursor = self._cursor
-        if "nop" in self._gates:  # Before version 3.1, the name was free.
+        if cursor.token == "nop" and "nop" in self._gates:  # Before version 3.1, the name was free.
             return self._call(position)
-        cursor.take()
-        return (st.Nop(position, self._calls.operands()),)
-
-    def _delay(self, position: Position) -> Body:
-        cursor = self._cursor
-        cursor.take()
-        cursor.expect("[")
-        duration = expressions.parse(cursor)
-        cursor.expect("]")
-        return (st.Delay(position, duration, self._calls.operands()),)
+        keyword, duration = cursor.take(), None
+        if keyword == "delay":
+            cursor.expect("[")
+            duration = expressions.parse(cursor)
+            cursor.expect("]")
+        return (st.Directive(position, keyword, self._calls.operands(), duration),)
 
     def _box(self, position: Position, *, verbatim: bool = False) -> Body:
         self._cursor.take()
@@ -263,16 +254,16 @@ class Parser:
     def _loop(self, position: Position) -> Body:
         cursor = self._cursor
         cursor.take()
-        kind = parse_type(cursor) if cursor.token in CLASSICAL_TYPES else None
-        variable = own_name(cursor)
+        kind = phrases.parse_type(cursor) if cursor.token in phrases.CLASSICAL_TYPES else None
+        variable = phrases.own_name(cursor)
         cursor.expect("in")
         turns = self._turns()
         start = cursor.start
         body = self._block()
         words = frozenset(_WORD.findall(cursor.text.content, start, cursor.start))
-        return (st.Loop(position, variable, turns, body, words, kind),)
+        return (st.ForLoop(position, variable, turns, body, words, kind),)
 
-    def _turns(self) -> Selection | Operand:
+    def _turns(self) -> Subset | Operand:
         cursor = self._cursor
         if cursor.token == "{":
             return expressions.parse_set(cursor)
@@ -307,7 +298,7 @@ class Parser:
         return (st.Branch(position, tuple(cases)),)
 
     def _while(self, position: Position) -> Body:
-        return (st.While(position, self._tested(), self._block()),)
+        return (st.WhileLoop(position, self._tested(), self._block()),)
 
     def _switch(self, position: Position) -> Body:
         cursor = self._cursor
@@ -323,8 +314,8 @@ class Parser:
         return (st.Branch(position, tuple(cases), default),)
 
     def _pragma(self, position: Position) -> Body:
-        verbatim = pragmas.is_verbatim(self._cursor)
-        statements = pragmas.parse_pragma(self._cursor, position)
+        verbatim = phrases.is_verbatim(self._cursor)
+        statements = phrases.parse_pragma(self._cursor, position)
         if verbatim and self._cursor.token == "box":
             return self._box(position, verbatim=True)
         return statements
@@ -355,7 +346,7 @@ _COMMON_RULES: _Rules = {
     "opaque": Parser._definition,
     "measure": Parser._measure,
     "reset": Parser._reset,
-    "barrier": Parser._barrier,
+    "barrier": Parser._directive,
     "if": Parser._if,
     ";": Parser._filler,
 }
@@ -363,8 +354,8 @@ _RULES: Mapping[int, _Rules] = {
     2: _COMMON_RULES,
     3: {
         **_COMMON_RULES,
-        **dict.fromkeys(MODIFIERS, Parser._call),
-        **dict.fromkeys(("const", *CLASSICAL_TYPES), Parser._declaration),
+        **dict.fromkeys(phrases.MODIFIERS, Parser._call),
+        **dict.fromkeys(("const", *phrases.CLASSICAL_TYPES), Parser._declaration),
         **dict.fromkeys(("qubit", "bit"), Parser._register),
         **dict.fromkeys(("#", "pragma"), Parser._pragma),
         **dict.fromkeys(("break", "continue", "return", "end"), Parser._jump),
@@ -376,8 +367,8 @@ _RULES: Mapping[int, _Rules] = {
         "for": Parser._loop,
         "while": Parser._while,
         "switch": Parser._switch,
-        "delay": Parser._delay,
-        "nop": Parser._nop,
+        "delay": Parser._directive,
+        "nop": Parser._directive,
         "box": Parser._box,
         "{": Parser._scope,
         "@": Parser._annotation,

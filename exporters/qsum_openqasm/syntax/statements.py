@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import attrs
 from numpy.typing import NDArray
 
-from qsum_openqasm.syntax.expressions import Invocation, Operand, Selection
+from qsum_openqasm.syntax.expressions import Invocation, Operand, Subset
 from qsum_openqasm.syntax.tokens import Position
 from qsum_openqasm.syntax.values import Expression
 
@@ -35,7 +35,7 @@ class Include(Statement):
 
 
 @attrs.frozen
-class Register(Statement):
+class RegisterDeclaration(Statement):
     """Qubits or bits. With no size it is a single one, which goes with a register of any size."""
 
     name: str
@@ -70,7 +70,7 @@ class Alias(Statement):
 
 
 @attrs.frozen
-class Definition(Statement):
+class GateDefinition(Statement):
     """A gate's definition. An opaque gate has no body."""
 
     name: str
@@ -111,7 +111,7 @@ class Unitary(Statement):
 
 
 @attrs.frozen
-class Result(Statement):
+class ResultPragma(Statement):
     """One of Braket's result types. What it asks for starts at `arguments`, and is not yet read."""
 
     name: str
@@ -119,32 +119,23 @@ class Result(Statement):
 
 
 @attrs.frozen
-class Measure(Statement):
+class Measurement(Statement):
     qubits: Operand
     bits: Operand | None
 
 
 @attrs.frozen
-class Reset(Statement):
+class QubitReset(Statement):
     qubits: Operand
 
 
 @attrs.frozen
-class Barrier(Statement):
-    """With no operands, it is on all qubits."""
+class Directive(Statement):
+    """`keyword` is "barrier", "delay" or "nop". With no operands, it is on all qubits."""
 
+    keyword: str
     operands: tuple[Operand, ...]
-
-
-@attrs.frozen
-class Delay(Statement):
-    duration: Expression
-    operands: tuple[Operand, ...]
-
-
-@attrs.frozen
-class Nop(Statement):
-    operands: tuple[Operand, ...]
+    duration: Expression | None = None
 
 
 @attrs.frozen
@@ -157,18 +148,18 @@ class Box(Statement):
 
 
 @attrs.frozen
-class Loop(Statement):
+class ForLoop(Statement):
     """`turns` is a range, a set, or an array or bits. `words` are all those in the body's text."""
 
     variable: str
-    turns: Selection | Operand
+    turns: Subset | Operand
     body: Body
     words: frozenset[str]
     type: Type | None
 
 
 @attrs.frozen
-class While(Statement):
+class WhileLoop(Statement):
     condition: Expression
     body: Body
 
@@ -193,7 +184,7 @@ def walk(body: Iterable[Statement]) -> Iterator[Statement]:
     """The statements of `body`, and those of the blocks in it."""
     for statement in body:
         yield statement
-        if isinstance(statement, Box | Loop | While):
+        if isinstance(statement, Box | ForLoop | WhileLoop):
             yield from walk(statement.body)
         elif isinstance(statement, Branch):
             for _, inner in statement.cases:

@@ -97,12 +97,16 @@ class Cursor:
         while depth:
             if self.token in ("", "/*"):
                 self.fail(repr(closing))
-            depth += (self.token == opening) - (self.token == closing)
+            if self.token == opening:
+                depth += 1
+            elif self.token == closing:
+                depth -= 1
             self.take()
 
     def skip_line(self) -> None:
         """Move past the line that the next token is on."""
-        self.seek(self.text.content.find("\n", self.start) + 1 or len(self.text.content))
+        end = self.text.content.find("\n", self.start)
+        self.seek(len(self.text.content) if end < 0 else end + 1)
 
     def listed(self, item: Callable[[], _Item], *, until: str) -> tuple[_Item, ...]:
         """Items between commas, up to the token `until`, which is left in place."""

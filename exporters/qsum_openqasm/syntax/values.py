@@ -43,7 +43,7 @@ class Unsettled(Unknown):
 
 
 @attrs.frozen
-class Formula:
+class Unevaluated:
     """An operator or function of arguments that are not all known yet."""
 
     symbol: str
@@ -101,7 +101,7 @@ class Duration:
 
 
 def is_known(value: Expression) -> bool:
-    return not isinstance(value, str | Formula | Unknown | plugins.Expression | WholeInput)
+    return not isinstance(value, str | Unevaluated | Unknown | plugins.Expression | WholeInput)
 
 
 def is_whole(value: Expression) -> bool:
@@ -117,7 +117,7 @@ def plain(value: Expression) -> Expression:
 
 def require_no_input(*values: Expression) -> None:
     for value in map(plain, values):
-        if isinstance(value, Formula):
+        if isinstance(value, Unevaluated):
             require_no_input(*value.arguments)
         elif isinstance(value, plugins.Expression):
             raise ValueNeeded(
@@ -137,14 +137,15 @@ def combined(symbol: str, *arguments: Expression) -> Expression:
     for argument in arguments:
         if isinstance(argument, Unsettled):
             return argument
-    if not any(isinstance(argument, str | Formula | Unknown) for argument in arguments):
-        is_timed = Duration in map(type, arguments)
-        return (_computed if is_timed else _of_parameters)(symbol, arguments)
+    if not any(isinstance(argument, str | Unevaluated | Unknown) for argument in arguments):
+        if Duration in map(type, arguments):
+            return _computed(symbol, arguments)
+        return _of_parameters(symbol, arguments)
     return deferred(symbol, *arguments)
 
 
-def deferred(symbol: str, *arguments: Expression) -> Formula:
-    inner = [argument for argument in arguments if isinstance(argument, Formula)]
+def deferred(symbol: str, *arguments: Expression) -> Unevaluated:
+    inner = [argument for argument in arguments if isinstance(argument, Unevaluated)]
     terms = 1 + len(arguments) // 16 + sum(formula.terms for formula in inner)
     depth = 1 + max((formula.depth for formula in inner), default=0)
     if terms > MAX_TERMS or depth > MAX_DEPTH:
@@ -152,7 +153,7 @@ def deferred(symbol: str, *arguments: Expression) -> Formula:
             f"The expression is past the limit of {MAX_TERMS:,} operators, or of {MAX_DEPTH} that "
             "each act on the result of the last. Shorten it, or group its terms in parentheses."
         )
-    return Formula(symbol, arguments, terms, depth)
+    return Unevaluated(symbol, arguments, terms, depth)
 
 
 def loss_in(symbol: str, arguments: tuple[Expression, ...]) -> str | None:

@@ -62,10 +62,11 @@ def bit_by_bit(condition: Condition, has_value: Callable[[int, int], str]) -> st
         either = [has_value(bits[0], 0), has_value(bits[0], 1)]
         return _connected("||" if condition.holds(0) else "&&", either)
     digits = [(bit, value >> place & 1) for place, bit in enumerate(bits)]
-    if operator in ("==", "!="):
-        each = [has_value(bit, digit ^ (operator == "!=")) for bit, digit in digits]
-        return _connected("&&" if operator == "==" else "||", each)
-    return _ordered(digits, int(operator == ">="), has_value)
+    if operator == "==":
+        return _connected("&&", [has_value(bit, digit) for bit, digit in digits])
+    if operator == "!=":
+        return _connected("||", [has_value(bit, 1 - digit) for bit, digit in digits])
+    return _ordered(digits, 1 if operator == ">=" else 0, has_value)
 
 
 def _ordered(
