@@ -22,10 +22,9 @@ from qsum_ir.interop.builder import (
     located,
 )
 from qsum_ir.interop.exporting import Exporter
-from qsum_ir.interop.importing import Importer
+from qsum_ir.interop.importing import Importer, Text
 from qsum_ir.interop.names import Spelling
 from qsum_ir.interop.symbolic import from_sympy, to_sympy
-from qsum_ir.interop.texts import Text
 from qsum_ir.ir.fragment import (
     Fragment,
 )

@@ -21,20 +21,18 @@ from braket.aws import AwsDevice, AwsSession
 from braket.devices import Devices
 from braket.ir import openqasm
 
-from qsum_braket.aws.amplitude import amplitude_program
-from qsum_braket.aws.faults import code_of, explained
-from qsum_braket.aws.options import (
+from qsum_braket.aws.replies import RESERVED, code_of, explained, read_report, status_of, tariff_of
+from qsum_braket.aws.requests import (
     TOKEN_TAG,
+    amplitude_program,
     debiasing,
     destination,
     from_environment,
     require_reservation,
     require_tags,
+    sampled_program,
 )
-from qsum_braket.aws.prices import RESERVED, tariff_of
-from qsum_braket.aws.results import read_report
-from qsum_braket.aws.status import status_of
-from qsum_braket.describe import Document, capabilities, describe
+from qsum_braket.devices import PROGRAM_ACTION, Document, capabilities, describe
 from qsum_ir import CompiledCircuit, Device, InputError, LimitError, QsumError, RunError
 from qsum_ir.instructions import Verbatim
 from qsum_ir.plugins import (
@@ -63,19 +61,13 @@ _NAME = re.compile(
     r"(arn:aws[\w-]*:braket:(?:[a-z0-9][a-z0-9-]*)?:\d*:device/[\w./-]+|[\w.-]+)"
     r"(?:@([a-z0-9][a-z0-9-]*))?"
 )
-_PROGRAM = "braket.ir.openqasm.program"
 _DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
-_DEBIASED_GATES = ("rx", "rz", "cx")
-_SPELLINGS = {"cx": "cnot"}
 _GATE = re.compile(r"^\w+(?:\(.*\))? \$", re.MULTILINE)
 # From AWS's guide to reservations, and from AQT's Qiskit provider. No document has these.
 _RESERVED_GATES, _RESERVED_DEBIAS_SHOTS, _AQT_GATES = 5000, 500, 2000
 # An action may take 5 MB, and its JSON adds up to a tenth to the programs' text.
 _MAX_BYTES = 4_400_000
 _CLOCK_SKEW = timedelta(hours=1)
-
-
-_described = functools.lru_cache(maxsize=8)(describe)
 
 
 def open_service(name: str) -> "BraketService":
@@ -128,7 +120,7 @@ class BraketService(Service):
     def device(self) -> Device:
         if self._metadata["deviceStatus"] == "RETIRED":
             raise RunError(f"{self.name} is retired. Use another device, such as aws:garnet.")
-        device = _described(self.document, self.name)
+        device = describe(self.document, self.name)
         if self.options.reservation:
             device = self._reserved(device)
         return self._debiased(device) if self.options.debias else device
@@ -136,7 +128,7 @@ class BraketService(Service):
     @property
     def capabilities(self) -> Capabilities:
         usual = super().capabilities  # First, since a retired device has no document.
-        types = self._document["action"].get(_PROGRAM, {}).get("supportedResultTypes") or ()
+        types = self._document["action"].get(PROGRAM_ACTION, {}).get("supportedResultTypes") or ()
         exact = any(kind["name"] == "Amplitude" for kind in types)
         return attrs.evolve(usual, exact=exact, prefers_exact=exact)
 
@@ -147,7 +139,7 @@ class BraketService(Service):
     @functools.cached_property
     def limits(self) -> Limits:
         device = self.device
-        sets = self._document["action"].get(f"{_PROGRAM}_set") or {}
+        sets = self._document["action"].get(f"{PROGRAM_ACTION}_set") or {}
         listings = 1 if self.options.debias else sets.get("maximumExecutables", 1)
         return Limits(
             min_shots=device.min_shots,
@@ -171,7 +163,7 @@ class BraketService(Service):
 
     def cautions(self, programs: Sequence[Payload]) -> list[str]:
         found = []
-        bucket = self.options.bucket and destination(self.options.bucket)[0]
+        bucket = destination(self.options.bucket)[0] if self.options.bucket else ""
         if bucket and not bucket.startswith("amazon-braket-"):
             found.append(
                 f"Braket's own role writes only to buckets named amazon-braket-*. Unless it has "
@@ -205,25 +197,9 @@ class BraketService(Service):
             return str(self._session.account_id)
 
     def payload(self, compiled: CompiledCircuit) -> Payload:
-        """The text of `compiled.native`, which the SDK takes far longer to write."""
-        is_placed = not compiled.device.is_simulator and compiled.device.gates != _DEBIASED_GATES
-        # Qubits that the service places take no gaps in their numbers, which a layout may leave.
-        numbers = {q: q if is_placed else rank for rank, q in enumerate(sorted(compiled.qubits))}
-
-        def wire(qubit: int) -> str:
-            return f"${qubit}" if is_placed else f"q[{numbers[qubit]}]"
-
-        gates = [
-            f"{_SPELLINGS.get(name, name)}{_arguments(angles)} {', '.join(map(wire, qubits))};"
-            for name, qubits, angles in compiled.steps
-        ]
-        width = len(compiled.qubits)
-        opening = ["#pragma braket verbatim", "box{"] if is_placed else [f"qubit[{width}] q;"]
-        lines = ["OPENQASM 3.0;", f"bit[{width}] b;", *opening, *gates]
-        if is_placed:
-            lines.append("}")
-        lines += [f"b[{i}] = measure {wire(qubit)};" for i, qubit in enumerate(compiled.qubits)]
-        return Payload("\n".join(lines), tuple(numbers[q] for q in compiled.qubits))
+        # A simulator has no places, and under debiasing the vendor chooses them.
+        is_placed = not (compiled.device.is_simulator or self.options.debias)
+        return sampled_program(compiled, is_placed=is_placed)
 
     def submit(self, programs: Sequence[Payload], *, shots: int, token: str) -> str:
         sources = [openqasm.Program(source=program.text) for program in programs]
@@ -327,7 +303,7 @@ class BraketService(Service):
             raise InputError(f"{self.name} is a simulator, and cannot be reserved. Leave it out.")
         usual = (1 if "/ionq/" in self._arn else device.min_shots, device.max_shots)
         fewest, most = self._document["service"].get("reservationShotsRange") or usual
-        gates = device.max_gates and _RESERVED_GATES
+        gates = _RESERVED_GATES if device.max_gates else None
         return attrs.evolve(device, min_shots=max(1, fewest), max_shots=most, max_gates=gates)
 
     def _debiased(self, device: Device) -> Device:
@@ -340,7 +316,7 @@ class BraketService(Service):
         fewest = schemes[_DEBIAS]["minimumShots"]
         return attrs.evolve(
             device,
-            gates=_DEBIASED_GATES,
+            gates=("rx", "rz", "cx"),
             qubits=dict.fromkeys(device.qubits, Qubit()),
             couplers=dict.fromkeys(device.couplers, Coupler("cx")),
             min_shots=_RESERVED_DEBIAS_SHOTS if self.options.reservation else fewest,
@@ -370,12 +346,6 @@ def _has_verbatim_box(experiment: Experiment) -> bool:
     if experiment.compilation is None:
         return False
     return any(isinstance(item, Verbatim) for item in experiment.program.walk())
-
-
-def _arguments(angles: Sequence[float]) -> str:
-    """A feedback key is an integer."""
-    numbers = (angle if type(angle) is int else float(angle) for angle in angles)
-    return f"({', '.join(map(repr, numbers))})" if angles else ""
 
 
 def _arn_of(name: str) -> str:

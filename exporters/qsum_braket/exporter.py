@@ -57,7 +57,9 @@ COMPOSITES: Mapping[str, Callable[..., circuits.Gate]] = {
     "cphaseshift01": gates.CPhaseShift01,
     "cphaseshift10": gates.CPhaseShift10,
 }
-_WRITTEN = {**GATES, **MORE_GATES, **COMPOSITES}
+ALL_GATES = {**GATES, **MORE_GATES, **COMPOSITES}
+BRAKET_NAMES = {name: kind.__name__.lower() for name, kind in ALL_GATES.items()}
+"""What Braket's OpenQASM and its devices call each gate, such as "cnot" for "cx"."""
 
 # The SDK accepts the constants as names, and its simulator then ignores their inputs.
 _SPELLING = Spelling(
@@ -160,7 +162,9 @@ def _add(
                 circuit.cc_prx(turn.qubits, *angles, feedback.index(key))
         elif item.name:
             angles = [_angle(angle, names) for angle in item.angles] if names else item.angles
-            circuit.add_instruction(circuits.Instruction(_WRITTEN[item.name](*angles), item.qubits))
+            circuit.add_instruction(
+                circuits.Instruction(ALL_GATES[item.name](*angles), item.qubits)
+            )
         else:  # The first target is the matrix's top bit.
             circuit.unitary(matrix=item.gate.matrix, targets=item.qubits[::-1])
 

@@ -60,8 +60,9 @@ class BraketBackend(Simulator):
 
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         plain = (e.circuit for e in experiments if not e.compilation)
-        direct = any(_too_long_to_parse(circuit) is not None for circuit in plain)
-        return super().notes(experiments) + [_DIRECT] * direct
+        if any(_too_long_to_parse(circuit) is not None for circuit in plain):
+            return [*super().notes(experiments), _DIRECT]
+        return super().notes(experiments)
 
 
 def _with_measured_resets(body: Sequence[Any], spare: int) -> Iterator[Any]:

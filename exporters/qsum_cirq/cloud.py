@@ -20,8 +20,7 @@ from google.api_core.exceptions import GoogleAPIError
 from google.auth.exceptions import GoogleAuthError
 
 from qsum_cirq import models
-from qsum_cirq.describe import describe
-from qsum_cirq.native import read_counts
+from qsum_cirq.devices import describe, read_counts
 from qsum_ir import (
     CompiledCircuit,
     Device,

@@ -12,7 +12,6 @@ import cirq
 import sympy
 
 from qsum_cirq import keys
-from qsum_cirq.conditions import written_condition, written_controls
 from qsum_cirq.library import NATIVE
 from qsum_ir import Circuit, Gate, MatrixGate, Operation, Program, QsumWarning
 from qsum_ir import instructions as ir
@@ -59,6 +58,11 @@ _SHARED: Mapping[str, Callable[..., cirq.Gate]] = {
 }
 _NUMBERED = re.compile(r"q\((-?[0-9]{1,9})(?:, (-?[0-9]{1,9}))?\)")
 _Measure = ir.Measure | ir.PauliMeasure
+
+_PADDED = (
+    "Cirq pads the records of a loop with zeros, up to the longest shot. The last row of a key "
+    "that the loop measures is a shot's last result only if you run one repetition at a time."
+)
 
 
 class CirqExporter:
@@ -158,7 +162,8 @@ class _Writer:
                 yield cirq.wait(*(self._wires[qubit] for qubit in qubits), picos=picos)
             case ir.If(condition, then, otherwise):
                 yield from self._branch(condition, then)
-                yield from self._branch(~condition, otherwise) if otherwise else ()
+                if otherwise:
+                    yield from self._branch(~condition, otherwise)
             case ir.Repeat(count, body) if _measures(body):
                 for _ in range(count):
                     self._unrolled += len(body)
@@ -169,12 +174,12 @@ class _Writer:
                 yield cirq.CircuitOperation(inner, repetitions=count, use_repetition_ids=False)
             case ir.While(condition):
                 inner = self._subcircuit(_as_do_while(item, self._program) or ())
-                until = written_condition(~condition, self._measured)
+                until = keys.written_condition(~condition, self._measured)
                 self.cautions[_PADDED] = None
                 yield cirq.CircuitOperation(inner, repeat_until=until, use_repetition_ids=False)
 
     def _branch(self, condition: ir.Condition, body: Sequence[Any]) -> Iterator[Any]:
-        controls = written_controls(condition, self._measured, is_nested=self._depth > 0)
+        controls = keys.written_controls(condition, self._measured, is_nested=self._depth > 0)
         if controls is not None:
             yield from (op.with_classical_controls(*controls) for op in self.body(body))
 
@@ -200,14 +205,8 @@ class _Writer:
             yield cirq.PauliMeasurementGate(paulis, key=key).on(*qubits)
 
 
-_PADDED = (
-    "Cirq pads the records of a loop with zeros, up to the longest shot. The last row of a key "
-    "that the loop measures is a shot's last result only if you run one repetition at a time."
-)
-
-
 def _measures(body: Sequence[Any]) -> bool:
-    return any(isinstance(item, _Measure) for item in keys.nested(body))
+    return any(isinstance(item, _Measure) for item in ir.walk(body))
 
 
 def _as_do_while(loop: ir.While, program: Program) -> Sequence[Any] | None:
@@ -221,15 +220,16 @@ def _as_do_while(loop: ir.While, program: Program) -> Sequence[Any] | None:
     if position is None or written.isdisjoint(loop.condition.bits):
         return None
     is_copied = _follows_its_body(program.instructions, position)
-    before = program.instructions[: position - len(loop.body) * is_copied]
-    known = {item.bit for item in keys.nested(before) if isinstance(item, _Measure)}
+    first_turn = position - len(loop.body) if is_copied else position
+    before = program.instructions[:first_turn]
+    known = {item.bit for item in ir.walk(before) if isinstance(item, _Measure)}
     seen = set(known)
-    for item in keys.nested(
-        loop.body
-    ):  # A key cannot be read in the first turn before it is measured.
+    for item in ir.walk(loop.body):
+        # A key cannot be read in the first turn before it is measured.
         if isinstance(item, ir.If) and written.intersection(item.condition.bits) - seen:
             return None
-        seen.update([item.bit] if isinstance(item, _Measure) else ())
+        if isinstance(item, _Measure):
+            seen.add(item.bit)
     if is_copied:
         return loop.body
     if known.isdisjoint(loop.condition.bits):
@@ -261,7 +261,7 @@ def _stands(measurement: Any, before: Sequence[Any]) -> bool:
     for item in reversed(before):
         if item == measurement:
             return True
-        writes = any(getattr(x, "bit", None) == measurement.bit for x in keys.nested([item]))
+        writes = any(getattr(x, "bit", None) == measurement.bit for x in ir.walk([item]))
         if writes or (measurement.qubits[0] in item.qubits and not isinstance(item, ir.Barrier)):
             return False
     return False

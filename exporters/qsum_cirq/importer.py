@@ -8,7 +8,6 @@ import cirq
 import numpy as np
 
 from qsum_cirq import keys
-from qsum_cirq.conditions import read_condition, read_controls
 from qsum_cirq.library import native, reader_for
 from qsum_ir import Circuit, InputError, LimitError
 from qsum_ir import instructions as ir
@@ -65,11 +64,8 @@ def _measurements(
     for operation in operations:
         gate = operation.gate
         if isinstance(gate, _MEASUREMENTS):
-            yield (
-                gate.key,
-                len(operation.qubits) if isinstance(gate, _MEASUREMENTS[0]) else 1,
-                loops,
-            )
+            width = len(operation.qubits) if isinstance(gate, cirq.MeasurementGate) else 1
+            yield gate.key, width, loops
         elif isinstance(sub := operation.untagged, cirq.CircuitOperation) and _measures(sub):
             yield from _measurements(_opened(sub), loops or sub.repeat_until is not None)
 
@@ -136,7 +132,7 @@ class _Reader:
         elif isinstance(operation, cirq.ControlledOperation):
             builder.add(self._controlled(operation.sub_operation, operation, qubits))
         elif isinstance(operation, cirq.ClassicallyControlledOperation):
-            with builder.when(read_controls(operation.classical_controls, self._recall)):
+            with builder.when(keys.read_controls(operation.classical_controls, self._recall)):
                 self.add(operation.without_classical_controls())
         elif isinstance(gate, cirq.WaitGate):
             builder.add(Fragment() if builder.unitary else _delay(gate, qubits))
@@ -211,7 +207,7 @@ class _Reader:
         builder, count = self._builder, _repetitions(operation)
         if operation.repeat_until is not None:
             self.add_all(turn := _opened(operation))
-            with builder.looping(~read_condition(_until(operation), self._recall)):
+            with builder.looping(~keys.read_condition(_until(operation), self._recall)):
                 self.add_all(turn)
         elif count == 1 or (not builder.unitary and _measures(operation)):
             self.add_all(_opened(operation))

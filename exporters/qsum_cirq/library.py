@@ -185,11 +185,7 @@ _NATIVE_NAMES = {native.kind: name for name, native in NATIVE.items()}
 
 def native(gate: Any, qubits: Sequence[int], known: Fragment | None) -> Fragment | None:
     """The gate as one instruction that goes back to Cirq unchanged. `known` is what was read."""
-    if (
-        known is not None
-        and not known.phase
-        and [bool(op.name) for op in known.operations] == [True]
-    ):
+    if known and not known.phase and len(known.operations) == 1 and known.operations[0].name:
         return known
     if (name := _native_name(gate.__class__)) is None:
         return known
@@ -210,7 +206,7 @@ def native(gate: Any, qubits: Sequence[int], known: Fragment | None) -> Fragment
         definition = Fragment.from_matrix(cirq.unitary(gate), own[::-1])
     else:
         definition = define(*angles)
-    return definition and definition.as_gate(name, angles, qubits)
+    return None if definition is None else definition.as_gate(name, angles, qubits)
 
 
 @functools.cache

@@ -1,25 +1,31 @@
-"""The backend "cirq:willow_pink", and Cirq's local samplers and processors as backends."""
+"""The backend "cirq:willow_pink", and Cirq's local samplers and processors as backends.
+
+Their noise becomes channels, which our own simulators run.
+"""
 
 import copy
 import functools
 import operator
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import cirq
 import numpy as np
+from cirq.devices.noise_utils import PHYSICAL_GATE_TAG
 
-from qsum_cirq.describe import describe
-from qsum_cirq.native import DIALECT, GATES, number_of, read_counts, write
-from qsum_cirq.noise import channels_of, tabulated
+from qsum_cirq.devices import DIALECT, GATES, describe, grid_qubit, number_of, read_counts, write
 from qsum_cirq.simulator import CirqBackend
 from qsum_ir import CompiledCircuit, Device, InputError, RunError
-from qsum_ir.plugins import Backend, DeviceBackend, did_you_mean, shown
+from qsum_ir.plugins import Backend, Channel, DeviceBackend, Noise, did_you_mean, shown
 
 # The calibrations of Google's older virtual processors have no CZ, which would run with no error.
 _MODELS = ["willow_pink"]
+
+_ANY_ANGLES = {"prx": (1.0, 0.0), "cz": ()}
+# Where the gate that an idle qubit waits for is put: on no processor, so that it has no noise.
+_ELSEWHERE = cirq.LineQubit.range(2)
 
 
 def list_models() -> list[str]:
@@ -63,7 +69,7 @@ def adopt(runner: Any) -> Backend | None:
     if is_googles:
         return _googles(device, noise)
     return DeviceBackend.noisy(
-        device, lambda compiled: channels_of(write(compiled).with_noise(noise))
+        device, lambda compiled: _channels_of(write(compiled).with_noise(noise))
     )
 
 
@@ -141,3 +147,41 @@ def _run(
         ]
     except (ValueError, TypeError, MemoryError) as error:
         raise RunError(f"{circuits[0].device.name} failed: {error}") from error
+
+
+def tabulated(model: cirq.NoiseModelFromNoiseProperties) -> Noise:
+    """One of Google's models, whose noise depends only on a gate's kind and qubits."""
+
+    def around(operation: cirq.Operation) -> list[Channel]:
+        return _added(cirq.Circuit(operation).with_noise(model), operation)
+
+    def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
+        if name == "rz":
+            return []
+        return around(GATES[name](*_ANY_ANGLES[name]).on(*map(grid_qubit, qubits)))
+
+    def idle(name: str, qubit: int) -> list[Channel]:
+        gate = GATES[name](*_ANY_ANGLES[name])
+        operation = gate.on(*_ELSEWHERE[: gate.num_qubits()])
+        moment = cirq.Moment(operation.with_tags(PHYSICAL_GATE_TAG))
+        noisy = [part.noisy_moment(moment, [grid_qubit(qubit)]) for part in model.noise_models]
+        return _added(noisy, operation)
+
+    return Noise(after=after, idle=idle, readout=lambda q: around(cirq.measure(grid_qubit(q))))
+
+
+def _channels_of(circuit: cirq.Circuit) -> Iterator[Channel]:
+    """The gates and the noise on each qubit, up to its measurement."""
+    measured: set[cirq.Qid] = set()
+    for operation in circuit.all_operations():
+        if cirq.is_measurement(operation):
+            measured.update(operation.qubits)
+        elif len(operation.qubits) > 2:
+            raise InputError(f"Cannot simulate {operation}: use noise on one or two qubits.")
+        elif measured.isdisjoint(operation.qubits):
+            yield Channel.from_kraus(map(number_of, operation.qubits), cirq.kraus(operation))
+
+
+def _added(noisy: cirq.OP_TREE, operation: cirq.Operation) -> list[Channel]:
+    noise = (other for other in cirq.flatten_to_ops(noisy) if other.untagged != operation)
+    return list(_channels_of(cirq.Circuit(noise)))

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from qsum_ir import Circuit, Operation, Program
 from qsum_ir.instructions import If
+from qsum_openqasm.linking.gates import BRAKET_NAMES
 from qsum_openqasm.writing.writers import (
     BraketWriter,
     Version2Writer,
@@ -22,6 +23,10 @@ _FEATURES = {"measure", "mid-circuit measure", "conditional measure", "reset", "
 
 def _named(same: str, **different: str) -> dict[str, str]:
     return {name: name for name in same.split()} | different
+
+
+def _as_in_braket(names: str) -> dict[str, str]:
+    return {name: BRAKET_NAMES.get(name, name) for name in names.split()}
 
 
 _COMMON = _named("x y z h s t rx ry rz cy cz")
@@ -52,9 +57,8 @@ class _TextExporter:
 class Qasm2Exporter(_TextExporter):
     writer = Version2Writer
     gates = _COMMON | _named("sdg tdg cx ccx")
-    program_gates = _named(
-        "ch crz", u="u3", p="u1", cp="cu1"
-    )  # Not cu3: its phase depends on the header.
+    # Not cu3: its phase depends on the header.
+    program_gates = _named("ch crz", u="u3", p="u1", cp="cu1")
     composites = _named("", i="id")
     features = _FEATURES
 
@@ -77,18 +81,8 @@ class BraketQasmExporter(_TextExporter):
     """Version 3 as Braket speaks it: its own gate names, no include and no modifiers."""
 
     writer = BraketWriter
-    gates = _COMMON | _named(
-        "swap cswap",
-        sdg="si",
-        tdg="ti",
-        sx="v",
-        sxdg="vi",
-        p="phaseshift",
-        cx="cnot",
-        cp="cphaseshift",
-        ccx="ccnot",
-    )
-    program_gates = _named("", rxx="xx", ryy="yy", rzz="zz", csx="cv")
+    gates = _COMMON | _as_in_braket("swap cswap sdg tdg sx sxdg p cx cp ccx")
+    program_gates = _as_in_braket("rxx ryy rzz csx")
     composites = _named(
         "i iswap xy pswap ecr gpi gpi2 ms prx cphaseshift00 cphaseshift01 cphaseshift10"
     )

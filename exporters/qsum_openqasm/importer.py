@@ -1,4 +1,9 @@
-"""Reading OpenQASM 2 and 3: text -> statements -> steps -> instructions."""
+"""Reading OpenQASM 2 and 3: text -> statements -> steps -> instructions.
+
+`syntax` gives the statements, and `linking` turns each into steps. Defined gates stay folded there,
+so the program's size is known before any operation is made. Here the registers are then laid out,
+and the steps reach the builder.
+"""
 
 import contextlib
 import itertools
@@ -10,11 +15,9 @@ from typing import Any
 from qsum_ir import InputError, LimitError, QsumWarning
 from qsum_ir import instructions as ins
 from qsum_ir.plugins import MAX_OPERATIONS, Builder, Fragment, Text, located, shown
-from qsum_openqasm.linking import classical, flow, quantum, standard
-from qsum_openqasm.linking.expansion import Application
-from qsum_openqasm.linking.memory import renumbered
+from qsum_openqasm.linking import classical, flow, quantum
+from qsum_openqasm.linking.gates import GATES, HEADERS, Application
 from qsum_openqasm.linking.scopes import Choice, Linked, LinkedStep, Nested, Scope
-from qsum_openqasm.linking.standard import HEADERS
 from qsum_openqasm.linking.variables import members
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import Invocation
@@ -37,35 +40,37 @@ class OpenQasmImporter:
                 f"The program has {count:,} statements, past the limit of {MAX_OPERATIONS:,} "
                 "operations. Split it into parts."
             )
-        link(source, builder, former_names(source.content))
+        scope, qubits = _linked_with_values(source, builder)
+        linked = scope.linked
+        for name in linked.settled:
+            del builder.values[name]
+        if not linked.inputs:  # Or the refusal of an unbound gate would name the wrong line.
+            scope.steps = list(_emit_opening(scope.steps, builder))
+        if builder.unitary:
+            _emit(scope.steps, builder, qubits, lambda place: place)
+            details = {}
+        else:
+            details = _emit_program(scope, builder, qubits)
+        builder.position = None
+        builder.declare(linked.num_qubits, **details)
+        for message in linked.doubts.values():
+            warnings.warn(message, QsumWarning, stacklevel=2)
 
 
-def link(text: Text, builder: Builder, former_names: dict[str, str]) -> None:
+def _linked_with_values(text: Text, builder: Builder) -> tuple[Scope, Sequence[int]]:
+    """Real inputs stay parameters, unless one of them is needed where no parameter can stand."""
+
     def attempt(*, settles_all: bool) -> tuple[Scope, Sequence[int]]:
-        linked = Linked(_HANDLERS, dict(standard.GATES), builder.unitary, former_names=former_names)
-        linked.values, linked.settles_all = builder.values, settles_all
+        linked = Linked(_HANDLERS, dict(GATES), builder.unitary, values=builder.values)
+        linked.former_names, linked.settles_all = former_names(text.content), settles_all
         return _linked(text, linked)
 
     try:
-        scope, qubits = attempt(settles_all=False)
+        return attempt(settles_all=False)
     except ValueNeeded:
         if not builder.values:
             raise
-        scope, qubits = attempt(settles_all=True)
-    linked = scope.linked
-    for name in linked.settled:
-        del builder.values[name]
-    if not linked.inputs:  # Or the refusal of an unbound gate would name the wrong line.
-        scope.steps = list(_emit_opening(scope.steps, builder))
-    if builder.unitary:
-        _emit(scope.steps, builder, qubits, lambda place: place)
-        details = {}
-    else:
-        details = _emit_program(scope, builder, qubits)
-    builder.position = None
-    builder.declare(linked.num_qubits, **details)
-    for message in linked.doubts.values():
-        warnings.warn(message, QsumWarning, stacklevel=2)
+        return attempt(settles_all=True)
 
 
 def _linked(text: Text, linked: Linked) -> tuple[Scope, Sequence[int]]:
@@ -101,15 +106,38 @@ def _read(parser: Parser, scope: Scope) -> None:
 
 def _include(include: st.Include, scope: Scope) -> None:
     linked = scope.linked
-    if include.name in standard.HEADERS:
-        linked.gates = {**standard.HEADERS[include.name], **linked.gates}
+    if include.name in HEADERS:
+        linked.gates = {**HEADERS[include.name], **linked.gates}
         return
-    path = included_path(include.name, include.position.text.path)
+    path = _included_path(include.name, include.position.text.path)
     if path in linked.included:
         raise InputError(f"{shown(include.name)} is included twice. Include it once.")
     linked.included.add(path)
     with linked.deeper():
         _read(Parser(Text.from_file(path), include.version, linked.parser), scope)
+
+
+def _included_path(name: str, source: Path | None) -> Path:
+    """An include reads a file beside the source, and nothing else."""
+    refusal = f"Cannot include {shown(name)}"
+    if source is None:
+        raise InputError(
+            f"{refusal}: a program given as text can include only {', '.join(HEADERS)}. "
+            "Pass the program's pathlib.Path, and keep the file beside it."
+        )
+    bare = name.removeprefix("./")
+    path = source.parent / bare
+    try:
+        # A Windows path splits at either slash, and at a drive.
+        plain = PureWindowsPath(bare).name == bare
+        if plain and path.is_file() and path.resolve().parent == source.parent.resolve():
+            return path
+    except (OSError, ValueError):
+        pass
+    raise InputError(
+        f"{refusal}: only the standard headers and files beside the source are read, "
+        f"and it is neither. Copy the file into the folder of {source.name}."
+    )
 
 
 def _emit_program(scope: Scope, builder: Builder, qubits: Sequence[int]) -> dict[str, Any]:
@@ -153,6 +181,54 @@ def _is_outcome(name: str, places: Sequence[int], linked: Linked) -> bool:
     return False
 
 
+def _emit_opening(steps: Sequence[LinkedStep], builder: Builder) -> Sequence[LinkedStep]:
+    """Add the gates that come first all at once, which is quicker. Gives the other steps."""
+    fragments = []
+    for step in steps:
+        if not isinstance(step, Application):
+            break
+        builder.position = step.position
+        fragments.append(step.expanded({}, step.qubits))
+    builder.add(Fragment.joined(fragments))
+    return steps[len(fragments) :]
+
+
+def _emit(
+    steps: Sequence[LinkedStep],
+    builder: Builder,
+    qubits: Sequence[int],
+    number: Callable[[int], int],
+) -> None:
+    """`qubits` are all that there are, and `number` gives the program's bit for each place."""
+
+    def renumbered(condition: ins.Condition) -> ins.Condition:
+        return condition.mapped({place: number(place) for place in condition.bits})
+
+    for step in steps:
+        builder.position = step.position
+        if isinstance(step, Application):
+            builder.add(step.expanded({}, step.qubits))
+        elif isinstance(step, Nested):
+            arguments = (
+                renumbered(x) if isinstance(x, ins.Condition) else x for x in step.arguments
+            )
+            with getattr(builder, step.kind)(*arguments):
+                _emit(step.body, builder, qubits, number)
+        elif isinstance(step, Choice):
+            with contextlib.ExitStack() as others:
+                for condition, body in step.cases:
+                    with builder.when(renumbered(condition)):
+                        _emit(body, builder, qubits, number)
+                    others.enter_context(builder.otherwise())
+                _emit(step.otherwise, builder, qubits, number)
+        elif isinstance(item := step.instruction, ins.Measure):
+            builder.add(ins.Measure(item.qubit, number(item.bit)))
+        elif not callable(item):
+            builder.add(item)
+        elif qubits:
+            builder.add(item(qubits))
+
+
 _HANDLERS: Mapping[type, Callable[[Any, Scope], Any]] = {
     st.Call: quantum.call,
     st.Unitary: quantum.unitary,
@@ -176,69 +252,3 @@ _HANDLERS: Mapping[type, Callable[[Any, Scope], Any]] = {
     st.ResultPragma: quantum.result_type,
     st.Include: _include,
 }
-
-
-def included_path(name: str, source: Path | None) -> Path:
-    refusal = f"Cannot include {shown(name)}"
-    if source is None:
-        raise InputError(
-            f"{refusal}: a program given as text can include only {', '.join(HEADERS)}. "
-            "Pass the program's pathlib.Path, and keep the file beside it."
-        )
-    bare = name.removeprefix("./")
-    path = source.parent / bare
-    try:
-        # A Windows path splits at either slash, and at a drive.
-        plain = PureWindowsPath(bare).name == bare
-        if plain and path.is_file() and path.resolve().parent == source.parent.resolve():
-            return path
-    except (OSError, ValueError):
-        pass
-    raise InputError(
-        f"{refusal}: only the standard headers and files beside the source are read, "
-        f"and it is neither. Copy the file into the folder of {source.name}."
-    )
-
-
-def _emit_opening(steps: Sequence[LinkedStep], builder: Builder) -> Sequence[LinkedStep]:
-    """Add the gates that come first all at once, which is quicker. Gives the other steps."""
-    fragments = []
-    for step in steps:
-        if not isinstance(step, Application):
-            break
-        builder.position = step.position
-        fragments.append(step.expanded({}, step.qubits))
-    builder.add(Fragment.joined(fragments))
-    return steps[len(fragments) :]
-
-
-def _emit(
-    steps: Sequence[LinkedStep],
-    builder: Builder,
-    qubits: Sequence[int],
-    number: Callable[[int], int],
-) -> None:
-    """`qubits` are all that there are, and `number` gives the program's bit for each place."""
-    for step in steps:
-        builder.position = step.position
-        if isinstance(step, Application):
-            builder.add(step.expanded({}, step.qubits))
-        elif isinstance(step, Nested):
-            arguments = (
-                renumbered(x, number) if isinstance(x, ins.Condition) else x for x in step.arguments
-            )
-            with getattr(builder, step.kind)(*arguments):
-                _emit(step.body, builder, qubits, number)
-        elif isinstance(step, Choice):
-            with contextlib.ExitStack() as others:
-                for condition, body in step.cases:
-                    with builder.when(renumbered(condition, number)):
-                        _emit(body, builder, qubits, number)
-                    others.enter_context(builder.otherwise())
-                _emit(step.otherwise, builder, qubits, number)
-        elif isinstance(item := step.instruction, ins.Measure):
-            builder.add(ins.Measure(item.qubit, number(item.bit)))
-        elif not callable(item):
-            builder.add(item)
-        elif qubits:
-            builder.add(item(qubits))

@@ -31,8 +31,7 @@ from qsum_ir.plugins import (
     did_you_mean,
     shown,
 )
-from qsum_qiskit.describe import describe, seconds_per_shot, shot_duration
-from qsum_qiskit.native import read_counts
+from qsum_qiskit.devices import describe, read_counts, seconds_per_shot, shot_duration
 from qsum_qiskit.provider import MAX_EXECUTIONS, SECONDS_PER_TASK
 
 _STATES: Mapping[str, Any] = {
@@ -142,11 +141,10 @@ class IbmService(Service):
         with contextlib.suppress(QsumError, AttributeError), _explained(f"look up {self.name}"):
             now = self._backend.status()
             is_up = now.operational and now.status_msg in ("active", "")
-            status = Status(
-                state="online" if is_up else "paused" if now.operational else "offline",
-                reason="" if is_up else now.status_msg,
-                queue=now.pending_jobs,
-            )
+            status = Status(queue=now.pending_jobs)
+            if not is_up:
+                state = "paused" if now.operational else "offline"
+                status = attrs.evolve(status, state=state, reason=now.status_msg)
             left = self._service.usage().get("usage_remaining_seconds")
             status = attrs.evolve(status, seconds_left=left)
         return status

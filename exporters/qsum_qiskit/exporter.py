@@ -13,8 +13,7 @@ from qiskit.circuit.classical import expr
 from qsum_ir import Circuit, MatrixGate, Operation, Program
 from qsum_ir import instructions as ir
 from qsum_ir.plugins import Expression, Spelling
-from qsum_qiskit.conditions import in_halves, written_condition
-from qsum_qiskit.registers import bit_registers
+from qsum_qiskit.registers import bit_registers, in_halves, written_condition
 
 # Our names for these are also the methods of QuantumCircuit: angles first, then the qubits.
 GATES = frozenset(

@@ -17,11 +17,10 @@ from qiskit.quantum_info import Clifford, SparsePauliOp
 
 from qsum_ir import Gate, InputError, QsumWarning
 from qsum_ir import instructions as ir
-from qsum_ir.plugins import Builder, Fragment
-from qsum_qiskit.conditions import read_condition, refuse_variable
+from qsum_ir.plugins import Builder, Fragment, shown
 from qsum_qiskit.exporter import COMPOSITES
 from qsum_qiskit.library import PLAIN_GATES, READERS, STANDARD_GATES, angle_of, control_values
-from qsum_qiskit.registers import registers_of, warn_of_layout
+from qsum_qiskit.registers import read_condition, refuse_variable, registers_of
 
 _NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad")
 _NAMES = {kind: name for name, kind in COMPOSITES.items()}
@@ -48,7 +47,21 @@ class QiskitImporter:
             _add_item(item, wires, builder)
         builder.position = "the global phase"
         builder.add(_phase(source))
-        warn_of_layout(source, builder)
+        _warn_of_layout(source, builder)
+
+
+def _warn_of_layout(source: Any, builder: Builder) -> None:
+    """A measured program needs no layout: its measurements were moved with the qubits."""
+    if source.layout is None or (source.num_clbits and not builder.unitary):
+        return
+    if (places := source.layout.final_index_layout()) != list(range(len(places))):
+        warnings.warn(
+            "The circuit was transpiled, and its layout is left out: the original qubits 0, 1, ... "
+            f"end on wires {shown(places)}. Use the circuit from before transpile, or undo the "
+            "layout with the swaps that circuit.layout.final_index_layout() calls for.",
+            QsumWarning,
+            stacklevel=2,
+        )
 
 
 def _add_item(item: Any, wires: Mapping[Any, int], builder: Builder) -> None:

@@ -1,10 +1,15 @@
-"""The backends "qiskit:fake_fez" and its like, and Qiskit's local objects as backends."""
+"""The backends "qiskit:fake_fez" and its like, and Qiskit's local objects as backends.
 
+An IBM backend's noise is as Aer models it, but built only for the gates and qubits in use.
+"""
+
+import copy
 import functools
+import math
 import re
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,15 +18,29 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import PTM
 from qiskit_aer import AerSimulator, primitives
 from qiskit_aer.backends.aerbackend import AerBackend
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import (
+    basic_device_gate_errors,
+    readout_error_values,
+    thermal_relaxation_values,
+)
 
 from qsum_ir import CompiledCircuit, Device, InputError, QsumWarning, RunError
-from qsum_ir.plugins import Backend, Coupler, DeviceBackend, Simulator, did_you_mean, shown
+from qsum_ir.plugins import (
+    Backend,
+    Channel,
+    Coupler,
+    DeviceBackend,
+    Noise,
+    Simulator,
+    did_you_mean,
+    shown,
+)
 from qsum_qiskit import simulator
-from qsum_qiskit.describe import describe
-from qsum_qiskit.native import DIALECT, read_counts
-from qsum_qiskit.noise import calibrated, for_aer
+from qsum_qiskit.devices import DIALECT, describe, read_counts
 
 _BASIS = ("rz", "sx", "x", "cx")
 _IDLE = "+idle"
@@ -86,16 +105,18 @@ def _spelling(name: str) -> str:
 
 @functools.lru_cache(maxsize=8)
 def _named_model(name: str, *, idles: bool) -> Backend:
-    return _model(_fake_backends()[name](), f"qiskit:{name}{_IDLE * idles}", idles=idles)
+    label = name + _IDLE if idles else name
+    return _model(_fake_backends()[name](), f"qiskit:{label}", idles=idles)
 
 
 def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
     properties = backend.properties()
+    kinds = ("depolarising", "decay in gates and delays", "readout")
     model = DeviceBackend.noisy(
         describe(backend, name),
         calibrated(properties, idle_decay=idles).channels,
         maker="IBM, with idle decay added by qsum-ir" if idles else "IBM",
-        kinds=("depolarising", "decay in gates and delays", "readout", *["idle decay"] * idles),
+        kinds=(*kinds, "idle decay") if idles else kinds,
     )
 
     def run(
@@ -111,7 +132,7 @@ def _model(backend: Any, name: str, *, idles: bool = False) -> Backend:
                     stacklevel=2,
                 )
             used = {(step.name, step.qubits) for each in circuits for step in each.instructions}
-            aer = AerSimulator(noise_model=for_aer(properties, used, backend.dt))
+            aer = AerSimulator(noise_model=_for_aer(properties, used, backend.dt))
             return _run(aer, circuits, shots, rng)
         return model.run(circuits, shots, rng)
 
@@ -191,3 +212,36 @@ def _run(
         return [read_counts(job.result().get_counts(index)) for index in range(len(written))]
     except QiskitError as error:
         raise RunError(f"{circuits[0].device.name} failed: {error}") from error
+
+
+def calibrated(properties: Any, *, idle_decay: bool = False) -> Noise:
+    """What a fake backend's own `run` makes of its `properties()`."""
+    gates = {(gate.gate, tuple(gate.qubits)): gate for gate in properties.gates}
+    misreads = readout_error_values(properties)
+
+    def after(name: str, qubits: tuple[int, ...]) -> list[Channel]:
+        one_gate = copy.copy(properties)
+        one_gate.gates = [gates[name, qubits]] if (name, qubits) in gates else []
+        errors = basic_device_gate_errors(one_gate)
+        return [Channel(qubits[::-1], PTM(error).data.real) for _, _, error in errors]
+
+    def readout(qubit: int) -> list[Channel]:
+        return [Channel.misread(qubit, *misreads[qubit])]
+
+    return Noise(after=after, readout=readout, idle_decay=idle_decay)
+
+
+def _for_aer(
+    properties: Any, used: Container[tuple[str, tuple[int, ...]]], dt: float
+) -> NoiseModel:
+    """The same as Aer's own object, with errors for only the `used` gates, by name and qubits."""
+    fewer = copy.copy(properties)
+    fewer.gates = [gate for gate in properties.gates if (gate.gate, tuple(gate.qubits)) in used]
+    # Aer raises where a calibration lacks one of these. At zero temperature any frequency will do.
+    times = thermal_relaxation_values(properties)
+    fewer.t1 = lambda qubit: times[qubit][0] / 1e9
+    fewer.t2 = lambda qubit: times[qubit][1] / 1e9
+    fewer.frequency = lambda qubit: math.inf
+    model = NoiseModel.from_backend_properties(fewer, dt=dt)
+    model.add_basis_gates(sorted({gate.gate for gate in properties.gates}))
+    return model

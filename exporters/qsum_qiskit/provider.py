@@ -1,6 +1,10 @@
-"""The prefixes "qiskit:" and "ibm:". Reading this imports no SDK."""
+"""What must load without Qiskit: the prefixes "qiskit:" and "ibm:", and the reader of QPY."""
 
-from qsum_ir.plugins import Listing, Provider
+import io
+from typing import Any
+
+from qsum_ir import InputError
+from qsum_ir.plugins import Listing, Provider, Text, shown
 
 _PACKAGES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime")
 
@@ -10,6 +14,33 @@ USUAL_REP_DELAY = 0.00025
 SHOT_OVERHEAD = 0.0001
 MAX_EXECUTIONS = 10_000_000
 _PER_MINUTE, _PRICE_DATED = 96, "December 2026"
+
+
+class QpyImporter:
+    bit_order = "little"
+
+    def accepts(self, text: Text) -> bool:
+        return isinstance(text.data, bytes) and text.data.startswith(b"QISKIT")
+
+    def read(self, text: Any) -> Any:
+        from qiskit import qpy
+
+        name = text.path or "The data"
+        try:
+            circuits = qpy.load(io.BytesIO(text.data))
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # A panic in Qiskit's Rust is no `Exception`.
+            raise InputError(
+                f"{name} is a QPY file that Qiskit cannot read: {shown(str(error))}. "
+                "Save it again, or upgrade Qiskit if a newer one wrote it."
+            ) from None
+        if len(circuits) != 1:
+            raise InputError(
+                f"{name} holds {len(circuits)} circuits, not one. Save each in a file of its own, "
+                "or pass one from the list that qiskit.qpy.load gives."
+            )
+        return circuits[0]
 
 
 def _listing(name: str) -> Listing | None:

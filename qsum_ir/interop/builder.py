@@ -73,7 +73,7 @@ class Builder:
     _body: list[Any] = attrs.field(factory=list, init=False)
     _phases: list[Angle] = attrs.field(factory=list, init=False)
     _size: int = attrs.field(default=0, init=False)
-    _loops: int = attrs.field(default=0, init=False)
+    _in_loop: bool = attrs.field(default=False, init=False)
     _used: set[int] = attrs.field(factory=set, init=False)
     _resets: list[int] = attrs.field(factory=list, init=False)
     _measured_at: dict[int, object] = attrs.field(factory=dict, init=False)
@@ -82,7 +82,9 @@ class Builder:
         """At any time, give the width and other arguments of `Program`, such as its registers."""
         if not num_qubits and not self.unitary:
             num_qubits, details = 1, details | {"qubit_registers": {"q": 1}, "qubit_names": ()}
-        self._declared = {"num_qubits": require_qubits(num_qubits), **details}
+        if not num_qubits:
+            raise InputError("The circuit has no qubits, so it has no amplitudes. Give it a qubit.")
+        self._declared = {"num_qubits": require_width(num_qubits, "The circuit's width"), **details}
 
     def add(self, item: Fragment | Instruction) -> None:
         """Append gates with their phase, or any instruction."""
@@ -110,7 +112,7 @@ class Builder:
 
     def is_fresh(self, qubits: Iterable[int]) -> bool:
         """Whether `qubits` are certainly still 0."""
-        return not (self._modified or self._loops) and self._used.isdisjoint(qubits)
+        return not (self._modified or self._in_loop) and self._used.isdisjoint(qubits)
 
     @contextlib.contextmanager
     def when(self, condition: Condition) -> Iterator[None]:
@@ -180,16 +182,36 @@ class Builder:
     @staticmethod
     def require_expandable(items: Iterable[Any], parts: Callable[[Any], Iterable[Any]]) -> None:
         """Refuse `items` whose nested `parts` multiply past the limit, without expanding them."""
-        require_expandable(items, parts)
+        # Each entry holds its item, so that no other can take over the id.
+        sizes: dict[int, tuple[int, Any]] = {}
+
+        def size(item: Any) -> int:
+            if id(item) not in sizes:
+                require_operations(count := sum(map(size, parts(item))))
+                sizes[id(item)] = max(1, count), item
+            return sizes[id(item)][0]
+
+        require_operations(sum(map(size, items)))
 
     @staticmethod
     def require_circuit(source: object, kind: type) -> None:
         """Refuse a `source` that is not of its SDK's `kind` of circuit, such as a lone gate."""
-        require_circuit(source, kind)
+        if not isinstance(source, kind):
+            raise InputError(
+                f"Cannot import a {type(source).__name__}, which is not a circuit. "
+                f"Pass a {kind.__name__} that holds it, or OpenQASM text."
+            )
 
     def refuse(self, name: str, *, is_noise: bool = False) -> NoReturn:
         """Refuse an instruction that no format of ours holds: an unknown gate, or noise."""
-        (refuse_noise if is_noise else refuse_opaque)(name)
+        if is_noise:
+            raise InputError(
+                f"{name!r} is noise, which is not unitary. "
+                "Remove it, and choose a noisy backend when you estimate."
+            )
+        raise InputError(
+            f"{name!r} is an unknown gate: it has neither a definition nor a matrix. Give it one."
+        )
 
     @contextlib.contextmanager
     def locating_errors(self) -> Iterator[None]:
@@ -221,7 +243,10 @@ class Builder:
         if self.unitary and not self._modified:
             angles = [angle for operation in fragment.operations for angle in operation.angles]
             if free := parameters_in([*angles, fragment.phase]):
-                refuse_unbound(map(str, free), f"Give it a value first; {_USE_PROGRAM}.")
+                raise InputError(
+                    f"There is an unbound parameter: {', '.join(sorted(map(str, free)))}. "
+                    f"Give it a value first; {_USE_PROGRAM}."
+                )
 
     def _add_unitary_part(self, item: Instruction) -> None:
         if isinstance(item, Measure | PauliMeasure):
@@ -248,14 +273,12 @@ class Builder:
 
     @contextlib.contextmanager
     def _apart(self, *, is_loop: bool = False) -> Iterator[tuple[list[Any], list[Angle]]]:
-        outer = self._body, self._phases
-        self._body, self._phases = [], []
-        self._loops += is_loop
+        outer = self._body, self._phases, self._in_loop
+        self._body, self._phases, self._in_loop = [], [], self._in_loop or is_loop
         try:
             yield self._body, self._phases
         finally:
-            self._body, self._phases = outer
-            self._loops -= is_loop
+            self._body, self._phases, self._in_loop = outer
 
     def _count(self, added: int) -> None:
         self._size += added
@@ -263,7 +286,10 @@ class Builder:
 
     def _require_program(self, name: str) -> None:
         if self.unitary:
-            refuse_condition(name)
+            raise InputError(
+                f"{name!r} is a classical condition, which is not unitary. "
+                "Use a controlled gate in its place, and measure at the end."
+            )
 
     def _require_unmeasured(self, qubits: Iterable[int]) -> None:
         for qubit in qubits:
@@ -284,56 +310,3 @@ def located(error: InputError, position: object) -> InputError:
     True
     """
     return error if position is None else type(error)(f"At {position}: {error}")
-
-
-def require_circuit(source: object, kind: type) -> None:
-    """Refuse an SDK's other objects, such as its gates."""
-    if not isinstance(source, kind):
-        raise InputError(
-            f"Cannot import a {type(source).__name__}, which is not a circuit. "
-            f"Pass a {kind.__name__} that holds it, or OpenQASM text."
-        )
-
-
-def require_qubits(count: int) -> int:
-    if not count:
-        raise InputError("The circuit has no qubits, so it has no amplitudes. Give it a qubit.")
-    return require_width(count, "The circuit's width")
-
-
-def require_expandable(instructions: Iterable[Any], parts: Callable[[Any], Iterable[Any]]) -> None:
-    """Refuse nested definitions that multiply past the limit, without expanding them."""
-    # Each entry holds its instruction, so that no other can take over the id.
-    sizes: dict[int, tuple[int, Any]] = {}
-
-    def size(instruction: Any) -> int:
-        if id(instruction) not in sizes:
-            require_operations(count := sum(map(size, parts(instruction))))
-            sizes[id(instruction)] = max(1, count), instruction
-        return sizes[id(instruction)][0]
-
-    require_operations(sum(map(size, instructions)))
-
-
-def refuse_condition(name: str) -> NoReturn:
-    raise InputError(
-        f"{name!r} is a classical condition, which is not unitary. "
-        "Use a controlled gate in its place, and measure at the end."
-    )
-
-
-def refuse_noise(name: str) -> NoReturn:
-    raise InputError(
-        f"{name!r} is noise, which is not unitary. "
-        "Remove it, and choose a noisy backend when you estimate."
-    )
-
-
-def refuse_unbound(names: Iterable[str], remedy: str) -> NoReturn:
-    raise InputError(f"There is an unbound parameter: {', '.join(sorted(names))}. {remedy}")
-
-
-def refuse_opaque(name: str) -> NoReturn:
-    raise InputError(
-        f"{name!r} is an unknown gate: it has neither a definition nor a matrix. Give it one."
-    )

@@ -1,17 +1,20 @@
 """Reading a circuit or a whole program from another SDK or language."""
 
 import contextlib
+import functools
 import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Protocol, cast
+from typing import Any, Protocol, Self, cast
+
+import attrs
 
 from qsum_ir.errors import InputError, LimitError, QsumError
+from qsum_ir.inputs.files import decode, read_bytes
 from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.interop.builder import Approximations, Builder, located
-from qsum_ir.interop.texts import Text
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.fragment import Fragment
 from qsum_ir.ir.instructions import Measure
@@ -25,6 +28,39 @@ _JSON = re.compile(r"\s*\{")
 _PROGRAM_JSON = re.compile(r'"format"\s*:\s*"qsum-ir\\?/program"')
 # Every OpenQASM statement holds a semicolon or a brace.
 _FILE_NAME = re.compile(r"[^;{\n]{0,4096}\.[A-Za-z]\w{0,7}\s*")
+
+
+@attrs.frozen
+class Text:
+    """What the importer of a file format is given.
+
+    Parameters
+    ----------
+    data
+        The bytes of the file, or the string that was passed.
+    path
+        The file, if there is one.
+
+    Examples
+    --------
+    >>> qs.plugins.Text("h 0\\r\\n".encode("utf-16")).content
+    'h 0\\n'
+    """
+
+    data: str | bytes = attrs.field(repr=False)
+    path: Path | None = None
+
+    @functools.cached_property
+    def content(self) -> str:
+        """The text, with no byte-order mark, and with a line feed alone at each line's end."""
+        if isinstance(self.data, bytes):
+            return decode(self.data, source=str(self.path or "The data"))
+        return self.data.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+    @classmethod
+    def from_file(cls, path: Path) -> Self:
+        """The file at `path`, if it is within the limit on size."""
+        return cls(read_bytes(path), path)
 
 
 class Importer(Protocol):

@@ -13,8 +13,7 @@ from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.inputs.tables.columns import Hints
 from qsum_ir.inputs.tables.read import holds_circuit, names_data_file, parse_for_python
 from qsum_ir.interop.bit_order import BitOrder
-from qsum_ir.interop.importing import format_of, import_unitary
-from qsum_ir.interop.texts import Text
+from qsum_ir.interop.importing import Text, format_of, import_unitary
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.state import State, prepared

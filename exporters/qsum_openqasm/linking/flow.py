@@ -1,4 +1,7 @@
-"""Branches, loops and subroutines. What is known is carried out; the rest becomes a block."""
+"""Branches, loops and subroutines. What is known is carried out; the rest becomes a block.
+
+The least size of a loop or a subroutine is found first, so one past the limit is never expanded.
+"""
 
 import contextlib
 import functools

@@ -1,7 +1,8 @@
-"""What is known of each variable and bit, at the point that the reader has reached.
+"""What is known of each variable and bit at the point reached, and conditions on measured bits.
 
 In the IR only a measurement writes a bit. So each bit has a version, which says which measurement
-it holds, and may have an assigned value that stands in front of that.
+it holds, and may have an assigned value that stands in front of that. Bit 0 of a register is its
+lowest.
 """
 
 import contextlib
@@ -34,6 +35,14 @@ Key: TypeAlias = tuple[str, int]
 """What is kept ("version", "assigned", or a variable's name after "="), and its place."""
 
 Changes: TypeAlias = dict[Key, Any]
+
+_MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
+_CONNECTIVES: Mapping[str, Callable[[Any, Any], Any]] = {
+    **dict.fromkeys(("&&", "&"), operator.and_),
+    **dict.fromkeys(("||", "|"), operator.or_),
+    **dict.fromkeys(("^", "!="), operator.xor),
+    "==": lambda left, right: ~(left ^ right),
+}
 
 
 @attrs.frozen
@@ -181,15 +190,6 @@ class Memory:
         return is_known(self["assigned", place])
 
 
-_MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
-_CONNECTIVES: Mapping[str, Callable[[Any, Any], Any]] = {
-    **dict.fromkeys(("&&", "&"), operator.and_),
-    **dict.fromkeys(("||", "|"), operator.or_),
-    **dict.fromkeys(("^", "!="), operator.xor),
-    "==": lambda left, right: ~(left ^ right),
-}
-
-
 def condition_of(value: Expression, memory: Memory) -> Condition | bool:
     """A bool if the answer is known already."""
     if is_known(value):
@@ -210,11 +210,6 @@ def condition_of(value: Expression, memory: Memory) -> Condition | bool:
         )
     memory.touched += [bit.place for bit in bits]
     return _truth(value)
-
-
-def renumbered(condition: Condition, number: Callable[[int], int]) -> Condition:
-    parts = [number(x) if isinstance(x, int) else renumbered(x, number) for x in condition.operands]
-    return attrs.evolve(condition, operands=parts)
 
 
 def _truth(value: Expression) -> Condition | bool:

@@ -1,4 +1,7 @@
-"""Gates and their definitions, measurements, resets, barriers and delays."""
+"""Statements that act on qubits: gates and their definitions, measurements, resets and delays.
+
+Braket's result types become the rotations and measurements that its devices run for them.
+"""
 
 import functools
 import math
@@ -11,8 +14,8 @@ import numpy as np
 from qsum_ir import InputError
 from qsum_ir import instructions as ins
 from qsum_ir.plugins import Builder, Fragment, Text, did_you_mean, shown
-from qsum_openqasm.linking import quantum, standard
-from qsum_openqasm.linking.expansion import Application, Primitive, defined
+from qsum_openqasm.linking import quantum
+from qsum_openqasm.linking.gates import DELAY, GATES, Application, Primitive, defined
 from qsum_openqasm.linking.scopes import NamedWires, Scope, Single
 from qsum_openqasm.linking.variables import broadcast, members
 from qsum_openqasm.syntax import phrases
@@ -26,6 +29,15 @@ _PHASE_OF_U = (
     "the specification of OpenQASM 3 gives those gates other phases. Write rz, ry and gphase, or "
     "cu, on which all agree."
 )
+
+_OF_OBSERVABLES = ("expectation", "variance", "sample")
+# The gates that Braket runs before it measures each observable.
+_BASIS_CHANGES: dict[str, Sequence[tuple[Any, ...]]] = {
+    "x": [("h",)],
+    "y": [("sdg",), ("h",)],
+    "h": [("ry", -math.pi / 4)],
+    "z": [],
+}
 
 
 def call(statement: st.Call, scope: Scope) -> None:
@@ -44,7 +56,7 @@ def call(statement: st.Call, scope: Scope) -> None:
             f"but has {len(statement.angles)} and {len(operands)}."
         )
     angles = [x if type(x) is float else scope.angle(x) for x in statement.angles]
-    if gate is standard.DELAY and not statement.modifiers:
+    if gate is DELAY and not statement.modifiers:
         length = Duration(angles[0], "dt")
         directive(st.Directive(statement.position, "delay", statement.operands, length), scope)
         return
@@ -57,7 +69,7 @@ def call(statement: st.Call, scope: Scope) -> None:
 
 
 def unitary(statement: st.Unitary, scope: Scope) -> None:
-    wires, matrix = qubits_of(statement.operands, scope), statement.matrix
+    wires, matrix = _qubits_of(statement.operands, scope), statement.matrix
     if matrix.shape != (1 << len(wires),) * 2 or not wires:
         raise InputError(f"A matrix of shape {matrix.shape} does not fit {len(wires)} qubit(s).")
     gate = Primitive(0, len(wires), lambda _, qubits: Fragment.from_matrix(matrix, qubits[::-1]))
@@ -113,7 +125,7 @@ def directive(statement: st.Directive, scope: Scope) -> None:
     make: Any = ins.Barrier if statement.keyword == "barrier" else None
     if statement.keyword == "delay" and not is_dropped:
         make = _delay(scope.value(statement.duration), scope)
-    qubits = dict.fromkeys(qubits_of(statement.operands, scope))
+    qubits = dict.fromkeys(_qubits_of(statement.operands, scope))
     scope.linked.count_work(len(qubits) // 16)
     if is_dropped or make is None:
         return
@@ -123,7 +135,51 @@ def directive(statement: st.Directive, scope: Scope) -> None:
         scope.add(Single(statement.position, make))
 
 
-def qubits_of(operands: Sequence[Operand], scope: Scope) -> list[int]:
+def result_type(statement: st.ResultPragma, scope: Scope) -> None:
+    scope.linked.results.append(statement)
+
+
+def measure_results(scope: Scope, qubits: Sequence[int]) -> None:
+    """Every qubit is measured, as in Braket. A state or an amplitude needs no measurement."""
+    linked = scope.linked
+    for result in linked.results:
+        if result.name == "adjoint_gradient":
+            linked.position = result.position
+            raise InputError("No counts give an adjoint_gradient. Ask for an expectation.")
+    sampled = [each for each in linked.results if each.name in (*_OF_OBSERVABLES, "probability")]
+    bases: dict[int, tuple[Any, ...]] = {}
+    for result in sampled:
+        linked.position = result.position
+        if linked.memory.touched:
+            raise InputError("A program cannot both measure and ask for a result type. Drop one.")
+        for basis in _factors(result, scope, qubits) if result.name in _OF_OBSERVABLES else ():
+            is_new = bases.keys().isdisjoint(basis[1])
+            if any(bases.setdefault(qubit, basis) != basis for qubit in basis[1]):
+                raise InputError(
+                    "This observable and an earlier one need different bases for one qubit, so "
+                    "no run can measure both. Ask for them in separate programs."
+                )
+            if is_new:
+                _rotate(result, scope, *basis)
+    if names := ", ".join(dict.fromkeys(each.name for each in linked.results)):
+        linked.warn_once(
+            f"The result types ({names}) are left out: a program gives only counts, taken in "
+            "the bases of any observables. Work the values out from those counts."
+        )
+    if sampled:
+        places = linked.memory.reserve(len(qubits))
+        linked.registers[unused_name("b", linked.registers)] = NamedWires("bit", places)
+        for qubit, place in zip(qubits, places, strict=True):
+            scope.add(Single(sampled[0].position, ins.Measure(qubit, place)))
+
+
+def unused_name(name: str, taken: Any) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _qubits_of(operands: Sequence[Operand], scope: Scope) -> list[int]:
     return [wire for operand in operands for wire in members(scope.wires(operand))]
 
 
@@ -179,60 +235,6 @@ def _modifiers(statement: st.Call, scope: Scope) -> tuple[tuple[int, ...], tuple
     return tuple(controls), tuple(reversed(exponents))
 
 
-_OF_OBSERVABLES = ("expectation", "variance", "sample")
-# The gates that Braket runs before it measures each observable.
-_BASIS_CHANGES: dict[str, Sequence[tuple[Any, ...]]] = {
-    "x": [("h",)],
-    "y": [("sdg",), ("h",)],
-    "h": [("ry", -math.pi / 4)],
-    "z": [],
-}
-
-
-def result_type(statement: st.ResultPragma, scope: Scope) -> None:
-    scope.linked.results.append(statement)
-
-
-def measure_results(scope: Scope, qubits: Sequence[int]) -> None:
-    """Every qubit is measured, as in Braket. A state or an amplitude needs no measurement."""
-    linked = scope.linked
-    for result in linked.results:
-        if result.name == "adjoint_gradient":
-            linked.position = result.position
-            raise InputError("No counts give an adjoint_gradient. Ask for an expectation.")
-    sampled = [each for each in linked.results if each.name in (*_OF_OBSERVABLES, "probability")]
-    bases: dict[int, tuple[Any, ...]] = {}
-    for result in sampled:
-        linked.position = result.position
-        if linked.memory.touched:
-            raise InputError("A program cannot both measure and ask for a result type. Drop one.")
-        for basis in _factors(result, scope, qubits) if result.name in _OF_OBSERVABLES else ():
-            is_new = bases.keys().isdisjoint(basis[1])
-            if any(bases.setdefault(qubit, basis) != basis for qubit in basis[1]):
-                raise InputError(
-                    "This observable and an earlier one need different bases for one qubit, so "
-                    "no run can measure both. Ask for them in separate programs."
-                )
-            if is_new:
-                _rotate(result, scope, *basis)
-    if names := ", ".join(dict.fromkeys(each.name for each in linked.results)):
-        linked.warn_once(
-            f"The result types ({names}) are left out: a program gives only counts, taken in "
-            "the bases of any observables. Work the values out from those counts."
-        )
-    if sampled:
-        places = linked.memory.reserve(len(qubits))
-        linked.registers[unused_name("b", linked.registers)] = NamedWires("bit", places)
-        for qubit, place in zip(qubits, places, strict=True):
-            scope.add(Single(sampled[0].position, ins.Measure(qubit, place)))
-
-
-def unused_name(name: str, taken: Any) -> str:
-    while name in taken:
-        name += "_"
-    return name
-
-
 def _factors(
     result: st.ResultPragma, scope: Scope, qubits: Sequence[int]
 ) -> Iterator[tuple[Any, ...]]:
@@ -250,10 +252,10 @@ def _factors(
             groups = [(qubit,) for qubit in qubits]
         elif isinstance(what, str):
             cursor.expect("(")
-            groups = [(qubit,) for qubit in quantum.qubits_of([parse_operand(cursor)], scope)]
+            groups = [(qubit,) for qubit in quantum._qubits_of([parse_operand(cursor)], scope)]
             cursor.expect(")")
         else:
-            groups = [tuple(quantum.qubits_of(phrases.parse_operands(cursor), scope))]
+            groups = [tuple(quantum._qubits_of(phrases.parse_operands(cursor), scope))]
         yield from ((what, group) for group in groups if what != "i")
         if not cursor.accept("@"):
             break
@@ -264,7 +266,7 @@ def _factors(
 def _rotate(result: st.ResultPragma, scope: Scope, what: Any, qubits: tuple[int, ...]) -> None:
     if isinstance(what, str):
         for name, *angles in _BASIS_CHANGES[what]:
-            scope.add(Application(result.position, standard.GATES[name], angles, qubits))
+            scope.add(Application(result.position, GATES[name], angles, qubits))
         return
     matrix = np.array(what)
     is_square = matrix.ndim == 2 and len(matrix) == len(matrix.T) and np.isfinite(matrix).all()

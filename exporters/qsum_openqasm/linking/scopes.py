@@ -10,7 +10,7 @@ import attrs
 from qsum_ir import InputError, plugins
 from qsum_ir.instructions import Condition
 from qsum_ir.plugins import MAX_OPERATIONS, Builder, did_you_mean, shown
-from qsum_openqasm.linking.expansion import Application, KnownGate
+from qsum_openqasm.linking.gates import Application, KnownGate
 from qsum_openqasm.linking.memory import Memory
 from qsum_openqasm.linking.variables import (
     TypedVariable,

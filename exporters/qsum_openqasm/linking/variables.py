@@ -1,4 +1,4 @@
-"""Typed variables, and the members of arrays and the bits of integers."""
+"""Typed variables, and what an index or a slice picks: wires, members of an array, or bits."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
@@ -23,6 +23,9 @@ from qsum_openqasm.syntax.values import (
     require_no_input,
 )
 
+# One wire goes with every member of a register; a register of one does not.
+Wires: TypeAlias = int | Sequence[int]
+
 
 @attrs.frozen
 class TypedVariable:
@@ -38,7 +41,7 @@ class TypedVariable:
             return Array(tuple(map(self.cast, value.members)))
         if isinstance(value, Duration) or self.kind in ("duration", "stretch"):
             return value
-        return combined(self.kind, value, *([self.width] if self.width else []))
+        return combined(self.kind, value, self.width) if self.width else combined(self.kind, value)
 
 
 def filled(sizes: Sequence[int], member: Callable[[str], Expression], path: str = "") -> Expression:
@@ -104,9 +107,8 @@ def with_element(
     parts, rest = list(_parts(value, variable.width)), indices[1:]
     chosen = picked(range(len(parts)), indices[0], lookup)
     if not isinstance(value, Array):
-        for place, bit in zip(
-            members(chosen), bits_of(new, len(members(chosen)) or 1), strict=False
-        ):
+        places = members(chosen)
+        for place, bit in zip(places, bits_of(new, len(places) or 1), strict=False):
             parts[place] = bit
         return variable.cast(combined("bits", *parts))
     given = (new,) if isinstance(chosen, int) else getattr(new, "members", ())
@@ -115,20 +117,6 @@ def with_element(
     for place, member in zip(members(chosen), given, strict=True):
         parts[place] = with_element(parts[place], rest, member, variable, lookup)
     return Array(tuple(parts))
-
-
-def _parts(value: Expression, width: int | None) -> Sequence[Expression]:
-    if isinstance(value, Array):
-        return value.members
-    if isinstance(value, Unevaluated) and value.symbol == "bits":
-        return value.arguments
-    if isinstance(value, float | Duration):
-        raise InputError(f"{shown(value)} has no members or bits to pick. Drop the index.")
-    return bits_of(value, value.width if isinstance(value, Word) else width or MACHINE_WIDTH)
-
-
-# One wire goes with every member of a register; a register of one does not.
-Wires: TypeAlias = int | Sequence[int]
 
 
 def members(wires: Wires) -> Sequence[int]:
@@ -188,6 +176,16 @@ def require_register_size(size: int) -> int:
             f"That makes {shown(size)} qubits, past the limit of {MAX_QUBITS:,}. Use fewer qubits."
         )
     return size
+
+
+def _parts(value: Expression, width: int | None) -> Sequence[Expression]:
+    if isinstance(value, Array):
+        return value.members
+    if isinstance(value, Unevaluated) and value.symbol == "bits":
+        return value.arguments
+    if isinstance(value, float | Duration):
+        raise InputError(f"{shown(value)} has no members or bits to pick. Drop the index.")
+    return bits_of(value, value.width if isinstance(value, Word) else width or MACHINE_WIDTH)
 
 
 def _offset(wires: Sequence[int], index: Expression, lookup: Lookup) -> int:

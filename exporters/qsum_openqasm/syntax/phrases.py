@@ -1,4 +1,8 @@
-"""Reading gate calls, which are nearly all of a long file."""
+"""The parts of statements that have a grammar of their own: gate calls, types and pragmas.
+
+Gate calls are nearly all of a long file, so they have a quick way. Braket's pragmas change what a
+program means; other pragmas are only hints.
+"""
 
 import re
 from typing import Any
@@ -22,6 +26,13 @@ _PLAIN_CALL = re.compile(
 )
 _DECIMAL = r" ?-?[0-9]{1,20}\.[0-9]*+(?:e[-+]?[0-9]{1,2})?"
 _DECIMALS = re.compile(rf"\((?:{_DECIMAL},)*{_DECIMAL}\)")
+
+_MEMBER_TYPES = (*expressions.SCALAR_TYPES, "duration", "stretch")
+CLASSICAL_TYPES = (*_MEMBER_TYPES, "array")
+
+_BRAKET = re.compile(r"#?\s*pragma\s+braket\s+(noise|unitary|result|verbatim)\b\s*(\w*)")
+_MATRIX = re.compile(r"\(\s*\[([^()]*)\]\s*\)")
+_ROW = re.compile(r"\[([^\[\]]*)\]")
 
 
 class CallParser:
@@ -85,10 +96,6 @@ class CallParser:
         return angles
 
 
-_MEMBER_TYPES = (*expressions.SCALAR_TYPES, "duration", "stretch")
-CLASSICAL_TYPES = (*_MEMBER_TYPES, "array")
-
-
 def own_name(cursor: Cursor) -> str:
     if cursor.token in expressions.PI or cursor.token.startswith("$"):
         cursor.fail("a name of your own")
@@ -122,17 +129,6 @@ def parse_argument(cursor: Cursor) -> tuple[str, Type]:
     is_quantum = cursor.accept("qubit")
     declared = Type("qubit", expressions.parse_width(cursor)) if is_quantum else parse_type(cursor)
     return own_name(cursor), declared
-
-
-def _member_type(cursor: Cursor) -> Type:
-    if cursor.token not in _MEMBER_TYPES:
-        cursor.fail(f"a type ({', '.join(_MEMBER_TYPES)})")
-    return Type(cursor.take(), expressions.parse_width(cursor))
-
-
-_BRAKET = re.compile(r"#?\s*pragma\s+braket\s+(noise|unitary|result|verbatim)\b\s*(\w*)")
-_MATRIX = re.compile(r"\(\s*\[([^()]*)\]\s*\)")
-_ROW = re.compile(r"\[([^\[\]]*)\]")
 
 
 def is_verbatim(cursor: Cursor) -> bool:
@@ -170,6 +166,12 @@ def parse_operands(cursor: Cursor) -> tuple[Operand, ...]:
     while cursor.accept(","):
         operands.append(parse_operand(cursor))
     return tuple(operands)
+
+
+def _member_type(cursor: Cursor) -> Type:
+    if cursor.token not in _MEMBER_TYPES:
+        cursor.fail(f"a type ({', '.join(_MEMBER_TYPES)})")
+    return Type(cursor.take(), expressions.parse_width(cursor))
 
 
 def _matrix(text: str) -> NDArray[Any]:

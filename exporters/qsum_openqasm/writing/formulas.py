@@ -40,16 +40,13 @@ def summands(value: Any, names: Mapping[str, str]) -> list[str]:
     return [_added(terms[start : start + _TERMS_TO_A_LINE]) for start in starts]
 
 
-def predicate(condition: Condition, relation: Callable[[Condition], str]) -> str:
-    """`condition`, with each comparison in it as `relation` writes it."""
-    if condition.operator not in ("and", "or", "xor", "not"):
-        return relation(condition)
-    parts = [predicate(x, relation) for x in condition.operands if isinstance(x, Condition)]
-    if condition.operator == "not":
+def joined(connective: str, parts: Sequence[str]) -> str:
+    """Tests under one of a `Condition`'s connectives."""
+    if connective == "not":
         return f"!({parts[0]})"
-    if condition.operator == "xor":
+    if connective == "xor":
         return _parity(parts)
-    return _connected("&&" if condition.operator == "and" else "||", parts)
+    return _connected("&&" if connective == "and" else "||", parts)
 
 
 def bit_by_bit(condition: Condition, has_value: Callable[[int, int], str]) -> str:

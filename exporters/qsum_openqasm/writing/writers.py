@@ -1,4 +1,7 @@
-"""What the three dialects share: names for wires, gate calls, and the walk over a program."""
+"""A writer for each dialect: OpenQASM 2, and OpenQASM 3 as specified and as Braket speaks it.
+
+Where a name has to change, a comment says what it was, so that the reader can restore it.
+"""
 
 import functools
 import re
@@ -13,7 +16,29 @@ from qsum_openqasm.syntax.tokens import MAX_NESTING
 from qsum_openqasm.writing import formulas, resets
 from qsum_openqasm.writing.formulas import number
 
-KEYWORDS = "OPENQASM include qreg creg gate measure reset barrier if U CX pi sin cos tan exp sqrt"
+_KEYWORDS = "OPENQASM include qreg creg gate measure reset barrier if U CX pi sin cos tan exp sqrt"
+
+_VERSION3_KEYWORDS = (
+    f"{_KEYWORDS} angle array bit bool box break cal case complex const continue ctrl def default "
+    "defcal defcalgrammar delay dim duration durationof else end extern false float for gphase im "
+    "in input int inv let mutable negctrl nop output pow pragma qubit readonly return stretch "
+    "switch true uint void while π tau τ euler ℇ arccos arcsin arctan ceiling floor log mod "
+    "popcount rotl rotr real imag sizeof"
+)
+# With the gates that Qiskit's copy of qelib1.inc adds.
+_QELIB1 = (
+    "u3 u2 u1 cx id u0 u p x y z h s sdg t tdg rx ry rz sx sxdg cz cy swap ch ccx cswap crx cry "
+    "crz cu1 cp cu3 csx cu rxx rzz rccx rc3x c3x c3sqrtx c4x delay"
+)
+_STDGATES = (
+    "p x y z h s sdg t tdg sx rx ry rz cx cy cz cp crx cry crz ch swap ccx cswap cu phase cphase "
+    "id u1 u2 u3"
+)
+
+# In version 2, a test of a register other than == is written once for each value that passes it.
+MAX_ENUMERATED_BITS = 8
+
+_FORMER_NAME = re.compile(r"(?<!\w)(\w++)(?:\[[0-9]++\])?; // originally (\S++)$", re.MULTILINE)
 
 
 class Writer:
@@ -29,7 +54,7 @@ class Writer:
         old += [name for name, _ in (*bits, *qubits)]
         new = self.spelling.legal(old)
         Spelling.warn(old[:addressed], new[:addressed])
-        self.comments = {b: former_name_comment(a, b) for a, b in zip(old, new, strict=True)}
+        self.comments = {b: _former_name_comment(a, b) for a, b in zip(old, new, strict=True)}
         self.parameters = dict(zip(old[:cut], new[:cut], strict=True))
         self.bit_registers = {name: size for name, (_, size) in zip(new[cut:], bits, strict=False)}
         self.qubit_registers = {
@@ -82,27 +107,11 @@ class Writer:
         return self.bits[bit].partition("[")[0]
 
 
-def _members(registers: Mapping[str, int]) -> list[str]:
-    return [f"{name}[{index}]" for name, size in registers.items() for index in range(size)]
-
-
-def _modifier(word: str, qubits: Sequence[int]) -> str:
-    return {0: "", 1: f"{word} @ "}.get(len(qubits), f"{word}({len(qubits)}) @ ")
-
-
-# Any other test of a register is written once for each value that passes it.
-MAX_ENUMERATED_BITS = 8
-
-# With the gates that Qiskit's copy of qelib1.inc adds.
-_QELIB1 = (
-    "u3 u2 u1 cx id u0 u p x y z h s sdg t tdg rx ry rz sx sxdg cz cy swap ch ccx cswap crx cry "
-    "crz cu1 cp cu3 csx cu rxx rzz rccx rc3x c3x c3sqrtx c4x delay"
-)
-
-
 class Version2Writer(Writer):
+    """Its only condition is that one register equals a number."""
+
     spelling = Spelling(
-        f"{KEYWORDS} opaque ln asin acos atan {_QELIB1}".split(),
+        f"{_KEYWORDS} opaque ln asin acos atan {_QELIB1}".split(),
         lambda c: c.isascii() and c.isalpha(),
         str.islower,
     )
@@ -128,66 +137,6 @@ class Version2Writer(Writer):
             (line,) = self.lines([inner])
             is_barrier = isinstance(inner, ins.Barrier)  # It can take no condition, and needs none.
             yield from [line] if is_barrier else (f"if ({name} == {v}) {line}" for v in chosen)
-
-
-def objection_to(branch: ins.If, program: Program) -> str | None:
-    items = list(_inside([branch]))
-    tested = {bit for item in items if isinstance(item, ins.If) for bit in item.condition.bits}
-    spans = (program.bits(name) for name, _ in program.bit_registers)
-    span = next(span for span in spans if min(tested) in span)
-    if max(tested) not in span:
-        return "a condition on several registers"
-    is_equality = bool(_equality(branch, span))
-    if len(span) > MAX_ENUMERATED_BITS and not is_equality:
-        return f"a test other than == of a register of more than {MAX_ENUMERATED_BITS} bits"
-    # Each line tests the register anew, so only the last may change it.
-    is_last_safe = is_equality and all(
-        item is branch or not hasattr(item, "body") for item in items
-    )
-    for item in items[:-1] if is_last_safe and isinstance(items[-1], ins.Measure) else items:
-        if isinstance(item, ins.Measure | ins.PauliMeasure) and item.bit in span:
-            return "a measurement into the register that its own condition tests"
-    return None
-
-
-def _equality(branch: ins.If, span: range) -> list[int]:
-    """The one value for which anything happens, if this is a plain test of the whole register."""
-    test = branch.condition
-    is_plain = test.operator == "==" and test.bits == tuple(span) and not branch.otherwise
-    return [test.value] if is_plain and test.value >= 0 else []
-
-
-def _guarded(
-    body: Sequence[Any], values: Sequence[int], span: range
-) -> Iterator[tuple[Any, Sequence[int]]]:
-    """Each instruction, with those of the register's `values` for which it runs."""
-    for item in body:
-        if not isinstance(item, ins.If):
-            yield item, values
-            continue
-        for part, truth in ((item.then, True), (item.otherwise, False)):
-            chosen = [v for v in values if item.condition.holds(v << span.start) == truth]
-            yield from _guarded(part, chosen, span)
-
-
-def _inside(body: Sequence[Any]) -> Iterator[Any]:
-    for item in body:
-        yield item
-        for inner in getattr(item, "bodies", {}).values():
-            yield from _inside(inner)
-
-
-_VERSION3_KEYWORDS = (
-    f"{KEYWORDS} angle array bit bool box break cal case complex const continue ctrl def default "
-    "defcal defcalgrammar delay dim duration durationof else end extern false float for gphase im "
-    "in input int inv let mutable negctrl nop output pow pragma qubit readonly return stretch "
-    "switch true uint void while π tau τ euler ℇ arccos arcsin arctan ceiling floor log mod "
-    "popcount rotl rotr real imag sizeof"
-)
-_STDGATES = (
-    "p x y z h s sdg t tdg sx rx ry rz cx cy cz cp crx cry crz ch swap ccx cswap cu phase cphase "
-    "id u1 u2 u3"
-)
 
 
 class Version3Writer(Writer):
@@ -256,7 +205,7 @@ class Version3Writer(Writer):
         return f"{name}[{{{offsets}}}]" if all(bit in span for bit in bits) else ""
 
     def _test(self, condition: ins.Condition) -> str:
-        return formulas.predicate(condition, self.relation)
+        return condition.fold(self.relation, formulas.joined)
 
     def _branch(self, item: ins.If) -> Iterable[str]:
         test = self._test(item.condition)
@@ -300,7 +249,7 @@ class BraketWriter(Version3Writer):
             is_read = not self._kinds.isdisjoint((ins.If, ins.While))
             yield f'bit[{count}] b = "{"0" * count}";' if is_read else f"bit[{count}] b;"
         if len(program.bit_registers) > 1:
-            parts = (f"{escaped(name)}[{size}]" for name, size in program.bit_registers)
+            parts = (f"{_escaped(name)}[{size}]" for name, size in program.bit_registers)
             yield f"// b holds, in order: {', '.join(parts)}"
         if not self.is_physical():
             yield f"qubit[{program.num_qubits}] q;"
@@ -333,12 +282,75 @@ class BraketWriter(Version3Writer):
             if isinstance(item, ins.Measure):
                 sure.add(item.bit)
             elif isinstance(item, ins.If | ins.While | ins.Verbatim):
-                inside = Program(self.program.num_qubits, [item]).walk()
-                written = {x.bit for x in inside if isinstance(x, ins.Measure)}
+                written = {x.bit for x in ins.walk([item]) if isinstance(x, ins.Measure)}
                 unsure |= written - sure
         if not self._kinds.isdisjoint((ins.If, ins.While)):
             fresh = self.qubits[self.program.used_qubits[0]]
             yield from (f"{self.bits[bit]} = measure {fresh};" for bit in sorted(unsure))
+
+
+def objection_to(branch: ins.If, program: Program) -> str | None:
+    """What version 2 cannot express in `branch`, if anything."""
+    items = list(ins.walk([branch]))
+    tested = {bit for item in items if isinstance(item, ins.If) for bit in item.condition.bits}
+    spans = (program.bits(name) for name, _ in program.bit_registers)
+    span = next(span for span in spans if min(tested) in span)
+    if max(tested) not in span:
+        return "a condition on several registers"
+    is_equality = bool(_equality(branch, span))
+    if len(span) > MAX_ENUMERATED_BITS and not is_equality:
+        return f"a test other than == of a register of more than {MAX_ENUMERATED_BITS} bits"
+    # Each line tests the register anew, so only the last may change it.
+    is_last_safe = is_equality and all(
+        item is branch or not hasattr(item, "body") for item in items
+    )
+    for item in items[:-1] if is_last_safe and isinstance(items[-1], ins.Measure) else items:
+        if isinstance(item, ins.Measure | ins.PauliMeasure) and item.bit in span:
+            return "a measurement into the register that its own condition tests"
+    return None
+
+
+def former_names(text: str) -> dict[str, str]:
+    """What each name that we changed once was."""
+    if "; // originally " not in text:
+        return {}
+    return {new: unquote(old) for new, old in _FORMER_NAME.findall(text)}
+
+
+def _former_name_comment(old: str, new: str) -> str:
+    return f" // originally {_escaped(old)}" if old and old != new else ""
+
+
+def _escaped(name: str) -> str:
+    return re.sub(r"[^\w\[\]]", lambda match: quote(match[0], "", errors="surrogatepass"), name)
+
+
+def _members(registers: Mapping[str, int]) -> list[str]:
+    return [f"{name}[{index}]" for name, size in registers.items() for index in range(size)]
+
+
+def _modifier(word: str, qubits: Sequence[int]) -> str:
+    return {0: "", 1: f"{word} @ "}.get(len(qubits), f"{word}({len(qubits)}) @ ")
+
+
+def _equality(branch: ins.If, span: range) -> list[int]:
+    """The one value for which anything happens, if this is a plain test of the whole register."""
+    test = branch.condition
+    is_plain = test.operator == "==" and test.bits == tuple(span) and not branch.otherwise
+    return [test.value] if is_plain and test.value >= 0 else []
+
+
+def _guarded(
+    body: Sequence[Any], values: Sequence[int], span: range
+) -> Iterator[tuple[Any, Sequence[int]]]:
+    """Each instruction, with those of the register's `values` for which it runs."""
+    for item in body:
+        if not isinstance(item, ins.If):
+            yield item, values
+            continue
+        for part, truth in ((item.then, True), (item.otherwise, False)):
+            chosen = [v for v in values if item.condition.holds(v << span.start) == truth]
+            yield from _guarded(part, chosen, span)
 
 
 def _depth(body: Iterable[Any]) -> int:
@@ -351,27 +363,9 @@ def _braced(head: str, lines: Iterable[str]) -> list[str]:
 
 
 def _duration(delay: ins.Delay, names: Mapping[str, str]) -> str:
-    value, unit = (
-        (delay.duration / 1000, "ns") if delay.unit == "ps" else (delay.duration, delay.unit)
-    )
+    value, unit = delay.duration, delay.unit
+    if unit == "ps":
+        value, unit = value / 1000, "ns"
     if not isinstance(value, float):
         return f"({formulas.angle(value, names)}) * 1{unit}"
     return formulas.number(value).removesuffix(".0") + unit
-
-
-_FORMER_NAME = re.compile(r"(?<!\w)(\w++)(?:\[[0-9]++\])?; // originally (\S++)$", re.MULTILINE)
-
-
-def former_name_comment(old: str, new: str) -> str:
-    return f" // originally {escaped(old)}" if old and old != new else ""
-
-
-def escaped(name: str) -> str:
-    return re.sub(r"[^\w\[\]]", lambda match: quote(match[0], "", errors="surrogatepass"), name)
-
-
-def former_names(text: str) -> dict[str, str]:
-    """What each name that we changed once was."""
-    if "; // originally " not in text:
-        return {}
-    return {new: unquote(old) for new, old in _FORMER_NAME.findall(text)}

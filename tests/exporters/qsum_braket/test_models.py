@@ -8,8 +8,7 @@ from braket.devices import Device, LocalSimulator
 from braket.emulation.local_emulator import LocalEmulator
 
 import qsum_ir as qs
-from qsum_braket.models import adopt
-from qsum_braket.noise import channels_of, emulated
+from qsum_braket.models import adopt, channels_of, emulated
 from tests.braket_documents import PROGRAM, lattice_document, simulator_document
 from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
 

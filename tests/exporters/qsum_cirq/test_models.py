@@ -7,8 +7,8 @@ import pytest
 from cirq_google import engine
 
 import qsum_ir as qs
-from qsum_cirq import models, native
-from qsum_cirq.noise import tabulated
+from qsum_cirq import devices, models
+from qsum_cirq.models import tabulated
 from qsum_ir.mitigation.circuits import folded
 from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
 
@@ -19,7 +19,7 @@ WILLOW = "cirq:willow_pink"
 def simulated(circuit, compiled):
     """Cirq's own probabilities of a circuit, noisy or not, at its measurement."""
     last = max(index for index, moment in enumerate(circuit) if cirq.is_measurement(moment))
-    wires = {native.number_of(qubit): qubit for qubit in circuit.all_qubits()}
+    wires = {devices.number_of(qubit): qubit for qubit in circuit.all_qubits()}
     result = cirq.DensityMatrixSimulator(dtype=np.complex128).simulate(
         circuit[:last], qubit_order=[wires[qubit] for qubit in compiled.qubits[::-1]]
     )

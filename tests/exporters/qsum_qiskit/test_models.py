@@ -14,8 +14,8 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
 from qsum_ir.mitigation.circuits import folded
-from qsum_qiskit import models, native
-from qsum_qiskit.noise import calibrated
+from qsum_qiskit import devices, models
+from qsum_qiskit.models import calibrated
 from tests.devices.samples import (
     assert_drawn_from,
     chain,
@@ -61,7 +61,7 @@ def test_the_noise_is_the_fake_backends(backend):
     (compiled,) = compile_circuits([chain(3)], qs.device(fake))
     ours = modelled(calibrated(fake.properties()).channels, compiled)
     theirs = fake.run(compiled.native, shots=300_000, seed_simulator=0).result().get_counts()
-    assert_drawn_from(native.read_counts(theirs), ours)
+    assert_drawn_from(devices.read_counts(theirs), ours)
     assert_drawn_from(qs.sample(chain(3), backend=fake, shots=300_000, seed=0), ours)
     assert abs(ours - chances(chain(3))).max() > 0.01
 
@@ -73,7 +73,7 @@ def test_a_wide_model_agrees_with_aers_own_sampling():
     model = noise.NoiseModel.from_backend_properties(fake.properties())  # As in `fake.run`.
     aer = AerSimulator(noise_model=model, method="matrix_product_state")
     job = aer.run(qs.compile(circuit, backend=fake).native, shots=shots, seed_simulator=0)
-    theirs = native.read_counts(job.result().get_counts())
+    theirs = devices.read_counts(job.result().get_counts())
     ours = qs.sample(circuit, backend=fake, shots=10**6, seed=0)
     events = [lambda k: k == 0, lambda k: k == 2**width - 1, lambda k: k.bit_count() % 2]
     for event in [*events, *(lambda k, q=q: k >> q & 1 for q in range(width))]:

@@ -1,33 +1,45 @@
-"""Braket's capability documents as devices."""
+"""Braket's capability documents and our profiles as devices; and circuits compiled for them.
 
+The profiles, in profiles.toml, are of the QPUs on Amazon Braket, and need no account.
+"""
+
+import contextlib
+import functools
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import attrs
+from braket.circuits import Circuit, Gate, Instruction
+from braket.experimental_capabilities import EnableExperimentalCapability
 
-from qsum_braket.native import DIALECT, dialect_with
+from qsum_braket.exporter import ALL_GATES
 from qsum_braket.provider import stored_edges, stored_profiles
-from qsum_ir import Device, InputError
-from qsum_ir.plugins import MAX_QUBITS, Coupler, Qubit, shown
+from qsum_ir import CompiledCircuit, Device, InputError
+from qsum_ir.plugins import MAX_QUBITS, Coupler, Dialect, Qubit, shown
 
 Document = Mapping[str, Any]
 
-SIMULATOR_GATES = ("rx", "rz", "cz")
-RIGETTI_ANGLES = {"rx": (-math.pi, -math.pi / 2, math.pi / 2, math.pi)}
+_SIMULATOR_GATES = ("rx", "rz", "cz")
 
-_PROGRAM = "braket.ir.openqasm.program"
+PROGRAM_ACTION = "braket.ir.openqasm.program"
 _MOST_WRAPPINGS = 6
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _BENCHMARKS = ("RANDOMIZED_BENCHMARKING", "SIMULTANEOUS_RANDOMIZED_BENCHMARKING")
 # From AWS's quotas and guides. The documents omit these limits, or advertise more.
 _MAX_SHOTS = {"iqm": 20_000, "simulators": 50_000}
-MAX_GATES = {"ionq": 2000}
-ANGLES = {"rigetti": RIGETTI_ANGLES}
+_MAX_GATES = {"ionq": 2000}
+ANGLES = {"rigetti": {"rx": (-math.pi, -math.pi / 2, math.pi / 2, math.pi)}}
 ANGLE_RANGES = {"aqt": {"prx": ((0.0, math.pi), (0.0, math.tau)), "xx": ((0.0, math.pi / 2),)}}
+
+_PERCENT, _MICROSECONDS = 100, 1e6
+
+NATIVE_GATES: Mapping[str, Callable[..., Gate]] = {
+    name: ALL_GATES[name] for name in ("rx", "rz", "prx", "gpi", "gpi2", "cz", "cx")
+} | {"xx": ALL_GATES["rxx"], "zz": ALL_GATES["rzz"]}
 
 
 def capabilities(text: str, source: str) -> Document:
@@ -46,6 +58,7 @@ def capabilities(text: str, source: str) -> Document:
     return document
 
 
+@functools.lru_cache(maxsize=8)
 def describe(text: str, name: str) -> Device:
     """The QPU or managed simulator of a capability document."""
     document = capabilities(text, name)
@@ -59,8 +72,30 @@ def describe(text: str, name: str) -> Device:
         raise _malformed(name, f"a field has the wrong form ({str(error)[:100]})") from error
 
 
+@functools.cache
+def profiles() -> Mapping[str, Device]:
+    """The devices of profiles.toml, by their short names."""
+    return {name: _profiled(name, profile) for name, profile in stored_profiles().items()}
+
+
+def write(compiled: CompiledCircuit) -> Circuit:
+    """A verbatim box keeps a QPU's own compiler from moving or cancelling anything."""
+    circuit = Circuit()
+    with EnableExperimentalCapability() if compiled.is_dynamic else contextlib.nullcontext():
+        for name, qubits, angles in compiled.steps:
+            if name in NATIVE_GATES:
+                circuit.add_instruction(Instruction(NATIVE_GATES[name](*angles), qubits))
+            elif name == "barrier":
+                circuit.barrier(qubits)
+            else:
+                getattr(circuit, name)(*qubits, *angles)
+        if not compiled.device.is_simulator:
+            circuit = Circuit().add_verbatim_box(circuit)
+    return circuit.measure([qubit for qubit, _ in compiled.measurements])
+
+
 def _device(document: Document, name: str) -> Device:
-    if _PROGRAM not in document["action"]:
+    if PROGRAM_ACTION not in document["action"]:
         raise InputError(
             f"{name} runs no gate circuits, only {', '.join(document['action']) or 'nothing'}: "
             "it is an analog device or an annealer. Use a gate-based device."
@@ -77,20 +112,19 @@ def _device(document: Document, name: str) -> Device:
     cost = service.get("deviceCost") or {}
     device = _simulator(document, name) if vendor == "simulators" else _qpu(document, name)
     return attrs.evolve(
-        device,
-        angles=ANGLES.get(vendor, {}),
-        angle_ranges=ANGLE_RANGES.get(vendor, {}),
+        _with_limits_of(vendor, device),
         min_shots=max(fewest, 1),
         max_shots=min(most, _MAX_SHOTS.get(vendor, most)),
-        max_gates=MAX_GATES.get(vendor),
         shot_price=_within(cost["price"], math.inf) if cost.get("unit") == "shot" else None,
     )
 
 
 def _simulator(document: Document, name: str) -> Device:
-    gates = tuple(gate.lower() for gate in document["action"][_PROGRAM]["supportedOperations"])
+    gates = tuple(
+        gate.lower() for gate in document["action"][PROGRAM_ACTION]["supportedOperations"]
+    )
     device = Device.ideal(
-        name, document["paradigm"]["qubitCount"], gates=SIMULATOR_GATES, dialect=DIALECT
+        name, document["paradigm"]["qubitCount"], gates=_SIMULATOR_GATES, dialect=DIALECT
     )
     return attrs.evolve(device, gates=gates)
 
@@ -112,8 +146,8 @@ def _qpu(document: Document, name: str) -> Device:
         gates=gates,
         qubits=qubits,
         couplers=couplers,
-        calibrated=updated and str(updated)[:10],
-        dialect=dialect_with(gates, _feed_groups(couplers)),
+        calibrated=str(updated)[:10] if updated else None,
+        dialect=_dialect_with(gates, _feed_groups(couplers)),
     )
 
 
@@ -206,3 +240,68 @@ def _malformed(source: str, reason: str) -> InputError:
         f"{source} is not a Braket capability document: {reason}. "
         "Save one with `qsum devices aws:NAME --save FILE`."
     )
+
+
+def _profiled(name: str, profile: Mapping[str, Any]) -> Device:
+    labels = [int(label) for label in profile["qubits"].split()]
+
+    def row(key: str) -> list[float]:
+        figures = [float(figure) for figure in profile[key].split()]
+        return figures * len(labels) if len(figures) == 1 else figures
+
+    rows = zip(labels, *map(row, ("pulse_error", "readout_error", "t1", "t2")), strict=True)
+    qubits = {
+        label: Qubit(
+            pulse_error=pulse / _PERCENT,
+            readout_error=readout / _PERCENT,
+            t1=_from_microseconds(t1),
+            t2=_from_microseconds(t2),
+            pulse_duration=_from_microseconds(profile.get("pulse_duration")),
+        )
+        for label, pulse, readout, t1, t2 in rows
+    }
+    gate, duration = profile["gates"][-1], _from_microseconds(profile.get("gate_duration"))
+    device = Device(
+        name=f"braket:{name}",
+        gates=tuple(profile["gates"]),
+        qubits=qubits,
+        couplers={
+            edge: Coupler(gate, error / _PERCENT, duration=duration)
+            for edge, error in _edges(profile, labels).items()
+        },
+        min_shots=profile["shots"][0],
+        max_shots=profile["shots"][1],
+        shot_price=profile["shot_price"],
+        calibrated=profile["calibrated"],
+        dialect=_dialect_with(profile.get("directives", ()), profile.get("feed_groups", ())),
+    )
+    return _with_limits_of(profile["vendor"], device)
+
+
+def _with_limits_of(vendor: str, device: Device) -> Device:
+    return attrs.evolve(
+        device,
+        angles=ANGLES.get(vendor, {}),
+        angle_ranges=ANGLE_RANGES.get(vendor, {}),
+        max_gates=_MAX_GATES.get(vendor),
+    )
+
+
+def _edges(profile: Mapping[str, Any], labels: list[int]) -> dict[tuple[int, int], float]:
+    if "edges" not in profile:
+        return dict.fromkeys(itertools.combinations(labels, 2), profile["all_pairs_error"])
+    return stored_edges(profile)
+
+
+def _from_microseconds(microseconds: float | None) -> float | None:
+    return microseconds / _MICROSECONDS if microseconds else None
+
+
+def _dialect_with(instructions: Collection[str], groups: Collection[Collection[int]]) -> Dialect:
+    """For a QPU whose native gate set lists these `instructions`, with its feed-forward groups."""
+    features = {"barrier": "barrier", "cc_prx": "feed_forward"}
+    has = frozenset(feature for name, feature in features.items() if name in instructions)
+    return attrs.evolve(DIALECT, features=has, feed_groups=tuple(map(frozenset, groups)))
+
+
+DIALECT = Dialect(write=write, measures_idle=False)

@@ -7,7 +7,7 @@ from qiskit_ibm_runtime.utils.utils import is_isa_circuit
 
 import qsum_ir as qs
 from qsum_ir import instructions as ins
-from qsum_qiskit import models, native
+from qsum_qiskit import devices, models
 from tests.devices.test_programs import TELEPORT
 from tests.exporters.qsum_openqasm.programs import distribution, gate, random_program
 from tests.sampling import assert_sampled
@@ -25,7 +25,7 @@ def on_manila(body, shots=10**6, **options):
 def test_aer_follows_the_written_conditions(seed):
     aer, program = AerSimulator(seed_simulator=seed), random_program(seed)
     compiled = qs.compile(program, backend=aer, optimize=True)
-    counts = native.read_counts(aer.run(compiled.native, shots=4000).result().get_counts())
+    counts = devices.read_counts(aer.run(compiled.native, shots=4000).result().get_counts())
     assert_sampled(compiled.read(counts), distribution(program))
 
 
@@ -43,7 +43,7 @@ def test_a_qubit_decays_in_a_delay():
     compiled, found = on_manila([gate("x", 0), ins.Delay([0], 500, "us")], optimize=True)
     fake = FakeManilaV2().run(compiled.native, shots=20_000, seed_simulator=0)
     shares = {outcome: hits / 10**6 for outcome, hits in found.items()}
-    assert_sampled(native.read_counts(fake.result().get_counts()), shares)
+    assert_sampled(devices.read_counts(fake.result().get_counts()), shares)
     assert shares[1] < 0.15
 
 
@@ -68,5 +68,5 @@ def test_a_dynamic_program_has_the_fake_backends_own_noise():
     compiled, ours = on_manila([*body, ins.Measure(0, 1), ins.Measure(1, 2)], shots=500)
     seed = int(np.random.default_rng(0).integers(1 << 31))
     theirs = FakeManilaV2().run(compiled.native, shots=500, seed_simulator=seed).result()
-    assert ours == compiled.read(native.read_counts(theirs.get_counts()))
+    assert ours == compiled.read(devices.read_counts(theirs.get_counts()))
     assert ours[0b001] > 100

@@ -9,7 +9,7 @@ from braket.aws import AwsDevice
 from braket.device_schema import DeviceExecutionWindow
 
 import qsum_ir as qs
-from qsum_braket.aws.status import next_window
+from qsum_braket.aws.replies import next_window
 from qsum_ir.cli.main import main
 from qsum_ir.ir.operation import cx
 from tests import braket_documents as documents

@@ -1,15 +1,22 @@
-"""Compiled circuits as Cirq's, and Cirq's results as counts."""
+"""Google's processors, with their calibrations, as devices; and the circuits compiled for them."""
 
+import datetime
 import functools
 import itertools
 import math
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import cirq
 
-from qsum_ir import CompiledCircuit
-from qsum_ir.plugins import Dialect, Spelling
+from qsum_ir import CompiledCircuit, Device, InputError
+from qsum_ir.plugins import Coupler, Dialect, Qubit, Spelling
+
+# An average infidelity is this share of a Pauli error.
+_ONE_QUBIT_SHARE, _TWO_QUBIT_SHARE = 2 / 3, 4 / 5
+# A processor whose CZ is not calibrated is judged by its other gates.
+_ENTANGLERS = ("cz", "sqrt_iswap", "sycamore")
 
 GATES: Mapping[str, Callable[..., cirq.Gate]] = {
     # Google's noise models know the pulse only as a PhasedXZGate.
@@ -25,6 +32,38 @@ _STEPS: Mapping[str, Callable[..., cirq.Gate]] = {
 }
 _KEY = "m"
 _ROW = 100
+
+
+def describe(grid: cirq.Device, calibration: Any, name: str) -> Device:
+    """From a processor's `get_device()` and its `get_current_calibration()`, which may be None."""
+    metadata = grid.metadata
+    if not isinstance(metadata, cirq.GridDeviceMetadata) or cirq.CZ not in metadata.gateset:
+        raise InputError(f"{name} is not a grid of qubits with a CZ gate. Use another processor.")
+    pulse = _metric(calibration, "single_qubit_rb_pauli_error_per_gate")
+    misreads = [_metric(calibration, f"single_qubit_{kind}_error") for kind in ("p00", "p11")]
+    by_gate = (
+        _metric(calibration, f"two_qubit_parallel_{gate}_gate_xeb_pauli_error_per_cycle")
+        for gate in _ENTANGLERS
+    )
+    edge_errors = next(filter(None, by_gate), {})
+    edges = sorted(tuple(sorted(map(number_of, pair))) for pair in metadata.qubit_pairs)
+    return Device(
+        name=name,
+        gates=tuple(GATES),
+        qubits={
+            qubit: Qubit(
+                pulse_error=_error(pulse, (qubit,), _ONE_QUBIT_SHARE),
+                readout_error=sum(_error(errors, (qubit,), 0.5) for errors in misreads),
+            )
+            for qubit in sorted(map(number_of, metadata.qubit_set))
+        },
+        couplers={
+            (a, b): Coupler("cz", _error(edge_errors, (a, b), _TWO_QUBIT_SHARE)) for a, b in edges
+        },
+        calibrated=None if calibration is None else _date(calibration.timestamp),
+        delay_step=1e-9 if cirq.WaitGate(cirq.Duration(nanos=1)) in metadata.gateset else None,
+        dialect=DIALECT,
+    )
 
 
 def number_of(qubit: cirq.Qid) -> int:
@@ -47,6 +86,29 @@ def write(compiled: CompiledCircuit) -> cirq.Circuit:
     return cirq.Circuit(*moments, cirq.Moment(readings))
 
 
+def read_counts(result: cirq.Result) -> dict[int, int]:
+    width = result.measurements[_KEY].shape[1]
+    histogram = result.histogram(key=_KEY)
+    return {int(f"{outcome:0{width}b}"[::-1], 2): hits for outcome, hits in histogram.items()}
+
+
+def _metric(calibration: Any, name: str) -> dict[tuple[int, ...], float]:
+    if calibration is None or name not in calibration:
+        return {}
+    return {tuple(sorted(map(number_of, on))): value[0] for on, value in calibration[name].items()}
+
+
+def _error(errors: Mapping[tuple[int, ...], float], qubits: tuple[int, ...], share: float) -> float:
+    """A part that the calibration leaves out is out of service."""
+    if not errors:
+        return 0.0
+    return share * errors[qubits] if qubits in errors else 1.0
+
+
+def _date(milliseconds: int) -> str:
+    return datetime.datetime.fromtimestamp(milliseconds / 1000, datetime.UTC).date().isoformat()
+
+
 def _keys(compiled: CompiledCircuit) -> dict[str, list[int]]:
     """The qubits of each key. Their columns, one key after another, are the native bits."""
     qubits = [qubit for qubit, _ in compiled.measurements]
@@ -55,9 +117,8 @@ def _keys(compiled: CompiledCircuit) -> dict[str, list[int]]:
     if not compiled.registers or written != list(range(len(qubits))):
         return {_KEY: qubits}
     keys, bits = {}, iter(compiled.bits)
-    names = Spelling((), lambda letter: letter != ":", bool).renamed(
-        n for n, _ in compiled.registers
-    )
+    spelling = Spelling((), lambda letter: letter != ":", bool)
+    names = spelling.renamed(name for name, _ in compiled.registers)
     for name, size in compiled.registers:
         columns = {i: bit for i, bit in enumerate(itertools.islice(bits, size)) if bit is not None}
         if len(columns) == size:
@@ -67,12 +128,6 @@ def _keys(compiled: CompiledCircuit) -> dict[str, list[int]]:
     return keys
 
 
-def read_counts(result: cirq.Result) -> dict[int, int]:
-    width = result.measurements[_KEY].shape[1]
-    histogram = result.histogram(key=_KEY)
-    return {int(f"{outcome:0{width}b}"[::-1], 2): hits for outcome, hits in histogram.items()}
-
-
 def _number_named(name: str) -> int | None:
     found = re.fullmatch(r"q\((\d+), (\d+)\)", name)
     return number_of(cirq.GridQubit(*map(int, found.groups()))) if found else None
@@ -80,8 +135,10 @@ def _number_named(name: str) -> int | None:
 
 def _phased_xz(x: float, z: float, axis: float) -> list[tuple[str, tuple[float, ...]]]:
     """A pulse and a turn of the frame, from half turns. A pulse of 0 is a wait, and is kept."""
-    pulse = [("prx", (x * math.pi, axis * math.pi))] if x or not z else []
-    return pulse + [("rz", (z * math.pi,))] * bool(z)
+    pulse, turn = ("prx", (x * math.pi, axis * math.pi)), ("rz", (z * math.pi,))
+    if not z:
+        return [pulse]
+    return [pulse, turn] if x else [turn]
 
 
 # Google's processors take any of these as one pulse, or as a turn of the frame.

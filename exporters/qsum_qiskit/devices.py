@@ -1,21 +1,38 @@
-"""Qiskit's backends, by their targets, as devices."""
+"""Qiskit's backends, by their targets, as devices; and the circuits compiled for them."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import attrs
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import CircuitInstruction, Gate, library
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from qsum_ir import CompiledCircuit, Device
-from qsum_ir.plugins import Coupler, Dialect, Qubit
-from qsum_qiskit.native import GATES, write
+from qsum_ir.plugins import Coupler, Dialect, Qubit, Spelling
 from qsum_qiskit.provider import SHOT_OVERHEAD, USUAL_REP_DELAY
+from qsum_qiskit.registers import bit_registers, written_condition
 
 _FEATURES = {"reset": "reset", "if_else": "if", "while_loop": "while"}
+
+GATES: Mapping[str, Callable[..., Gate]] = {
+    "rz": library.RZGate,
+    "rx": library.RXGate,
+    "sx": library.SXGate,
+    "x": library.XGate,
+    "u1": library.U1Gate,
+    "u3": library.U3Gate,
+    "cz": library.CZGate,
+    "ecr": library.ECRGate,
+    "cx": library.CXGate,
+}
+_STEPS = {**GATES, "id": library.IGate}
 
 
 def describe(backend: BackendV2, name: str) -> Device:
@@ -41,7 +58,7 @@ def describe(backend: BackendV2, name: str) -> Device:
         qubits=qubits,
         couplers=_couplers(target, [gate for gate in ("cz", "ecr", "cx") if gate in gates], qubits),
         seconds_per_shot=seconds_per_shot(backend),
-        calibrated=updated and str(updated)[:10],
+        calibrated=str(updated)[:10] if updated else None,
         delay_step=_delay_step(target),
         dialect=_dialect(backend),
     )
@@ -69,6 +86,51 @@ def shot_duration(compiled: CompiledCircuit, target: Target) -> float:
     return max(busy_until.values(), default=0.0)
 
 
+def write(compiled: CompiledCircuit, tick: float | None = None) -> QuantumCircuit:
+    """An ISA circuit. A delay is in dt, if `tick` gives its seconds."""
+    device = compiled.device
+    # Aer would allocate every idle qubit that it is given.
+    width = max(compiled.qubits) + 1 if device.is_simulator else device.num_qubits
+    registers = _registers(compiled)
+    (name,) = Spelling({register.name for register in registers}).legal(["q"])
+    circuit = QuantumCircuit(QuantumRegister(width, name), *registers)
+    wires, blocks = list(circuit.qubits), list[tuple[contextlib.ExitStack, Any]]()
+    for name, qubits, angles in compiled.steps:
+        if name in _STEPS and not blocks:
+            # The documented fast path, which checks nothing and knows of no block.
+            circuit._append(CircuitInstruction(_STEPS[name](*angles), [wires[q] for q in qubits]))
+        elif name in _STEPS:
+            circuit.append(_STEPS[name](*angles), qubits, copy=False)
+        elif name in ("if", "while"):
+            opening = circuit.if_test if name == "if" else circuit.while_loop
+            # The one register may hold more than any of the program's own.
+            test = written_condition(
+                compiled.conditions[int(angles[0])], circuit, whole_registers=False
+            )
+            blocks.append((stack := contextlib.ExitStack(), stack.enter_context(opening(test))))
+        elif name == "else":
+            blocks[-1][0].close()
+            blocks[-1][0].enter_context(blocks[-1][1])
+        elif name == "end":
+            blocks.pop()[0].close()
+        elif name == "measure":
+            circuit.measure(qubits[0], int(angles[0]))
+        elif name == "delay" and tick:
+            circuit.delay(round(angles[0] / tick), qubits[0], "dt")
+        elif name == "delay":
+            circuit.delay(angles[0], qubits[0], "s")
+        else:
+            {"barrier": circuit.barrier, "reset": circuit.reset}[name](list(qubits))
+    for qubit, bit in compiled.measurements:
+        circuit.measure(qubit, bit)
+    return circuit
+
+
+def read_counts(counts: Mapping[str, int]) -> dict[int, int]:
+    """From `get_counts()` of a result or of a sampler's register."""
+    return {int(bits, 2): int(hits) for bits, hits in counts.items()}
+
+
 def _dialect(backend: BackendV2) -> Dialect:
     target = backend.target
     features = {
@@ -81,7 +143,7 @@ def _dialect(backend: BackendV2) -> Dialect:
     # IBM's guide to dynamic circuits rules these out on its processors. No target says so.
     if type(backend).__name__ != "IBMBackend":
         features |= {"measure", "nested"}
-    idle = dict.fromkeys(["i", "id"] * ("id" in target), lambda: [("id", ())])
+    idle = dict.fromkeys(("i", "id"), lambda: [("id", ())]) if "id" in target else {}
     return Dialect(
         write=functools.partial(write, tick=target.dt),
         features=frozenset(features),
@@ -129,3 +191,19 @@ def _error(target: Target, gate: str, qubits: tuple[int, ...]) -> float:
     if not target.instruction_supported(gate, qubits):
         return 1.0
     return float(getattr(target[gate].get(qubits), "error", None) or 0.0)
+
+
+def _registers(compiled: CompiledCircuit) -> list[ClassicalRegister]:
+    """The source's own, or else one named "c"."""
+    if compiled.registers:
+        return bit_registers(compiled.registers)
+    bits = [bit for _, bit in compiled.measurements]
+    bits += [int(angles[0]) for name, _, angles in compiled.instructions if name == "measure"]
+    bits += [bit for condition in compiled.conditions for bit in condition.bits]
+    return [ClassicalRegister(max(bits) + 1, "c")]
+
+
+DIALECT = Dialect(
+    write=write,
+    features=frozenset({"barrier", "registers", "measure", "reset", "if", "while", "nested"}),
+)
