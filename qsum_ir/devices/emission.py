@@ -1,4 +1,4 @@
-"""Playing a skeleton along its route, into a device's native instructions."""
+"""Playing a program along its route, into a device's native instructions."""
 
 import functools
 import itertools
@@ -12,7 +12,15 @@ from qsum_ir.devices.interactions import STILL, Turn, then, turn_of, undone
 from qsum_ir.devices.mapping.routes import Step, dag_of_nodes
 from qsum_ir.devices.native_gates import NATIVE_NAMES, Instruction
 from qsum_ir.devices.preparation import BARRIER_GATE
-from qsum_ir.devices.skeleton import Action, Event, Freedom, Run, Skeleton, pairs_in, skeleton
+from qsum_ir.devices.routing_input import (
+    Action,
+    Event,
+    RewriteRules,
+    RoutingInput,
+    Run,
+    pairs_in,
+    routing_input,
+)
 from qsum_ir.devices.translation import Translator
 from qsum_ir.ir import instructions as ir
 from qsum_ir.ir.conditions import Condition
@@ -29,7 +37,7 @@ class Emitter:
     device: Device
     places: list[int]
     """Where each wire is."""
-    freedom: Freedom
+    rules: RewriteRules
     values: Mapping[str, Angle] = attrs.Factory(dict)
     slots: Mapping[int, int] = attrs.Factory(dict)
     """The native bit of each of the program's bits that is used before the end."""
@@ -38,12 +46,12 @@ class Emitter:
 
     @translator.default
     def _translator(self) -> Translator:
-        return Translator(self.device, moves_zeros=self.freedom.moves_zeros)
+        return Translator(self.device, moves_zeros=self.rules.moves_zeros)
 
-    def play(self, bones: Skeleton, steps: Sequence[Step]) -> None:
+    def play(self, routing: RoutingInput, steps: Sequence[Step]) -> None:
         """A pair that the route leaves apart is brought together, and then taken back."""
         places, translator, graph = self.places, self.translator, working_graph(self.device)
-        groups, played = dag_of_nodes(bones.nodes).groups, dict.fromkeys(bones.runs, -1)
+        groups, played = dag_of_nodes(routing.nodes).groups, dict.fromkeys(routing.runs, -1)
         occupant = {place: wire for wire, place in enumerate(places)}
         for node, a, b, swaps in steps:
             if node == NO_NODE:
@@ -52,18 +60,18 @@ class Emitter:
                 for wire, group in groups[node]:
                     if wire >= 0 and played[wire] < group:
                         played[wire] = group
-                        self._turn(places[wire], bones.runs[wire][group])
-                action, wires = bones.actions[node], bones.nodes[node].wires
+                        self._turn(places[wire], routing.runs[wire][group])
+                action, wires = routing.actions[node], routing.nodes[node].wires
                 if isinstance(action, Event):
                     self._event(*action)
                 elif places[wires[1]] in graph[places[wires[0]]]:
                     self._pair(places[wires[0]], places[wires[1]], action, swaps)
-                elif bones.nodes[node].gates:
+                elif routing.nodes[node].gates:
                     self._bridged(places[wires[0]], places[wires[1]], action)
             if swaps:
                 occupant[a], occupant[b] = occupant[b], occupant[a]
                 places[occupant[a]], places[occupant[b]] = a, b
-        for wire, runs in bones.runs.items():
+        for wire, runs in routing.runs.items():
             for run in runs[played[wire] + 1 :]:
                 self._turn(places[wire], run)
 
@@ -171,14 +179,14 @@ class Emitter:
         translator, frames = self.translator, self.translator.frames(on)
         number = (len(self.conditions),)
         self.conditions.append(item.condition.mapped(self.slots))
-        inner = attrs.evolve(self.freedom, relabel=False, measured=False)
+        inner = attrs.evolve(self.rules, relabel=False, measured=False)
         for part, body in item.bodies.items():
             if part != "otherwise":
                 translator.direct(Instruction(ir.KINDS[type(item)], on, number))
             elif body:
                 translator.direct(Instruction("else", on))
-            bones = skeleton(body, wires, inner)
-            self.play(bones, [Step(node) for node in range(len(bones.nodes))])
+            routing = routing_input(body, wires, inner)
+            self.play(routing, [Step(node) for node in range(len(routing.nodes))])
             translator.settle(frames)
         translator.direct(Instruction("end", on))
 

@@ -1,7 +1,7 @@
 """From a job of programs to checked native circuits on one device.
 
-Each program is prepared, reduced to its skeleton, and routed once. It is then translated to native
-gates, and checked, at each of its points.
+Each program is prepared, reduced to what the router needs, and routed once. It is then translated
+to native gates, and checked, at each of its points.
 """
 
 import collections
@@ -19,9 +19,8 @@ from qsum_ir.devices.mapping import planning
 from qsum_ir.devices.mapping.routes import Route, direct
 from qsum_ir.devices.native_gates import Instruction
 from qsum_ir.devices.options import Compilation, require_layout_fits, start_of
-from qsum_ir.devices.preparation import Prepared, fenced, prepared
-from qsum_ir.devices.shortening import rewritten
-from qsum_ir.devices.skeleton import Freedom, Skeleton, skeleton, unbound_pairs
+from qsum_ir.devices.preparation import Prepared, fenced, prepared, rewritten
+from qsum_ir.devices.routing_input import RewriteRules, RoutingInput, routing_input, unbound_pairs
 from qsum_ir.devices.translation import Translator, drive_of, takes_any_angle
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
@@ -94,7 +93,7 @@ def compile_job(
 
 def elementary(circuit: Circuit) -> Circuit:
     """The same unitary in one-qubit gates, CX and CZ."""
-    return _lowered(circuit, Freedom())
+    return _lowered(circuit, RewriteRules())
 
 
 def _with_every_value(sweep: Sweep, faults: list[str]) -> Sweep:
@@ -120,16 +119,16 @@ class _Plan:
     ready: Prepared
     device: Device
     how: Compilation | None
-    freedom: Freedom
-    bones: Skeleton
+    rules: RewriteRules
+    routing: RoutingInput
     route: Route
 
     def at(self, values: Mapping[str, float], *, own_bits: bool) -> CompiledCircuit:
         features = dialect_of(self.device).features
         keeps_bits = own_bits and "registers" in features
         slots = self._slots(keeps_bits)
-        emitter = Emitter(self.device, list(self.route.start), self.freedom, values, slots)
-        emitter.play(self.bones, self.route.steps)
+        emitter = Emitter(self.device, list(self.route.start), self.rules, values, slots)
+        emitter.play(self.routing, self.route.steps)
         qubits = tuple(emitter.places[wire] for wire in self._order)
 
         columns = self._columns
@@ -176,14 +175,14 @@ class _Plan:
     @functools.cached_property
     def _order(self) -> list[int]:
         """The wires in the order in which they are measured: first those that give a bit."""
-        ends = (self.bones.ends[qubit] for qubit in self.ready.qubits)
+        ends = (self.routing.ends[qubit] for qubit in self.ready.qubits)
         return list(dict.fromkeys([*ends, *range(len(self.route.start))]))
 
     @functools.cached_property
     def _columns(self) -> dict[int, int]:
         """For each bit that is measured at the end, the place of its wire in `_order`."""
         places = {wire: place for place, wire in enumerate(self._order)}
-        return {bit: places[self.bones.ends[qubit]] for bit, qubit in self.ready.finals.items()}
+        return {bit: places[self.routing.ends[qubit]] for bit, qubit in self.ready.finals.items()}
 
     @functools.cached_property
     def _num_bits(self) -> int:
@@ -200,7 +199,7 @@ def _routed_together(
     programs: Sequence[Program], device: Device, faults: Sequence[list[str]]
 ) -> dict[int, _Plan]:
     """The plan of each program that has one, by its position. The others add to `faults`."""
-    freedom, plans = Freedom(any_angle=takes_any_angle(device)), {}
+    rules, plans = RewriteRules(any_angle=takes_any_angle(device)), {}
     for width in sorted({program.num_qubits for program in programs}):
         group = {i: program for i, program in enumerate(programs) if program.num_qubits == width}
         # These gates all stay, so a circuit with too many is refused before the slow steps.
@@ -210,11 +209,11 @@ def _routed_together(
             faults[min(group)].extend(too_large)
             continue
         ready = {index: prepared(program, device, None) for index, program in group.items()}
-        bones = {i: _skeleton(each.program, each.wires, freedom) for i, each in ready.items()}
-        routes = planning.plan([each.nodes for each in bones.values()], width, device)
+        routing = {i: _routing_input(each.program, each.wires, rules) for i, each in ready.items()}
+        routes = planning.plan([each.nodes for each in routing.values()], width, device)
         for i, route in zip(group, routes, strict=True):
             faults[i].extend(ready[i].faults)
-            plans[i] = _Plan(group[i], ready[i], device, None, freedom, bones[i], route)
+            plans[i] = _Plan(group[i], ready[i], device, None, rules, routing[i], route)
     return dict(sorted(plans.items()))
 
 
@@ -242,7 +241,7 @@ def _routed(source: Program, ready: Prepared, device: Device, how: Compilation) 
     # A swap would take a qubit from under its verbatim gates, or from the one that it follows.
     is_fed = "feed_forward" in dialect_of(device).features and If in kinds
     is_pinned = Verbatim in kinds or is_fed
-    freedom = Freedom(
+    rules = RewriteRules(
         merge=how.rewrites,
         relabel=how.rewrites and not is_pinned,
         any_angle=takes_any_angle(device),
@@ -251,10 +250,10 @@ def _routed(source: Program, ready: Prepared, device: Device, how: Compilation) 
         literal=how.literal,
     )
     shorter = rewritten(program, constants=how.constants) if how.rewrites else program
-    bones, route = _Router(device, ready.wires, start, is_pinned).best(program, shorter, freedom)
+    routing, route = _Router(device, ready.wires, start, is_pinned).best(program, shorter, rules)
     if is_fed:
-        route = planning.within_groups(route, bones.nodes, device, fixed=len(start or ()))
-    return _Plan(source, ready, device, how, freedom, bones, route)
+        route = planning.within_groups(route, routing.nodes, device, fixed=len(start or ()))
+    return _Plan(source, ready, device, how, rules, routing, route)
 
 
 @attrs.frozen
@@ -264,30 +263,32 @@ class _Router:
     start: Sequence[int] | None
     is_pinned: bool
 
-    def best(self, program: Program, shorter: Program, freedom: Freedom) -> tuple[Skeleton, Route]:
-        bones = _skeleton(shorter, self.wires, freedom)
-        options = [(bones, route := self._route(bones.nodes, freedom))]
+    def best(
+        self, program: Program, shorter: Program, rules: RewriteRules
+    ) -> tuple[RoutingInput, Route]:
+        routing = _routing_input(shorter, self.wires, rules)
+        options = [(routing, route := self._route(routing.nodes, rules))]
         # A circuit that was written for the device's edges may be best with its own wiring.
-        if freedom.relabel and any(step.swaps for step in route.steps):
+        if rules.relabel and any(step.swaps for step in route.steps):
             forms = []
-            if bones.relabels:
+            if routing.relabels:
                 forms.append(shorter)
             if shorter != program:
                 forms.append(program)
             for form in filter(self._may_fit, forms):
-                kept = _skeleton(form, self.wires, attrs.evolve(freedom, relabel=False))
+                kept = _routing_input(form, self.wires, attrs.evolve(rules, relabel=False))
                 if self.start is not None:
-                    options.append((kept, self._route(kept.nodes, freedom)))
+                    options.append((kept, self._route(kept.nodes, rules)))
                 elif found := planning.embedded(kept.nodes, len(self.wires), self.device):
                     options.append((kept, found))
         if not options[1:]:
             return options[0]
         return min(options, key=lambda x: planning.error_of(x[1], x[0].nodes, self.device))
 
-    def _route(self, nodes: planning.Nodes, freedom: Freedom) -> Route:
+    def _route(self, nodes: planning.Nodes, rules: RewriteRules) -> Route:
         device, start, width = self.device, self.start, len(self.wires)
         if start is None:
-            best = planning.placed(nodes, width, device, moves_zeros=freedom.moves_zeros)
+            best = planning.placed(nodes, width, device, moves_zeros=rules.moves_zeros)
             return direct(nodes, best.start) if self.is_pinned else best
         if len(start) == width and planning.fits(nodes, start, device):
             return direct(nodes, start)
@@ -308,32 +309,32 @@ class _Router:
         )
 
 
-def _skeleton(program: Program, wires: Mapping[int, int], freedom: Freedom) -> Skeleton:
+def _routing_input(program: Program, wires: Mapping[int, int], rules: RewriteRules) -> RoutingInput:
     body = program.instructions
-    if not all(_is_routable(item, freedom) for item in program.walk() if type(item) is Operation):
-        body = map_segments(program, functools.partial(_lowered, freedom=freedom)).instructions
-    if program.parameters and (freedom.merge or freedom.any_angle):
+    if not all(_is_routable(item, rules) for item in program.walk() if type(item) is Operation):
+        body = map_segments(program, functools.partial(_lowered, rules=rules)).instructions
+    if program.parameters and (rules.merge or rules.any_angle):
         body = tuple(unbound_pairs(body))
-    return skeleton(body, wires, freedom)
+    return routing_input(body, wires, rules)
 
 
 def _entanglers(program: Program) -> int:
     return sum(type(x) is Operation and x.name in ("cx", "cz") for x in program.instructions)
 
 
-def _is_routable(operation: Operation, freedom: Freedom) -> bool:
-    """Whether a skeleton takes it as it is."""
+def _is_routable(operation: Operation, rules: RewriteRules) -> bool:
+    """Whether `routing_input` takes it as it is."""
     size = len(operation.qubits)
     if size != 2:
         return size == 1
     if operation.controls and operation.gate in (X, Z):
         return True
     is_single = len(operation.targets) == 1 or operation.name in ("rxx", "ryy", "rzz")
-    return (freedom.merge or (freedom.any_angle and is_single)) and is_bound(operation)
+    return (rules.merge or (rules.any_angle and is_single)) and is_bound(operation)
 
 
-def _lowered(circuit: Circuit, freedom: Freedom) -> Circuit:
-    keep = functools.partial(_is_routable, freedom=freedom)
+def _lowered(circuit: Circuit, rules: RewriteRules) -> Circuit:
+    keep = functools.partial(_is_routable, rules=rules)
     return circuit if all(map(keep, circuit.operations)) else decompose(circuit, keep=keep)
 
 

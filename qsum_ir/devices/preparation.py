@@ -1,4 +1,4 @@
-"""A program as a device can take it: written out, with its last measurements set apart."""
+"""A program as a device can take it: written out and shortened, with its last measurements set apart."""
 
 import functools
 import itertools
@@ -32,12 +32,15 @@ from qsum_ir.ir.instructions import (
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.parameters import call
 from qsum_ir.ir.program import Program, measures
+from qsum_ir.passes.optimize import Preserved, compiler_passes, optimize
 from qsum_ir.passes.programs import (
     expand,
     keep_light_cone,
+    optimize_program,
     split_final_measurements,
     without_fresh_resets,
 )
+from qsum_ir.passes.rewrite import lowered_count
 
 BARRIER_GATE = Gate("p", (0.0,))
 """How a `Circuit`, which holds only gates, spells a barrier."""
@@ -227,3 +230,26 @@ def _needs(body: Sequence[Instruction]) -> Iterator[str]:
         if isinstance(item, If):
             inner = itertools.islice(walk([item]), 1, None)
             yield from ("nested" for x in inner if isinstance(x, Measure | Reset | If | While))
+
+
+def rewritten(program: Program, *, constants: bool) -> Program:
+    """The same distribution in fewer gates, for a program that is about to be routed.
+
+    Only with `constants` does a rewrite use the fact that the qubits start at 0.
+    """
+    # Gates that a barrier holds apart are there to be run, even if they meet only zeros.
+    later = itertools.dropwhile(lambda x: not isinstance(x, Barrier | Delay), program.instructions)
+    is_fenced = not all(isinstance(item, Barrier | Measure) for item in later)
+    preserve: Preserved = "first_column" if constants and not is_fenced else "unitary"
+    passes = compiler_passes(preserve, before_routing=True)
+    return optimize_program(program, preserve=preserve, passes=passes)
+
+
+@functools.lru_cache(maxsize=8)
+def shortened(state: Circuit) -> Circuit:
+    """The same state, phase included, if that takes fewer two-qubit gates and has no barrier."""
+    if any(operation.gate == BARRIER_GATE for operation in state.operations):
+        return state
+    passes = compiler_passes("first_column", before_routing=False)
+    found = optimize(state, preserve="first_column", passes=passes)
+    return min(state, found, key=lambda each: lowered_count(each.operations, each.num_qubits))

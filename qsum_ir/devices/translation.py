@@ -275,7 +275,8 @@ class Translator:
     def _aligned(self, qubit: int) -> Turn:
         """Turn about Z so that an H after it takes one pulse at most, and give the way back."""
         angle, axis, z = as_pulse(self._pending[qubit])
-        frame = about_z(_QUARTER * (abs(angle - _QUARTER) < TOLERANCE) - axis - z)
+        wanted_axis = _QUARTER if abs(angle - _QUARTER) < TOLERANCE else 0.0
+        frame = about_z(wanted_axis - axis - z)
         self.turn(qubit, frame)
         return undone(frame)
 

@@ -7,7 +7,7 @@ import attrs
 
 from qsum_ir.backends.backend import Capabilities
 from qsum_ir.backends.device_model import require_room
-from qsum_ir.devices.shortening import shortened
+from qsum_ir.devices.preparation import shortened
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum, AmplifyOrMitigate
 from qsum_ir.estimation.quantities.cvar import CVaR

@@ -1,7 +1,7 @@
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.devices.shortening import shortened
+from qsum_ir.devices.preparation import shortened
 from qsum_ir.estimation.planning import make_request
 from qsum_ir.ir.operation import cx, single
 from qsum_ir.plugins import Capabilities

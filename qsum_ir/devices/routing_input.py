@@ -52,7 +52,7 @@ Action: TypeAlias = tuple[float, float, Angle] | Event | None
 
 
 @attrs.frozen
-class Skeleton:
+class RoutingInput:
     nodes: tuple[Node, ...]
     actions: Sequence[Action]
     runs: Mapping[int, Sequence[Run]]
@@ -63,7 +63,7 @@ class Skeleton:
 
 
 @attrs.frozen(kw_only=True)
-class Freedom:
+class RewriteRules:
     """What may be done to a program's two-qubit gates."""
 
     merge: bool = False
@@ -90,13 +90,15 @@ class _Entry:
     """The gates' matrix, or None for one CZ."""
 
 
-def skeleton(body: Sequence[Instruction], wires: Mapping[int, int], freedom: Freedom) -> Skeleton:
+def routing_input(
+    body: Sequence[Instruction], wires: Mapping[int, int], rules: RewriteRules
+) -> RoutingInput:
     """Of gates on one or two qubits and of events, with each qubit first on its one of `wires`."""
-    entries, closing = _entries(body, wires, freedom)
+    entries, closing = _entries(body, wires, rules)
     found = interactions.decomposed([e.what for e in entries if isinstance(e.what, np.ndarray)])
-    builder = _Builder(dict(wires), freedom)
+    builder = _Builder(dict(wires), rules)
     for entry in entries:
-        if entry.what is None and not freedom.merge:
+        if entry.what is None and not rules.merge:
             builder.add(entry, None)
         elif entry.what is None:
             builder.interact(entry, _AS_CZ)
@@ -126,7 +128,7 @@ def unbound_pairs(body: Sequence[Instruction]) -> list[Instruction]:
 
 
 def _entries(
-    body: Sequence[Instruction], wires: Mapping[int, int], freedom: Freedom
+    body: Sequence[Instruction], wires: Mapping[int, int], rules: RewriteRules
 ) -> tuple[list[_Entry], Mapping[int, Run]]:
     """The entries in time order, and the run that follows each qubit's last."""
     entries: list[_Entry] = []
@@ -151,7 +153,7 @@ def _entries(
         elif len(qubits) == 1:
             if isinstance(item.gate, Gate) and item.gate.angles and not is_bound(item):
                 keep_apart(qubits[0], item.gate)
-            elif freedom.literal and item.gate == BARRIER_GATE:
+            elif rules.literal and item.gate == BARRIER_GATE:
                 keep_apart(qubits[0], BARRIER_GATE)
             else:
                 turns[qubits[0]] = then(turns[qubits[0]], turn_of(item.gate))
@@ -170,7 +172,7 @@ def _entries(
                 entry.what = matrix @ between @ (_CZ if entry.what is None else entry.what)
             else:
                 entries.append(entry := _Entry(qubits, (take(a), take(b)), matrix))
-                growing[a] = growing[b] = entry if freedom.merge else None
+                growing[a] = growing[b] = entry if rules.merge else None
             turns[a], turns[b] = STILL, _H if is_cx else STILL
     return entries, {qubit: take(qubit) for qubit in wires}
 
@@ -190,8 +192,8 @@ def _matrix(operation: Operation) -> Array:
 
 
 class _Builder:
-    def __init__(self, wires: dict[int, int], freedom: Freedom) -> None:
-        self._wires, self._freedom = wires, freedom
+    def __init__(self, wires: dict[int, int], rules: RewriteRules) -> None:
+        self._wires, self._rules = wires, rules
         self._relabels = False
         self._nodes: list[Node] = []
         self._actions: list[Action] = []
@@ -225,13 +227,13 @@ class _Builder:
         before, (x, y, z), after = interaction
         gates, swapped = self._counts((x, y, z))
         wires = [self._wires[qubit] for qubit in entry.qubits]
-        if self._freedom.relabel and swapped < gates:
+        if self._rules.relabel and swapped < gates:
             opening, (x, y, z), closing = interactions.reduced(interactions.swapped((x, y, z)))
             before = then(before[0], opening), then(before[1], opening)
             after = then(closing, after[1]), then(closing, after[0])
             gates, swapped, self._relabels = swapped, gates, True
             self._wires.update(zip(entry.qubits, wires[::-1], strict=True))
-        is_zz = self._freedom.merge and not x and not y
+        is_zz = self._rules.merge and not x and not y
         commutes = []
         for wire, lead, first, last in zip(wires, entry.leads, before, after, strict=True):
             *start, turn = self._joined(wire, lead)
@@ -247,17 +249,18 @@ class _Builder:
             else:
                 self._runs[wire].append((*start, turn))
                 self._groups[wire] = []
-            self._groups[wire] += [len(self._nodes)] * is_zz
+            if is_zz:
+                self._groups[wire].append(len(self._nodes))
             self._tails[wire] = (last,)
         if gates:
             self._nodes.append(Node(tuple(wires), gates, swapped, tuple(commutes)))
             self._actions.append((x, y, z))
 
-    def finish(self, closing: Mapping[int, Run]) -> Skeleton:
+    def finish(self, closing: Mapping[int, Run]) -> RoutingInput:
         unseen = collections.Counter[int]()
         for qubit, wire in self._wires.items():
             self._runs[wire].append(run := self._joined(wire, closing[qubit]))
-            if self._freedom.measured and len(run) == 1 and min(map(abs, run[0])) < TOLERANCE:  # type: ignore[arg-type]
+            if self._rules.measured and len(run) == 1 and min(map(abs, run[0])) < TOLERANCE:  # type: ignore[arg-type]
                 unseen.update(self._groups[wire])
         # A ZZ gate changes no probability if both of its qubits go on to be measured along Z.
         nodes, actions, opens = [], [], set[int]()
@@ -270,14 +273,14 @@ class _Builder:
                 opens -= set(node.wires)
             nodes.append(node)
             actions.append(action)
-        return Skeleton(tuple(nodes), actions, self._runs, self._wires, self._relabels)
+        return RoutingInput(tuple(nodes), actions, self._runs, self._wires, self._relabels)
 
     def _counts(self, strengths: tuple[float, float, Angle]) -> tuple[int, int]:
         """The native gates of an interaction, alone and with a swap."""
         x, y, z = strengths
-        any_angle = self._freedom.any_angle
+        any_angle = self._rules.any_angle
         if not isinstance(z, float):
-            return 2 - any_angle, 3
+            return (1 if any_angle else 2), 3
         with_swap = interactions.swapped((x, y, z))
         return gate_count((x, y, z), any_angle=any_angle), gate_count(
             with_swap, any_angle=any_angle
