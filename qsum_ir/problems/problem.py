@@ -10,7 +10,7 @@ from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation, X
-from qsum_ir.problems.integrals.report import Gridded
+from qsum_ir.problems.integrals.axis import Gridded
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.support.checks import made_by, require_int
@@ -98,7 +98,7 @@ class Problem:
                 "Only the integral of a function has any."
             )
         require_dense(axes[axis].num_qubits)
-        return axes[axis].place(axes[axis].grid.midpoints())[0]
+        return axes[axis].table()[0]
 
     def flagged(self) -> Circuit:
         """`circuit` with a new top qubit, which is 1 exactly on the answer's branch.
@@ -189,17 +189,16 @@ def with_grid(problem: Problem, gridded: Gridded) -> Problem:
     return attrs.evolve(problem, excludes=excludes, gridded=gridded)
 
 
-def with_other_grids(problem: Problem, plain: Problem | None, narrower: Problem | None) -> Problem:
-    return attrs.evolve(problem, unrefined=plain, narrower=narrower)
-
-
 def with_evaluations(problem: Problem, count: int) -> Problem:
     """The integral with the count of its function's calls, which is that of all its grids."""
     assert problem._gridded is not None
     error = attrs.evolve(problem._gridded.error, evaluations=count)
     counted = with_grid(problem, attrs.evolve(problem._gridded, error=error))
-    others = problem._unrefined, problem._narrower
-    return with_other_grids(counted, *(each and with_evaluations(each, count) for each in others))
+    plain, narrower = (
+        None if other is None else with_evaluations(other, count)
+        for other in (problem._unrefined, problem._narrower)
+    )
+    return attrs.evolve(counted, unrefined=plain, narrower=narrower)
 
 
 def with_papers_circuit(problem: Problem) -> Problem:

@@ -1,12 +1,13 @@
-"""One variable's grid: equal cells, in the variable itself or after a change of variable.
+"""One variable's grid and its weights: equal cells, in the variable or after a change of it.
 
 After a change x(t), the register holds f(x(t)) x'(t) at equal steps of t, so the weights stay
 those of the plain rule. The changes are Takahasi and Mori's double exponential ones.
 """
 
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -16,13 +17,34 @@ import numpy as np
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid
-from qsum_ir.problems.integrals.ends import End
-from qsum_ir.problems.integrals.quadrature import Rule, quadrature
-from qsum_ir.problems.integrals.survey import Survey
+from qsum_ir.problems.integrals.reference import End, LineSurvey
+from qsum_ir.problems.overlap import GridError
+from qsum_ir.vectors.exact import UNIT, Exact, Polynomial, polynomial_product
+from qsum_ir.vectors.families import constant_term, piecewise, simpson_terms, trapezoid_terms
+from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.weights import Weights
 
+_HALF = Fraction(1, 2)
 _SNAP = Fraction(1, 10**13)  # The share of its length by which an interval's end may be moved.
 _TINY = 1e-300
+
+
+@attrs.frozen
+class Rule:
+    offset: Fraction
+    """Where in a cell its panels start."""
+    panel: int
+    """The cells in a panel."""
+    stub_points: int
+    terms: Callable[[int, int], list[Term]]
+    """The weights of the panels that start in one cell and end in another."""
+
+
+RULES: Mapping[str, Rule] = {
+    "midpoint": Rule(Fraction(0), 1, 2, lambda first, last: [Term(range(first, last))]),
+    "trapezoid": Rule(_HALF, 1, 2, lambda first, last: trapezoid_terms(range(first, last + 1))),
+    "simpson": Rule(_HALF, 2, 4, lambda first, last: simpson_terms(range(first, last + 1))),
+}
 
 
 @attrs.frozen
@@ -145,8 +167,30 @@ class Axis:
             slopes[mine] /= high - low
         return places, slopes
 
+    def table(self) -> tuple[Array, Array]:
+        """`place` for the middle of every cell."""
+        return self.place(self.grid.midpoints())
+
+    def edges(self) -> Array:
+        return self.place(np.linspace(0, np.nextafter(1, 0), self.grid.cells + 1))[0]
+
     def weights(self, rule: Rule) -> Weights:
-        return quadrature(rule, *self.positions(), self.num_qubits) * self.grid.cell_width
+        """The rule on the whole panels between the limits. Sample k sits at k + 1/2 cells.
+
+        The stub left at either end is integrated from a polynomial through the nearest samples,
+        whose error is one order smaller than the rule's own.
+        """
+        lower, upper = self.positions()
+        first = math.ceil(lower - rule.offset)
+        last = first + (upper - rule.offset - first) // rule.panel * rule.panel
+        if last < first:
+            terms, stubs = [], [(lower, upper)]
+        else:
+            terms = rule.terms(first, last)
+            stubs = [(lower, first + rule.offset), (last + rule.offset, upper)]
+        for start, stop in stubs:
+            terms += _interpolated(start, stop, rule.stub_points, self.grid.cells)
+        return piecewise(terms, self.num_qubits) * self.grid.cell_width
 
     def positions(self) -> tuple[Fraction, Fraction]:
         """The limits in cells. One that misses an edge only by rounding is put on it."""
@@ -162,7 +206,35 @@ class Axis:
         return max(low, Fraction(0)), min(high, Fraction(grid.cells))
 
 
-def layouts(found: Survey, points: Sequence[float], spare: float) -> list[Axis]:
+@attrs.frozen(kw_only=True, eq=False)
+class Gridded:
+    """What a problem keeps of its grid."""
+
+    axes: tuple[Axis, ...]
+    error: GridError
+    mass: float | None = None
+    """The sum that the circuit would give if nothing cancelled, where that is known."""
+    outline: tuple[Array, Array] | None = None
+    """Points and values that draw a function of one variable, which itself may not pickle."""
+
+
+def _interpolated(start: Fraction, stop: Fraction, points: int, cells: int) -> Iterator[Term]:
+    """The integrals over [start, stop] of the Lagrange polynomials of the nearest samples."""
+    points = min(points, cells)
+    first = min(max(round((start + stop - points) / 2), 0), cells - points)
+    low, high = start - first - _HALF, stop - first - _HALF
+    for node in range(points):
+        factors: Iterator[Polynomial] = (
+            (Exact(Fraction(-other, node - other)), Exact(Fraction(1, node - other)))
+            for other in range(points)
+            if other != node
+        )
+        lagrange: Polynomial = functools.reduce(polynomial_product, factors, (UNIT,))
+        area = sum(part.real * (high**k - low**k) / k for k, part in enumerate(lagrange, start=1))
+        yield constant_term(range(first + node, first + node + 1), Fraction(area))
+
+
+def layouts(found: LineSurvey, points: Sequence[float], spare: float) -> list[Axis]:
     """Changes of variable that may suit a function, each leaving out about `spare` of its mass."""
     spare = min(spare, found.mass / 20)
     start, stop = found.start, found.stop
@@ -189,10 +261,11 @@ def layouts(found: Survey, points: Sequence[float], spare: float) -> list[Axis]:
     return [axis for axis in dict.fromkeys(axes) if axis != Axis.even(start, stop)]
 
 
-def thorough(found: Survey, points: Sequence[float], share: float) -> Axis:
+def thorough(found: LineSurvey, points: Sequence[float], share: float) -> Axis:
     """A change of variable that goes to within `share` of the limits, whatever the function."""
     start, stop, inner = found.start, found.stop, {*points, *found.spots}
-    inner |= {0.0} if start < 0 < stop else set()
+    if start < 0 < stop:
+        inner.add(0.0)
     usable = 0 < found.mass < math.inf
     lower, upper = (found.moved(start, 1, found.mass * part) for part in (0.25, 0.75))
     scale = (upper - lower if usable else 0.0) or min(1.0, stop - start)
@@ -216,7 +289,7 @@ def thorough(found: Survey, points: Sequence[float], share: float) -> Axis:
 
 
 def _crowded(
-    found: Survey, low: float, high: float, span: tuple[float, float], spare: float
+    found: LineSurvey, low: float, high: float, span: tuple[float, float], spare: float
 ) -> Piece:
     if math.isfinite(low) and math.isfinite(high):
         return TanhSinh(_edge(found, low, 1, spare), _edge(found, high, -1, spare))
@@ -227,7 +300,7 @@ def _crowded(
     return ExpSinh(attrs.evolve(edge, gap=min(edge.gap, middle / 20)), middle, reach)
 
 
-def _edge(found: Survey, point: float, side: int, spare: float) -> Edge:
+def _edge(found: LineSurvey, point: float, side: int, spare: float) -> Edge:
     end = found.ends.get((point, side), End(0.0))
     if abs(end.value) > spare / 2:
         gap = end.cut * (spare / 2 / abs(end.value)) ** (1 / end.power)

@@ -9,33 +9,13 @@ from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.problems.coercion import is_circuit, is_data, opened
 from qsum_ir.problems.grid import Sampler
-from qsum_ir.problems.integrals.one_variable import DEFAULT_QUBITS, even_line, one_variable
-from qsum_ir.problems.integrals.quadrature import RULES
-from qsum_ir.problems.integrals.report import Gridded
-from qsum_ir.problems.integrals.samples import of_array, of_state
-from qsum_ir.problems.integrals.settings import (
-    Settings,
-    is_list,
-    require_accuracy,
-    require_even,
-    require_variables,
-    spans_of,
-)
-from qsum_ir.problems.integrals.several_variables import MAX_VARIABLES, even_box, several_variables
+from qsum_ir.problems.integrals.functions import MAX_VARIABLES, of_function
+from qsum_ir.problems.integrals.samples import of_samples
+from qsum_ir.problems.integrals.settings import Settings, is_list, require_variables, spans_of
 from qsum_ir.problems.labels import numeric_labels, warn_of_spacing
-from qsum_ir.problems.overlap import GridError
-from qsum_ir.problems.problem import (
-    Problem,
-    make_problem,
-    with_evaluations,
-    with_grid,
-    with_papers_circuit,
-)
-from qsum_ir.problems.state import Loading, State
-from qsum_ir.support.checks import require_choice, require_width
-from qsum_ir.synthesis.states.prepare import require_method, require_tolerance
-from qsum_ir.vectors.forms import Piecewise
-from qsum_ir.vectors.weights import Weights
+from qsum_ir.problems.problem import Problem, with_evaluations, with_papers_circuit
+from qsum_ir.problems.state import State
+from qsum_ir.support.checks import require_choice
 
 
 class _Unsaid(str):
@@ -127,42 +107,16 @@ def integral(
     spans = spans_of(lower, upper, domain, num_qubits, points)
     if sampled and rule is _USUAL_RULE and not even:
         rule = "simpson"
-    settings = Settings(
-        spans,
-        require_accuracy(accuracy, spans),
-        RULES[require_choice(rule, "rule", RULES)],
-        str(require_method(method)),
-        require_tolerance(tolerance),
-    )
-    if even:
-        require_even(settings)
-    if isinstance(function, State):
-        problem = of_state(function, settings)
-    elif sampled:
-        problem = of_array(function, x, settings)
-        if x is None:
+    settings = Settings.of(spans, accuracy, rule, method, tolerance, even=even)
+    if sampled or isinstance(function, State):
+        problem = of_samples(function, x, settings)
+        if sampled and x is None:
             warn_of_spacing(function)
     else:
         named = require_variables(variables, len(spans))
         sampler = Sampler.of(function, len(spans), named)
         if 1 < len(spans) <= MAX_VARIABLES and is_list(lower) != is_list(upper) and not named:
             sampler.require_several(len(spans))
-        problem = _of_function(sampler, settings, even=even)
+        problem = of_function(sampler, settings, even=even)
         problem = with_evaluations(problem, sampler.evaluations)
     return with_papers_circuit(problem) if even and method is _USUAL_METHOD else problem
-
-
-def _of_function(function: Sampler, settings: Settings, *, even: bool) -> Problem:
-    if any(span.start == span.stop for span in settings.spans):
-        return _nothing(settings)
-    if len(settings.spans) == 1:
-        return (even_line if even else one_variable)(function, settings)
-    return (even_box if even else several_variables)(function, settings)
-
-
-def _nothing(settings: Settings) -> Problem:
-    """The integral over an empty range, for which nothing is sampled."""
-    width = require_width(sum(span.num_qubits or DEFAULT_QUBITS for span in settings.spans))
-    zero = Piecewise((), width)
-    problem = make_problem(State(Loading(zero, 1 << width, "all")), Weights(zero), "best", 0.0)
-    return with_grid(problem, Gridded(axes=(), error=GridError(0.0, covered=True)))

@@ -12,7 +12,7 @@ import numpy as np
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.boxes import box_problem
-from qsum_ir.problems.integrals.quadrature import RULES
+from qsum_ir.problems.integrals.axis import RULES
 from qsum_ir.problems.integrals.settings import Settings, Span
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.state import State
@@ -24,9 +24,29 @@ from qsum_ir.vectors.weights import Weights
 _EVEN = 1e-12
 
 
-def of_state(state: State, settings: Settings) -> Problem:
+def of_samples(samples: Any, x: Any, settings: Settings) -> Problem:
+    """`x` is None, or the points at which an array's samples were taken."""
+    if settings.accuracy or not all(s.is_finite and not s.points for s in settings.spans):
+        raise InputError(
+            "accuracy, points and infinite limits need a function, but samples were given. "
+            "Give the function, or finite limits alone."
+        )
+    if isinstance(samples, State):
+        state, left, ours = samples, settings.tolerance, False
+        factors = _on_cells(state, settings)
+    elif any(span.domain or span.num_qubits for span in settings.spans):
+        raise InputError("Samples bring their own grid. Leave out domain and num_qubits.")
+    else:  # This state is ours: it takes half the tolerance, and may have its qubits reordered.
+        left, ours = settings.tolerance / 2, True
+        state = State.from_values(samples, tolerance=left)
+        factors = _on_points(state, samples, x, settings)
+    factors[0] *= settings.sign
+    problem = box_problem(state, factors, settings.method, left, reorder=ours)
+    return attrs.evolve(problem, excludes=("the grid",))
+
+
+def _on_cells(state: State, settings: Settings) -> list[Weights]:
     """A state holds one sample for each cell of the grid."""
-    _require_no_choice(settings)
     factors = []
     lengths = tuple(1 << (span.num_qubits or 0) for span in settings.spans)
     # A circuit has no shape of its own, but the widths can give it one.
@@ -39,40 +59,24 @@ def of_state(state: State, settings: Settings) -> Problem:
                 f"The state holds {shown(length)} samples, but the grid has 2^{width} "
                 "cells. Give one sample for each cell, and leave num_qubits out."
             )
-        empty = span.start == span.stop and not span.domain
-        factors.append(
-            interval(0, 1, num_qubits=width) * 0
-            if empty
-            else span.plain(width).weights(settings.rule)
-        )
-    return _problem(state, factors, settings, ours=False)
+        if span.start == span.stop and not span.domain:
+            factors.append(interval(0, 1, num_qubits=width) * 0)
+        else:
+            factors.append(span.plain(width).weights(settings.rule))
+    return factors
 
 
-def of_array(values: Any, x: Any, settings: Settings) -> Problem:
+def _on_points(state: State, values: Any, x: Any, settings: Settings) -> list[Weights]:
     """Samples at the points `x`, or at equal steps from each lower limit to the upper one."""
-    _require_no_choice(settings)
-    if any(span.domain or span.num_qubits for span in settings.spans):
-        raise InputError("Samples bring their own grid. Leave out domain and num_qubits.")
-    state = State.from_values(values, tolerance=settings.tolerance / 2)
     if x is None:
         lengths = _lengths(state, len(settings.spans))
-        factors = [_even(s, n, settings) for s, n in zip(settings.spans, lengths, strict=True)]
-    else:
-        several = isinstance(x, list | tuple) and len(x) and np.ndim(x[0])
-        axes = [require_values(points, "x") for points in (x if several else [x])]
-        lengths = _lengths(state, len(axes))
-        factors = [_at(p, n, settings) for p, n in zip(axes, lengths, strict=True)]
-        if settings.rule == RULES["simpson"]:
-            _warn_of_overshoot(require_array(values, "values"), axes)
-    return _problem(state, factors, settings, ours=True)
-
-
-def _require_no_choice(settings: Settings) -> None:
-    if settings.accuracy or not all(s.is_finite and not s.points for s in settings.spans):
-        raise InputError(
-            "accuracy, points and infinite limits need a function, but samples were given. "
-            "Give the function, or finite limits alone."
-        )
+        return [_even(s, n, settings) for s, n in zip(settings.spans, lengths, strict=True)]
+    several = isinstance(x, list | tuple) and len(x) and np.ndim(x[0])
+    axes = [require_values(points, "x") for points in (x if several else [x])]
+    factors = [_at(p, n, settings) for p, n in zip(axes, _lengths(state, len(axes)), strict=True)]
+    if settings.rule == RULES["simpson"]:
+        _warn_of_overshoot(require_array(values, "values"), axes)
+    return factors
 
 
 def _lengths(state: State, count: int) -> tuple[int, ...]:
@@ -82,13 +86,6 @@ def _lengths(state: State, count: int) -> tuple[int, ...]:
             "variable(s). Give them for each axis. For a circuit, give each variable's num_qubits."
         )
     return shape
-
-
-def _problem(state: State, factors: list[Weights], settings: Settings, *, ours: bool) -> Problem:
-    """A state that is `ours` has had half the tolerance, and may have its qubits reordered."""
-    factors, left = [factors[0] * settings.sign, *factors[1:]], settings.tolerance / (1 + ours)
-    problem = box_problem(state, factors, settings.method, left, reorder=ours)
-    return attrs.evolve(problem, excludes=("the grid",))
 
 
 def _even(span: Span, count: int, settings: Settings) -> Weights:
@@ -148,7 +145,7 @@ def _warn_of_overshoot(values: Array, axes: Sequence[Array]) -> None:
                 "The steps of x are so uneven that Simpson's parabolas swing far outside the "
                 'samples. Unless those are exact and smooth, use rule="trapezoid".',
                 QsumWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
             return
 

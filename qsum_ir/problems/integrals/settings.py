@@ -1,7 +1,6 @@
 """The arguments of `qs.integral`, checked."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -9,9 +8,9 @@ import numpy as np
 
 from qsum_ir.errors import InputError
 from qsum_ir.problems.grid import Grid
-from qsum_ir.problems.integrals.axis import Axis
-from qsum_ir.problems.integrals.quadrature import Rule
-from qsum_ir.support.checks import require_real, require_width, shown
+from qsum_ir.problems.integrals.axis import RULES, Axis, Rule
+from qsum_ir.support.checks import require_choice, require_real, require_width, shown
+from qsum_ir.synthesis.states.prepare import require_method, require_tolerance
 
 
 @attrs.frozen
@@ -47,6 +46,28 @@ class Settings:
     method: str
     tolerance: float
 
+    @staticmethod
+    def of(
+        spans: tuple[Span, ...], accuracy: Any, rule: Any, method: Any, tolerance: Any, even: bool
+    ) -> "Settings":
+        if accuracy is not None and (accuracy := require_real(accuracy, "accuracy")) <= 0:
+            raise InputError(f"accuracy is {accuracy:g}. Give a positive error, such as 1e-6.")
+        if accuracy and any(span.num_qubits for span in spans):
+            raise InputError(
+                "Both accuracy and num_qubits were given. Give accuracy to have the grid chosen, "
+                "or num_qubits to fix it."
+            )
+        rule, method = RULES[require_choice(rule, "rule", RULES)], str(require_method(method))
+        settings = Settings(spans, accuracy, rule, method, require_tolerance(tolerance))
+        if even:
+            _require_even(settings)
+        return settings
+
+    @property
+    def has_widths(self) -> bool:
+        """Whether the user fixed the grid, so that the interval is about the grid's own sum."""
+        return all(span.num_qubits for span in self.spans)
+
     @property
     def sign(self) -> int:
         return -1 if sum(span.backwards for span in self.spans) % 2 else 1
@@ -71,20 +92,7 @@ def spans_of(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) 
     return tuple(_span(*row) for row in zip(*columns, strict=True))
 
 
-def require_accuracy(accuracy: Any, spans: Sequence[Span]) -> float | None:
-    if accuracy is None:
-        return None
-    if (allowed := require_real(accuracy, "accuracy")) <= 0:
-        raise InputError(f"accuracy is {allowed:g}. Give a positive error, such as 1e-6.")
-    if any(span.num_qubits for span in spans):
-        raise InputError(
-            "Both accuracy and num_qubits were given. Give accuracy to have the grid chosen, "
-            "or num_qubits to fix it."
-        )
-    return allowed
-
-
-def require_even(settings: Settings) -> None:
+def _require_even(settings: Settings) -> None:
     """Refuse what only a classical look at the function could do."""
     refused = {
         "accuracy": settings.accuracy,

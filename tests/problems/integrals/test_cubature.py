@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import qsum_ir as qs
-from qsum_ir.problems.integrals import several_variables
-from qsum_ir.problems.integrals.cubature import cubature
+from qsum_ir.problems.integrals import cubature
+from qsum_ir.problems.integrals.cubature import reference
 from qsum_ir.problems.problem import classical_value, gridded_of
 from tests.problems.answers import answer
 from tests.problems.integrals.integrands import genz
@@ -84,11 +84,11 @@ def test_a_wave_along_one_axis_is_resolved_on_that_axis_alone():
 @pytest.mark.parametrize("options", [{"accuracy": 1e-2}, {}])
 def test_the_classical_figure_chooses_no_grid(monkeypatch, options):
     def shifted(*arguments):
-        truth, curves = cubature(*arguments)
+        truth, curves = reference(*arguments)
         return attrs.evolve(truth, value=truth.value + 0.06), curves
 
     before = qs.integral("exp(x * y)", 0, [1, 1], **options)
-    monkeypatch.setattr(several_variables, "cubature", shifted)
+    monkeypatch.setattr(cubature, "reference", shifted)
     after = qs.integral("exp(x * y)", 0, [1, 1], **options)
     assert classical_value(after) == classical_value(before)
     assert after.grid_error > 0.05

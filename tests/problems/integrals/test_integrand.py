@@ -9,7 +9,7 @@ import sympy
 from scipy import special
 
 import qsum_ir as qs
-from qsum_ir.problems.integrals import curve
+from qsum_ir.problems.integrals import integrand
 from qsum_ir.problems.problem import classical_value
 from tests.problems.integrals.integrands import FAMILIES, kahaner, one_qubit_finer, wave
 
@@ -70,13 +70,13 @@ def test_a_sum_that_is_right_by_luck_is_not_trusted(formula):
 @pytest.mark.parametrize("options", [{"accuracy": 1e-2}, {}, {"num_qubits": 5, "points": [0.5]}])
 @pytest.mark.parametrize("formula", ["2 + sin(328.4588*x + 3.4930)", "1 / sqrt(x)"])
 def test_the_classical_figure_moves_the_bound_but_not_the_value(monkeypatch, formula, options):
-    before, survey = qs.integral(formula, 0, 1, **options), curve.survey
+    before, survey = qs.integral(formula, 0, 1, **options), integrand.survey
 
     def shifted(*arguments):
         found = survey(*arguments)
         return attrs.evolve(found, value=found.value + 0.06)
 
-    monkeypatch.setattr(curve, "survey", shifted)
+    monkeypatch.setattr(integrand, "survey", shifted)
     after = qs.integral(formula, 0, 1, **options)
     assert classical_value(after) == classical_value(before)
     assert after.grid_error > 0.05

@@ -14,10 +14,15 @@ import numpy as np
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals.axis import Axis, layouts, thorough
-from qsum_ir.problems.integrals.ends import Line
-from qsum_ir.problems.integrals.panels import OF_ARRAYS, OF_NUMBERS, Effort
+from qsum_ir.problems.integrals.reference import (
+    OF_ARRAYS,
+    OF_NUMBERS,
+    Effort,
+    Line,
+    LineSurvey,
+    survey,
+)
 from qsum_ir.problems.integrals.settings import Settings, Span
-from qsum_ir.problems.integrals.survey import Survey, survey
 
 MOST_REFINED = 16
 """A change of variable leaves little structure, so its gates grow as the points do."""
@@ -27,21 +32,22 @@ _SLOWEST = 0.8  # The ratio of successive changes that is assumed where they do 
 
 
 @attrs.frozen(eq=False, slots=False)
-class Curve:
+class Integrand:
     line: Line
     span: Span
     settings: Settings
     effort: Effort
-    found: Survey
+    found: LineSurvey
     panels: Array
     """The survey's own, which `found` gives up in several variables."""
     _sums: dict[Axis, complex] = attrs.field(init=False, factory=dict)
     _bends: dict[Axis, tuple[Array, Array]] = attrs.field(init=False, factory=dict)
 
     @staticmethod
-    def of(line: Line, span: Span, settings: Settings, effort: Effort, name: str) -> "Curve":
-        found = survey(line, span.start, span.stop, span.points, effort, name)
-        return Curve(line, span, settings, effort, found, found.panels)
+    def of(function: Sampler, settings: Settings) -> "Integrand":
+        (span,), effort = settings.spans, effort_for(function, settings.spans)
+        found = survey(function, span.start, span.stop, span.points, effort, function.variables[0])
+        return Integrand(function, span, settings, effort, found, found.panels)
 
     def samples(self, axis: Axis, shares: Array) -> Array:
         """A point that falls right on a singularity counts as 0, which the bound then covers."""
@@ -91,8 +97,11 @@ class Curve:
         near = 2 * self.found.allowing(self.distance(best, goal))
         return next((axis for axis in grids if self.meets(axis, near)), best)
 
-    def best(self, num_qubits: int) -> Axis:
-        """The grid of this width with the least error."""
+    def given(self) -> Axis:
+        """The grid of the user's width: equal cells if that was asked for, or else the best."""
+        num_qubits = self.span.num_qubits or 0
+        if self.span.is_plain:
+            return self.span.plain(num_qubits)
         spares = [self.found.mass * 10.0**-digits for digits in (2, 4, 7, 10, 14)]
         axes = dict.fromkeys(axis for spare in spares for axis in self.layouts(spare))
         width = min(num_qubits, max(12, *(axis.num_qubits for axis in axes)))
@@ -130,7 +139,7 @@ class Curve:
     def _unseen(self, axis: Axis) -> float:
         """The area of the survey's features that are too narrow for this grid, or beyond it."""
         starts, stops = self.panels["start"], self.panels["stop"]
-        edges = axis.place(np.linspace(0, np.nextafter(1, 0), axis.grid.cells + 1))[0]
+        edges = axis.edges()
         cells = np.concatenate([[math.inf], np.diff(edges), [math.inf]])
         around = cells[np.searchsorted(edges, starts / 2 + stops / 2)]
         return float(self.panels["bump"][around > 2 * (stops - starts)].sum())
