@@ -45,10 +45,10 @@ from .plotting import plot as plot
 from .problems.cdf import cdf as cdf
 from .problems.distributions.distribution import Distribution as Distribution
 from .problems.distributions.quantity import Quantity as Quantity
-from .problems.distributions.questions import cvar as cvar
-from .problems.distributions.questions import expectation as expectation
-from .problems.distributions.questions import probability as probability
-from .problems.distributions.questions import quantile as quantile
+from .problems.distributions.quantity import cvar as cvar
+from .problems.distributions.quantity import expectation as expectation
+from .problems.distributions.quantity import probability as probability
+from .problems.distributions.quantity import quantile as quantile
 from .problems.integrals.integral import integral as integral
 from .problems.problem import Problem as Problem
 from .problems.state import State as State

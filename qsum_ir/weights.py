@@ -3,7 +3,6 @@
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.problems.coercion import as_weights, weights_of_circuit
 from qsum_ir.support.checks import require_width
-from qsum_ir.vectors.composites import kron_of
 from qsum_ir.vectors.families import (
     blocks,
     exponential,
@@ -14,6 +13,7 @@ from qsum_ir.vectors.families import (
     simpson,
     trapezoid,
 )
+from qsum_ir.vectors.forms import kron_of
 from qsum_ir.vectors.weights import Weights, form_of
 
 __all__ = [

@@ -108,7 +108,7 @@ def sum_data(
     if first is not None:
         problem = qs.partial_sum(vector, counts, **options)
     elif bounds is not None:
-        from qsum_ir.problems.ranges import range_sum
+        from qsum_ir.problems.sums import range_sum
 
         problem = range_sum(vector, *bounds, **options)
     elif weights is None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from qsum_ir.backends.backend import Counts, Experiment
 from qsum_ir.backends.programs import simplified_for_simulation, unmeasured
-from qsum_ir.backends.simulators import statevector
+from qsum_ir.backends.simulators import reference
 from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.devices.options import Compilation
 from qsum_ir.errors import LimitError
@@ -120,7 +120,7 @@ class _Fit(NamedTuple):
 
 def _exact(core: Program) -> tuple[list[int], Array]:
     gates, bits = unmeasured(core)
-    chances = abs(statevector.final_state(gates.num_qubits, statevector.loop_of(gates))) ** 2
+    chances = abs(reference.final_state(gates.num_qubits, reference.loop_of(gates))) ** 2
     read = sum(1 << qubit for qubit in set(bits) if qubit is not None)
     chances = np.bincount(np.arange(len(chances)) & read, chances)
     indices = np.flatnonzero(chances > _NEGLIGIBLE)

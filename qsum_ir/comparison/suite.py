@@ -16,8 +16,7 @@ from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.cdf import cdf
 from qsum_ir.problems.distributions.distribution import Distribution
-from qsum_ir.problems.distributions.quantity import Quantity
-from qsum_ir.problems.distributions.questions import expectation
+from qsum_ir.problems.distributions.quantity import Quantity, expectation
 from qsum_ir.problems.integrals.integral import integral
 from qsum_ir.problems.problem import Problem, sum_on_grid
 from qsum_ir.problems.state import State

@@ -14,7 +14,7 @@ from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.mitigation.mitigation import MitigatedCounts, Mitigation
-from qsum_ir.problems.distributions.curve import Curve
+from qsum_ir.problems.distributions.curve import PiecewiseLinear
 from qsum_ir.support.checks import MAX_CALLS
 from qsum_ir.support.intervals import Interval, Remarks, bounded_mean
 
@@ -55,12 +55,12 @@ class Reading:
     histogram: Histogram
     remarks: Remarks
 
-    def share(self, curve: Curve, confidence: float) -> Interval:
+    def share(self, curve: PiecewiseLinear, confidence: float) -> Interval:
         """The mean of the curve, rescaled to run from 0 to 1."""
         seen = self.histogram
         return bounded_mean(curve.shares(seen.outcomes), seen.counts, confidence)
 
-    def growth(self, curve: Curve, confidence: float, half_width: float) -> float:
+    def growth(self, curve: PiecewiseLinear, confidence: float, half_width: float) -> float:
         """How many times the shots should give that half-width, if more are like these."""
         shares, counts = curve.shares(self.histogram.outcomes), self.histogram.counts
         growth = 1.0
@@ -69,7 +69,7 @@ class Reading:
             growth = min(growth, float(MAX_CALLS) ** 2)
         return growth
 
-    def raw(self, curve: Curve) -> float | None:
+    def raw(self, curve: PiecewiseLinear) -> float | None:
         """The curve's mean before mitigation, if there was any."""
         return None
 
@@ -171,12 +171,12 @@ def survey_for(request: LoaderRequest) -> Survey:
 class _Mitigated(Reading):
     counts: MitigatedCounts
 
-    def share(self, curve: Curve, confidence: float) -> Interval:
+    def share(self, curve: PiecewiseLinear, confidence: float) -> Interval:
         return self.counts.mean(curve.shares, confidence)
 
-    def growth(self, curve: Curve, confidence: float, half_width: float) -> float:
+    def growth(self, curve: PiecewiseLinear, confidence: float, half_width: float) -> float:
         return min(self.share(curve, confidence).half_width / half_width, MAX_CALLS) ** 2
 
-    def raw(self, curve: Curve) -> float | None:
+    def raw(self, curve: PiecewiseLinear) -> float | None:
         seen = self.histogram
         return float(seen.counts @ curve.at(seen.outcomes) / seen.shots) if seen.shots else None

@@ -12,16 +12,13 @@ from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
-from qsum_ir.problems.boxes import box_problem, corner
-from qsum_ir.problems.coercion import is_data, opened
+from qsum_ir.problems.coercion import is_data, labels_of, opened
 from qsum_ir.problems.distributions.distribution import Distribution
-from qsum_ir.problems.distributions.quantity import Quantity
-from qsum_ir.problems.distributions.questions import probability_up_to
+from qsum_ir.problems.distributions.quantity import Quantity, probability_up_to
 from qsum_ir.problems.distributions.sources import TOTAL_ROUNDING, is_law
-from qsum_ir.problems.labels import labels_of
 from qsum_ir.problems.problem import Problem, classical_value
 from qsum_ir.problems.state import State, loading_of
-from qsum_ir.problems.sums import partial_sum, share_tolerance
+from qsum_ir.problems.sums import box_problem, corner, partial_sum, share_tolerance
 from qsum_ir.support.checks import require_real
 from qsum_ir.synthesis.states.prepare import require_method
 from qsum_ir.vectors.families import piecewise

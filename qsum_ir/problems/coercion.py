@@ -1,13 +1,20 @@
-"""What may stand for a state or for weights: numbers, a data file, or anyone's circuit."""
+"""What may stand for a state or for weights: numbers, a data file, or anyone's circuit.
+
+The labels of pandas objects are used where they have a meaning, and otherwise warned of. pandas is
+not imported: its objects are known by their members.
+"""
 
 import contextlib
 import numbers
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence, Set, Sized, ValuesView
 from pathlib import Path
 from typing import Any
 
-from qsum_ir.errors import InputError
+import numpy as np
+
+from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.inputs.files import read_bytes
 from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.inputs.tables.columns import Hints
@@ -15,6 +22,7 @@ from qsum_ir.inputs.tables.read import holds_circuit, names_data_file, parse_for
 from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.interop.importing import Text, format_of, import_unitary
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.state import State, prepared
 from qsum_ir.support import entry_points
@@ -108,3 +116,73 @@ def is_data(source: Any) -> bool:
     return array_like or isinstance(
         source, Sequence | Mapping | ValuesView | Set | Iterator | numbers.Number | None
     )
+
+
+def has_labels(source: object) -> bool:
+    return hasattr(source, "iloc") and hasattr(source, "index")
+
+
+def numeric_labels(source: Any) -> Array | None:
+    """The labels of a Series, or of a DataFrame's rows, if they are numbers or intervals."""
+    if not has_labels(source):
+        return None
+    labels = np.asarray(getattr(source.index, "mid", source.index))
+    return labels.astype(float) if labels.dtype.kind in "biuf" else None
+
+
+def labels_of(source: Any) -> Array | None:
+    """The outcomes that the labels name. Labels that are not numbers are warned of."""
+    if (labels := numeric_labels(source)) is None and has_labels(source):
+        _warn(
+            f"The labels of the Series, such as {shown(next(iter(source.index), None))}, are not "
+            "numbers, so its outcomes count as 0, 1, 2 and so on. To choose them, give a "
+            "Distribution its values."
+        )
+    return labels
+
+
+def warn_of_positions(source: Any) -> None:
+    """For a sum of some values, where a number could be taken for a label or for a position."""
+    labels = numeric_labels(source)
+    if labels is not None and (labels != np.arange(len(labels))).any():
+        _warn(
+            f"The labels of the Series start {shown(labels[:3].tolist())}, but they are not used: "
+            "values are taken by position, from 0. Pass series.to_numpy() to confirm that."
+        )
+
+
+def warn_of_spacing(source: Any) -> None:
+    """For samples that are taken to be equally spaced."""
+    labels = numeric_labels(source)
+    if has_labels(source) and source.index.dtype.kind in "mM":
+        labels = np.asarray((source.index - source.index[0]).total_seconds())
+    steps = np.zeros(0) if labels is None else np.diff(labels)
+    if steps.size and (steps[0] <= 0 or not np.allclose(steps, steps[0], rtol=1e-6, atol=0)):
+        _warn(
+            "The labels of the Series do not rise in equal steps, but they are not used: the "
+            "samples are spread evenly between the limits. To use them, leave the limits out."
+        )
+
+
+def aligned(weights: Any, values: Any) -> Any:
+    """The weights in the order of the values' labels, where both have the same labels."""
+    if not has_labels(weights):
+        return weights
+    if not has_labels(values):
+        warn_of_positions(weights)
+        return weights
+    for axis, (own, wanted) in enumerate(zip(weights.axes, values.axes, strict=False)):
+        if own.equals(wanted) or len(own) == len(wanted) == 1:
+            continue
+        if own.is_unique and wanted.is_unique and set(own) == set(wanted):
+            weights = weights.reindex(wanted, axis=axis)
+        else:
+            _warn(
+                "The weights and the values have different labels, so they are paired by position. "
+                "Give them the same labels, or pass weights.to_numpy() to confirm that."
+            )
+    return weights
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(doubt, QsumWarning, stacklevel=4)

@@ -5,7 +5,7 @@ import math
 import attrs
 
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.vectors.signs import Known
+from qsum_ir.vectors.scalars import Known
 
 
 @attrs.frozen

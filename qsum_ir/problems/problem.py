@@ -18,10 +18,8 @@ from qsum_ir.synthesis.line_routing import route_on_line
 from qsum_ir.synthesis.states.prepare import require_connectivity
 from qsum_ir.synthesis.states.structured import QUICK, UNFITTED
 from qsum_ir.synthesis.summation import Summation
-from qsum_ir.vectors.composites import Multiple
-from qsum_ir.vectors.forms import Form, Prepared
-from qsum_ir.vectors.scaled import Scaled
-from qsum_ir.vectors.signs import known_of_circuit, known_of_product
+from qsum_ir.vectors.forms import FirstColumn, Form, Multiple
+from qsum_ir.vectors.scalars import Scaled, known_of_circuit, known_of_product
 from qsum_ir.vectors.trains.train import TensorTrain, require_dense, unit_array
 from qsum_ir.vectors.weights import Weights, form_of
 
@@ -305,4 +303,4 @@ def classical_value(problem: Problem) -> complex:
 
 
 def _is_circuit(form: Form) -> bool:
-    return _is_circuit(form.form) if isinstance(form, Multiple) else isinstance(form, Prepared)
+    return _is_circuit(form.form) if isinstance(form, Multiple) else isinstance(form, FirstColumn)

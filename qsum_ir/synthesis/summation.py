@@ -13,10 +13,8 @@ from qsum_ir.synthesis.states.prepare import (
     require_tolerance,
 )
 from qsum_ir.synthesis.states.structured import prepare_form, with_phase_of
-from qsum_ir.vectors.blocks import Blocks
-from qsum_ir.vectors.composites import Multiple
-from qsum_ir.vectors.exact import UNIT, Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Piecewise
+from qsum_ir.vectors.forms import Blocks, Blockwise, Form, Multiple, Piecewise
+from qsum_ir.vectors.scalars import UNIT, Exact
 from qsum_ir.vectors.weights import Weights, form_of
 
 

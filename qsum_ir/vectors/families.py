@@ -11,12 +11,9 @@ from numpy.typing import ArrayLike
 from qsum_ir.errors import InputError
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_int, require_real, require_width, shown
-from qsum_ir.vectors.blocks import Blocks
-from qsum_ir.vectors.composites import Kron
-from qsum_ir.vectors.exact import Exact, require_exact, trimmed
-from qsum_ir.vectors.forms import Blockwise, Piecewise, Stored
-from qsum_ir.vectors.progressions import count, tight
-from qsum_ir.vectors.terms import Term, collected
+from qsum_ir.vectors.forms import Blocks, Blockwise, Kron, Piecewise, Stored
+from qsum_ir.vectors.scalars import Exact, require_exact, trimmed
+from qsum_ir.vectors.terms import Term, collected, count, tight
 from qsum_ir.vectors.values import padded, padded_axes, qubits_for, require_array
 from qsum_ir.vectors.weights import Weights
 

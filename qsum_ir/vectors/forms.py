@@ -2,7 +2,9 @@
 
 import abc
 import functools
-from collections.abc import Callable
+import math
+import operator
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import attrs
@@ -12,23 +14,53 @@ from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
-from qsum_ir.vectors.blocks import Blocks
-from qsum_ir.vectors.exact import Exact
-from qsum_ir.vectors.progressions import count
-from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, normalized
-from qsum_ir.vectors.signs import (
+from qsum_ir.vectors.scalars import (
+    ONE,
+    ZERO,
+    Exact,
     Known,
+    Scaled,
     known_of_array,
     known_of_circuit,
+    known_of_number,
+    known_of_product,
     known_of_sum,
+    normalized,
 )
-from qsum_ir.vectors.terms import Term
+from qsum_ir.vectors.terms import Term, count
 from qsum_ir.vectors.trains.automaton import Automaton, automaton_of
 from qsum_ir.vectors.trains.evolution import state_of
 from qsum_ir.vectors.trains.train import TensorTrain
 
 _WORST_CANCELLATION = 1e-6  # What is left then still has ten good digits.
 _MAX_SPARSE_RANK = 64  # Past this, a dense vector is the quicker form, where it fits.
+
+
+@attrs.frozen
+class Blocks:
+    """A unit vector on [0, count) that is constant on one block for each set bit of `count`.
+
+    The lowest set bit's block comes last and holds the share `ratios[0]` of the amplitude; the
+    next takes `ratios[1]` of what is left, and so on. These are the paper's b. With no ratios
+    the vector is uniform, as in Algorithm 1.
+    """
+
+    count: int
+    ratios: tuple[float, ...] | None = None
+
+    @property
+    def set_bits(self) -> tuple[int, ...]:
+        """The paper's l0 < ... < lk."""
+        return tuple(bit for bit in range(self.count.bit_length()) if self.count >> bit & 1)
+
+    @property
+    def splits(self) -> tuple[tuple[float, float], ...]:
+        """The paper's (b, a) for each set bit but the highest: the block's share, and the rest."""
+        if self.ratios is not None:
+            return tuple((b, math.sqrt((1 - b) * (1 + b))) for b in self.ratios)
+        # From the integers, since `count` may be past the largest float.
+        parts = (self.count >> bit for bit in self.set_bits[:-1])
+        return tuple((math.sqrt(1 / n), math.sqrt((n - 1) / n)) for n in parts)
 
 
 class Form(abc.ABC):
@@ -211,7 +243,7 @@ class Stored(Numeric):
 
 
 @attrs.frozen(slots=False)
-class Prepared(Numeric):
+class FirstColumn(Numeric):
     """The first column of a user's circuit, which is simulated only if its entries are read."""
 
     circuit: Circuit
@@ -241,3 +273,125 @@ def _rank(term: Term) -> int:
     """About how many states a term needs. A power of two in its step costs none."""
     step = term.indices.step
     return len(term.polynomial) * min(count(term.indices), step // (step & -step))
+
+
+@attrs.frozen(slots=False)
+class Multiple(Form):
+    """A number times a form."""
+
+    factor: Exact
+    form: Form
+
+    @property
+    def num_qubits(self) -> int:
+        return self.form.num_qubits
+
+    @property
+    def known(self) -> Known:
+        return known_of_product(known_of_number(self.factor), self.form.known)
+
+    @property
+    def norm(self) -> Scaled:
+        return abs(self.factor.scaled) * self.form.norm
+
+    @functools.cached_property
+    def vector(self) -> TensorTrain | Array:
+        bare = self.form.vector
+        if isinstance(bare, TensorTrain):
+            return TensorTrain.from_cores(bare.cores, self.factor.scaled * bare.norm)
+        return self.factor.scaled.times(bare)
+
+    def entry(self, index: int) -> Scaled:
+        return self.factor.scaled * self.form.entry(index)
+
+    def to_array(self) -> Array:
+        return self.factor.scaled.times(self.form.to_array())
+
+    def to_automaton(self) -> Automaton:
+        automaton = self.form.to_automaton()
+        return Automaton(automaton.cores, self.factor.scaled * automaton.factor)
+
+
+@attrs.frozen(slots=False)
+class Kron(Form):
+    """`high` on the high qubits and `low` on the low ones."""
+
+    high: Form
+    low: Form
+
+    @property
+    def num_qubits(self) -> int:
+        return self.high.num_qubits + self.low.num_qubits
+
+    @property
+    def known(self) -> Known:
+        return known_of_product(self.high.known, self.low.known)
+
+    @property
+    def norm(self) -> Scaled:
+        return self.high.norm * self.low.norm
+
+    def entry(self, index: int) -> Scaled:
+        row, column = divmod(index, 1 << self.low.num_qubits)
+        return self.high.entry(row) * self.low.entry(column)
+
+    def to_array(self) -> Array:
+        return np.kron(self.high.to_array(), self.low.to_array())
+
+    def to_automaton(self) -> Automaton:
+        return self.high.to_automaton().kron(self.low.to_automaton())
+
+
+@attrs.frozen(slots=False)
+class Sum(Form):
+    """Forms that could not be added exactly."""
+
+    parts: tuple[Form, ...]
+
+    @property
+    def num_qubits(self) -> int:
+        return self.parts[0].num_qubits
+
+    @property
+    def known(self) -> Known:
+        return known_of_sum(part.known for part in self.parts)
+
+    def entry(self, index: int) -> Scaled:
+        return sum((part.entry(index) for part in self.parts), start=ZERO)
+
+    def to_array(self) -> Array:
+        return functools.reduce(operator.add, (part.to_array() for part in self.parts))
+
+    def to_automaton(self) -> Automaton:
+        return functools.reduce(operator.add, (part.to_automaton() for part in self.parts))
+
+
+@attrs.frozen(slots=False)
+class Product(Form):
+    """Forms that could not be multiplied exactly."""
+
+    first: Form
+    second: Form
+
+    @property
+    def num_qubits(self) -> int:
+        return self.first.num_qubits
+
+    @property
+    def known(self) -> Known:
+        return known_of_product(self.first.known, self.second.known)
+
+    def entry(self, index: int) -> Scaled:
+        return self.first.entry(index) * self.second.entry(index)
+
+    def to_array(self) -> Array:
+        return np.asarray(self.first.to_array() * self.second.to_array())
+
+    def to_automaton(self) -> Automaton:
+        return self.first.to_automaton() * self.second.to_automaton()
+
+
+def kron_of(factors: Sequence[Form]) -> Form:
+    """The first factor is the highest. The tree is balanced, since a register may have 1,024."""
+    half = len(factors) // 2
+    return Kron(kron_of(factors[:half]), kron_of(factors[half:])) if half else factors[0]

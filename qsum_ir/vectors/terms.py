@@ -15,17 +15,20 @@ import numpy as np
 
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.vectors.exact import (
+from qsum_ir.vectors.scalars import (
     UNIT,
+    ZERO,
     Exact,
+    Known,
     Polynomial,
+    Scaled,
     expanded_at,
+    known_of_number,
+    known_of_product,
+    known_of_sum,
     polynomial_product,
     polynomial_sum,
 )
-from qsum_ir.vectors.progressions import clipped, common, count, joined, shifted, tight
-from qsum_ir.vectors.scaled import ZERO, Scaled
-from qsum_ir.vectors.signs import Known, known_of_number, known_of_product, known_of_sum
 
 MAX_DEGREE = 64
 _MAX_PIECES = 64  # How finely one term is divided to line it up with others.
@@ -173,3 +176,43 @@ def _descartes_signs(polynomial: Polynomial, indices: range) -> set[bool]:
     local = expanded_at(polynomial, indices.start)
     stretched = tuple(part * Exact(length**degree) for degree, part in enumerate(local))
     return {part.real > 0 for part in expanded_at(stretched[::-1], 1) if part}
+
+
+def count(indices: range) -> int:
+    """Python's `len` stops at 2^63. This does not, nor do the other functions of ranges here."""
+    return (indices[-1] - indices.start) // indices.step + 1 if indices else 0
+
+
+def clipped(indices: range, start: int, stop: int) -> range:
+    """The indices in [start, stop)."""
+    first = max(indices.start, start + (indices.start - start) % indices.step)
+    return range(first, min(indices.stop, stop), indices.step)
+
+
+def shifted(indices: range, offset: int) -> range:
+    return range(indices.start + offset, indices.stop + offset, indices.step)
+
+
+def tight(indices: range) -> range:
+    """Equal indices, stopping just after the last, and with a step of 1 if there is only one."""
+    return range(indices.start, indices[-1] + 1, indices.step if indices[1:] else 1)
+
+
+def common(first: range, second: range) -> range:
+    """The indices in both, by the Chinese remainder theorem."""
+    divisor = math.gcd(first.step, second.step)
+    gap, misaligned = divmod(second.start - first.start, divisor)
+    if misaligned:
+        return range(0)
+    period = second.step // divisor
+    skipped = gap * pow(first.step // divisor, -1, period) % period
+    return clipped(first[skipped::period], second.start, second.stop)
+
+
+def joined(first: range, second: range) -> range | None:
+    """Two tight ranges as one, if the second continues the first."""
+    step = max(first.step, second.step)
+    in_step = all(part.step == step or not part[1:] for part in (first, second))
+    if in_step and second.start == first[-1] + step:
+        return range(first.start, second.stop, step)
+    return None

@@ -1,18 +1,23 @@
-"""The weights of a sum, as users hold and combine them."""
+"""The weights of a sum, and their algebra, which keeps each as exact and structured as it can."""
 
+import itertools
 import numbers
 from fractions import Fraction
 from typing import Any, NoReturn
 
 import attrs
+import numpy as np
 
-from qsum_ir.errors import InputError
+from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import made_by, require_int, shown
-from qsum_ir.vectors import algebra
-from qsum_ir.vectors.exact import Exact, require_exact
-from qsum_ir.vectors.forms import Form
+from qsum_ir.vectors.forms import Blockwise, Form, Kron, Multiple, Piecewise, Product, Stored, Sum
+from qsum_ir.vectors.scalars import UNIT, Exact, require_exact
+from qsum_ir.vectors.terms import Term, collected, common, kron_terms
 from qsum_ir.vectors.trains.train import require_dense
+from qsum_ir.vectors.values import real_if_possible
+
+_MAX_KRON_TERMS = 64
 
 
 @attrs.frozen(repr=False)
@@ -61,7 +66,7 @@ class Weights:
         return self.to_array() if dtype is None else self.to_array().astype(dtype)
 
     def __add__(self, other: "Weights") -> "Weights":
-        return Weights(algebra.add(self._form, self._matching(other)))
+        return Weights(_add(self._form, self._matching(other)))
 
     def __radd__(self, other: int) -> "Weights":
         """For the built-in `sum`, which starts from 0."""
@@ -78,8 +83,8 @@ class Weights:
 
     def __mul__(self, other: "Weights | complex | Fraction") -> "Weights":
         if isinstance(other, numbers.Number):
-            return Weights(algebra.scale(self._form, require_exact(other, "A factor of weights")))
-        return Weights(algebra.multiply(self._form, self._matching(other)))
+            return Weights(_scale(self._form, require_exact(other, "A factor of weights")))
+        return Weights(_multiply(self._form, self._matching(other)))
 
     __rmul__ = __mul__
 
@@ -89,7 +94,7 @@ class Weights:
             raise InputError("Cannot divide weights by zero.")
         square = number.real**2 + number.imag**2
         reciprocal = Exact(number.real / square, -number.imag / square)
-        return Weights(algebra.scale(self._form, reciprocal))
+        return Weights(_scale(self._form, reciprocal))
 
     def __repr__(self) -> str:
         return f"<Weights on {self.num_qubits} qubit(s)>"
@@ -118,3 +123,103 @@ def _refuse(other: object) -> NoReturn:
         f"Cannot combine weights with {shown(other)}. Use qs.weights.from_values for a sequence, "
         "or qs.weights.polynomial([c], num_qubits=n) for a constant."
     )
+
+
+def _scale(form: Form, factor: Exact) -> Form:
+    own, bare = _unwrapped(form)
+    factor *= own
+    if not factor:
+        return Piecewise((), form.num_qubits)
+    if isinstance(bare, Piecewise):
+        constant = Term(range(1 << form.num_qubits), (factor,))
+        return Piecewise(tuple(term * constant for term in bare.terms), form.num_qubits)
+    if isinstance(bare, Sum):
+        return Sum(tuple(_scale(part, factor) for part in bare.parts))
+    return bare if factor == UNIT else Multiple(factor, bare)
+
+
+def _add(first: Form, second: Form) -> Form:
+    parts = list(_parts(first))
+    for new in _parts(second):
+        for position, old in enumerate(parts):
+            if (merged := _merged(old, new)) is not None:
+                parts[position] = merged
+                break
+        else:
+            parts.append(new)
+    zero = Piecewise((), first.num_qubits)
+    parts = [part for part in parts if part != zero] or [zero]
+    return Sum(tuple(parts)) if len(parts) > 1 else parts[0]
+
+
+def _multiply(first: Form, second: Form) -> Form:
+    (a, left), (b, right) = _unwrapped(first), _unwrapped(second)
+    match left, right:
+        case Kron(h, x), Kron(g, y) if x.num_qubits == y.num_qubits:
+            return _scale(Kron(_multiply(h, g), _multiply(x, y)), a * b)
+    if (pair := _both_terms(first, second)) is not None:
+        products = (x * y for x, y in itertools.product(*pair) if common(x.indices, y.indices))
+        return Piecewise(collected(products), first.num_qubits)
+    if isinstance(left, Stored) or isinstance(right, Stored):
+        return _entrywise(np.multiply, first, second)
+    return Product(first, second)
+
+
+def _parts(form: Form) -> tuple[Form, ...]:
+    return form.parts if isinstance(form, Sum) else (form,)
+
+
+def _merged(first: Form, second: Form) -> Form | None:
+    """The sum as one form, if the two have enough in common."""
+    (a, left), (b, right) = _unwrapped(first), _unwrapped(second)
+    if left == right:
+        return _scale(left, a + b)
+    match left, right:
+        case Kron(h, x), Kron(g, y) if x == y:
+            return Kron(_add(_scale(h, a), _scale(g, b)), x)
+        case Kron(h, x), Kron(g, y) if h == g:
+            return Kron(h, _add(_scale(x, a), _scale(y, b)))
+    if (pair := _both_terms(first, second)) is not None:
+        return Piecewise(collected(pair[0] + pair[1]), first.num_qubits)
+    if isinstance(left, Stored) or isinstance(right, Stored):
+        return _entrywise(np.add, first, second)
+    return None
+
+
+def _unwrapped(form: Form) -> tuple[Exact, Form]:
+    return (form.factor, form.form) if isinstance(form, Multiple) else (UNIT, form)
+
+
+def _both_terms(first: Form, second: Form) -> tuple[tuple[Term, ...], tuple[Term, ...]] | None:
+    if (left := _terms(first)) is None or (right := _terms(second)) is None:
+        return None
+    return left, right
+
+
+def _terms(form: Form) -> tuple[Term, ...] | None:
+    """The form as exact terms, if it has such a spelling."""
+    match form:
+        case Piecewise(terms):
+            return terms
+        case Blockwise():
+            return form.piecewise.terms
+        case Multiple(factor, bare) if (inner := _terms(bare)) is not None:
+            return _terms(_scale(Piecewise(inner, form.num_qubits), factor))
+        case Kron(high, low) if (pair := _both_terms(high, low)) is not None:
+            if len(pair[0]) * len(pair[1]) > _MAX_KRON_TERMS:
+                return None
+            parts = [kron_terms(x, y, low.num_qubits) for x, y in itertools.product(*pair)]
+            return None if None in parts else tuple(term for part in parts for term in part or ())
+    return None
+
+
+def _entrywise(operation: np.ufunc, first: Form, second: Form) -> Stored:
+    """One operand is already an array, so the result may be one too."""
+    with np.errstate(all="ignore"):
+        values: Array = operation(first.to_array(), second.to_array())
+    if not np.isfinite(values).all():
+        raise LimitError(
+            f"Entry {int(np.isfinite(values).argmin())} of the combined weights is past the "
+            "largest float. Scale the weights down first."
+        )
+    return Stored(real_if_possible(values))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from qsum_ir.backends.backend import Counts
-from qsum_ir.backends.simulators import density, mpdo
+from qsum_ir.backends.simulators import density
 from qsum_ir.backends.simulators.simulator import MAX_MINUTES, draw
 from qsum_ir.devices.compiled import CompiledCircuit, read_bits
 from qsum_ir.errors import LimitError
@@ -66,7 +66,7 @@ def sample(
 
 def _as_chain(
     circuit: density.Fused, tolerance: float, seconds: float, backend: str
-) -> mpdo.Outcomes | None:
+) -> density.Outcomes | None:
     """None where the density matrix is the better way."""
     width = len(circuit.measured)
     if width <= _ALWAYS_DENSE:
@@ -74,8 +74,8 @@ def _as_chain(
     if fits := width <= density.MAX_DENSE_QUBITS:
         seconds = _seconds(len(circuit.blocks), width)
     try:
-        return mpdo.outcomes(circuit, tolerance=tolerance, seconds=seconds)
-    except mpdo.TooEntangled as error:
+        return density.outcomes(circuit, tolerance=tolerance, seconds=seconds)
+    except density.TooEntangled as error:
         if fits:
             return None
         raise LimitError(

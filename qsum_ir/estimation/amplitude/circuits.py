@@ -24,8 +24,8 @@ from qsum_ir.ir.program import Program
 from qsum_ir.passes.control import Branches, branch
 from qsum_ir.passes.lower import lower
 from qsum_ir.passes.programs import unitary_of
-from qsum_ir.problems.distributions.curve import Curve
-from qsum_ir.problems.distributions.marking import Marking, marking
+from qsum_ir.problems.distributions.curve import PiecewiseLinear
+from qsum_ir.problems.distributions.marking import FlagOracle, marking
 from qsum_ir.problems.overlap import Overlap
 from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.intervals import Interval
@@ -165,11 +165,11 @@ class Flag:
     """The circuits that put the mean of a curve into a flag, and the reading of their counts."""
 
     request: LoaderRequest
-    curve: Curve
+    curve: PiecewiseLinear
     tolerance: float = 0.0
 
     @functools.cached_property
-    def marking(self) -> Marking:
+    def marking(self) -> FlagOracle:
         loader, traits = self.request.loader, self.request.traits
         return marking(
             loader.circuit,

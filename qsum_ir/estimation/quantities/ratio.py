@@ -16,7 +16,7 @@ from qsum_ir.estimation.request import MeanRequest, RatioRequest, SumRequest, te
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.stages import Script, Stage, Staged, forecast_of
 from qsum_ir.execution.strategy import Fidelity, Jobs, Record, Strategy
-from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
+from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, PiecewiseLinear
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
@@ -147,7 +147,7 @@ class Ratio(Staged):
     def _chance(self, **changes: Any) -> MeanRequest:
         request = self.request
         loader = Loader(circuit=request.overlap.state, register=request.given)
-        zeros = Payoff(Curve.of_range(0, 1, len(request.given)))
+        zeros = Payoff(PiecewiseLinear.of_range(0, 1, len(request.given)))
         return MeanRequest(loader=loader, payoff=zeros, **terms_of(request, **changes))
 
     def _divided(self, total: Estimate, chance: Estimate) -> Estimate:

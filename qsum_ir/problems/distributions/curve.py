@@ -22,7 +22,7 @@ _STRAIGHT = 32 * np.finfo(float).eps
 
 
 @attrs.frozen(cache_hash=True)
-class Curve:
+class PiecewiseLinear:
     """Straight lines between `heights` at the outcomes `knots`, and level after the last."""
 
     heights: tuple[float, ...]
@@ -30,15 +30,15 @@ class Curve:
     """Rising from 0. Empty for a table, which has a height for every outcome."""
 
     @staticmethod
-    def of_table(heights: Array) -> "Curve":
-        return Curve(tuple(heights.astype(float).tolist()))
+    def of_table(heights: Array) -> "PiecewiseLinear":
+        return PiecewiseLinear(tuple(heights.astype(float).tolist()))
 
     @staticmethod
-    def of_range(start: int, stop: int, num_qubits: int) -> "Curve":
+    def of_range(start: int, stop: int, num_qubits: int) -> "PiecewiseLinear":
         """1 on the outcomes from `start` up to but not including `stop`, and 0 on the rest."""
         corners = {0, start - 1, start, stop - 1, stop}
         knots = sorted(k for k in corners if 0 <= k < 1 << num_qubits)
-        return Curve(tuple(float(start <= k < stop) for k in knots), tuple(knots))
+        return PiecewiseLinear(tuple(float(start <= k < stop) for k in knots), tuple(knots))
 
     @functools.cached_property
     def array(self) -> Array:
@@ -78,7 +78,7 @@ class Curve:
 
 def fitted(
     function: Callable[[Array], Array], num_qubits: int, tolerance: float
-) -> tuple[Curve, float]:
+) -> tuple[PiecewiseLinear, float]:
     """A curve through a function of outcomes, and its greatest distance from that function.
 
     Past 22 qubits only some of the outcomes are looked at, so the distance is an estimate.
@@ -94,8 +94,8 @@ def fitted(
     outcomes = spread(0, last)
     heights = function(outcomes)
 
-    def through(knots: Array) -> tuple[Curve, float]:
-        curve = Curve(tuple(function(knots).tolist()), tuple(knots.tolist()))
+    def through(knots: Array) -> tuple[PiecewiseLinear, float]:
+        curve = PiecewiseLinear(tuple(function(knots).tolist()), tuple(knots.tolist()))
         return curve, float(np.abs(curve.at(outcomes) - heights).max())
 
     slack = _STRAIGHT * np.abs(heights).max()
@@ -113,7 +113,7 @@ def fitted(
             return curve, 2 * distance
         if distance <= tolerance * curve.span:
             return curve, distance
-    return Curve.of_table(heights), 0.0
+    return PiecewiseLinear.of_table(heights), 0.0
 
 
 def _corners(
@@ -142,7 +142,7 @@ def _corners(
 class Support:
     """The distinct values of a variable in rising order. A rank is a position among them."""
 
-    values: Curve
+    values: PiecewiseLinear
     """A table, or the line on which each outcome stands for itself."""
     num_qubits: int
 
@@ -158,13 +158,13 @@ class Support:
             return list(outcomes)
         return list(np.searchsorted(self._sorted, self.values.at(list(outcomes))).tolist())
 
-    def at_most(self, rank: int) -> Curve:
+    def at_most(self, rank: int) -> PiecewiseLinear:
         """1 where the variable is at most the value of this rank, and otherwise 0."""
         if self.values.knots:
-            return Curve.of_range(0, rank + 1, self.num_qubits)
-        return Curve.of_table(self.values.array <= self.value(rank))
+            return PiecewiseLinear.of_range(0, rank + 1, self.num_qubits)
+        return PiecewiseLinear.of_table(self.values.array <= self.value(rank))
 
-    def excess(self, rank: int) -> Curve:
+    def excess(self, rank: int) -> PiecewiseLinear:
         """How far the variable is above the value of this rank, or 0."""
 
         def above(outcomes: Sequence[int] | Array) -> Array:
@@ -173,7 +173,7 @@ class Support:
         if not self.values.knots:
             return fitted(above, self.num_qubits, 0.0)[0]
         knots = sorted({0, rank, self.count - 1})
-        return Curve(tuple(above(knots).tolist()), tuple(knots))
+        return PiecewiseLinear(tuple(above(knots).tolist()), tuple(knots))
 
     @functools.cached_property
     def _sorted(self) -> Array:

@@ -13,13 +13,11 @@ from qsum_ir.interop.bit_order import BitOrder
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.coercion import is_data, is_formula, opened
-from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, Curve
-from qsum_ir.problems.distributions.rounding import Rounding
-from qsum_ir.problems.distributions.sources import is_law, real_array, table_of
-from qsum_ir.problems.registers import Wired
-from qsum_ir.problems.state import Loading, State, loading_of, prepared
+from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, PiecewiseLinear
+from qsum_ir.problems.distributions.sources import Rounding, is_law, real_array, table_of
+from qsum_ir.problems.state import Loading, State, Wired, loading_of, prepared
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, shown
-from qsum_ir.vectors.forms import Prepared
+from qsum_ir.vectors.forms import FirstColumn
 from qsum_ir.vectors.trains.train import require_dense, unit_array
 from qsum_ir.vectors.values import qubits_for
 
@@ -30,7 +28,7 @@ class Variable:
 
     qubits: tuple[int, ...]
     """Lowest bit first."""
-    values: Curve
+    values: PiecewiseLinear
     length: int
     """The outcomes that the user gave. The rest are padding, and repeat the last value."""
     labels: tuple[float, ...] = ()
@@ -224,7 +222,7 @@ def variables_of(distribution: Distribution) -> tuple[Variable, ...]:
 
 
 def has_foreign_loader(distribution: Distribution) -> bool:
-    return isinstance(distribution._loading.form, Prepared)
+    return isinstance(distribution._loading.form, FirstColumn)
 
 
 def loader_of(distribution: Distribution, connectivity: str = "all") -> Loader:
@@ -278,11 +276,11 @@ def _variable(qubits: tuple[int, ...], length: int, values: Any) -> Variable:
         )
     if values is None:
         if length == size:
-            return Variable(qubits, Curve((0.0, size - 1.0), (0, size - 1)), length)
+            return Variable(qubits, PiecewiseLinear((0.0, size - 1.0), (0, size - 1)), length)
         values = range(length)
     if isinstance(values, Sized) and (array := real_array(values, "values")).shape == (length,):
         padded = np.pad(array, (0, size - length), mode="edge")
-        return Variable(qubits, Curve.of_table(padded), length)
+        return Variable(qubits, PiecewiseLinear.of_table(padded), length)
     found = f"has the shape {array.shape}" if isinstance(values, Sized) else f"is {shown(values)}"
     raise InputError(
         f"values {found}, but there are {length:,} outcomes. Give a list with one value for each."

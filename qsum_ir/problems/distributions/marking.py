@@ -22,13 +22,12 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import MultiplexedRotation
 from qsum_ir.ir.operation import Operation, X, Z, cx, single
-from qsum_ir.problems.distributions.curve import MAX_CORNERS, Curve
+from qsum_ir.problems.distributions.curve import MAX_CORNERS, PiecewiseLinear
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.synthesis.states.structured import prepare_form
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, loose_flip
-from qsum_ir.vectors.composites import Kron
 from qsum_ir.vectors.families import constant_term
-from qsum_ir.vectors.forms import Form, Piecewise, Stored
+from qsum_ir.vectors.forms import Form, Kron, Piecewise, Stored
 from qsum_ir.vectors.terms import Term
 
 _PER_QUBIT = 6
@@ -39,7 +38,7 @@ _SIMULATED_TABLE_QUBITS = 16
 
 
 @attrs.frozen(kw_only=True)
-class Marking:
+class FlagOracle:
     """After `prepare` and `mark`, the mean is `offset + scale * P(the top qubit is 1)`."""
 
     prepare: Circuit
@@ -69,12 +68,12 @@ class _Test:
 def marking(
     loader: Circuit,
     register: Sequence[int],
-    curve: Curve,
+    curve: PiecewiseLinear,
     *,
     tolerance: float = 0.0,
     max_qubits: float = math.inf,
     narrow: bool = False,
-) -> Marking:
+) -> FlagOracle:
     """The cheapest marking that fits. `narrow` spares qubits and not gates, for a simulator."""
     n = len(register)
     spare = max_qubits - loader.num_qubits - 1
@@ -103,13 +102,13 @@ def marking(
     return _rotation(loader, register, curve)
 
 
-def _rotation(loader: Circuit, register: Sequence[int], curve: Curve) -> Marking:
+def _rotation(loader: Circuit, register: Sequence[int], curve: PiecewiseLinear) -> FlagOracle:
     flag, shares = loader.num_qubits, curve.shares(np.arange(1 << len(register)))
     angles = 2 * np.arctan2(np.sqrt(shares), np.sqrt(1 - shares))
     once, twice = (
         Operation(MultiplexedRotation("y", k * angles), (flag, *register)) for k in (1, 2)
     )
-    return Marking(
+    return FlagOracle(
         prepare=attrs.evolve(loader, num_qubits=flag + 1),
         mark=Circuit(flag + 1, [once]),
         reflect=Circuit(flag + 1, [twice, single("z", flag)]),  # RY(-t) Z RY(t) = Z RY(2t)
@@ -120,8 +119,13 @@ def _rotation(loader: Circuit, register: Sequence[int], curve: Curve) -> Marking
 
 
 def _threshold(
-    loader: Circuit, register: Sequence[int], curve: Curve, edges: Sequence[int], *, chain: bool
-) -> Marking:
+    loader: Circuit,
+    register: Sequence[int],
+    curve: PiecewiseLinear,
+    edges: Sequence[int],
+    *,
+    chain: bool,
+) -> FlagOracle:
     places = _spaced(loader.num_qubits, register if chain else ())
     qubits = [places[qubit] for qubit in register]
     if chain:
@@ -134,8 +138,8 @@ def _threshold(
 
 
 def _ramp(
-    loader: Circuit, register: Sequence[int], curve: Curve, tolerance: float
-) -> Marking | None:
+    loader: Circuit, register: Sequence[int], curve: PiecewiseLinear, tolerance: float
+) -> FlagOracle | None:
     """Where the curve falls the comparison is negated. None if it turns too often for that."""
     n = len(register)
     knots = [*(curve.knots or range(len(curve.heights)))]
@@ -181,7 +185,7 @@ def _from_tests(
     live: Sequence[int],
     offset: float,
     scale: float,
-) -> Marking:
+) -> FlagOracle:
     """The flag is 1 where an odd number of the tests pass; an even number if `negated`."""
     width = prepare.num_qubits
     mark: list[Operation] = [single("x", width - 1)] if negated else []
@@ -190,7 +194,7 @@ def _from_tests(
         flip = Operation(X, (width - 1,), controls=test.ones)
         mark += [*test.setup, flip] if test is tests[-1] else conjugated(test.setup, [flip])
         reflect += conjugated(test.setup, [Operation(Z, test.ones[:1], controls=test.ones[1:])])
-    return Marking(
+    return FlagOracle(
         prepare=prepare,
         mark=Circuit(width, mark),
         reflect=Circuit(width, reflect, global_phase=math.pi if negated else 0.0),

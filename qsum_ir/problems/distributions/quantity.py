@@ -1,27 +1,51 @@
-"""A question about a distribution, whose answer is no single amplitude."""
+"""What may be asked of a distribution: expectations, probabilities, quantiles and CVaR."""
 
 import functools
 import math
+import numbers
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import attrs
 import numpy as np
 
+from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.problems.distributions.curve import Curve
-from qsum_ir.problems.distributions.distribution import Distribution, loader_of, true_probabilities
-from qsum_ir.problems.distributions.marking import Marking, marking
-from qsum_ir.support.checks import made_by
+from qsum_ir.ir.gate_table import Array
+from qsum_ir.problems.coercion import numeric_labels
+from qsum_ir.problems.distributions.curve import PiecewiseLinear, Support, first_rank, fitted
+from qsum_ir.problems.distributions.distribution import (
+    Distribution,
+    Variable,
+    as_distribution,
+    loader_of,
+    rounding_of,
+    true_probabilities,
+    variables_of,
+)
+from qsum_ir.problems.distributions.marking import FlagOracle, marking
+from qsum_ir.problems.distributions.sources import keys_of, real_array
+from qsum_ir.problems.grid import Sampler
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real
+from qsum_ir.synthesis.states.prepare import require_tolerance
 
 LEVEL_ROUNDING = 1e-12
 """A CDF this close below a level counts as reaching it, so that a tie is not left to rounding."""
+_LEVEL_ERROR_SHARE = 0.02
+"""The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""
+_LEAST_TAIL = 1e-9
+"""Nearer to 0 or 1 than this, a level would be lost in the rounding of a probability."""
+_ROUNDING, _HAIR = 1e-14, 1e-6
+"""A value was meant to equal a bound if it is this near: of the largest value, and of a step."""
 
 
 @attrs.frozen
 class Payoff:
     """The mean of a curve is wanted."""
 
-    curve: Curve
+    curve: PiecewiseLinear
     tolerance: float = 0.0
     """What compressing the curve's circuit may cost, as a share of its span."""
     distance: float = 0.0
@@ -32,7 +56,7 @@ class Payoff:
 class Tail:
     """A quantile of these values is wanted, or the mean of what lies beyond it."""
 
-    values: Curve
+    values: PiecewiseLinear
     level: float
     level_error: float
     mean: bool = False
@@ -89,7 +113,7 @@ class Quantity:
         return f"<Quantity: {name}, on {self.num_qubits} qubit(s)>"
 
     @functools.cached_property
-    def _marking(self) -> Marking:
+    def _marking(self) -> FlagOracle:
         return marking_of(self, "all")
 
 
@@ -101,7 +125,7 @@ def grid_error_of(quantity: Quantity) -> float | None:
     return quantity._grid_error
 
 
-def marking_of(quantity: Quantity, connectivity: str, max_qubits: float = math.inf) -> Marking:
+def marking_of(quantity: Quantity, connectivity: str, max_qubits: float = math.inf) -> FlagOracle:
     loader, payoff = loader_of(quantity._distribution, connectivity), cast(Payoff, quantity._asked)
     options: dict[str, Any] = {"tolerance": payoff.tolerance, "max_qubits": max_qubits}
     return marking(loader.circuit, loader.register, payoff.curve, **options)
@@ -127,3 +151,279 @@ def true_value(quantity: Quantity) -> float:
     quantile = float(values[order][reached.argmax()])
     excess = float(chances @ np.maximum(values - quantile, 0)) / (1 - asked.level)
     return quantile + excess * asked.mean
+
+
+def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
+    """The mean of a function of the variables, with no linearised rotation.
+
+    Parameters
+    ----------
+    distribution
+        A `Distribution`, or what its `from_probabilities` or `from_circuit` takes.
+    payoff
+        A function of the values, with an argument for each variable; a formula in x, y and z; or
+        an array with an entry for each outcome; or a mapping from values. A Series is matched by
+        label if the probabilities had labels. Without it, the variable's own mean is found.
+    tolerance
+        The error allowed in the circuit of a curved payoff on a wide register, as a share of the
+        payoff's range. The interval covers it.
+
+    Examples
+    --------
+    >>> price = qs.Distribution.from_probabilities([0.2, 0.5, 0.3], values=[90, 100, 110])
+    >>> round(qs.estimate(qs.expectation(price, "max(x - 95, 0)")).value, 9)
+    7.0
+    """
+    source, tolerance = as_distribution(distribution), require_tolerance(tolerance)
+    if payoff is None:
+        _only_variable(source, "A mean with no payoff")
+    variables = variables_of(source)
+    width = sum(len(one.qubits) for one in variables)
+    if len(variables) > 1 and width > MAX_DENSE_QUBITS:
+        raise LimitError(
+            f"The registers have {width} qubits in all, past the limit of {MAX_DENSE_QUBITS} for "
+            "a payoff of several variables. Add them up in the circuit, or leave out low bits."
+        )
+    curve, distance = fitted(_on_outcomes(payoff, variables), width, tolerance / 2)
+    if math.isinf(curve.span):
+        raise LimitError("The payoff's range is past the largest float, 1.8e308. Scale it down.")
+    return Quantity(source, Payoff(curve, tolerance / 2, distance), _grid_error(source, payoff))
+
+
+def _grid_error(distribution: Distribution, payoff: Any) -> float | None:
+    """None for a table of payoffs, which says nothing of the points off the grid."""
+    if (rounding := rounding_of(distribution)) is None:
+        return None
+    if payoff is None:
+        return rounding.mean_error(lambda x: x, "The mean")
+    if not _is_function(payoff):
+        return None
+    sampler = Sampler.of(payoff)
+    try:
+        sampler(rounding.values[:2])
+    except InputError:  # It gives a whole table, whatever the points.
+        return None
+    return rounding.mean_error(sampler, "The payoff's mean")
+
+
+def _is_function(payoff: Any) -> bool:
+    return isinstance(payoff, str) or callable(payoff) or is_symbolic(payoff)
+
+
+def probability(
+    distribution: object, lower: float | None = None, upper: float | None = None
+) -> Quantity:
+    """P(lower <= X < upper).
+
+    Parameters
+    ----------
+    distribution
+        As for `expectation`.
+    lower, upper
+        In the units of the values. Either may be left out, or be infinite.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.probability([0.1, 0.2, 0.3, 0.4], 1, 3)).value, 9)
+    0.5
+    """
+    start = -math.inf if lower is None else _bound(lower, "lower")
+    stop = math.inf if upper is None else _bound(upper, "upper")
+    if start > stop:
+        raise InputError(f"lower ({start:g}) is above upper ({stop:g}). Swap them.")
+    source = as_distribution(distribution)
+    for bound in (start, stop):
+        _warn_of_near_miss(source, bound, side=-1)
+    return _between(source, start, stop)
+
+
+def probability_up_to(distribution: object, at: float) -> Quantity:
+    """P(X <= at)."""
+    source, last = as_distribution(distribution), _bound(at, "at")
+    _warn_of_near_miss(source, last, side=1)
+    return _between(source, -math.inf, math.nextafter(last, math.inf))
+
+
+def quantile(distribution: object, level: float, *, level_error: float | None = None) -> Quantity:
+    """The least value x at which P(X <= x) reaches `level`: the value at risk.
+
+    Parameters
+    ----------
+    distribution
+        As for `expectation`.
+    level
+        Between 0 and 1.
+    level_error
+        Where the CDF is flat, a precision in x may be out of reach. So the search also ends at an
+        x with P(X <= x) >= level - level_error and P(X < x) < level + level_error. The default is
+        2% of the nearer tail.
+
+    Examples
+    --------
+    >>> qs.estimate(qs.quantile({0: 0.9, 100: 0.07, 500: 0.03}, 0.95)).value
+    100.0
+    """
+    return _tail(distribution, level, level_error, mean=False)
+
+
+def cvar(distribution: object, level: float) -> Quantity:
+    """The mean of the highest `1 - level` of the distribution: the expected shortfall.
+
+    It is t + E[max(X - t, 0)] / (1 - level) at the quantile t (Rockafellar and Uryasev, 2000).
+    On discrete values that counts a part of the chance of t itself, unlike E[X | X > t].
+
+    Parameters
+    ----------
+    distribution
+        As for `expectation`. High values are the losses.
+    level
+        Between 0 and 1.
+
+    Examples
+    --------
+    >>> round(qs.estimate(qs.cvar({0: 0.9, 100: 0.07, 500: 0.03}, 0.95)).value, 9)
+    340.0
+    """
+    return _tail(distribution, level, None, mean=True)
+
+
+def _tail(distribution: object, level: float, error: float | None, *, mean: bool) -> Quantity:
+    level = require_real(level, "level")
+    if (tail := min(level, 1 - level)) < _LEAST_TAIL:
+        raise InputError(
+            f"level is {level:.12g}, but it must lie between 0 and 1, and at least "
+            f"{_LEAST_TAIL:g} from each. For 95%, use 0.95."
+        )
+    error = _LEVEL_ERROR_SHARE * tail if error is None else require_real(error, "level_error")
+    if not 0 < error < tail:
+        raise InputError(
+            f"level_error is {error:g}, but it must be above 0 and below the nearer tail, "
+            f"{tail:g}. Try {_LEVEL_ERROR_SHARE * tail:.2g}."
+        )
+    source = as_distribution(distribution)
+    values = _only_variable(source, "A quantile").values
+    asked = Tail(values=values, level=level, level_error=error, mean=mean)
+    if (rounding := rounding_of(source)) is None:
+        return Quantity(source, asked)
+    return Quantity(source, asked, rounding.tail_error(level, mean=mean))
+
+
+def _between(distribution: Distribution, start: float, stop: float) -> Quantity:
+    variable = _only_variable(distribution, "The probability of a range")
+    values, width = variable.values, len(variable.qubits)
+    if (rounding := rounding_of(distribution)) is not None:
+        (before, first_error), (up_to, last_error) = map(rounding.shares_below, (start, stop))
+        shares = np.pad(up_to - before, (0, (1 << width) - variable.length), mode="edge")
+        return Quantity(
+            distribution, Payoff(PiecewiseLinear.of_table(shares)), first_error + last_error
+        )
+    if not values.knots:
+        inside = (start <= values.array) & (values.array < stop)
+        return Quantity(distribution, Payoff(PiecewiseLinear.of_table(inside)))
+    support = Support(values, width)
+    first = first_rank(lambda rank: support.value(rank) >= start, 0, support.count)
+    last = first_rank(lambda rank: support.value(rank) >= stop, 0, support.count)
+    return Quantity(distribution, Payoff(PiecewiseLinear.of_range(first, last, width)))
+
+
+def _warn_of_near_miss(distribution: Distribution, bound: float, *, side: int) -> None:
+    """Rounding that puts a value on this side of the bound moves all of its probability."""
+    curve = _only_variable(distribution, "The probability of a range").values
+    if curve.knots or math.isinf(bound) or rounding_of(distribution):
+        return
+    with np.errstate(over="ignore"):
+        gaps = np.abs(curve.array - bound)
+    nearest, gap = float(curve.array[gaps.argmin()]), gaps.min()
+    step = gaps[gaps > gap].min(initial=math.inf)
+    rounding = min(_ROUNDING * np.abs(curve.array).max(), _HAIR * step)
+    if 0 < (nearest - bound) * side <= rounding:
+        warnings.warn(
+            f"The value {nearest!r} differs from the bound {bound!r} only by rounding, and counts "
+            f"as {'above' if side > 0 else 'below'} it. Round the values, or put the bound "
+            "between two of them.",
+            QsumWarning,
+            stacklevel=3 + (side > 0),
+        )
+
+
+def _bound(value: Any, name: str) -> float:
+    is_infinite = isinstance(value, numbers.Real) and abs(value) == math.inf
+    return float(value) if is_infinite else require_real(value, name)
+
+
+def _only_variable(distribution: Distribution, what: str) -> Variable:
+    first, *others = variables_of(distribution)
+    if others:
+        raise InputError(
+            f"{what} needs one variable, and this distribution has {1 + len(others)}. Use "
+            "expectation with a payoff, such as 'x + y <= 3'; or make one register of all the "
+            "wires, whose values are those of the sum or whatever is wanted."
+        )
+    return first
+
+
+def _on_outcomes(payoff: Any, variables: Sequence[Variable]) -> Callable[[Array], Array]:
+    """The payoff as a function of the outcomes of all the registers together."""
+
+    def positions(outcomes: Array) -> list[Array]:
+        found = []
+        for one in variables:
+            outcomes, own = np.divmod(outcomes, 1 << len(one.qubits))
+            found.append(np.minimum(own, one.length - 1))
+        return found
+
+    if payoff is None:
+        return variables[0].values.at
+    if _is_function(payoff):
+        sampler = Sampler.of(payoff, len(variables))
+        return lambda outcomes: _evaluated(
+            sampler, [v.values.at(k) for v, k in zip(variables, positions(outcomes), strict=True)]
+        )
+    if len(variables) == 1:
+        payoff = _in_order(payoff, variables[0])
+    table, shape = real_array(payoff, "payoff"), tuple(one.length for one in variables)
+    if table.shape != shape:
+        raise InputError(
+            f"payoff has the shape {table.shape}, but the outcomes have the shape {shape}. "
+            "Give one entry for each outcome, or a function."
+        )
+    return lambda outcomes: np.asarray(table[tuple(positions(outcomes))])
+
+
+def _in_order(payoff: Any, variable: Variable) -> Any:
+    """A table's entries by outcome. A Series goes by its labels if the probabilities did."""
+    if isinstance(payoff, Mapping):
+        keys, entries = keys_of(payoff), list(payoff.values())
+    elif variable.labels and (labels := numeric_labels(payoff)) is not None:
+        keys, entries = labels, np.asarray(payoff).tolist()
+        if tuple(keys.tolist()) == variable.labels:  # Row for row, even if labels repeat.
+            return [entries[row] for row in np.argsort(keys, kind="stable")]
+    elif (np.diff(variable.labels) < 0).any():
+        raise InputError(
+            "The probabilities' labels were put in rising order, so a list as payoff could follow "
+            "either order. Give a function, or a mapping or a Series with the same labels."
+        )
+    else:
+        return payoff
+    by_value = dict(zip(keys.tolist(), entries, strict=True))
+    if len(by_value) < len(entries):
+        raise InputError("payoff has a label more than once. Give one entry for each value.")
+    # Where outcomes stand for themselves, one more than the entries shows a value that has none.
+    outcomes = len(entries) + 1 if variable.values.knots else variable.length
+    values = variable.values.at(np.arange(min(outcomes, variable.length))).tolist()
+    if (lacking := next((x for x in values if x not in by_value), None)) is not None:
+        raise InputError(f"payoff has no entry for the value {lacking!r}. Give one for each.")
+    return [by_value[x] for x in values]
+
+
+def _evaluated(payoff: Sampler, arguments: Sequence[Array]) -> Array:
+    heights = payoff(*arguments)
+    if not (good := np.isfinite(heights) & (heights.imag == 0)).all():
+        point = [values[good.argmin()].item() for values in arguments]
+        if np.isnan(height := heights[good.argmin()]) and not payoff.takes_arrays:
+            payoff.finite(*(np.array([x]) for x in point))  # It says why the function failed.
+        raise InputError(
+            f"The payoff is {height} at {payoff.named(point)}. It must be real and finite at "
+            "every value, however unlikely: define it there."
+        )
+    return heights

@@ -19,8 +19,8 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Grid
 from qsum_ir.problems.integrals.reference import End, LineSurvey
 from qsum_ir.problems.overlap import GridError
-from qsum_ir.vectors.exact import UNIT, Exact, Polynomial, polynomial_product
 from qsum_ir.vectors.families import constant_term, piecewise, simpson_terms, trapezoid_terms
+from qsum_ir.vectors.scalars import UNIT, Exact, Polynomial, polynomial_product
 from qsum_ir.vectors.terms import Term
 from qsum_ir.vectors.weights import Weights
 

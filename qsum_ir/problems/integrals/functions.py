@@ -9,7 +9,6 @@ import numpy as np
 
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.problems.boxes import box_problem, is_uniform
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals import cubature
 from qsum_ir.problems.integrals.axis import Axis, Gridded
@@ -20,6 +19,7 @@ from qsum_ir.problems.integrals.settings import Settings
 from qsum_ir.problems.overlap import GridError
 from qsum_ir.problems.problem import Problem, classical_value, make_problem, with_grid
 from qsum_ir.problems.state import Loading, State, sampled_state
+from qsum_ir.problems.sums import box_problem, is_uniform
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_width
 from qsum_ir.synthesis.states.staircase import staircase_cost
 from qsum_ir.vectors.forms import Piecewise, Stored

@@ -11,11 +11,11 @@ import numpy as np
 
 from qsum_ir.errors import InputError, QsumWarning
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.problems.boxes import box_problem
 from qsum_ir.problems.integrals.axis import RULES
 from qsum_ir.problems.integrals.settings import Settings, Span
 from qsum_ir.problems.problem import Problem
 from qsum_ir.problems.state import State
+from qsum_ir.problems.sums import box_problem
 from qsum_ir.support.checks import shown
 from qsum_ir.vectors.families import from_values, interval, simpson, trapezoid
 from qsum_ir.vectors.values import qubits_for, require_array, require_values

@@ -17,7 +17,7 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import Gate
 from qsum_ir.ir.operation import H, Operation, cx, cz, single
 from qsum_ir.synthesis.unitaries.two_qubit import prepare_pair, staircase
-from qsum_ir.vectors.blocks import Blocks
+from qsum_ir.vectors.forms import Blocks
 
 _HALF = math.sqrt(0.5)
 

@@ -21,7 +21,7 @@ from qsum_ir.synthesis.states.dense import (
 from qsum_ir.synthesis.states.staircase import build_staircase, staircase_cost
 from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS, clear_lowest, fitted_cost
 from qsum_ir.synthesis.unitaries.one_qubit import Turn, assemble, to_zero, undone
-from qsum_ir.vectors.scaled import normalized
+from qsum_ir.vectors.scalars import normalized
 from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing, require_dense
 
 MAX_RANK = 256

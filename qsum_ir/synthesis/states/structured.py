@@ -14,12 +14,9 @@ from qsum_ir.synthesis.states.dense import prepare_dense
 from qsum_ir.synthesis.states.prefix import prepare_blocks, prepare_prefix_tree
 from qsum_ir.synthesis.states.prepare import ARRAY_PRECISION, Preparation, prepare
 from qsum_ir.synthesis.states.shallow import depth_and_count, prepare_shallow
-from qsum_ir.vectors.blocks import Blocks
-from qsum_ir.vectors.composites import Kron, Multiple
-from qsum_ir.vectors.exact import Exact
-from qsum_ir.vectors.forms import Blockwise, Form, Piecewise, Prepared
-from qsum_ir.vectors.progressions import tight
-from qsum_ir.vectors.terms import Term
+from qsum_ir.vectors.forms import Blocks, Blockwise, FirstColumn, Form, Kron, Multiple, Piecewise
+from qsum_ir.vectors.scalars import Exact
+from qsum_ir.vectors.terms import Term, tight
 from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing, unit_array
 
 QUICK, UNFITTED = "quick", "unfitted"
@@ -56,7 +53,7 @@ def prepare_form(
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
             is_stand_in = below.is_stand_in or above.is_stand_in
             return Preparation(below.circuit.then(raised), below.error + above.error, is_stand_in)
-        case Prepared(circuit, lower):
+        case FirstColumn(circuit, lower):
             routed = connectivity == "line" and not is_on_line(circuit.operations)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
     return _prepare_numbers(form.vector, connectivity, tolerance, shallow)

@@ -13,10 +13,8 @@ import attrs
 import numpy as np
 
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.vectors.exact import UNIT, Exact
-from qsum_ir.vectors.progressions import clipped, count, shifted
-from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, hypot, normalized
-from qsum_ir.vectors.terms import Term
+from qsum_ir.vectors.scalars import ONE, UNIT, ZERO, Exact, Scaled, hypot, normalized
+from qsum_ir.vectors.terms import Term, clipped, count, shifted
 from qsum_ir.vectors.trains.train import TensorTrain, require_room
 
 _Edge: TypeAlias = tuple[int, int, int, Scaled]  # The state below, the bit, the state above.

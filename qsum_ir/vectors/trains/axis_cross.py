@@ -14,7 +14,7 @@ import numpy as np
 
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.progress import progress
-from qsum_ir.vectors.scaled import ONE, Scaled, normalized
+from qsum_ir.vectors.scalars import ONE, Scaled, normalized
 from qsum_ir.vectors.trains.train import TensorTrain, kept_rank, svd
 
 Entries: TypeAlias = Callable[[Sequence[Array]], Array]

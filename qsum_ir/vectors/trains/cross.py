@@ -18,7 +18,7 @@ import numpy as np
 from qsum_ir.errors import QsumWarning
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.progress import progress
-from qsum_ir.vectors.scaled import ONE, Scaled, normalized
+from qsum_ir.vectors.scalars import ONE, Scaled, normalized
 from qsum_ir.vectors.trains.automaton import Automaton
 from qsum_ir.vectors.trains.train import TensorTrain
 
@@ -38,7 +38,7 @@ _WORTH_A_WARNING = 1e-10
 def approximate(sample: _Sample, num_qubits: int, tolerance: float) -> tuple[TensorTrain, float]:
     """A function on (0, 1) at 2^num_qubits midpoints, and an estimate of the unit train's error."""
     depth = min(num_qubits, _RESOLVED_QUBITS)
-    survey = _Survey.of(lambda indices: sample((indices + 0.5) / 2.0**depth), depth)
+    survey = _FunctionSamples.of(lambda indices: sample((indices + 0.5) / 2.0**depth), depth)
     if not survey.peak:
         _warn("The function is zero at every point that was sampled, so it is taken to be zero.")
         return TensorTrain.zero(num_qubits), 0.0
@@ -54,7 +54,7 @@ def approximate(sample: _Sample, num_qubits: int, tolerance: float) -> tuple[Ten
 
 
 @attrs.frozen(eq=False)
-class _Survey:
+class _FunctionSamples:
     """What our own samples show of a function of the indices under 2^depth."""
 
     sample: _Sample
@@ -67,7 +67,7 @@ class _Survey:
     """The square root of the number of indices that each check stands for."""
 
     @staticmethod
-    def of(sample: _Sample, depth: int) -> "_Survey":
+    def of(sample: _Sample, depth: int) -> "_FunctionSamples":
         cell, stride = (1 << depth - qubits for qubits in (_COARSE_QUBITS, _CHECK_QUBITS))
         centres = np.arange(cell // 2, 1 << depth, cell)
         coarse = sample(centres)
@@ -80,7 +80,9 @@ class _Survey:
             rough_spots.append(found)
         checks = np.concatenate([indices for indices, _ in groups])
         emphasis = np.concatenate([np.full(len(indices), step**0.5) for indices, step in groups])
-        return _Survey(sample, depth, coarse, rough_spots, checks, sample(checks), emphasis)
+        return _FunctionSamples(
+            sample, depth, coarse, rough_spots, checks, sample(checks), emphasis
+        )
 
     @property
     def peak(self) -> float:
@@ -118,7 +120,7 @@ def _zoom(sample: _Sample, spot: int, step: int, depth: int) -> tuple[list[tuple
     return windows, spot
 
 
-def _best_sweep(survey: _Survey, target: float) -> tuple[TensorTrain, float]:
+def _best_sweep(survey: _FunctionSamples, target: float) -> tuple[TensorTrain, float]:
     """Sweep until the checks are met, or until more sweeps stop helping."""
     is_complex = np.iscomplexobj(survey.coarse) or np.iscomplexobj(survey.expected)
     units = (1.0, 1j) if is_complex else (1.0,)  # teneva takes real functions only.
@@ -138,7 +140,7 @@ def _best_sweep(survey: _Survey, target: float) -> tuple[TensorTrain, float]:
     return min(tried, key=operator.itemgetter(1))
 
 
-def _first_guess(survey: _Survey, unit: complex, target: float) -> list[Array]:
+def _first_guess(survey: _FunctionSamples, unit: complex, target: float) -> list[Array]:
     """The coarse samples as steps, plus a spike at each rough spot to draw the pivots there."""
     coarse = TensorTrain.from_array(_component(survey.coarse, unit, survey.peak))
     steps = coarse.rounded(target, max_rank=_MAX_RANK - _ROUGH_SPOTS)[0].cores
@@ -149,7 +151,7 @@ def _first_guess(survey: _Survey, unit: complex, target: float) -> list[Array]:
     return list(TensorTrain.from_cores(guess.cores).canonical(0).cores)
 
 
-def _sweep(survey: _Survey, cores: list[Array], unit: complex) -> list[Array]:
+def _sweep(survey: _FunctionSamples, cores: list[Array], unit: complex) -> list[Array]:
     import teneva
 
     places, peak = 1 << np.arange(survey.depth), survey.peak

@@ -14,7 +14,7 @@ from qsum_ir.ir.gates import AnyGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
 from qsum_ir.support.progress import progress
-from qsum_ir.vectors.scaled import Scaled, normalized
+from qsum_ir.vectors.scalars import Scaled, normalized
 from qsum_ir.vectors.trains.train import (
     MAX_ENTRIES,
     TensorTrain,

@@ -10,7 +10,7 @@ import numpy as np
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_DENSE_QUBITS
-from qsum_ir.vectors.scaled import ONE, ZERO, Scaled, normalized
+from qsum_ir.vectors.scalars import ONE, ZERO, Scaled, normalized
 
 MAX_ENTRIES = 1 << 25
 """The most numbers that the cores of one train may hold."""

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import qsum_ir as qs
 from qsum_ir.backends.backend import Backend, Experiment
-from qsum_ir.backends.simulators.reference import ReferenceBackend
-from qsum_ir.backends.simulators.statevector import final_state, loop_of
+from qsum_ir.backends.simulators import reference
+from qsum_ir.backends.simulators.reference import ReferenceBackend, final_state, loop_of
 from qsum_ir.ir.operation import cx, single
 from qsum_ir.vectors.trains.evolution import final_train
 from tests import oracles
@@ -93,3 +93,12 @@ def test_a_wide_circuit_that_would_take_hours_is_refused():
     circuit = qs.Circuit(300, [single("h", 0)] + [cx(0, 299)] * 200_000)
     with pytest.raises(qs.LimitError, match="minutes"):
         backend.sample([Experiment(circuit, 10)], seed=0)
+
+
+def test_runs_fused_on_a_wide_register_keep_their_meaning():
+    first, second = (oracles.random_circuit(seed, num_qubits=5, length=9) for seed in (0, 1))
+    circuit = first.on([16, 3, 9, 0, 4]).then(second.on([4, 12, 1, 16, 7]))
+    expected = oracles.state(circuit)
+    state = reference.final_state(circuit.num_qubits, reference.loop_of(circuit))
+    np.testing.assert_allclose(state * np.exp(1j * circuit.global_phase), expected, atol=1e-13)
+    assert abs(reference.zero_amplitude(circuit) - expected[0]) < 1e-13 < abs(expected[0])
