@@ -182,8 +182,8 @@ TABLE = np.random.default_rng(0).uniform(size=(30, 20))
 def test_an_array_of_several_axes_is_taken_as_it_is():
     rows, columns = np.linspace(1, 2, 30), np.linspace(-1, 3, 20)
     weights, expected = qs.weights.kron(rows, columns), rows @ TABLE @ columns
-    for given in (weights, np.outer(rows, columns)):
-        assert qs.estimate(qs.weighted_sum(TABLE, given)).value == pytest.approx(expected)
+    for either in (weights, np.outer(rows, columns)):
+        assert qs.estimate(qs.weighted_sum(TABLE, either)).value == pytest.approx(expected)
     with pytest.warns(qs.QsumWarning, match="rows of 20, flattened"):
         qs.weighted_sum(TABLE.ravel(), weights)
     with pytest.warns(qs.QsumWarning, match=r"\[3, 5\] qubits.*\[5, 3\]"):
