@@ -120,7 +120,8 @@ def _filled(step: _Slot, device: Device, grain: float) -> list[Instruction]:
     def delay(grains: int) -> list[Instruction]:
         return [Instruction("delay", on, (grains * grain,))] if grains else []
 
-    free = math.floor((seconds - 2 * (qubit.pulse_duration or seconds) + _INSTANT) / grain)
+    pulse = qubit.pulse_duration or seconds  # One of unknown length never fits.
+    free = math.floor((seconds - 2 * pulse + _INSTANT) / grain)
     # Both sides are chances of a Pauli error, which is 3/2 of a pulse's average infidelity.
     repays = (_DETUNING * seconds / 2) ** 2 > 2 * 1.5 * qubit.pulse_error
     if step.at_rest or free < 0 or not repays:

@@ -14,7 +14,14 @@ import numpy as np
 from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import COMPOSITES, DEFINITIONS, Array
-from qsum_ir.ir.gates import UNITARITY_TOLERANCE, AnyGate, Gate, MatrixGate, diagonalized
+from qsum_ir.ir.gates import (
+    UNITARITY_TOLERANCE,
+    AnyGate,
+    Gate,
+    MatrixGate,
+    diagonalized,
+    eigenbasis,
+)
 from qsum_ir.ir.instructions import Composite
 from qsum_ir.ir.operation import Operation, evolve, single
 from qsum_ir.ir.parameters import Angle, Expression, Parameter, parameters_in, refuse_unbound, total
@@ -310,12 +317,8 @@ def _operation_power(operation: Operation, exponent: float) -> tuple[Operation, 
 
 
 def _matrix_power(matrix: Array, exponent: float) -> Array:
-    # Unlike `eig`, this gives orthonormal vectors where eigenvalues repeat.
-    from scipy.linalg import schur
-
-    diagonal, basis = schur(matrix, output="complex")
-    angles = _principal(np.angle(np.diag(diagonal)))
-    scaled = [_reduced(exponent * angle) for angle in angles.tolist()]
+    basis, angles = eigenbasis(matrix)
+    scaled = [_reduced(exponent * angle) for angle in _principal(angles).tolist()]
     return np.asarray(basis * np.exp(1j * np.array(scaled)) @ basis.conj().T)
 
 

@@ -305,6 +305,14 @@ def diagonalized(matrix: Array) -> tuple[Array, float, float]:
     return basis, wrapped(mean - half), wrapped(mean + half)
 
 
+def eigenbasis(matrix: Array) -> tuple[Array, Array]:
+    """A unitary's eigenvectors, orthonormal even where eigenvalues repeat, and its eigenphases."""
+    from scipy.linalg import schur
+
+    triangle, basis = schur(matrix, output="complex")
+    return basis, np.angle(np.diagonal(triangle))
+
+
 def _block_diagonal(blocks: Array) -> Array:
     size = 2 * len(blocks)
     return np.asarray(np.einsum("kl,kab->kalb", np.eye(len(blocks)), blocks)).reshape(size, size)

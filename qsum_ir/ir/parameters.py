@@ -33,7 +33,7 @@ FUNCTIONS: Mapping[str, Callable[..., float]] = {
     **{f"arc{name}": getattr(math, f"a{name}") for name in ("sin", "cos", "tan")},
     "ceiling": math.ceil,
     "abs": abs,
-    "sign": lambda x: (x > 0) - (x < 0),
+    "sign": lambda x: math.copysign(1.0, x) if x else 0.0,
 }
 
 
@@ -332,7 +332,7 @@ def _node(function: str, parts: tuple[Angle, ...]) -> _Call:
 def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
     """Sorts runs of digits by their value."""
     pieces = re.split(r"([0-9]+)", name)
-    return [(len(piece) * (i % 2), piece) for i, piece in enumerate(pieces)], name
+    return [(len(piece) if i % 2 else 0, piece) for i, piece in enumerate(pieces)], name
 
 
 def _text(part: str | float) -> str:

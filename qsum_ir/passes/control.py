@@ -54,7 +54,7 @@ class Stage(abc.ABC):
 
 
 @attrs.frozen(eq=False)
-class _Run(Stage):
+class _PairRun(Stage):
     """Consecutive operations on one qubit or one pair."""
 
     @functools.cached_property
@@ -142,7 +142,7 @@ def split_into_stages(circuit: Circuit) -> list[Stage]:
 def _stage(operations: list[Operation]) -> Stage:
     qubits = set(operations[0].qubits)
     if len(qubits) <= 2:
-        return _Run(tuple(sorted(qubits)), operations)
+        return _PairRun(tuple(sorted(qubits)), operations)
     target = operations[0].targets[0]
     kind = _Selected if is_selected(operations[0]) else _Controlled
     return kind((*sorted(qubits - {target}), target), operations)
@@ -237,7 +237,7 @@ def branch(circuit: Circuit, *, connectivity: str = "all") -> Branches:
     stages = split_into_stages(circuit)
     options = []
     for start in starts:
-        walk = _Walk(width, stages, start, on_line=connectivity == "line")
+        walk = _Steering(width, stages, start, on_line=connectivity == "line")
         walk.finish()
         operations, steered = lay_out(walk.steps, start)
         idle = cmath.phase(walk.phase * steered)
@@ -247,7 +247,7 @@ def branch(circuit: Circuit, *, connectivity: str = "all") -> Branches:
     return min(options, key=lambda option: option.circuit.two_qubit_count)
 
 
-class _Walk:
+class _Steering:
     """The register's product state where the control is 0, and the control's place on the line."""
 
     def __init__(self, width: int, stages: Sequence[Stage], gap: int, *, on_line: bool) -> None:

@@ -17,13 +17,14 @@ from qsum_ir.ir.gates import (
     MultiplexedRotation,
     Multiplexor,
     diagonalized,
+    eigenbasis,
     wrapped,
 )
 from qsum_ir.ir.operation import Operation, X, Z, cx, is_bound, single
 from qsum_ir.synthesis.unitaries.multi_controlled import conjugated, controlled_phase, controlled_rz
 from qsum_ir.synthesis.unitaries.multiplexors import decompose_multiplexor, diagonal_turns
 from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
-from qsum_ir.synthesis.unitaries.shannon import eigenbasis, matrix_circuit, polished
+from qsum_ir.synthesis.unitaries.shannon import matrix_circuit, polished
 
 
 @attrs.frozen

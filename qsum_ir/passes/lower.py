@@ -22,12 +22,6 @@ from qsum_ir.support.checks import MAX_OPERATIONS, require_int, shown
 from qsum_ir.support.gc_pause import collector_paused
 from qsum_ir.synthesis.unitaries.multi_controlled import FLAGS, conjugated, gathered
 
-_Rule = Callable[..., tuple[list[tuple[Angle, ...]], Angle]]
-"""From a gate's angles: other gates in time order, each a name and angles, and the phase left."""
-
-_PI, _HALF = math.pi, math.pi / 2
-_SX = ("sx",)
-
 
 def lower(circuit: Circuit, *, ancillas: int = 0) -> Circuit:
     """The same unitary, global phase included, from named one-qubit gates, CX and CZ only.
@@ -136,6 +130,13 @@ def _require_few(two_qubit_gates: int) -> None:
             f"the limit of {MAX_OPERATIONS:,}. Use smaller matrices, fewer values or a "
             "tolerance, or give gates with many controls an ancilla."
         )
+
+
+_Rule = Callable[..., tuple[list[tuple[Angle, ...]], Angle]]
+"""From a gate's angles: other gates in time order, each a name and angles, and the phase left."""
+
+_PI, _HALF = math.pi, math.pi / 2
+_SX = ("sx",)
 
 
 def _as(*gates: tuple[Angle, ...], phase: float = 0.0) -> _Rule:

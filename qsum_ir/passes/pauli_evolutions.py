@@ -42,9 +42,11 @@ _LONGEST_STAY = 40
 # The operations on either side of a ladder that are looked at with it.
 _MARGIN = 40
 # Ladders on different qubits are pooled up to this many qubits and this many ladders.
-_POOL_QUBITS, _POOL_LADDERS = 8, 16
+_POOL_QUBITS = 8
+_POOL_LADDERS = 16
 # With fewer two-qubit gates than this for each string, a search is not worth its time.
-_WORTH_ALONE, _WORTH_POOLED = 1.5, 2.5
+_WORTH_ALONE = 1.5
+_WORTH_POOLED = 2.5
 # The quarter turns that take each axis to Z, and to X.
 _QUARTER_TO_Z = {"x": ("y", -1), "y": ("x", 1)}
 _QUARTER_TO_X = {"z": ("y", 1), "y": ("z", -1)}

@@ -34,7 +34,7 @@ def use_known_qubits(circuit: Circuit) -> Circuit:
 
     Preserves the first column.
     """
-    walk = _Walk(circuit.num_qubits, dict.fromkeys(range(circuit.num_qubits), _ZERO))
+    walk = _KnownQubits(circuit.num_qubits, dict.fromkeys(range(circuit.num_qubits), _ZERO))
     pending = list(reversed(circuit.operations))
     while pending and walk.known:
         pending += reversed(walk.take(pending.pop()))
@@ -103,7 +103,7 @@ def _likely_count(state: Array) -> float:
 
 
 @attrs.define
-class _Walk:
+class _KnownQubits:
     """A circuit so far: operations, and beside them qubits in known states, yet to be made."""
 
     num_qubits: int

@@ -111,6 +111,7 @@ def best_patches(chip: Chip, width: int, load: float, count: int) -> list[list[i
         links, error, distance = sums
         cost = (error / np.maximum(links, 1) + alone - links) / 2 + distance / grown
         patches.append(np.where(taken | (links == 0), np.inf, cost).argmin(axis=1))
+    # Rank the distinct patches by their errors and the distances on the whole chip.
     found = np.unique(np.sort(np.transpose(patches)), axis=0)
     inner = found[:, :, None], found[:, None]
     links = joined[inner]
@@ -119,6 +120,7 @@ def best_patches(chip: Chip, width: int, load: float, count: int) -> list[list[i
     kept = np.argsort(quality * hops[inner].mean(axis=(1, 2)))[
         : max(2, _PATCH_OPERATIONS // width**3)
     ]
+    # Rank the best again by the distances inside them, and keep one of each shape.
     spread = _hops(links[kept]).sum(axis=(1, 2))
     shapes: dict[tuple[int, int], list[int]] = {}
     for index in np.argsort(spread * quality[kept] / edges[kept], kind="stable"):
@@ -274,7 +276,7 @@ def first_places(table: NodeTable, regions: Regions, tries: int) -> tuple[Array,
     pull = np.zeros((size, size), REAL)
     # About two layers of gates can all be neighbours, so later ones soon count for little.
     weights = 1 / (1 + (np.arange(len(first)) / size) ** 4)
-    np.add.at(pull, (first, second), weights * (first != second))
+    np.add.at(pull, (first, second), np.where(first != second, weights, 0))
     pull += pull.T
     region = np.arange(max(count, tries)) % count
     gaps, rows = regions.gaps.reshape(count, size, size)[region], np.arange(len(region))

@@ -71,7 +71,7 @@ class Regions:
             for a, b in ends.T, ends.T[::-1]:
                 lengths[region, a, b], edge_of[region, a, b] = own, np.arange(len(graph))
         weight_of = np.where(edge_of < most, lengths, 0)
-        for via in range(size):
+        for via in range(size):  # Floyd-Warshall, on all the regions at once.
             np.minimum(lengths, lengths[:, :, via, None] + lengths[:, None, via], out=lengths)
         apart = (edge_of == most) & ~np.eye(size, dtype=bool)
         gaps = np.where(apart, lengths - 1, 0).astype(REAL)
@@ -146,7 +146,7 @@ class Found(NamedTuple):
     ends: tuple[Array, Array]
 
 
-class _Window:
+class _Lookahead:
     """The nodes that are in view. Columns of the beam's tables follow their order."""
 
     def __init__(self, table: NodeTable, nodes: Array, size: int) -> None:
@@ -183,7 +183,7 @@ class _Beam:
         self.unused = None if fresh is None else np.ones((rows, size), bool)
         # A node is 1 in `todo` until it runs, and 1 in `loose` until a swap has joined it.
         self.todo = self.loose = self.joinable = np.zeros((rows, 0), REAL)
-        self.window = _Window(table, np.zeros(0, int), size)
+        self.window = _Lookahead(table, np.zeros(0, int), size)
         self.pulls: Array | None = None
         self.beyond = self.spent
         # For each row: the row that it came from, the edge swapped, and the node that joined.
@@ -204,7 +204,7 @@ class _Beam:
         added = np.ones((len(self.region), end - self.taken), REAL)
         self.todo = np.hstack([self.todo[:, kept], added])
         self.loose = np.hstack([self.loose[:, kept], added])
-        self.window, self.taken = _Window(self.table, nodes, self.regions.size), end
+        self.window, self.taken = _Lookahead(self.table, nodes, self.regions.size), end
         self.pulls = None
 
     def run_gates(self) -> None:
@@ -217,13 +217,15 @@ class _Beam:
             self.history.append((self.last, window.nodes, None))
             self.stalled += 1
             return
-        todo = self.todo * ((self.todo * self.gaps) @ window.blocks > 0)
+        is_held = (self.todo * self.gaps) @ window.blocks > 0
+        todo = np.where(is_held, self.todo, 0)
         ran, self.todo = self.todo - todo, todo
         self.spent = self.spent + (ran * (regions.weight_of.take(self.pairs) - 1)) @ window.gates
         self.history.append((self.last, window.nodes, ran > 0))
-        self.stalled = (self.stalled + 1) * (ran @ window.is_pair == 0)
+        self.stalled = np.where(ran @ window.is_pair == 0, self.stalled + 1, 0)
         self.left = todo.sum(axis=1)
-        self.joinable = (self.loose - todo) * ((1 - todo) @ window.waits.T == 0)
+        # A swap may join a node that has run, as long as none that awaits it has.
+        self.joinable = np.where((1 - todo) @ window.waits.T == 0, self.loose - todo, 0)
         if self.unused is not None:
             unused = self.unused & (ran @ window.touches == 0)
             self.unused = unused if unused.any() else None
@@ -236,8 +238,8 @@ class _Beam:
         self.pulls = np.empty((len(todo), 3, todo.shape[1]), REAL)
         pull = todo * self.urgency.take((todo @ window.queues).astype(int), mode="clip")
         self.pulls[:, 0] = pull * self.seniority.take(rank.astype(int), mode="clip")
-        self.pulls[:, 1] = todo * (behind == 0)
-        self.pulls[:, 2] = todo * (rank == 1)
+        self.pulls[:, 1] = np.where(behind == 0, todo, 0)
+        self.pulls[:, 2] = np.where(rank == 1, todo, 0)
         # As far as a node does not pull, it counts with the distance that such nodes have. A route
         # that has run a gate then gains by it, although others have come to the front.
         far = (slack := todo - pull) @ window.is_pair

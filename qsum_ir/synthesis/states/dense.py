@@ -19,6 +19,7 @@ from qsum_ir.support.progress import progress
 from qsum_ir.synthesis.states.wide_fitting import WIDE_QUBITS
 from qsum_ir.synthesis.unitaries.multiplexors import Multiplexing, steering_cost
 from qsum_ir.synthesis.unitaries.one_qubit import Draft, Turn, assemble, to_zero, undone
+from qsum_ir.synthesis.unitaries.shannon import demultiplex
 from qsum_ir.vectors.trains.train import svd
 
 MAX_LOWERED_QUBITS = MAX_OPERATIONS.bit_length() - 2
@@ -88,14 +89,12 @@ def _widening(isometry: Array, qubits: Sequence[int], fresh: int) -> list[Operat
     size = 1 << len(qubits)
     whole = np.hstack([isometry, np.linalg.qr(isometry, mode="complete")[0][:, size:]])
     (on_zero, on_one), angles, (first, _) = scipy.linalg.cossin(whole, size, size, separate=True)
-    triangle, last = scipy.linalg.schur(on_zero @ on_one.conj().T, output="complex")
-    phases = np.angle(np.diag(triangle))
-    middle = np.exp(0.5j * phases)[:, None] * (last.conj().T @ on_one)
+    middle, about_z, last = demultiplex(on_zero, on_one)
     return [
         Operation(MatrixGate(first), qubits),
         Operation(MultiplexedRotation("y", 2 * angles), [fresh, *qubits]),
         Operation(MatrixGate(middle), qubits),
-        Operation(MultiplexedRotation("z", -phases), [fresh, *qubits]),
+        Operation(MultiplexedRotation("z", about_z), [fresh, *qubits]),
         Operation(MatrixGate(last), qubits),
     ]
 
@@ -165,6 +164,7 @@ def _single_out(bits: Array, rows: Array) -> tuple[int, list[int]]:
         ones = bits[rows].sum(axis=0)
         minority = np.minimum(ones, len(rows) - ones)
         qubit = int(np.where(minority, minority, len(rows)).argmin())
-        rows = rows[bits[rows, qubit] == (ones[qubit] == minority[qubit])]
+        rarer = 1 if ones[qubit] == minority[qubit] else 0
+        rows = rows[bits[rows, qubit] == rarer]
         qubits.append(qubit)
     return int(rows[0]), qubits

@@ -27,8 +27,12 @@ _UNITS = np.array([[[1, 0], [0, 1]], [[0, -1], [1, 0]], [[0, -1j], [-1j, 0]], [[
 _LEFT_PRODUCTS = np.einsum("gab,ibc,jac->gij", _UNITS[1:3], _UNITS, _UNITS.conj()).real / 2
 
 _MAX_ITERATIONS = 100
-_PATIENCE, _PROGRESS = 3, 0.8
-_FIRST_DAMPING, _LEAST_DAMPING, _EASE, _STIFFEN = 0.2, 0.01, 0.6, 4.0
+_PATIENCE = 3  # The iterations over which a fit must make progress.
+_PROGRESS = 0.8  # The share of its excess that it may keep after them.
+_FIRST_DAMPING = 0.2
+_LEAST_DAMPING = 0.01
+_EASE = 0.6  # The damping's factor after a step that helps.
+_STIFFEN = 4.0  # Its factor after one that does not.
 _RIDGE = 1e-13
 _SCATTER = 0.35
 
@@ -70,7 +74,7 @@ def fit_shortest(
     The columns of `basis` are orthonormal. If column j keeps a squared norm `lost[j]` where the
     qubit is 1, a fit succeeds when `lost / slack` totals 1 at most.
     """
-    batch = _Batch.start(ladders, basis, rng)
+    batch = _Fits.start(ladders, basis, rng)
     share, weights = slack / len(slack), 1 / slack
     best = None
     for iteration in range(_MAX_ITERATIONS):
@@ -93,7 +97,7 @@ def fit_shortest(
 
 
 @attrs.define(eq=False)
-class _Batch:
+class _Fits:
     """The fits in progress. The first axis of every array counts them, and the second layers."""
 
     positions: Array
@@ -108,7 +112,7 @@ class _Batch:
     states: Array
 
     @staticmethod
-    def start(ladders: Sequence[Ladder], basis: Array, rng: np.random.Generator) -> "_Batch":
+    def start(ladders: Sequence[Ladder], basis: Array, rng: np.random.Generator) -> "_Fits":
         size, units = len(basis), 4 if np.iscomplexobj(basis) else 2
         kinds, _, generators = _layers(size, units)
         count, depth = len(ladders), max(map(len, ladders)) + 1
@@ -118,7 +122,7 @@ class _Batch:
         # Starts are scattered round a quarter turn. Near none at all, turns act alike and stall.
         turns = _SCATTER * rng.normal(size=(count, depth, 2, units))
         turns[..., :2] += 1
-        return _Batch(
+        return _Fits(
             positions=np.arange(count),
             lengths=np.count_nonzero(layers, axis=1),
             turns=_unit(turns),
@@ -131,8 +135,8 @@ class _Batch:
             states=np.empty((count, depth, *basis.shape), basis.dtype),
         )
 
-    def only(self, chosen: Array) -> "_Batch":
-        return _Batch(*(array[chosen] for array in attrs.astuple(self, recurse=False)))
+    def only(self, chosen: Array) -> "_Fits":
+        return _Fits(*(array[chosen] for array in attrs.astuple(self, recurse=False)))
 
     def fit(self, ladders: Sequence[Ladder]) -> FittedLadder:
         """The first member as it stands."""

@@ -173,8 +173,8 @@ class _Segment(NamedTuple):
         return high, _Segment(self.bits[at:], self.top - at, is_top=False)
 
 
-class _Plan(NamedTuple):
-    """What a segment's tree costs, and where it is cut. The least plan is the best."""
+class _Cut(NamedTuple):
+    """What a segment's tree costs, and where it is cut. The least is the best."""
 
     depth: int
     gates: int
@@ -192,9 +192,9 @@ def _tree(segment: _Segment) -> Iterator[Operation]:
 
 
 @functools.lru_cache(maxsize=1 << 16)
-def _plan(bits: str, is_top: bool) -> _Plan:
+def _plan(bits: str, is_top: bool) -> _Cut:
     if len(bits) == 1:
-        return _Plan(0, 0, 0, {bits: 0})
+        return _Cut(0, 0, 0, {bits: 0})
     middle = (len(bits) + 1) // 2
     ends = [
         at for at in range(middle // 2 or 1, len(bits) - middle // 2) if bits[at] != bits[at - 1]
@@ -204,7 +204,7 @@ def _plan(bits: str, is_top: bool) -> _Plan:
     return min(_plan_with_cut(segment, at) for at in {middle, *ends[:_CUTS_TRIED]})
 
 
-def _plan_with_cut(segment: _Segment, at: int) -> _Plan:
+def _plan_with_cut(segment: _Segment, at: int) -> _Cut:
     high, low = segment.cut(at)
     above, below = high.flags, low.flags
     # The two-qubit gates of `_split` or `_split_run`, without the cost of their angles.
@@ -222,7 +222,7 @@ def _plan_with_cut(segment: _Segment, at: int) -> _Plan:
     for one, other in reversed(pairs):
         depths[one] = depths[other] = 1 + max(depths[one], depths[other])
     after = {flag: depths[qubit] for flag, qubit in segment.flags.items()}
-    return _Plan(max(depths.values()), gates, at, after)
+    return _Cut(max(depths.values()), gates, at, after)
 
 
 def _is_mixed(segment: _Segment) -> bool:

@@ -34,7 +34,8 @@ TRAIN_PRECISION = 3e-10
 ARRAY_PRECISION = 3e-13
 
 # How many times fewer gates than its ranks suggest a fitted staircase may turn out to have.
-_USUAL_SAVING, _BEST_CASE_SAVING = 1.25, 3
+_USUAL_SAVING = 1.25
+_BEST_CASE_SAVING = 3
 
 
 @attrs.frozen

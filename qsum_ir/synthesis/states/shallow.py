@@ -73,7 +73,7 @@ def _tree(
 ) -> tuple[Circuit, float]:
     width = train.num_qubits
     allowance = (loss_within(tolerance / 2) + precision**2 / 4) / (2 * width)
-    chain = _Chain(list(train.cores), list(range(width)), allowance)
+    chain = _Trunk(list(train.cores), list(range(width)), allowance)
     while chain.merge_pairs():
         pass
     spent = distance_after_losing(chain.lost)
@@ -86,7 +86,7 @@ def _tree(
 
 
 @attrs.define
-class _Chain:
+class _Trunk:
     """What is left of a train, and the circuits that spread it over all the qubits, last first."""
 
     cores: list[Array]

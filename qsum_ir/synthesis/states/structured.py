@@ -26,7 +26,9 @@ The first skips the long fit of unstructured data. The second is for a simulator
 multiplexor in one step: there, only short vectors and those of a low rank are fitted.
 """
 
-_SHORT_QUBITS, _LOW_ARRAY_RANK, _LOW_TRAIN_RANK = 7, 4, 8
+_SHORT_QUBITS = 7
+_LOW_ARRAY_RANK = 4
+_LOW_TRAIN_RANK = 8
 
 
 def prepare_form(

@@ -20,9 +20,12 @@ WIDE_QUBITS = range(10, 13)
 
 # With just as many angles as conditions, a fit crawls. One more in this many makes it quick.
 _SPARE = 128
-_MAX_ITERATIONS, _STARTS = 80, 2
+_MAX_ITERATIONS = 80
+_STARTS = 2
 _SCATTER = 0.5
-_FIRST_DAMPING, _EASE, _STIFFEN = 0.03, 0.5, 4.0
+_FIRST_DAMPING = 0.03
+_EASE = 0.5  # The damping's factor after a step that helps.
+_STIFFEN = 4.0  # Its factor after one that does not.
 _SOLVED = 1e-13
 # Until the residual is this small, steps are solved in single precision, at twice the speed.
 _ROUGH = 1e-2

@@ -38,25 +38,19 @@ SMALLEST_TURN = 1e-14
 """A rotation by less than this angle is rounding error, and is left out."""
 
 
-class Euler(NamedTuple):
-    """The matrix `exp(i phase) u(theta, phi, lam)`, with theta in [0, pi]."""
+def euler_angles(matrix: Array) -> tuple[float, float, float, float]:
+    """`theta`, `phi`, `lam` and `phase`, where the matrix is `exp(i phase) u(theta, phi, lam)`.
 
-    theta: float
-    phi: float
-    lam: float
-    phase: float
-
-
-def euler_angles(matrix: Array) -> Euler:
-    """Where only their sum or their difference matters, phi is 0 and lam holds it."""
+    Theta is in [0, pi]. Where only a sum or a difference of the next two matters, phi is 0.
+    """
     (a, b), (c, d) = matrix.tolist()
     if abs(c) < NEGLIGIBLE:
-        return Euler(0.0, 0.0, cmath.phase(d / a), cmath.phase(a))
+        return 0.0, 0.0, cmath.phase(d / a), cmath.phase(a)
     if abs(a) < NEGLIGIBLE:
-        return Euler(math.pi, 0.0, cmath.phase(-b / c), cmath.phase(c))
+        return math.pi, 0.0, cmath.phase(-b / c), cmath.phase(c)
     # The phase of a small entry is noisy, so the two large ones must come out exactly.
     lam = cmath.phase(d / c if abs(a) > abs(c) else -b / a)
-    return Euler(2 * math.atan2(abs(c), abs(a)), cmath.phase(c / a), lam, cmath.phase(a))
+    return 2 * math.atan2(abs(c), abs(a)), cmath.phase(c / a), lam, cmath.phase(a)
 
 
 def simplest_gate(matrix: Array) -> tuple[Gate | None, float]:

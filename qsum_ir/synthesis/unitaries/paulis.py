@@ -29,10 +29,12 @@ _QUARTER = math.pi / 2
 
 Link: TypeAlias = tuple[int, int]
 
-_MAX_SEARCHED_QUBITS, _MAX_TERMS = 10, 48
+_MAX_SEARCHED_QUBITS = 10
+_MAX_TERMS = 48
 # The rows that one step of the search scores, over all its beam and all links.
 _WORK = 25_000
-_LEAST_BEAM, _MOST_BEAM = 3, 32
+_LEAST_BEAM = 3
+_MOST_BEAM = 32
 # What finishing a string is worth, in links.
 _BONUS = 2.5
 # How much less a string counts for each that it awaits.

@@ -11,7 +11,7 @@ import numpy as np
 
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.ir.gates import NEGLIGIBLE
+from qsum_ir.ir.gates import NEGLIGIBLE, eigenbasis
 from qsum_ir.ir.operation import Operation, single
 from qsum_ir.synthesis.unitaries.multiplexors import multiplexed_rotation
 from qsum_ir.synthesis.unitaries.one_qubit import one_qubit_operations
@@ -42,12 +42,10 @@ def matrix_circuit(matrix: Array) -> Circuit:
     return two_qubit_circuit(diagonal[:, None] * first).then(rest)
 
 
-def eigenbasis(matrix: Array) -> tuple[Array, Array]:
-    """A unitary's eigenvectors, orthonormal even where eigenvalues repeat, and its eigenphases."""
-    from scipy.linalg import schur
-
-    triangle, basis = schur(matrix, output="complex")
-    return basis, np.angle(np.diagonal(triangle))
+def demultiplex(on_zero: Array, on_one: Array) -> tuple[Array, Array, Array]:
+    """A choice between two matrices, as a matrix, the angles of an RZ on top, and a matrix."""
+    basis, phases = eigenbasis(on_zero @ on_one.conj().T)
+    return np.exp(0.5j * phases)[:, None] * (basis.conj().T @ on_one), -phases, basis
 
 
 def polished(matrices: Array) -> Array:
@@ -92,11 +90,7 @@ def _selected(on_zero: Array, on_one: Array) -> Iterator[_Piece]:
 def _demultiplexed(
     on_zero: Array, on_one: Array, flipped: int = 0
 ) -> tuple[Array, list[Operation], Array]:
-    """A choice between two matrices, as a matrix, a multiplexed RZ on top, and a matrix.
-
-    The RZ comes after a CX from each qubit in the mask `flipped`.
-    """
-    basis, phases = eigenbasis(on_zero @ on_one.conj().T)
-    first = np.exp(0.5j * phases)[:, None] * (basis.conj().T @ on_one)
-    top = len(basis).bit_length() - 1
-    return first, multiplexed_rotation("z", -phases, top, range(top), flipped=flipped), basis
+    """`demultiplex` with its RZ as gates, after a CX from each qubit in the mask `flipped`."""
+    first, angles, last = demultiplex(on_zero, on_one)
+    top = len(last).bit_length() - 1
+    return first, multiplexed_rotation("z", angles, top, range(top), flipped=flipped), last
