@@ -107,7 +107,9 @@ def integrand(
         axes.plot(x, part, color=colour, label=name)
         inside = ((low <= x) & (x <= high)).tolist()
         axes.fill_between(x, part, where=inside, color=colour, alpha=0.15, linewidth=0)
-    shown = f"{size:,} grid points" + f", 1 in {size // MOST_TICKS:,} shown" * (size > MOST_TICKS)
+    shown = f"{size:,} grid points"
+    if size > MOST_TICKS:
+        shown += f", 1 in {size // MOST_TICKS:,} shown"
     rug: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "label": shown}
     axes.plot(grid, np.full(len(grid), 0.025), "|", color=INK, markersize=9, **rug)
     axes.axhline(0, color=FAINT, linewidth=0.8, zorder=0)
@@ -159,8 +161,8 @@ def convergence(
 def histogram(axes: Axes, *, counts: Mapping[str, int], title: str) -> None:
     kept = sorted(sorted(counts, key=counts.__getitem__)[-_MOST_BARS:])
     axes.bar(range(len(kept)), [counts[key] for key in kept], color=BLUE)
-    is_crowded = sum(map(len, kept)) > 40
-    axes.set_xticks(range(len(kept)), kept, family="monospace", rotation=90 * is_crowded)
+    rotation = 90 if sum(map(len, kept)) > 40 else 0
+    axes.set_xticks(range(len(kept)), kept, family="monospace", rotation=rotation)
     some = f"the {len(kept)} commonest of {len(counts):,} outcomes"
     axes.set(ylabel="shots", title=literal(title))
     axes.set_xlabel(some if len(kept) < len(counts) else "outcome")
@@ -263,8 +265,9 @@ def diagram(names: Sequence[str], columns: Sequence[Sequence[Labels]], footnote:
     bottom = len(strips) * pitch - 1
     if footnote:
         sheet.texts.append((0, bottom + 0.1, footnote, "left"))
+        bottom += 0.5
     right = max(length, 1, _LETTER * len(footnote)) + 0.3
-    return _rendered(sheet, (-margin, right), (bottom + 0.5 * bool(footnote), -0.7))
+    return _rendered(sheet, (-margin, right), (bottom, -0.7))
 
 
 def _symbolic(labels: Labels) -> Labels:

@@ -38,9 +38,9 @@ def plot(*subjects: Problem | Estimate | Sequence[Estimate] | Result | Device) -
     >>> len(figure.axes)
     2
     """
-    from qsum_ir.pictures import side_by_side
+    from qsum_ir import pictures
 
-    return side_by_side([_chart(subject) for subject in subjects or [None]])
+    return pictures.side_by_side([_chart(subject) for subject in subjects or [None]])
 
 
 def has_integrand(problem: object) -> bool:

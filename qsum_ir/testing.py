@@ -31,7 +31,7 @@ __all__ = ["check_backend", "check_exporter", "check_importer", "check_pass", "c
 _Check: TypeAlias = tuple[str, Callable[[], str | None]]
 """A label, and a function that says what is wrong, if anything."""
 
-LOPSIDED = Circuit(3, [single("h", 0), cx(0, 1), single("t", 1), single("ry", 2, 0.4)])
+_LOPSIDED = Circuit(3, [single("h", 0), cx(0, 1), single("t", 1), single("ry", 2, 0.4)])
 # As (closed, open).
 _CONTROLS = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1))
 _MOST_FAULTS_SHOWN = 10
@@ -46,7 +46,7 @@ _SHOTS = 4000
 _IDEAL_DISTANCE, _NOISY_DISTANCE = 0.05, 0.35
 
 
-def require_all(subject: str, trials: Iterable[_Check]) -> None:
+def _require_all(subject: str, trials: Iterable[_Check]) -> None:
     faults = []
     for label, trial in trials:
         try:
@@ -62,7 +62,7 @@ def require_all(subject: str, trials: Iterable[_Check]) -> None:
         )
 
 
-def difference(actual: Array, expected: Array, tolerance: float) -> str | None:
+def _difference(actual: Array, expected: Array, tolerance: float) -> str | None:
     """How a matrix, or a part of one, is wrong."""
     if actual.shape != expected.shape:
         return f"the matrix has shape {actual.shape}, not {expected.shape}. Keep idle qubits."
@@ -78,7 +78,7 @@ def difference(actual: Array, expected: Array, tolerance: float) -> str | None:
     return f"the matrix is off by {size:.3g}."
 
 
-def circuits() -> Iterator[tuple[str, Circuit]]:
+def _circuits() -> Iterator[tuple[str, Circuit]]:
     """Each kind of gate and control, phases, idle qubits and awkward angles, with a label."""
     rng = np.random.default_rng(0)
     yield "no gates", Circuit(2)
@@ -88,7 +88,7 @@ def circuits() -> Iterator[tuple[str, Circuit]]:
         yield f"X on {busy} of 3 qubits", Circuit(3, [single("x", qubit) for qubit in busy])
     for angle in (1e-8, 1e-5, 1 / 4096, 0.0, -2 * math.pi, 3 * math.pi, 1e3):
         yield f"ry({angle})", Circuit(1, [single("ry", 0, angle)])
-    yield "a lopsided circuit", LOPSIDED
+    yield "a lopsided circuit", _LOPSIDED
     mixture = []
     for label, gate in _gates(rng):
         for closed, opened in _CONTROLS if isinstance(gate, Gate) else _CONTROLS[:2]:
@@ -100,9 +100,11 @@ def circuits() -> Iterator[tuple[str, Circuit]]:
                 controls=qubits[:closed],
                 open_controls=qubits[closed : closed + opened],
             )
-            under = f" under {closed} closed and {opened} open control(s)" * (closed + opened > 0)
-            yield label + under, Circuit(width, [operation])
-            if closed + opened == 0:
+            if closed or opened:
+                under = f"under {closed} closed and {opened} open control(s)"
+                yield f"{label} {under}", Circuit(width, [operation])
+            else:
+                yield label, Circuit(width, [operation])
                 mixture.append(operation)
     yield "every gate in turn", Circuit(3, mixture, global_phase=-2.0)
 
@@ -152,12 +154,12 @@ def check_exporter(
         actual = np.asarray(unitary_of(export_with(instance, circuit, bit_order=order)))
         is_kept = order in (None, instance.bit_order)
         expected = circuit if is_kept else reordered(circuit, "big", "big")
-        return difference(actual, expected.to_matrix(), tolerance)
+        return _difference(actual, expected.to_matrix(), tolerance)
 
-    trials = [(label, functools.partial(fault, circuit)) for label, circuit in circuits()]
+    trials = [(label, functools.partial(fault, circuit)) for label, circuit in _circuits()]
     orders: tuple[BitOrder, ...] = ("little", "big")
-    trials += [(f"bit_order={o!r}", functools.partial(fault, LOPSIDED, o)) for o in orders]
-    require_all("exporter", trials)
+    trials += [(f"bit_order={o!r}", functools.partial(fault, _LOPSIDED, o)) for o in orders]
+    _require_all("exporter", trials)
 
 
 def check_importer(
@@ -192,10 +194,10 @@ def check_importer(
         if isinstance(source, str):
             forms.append(source.replace("\n", "\r\n").encode("utf-8-sig"))
         matrices = (import_circuit(form).to_matrix() for form in forms)
-        faults = (difference(matrix, circuit.to_matrix(), tolerance) for matrix in matrices)
+        faults = (_difference(matrix, circuit.to_matrix(), tolerance) for matrix in matrices)
         return next(filter(None, faults), None)
 
-    require_all("importer", [(label, functools.partial(fault, c)) for label, c in circuits()])
+    _require_all("importer", [(label, functools.partial(fault, c)) for label, c in _circuits()])
 
 
 def check_pass(rewrite: Pass, *, tolerance: float = 1e-9) -> None:
@@ -217,10 +219,10 @@ def check_pass(rewrite: Pass, *, tolerance: float = 1e-9) -> None:
 
     def fault(circuit: Circuit) -> str | None:
         part = _PARTS[rewrite.preserves]
-        return difference(rewrite(circuit).to_matrix()[part], circuit.to_matrix()[part], tolerance)
+        return _difference(rewrite(circuit).to_matrix()[part], circuit.to_matrix()[part], tolerance)
 
-    cases = [*circuits(), *_random_circuits()]
-    require_all("pass", [(label, functools.partial(fault, circuit)) for label, circuit in cases])
+    cases = [*_circuits(), *_random_circuits()]
+    _require_all("pass", [(label, functools.partial(fault, circuit)) for label, circuit in cases])
 
 
 def _random_circuits() -> Iterator[tuple[str, Circuit]]:
@@ -251,7 +253,7 @@ def check_backend(backend: object, *, tolerance: float = 1e-9) -> None:
     """
     if isinstance(opened := open_backend(backend), Service):
         raise InputError(f"{opened.name} has a queue and a bill. Use check_service.")
-    require_all("backend", _backend_trials(opened, tolerance))
+    _require_all("backend", _backend_trials(opened, tolerance))
 
 
 def _backend_trials(backend: Backend, tolerance: float) -> Iterator[_Check]:
@@ -264,11 +266,11 @@ def _backend_trials(backend: Backend, tolerance: float) -> Iterator[_Check]:
 
     def exact(circuit: Circuit) -> str | None:
         found = np.array([cast(ExactBackend, backend).amplitude(circuit)])
-        return difference(found, circuit.to_matrix()[0, :1], tolerance)
+        return _difference(found, circuit.to_matrix()[0, :1], tolerance)
 
     yield "two flips and an idle qubit", functools.partial(sampled, _FLIPS)
-    yield "three circuits in one job", functools.partial(sampled, LOPSIDED, Circuit(1), _FLIPS)
-    for label, circuit in circuits() if backend.capabilities.exact else ():
+    yield "three circuits in one job", functools.partial(sampled, _LOPSIDED, Circuit(1), _FLIPS)
+    for label, circuit in _circuits() if backend.capabilities.exact else ():
         yield f"the amplitude of {label}", functools.partial(exact, circuit)
 
 
@@ -319,7 +321,7 @@ def check_service(backend: object, *, max_cost: float) -> None:
         "poll, a second time": read,
         "cancel, too late": lambda: anew().cancel(str(task.id)),
     }
-    require_all("service", trials.items())
+    _require_all("service", trials.items())
 
 
 def _count_fault(

@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -43,9 +43,6 @@ from qsum_ir.errors import InputError
 from qsum_ir.inputs.files import STANDARD_INPUT
 from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
 from qsum_ir.inputs.tables.read import names_data_file
-
-if TYPE_CHECKING:
-    from qsum_ir.cli.output import Result
 
 _PLAIN_TABLE = TableOptions()
 _EXACT_RUN = RunOptions()
@@ -203,7 +200,7 @@ def integrate(
         given |= {"lower": ends[0], "upper": ends[1]}
     function: Any = formula
     if x_column or table != _PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
-        function, given["x"] = read_samples(formula, table, x_column, len(ends) // 2 or 1)
+        function, given["x"] = read_samples(formula, table, x_column, axes=len(ends) // 2 or 1)
     if isinstance(function, Path | bytes):
         size = 1.0 if norm is None else norm
         function = qs.State.from_circuit(
@@ -325,7 +322,7 @@ def _before_plotting(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> li
     return [problem] * has_integrand(problem)
 
 
-def _result(problem: "qs.Problem | qs.Quantity", backend: object, run: RunOptions) -> "Result":
+def _result(problem: "qs.Problem | qs.Quantity", backend: object, run: RunOptions) -> Any:
     if run.cloud.dry_run:
         return qs.quote(problem, backend=backend, **run.estimation)
     start = qs.submit if run.cloud.no_wait else qs.estimate

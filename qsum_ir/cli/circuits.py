@@ -14,6 +14,7 @@ import qsum_ir as qs
 from qsum_ir.api.arguments import MAX_RESULTS, refuse
 from qsum_ir.cli.files import circuit_source
 from qsum_ir.cli.options import (
+    NO_CLOUD_FLAGS,
     WHOLE,
     Argument,
     Backends,
@@ -29,11 +30,11 @@ from qsum_ir.cli.options import (
     require_one,
 )
 from qsum_ir.cli.output import (
+    exit_code,
     named_format,
     require_format,
     show,
-    show_json,
-    show_text,
+    show_all,
     write_circuit,
 )
 from qsum_ir.devices.options import LEVELS
@@ -45,10 +46,9 @@ from qsum_ir.support.checks import require_int, shown
 
 _TRUTHS = {"false": "0", "true": "1"}
 
-Settings = Annotated[
+_Values = Annotated[
     tuple[str, ...], Parameter(name="--set", metavar="NAME=VALUES", show_default=False)
 ]
-_NO_TERMS = CloudFlags()
 
 _Format = Annotated[str | None, Parameter(metavar="FORMAT")]
 
@@ -57,7 +57,7 @@ def execute(
     *files: Annotated[Argument, Parameter(name="FILE")],
     shots: Annotated[int, WHOLE],
     backend: Backends = (),
-    settings: Settings = (),
+    settings: _Values = (),
     seed: Annotated[int | None, WHOLE] = None,
     optimize: Optimize = None,
     no_optimize: Flag = False,
@@ -65,7 +65,7 @@ def execute(
     verbatim: Flag = False,
     correct_readout: Flag = False,
     json: Flag = False,
-    cloud: CloudFlags = _NO_TERMS,
+    cloud: CloudFlags = NO_CLOUD_FLAGS,
 ) -> int:
     """Run circuit files on a backend, and show the counts of their classical bits.
 
@@ -101,12 +101,12 @@ def execute(
         raise InputError("Both --optimize and --no-optimize were given. Choose one.")
     programs = _programs(files, is_set=bool(settings))
     places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
-    start: Any = qs.quote if cloud.dry_run else qs.submit if cloud.no_wait else qs.execute
+    start = cloud.verb(qs.execute)
     run = functools.partial(
         start,
         programs if len(programs) > 1 else programs[0],
         shots=shots,
-        parameters=points_of(settings),
+        parameters=_points(settings),
         seed=seed,
         optimize=LEVELS[optimize] if optimize else not no_optimize,
         layout=places,
@@ -119,18 +119,10 @@ def execute(
         show(answers[0], as_json=json)
         return 0
     results = [one for each in answers for one in (each if isinstance(each, list) else [each])]
-    is_titled = len(files) > 1 and start is qs.execute
-    return show_all(results, as_json=json, titles=files * len(answers) if is_titled else ())
-
-
-def show_all(results: Sequence[qs.Result], *, as_json: bool, titles: Sequence[str] = ()) -> int:
-    """Print a list's results, and give the exit code: 1 if some have no counts."""
-    if as_json:
-        show_json({"results": [result.to_dict() for result in results]})
-    else:
-        heads = [f"{source_name(title)}: " for title in titles] or [""] * len(results)
-        show_text("\n\n".join(f"{head}{one}" for head, one in zip(heads, results, strict=True)))
-    return int(not all(getattr(result, "counts", True) for result in results))
+    titles = []
+    if len(files) > 1 and start is qs.execute:
+        titles = [source_name(file) for _ in answers for file in files]
+    return exit_code(show_all(results, as_json=json, titles=titles))
 
 
 def _programs(files: Sequence[str], *, is_set: bool) -> list[Any]:
@@ -148,7 +140,7 @@ def _programs(files: Sequence[str], *, is_set: bool) -> list[Any]:
     return programs
 
 
-def points_of(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
+def _points(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
     """One value serves every point."""
     values: dict[str, list[float]] = {}
     for setting in settings:
@@ -244,7 +236,7 @@ def convert(
     /,
     *,
     to: _Format = None,
-    settings: Settings = (),
+    settings: _Values = (),
     unitary: Flag = False,
     bit_order: BitOrder = None,
     writing: WriteOptions = _AS_IT_IS,
@@ -268,7 +260,7 @@ def convert(
     if (target := to or named_format(writing.out)) is None:
         raise InputError("Say which format to write, as in --to qasm3 or --out FILE.qasm.")
     source = circuit_source(read_bytes(file), file)
-    if isinstance(values := points_of(settings), list):
+    if isinstance(values := _points(settings), list):
         raise InputError("A file holds one circuit. Give each parameter of --set one value.")
     if not (unitary or require_format(target) == "json"):
         program = qs.import_program(source, bit_order=bit_order, parameters=values or None)

@@ -15,7 +15,9 @@ from typing import Annotated, Any
 import attrs
 from cyclopts import Group, Parameter
 
+import qsum_ir as qs
 from qsum_ir.cli.files import (
+    PLAIN_TABLE,
     WHOLE_STATE,
     Branch,
     DataTable,
@@ -25,15 +27,13 @@ from qsum_ir.cli.files import (
 )
 from qsum_ir.cli.options import WHOLE, BitOrder, Flag, Optimize, parse_whole
 from qsum_ir.cli.output import show
-from qsum_ir.comparison import compare as comparing
 from qsum_ir.comparison import storage
-from qsum_ir.comparison.plan import REPEATS, Question, make_plan
-from qsum_ir.comparison.result import Comparison
+from qsum_ir.comparison.compare import quote
+from qsum_ir.comparison.plan import REPEATS, CompareOptions
 from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import InputError, QsumWarning, RunError
 from qsum_ir.inputs.files import read_bytes
 from qsum_ir.inputs.formulas import parse_number
-from qsum_ir.problems.sums import partial_sum
 from qsum_ir.support.checks import require_int, shown
 from qsum_ir.support.entry_points import optional_imports
 from qsum_ir.support.progress import say
@@ -129,13 +129,16 @@ class Judging:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        text = self.threshold
-        share = text and parse_number(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        share: str | float | None = self.threshold
+        if self.threshold:
+            share = parse_number(self.threshold.removesuffix("%"))
+            if self.threshold.endswith("%"):
+                share /= 100
         prices = dict(map(_price, self.price)) or None
         return {"threshold": share, "budget": self.budget, "prices": prices}
 
 
-_DEFAULTS, _USUAL, _PLAIN_TABLE = Choices(), Judging(), TableOptions()
+_DEFAULTS, _USUAL = Choices(), Judging()
 
 
 def compare(
@@ -147,7 +150,7 @@ def compare(
     choices: Choices = _DEFAULTS,
     judging: Judging = _USUAL,
     branch: Branch = WHOLE_STATE,
-    table: DataTable = _PLAIN_TABLE,
+    table: DataTable = PLAIN_TABLE,
 ) -> None:
     """Run problems with known answers on several backends, and say which device to use.
 
@@ -162,23 +165,25 @@ def compare(
     json
         Print one JSON object.
     """
-    if load and (choices, table, branch) != (_DEFAULTS, _PLAIN_TABLE, WHOLE_STATE):
+    if load and (choices, table, branch) != (_DEFAULTS, PLAIN_TABLE, WHOLE_STATE):
         raise InputError(
             "--load runs nothing. Leave out all but --out, --overwrite, --json, --threshold, "
             "--budget and --price."
         )
     terms = judging.keywords
-    question = {} if load else _question(choices, table, branch) | terms
+    options = {} if load else _options(choices, table, branch) | terms
     if choices.dry_run:
-        plan = make_plan(Question(**question), comparing.continued(out, overwrite))
-        show(comparing.quote(plan), as_json=json)
+        show(quote(CompareOptions(**options), out, overwrite), as_json=json)
         return
     try:
-        result = (
-            _merged(load, terms, out, overwrite)
-            if load
-            else _ran(choices, question, out, overwrite)
-        )
+        if load:
+            result = qs.Comparison.merge(*map(qs.Comparison.load, load)).judged(**terms)
+            if out:
+                result.save(out, overwrite=overwrite)
+        else:
+            options |= {"max_cost": choices.max_cost, "wait": not choices.no_wait}
+            with _executor(choices) as executor:
+                result = qs.compare(**options, executor=executor, out=out, overwrite=overwrite)
     except KeyboardInterrupt:
         if out and (out / storage.LOG).exists():
             say(f"The finished runs are in {out}, and the same command goes on from there.")
@@ -190,39 +195,16 @@ def compare(
         raise RunError("Nothing could run. The reasons are in the results.")
 
 
-def _merged(
-    paths: Sequence[Path], terms: dict[str, Any], out: Path | None, overwrite: bool
-) -> Comparison:
-    result = Comparison.merge(*map(Comparison.load, paths)).judged(**terms)
-    if out:
-        result.save(out, overwrite=overwrite)
-    return result
-
-
-def _ran(
-    choices: Choices, question: dict[str, Any], out: Path | None, overwrite: bool
-) -> Comparison:
-    with _executor(choices) as executor:
-        return comparing.compare(
-            **question,
-            executor=executor,
-            out=out,
-            overwrite=overwrite,
-            max_cost=choices.max_cost,
-            wait=not choices.no_wait,
-        )
-
-
-def _question(choices: Choices, table: TableOptions, branch: Branch) -> dict[str, Any]:
+def _options(choices: Choices, table: TableOptions, branch: Branch) -> dict[str, Any]:
     for_files = choices.first, choices.bit_order, table, branch
-    if not choices.problems and for_files != (None, None, _PLAIN_TABLE, WHOLE_STATE):
+    if not choices.problems and for_files != (None, None, PLAIN_TABLE, WHOLE_STATE):
         raise InputError("An option for your own files was given, but no --problems FILE.")
     return {
         "problems": {file: _problem(file, choices, table, branch) for file in choices.problems}
         or None,
         "programs": {file: circuit_source(read_bytes(file), file) for file in choices.programs}
         or None,
-        "optimize": choices.optimize and LEVELS[choices.optimize],
+        "optimize": LEVELS[choices.optimize] if choices.optimize else None,
         "backends": list(dict.fromkeys(_words(choices.backends))) or None,
         "families": list(_words(choices.families)) or None,
         "widths": [parse_whole(width, "--widths") for width in _words(choices.widths)] or None,
@@ -235,7 +217,7 @@ def _question(choices: Choices, table: TableOptions, branch: Branch) -> dict[str
 
 def _problem(file: str, choices: Choices, table: TableOptions, branch: Branch) -> object:
     vector = read_state(file, table, choices.bit_order, branch)
-    return vector if choices.first is None else partial_sum(vector, choices.first)
+    return vector if choices.first is None else qs.partial_sum(vector, choices.first)
 
 
 def _executor(choices: Choices) -> contextlib.AbstractContextManager[Executor | None]:

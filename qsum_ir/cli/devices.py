@@ -6,7 +6,7 @@ from pathlib import Path
 
 import attrs
 
-from qsum_ir.api.compiling import device
+import qsum_ir as qs
 from qsum_ir.backends.lookup import Family, families, open_backend
 from qsum_ir.cli import output
 from qsum_ir.errors import InputError
@@ -43,7 +43,7 @@ def devices(name: str | None = None, /, *, save: Path | None = None, json: bool 
     if backend is None:
         _show_list(list(families()), as_json=json)
         return
-    described = device(backend)
+    described = qs.device(backend)
     if (status := getattr(backend, "status", lambda: None)()) is None:
         output.show(described, as_json=json)
     elif json:

@@ -12,15 +12,12 @@ from cyclopts import Parameter
 
 import qsum_ir as qs
 from qsum_ir.cli.answers import answer
-from qsum_ir.cli.files import DataTable, TableOptions, parse_wires, read_source
-from qsum_ir.cli.options import Argument, BitOrder, Flag, RunOptions
+from qsum_ir.cli.files import PLAIN_TABLE, DataTable, TableOptions, parse_wires, read_source
+from qsum_ir.cli.options import EXACT_RUN, Argument, BitOrder, Flag, RunOptions
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.files import STANDARD_INPUT
 from qsum_ir.inputs.formulas import parse_number
 from qsum_ir.support.checks import shown
-
-_PLAIN_TABLE = TableOptions()
-_EXACT_RUN = RunOptions()
 
 
 @Parameter(name="*")
@@ -51,7 +48,7 @@ class SourceOptions:
         tuple[str, ...],
         Parameter(metavar="A:B|FILE", allow_leading_hyphen=True, show_default=False),
     ] = ()
-    values_table: Annotated[TableOptions, Parameter(name="--values", show=False)] = _PLAIN_TABLE
+    values_table: Annotated[TableOptions, Parameter(name="--values", show=False)] = PLAIN_TABLE
     register: Annotated[tuple[str, ...], Parameter(metavar="WIRES", show_default=False)] = ()
     samples: Flag = False
     normalize: Flag = False
@@ -68,8 +65,8 @@ def expect(
     *,
     payoff: Annotated[str | None, Parameter(metavar="FORMULA", allow_leading_hyphen=True)] = None,
     source: SourceOptions = _PLAIN_SOURCE,
-    table: DataTable = _PLAIN_TABLE,
-    run: RunOptions = _EXACT_RUN,
+    table: DataTable = PLAIN_TABLE,
+    run: RunOptions = EXACT_RUN,
 ) -> None:
     """Give the mean of a distribution, or of a formula in its variable.
 
@@ -92,8 +89,8 @@ def quantile(
     level_error: float | None = None,
     cvar: Flag = False,
     source: SourceOptions = _PLAIN_SOURCE,
-    table: DataTable = _PLAIN_TABLE,
-    run: RunOptions = _EXACT_RUN,
+    table: DataTable = PLAIN_TABLE,
+    run: RunOptions = EXACT_RUN,
 ) -> None:
     """Give the least x at which P(X <= x) reaches a level: the value at risk.
 
@@ -120,7 +117,9 @@ def _distribution(
 ) -> "qs.Distribution":
     if run.method not in (None, "best"):
         raise InputError("--method chooses the circuit of a sum, and none runs here. Leave it out.")
-    files = options.values or (data,) * (options.values_table != _PLAIN_TABLE)
+    files = options.values
+    if not files and options.values_table != PLAIN_TABLE:
+        files = (data,)  # The values are another column of the same file.
     if data == STANDARD_INPUT and data in files:
         raise InputError("Standard input can be read only once. Name a file for DATA or --values.")
     context = {"by_index": not (files or options.samples), "as_shares": not options.samples}
@@ -135,12 +134,12 @@ def _distribution(
             return wired(source)
         outcomes = wired(source).values
         lengths = [len(one) for one in (outcomes if len(registers) > 1 else [outcomes])]
-        return wired(source, _values(files, options, _PLAIN_TABLE, lengths))
+        return wired(source, _values(files, options, PLAIN_TABLE, lengths))
     _refuse(options, "data", "register", "bit_order")
     if options.samples:
         _refuse(options, "samples", "values", "values_table", "normalize")
         return qs.Distribution.from_samples(source, tolerance=options.tolerance)
-    values = _values(files, options, table if data in files else _PLAIN_TABLE, [len(source)])
+    values = _values(files, options, table if data in files else PLAIN_TABLE, [len(source)])
     return qs.Distribution.from_probabilities(
         source, values, options.tolerance, normalize=options.normalize
     )

@@ -63,6 +63,7 @@ class TableOptions:
 
 DataTable = Annotated[TableOptions, Parameter(name="*", group=Group("Reading data", sort_key=1))]
 WeightsTable = Annotated[TableOptions, Parameter(name="--weights", show=False)]
+PLAIN_TABLE = TableOptions()
 
 
 def read_vector(
@@ -78,31 +79,20 @@ def read_vector(
 
 def read_source(file: str, table: TableOptions, **context: Any) -> Any:
     """As `read_vector`, but a circuit is left for an importer to read."""
-    data = read_bytes(file)
-    if not holds_circuit(data, file):
-        return parse_values(data, Hints(**attrs.asdict(table), **context), source_name(file))
-    if table != TableOptions():
-        raise InputError(f"{source_name(file)} is a circuit. Leave out the options for tables.")
-    return circuit_source(data, file)
+    return read_samples(file, table, None, **context)[0]
 
 
 def read_samples(
-    file: str, table: TableOptions, x_column: str | None, axes: int
+    file: str, table: TableOptions, x_column: str | None, **context: Any
 ) -> tuple[NDArray[Any] | Path | bytes, NDArray[Any] | None]:
-    """A file's samples or circuit, and the column of the samples' places if one is named."""
+    """A file's values or circuit, and the column of the values' places if one is named."""
     data, source, hints = read_bytes(file), source_name(file), Hints(**attrs.asdict(table))
     if holds_circuit(data, file):
-        if x_column or table != TableOptions():
+        if x_column or table != PLAIN_TABLE:
             raise InputError(f"{source} is a circuit. Leave out the options for tables.")
         return circuit_source(data, file), None
     places = parse_values(data, attrs.evolve(hints, column=x_column), source) if x_column else None
-    return parse_values(data, attrs.evolve(hints, beside=x_column, axes=axes), source), places
-
-
-def parse_circuit(data: bytes, file: str, bit_order: BitOrder) -> "Circuit":
-    from qsum_ir.interop.importing import import_unitary
-
-    return import_unitary(circuit_source(data, file), bit_order=bit_order)
+    return parse_values(data, attrs.evolve(hints, beside=x_column, **context), source), places
 
 
 def circuit_source(data: bytes, file: str) -> Path | bytes:

@@ -9,8 +9,10 @@ from typing import Annotated, Any, Literal
 import attrs
 from cyclopts import Group, Parameter, Token
 
+import qsum_ir as qs
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.support.checks import MAX_QUBITS, shown
+from qsum_ir.support.text import joined
 
 _TERM = re.compile(
     r"(?P<sign>^|[+-])\s*(?:(?P<prefixed>0x[0-9a-f]+|0b[01]+)"
@@ -64,8 +66,8 @@ def parse_range(text: str) -> tuple[int, int, int]:
 def require_one(**given: object) -> None:
     """Exactly one of these options must have a value."""
     if sum(value is not None for value in given.values()) != 1:
-        *others, last = (f"--{name}" for name in given)
-        raise InputError(f"Say what to sum, with exactly one of {', '.join(others)} and {last}.")
+        flags = joined([f"--{name}" for name in given])
+        raise InputError(f"Say what to sum, with exactly one of {flags}.")
 
 
 def _whole(_: type, tokens: Sequence[Token]) -> int:
@@ -135,6 +137,15 @@ class CloudFlags:
         tags = {name: value for name, _, value in (tag.partition("=") for tag in self.tag)}
         return {name: getattr(self, name) for name in names} | {"tags": tags}
 
+    def verb(self, usual: Any) -> Any:
+        """The function to call in place of the `usual` one, which runs and waits."""
+        if self.dry_run:
+            return qs.quote
+        return qs.submit if self.no_wait else usual
+
+
+NO_CLOUD_FLAGS = CloudFlags()
+
 
 def open_backends(listed: Sequence[str], cloud: CloudFlags) -> list[Any]:
     """All of them before any runs, so that a mistyped name costs nothing."""
@@ -199,7 +210,7 @@ class RunOptions:
     json: Flag = False
     out: Annotated[Path | None, Parameter(alias="-o", metavar="FILE")] = None
     plot: Annotated[Path | None, Parameter(metavar="FILE")] = None
-    cloud: CloudFlags = CloudFlags()
+    cloud: CloudFlags = NO_CLOUD_FLAGS
 
     @property
     def estimation(self) -> dict[str, Any]:
@@ -214,3 +225,6 @@ class RunOptions:
             "mitigate": False if self.no_mitigate else None,
             **self.cloud.keywords,
         }
+
+
+EXACT_RUN = RunOptions()

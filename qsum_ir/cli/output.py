@@ -2,9 +2,9 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import qsum_ir as qs
 from qsum_ir.errors import InputError, RunError
@@ -14,7 +14,7 @@ from qsum_ir.support.storage import write_atomically
 
 _PLAIN = str.maketrans(
     {"±": "+/-", "─": "-", "┼": "|", "●": "*", "○": "o", "◆": "#", "…": "~", "█": "#"}
-    | {"→": ">", "░": ":", "█": "#"}
+    | {"→": ">", "░": ":"}
 )
 
 PICTURES = ("svg", "png", "pdf")
@@ -23,17 +23,44 @@ _SUFFIXES = {"txt": "text", "qasm": "qasm3", "json": "program-json"}
 """Any other suffix that is a format's name, such as .qpy or .png, means that format."""
 
 
-class Result(Protocol):
-    """Its `str` is for reading, and its dictionary for programs."""
-
-    def to_dict(self) -> dict[str, Any]: ...
-
-
-def show(result: Result, *, as_json: bool = False) -> None:
+def show(answer: Any, *, as_json: bool = False) -> None:
+    """Print one result, a list of them, or bare counts."""
     if as_json:
-        show_json(result.to_dict())
+        show_json(as_document(answer))
+    elif isinstance(answer, list):
+        show_all(answer)
+    elif isinstance(answer, dict):
+        show_text("\n".join(f"{outcome}: {count}" for outcome, count in answer.items()))
     else:
-        show_text(str(result))
+        show_text(str(answer))
+
+
+def show_all(
+    results: Iterable[Any], *, as_json: bool = False, titles: Sequence[str] = ()
+) -> list[Any]:
+    """Print several results, and return them. As text, each appears as soon as it is ready."""
+    if as_json:
+        show_json(as_document(ready := list(results)))
+        return ready
+    ready = []
+    for place, result in enumerate(results):
+        if ready:
+            show_text("")
+        show_text(f"{titles[place]}: {result}" if titles else str(result))
+        ready.append(result)
+    return ready
+
+
+def as_document(answer: Any) -> dict[str, Any]:
+    if isinstance(answer, list):
+        return {"results": [result.to_dict() for result in answer]}
+    return {"counts": answer} if isinstance(answer, dict) else answer.to_dict()
+
+
+def exit_code(answer: Any) -> int:
+    """1 for a list in which some result has no counts, and otherwise 0."""
+    results = answer if isinstance(answer, list) else []
+    return 0 if all(getattr(result, "counts", True) for result in results) else 1
 
 
 def show_json(document: Mapping[str, Any]) -> None:

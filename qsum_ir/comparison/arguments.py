@@ -1,6 +1,7 @@
 """The backends and problems of a comparison, from the forms in which users give them."""
 
 import collections
+import functools
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,7 +14,7 @@ from qsum_ir.backends.lookup import listing_of, open_backend, provider_named
 from qsum_ir.backends.pricing import Listing
 from qsum_ir.backends.service import Service
 from qsum_ir.comparison import suite
-from qsum_ir.comparison.cell import Kind, digest, require_name
+from qsum_ir.comparison.cell import BackendKind, digest, require_name
 from qsum_ir.comparison.contents import LOCAL, NO_PRICE, Description
 from qsum_ir.comparison.suite import FAMILIES, Case
 from qsum_ir.devices.device import Device
@@ -48,12 +49,12 @@ class Entrant:
         return getattr(self.runner, "device", None)
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> BackendKind:
         if not self.runner.capabilities.noisy:
             return "simulator"
         return "device" if self.service else "model"
 
-    @property
+    @functools.cached_property
     def identity(self) -> str:
         """A model is its calibration. A real device stays itself when it is calibrated again."""
         device = self.device
@@ -69,7 +70,7 @@ class Entrant:
         is_quick = self.kind == "simulator" and self.runner.capabilities.free
         return _WIDEST_SIMULATED if is_quick else _WIDEST_OTHERWISE
 
-    @property
+    @functools.cached_property
     def description(self) -> Description:
         device = self.device
         return Description(

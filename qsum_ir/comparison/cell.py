@@ -12,7 +12,7 @@ from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import shown
 
-Kind: TypeAlias = Literal["simulator", "model", "device"]
+BackendKind: TypeAlias = Literal["simulator", "model", "device"]
 Status: TypeAlias = Literal["done", "no signal", "refused", "failed", "waiting"]
 Key: TypeAlias = tuple[str, str, int, int, int]
 
@@ -47,7 +47,7 @@ class Cell:
     """A figure is None where it is not known. Values are real parts, and `imag` has the rest."""
 
     backend: str = attrs.field(converter=require_name)
-    kind: Kind
+    kind: BackendKind
     """An ideal simulator, a noisy model of a device, or the device itself."""
     problem: str = attrs.field(converter=require_name)
     width: int
@@ -116,6 +116,10 @@ class Cell:
 
 def key_of(cell: Cell) -> Key:
     return cell.backend, cell.problem, cell.base_seed, cell.repeat, cell.shots
+
+
+def size_of(cell: Cell) -> int:
+    return cell.steps or cell.width
 
 
 def is_within(cell: Cell, threshold: float) -> bool:

@@ -44,15 +44,15 @@ class Forecast:
 
 
 @attrs.frozen
-class Curve:
+class ErrorVsShots:
+    """From shots to error and back, for one problem on one backend, and what those shots cost.
+
+    The squared error is a variance that falls as 1 / shots, plus a bias that stays.
+    """
+
     cell: Cell
     listing: Listing
     errors: Errors
-
-    @classmethod
-    def of(cls, repeats: Sequence[Cell], listing: Listing) -> "Curve":
-        """From the answered repeats of one problem."""
-        return cls(repeats[0], listing, Errors.of(repeats))
 
     def for_error(self, error: float) -> Forecast:
         room = error**2 - self._bias**2
@@ -190,22 +190,22 @@ class Judgement:
         """The cheapest of those that matched the best. An unknown price never wins on cost."""
         if not self.finalists or (self.contents.budget is not None and self.benchmark):
             return next(iter(self.finalists), None)
-        reaches, best = self.ranking.reaches, self.finalists[0]
+        passing, best = self.ranking.passing, self.finalists[0]
         # A tie may only mean that little is known, so a rival must once have gone as far.
         level = [
             name
             for name in self.finalists
-            if reaches is None or max(reaches[name].by_repeat) >= reaches[best].size
+            if passing is None or max(passing[name].by_repeat) >= passing[best].size
         ]
         return min(level, key=lambda n: math.inf if (price := self.price(n)) is None else price)
 
     @functools.cached_property
-    def curves(self) -> Mapping[str, Mapping[str, Curve]]:
+    def curves(self) -> Mapping[str, Mapping[str, ErrorVsShots]]:
         """By problem and backend."""
         answered = [cell for cell in self.cells if cell.status == "done" and not cell.is_program]
         return {
             problem: {
-                name: Curve.of(repeats, self.described(name).listing)
+                name: ErrorVsShots(repeats[0], self.described(name).listing, Errors.of(repeats))
                 for name, repeats in grouped(cells, lambda cell: cell.backend).items()
             }
             for problem, cells in grouped(answered, lambda cell: cell.problem).items()

@@ -107,7 +107,8 @@ def collect(orders: Sequence[Order], cap: float | None, *, wait: bool) -> Iterat
             cell = _collected(order, cap, wait)
         except QsumError as error:
             cell = attrs.evolve(stopped(order.cell, error), price=_spent(order))
-        meter_runs |= _is_metered(order) and cell.status == "waiting"
+        if _is_metered(order) and cell.status == "waiting":
+            meter_runs = True
         yield cell
 
 

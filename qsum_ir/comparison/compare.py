@@ -16,7 +16,7 @@ from qsum_ir.comparison import cloud, storage
 from qsum_ir.comparison.cell import Cell, is_within, key_of, united
 from qsum_ir.comparison.contents import Contents, distinct_series, narrowed, priced
 from qsum_ir.comparison.measuring import run_locally
-from qsum_ir.comparison.plan import REPEATS, Plan, Question, Trial, make_plan
+from qsum_ir.comparison.plan import REPEATS, CompareOptions, Trial, make_plan
 from qsum_ir.comparison.result import Comparison, require_plots
 from qsum_ir.devices.options import Level
 from qsum_ir.errors import InputError, QsumWarning
@@ -110,7 +110,7 @@ def compare(
     target = None if out is None else storage.require_path(out)
     if target:
         require_plots()
-    question = Question(
+    options = CompareOptions(
         problems=problems,
         programs=programs,
         optimize=optimize,
@@ -125,39 +125,33 @@ def compare(
         budget=budget,
         prices=prices,
     )
-    plan = make_plan(question, continued(target, overwrite))
-    for trial in plan.trials:
+    trials, terms = make_plan(options, _continued(target, overwrite))
+    for trial in trials:
         require_priced(trial.entrant.runner, max_cost)
     with storage.claimed(target) if target else contextlib.nullcontext():
-        contents = _run(plan, _kept(plan, target, overwrite), target, executor, max_cost, wait)
+        kept = _kept(trials, terms, target, overwrite)
+        contents = _run(trials, kept, target, executor, max_cost, wait)
         if target:
             storage.write_report(target, contents)
     return Comparison(contents)
 
 
-def continued(target: Path | None, overwrite: bool) -> Contents | None:
-    """What gives a comparison its defaults. Overwriting starts anew, unless work was cut off."""
-    there = storage.earlier(target, overwrite=overwrite) if target else None
-    statuses = {cell.status for cell in there.cells} if there else set()
-    is_begun = "waiting" in statuses or (not overwrite and statuses & {"done", "no signal"})
-    return there if is_begun else None
-
-
-def quote(plan: Plan) -> Quote:
-    """What the plan's cloud cells would send and cost. Nothing is sent."""
-    remote = [trial for trial in plan.trials if trial.entrant.service]
+def quote(options: CompareOptions, target: Path | None, overwrite: bool) -> Quote:
+    """What the comparison's cloud cells would send and cost. Nothing is sent."""
+    trials, _ = make_plan(options, _continued(target, overwrite))
+    remote = [trial for trial in trials if trial.entrant.service]
     orders, refused = cloud.quoted([trial for trial in remote if trial.cell.status == "waiting"])
     for reason in dict.fromkeys(f"{c.problem} on {c.backend}: {c.reason}" for c in refused):
         warnings.warn(reason, QsumWarning, stacklevel=2)
     if orders:
         return cloud.whole_quote(orders, ())
-    names = ", ".join(dict.fromkeys(trial.cell.backend for trial in plan.trials))
-    local = len(plan.trials) - len(remote)
+    names = ", ".join(dict.fromkeys(trial.cell.backend for trial in trials))
+    local = len(trials) - len(remote)
     return free_quote(names, f"Nothing is sent. Up to {local:,} run(s) are local.", circuits=0)
 
 
-class Agenda:
-    """The cells so far. A planned one joins them once all before it have come out right."""
+class PendingRuns:
+    """The cells so far, and which are due: those whose smaller problems all came out right."""
 
     def __init__(self, trials: Sequence[Trial], kept: Iterable[Cell], threshold: float) -> None:
         self._cells = {key_of(cell): cell for cell in kept}
@@ -207,10 +201,20 @@ def _climber(cell: Cell) -> tuple[str, int]:
     return cell.backend, cell.repeat
 
 
-def _kept(plan: Plan, target: Path | None, overwrite: bool) -> Contents:
+def _continued(target: Path | None, overwrite: bool) -> Contents:
+    """What gives a comparison its defaults. Overwriting starts anew, unless work was cut off."""
+    there = storage.earlier(target, overwrite=overwrite)
+    is_cut_off = any(cell.status == "waiting" for cell in there.cells)
+    has_results = any(cell.finished for cell in there.cells)
+    return there if is_cut_off or (has_results and not overwrite) else Contents(())
+
+
+def _kept(
+    trials: Sequence[Trial], terms: Contents, target: Path | None, overwrite: bool
+) -> Contents:
     """The plan's terms, with the folder's cells that need not run again."""
-    planned = {key_of(trial.cell): trial.cell for trial in plan.trials}
-    earlier = (storage.earlier(target, overwrite=overwrite) if target else None) or plan.terms
+    planned = {key_of(trial.cell): trial.cell for trial in trials}
+    earlier = storage.earlier(target, overwrite=overwrite)
     there = earlier.cells
     if overwrite:
         there = tuple(cell for cell in there if _answers(cell, planned.get(key_of(cell))))
@@ -225,14 +229,14 @@ def _kept(plan: Plan, target: Path | None, overwrite: bool) -> Contents:
         ) from error
     if kept := sum(cell.finished for cell in there):
         say(f"Keeping the {kept:,} finished run(s) in {target}.")
-    backends = earlier.backends | plan.terms.backends
+    backends = earlier.backends | terms.backends
     return attrs.evolve(
-        plan.terms,
+        terms,
         cells=tuple(
             priced(cell, facts) if (facts := backends[cell.backend]).is_overridden else cell
             for cell in there
         ),
-        series=distinct_series([*plan.terms.series, *earlier.series]),
+        series=distinct_series([*terms.series, *earlier.series]),
         backends=backends,
     )
 
@@ -243,7 +247,7 @@ def _answers(stored: Cell, planned: Cell | None) -> bool:
 
 
 def _run(
-    plan: Plan,
+    trials: Sequence[Trial],
     kept: Contents,
     target: Path | None,
     executor: Executor | None,
@@ -251,23 +255,23 @@ def _run(
     wait: bool,
 ) -> Contents:
     """Cloud cells queue while the local ones run."""
-    agenda = Agenda(plan.trials, kept.cells, kept.series[0].threshold)
-    due, finished = agenda.begin(), [cell for cell in kept.cells if cell.finished]
+    pending = PendingRuns(trials, kept.cells, kept.series[0].threshold)
+    due, finished = pending.begin(), [cell for cell in kept.cells if cell.finished]
     orders, refused = cloud.quoted([trial for trial in due if trial.entrant.service])
     cap = cloud.agreed_cap(orders, finished, max_cost)
-    log = storage.start_log(target, narrowed(kept, agenda.cells)) if target else lambda cell: None
+    log = storage.start_log(target, narrowed(kept, pending.cells)) if target else lambda cell: None
     orders = cloud.send(orders, finished, cap)
-    local = run_locally((t for t in due if not t.entrant.service), executor, agenda.unlocked_by)
-    with _progress(agenda) as advance, contextlib.closing(local):
+    local = run_locally((t for t in due if not t.entrant.service), executor, pending.unlocked_by)
+    with _progress(pending) as advance, contextlib.closing(local):
         for cell in itertools.chain(refused, local, cloud.collect(orders, cap, wait=wait)):
-            agenda.record(ended := priced(cell, kept.backends[cell.backend]))
+            pending.record(ended := priced(cell, kept.backends[cell.backend]))
             log(ended)
             advance(ended)
-    return narrowed(kept, agenda.cells)
+    return narrowed(kept, pending.cells)
 
 
 @contextlib.contextmanager
-def _progress(agenda: Agenda) -> Iterator[Callable[[Cell], None]]:
+def _progress(pending: PendingRuns) -> Iterator[Callable[[Cell], None]]:
     """A bar on a terminal, and elsewhere a line now and then. What is ruled out counts as done."""
     ran, drawn, said = 0, 0, time.monotonic()
     has_bar = sys.stderr is not None and sys.stderr.isatty()
@@ -275,12 +279,12 @@ def _progress(agenda: Agenda) -> Iterator[Callable[[Cell], None]]:
     def advance(cell: Cell) -> None:
         nonlocal ran, drawn, said
         ran += 1
-        while drawn < ran + agenda.ruled_out:
+        while drawn < ran + pending.ruled_out:
             drawn += 1
             step()
         if not has_bar and time.monotonic() - said > _SECONDS_BETWEEN_LINES:
-            said, left = time.monotonic(), agenda.size - drawn
+            said, left = time.monotonic(), pending.size - drawn
             say(f"Comparing: {ran:,} runs done, at most {left:,} to go, now at {cell.problem}.")
 
-    with progress("Comparing", agenda.size) as step:
+    with progress("Comparing", pending.size) as step:
         yield advance

@@ -1,19 +1,16 @@
 """All that a comparison stores, and the terms on which it is judged: threshold, budget, prices."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import attrs
 
-from qsum_ir.backends.lookup import listing_of
 from qsum_ir.backends.pricing import Listing
-from qsum_ir.comparison.cell import Cell, grouped, united
+from qsum_ir.comparison.cell import Cell, grouped
 from qsum_ir.errors import InputError
 from qsum_ir.support.checks import did_you_mean, require_choice, require_real, shown
 
 VERSION = 2
 """That of the format in which the cells' digests last changed."""
-FIRST_THRESHOLD = 0.01
-"""The first release stored none, and knew no other."""
 LOCAL = Listing(basis="It runs locally, for nothing.", per_shot=0.0)
 NO_PRICE = "No price is known for the device."
 
@@ -66,40 +63,9 @@ def narrowed(contents: Contents, cells: Iterable[Cell]) -> Contents:
     )
 
 
-def merged(parts: Sequence[Contents]) -> Contents:
-    """Where terms differ, the earlier part's hold; but the first release's come after any other."""
-    cells = united(cell for part in parts for cell in part.cells)
-    ordered = sorted(parts, key=lambda part: all(cell.version == 1 for cell in part.cells))
-    series = distinct_series(series for part in ordered for series in part.series)
-    backends = {name: facts for part in ordered[::-1] for name, facts in part.backends.items()}
-    skipped = {name: why for part in parts for name, why in part.skipped.items()}
-    budget = next((part.budget for part in ordered if part.budget is not None), None)
-    return narrowed(Contents(cells, skipped, series, backends, budget), cells)
-
-
 def distinct_series(series: Iterable[Series]) -> tuple[Series, ...]:
     """The first with each number of shots."""
     return tuple(alike[0] for alike in grouped(series, lambda one: one.shots).values())
-
-
-def from_first_release(contents: Contents) -> Contents:
-    """Version 1 had only cells. Their prices stay those of that day."""
-    by_backend = grouped(contents.cells, lambda cell: cell.backend)
-    return attrs.evolve(
-        contents,
-        series=distinct_series(Series(cell.shots, FIRST_THRESHOLD) for cell in contents.cells),
-        backends={name: Description(listing=_implied(own)) for name, own in by_backend.items()},
-    )
-
-
-def _implied(cells: Sequence[Cell]) -> Listing:
-    cell = next((cell for cell in cells if cell.finished and cell.price is not None), None)
-    known = listing_of(cells[0].backend)
-    return Listing(
-        title=known.title if known and cells[0].kind != "simulator" else "",
-        basis=(cell or cells[0]).price_basis,
-        per_shot=None if cell is None else (cell.price or 0.0) / cell.shots,
-    )
 
 
 def with_terms(

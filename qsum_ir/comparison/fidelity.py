@@ -71,14 +71,16 @@ def fidelity(ideal: Ideal, counts: Counts, seed: int) -> tuple[Interval, float]:
         if outcome in ideal.places:
             hits[ideal.places[outcome]] += count
     roots, rng = np.sqrt(ideal.chances), np.random.default_rng(seed)
-    fit = _Fit.of(ideal.chances, hits, shots)
+    fit = _CountPosterior.of(ideal.chances, hits, shots)
     misses = []
     for _ in range(_REPLAYS):
         # Draw a device that the counts allow, run it, and see by how much the estimate misses.
         chances = rng.gamma(fit.shape, 1 / fit.rate) / shots
         chances /= max(float(chances.sum()), 1.0)
         replay = rng.multinomial(shots, [*chances, 0.0])[:-1]
-        misses.append(roots @ (_Fit.of(ideal.chances, replay, shots).roots - np.sqrt(chances)))
+        misses.append(
+            roots @ (_CountPosterior.of(ideal.chances, replay, shots).roots - np.sqrt(chances))
+        )
     overlap, error = float(roots @ fit.roots), math.sqrt(np.mean(np.square(misses)))
     # Where no shot strays, the replays have no spread, though up to 3 in all might have.
     margin = _SIGMAS * error + float(roots @ fit.doubts) + 1.5 / shots
@@ -91,7 +93,7 @@ def fidelity(ideal: Ideal, counts: Counts, seed: int) -> tuple[Interval, float]:
     return interval, 2 * overlap * error / (1 - floor)
 
 
-class _Fit(NamedTuple):
+class _CountPosterior(NamedTuple):
     """For each outcome, the gamma posterior of its expected count."""
 
     shape: Array
@@ -102,16 +104,18 @@ class _Fit(NamedTuple):
     """What a prior of the same spread, but the least favourable form, would take from that."""
 
     @classmethod
-    def of(cls, chances: Array, hits: Array, shots: int) -> "_Fit":
+    def of(cls, chances: Array, hits: Array, shots: int) -> "_CountPosterior":
         from scipy.special import poch
 
         # The prior's mean is a mixture of the ideal distribution and an even one.
         total, tilt = max(float(hits.sum()), _NEGLIGIBLE), chances - 1 / len(chances)
         share = np.clip(tilt @ hits / total / max(float(tilt @ tilt), _NEGLIGIBLE**2), 0.0, 1.0)
         means = np.maximum(total * (1 / len(chances) + share * tilt), _NEGLIGIBLE**2)
+        # Its relative variance is what the counts have beyond Poisson's, by the method of moments.
         weights = 1 / (1 + means) ** 2
         excess = weights @ ((hits - means) ** 2 - hits) / (weights @ means**2)
         spread = max(float(excess), _LEAST_SPREAD)
+        # A gamma prior and a Poisson count give a gamma posterior, whose mean root is known.
         shape, rate = 1 / spread + hits, 1 / (spread * means) + 1
         worst = poch(1 / spread, 0.5) * spread**0.5 - (1 + spread) ** -0.5
         doubts = worst * np.sqrt(means / shots) * np.exp(-means - hits / 2)

@@ -198,10 +198,13 @@ def _counted(cell: Cell, program: Program, result: Result) -> Cell:
         return attrs.evolve(cell, status="no signal", reason="No shots came back.")
     ideal = ideal_of(program)
     found, scatter = fidelity(ideal, result.counts, cell.seed)
+    doubts = list(result.warnings)
+    if ideal.is_uniform:
+        doubts.append(TOO_UNIFORM)
     return attrs.evolve(
         cell,
         status="done",
-        reason=" ".join([*result.warnings, *[TOO_UNIFORM] * ideal.is_uniform]),
+        reason=" ".join(doubts),
         value=found.value,
         low=found.low,
         high=found.high,

@@ -8,7 +8,17 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import attrs
 
-from qsum_ir.comparison.cell import Cell, Imaginary, Kind, deviation, grouped, is_within, margin
+from qsum_ir.comparison import first_release
+from qsum_ir.comparison.cell import (
+    BackendKind,
+    Cell,
+    Imaginary,
+    deviation,
+    grouped,
+    is_within,
+    margin,
+    size_of,
+)
 
 Limit: TypeAlias = Literal["error", "suite", "not run"]
 
@@ -16,8 +26,11 @@ _UNLIKELY = 0.05
 
 
 @attrs.frozen
-class Reach:
-    """In qubits, or in steps for problems that grow in depth."""
+class PassingSize:
+    """The largest size up to which a backend gets every problem right, and how much is luck.
+
+    It is in qubits, or in steps for problems that grow in depth.
+    """
 
     size: int
     """The lower median of `by_repeat`."""
@@ -45,35 +58,34 @@ class Errors(NamedTuple):
     @classmethod
     def of(cls, cells: Sequence[Cell]) -> "Errors":
         errors = [math.copysign(c.error or 0.0, deviation(c, c.value or 0.0)) for c in cells]
-        # The first release stored only intervals, which are wider than the shots alone make them.
-        scatters = [margin(c) / 1.96 if c.scatter is None else c.scatter for c in cells]
+        scatters = [first_release.scatter(c) if c.scatter is None else c.scatter for c in cells]
         scatter = math.sqrt(statistics.fmean(s * s for s in scatters))
-        observed = statistics.stdev(errors) if errors[1:] else 0.0
+        observed = statistics.stdev(errors) if len(errors) > 1 else 0.0
         return cls(statistics.fmean(errors), scatter, observed, len(cells))
 
 
-def size_of(cell: Cell) -> int:
-    return cell.steps or cell.width
-
-
-def reach_of(cells: Sequence[Cell], threshold: float, num_qubits: int | None) -> Reach:
+def passing_size(cells: Sequence[Cell], threshold: float, num_qubits: int | None) -> PassingSize:
     """A problem that needs more than the device's `num_qubits` is a true limit of it."""
     repeats = grouped(cells, lambda cell: (cell.base_seed, cell.repeat)).values()
-    reaches = [_one_repeat(repeat, threshold) for repeat in repeats] or [(0, "not run")]
-    size, limit = statistics.median_low(reaches)
+    ends = [_one_repeat(repeat, threshold) for repeat in repeats] or [(0, "not run")]
+    size, limit = statistics.median_low(ends)
+    # Go up the sizes, with the chance that another repeat would get all of them right so far.
     least, most, chance, is_open, is_full = 0, 0, 1.0, True, False
     for rung, group in sorted(grouped(cells, size_of).items()):
         for own in grouped(group, lambda cell: cell.problem).values():
             chance *= _chance_right(own, threshold)
-        of_median = _chance_of_median(chance, len(reaches))
+        of_median = _chance_of_median(chance, len(ends))
         if of_median < _UNLIKELY:
             is_full = num_qubits is not None and group[0].width >= num_qubits
             is_open = not (is_full or all(cell.finished for cell in group))
             break
-        least, most = rung if of_median >= 1 - _UNLIKELY else least, rung
-    by_repeat = tuple(reached for reached, _ in reaches)
-    is_open &= any(end != "error" for _, end in reaches)
-    return Reach(size, by_repeat, limit, min(least, size), max(most, size), is_open, is_full)
+        most = rung
+        if of_median >= 1 - _UNLIKELY:
+            least = rung
+    if all(end == "error" for _, end in ends):
+        is_open = False
+    by_repeat = tuple(reached for reached, _ in ends)
+    return PassingSize(size, by_repeat, limit, min(least, size), max(most, size), is_open, is_full)
 
 
 def _one_repeat(cells: Sequence[Cell], threshold: float) -> tuple[int, Limit]:
@@ -107,7 +119,7 @@ class Standing:
     """One backend's summary at one number of shots. Errors and price are medians over its cells."""
 
     backend: str
-    kind: Kind
+    kind: BackendKind
     shots: int
     threshold: float
     ranks: tuple[int, int] | None
@@ -138,7 +150,7 @@ class Standing:
 
 @attrs.frozen(slots=False)
 class Ranking:
-    """Of cells with equal shots. Reach decides; where there is none to go by, the error does."""
+    """Of cells with equal shots. The passing size decides, or failing that the error."""
 
     cells: Sequence[Cell]
     threshold: float
@@ -152,9 +164,9 @@ class Ranking:
     def contenders(self) -> list[str]:
         """The devices and models that answered, best first."""
         names = self._answering
-        if self.reaches is None:
+        if self.passing is None:
             return sorted(names, key=lambda name: self.errors[name][0])
-        sizes = {n: (r.size, r.least, r.most, sum(r.by_repeat)) for n, r in self.reaches.items()}
+        sizes = {n: (r.size, r.least, r.most, sum(r.by_repeat)) for n, r in self.passing.items()}
         return sorted(names, key=lambda n: ([-s for s in sizes[n]], self.errors[n][0]))
 
     @functools.cached_property
@@ -162,23 +174,23 @@ class Ranking:
         return all(cell.is_program for cell in self.cells)
 
     @functools.cached_property
-    def widths(self) -> Mapping[str, Reach]:
+    def widths(self) -> Mapping[str, PassingSize]:
         """Programs have a say in it only where there is nothing else."""
         problems = [cell for cell in self.cells if not cell.is_program] or self.cells
-        return self._reaches([cell for cell in problems if cell.steps is None])
+        return self._passing([cell for cell in problems if cell.steps is None])
 
     @functools.cached_property
-    def depths(self) -> Mapping[str, Reach]:
+    def depths(self) -> Mapping[str, PassingSize]:
         deep = [cell for cell in self.cells if cell.steps]
-        return self._reaches(deep) if deep else {}
+        return self._passing(deep) if deep else {}
 
     @functools.cached_property
-    def reaches(self) -> Mapping[str, Reach] | None:
+    def passing(self) -> Mapping[str, PassingSize] | None:
         """Those that decide the ranks."""
         if not (problems := [cell for cell in self.cells if not cell.is_program]):
             return None
-        reaches = self.depths if all(cell.steps for cell in problems) else self.widths
-        return reaches if any(reaches[name].size for name in self._answering) else None
+        passing = self.depths if all(cell.steps for cell in problems) else self.widths
+        return passing if any(passing[name].size for name in self._answering) else None
 
     @functools.cached_property
     def errors(self) -> Mapping[str, tuple[float, float]]:
@@ -196,21 +208,21 @@ class Ranking:
 
     def is_ahead(self, one: str, other: str) -> bool:
         """Beyond doubt: by more than the luck of the shots."""
-        if self.reaches is None:
+        if self.passing is None:
             (error, doubt), (rival, rivals_doubt) = self.errors[one], self.errors[other]
             return rival - error > math.hypot(doubt, rivals_doubt)
-        behind = self.reaches[other]
-        return not behind.is_open and self.reaches[one].least > behind.most
+        behind = self.passing[other]
+        return not behind.is_open and self.passing[one].least > behind.most
 
     @functools.cached_property
     def _answering(self) -> list[str]:
         answered = (c for c in self.cells if c.status == "done" and c.kind != "simulator")
         return list(dict.fromkeys(cell.backend for cell in answered))
 
-    def _reaches(self, cells: Sequence[Cell]) -> Mapping[str, Reach]:
+    def _passing(self, cells: Sequence[Cell]) -> Mapping[str, PassingSize]:
         own = grouped(cells, lambda cell: cell.backend)
         return {
-            name: reach_of(own.get(name, ()), self.threshold, self.num_qubits[name])
+            name: passing_size(own.get(name, ()), self.threshold, self.num_qubits[name])
             for name in self.by_backend
         }
 
@@ -257,8 +269,14 @@ def median(figures: Iterable[float | None]) -> float | None:
 def _mean_error(cells: Sequence[Cell]) -> tuple[float, float]:
     """No answer counts as an error of 100%, so that failing the hard problems flatters nobody."""
     errors = [1.0 if cell.error is None else cell.error for cell in cells]
-    margins = [margin(c) if c.status == "done" else float(c.status != "refused") for c in cells]
-    return statistics.fmean(errors), math.hypot(*margins) / len(cells)
+    return statistics.fmean(errors), math.hypot(*map(_doubt, cells)) / len(cells)
+
+
+def _doubt(cell: Cell) -> float:
+    """A refusal is certain. Any other cell with no answer might have had any error."""
+    if cell.status == "done":
+        return margin(cell)
+    return 0.0 if cell.status == "refused" else 1.0
 
 
 def _is_covered(cell: Cell) -> bool:

@@ -2,15 +2,21 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from qsum_ir.comparison import storage
-from qsum_ir.comparison.cell import Cell, key_of
+from qsum_ir.comparison import first_release, storage
+from qsum_ir.comparison.cell import Cell, key_of, united
 from qsum_ir.comparison.choice import Forecast, judgements
-from qsum_ir.comparison.contents import Contents, merged, narrowed, require_share, with_terms
+from qsum_ir.comparison.contents import (
+    Contents,
+    distinct_series,
+    narrowed,
+    require_share,
+    with_terms,
+)
 from qsum_ir.comparison.ranking import Standing
 from qsum_ir.comparison.report import text
 from qsum_ir.errors import InputError
@@ -98,7 +104,7 @@ class Comparison:
             if not isinstance(other, Comparison):
                 raise InputError(f"Cannot merge {shown(other)}. Open it with qs.Comparison.load.")
         try:
-            return Comparison(merged([part._contents for part in (self, *others)]))
+            return Comparison(_merged([part._contents for part in (self, *others)]))
         except InputError as error:
             raise InputError(f"Cannot merge the comparisons. {error} Keep them apart.") from error
 
@@ -111,7 +117,7 @@ class Comparison:
         require_plots()
         with storage.claimed(target):
             ours = {key_of(cell): _untimed(cell) for cell in self.cells}
-            there = (storage.earlier(target, overwrite=overwrite) or Contents(())).cells
+            there = storage.earlier(target, overwrite=overwrite).cells
             lost = sum(cell.finished and ours.get(key_of(cell)) != _untimed(cell) for cell in there)
             if lost and not overwrite:
                 raise InputError(f"{target} holds {lost:,} other result(s). {storage.OVERWRITE}")
@@ -148,6 +154,17 @@ class Comparison:
 def require_plots() -> None:
     with optional_imports("The comparison's page"):
         import matplotlib  # noqa: F401
+
+
+def _merged(parts: Sequence[Contents]) -> Contents:
+    """Where terms differ, the earlier part's hold; but the first release's come after any other."""
+    cells = united(cell for part in parts for cell in part.cells)
+    ordered = sorted(parts, key=lambda part: all(map(first_release.planned, part.cells)))
+    series = distinct_series(series for part in ordered for series in part.series)
+    backends = {name: facts for part in ordered[::-1] for name, facts in part.backends.items()}
+    skipped = {name: why for part in parts for name, why in part.skipped.items()}
+    budget = next((part.budget for part in ordered if part.budget is not None), None)
+    return narrowed(Contents(cells, skipped, series, backends, budget), cells)
 
 
 def _untimed(cell: Cell) -> Cell:

@@ -15,9 +15,10 @@ from typing import Any
 import attrs
 import filelock
 
+from qsum_ir.comparison import first_release
 from qsum_ir.comparison.cell import Cell, Imaginary, key_of
 from qsum_ir.comparison.choice import Judgement, judgements
-from qsum_ir.comparison.contents import Contents, from_first_release, narrowed
+from qsum_ir.comparison.contents import Contents, narrowed
 from qsum_ir.errors import InputError, QsumError, RunError
 from qsum_ir.execution.journal import UNREADABLE, from_plain, to_plain
 from qsum_ir.support.checks import shown
@@ -50,11 +51,12 @@ def from_json(text: str | bytes, source: str) -> Contents:
     """What the cells come to is written for readers, and worked out anew."""
     document = FORMAT.loads(text, source=source)
     try:
-        is_first = document["version"] == 1
-        names = ("cells", "skipped") if is_first else attrs.fields_dict(Contents)
+        is_first = document["version"] == first_release.VERSION
+        names = first_release.FIELDS if is_first else attrs.fields_dict(Contents)
         contents = from_plain({name: document[name] for name in names}, Contents)
         _require_sound(contents.cells)
-        contents = from_first_release(contents) if is_first else contents
+        if is_first:
+            contents = first_release.completed(contents)
         _require_described(contents)
     except UNREADABLE as error:
         raise InputError(
@@ -129,14 +131,16 @@ def read(path: Path) -> Contents:
         ) from error
 
 
-def earlier(folder: Path, *, overwrite: bool) -> Contents | None:
-    """What the folder holds. Files that cannot be read are in the way."""
+def earlier(folder: Path | None, *, overwrite: bool) -> Contents:
+    """What the folder holds, if anything. Files that cannot be read are in the way."""
+    if folder is None:
+        return Contents(())
     present = [name for name in (LOG, JSON, CSV, HTML) if os.path.lexists(folder / name)]
     try:
-        return read(folder) if present else None
+        return read(folder) if present else Contents(())
     except InputError as error:
         if overwrite:
-            return None
+            return Contents(())
         raise InputError(
             f"{error}\n{folder} already holds {', '.join(present)}. {OVERWRITE}"
         ) from error

@@ -33,8 +33,6 @@ MAX_WIDTH = 40
 DEEP = "deep"
 DEFAULT_FAMILIES = ("integral", "entangled", "expectation", DEEP)
 """Not "signed": its sum is so small that the luck of affordable shots would decide every width."""
-FIRST_FAMILIES, FIRST_WIDTHS = ("paper", "prefix", "gaussian", "integral", "signed"), (3, 5, 7, 9)
-"""What the first release ran by default. A folder that it made goes on with them."""
 
 # Moves no answer by more than 0.02%, and spares the gates that would only add noise.
 _TOLERANCE = 1e-4

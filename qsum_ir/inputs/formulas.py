@@ -382,7 +382,6 @@ def from_symbolic(
             f"SymPy cannot make a numerical function of {shown(expression)}. "
             "Simplify it, or pass a Python function."
         ) from error
-    # A constant gives one number, whatever it is given.
-    return (function if symbols else lambda *points: function(*points) + 0 * points[0]), (
-        *variables,
-    )
+    if not symbols:  # A constant gives one number, whatever it is given.
+        return lambda *points: function(*points) + 0 * points[0], tuple(variables)
+    return function, tuple(variables)

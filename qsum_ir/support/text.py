@@ -1,12 +1,17 @@
 """Counts, prices and labelled rows, written the same way in every result and message."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def counted(count: int, noun: str) -> str:
     """As in "1 shot" and "2,000 shots"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def joined(names: Sequence[str]) -> str:
+    """As in "a", "a and b" and "a, b and c"."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def rounded_up(cost: float) -> float:
@@ -21,6 +26,12 @@ def dollars(cost: float) -> str:
 def aligned(title: str, rows: Iterable[tuple[str, str]], *, width: int = 10) -> str:
     """A title, and under it each label with its text. `width` is that of the labels' column."""
     return "\n".join([title, *(f"  {label:<{width}}{text}" for label, text in rows)])
+
+
+def in_columns(rows: Sequence[Sequence[str]]) -> str:
+    """A table, with each column as wide as its longest text."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def first_few(lines: Iterable[str], most: int = 20) -> list[str]:

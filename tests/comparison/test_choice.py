@@ -5,7 +5,7 @@ import pytest
 
 import qsum_ir as qs
 from qsum_ir.backends.lookup import listing_of
-from qsum_ir.comparison.report.words import verdict
+from qsum_ir.comparison.report.words import recommendation
 from tests.comparison.cases import cell, judged, small
 
 PRICES = {
@@ -39,7 +39,9 @@ def test_shots_follow_the_square_law_until_the_bias_stops_them():
 @pytest.mark.parametrize(("budget", "best"), [(0.01, "biased"), (10, "cheap"), (1e-6, None)])
 def test_a_budget_goes_to_the_smallest_error_that_it_buys(budget, best):
     found = judged(CELLS, budget=budget, **PRICES)
-    assert found.recommended == best and ("buys no answer" in verdict(found).headline) == (not best)
+    assert found.recommended == best and ("buys no answer" in recommendation(found).headline) == (
+        not best
+    )
     assert all(offer.price <= budget for offer in found.offers.values() if offer.shots)
     assert found.offers["unknown"].shots is None
 

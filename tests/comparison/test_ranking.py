@@ -1,6 +1,6 @@
 import pytest
 
-from qsum_ir.comparison.report.words import verdict
+from qsum_ir.comparison.report.words import recommendation
 from tests.comparison.cases import cell, judged
 
 
@@ -55,8 +55,8 @@ def test_a_width_that_luck_may_undo_is_a_tie_and_a_safe_one_is_not():
         ("ideal", None),
         ("mute", None),
     ]
-    assert verdict(found).headline == "Use best"
-    assert verdict(found).answers[2].headline == "A clear lead"
+    assert recommendation(found).headline == "Use best"
+    assert recommendation(found).answers[2].headline == "A clear lead"
 
 
 def test_a_backend_that_was_not_taken_to_its_limit_is_not_beaten():
@@ -71,7 +71,7 @@ def test_failing_the_hard_problems_does_not_flatter_a_backend():
 
 def test_a_tie_goes_to_the_cheapest_and_never_to_an_unknown_price():
     cells = [*steady("unknown", 4), *steady("dear", 4, price=9.0), *steady("cheap", 4, price=2.5)]
-    found = verdict(judged([*cells, *steady("narrow", 2, price=0.1)]))
+    found = recommendation(judged([*cells, *steady("narrow", 2, price=0.1)]))
     assert found.headline == "Use cheap"
     assert [answer.headline for answer in found.answers] == [
         "Right up to 4 qubits",
@@ -81,7 +81,7 @@ def test_a_tie_goes_to_the_cheapest_and_never_to_an_unknown_price():
 
 
 def test_an_unknown_price_may_win_on_width_and_the_best_with_a_price_is_named():
-    found = verdict(judged([*steady("unknown", 6), *steady("sold", 4, price=2.5)]))
+    found = recommendation(judged([*steady("unknown", 6), *steady("sold", 4, price=2.5)]))
     assert (found.headline, found.answers[1].headline) == ("Use unknown", "No known price")
     assert "sold, at $2.50" in found.answers[1].detail
 
@@ -92,4 +92,6 @@ def test_a_model_gives_way_to_its_own_device():
 
 
 def test_a_simulator_is_never_recommended_as_a_device():
-    assert verdict(judged(ladder(0.0, kind="simulator"))).headline == "No device was measured"
+    assert (
+        recommendation(judged(ladder(0.0, kind="simulator"))).headline == "No device was measured"
+    )

@@ -14,13 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from qsum_ir.comparison.cell import Cell, deviation, grouped
+from qsum_ir.comparison.cell import Cell, deviation, grouped, size_of
 from qsum_ir.comparison.choice import Judgement, judgements
 from qsum_ir.comparison.contents import Contents
-from qsum_ir.comparison.ranking import size_of
 from qsum_ir.comparison.report import tables, words
 from qsum_ir.comparison.report.tables import middle
-from qsum_ir.comparison.report.words import verdict
 
 RAW, MITIGATED = "#c2570c", "#0b5c94"
 SIZE, FRAME = (3.7, 2.4), (0.15, 0.19, 0.84, 0.78)
@@ -57,7 +55,7 @@ def _template() -> jinja2.Template:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.globals.update(
-        say=words, tables=tables, verdict=verdict, pictures=_pictures, RAW=RAW, MITIGATED=MITIGATED
+        say=words, tables=tables, pictures=_pictures, RAW=RAW, MITIGATED=MITIGATED
     )
     environment.filters.update(percent=words.percent, part=_part, seconds=_seconds)
     return environment.from_string(
@@ -90,7 +88,7 @@ def _seconds(seconds: float | None) -> str:
 
 
 def svg(draw: Callable[[Axes], None]) -> bytes:
-    """Drawn in our own style, whatever the user's settings, and without pyplot's windows."""
+    """In our own style, and without pyplot's windows. Names stay out: the page sets those."""
     with style.context(["default", _STYLE]):
         figure = Figure(SIZE)
         draw(figure.add_axes(FRAME))
@@ -110,7 +108,7 @@ def error_by_size(cells: Sequence[Cell], backend: str, threshold: float, axes: A
     sizes = sorted({size_of(cell) for cell in cells})
     marker = 6 * min(1, _ROOMY / len(sizes))
     for size, cell in shown[backend].items():
-        place, apart = sizes.index(size), 0.22 * cell.mitigated
+        place, apart = sizes.index(size), 0.22 if cell.mitigated else 0.0
         if cell.mitigated and cell.raw is not None:
             figures = cell.raw, cell.raw_low, cell.raw_high
             _point(axes, place - apart, cell, figures, color=RAW, mfc="white", ms=marker)
@@ -148,7 +146,8 @@ def _hardest(cells: Sequence[Cell]) -> Mapping[int, Cell]:
 
 def _excess(cell: Cell, figure: float) -> float:
     """Negative towards zero, whatever the true value's sign, so that noise always points down."""
-    return deviation(cell, figure) * (-1 if (cell.true_value or 0.0) < 0 else 1)
+    above = deviation(cell, figure)
+    return -above if (cell.true_value or 0.0) < 0 else above
 
 
 def _point(

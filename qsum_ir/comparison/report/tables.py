@@ -11,32 +11,30 @@ from qsum_ir.comparison.choice import Forecast, Judgement
 from qsum_ir.comparison.contents import Contents
 from qsum_ir.comparison.ranking import median
 from qsum_ir.comparison.report.words import (
-    counted,
     effort,
     exactly,
     fees,
-    joined,
     money,
     percent,
     title,
 )
 from qsum_ir.estimation.result import is_lopsided
-from qsum_ir.support.text import dollars
+from qsum_ir.support.text import counted, dollars, joined
 
 
-class Entry(NamedTuple):
+class TableEntry(NamedTuple):
     text: str
     note: str = ""
     is_right: bool | None = None
 
 
 @attrs.frozen
-class Table:
+class ReportTable:
     name: str
     heading: str
     caption: str
     columns: Sequence[str]
-    rows: Sequence[tuple[str, Sequence[Entry]]]
+    rows: Sequence[tuple[str, Sequence[TableEntry]]]
 
 
 def setting(judged: Judgement) -> str:
@@ -48,11 +46,12 @@ def setting(judged: Judgement) -> str:
     repeats = counted(len({(cell.base_seed, cell.repeat) for cell in cells}), "repeat")
     corrected = {cell.kind for cell in cells if cell.mitigated}
     scope = "every backend" if "simulator" in corrected else "every noisy backend"
-    return (
-        f"{joined(given)} of {f'{least} to ' * (least < most)}{counted(most, 'qubit')}, {repeats}, "
-        f"{counted(judged.series.shots, 'shot')} an answer, "
-        f"{f'the same mitigation on {scope}' if corrected else 'no mitigation'}."
-    )
+    mitigation = f"the same mitigation on {scope}" if corrected else "no mitigation"
+    widths = counted(most, "qubit")
+    if least < most:
+        widths = f"{least} to {widths}"
+    shots = counted(judged.series.shots, "shot")
+    return f"{joined(given)} of {widths}, {repeats}, {shots} an answer, {mitigation}."
 
 
 def dated(contents: Contents) -> str:
@@ -61,7 +60,7 @@ def dated(contents: Contents) -> str:
     return f"Run on {days[0]}." if len(days) == 1 else f"Run from {days[0]} to {days[-1]}."
 
 
-def costs(judged: Judgement) -> Table | None:
+def costs(judged: Judgement) -> ReportTable | None:
     if not (judged.benchmark and judged.ranking.contenders):
         return None
     columns = {f"{exactly(error)} error": judged.forecasts(error) for error in judged.targets}
@@ -81,10 +80,10 @@ def costs(judged: Judgement) -> Table | None:
         "more shots than were tried, where a bias that has not yet shown may call for more."
     )
     named = [(title(judged, name), row) for name, row in rows.items()]
-    return Table("costs", "What an answer costs", caption, headings, named)
+    return ReportTable("costs", "What an answer costs", caption, headings, named)
 
 
-def fidelities(judged: Judgement) -> Table | None:
+def fidelities(judged: Judgement) -> ReportTable | None:
     caption = (
         "How near the counts come to the ideal distribution: 1 is ideal, and 0 is pure noise. It "
         "is the middle repeat's normalised Hellinger fidelity, with its 95% interval."
@@ -93,7 +92,7 @@ def fidelities(judged: Judgement) -> Table | None:
     return _grid(judged, programs, "programs", "Your programs", caption)
 
 
-def errors(judged: Judgement) -> Table | None:
+def errors(judged: Judgement) -> ReportTable | None:
     caption = (
         "The middle repeat's error, as a share of the true value, with its 95% interval; and under "
         "it the raw error, before mitigation. A lopsided interval is given by its signed ends. "
@@ -103,7 +102,7 @@ def errors(judged: Judgement) -> Table | None:
     return _grid(judged, problems, "errors", "Problem by problem", caption)
 
 
-def timings(judged: Judgement) -> Table | None:
+def timings(judged: Judgement) -> ReportTable | None:
     ideal = [cell for cell in judged.cells if cell.kind == "simulator" and cell.status == "done"]
     by_backend = grouped(ideal, lambda cell: cell.backend)
     if len(by_backend) < 2:
@@ -119,14 +118,22 @@ def timings(judged: Judgement) -> Table | None:
     if not (least := min(seconds.values())):
         return None
     rows = [
-        (name, [Entry(f"{time:,.3f} s", _sampler(judged, name)), Entry(f"{time / least:,.1f}x")])
+        (
+            name,
+            [
+                TableEntry(f"{time:,.3f} s", _sampler(judged, name)),
+                TableEntry(f"{time / least:,.1f}x"),
+            ],
+        )
         for name, time in sorted(seconds.items(), key=lambda pair: pair[1])
     ]
     caption = f"To answer the {counted(len(shared), 'problem')} that all of them ran, once each."
-    return Table("times", "The simulators' times", caption, ["Time", "Against the fastest"], rows)
+    return ReportTable(
+        "times", "The simulators' times", caption, ["Time", "Against the fastest"], rows
+    )
 
 
-def predictions(contents: Contents, judged: Sequence[Judgement]) -> Iterator[Table]:
+def predictions(contents: Contents, judged: Sequence[Judgement]) -> Iterator[ReportTable]:
     """Each real device beside the models of it, at any shots."""
     runs = [(one, name, own) for one in judged for name, own in one.ranking.by_backend.items()]
     hardware = grouped(runs, lambda run: contents.backends[run[1]].listing.title)
@@ -146,7 +153,9 @@ def predictions(contents: Contents, judged: Sequence[Judgement]) -> Iterator[Tab
             for one, name, own in sides
         ]
         caption = "The raw errors show best how true the model is, since shots hardly change them."
-        yield Table("predictions", f"{label}: the device and its model", caption, columns, rows)
+        yield ReportTable(
+            "predictions", f"{label}: the device and its model", caption, columns, rows
+        )
 
 
 def notes(judged: Judgement) -> Iterator[str]:
@@ -176,9 +185,9 @@ def troubles(cells: Sequence[Cell]) -> Iterator[tuple[str, str]]:
     alike = grouped((c for c in cells if c.reason), lambda c: (c.backend, c.status, c.reason))
     for (backend, status, reason), group in alike.items():
         first, *others = dict.fromkeys(cell.problem for cell in group)
-        problems = (
-            f"{first} and {len(others):,} more" if others[2:] else ", ".join([first, *others])
-        )
+        problems = ", ".join([first, *others])
+        if len(others) > 2:
+            problems = f"{first} and {len(others):,} more"
         yield f"{problems} on {backend} ({counted(len(group), 'run')}, {status})", reason
 
 
@@ -190,27 +199,27 @@ def middle(repeats: Sequence[Cell]) -> Cell:
 
 def _grid(
     judged: Judgement, cells: Sequence[Cell], name: str, heading: str, caption: str
-) -> Table | None:
+) -> ReportTable | None:
     rows = [
         (problem, [_entry(judged, [c for c in row if c.backend == n]) for n in judged.ranked])
         for problem, row in grouped(cells, lambda cell: cell.problem).items()
     ]
     columns = [title(judged, backend) for backend in judged.ranked]
-    return Table(name, heading, caption, columns, rows) if rows else None
+    return ReportTable(name, heading, caption, columns, rows) if rows else None
 
 
-def _entry(judged: Judgement, repeats: Sequence[Cell]) -> Entry:
+def _entry(judged: Judgement, repeats: Sequence[Cell]) -> TableEntry:
     if not repeats:
-        return Entry("")
+        return TableEntry("")
     if (cell := middle(repeats)).error is None:
-        return Entry(cell.status, is_right=False if cell.finished else None)
+        return TableEntry(cell.status, is_right=False if cell.finished else None)
     is_right = cell.error <= judged.series.threshold
     if cell.is_program:
-        return Entry(f"{cell.value:.3f}", f"{cell.low:.3f} to {cell.high:.3f}", is_right)
+        return TableEntry(f"{cell.value:.3f}", f"{cell.low:.3f} to {cell.high:.3f}", is_right)
     raw = f"raw {percent(cell.raw_error)}" if cell.mitigated else ""
     if raw and cell.raw_low is not None and cell.raw_high is not None:
         raw += _spread(cell, cell.raw, cell.raw_low, cell.raw_high)
-    return Entry(
+    return TableEntry(
         percent(cell.error) + _spread(cell, cell.value, cell.low, cell.high), raw, is_right
     )
 
@@ -224,18 +233,20 @@ def _spread(cell: Cell, *figures: float | None) -> str:
     return f" [{first} to {last}]"
 
 
-def _priced(forecast: Forecast) -> Entry:
+def _priced(forecast: Forecast) -> TableEntry:
     if forecast.shots is None:
-        return Entry(effort(forecast), f"a bias of {percent(forecast.bias)}" * bool(forecast.bias))
-    return Entry(money(forecast.price), effort(forecast))
+        cause = f"a bias of {percent(forecast.bias)}" if forecast.bias else ""
+        return TableEntry(effort(forecast), cause)
+    return TableEntry(money(forecast.price), effort(forecast))
 
 
-def _bought(judged: Judgement, name: str) -> Entry:
+def _bought(judged: Judgement, name: str) -> TableEntry:
     if (offer := judged.offers.get(name)) is None:
-        return Entry("")
+        return TableEntry("")
     if offer.shots is None:
-        return Entry("no price" if judged.price(name) is None else "too dear")
-    return Entry(percent(offer.error), effort(offer), name in judged.finalists or None)
+        return TableEntry("no price" if judged.price(name) is None else "too dear")
+    is_best = True if name in judged.finalists else None
+    return TableEntry(percent(offer.error), effort(offer), is_best)
 
 
 def _sampler(judged: Judgement, name: str) -> str:

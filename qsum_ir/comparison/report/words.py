@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
+from qsum_ir.comparison import first_release
 from qsum_ir.comparison.cell import Cell
 from qsum_ir.comparison.choice import Forecast, Judgement
-from qsum_ir.comparison.ranking import Reach, Standing
+from qsum_ir.comparison.ranking import PassingSize, Standing
 from qsum_ir.comparison.report import words
-from qsum_ir.support.text import dollars
+from qsum_ir.support.text import counted, dollars, joined
 
 KINDS = {"simulator": "ideal simulator", "model": "noise model", "device": "real device"}
 
@@ -30,35 +31,31 @@ def exactly(share: float) -> str:
     return f"{100 * share:.6g}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def joined(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
 def title(judged: Judgement, name: str) -> str:
     """The maker's name for it, with ours where that alone would not tell it apart."""
     titles = [judged.described(other).listing.title for other in judged.ranked]
     own = judged.described(name).listing.title
-    return name if not own else own if titles.count(own) == 1 else f"{own} ({name})"
+    if not own:
+        return name
+    return own if titles.count(own) == 1 else f"{own} ({name})"
 
 
 def rank(standing: Standing) -> str:
-    best, worst = standing.ranks or (0, 0)
-    return "" if not best else str(best) if best == worst else f"{best}-{worst}"
+    if standing.ranks is None:
+        return ""
+    best, worst = standing.ranks
+    return str(best) if best == worst else f"{best}-{worst}"
 
 
-def size(reach: Reach, unit: str) -> str:
-    return counted(reach.size, unit) if reach.size else "none"
+def size(passed: PassingSize, unit: str) -> str:
+    return counted(passed.size, unit) if passed.size else "none"
 
 
-def size_note(reach: Reach) -> str:
+def size_note(passed: PassingSize) -> str:
     """Its range, and any limit that is not the backend's own accuracy."""
-    spread = f"{reach.least} to {reach.most}" if reach.least < reach.most else ""
-    limit = _LIMITS[reach.limit] if reach.size or reach.limit == "error" else "not run"
-    if reach.is_full and reach.limit == "not run":
+    spread = f"{passed.least} to {passed.most}" if passed.least < passed.most else ""
+    limit = _LIMITS[passed.limit] if passed.size or passed.limit == "error" else "not run"
+    if passed.is_full and passed.limit == "not run":
         limit = "no more qubits"
     return ", ".join(filter(None, [spread, limit]))
 
@@ -70,19 +67,19 @@ def fidelity(judged: Judgement, name: str) -> str:
 
 
 def money(price: float | None) -> str:
-    return "no price" if price is None else dollars(price) if price else "free"
+    if price is None:
+        return "no price"
+    return dollars(price) if price else "free"
 
 
 def effort(forecast: Forecast) -> str:
     if forecast.shots is None:
         return "out of reach"
-    return f"{forecast.shots:,}{'+' * forecast.extrapolated} shots"
+    return f"{forecast.shots:,}+ shots" if forecast.extrapolated else f"{forecast.shots:,} shots"
 
 
 def fees(cells: Sequence[Cell]) -> str:
-    """The first release priced a model's shots alone, and did not count its circuits."""
-    is_old = any(c.kind == "model" and c.finished and c.circuits is None for c in cells)
-    return "" if is_old else ", with the fees for tasks"
+    return "" if any(map(first_release.lacks_fees, cells)) else ", with the fees for tasks"
 
 
 @attrs.frozen
@@ -93,22 +90,24 @@ class Answer:
 
 
 @attrs.frozen
-class Verdict:
+class Recommendation:
+    """Which device to use, and then why, at what cost, and how sure that is."""
+
     headline: str
     answers: tuple[Answer, ...]
 
 
-def verdict(judged: Judgement) -> Verdict:
+def recommendation(judged: Judgement) -> Recommendation:
     if (best := judged.recommended) is None:
         return _none(judged)
     budget = judged.contents.budget
     lead = "Use" if budget is None else f"For {dollars(budget)}, use"
     reason = _for_budget(judged, best) if judged.offers else _reason(judged, best)
     answers = reason, _cost(judged, best), _doubt(judged, best)
-    return Verdict(f"{lead} {title(judged, best)}", answers)
+    return Recommendation(f"{lead} {title(judged, best)}", answers)
 
 
-def _none(judged: Judgement) -> Verdict:
+def _none(judged: Judgement) -> Recommendation:
     if not any(standing.answered for standing in judged.standings):
         headline, why = "No answer yet", "No run has given a value."
     elif not judged.candidates:
@@ -119,12 +118,12 @@ def _none(judged: Judgement) -> Verdict:
         if not judged.offers:  # Only a problem's error is forecast at other shots.
             shots = counted(judged.series.shots, "shot")
             why = f"No device with a known price runs {shots} for so little. Compare with fewer."
-    return Verdict(headline, (Answer("Why?", "", why),))
+    return Recommendation(headline, (Answer("Why?", "", why),))
 
 
 def _reason(judged: Judgement, best: str) -> Answer:
     ranking, within = judged.ranking, exactly(judged.series.threshold)
-    if ranking.reaches is None:
+    if ranking.passing is None:
         if ranking.has_only_programs:
             headline = f"A fidelity of {words.fidelity(judged, best)}"
             record = "That is its mean over your programs, where 1 is ideal and 0 is pure noise."
@@ -132,30 +131,30 @@ def _reason(judged: Judgement, best: str) -> Answer:
             headline = f"A mean error of {percent(ranking.errors[best][0])}"
             record = f"No device got the smallest problems within {within}, so the errors decide."
         return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
-    reach, unit = ranking.reaches[best], _unit(judged)
+    passed, unit = ranking.passing[best], _unit(judged)
     record = f"Up to that size, it got every problem within {within} of the true value."
-    if not reach.size:
+    if not passed.size:
         record = f"It got the smallest problems within {within} in only some repeats."
-    headline = f"Right up to {words.size(reach, unit)}" if reach.size else "The cheapest of a tie"
+    headline = f"Right up to {words.size(passed, unit)}" if passed.size else "The cheapest of a tie"
     return Answer("Why?", headline, f"{record} {_lead(judged, best)}")
 
 
 def _lead(judged: Judgement, best: str) -> str:
     if not (rivals := [name for name in judged.candidates if name != best]):
         return "No other device answered."
-    first, reaches = judged.finalists[0], judged.ranking.reaches
+    first, passing = judged.finalists[0], judged.ranking.passing
     if best != first:
-        record = f" ({words.size(reaches[first], _unit(judged))})" if reaches else ""
+        record = f" ({words.size(passing[first], _unit(judged))})" if passing else ""
         edge = "has no known price" if judged.price(first) is None else "costs more"
         return f"{title(judged, first)}{record} ties with it, but {edge}."
-    if reaches is None:
+    if passing is None:
         return (
             "No other did better."
             if best == judged.candidates[0]
             else "No better one is known to fit the budget."
         )
-    if (runner_up := reaches[rivals[0]]).size == reaches[best].size:
-        level = [title(judged, n) for n in rivals if reaches[n].size == runner_up.size]
+    if (runner_up := passing[rivals[0]]).size == passing[best].size:
+        level = [title(judged, n) for n in rivals if passing[n].size == runner_up.size]
         edge = "" if judged.price(best) is None else ", but none has a lower known price"
         return f"{joined(level)} went as far{edge}."
     return f"Next is {title(judged, rivals[0])}, at {words.size(runner_up, _unit(judged))}."
@@ -197,7 +196,7 @@ def _doubt(judged: Judgement, best: str) -> Answer:
     headline = "A clear lead" if len(judged.candidates) > 1 else "Nothing to compare"
     if tied:
         headline = f"A tie with {tied[0] if len(tied) == 1 else counted(len(tied), 'other')}"
-    elif len(judged.affordable) == 1 and (judged.offers or judged.candidates[1:]):
+    elif len(judged.affordable) == 1 and (judged.offers or len(judged.candidates) > 1):
         headline = "The only one in reach"
     return Answer("How sure?", headline, " ".join(_doubts(judged, best, tied)))
 
@@ -205,7 +204,7 @@ def _doubt(judged: Judgement, best: str) -> Answer:
 def _doubts(judged: Judgement, best: str, tied: list[str]) -> Iterator[str]:
     if tied:
         yield f"These runs cannot tell it from {joined(tied)}."
-    if (judged.ranking.reaches or judged.offers) and any(c.is_program for c in judged.cells):
+    if (judged.ranking.passing or judged.offers) and any(c.is_program for c in judged.cells):
         yield "Your programs had no say in this choice: see their own table."
     if (offer := judged.offers.get(best)) and offer.extrapolated:
         yield "The budget buys more shots than were tried, so the error may be larger."
@@ -221,4 +220,4 @@ def _doubts(judged: Judgement, best: str, tied: list[str]) -> Iterator[str]:
 
 
 def _unit(judged: Judgement) -> str:
-    return "step" if judged.ranking.reaches is judged.ranking.depths else "qubit"
+    return "step" if judged.ranking.passing is judged.ranking.depths else "qubit"

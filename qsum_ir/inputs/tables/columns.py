@@ -103,6 +103,11 @@ def without_unit(name: str) -> str:
     return _UNIT.sub("", folded(name))
 
 
+def in_use(columns: Sequence[Column]) -> list[int]:
+    """The positions of those with a name or a cell, or else of the first."""
+    return [k for k, column in enumerate(columns) if column.name or any(column.sample)] or [0]
+
+
 def choose_column(columns: Sequence[Column], hints: Hints, source: str) -> int:
     """The position of the column that the user named, or else of the only one with values."""
     if hints.column is None and hints.beside is not None and len(columns) == 2:
@@ -123,7 +128,7 @@ def choose_column(columns: Sequence[Column], hints: Hints, source: str) -> int:
 
 
 def _only(columns: Sequence[Column], hints: Hints, source: str) -> int:
-    filled = [k for k, column in enumerate(columns) if column.name or any(column.sample)] or [0]
+    filled = in_use(columns)
     if len(filled) > 1 and columns[filled[0]].is_index:
         del filled[0]
     # A column of nothing but NaN may well be the one that the user means.
@@ -225,7 +230,9 @@ def _named(columns: Sequence[Column], hints: Hints, source: str) -> int:
 
 def _listed(columns: Sequence[Column], positions: Sequence[int], hints: Hints) -> str:
     names = [shown(columns[k].name or k + hints.first_column) for k in positions[:12]]
-    return ", ".join(names) + ", ..." * (len(positions) > len(names))
+    if len(positions) > len(names):
+        names.append("...")
+    return ", ".join(names)
 
 
 def _bad_cell(cell: str, place: str, hints: Hints) -> InputError:

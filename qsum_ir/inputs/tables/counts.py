@@ -59,9 +59,8 @@ def counts_in_text(text: str, hints: Hints) -> Pairs | None:
 
 def name_outcomes(cells: Sequence[str]) -> bool:
     """Whether a column lists distinct bit strings. With no leading zero, they may be numbers."""
-    is_binary = len(set(map(len, cells))) == 1 and not "".join(cells).strip("01")
     is_distinct = len(set(cells)) == len(cells)
-    return is_binary and min(cells)[:1] == "0" and len(cells[0]) > 1 and is_distinct
+    return _are_bits(cells) and min(cells)[:1] == "0" and len(cells[0]) > 1 and is_distinct
 
 
 def read_counts(pairs: Pairs, hints: Hints, source: str) -> NDArray[Any]:
@@ -75,8 +74,11 @@ def by_outcome(
     keys: Sequence[str], counts: NDArray[Any], hints: Hints, source: str
 ) -> NDArray[Any]:
     """Keys of 0 and 1 that are all as long are bits, with the highest first."""
-    are_bits = len(set(map(len, keys))) == 1 and not "".join(keys).strip("01")
-    outcomes = [int(key, 2 if are_bits else 10 if key.isdecimal() else 0) for key in keys]
+    are_bits = _are_bits(keys)
+    if are_bits:
+        outcomes = [int(key, 2) for key in keys]
+    else:
+        outcomes = [int(key) if key.isdecimal() else int(key, 0) for key in keys]
     width = len(keys[0]) if are_bits else max(outcomes).bit_length()
     if width > MAX_DENSE_QUBITS:
         raise LimitError(
@@ -95,3 +97,7 @@ def by_outcome(
 
 def _are_counts(pairs: Sequence[tuple[str, Any]]) -> bool:
     return bool(pairs) and all(_OUTCOME.fullmatch(k) and isinstance(n, str) for k, n in pairs)
+
+
+def _are_bits(keys: Sequence[str]) -> bool:
+    return len(set(map(len, keys))) == 1 and not "".join(keys).strip("01")

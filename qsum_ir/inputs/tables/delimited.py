@@ -10,9 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsum_ir.errors import InputError, QsumWarning
-from qsum_ir.inputs.tables.columns import Column, Hints, choose_column, read_cells, require_count
+from qsum_ir.inputs.tables.columns import (
+    Column,
+    Hints,
+    choose_column,
+    in_use,
+    read_cells,
+    require_count,
+)
 from qsum_ir.inputs.tables.counts import by_outcome, name_outcomes
-from qsum_ir.inputs.tables.headers import Grid, find_end, find_header
+from qsum_ir.inputs.tables.headers import Table, find_end, find_header
 from qsum_ir.inputs.tables.lines import (
     NONE,
     SPACE,
@@ -42,13 +49,13 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
     delimiter = find_delimiter(lines, hints, source)
     if _is_single_row(lines, delimiter, hints):
         return _read_row(lines[-1:], delimiter, hints, source)
-    grid = Grid.survey(lines, splitter(delimiter), source)
-    names, start = find_header(grid, hints)
-    body = lines[start : find_end(grid, start)]
+    table = Table.of(lines, splitter(delimiter), source)
+    names, start = find_header(table, hints)
+    body = lines[start : find_end(table, start)]
     require_count(len(body), source)
 
-    columns = _columns(grid, body, names, spaced=delimiter in (SPACE, WIDE_SPACE))
-    _cells(grid, body[:100], 0, len(columns), delimiter, hints)  # A ragged table fails first.
+    columns = _columns(table, body, names, spaced=delimiter in (SPACE, WIDE_SPACE))
+    _cells(table, body[:100], 0, len(columns), delimiter, hints)  # A ragged table fails first.
     seen = [cell for column in columns for cell in column.sample]
     # A single column is quoted only by a program that parts cells with commas.
     quoted = delimiter == "," or (delimiter == NONE and '"' in "".join(body.texts))
@@ -56,7 +63,7 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
     def read(chosen: int) -> NDArray[Any]:
         label = shown(columns[chosen].name or chosen + hints.first_column)
         return read_cells(
-            _cells(grid, body, chosen, len(columns), delimiter, hints),
+            _cells(table, body, chosen, len(columns), delimiter, hints),
             lambda row: f"{source}, line {body.numbers[row]}, column {label}",
             hints,
             likely=_likely_mark(seen, columns[chosen].sample, delimiter),
@@ -65,35 +72,35 @@ def read_sheet(text: str, hints: Hints, source: str) -> NDArray[Any]:
 
     if hints.axes > 1:
         require_count(len(body) * len(columns), source)
-        filled = [k for k, column in enumerate(columns) if column.name or any(column.sample)] or [0]
+        filled = in_use(columns)
         first = columns[filled[0]]
         labels = not any(map(is_number, first.sample)) or (any(names) and first.is_index)
-        chosen = filled[int(labels and len(filled) > 1)]
+        chosen = filled[1] if labels and len(filled) > 1 else filled[0]
         values = np.column_stack([read(each) for each in range(chosen, filled[-1] + 1)])
-    elif labelled := _outcomes(grid, body, columns, delimiter, hints):
+    elif labelled := _outcomes(table, body, columns, delimiter, hints):
         chosen, keys = labelled
         return by_outcome(keys, read(chosen), hints, source)
     else:
         values = read(chosen := choose_column(columns, hints, source))
-        _warn_of_bare_total(values, body, grid, hints)
+        _warn_of_bare_total(values, body, table, hints)
     _warn_of_blanks(body, columns, hints, source)
-    _warn_of_comments(grid, chosen)
+    _warn_of_comments(table, chosen)
     if hints.by_index and chosen and columns[0].counts_from == 0:
-        _warn_of_skipped_labels(body, grid)
+        _warn_of_skipped_labels(body, table)
     return values
 
 
 def _outcomes(
-    grid: Grid, body: Lines, columns: Sequence[Column], delimiter: str, hints: Hints
+    table: Table, body: Lines, columns: Sequence[Column], delimiter: str, hints: Hints
 ) -> tuple[int, list[str]] | None:
     """In a table of counts, the column of those and the bits of each row."""
     bits = next((k for k, column in enumerate(columns) if name_outcomes(column.sample)), None)
-    if bits is None or len(grid.numeric) < 2 or hints.beside is not None:
+    if bits is None or len(table.numeric) < 2 or hints.beside is not None:
         return None
-    if not name_outcomes(keys := _cells(grid, body, bits, len(columns), delimiter, hints)):
+    if not name_outcomes(keys := _cells(table, body, bits, len(columns), delimiter, hints)):
         return None
     others = [attrs.evolve(c, sample=["bits"]) if k == bits else c for k, c in enumerate(columns)]
-    chosen = choose_column(others, attrs.evolve(hints, by_index=False), grid.source)
+    chosen = choose_column(others, attrs.evolve(hints, by_index=False), table.source)
     return None if chosen == bits or len(keys[0]) > MAX_DENSE_QUBITS else (chosen, keys)
 
 
@@ -125,9 +132,11 @@ def _is_single_row(lines: Lines, delimiter: str, hints: Hints) -> bool:
     count = sum(map(is_number, row))
     if not titles:
         return count > 1 or len(row) > 2
+    # A line as full as the row is a header. Between spaces, an index's empty name is lost.
+    fewest_in_header = count - 1 if delimiter == SPACE else count
     return count > 1 and all(
         is_name(title[0])
-        and sum(map(bool, title)) < count - 1 + (delimiter != SPACE)
+        and sum(map(bool, title)) < fewest_in_header
         and not any(map(is_number, title))
         for title in titles
     )
@@ -138,34 +147,34 @@ def _read_row(line: Lines, delimiter: str, hints: Hints, source: str) -> NDArray
     if delimiter.strip(" "):
         require_count(text.count(delimiter) + 1, source)
     cells = [cell.strip() for cell in splitter(delimiter)(text)]
-    label = int(hints.header is None and is_name(cells[0]))
-    require_count(len(cells) - label, source)
+    start = 1 if hints.header is None and is_name(cells[0]) else 0  # After the row's label.
+    require_count(len(cells) - start, source)
     return read_cells(
-        cells[label:],
-        lambda k: f"{source}, line {line.numbers[0]}, column {label + k + hints.first_column}",
+        cells[start:],
+        lambda k: f"{source}, line {line.numbers[0]}, column {start + k + hints.first_column}",
         hints,
         likely=_likely_mark(cells[:100], cells[:100], delimiter),
         quoted=delimiter == ",",
     )
 
 
-def _columns(grid: Grid, body: Lines, names: Sequence[str], *, spaced: bool) -> list[Column]:
-    rows = [grid.split(line) for line in body.texts[: min(100, 3 + _SAMPLE_CELLS // grid.width)]]
-    if len(names) == grid.width - 1 and (spaced or Column("", [row[0] for row in rows]).is_index):
+def _columns(table: Table, body: Lines, names: Sequence[str], *, spaced: bool) -> list[Column]:
+    rows = [table.split(line) for line in body.texts[: min(100, 3 + _SAMPLE_CELLS // table.width)]]
+    if len(names) == table.width - 1 and (spaced or Column("", [row[0] for row in rows]).is_index):
         names = ["", *names]
-    elif spaced and len(names) != grid.width:  # Names with spaces in them cannot be told apart.
-        names = [" ".join(names)] if grid.width == 1 else []
+    elif spaced and len(names) != table.width:  # Names with spaces in them cannot be told apart.
+        names = [" ".join(names)] if table.width == 1 else []
     return [
         Column(
             names[k] if k < len(names) else "",
             [row[k].strip() if k < len(row) else "" for row in rows],
         )
-        for k in range(max(grid.width, len(names)))
+        for k in range(max(table.width, len(names)))
     ]
 
 
 def _cells(
-    grid: Grid, body: Lines, chosen: int, width: int, delimiter: str, hints: Hints
+    table: Table, body: Lines, chosen: int, width: int, delimiter: str, hints: Hints
 ) -> list[str]:
     """The chosen column. A row with too few or too many cells may have slid sideways."""
     if delimiter == NONE and '"' not in "".join(body.texts):
@@ -173,11 +182,11 @@ def _cells(
     spaced = not delimiter.strip(" ")
 
     def from_uneven(row: int, cells: Sequence[str]) -> str:
-        only_notes_differ = len(cells) > max(grid.numeric) and not "".join(cells[width:]).strip()
+        only_notes_differ = len(cells) > max(table.numeric) and not "".join(cells[width:]).strip()
         if only_notes_differ and not spaced:
             return cells[chosen] if chosen < len(cells) else ""
         raise InputError(
-            f"{grid.source}, line {body.numbers[row]}: {shown(body.texts[row].strip())} has "
+            f"{table.source}, line {body.numbers[row]}: {shown(body.texts[row].strip())} has "
             f"{len(cells)} cell(s) where the table has {width}. Fill any gap, and quote any cell "
             f"that holds the delimiter; or say how to read the file, with {hints.prefix}delimiter, "
             f"{hints.prefix}skip-rows or {hints.prefix}skip-footer."
@@ -185,13 +194,13 @@ def _cells(
 
     return [
         (cells[chosen] if len(cells) == width else from_uneven(row, cells)).strip()
-        for row, cells in enumerate(map(grid.split, body.texts))
+        for row, cells in enumerate(map(table.split, body.texts))
     ]
 
 
-def _likely_mark(table: Sequence[str], column: Sequence[str], delimiter: str) -> Decimal | None:
+def _likely_mark(around: Sequence[str], column: Sequence[str], delimiter: str) -> Decimal | None:
     """The decimal mark of 1,234 or 1.234, by the cells around it; None if they do not tell."""
-    for marks in (marks_in_use(column), marks_in_use(table)):
+    for marks in (marks_in_use(column), marks_in_use(around)):
         if len(marks) == 1:
             return marks.pop()
     written = "".join(column)
@@ -208,9 +217,10 @@ def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source
         return
     filled = [column for column in columns if any(column.sample)]
     single = len(filled) == 1
+    first, last = int(body.numbers[0]), int(body.numbers[-1])
     # A blank line below a title is ordinary; one below the column's name may be its first cell.
-    first = int(body.numbers[0]) - (single and len(filled[0].name.split()) == 1)
-    last = int(body.numbers[-1])
+    if single and len(filled[0].name.split()) == 1:
+        first -= 1
     doubtful = [
         line
         for line, delimiters in body.blanks.items()
@@ -224,39 +234,40 @@ def _warn_of_blanks(body: Lines, columns: Sequence[Column], hints: Hints, source
         )
 
 
-def _warn_of_bare_total(values: NDArray[Any], body: Lines, grid: Grid, hints: Hints) -> None:
+def _warn_of_bare_total(values: NDArray[Any], body: Lines, table: Table, hints: Hints) -> None:
     """A total with no label. In 1, 2, 3, 6 that may be chance, so it takes a second sign."""
     above, last = values[:-1], values[-1]
     with np.errstate(all="ignore"):
         if np.count_nonzero(above) < 2 or not last or not abs(above.sum() / last - 1) < 1e-9:
             return
-    before, own = (sum(bool(cell.strip()) for cell in grid.split(row)) for row in body.texts[-2:])
+    before, own = (sum(bool(cell.strip()) for cell in table.split(row)) for row in body.texts[-2:])
     is_round = float(f"{last.real:.2g}") == last.real
     if own < before or (len(above) > 2 and not is_round):
         _warn(
-            f"{grid.source}, line {body.numbers[-1]} was read as a value, but it equals the sum of "
-            f"those above. If it is a total, add {hints.prefix}skip-footer {hints.skip_footer + 1}."
+            f"{table.source}, line {body.numbers[-1]} was read as a value, but it equals the sum "
+            "of those above. If it is a total, "
+            f"add {hints.prefix}skip-footer {hints.skip_footer + 1}."
         )
 
 
-def _warn_of_comments(grid: Grid, chosen: int) -> None:
+def _warn_of_comments(table: Table, chosen: int) -> None:
     """A row whose name starts with # or %, such as "#1,5", cannot be told from a comment."""
-    for line, comment in grid.lines.comments.items():
-        cells = grid.split(comment) if comment[:1].isalnum() else []
-        if len(cells) == grid.width > 1 and chosen and any(map(is_number, cells[chosen:][:1])):
+    for line, comment in table.lines.comments.items():
+        cells = table.split(comment) if comment[:1].isalnum() else []
+        if len(cells) == table.width > 1 and chosen and any(map(is_number, cells[chosen:][:1])):
             _warn(
-                f"{grid.source}, line {line} looks like a row, but starts as a comment does and "
+                f"{table.source}, line {line} looks like a row, but starts as a comment does and "
                 "was left out. If it is data, take the mark off its first cell."
             )
             return
 
 
-def _warn_of_skipped_labels(body: Lines, grid: Grid) -> None:
+def _warn_of_skipped_labels(body: Lines, table: Table) -> None:
     """Only the first labels were seen to count the rows."""
-    label = grid.split(body.texts[-1])[0].strip()
+    label = table.split(body.texts[-1])[0].strip()
     if label.isdecimal() and label != str(len(body) - 1):
         _warn(
-            f"{grid.source}, line {body.numbers[-1]}: the row labelled {label} has the index "
+            f"{table.source}, line {body.numbers[-1]}: the row labelled {label} has the index "
             f"{len(body) - 1}, since indices count the rows. Give each missing label a row of 0."
         )
 

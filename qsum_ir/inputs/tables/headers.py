@@ -37,7 +37,7 @@ _NOTE = re.compile(
 
 
 @attrs.frozen
-class Grid:
+class Table:
     """Lines, how to split them, and the shape that most of them have."""
 
     lines: Lines
@@ -48,7 +48,7 @@ class Grid:
     source: str
 
     @staticmethod
-    def survey(lines: Lines, split: Callable[[str], list[str]], source: str) -> "Grid":
+    def of(lines: Lines, split: Callable[[str], list[str]], source: str) -> "Table":
         sample = sample_of(lines.texts)
         longest = len(split(max(sample, key=len)))
         require_narrow(longest, source)
@@ -57,7 +57,7 @@ class Grid:
         width = usual_width(rows)
         rows = [row for row in rows if len(row) == width]
         numeric = [k for k in range(width) if 2 * sum(is_number(r[k]) for r in rows) >= len(rows)]
-        return Grid(lines, split, width, numeric or range(width), source)
+        return Table(lines, split, width, numeric or range(width), source)
 
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self.split(self.lines.texts[row])]
@@ -79,65 +79,65 @@ class Grid:
         )
 
 
-def find_header(grid: Grid, hints: Hints) -> tuple[list[str], int]:
+def find_header(table: Table, hints: Hints) -> tuple[list[str], int]:
     """The names of the columns, if there are any, and the first row of data.
 
     Only the rows above the first that is plainly data are in doubt. Numbers above a header that
     the user named, as in the title "Budget, 2025", are not data.
     """
     if hints.header is False:
-        return _commented_names(grid, 0), 0
-    searched = range(min(len(grid.lines), _SEARCHED_ROWS))
-    named = _named_row(grid, hints)
-    first = next(filter(grid.is_data, searched[named:]), min(len(grid.lines), named + 2))
-    above = [row for row in range(first) if not _RULE.fullmatch(grid.lines.texts[row])]
-    header = _header_row(grid, above, first, hints)
+        return _commented_names(table, 0), 0
+    searched = range(min(len(table.lines), _SEARCHED_ROWS))
+    named = _named_row(table, hints)
+    first = next(filter(table.is_data, searched[named:]), min(len(table.lines), named + 2))
+    above = [row for row in range(first) if not _RULE.fullmatch(table.lines.texts[row])]
+    header = _header_row(table, above, first, hints)
     if header is None:
-        _question_labels(grid, first, hints)
-        start = _after_titles(grid, above, first, hints)
-        return _commented_names(grid, start), start
-    below = (row for row in above if row > header and not _continues_header(grid, row))
-    return grid.cells(header), next(below, max(first, header + 1))
+        _question_labels(table, first, hints)
+        start = _after_titles(table, above, first, hints)
+        return _commented_names(table, start), start
+    below = (row for row in above if row > header and not _continues_header(table, row))
+    return table.cells(header), next(below, max(first, header + 1))
 
 
-def _named_row(grid: Grid, hints: Hints) -> int:
+def _named_row(table: Table, hints: Hints) -> int:
     """The first row that has the name of the user's column, if it is a header; else 0."""
     if hints.column is not None and is_name(hints.column):
-        for row in range(min(len(grid.lines), _TITLE_ROWS)):
-            cells = grid.cells(row)
+        for row in range(min(len(table.lines), _TITLE_ROWS)):
+            cells = table.cells(row)
             if folded(hints.column) in {*map(folded, cells), *map(without_unit, cells)}:
-                return row if _holds_names(grid, row) else 0
+                return row if _holds_names(table, row) else 0
     return 0
 
 
-def _header_row(grid: Grid, above: Sequence[int], first: int, hints: Hints) -> int | None:
-    worded = [row for row in above if _holds_names(grid, row)]
+def _header_row(table: Table, above: Sequence[int], first: int, hints: Hints) -> int | None:
+    worded = [row for row in above if _holds_names(table, row)]
     if hints.column is not None:
         # A column's number is no name, unless the table is too narrow for it, as for a year.
-        is_position = hints.column.isdecimal() and int(hints.column[:9]) <= grid.width
-        for row in reversed(worded if is_position else [*above, first][: len(grid.lines)]):
-            if folded(hints.column) in map(folded, grid.cells(row)):
+        is_position = hints.column.isdecimal() and int(hints.column[:9]) <= table.width
+        for row in reversed(worded if is_position else [*above, first][: len(table.lines)]):
+            if folded(hints.column) in map(folded, table.cells(row)):
                 return row
     if worded:
-        return _last_header(grid, worded, hints)
+        return _last_header(table, worded, hints)
     if hints.header:
-        return next((row for row in above if all(grid.values(row))), first)
+        return next((row for row in above if all(table.values(row))), first)
     return None
 
 
-def _holds_names(grid: Grid, row: int) -> bool:
+def _holds_names(table: Table, row: int) -> bool:
     """Whether the row has a name over each numeric column, an index aside."""
-    cells, values = grid.cells(row), grid.values(row)
-    if len(cells) == grid.width > 1 and cells == ["", *map(str, range(grid.width - 1))]:
-        return _is_counted(grid, row)  # As pandas heads an index and unnamed columns.
-    if len(cells) == grid.width - 1:  # R gives the index no cell at all.
-        if len(grid.numeric) > 1 and not _is_counted(grid, row):
+    cells, values = table.cells(row), table.values(row)
+    if len(cells) == table.width > 1 and cells == ["", *map(str, range(table.width - 1))]:
+        return _is_counted(table, row)  # As pandas heads an index and unnamed columns.
+    if len(cells) == table.width - 1:  # R gives the index no cell at all.
+        if len(table.numeric) > 1 and not _is_counted(table, row):
             return False
         values = cells
-    elif grid.numeric[0] == 0 and len(values) > 1 and not values[0]:
+    elif table.numeric[0] == 0 and len(values) > 1 and not values[0]:
         values = values[1:]
     named = all(is_name(cell) or _is_worded(cell) for cell in values) and any(map(is_name, cells))
-    return named and not _holds_units(grid, row)
+    return named and not _holds_units(table, row)
 
 
 def _is_worded(cell: str) -> bool:
@@ -145,121 +145,127 @@ def _is_worded(cell: str) -> bool:
     return bool(re.match(r"\d+\W?[^\W\d]{2}", cell))
 
 
-def _is_counted(grid: Grid, header: int) -> bool:
+def _is_counted(table: Table, header: int) -> bool:
     """Whether the first column, below `header`, is an index."""
-    rows = range(header + 1, min(header + 3, len(grid.lines)))
-    return bool(rows) and Column("", [grid.cells(row)[0] for row in rows]).is_index
+    rows = range(header + 1, min(header + 3, len(table.lines)))
+    return bool(rows) and Column("", [table.cells(row)[0] for row in rows]).is_index
 
 
-def _holds_units(grid: Grid, row: int) -> bool:
-    values = grid.values(row)
+def _holds_units(table: Table, row: int) -> bool:
+    values = table.values(row)
     bracketed = (
         any(values) and all(map(_UNIT.fullmatch, values)) and not any(map(is_number, values))
     )
     return row > 0 and bracketed
 
 
-def _continues_header(grid: Grid, row: int) -> bool:
-    is_names = len(grid.numeric) > 1 and (_holds_names(grid, row) or _holds_bare_units(grid, row))
-    return is_names or _holds_units(grid, row)
+def _continues_header(table: Table, row: int) -> bool:
+    is_names = len(table.numeric) > 1 and (
+        _holds_names(table, row) or _holds_bare_units(table, row)
+    )
+    return is_names or _holds_units(table, row)
 
 
-def _holds_bare_units(grid: Grid, row: int) -> bool:
+def _holds_bare_units(table: Table, row: int) -> bool:
     """Units such as "s, -, V", where a dash or a gap stands for a pure number."""
-    values = grid.values(row)
+    values = table.values(row)
     units = [cell for cell in values if not (_NO_UNIT.fullmatch(cell) or _UNIT.fullmatch(cell))]
     return any(map(is_name, values)) and all(map(is_name, units))
 
 
-def _last_header(grid: Grid, worded: Sequence[int], hints: Hints) -> int:
+def _last_header(table: Table, worded: Sequence[int], hints: Hints) -> int:
     """Of lines of names, the header. With one numeric column, the last could be a bad value."""
     row = worded[-1]
-    if row - 1 not in worded or grid.lines.numbers[row] - grid.lines.numbers[row - 1] > 1:
+    if row - 1 not in worded or table.lines.numbers[row] - table.lines.numbers[row - 1] > 1:
         return row
-    if len(grid.numeric) > 1 or _USUAL_NAME.fullmatch(folded(grid.values(row)[0])):
+    if len(table.numeric) > 1 or _USUAL_NAME.fullmatch(folded(table.values(row)[0])):
         return row
-    if len(grid.cells(row - 1)) != grid.width or hints.header or grid.values(row)[0].count(" ") > 1:
+    if (
+        len(table.cells(row - 1)) != table.width
+        or hints.header
+        or table.values(row)[0].count(" ") > 1
+    ):
         return row
-    remedy = f"add {hints.prefix}skip-rows {grid.lines.numbers[row] - 1}"
-    if " " not in grid.values(row - 1)[0]:
+    remedy = f"add {hints.prefix}skip-rows {table.lines.numbers[row] - 1}"
+    if " " not in table.values(row - 1)[0]:
         raise InputError(
-            f"{grid.quote(row)} holds no number. Correct it if it is the first row of data, "
+            f"{table.quote(row)} holds no number. Correct it if it is the first row of data, "
             f"or {remedy} if it is the header."
         )
-    grid.warn(row, f"was taken for the header, below a title. To confirm, {remedy}.")
+    table.warn(row, f"was taken for the header, below a title. To confirm, {remedy}.")
     return row
 
 
-def _question_labels(grid: Grid, row: int, hints: Hints) -> None:
+def _question_labels(table: Table, row: int, hints: Hints) -> None:
     """Speak up if the first row of numbers looks like a header."""
-    rows = [grid.values(k) for k in range(row, min(row + 20, len(grid.lines)))]
+    rows = [table.values(k) for k in range(row, min(row + 20, len(table.lines)))]
     if len(rows) < 2 or not all(re.fullmatch(r"[0-9]{1,5}", label) for label in rows[0]):
         return
     labels, below = rows[0], [cell for cells in rows[1:] for cell in cells]
     years = len(labels) > 1 and all(1900 <= int(label) <= 2100 for label in labels)
     if years and not any(re.fullmatch(r"(?:19|20)\d\d", cell) for cell in below):
-        raise _header_or_data(grid, row, hints)
+        raise _header_or_data(table, row, hints)
     # pandas heads unnamed columns 0, 1, 2, and writes every float with a point.
     if labels == list(map(str, range(len(labels)))) and all("." in cell for cell in below):
         if len(labels) > 2 or any(cell.endswith(".0") for cell in below):
-            raise _header_or_data(grid, row, hints)
-        grid.warn(
+            raise _header_or_data(table, row, hints)
+        table.warn(
             row,
             "was read as data. If it is the header that pandas gives unnamed "
             f"columns, add {hints.prefix}header; if not, {hints.prefix}no-header confirms it.",
         )
 
 
-def _after_titles(grid: Grid, above: Sequence[int], first: int, hints: Hints) -> int:
+def _after_titles(table: Table, above: Sequence[int], first: int, hints: Hints) -> int:
     """The first row of a table with no header."""
     for row in above:
-        cells, values = grid.cells(row), grid.values(row)
-        fits = len(cells) == grid.width
+        cells, values = table.cells(row), table.values(row)
+        fits = len(cells) == table.width
         if fits and any(map(is_number, values)) and any(map(is_name, values)):
-            raise _header_or_data(grid, row, hints)
+            raise _header_or_data(table, row, hints)
         if fits and _is_worded(values[0]):
-            raise _header_or_data(grid, row, hints)
-        if not is_name(cells[0]) or (fits and 0 not in grid.numeric):
+            raise _header_or_data(table, row, hints)
+        if not is_name(cells[0]) or (fits and 0 not in table.numeric):
             return row
     return first
 
 
-def _header_or_data(grid: Grid, row: int, hints: Hints) -> InputError:
+def _header_or_data(table: Table, row: int, hints: Hints) -> InputError:
     return InputError(
-        f"{grid.quote(row)} could be a header or the first row of data. "
+        f"{table.quote(row)} could be a header or the first row of data. "
         f"Say which, with {hints.prefix}header or {hints.prefix}no-header."
     )
 
 
-def _commented_names(grid: Grid, start: int) -> list[str]:
+def _commented_names(table: Table, start: int) -> list[str]:
     """The header that numpy.savetxt writes, as a comment."""
-    comment = grid.lines.comment_above(start) if start < len(grid.lines) else None
-    names = [name.strip() for name in grid.split(comment or "")]
-    return names if comment and len(names) == grid.width else []
+    comment = table.lines.comment_above(start) if start < len(table.lines) else None
+    names = [name.strip() for name in table.split(comment or "")]
+    return names if comment and len(names) == table.width else []
 
 
-def find_end(grid: Grid, start: int) -> int:
+def find_end(table: Table, start: int) -> int:
     """The row after the last row of data. Totals and notes below it are left out, with a word."""
-    end = len(grid.lines)
-    while end > start + 1 and _is_footer(grid, end - 1):
+    end = len(table.lines)
+    while end > start + 1 and _is_footer(table, end - 1):
         end -= 1
-    for row in range(end, len(grid.lines)):
-        if not _RULE.fullmatch(grid.lines.texts[row]):
-            grid.warn(row, "and any lines after it were left out, as a footer.")
+    for row in range(end, len(table.lines)):
+        if not _RULE.fullmatch(table.lines.texts[row]):
+            table.warn(row, "and any lines after it were left out, as a footer.")
             break
     for row in range(start, min(end, start + _SEARCHED_ROWS)):
-        if grid.width > 1 and _TOTAL.fullmatch(grid.lines.texts[row]):
-            grid.warn(row, "was read as a value, since more follow. Delete it if it is a total.")
+        if table.width > 1 and _TOTAL.fullmatch(table.lines.texts[row]):
+            table.warn(row, "was read as a value, since more follow. Delete it if it is a total.")
             break
     return end
 
 
-def _is_footer(grid: Grid, row: int) -> bool:
-    text, cells = grid.lines.texts[row], grid.cells(row)
-    if _TOTAL.fullmatch(text) or (grid.width > 1 and _RULE.fullmatch(text)):
+def _is_footer(table: Table, row: int) -> bool:
+    text, cells = table.lines.texts[row], table.cells(row)
+    if _TOTAL.fullmatch(text) or (table.width > 1 and _RULE.fullmatch(text)):
         return True
-    if grid.is_data(row) or is_number(cells[0]) or is_missing(cells[0]):
+    if table.is_data(row) or is_number(cells[0]) or is_missing(cells[0]):
         return False
-    if len(cells) == grid.width > 1 and any(cells[1:]) and any(map(is_number, grid.values(row))):
+    if len(cells) == table.width > 1 and any(cells[1:]) and any(map(is_number, table.values(row))):
         return False
-    return bool(_NOTE.search(text)) or (grid.lines.follows_blank(row) and is_name(cells[0]))
+    return bool(_NOTE.search(text)) or (table.lines.follows_blank(row) and is_name(cells[0]))

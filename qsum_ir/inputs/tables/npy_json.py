@@ -28,7 +28,7 @@ from qsum_ir.support.checks import MAX_DENSE_VALUES, shown
 MAX_JSON_ITEMS = 2 * MAX_DENSE_VALUES
 SAMPLE_ROWS = 20
 
-_Table = Sequence[tuple[str, Any]]
+_Columns = Sequence[tuple[str, Any]]
 """Each column's name and items."""
 
 
@@ -44,7 +44,7 @@ def read_npy(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
         raise InputError(f"{source} has the shape {array.shape}. Save one vector, or a table.")
     require_count(len(array) if array.size else 0, source)
     require_narrow(array.size // len(array), source)
-    table: _Table = [(name, array[name]) for name in array.dtype.names or ()] or [
+    table: _Columns = [(name, array[name]) for name in array.dtype.names or ()] or [
         ("", column) for column in array.reshape(len(array), -1).T
     ]
     columns = [Column(name, list(map(str, items[:SAMPLE_ROWS]))) for name, items in table]
@@ -154,7 +154,7 @@ def _load_json(text: str, source: str) -> Any:
         raise InputError(f"{source} nests too deeply. Save the values as one list.") from error
 
 
-def _json_table(document: Any, hints: Hints, source: str) -> _Table:
+def _json_table(document: Any, hints: Hints, source: str) -> _Columns:
     if isinstance(document, dict) and isinstance(document.get("data"), list):
         rows, names = document["data"], document.get("columns")
         if isinstance(names, list) and _all_of(list, rows):  # pandas, with orient="split".

@@ -82,7 +82,8 @@ def _values(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
         columns = [Column(name, _sample(head[name])) for name in names]
         if hints.axes > 1:
             is_label = columns[0].is_index or not _is_numeric(head[names[0]].type)
-            names = names[is_label and len(names) > 1 :]
+            if is_label and len(names) > 1:
+                names = names[1:]
             require_count(len(names) * metadata.num_rows, source)
             return np.column_stack([_column(file, name, hints, source) for name in names])
         chosen = choose_column(labels + columns, hints, source)

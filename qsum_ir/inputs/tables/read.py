@@ -135,7 +135,7 @@ def _with_keywords(message: str) -> str:
         return _SWITCHES.get(flag[1], f"{flag[1].replace('-', '_')}={value or '...'}")
 
     message, count = _FLAG.subn(lambda flag: f"`{keyword(flag)}`", message)
-    return message + " Options go to qs.read_values." * bool(count)
+    return f"{message} Options go to qs.read_values." if count else message
 
 
 def names_data_file(source: object) -> bool:

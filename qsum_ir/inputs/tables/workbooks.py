@@ -45,10 +45,12 @@ def read_workbook(data: bytes, hints: Hints, source: str) -> NDArray[Any]:
     source, rows = f"{source}, sheet {shown(name)}", book["rows"][name]
     hints = _placed(rows, hints)
     text = _as_text(rows, hints)
-    doubt = (
-        f"{text.count(_UNCALCULATED):,} formula(s) have no stored value, and were read as '?'. "
-        "Open the file in a spreadsheet program and save it, which calculates them."
-    ) * (_UNCALCULATED in text)
+    doubt = ""
+    if uncalculated := text.count(_UNCALCULATED):
+        doubt = (
+            f"{uncalculated:,} formula(s) have no stored value, and were read as '?'. "
+            "Open the file in a spreadsheet program and save it, which calculates them."
+        )
     if data.startswith(OLD_OFFICE) and text and not text.rpartition("\n")[2].strip():
         doubt = "The last row looks empty, but may hold a failed formula. Save as .xlsx to see."
     hints = attrs.evolve(hints, delimiter="tab")
@@ -147,6 +149,8 @@ def _as_text(rows: _Rows, hints: Hints) -> str:
 def _spelled(cell: object, mark: str) -> str:
     if isinstance(cell, float):
         text = repr(cell).removesuffix(".0")
-        return (text + "0" * bool(_LIKE_THOUSANDS.fullmatch(text))).replace(".", mark)
+        if _LIKE_THOUSANDS.fullmatch(text):
+            text += "0"  # 1.234 could be read two ways, and 1.2340 cannot.
+        return text.replace(".", mark)
     text = " ".join(str(cell).split())
     return '"{}"'.format(text.replace('"', '""')) if '"' in text else text

@@ -2,7 +2,7 @@ import pytest
 
 from qsum_ir.comparison.report.page import render
 from qsum_ir.comparison.report.text import as_text
-from qsum_ir.comparison.report.words import verdict
+from qsum_ir.comparison.report.words import recommendation
 from tests.comparison.cases import cell, judged
 
 PROGRAMS = [
@@ -21,16 +21,18 @@ def test_programs_alone_are_ranked_by_their_fidelity(draw):
 
 
 def test_a_budget_for_programs_is_judged_at_their_shots():
-    assert "runs 1,000 shots" in verdict(judged(PROGRAMS, budget=1)).answers[0].detail
-    only, both = (verdict(judged(PROGRAMS, budget=budget)) for budget in (5, 20))
+    assert "runs 1,000 shots" in recommendation(judged(PROGRAMS, budget=1)).answers[0].detail
+    only, both = (recommendation(judged(PROGRAMS, budget=budget)) for budget in (5, 20))
     assert only.headline.endswith("cheap") and only.answers[2].headline == "The only one in reach"
     assert both.headline.endswith("dear") and both.answers[2].headline == "A clear lead"
 
 
 def test_programs_that_had_no_say_are_a_doubt():
     problems = [cell(5, 0.001, backend=name) for name in ("dear", "cheap")]
-    assert "no say" in verdict(judged(PROGRAMS + problems)).answers[2].detail
-    assert all("no say" not in verdict(judged(c)).answers[2].detail for c in (PROGRAMS, problems))
+    assert "no say" in recommendation(judged(PROGRAMS + problems)).answers[2].detail
+    assert all(
+        "no say" not in recommendation(judged(c)).answers[2].detail for c in (PROGRAMS, problems)
+    )
 
 
 def test_a_lopsided_interval_is_given_by_its_ends():
