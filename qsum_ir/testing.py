@@ -238,7 +238,7 @@ def _random_circuits() -> Iterator[tuple[str, Circuit]]:
 def check_backend(backend: object, *, tolerance: float = 1e-9) -> None:
     """Raise `AssertionError` unless a backend's counts, and any exact amplitudes, are right.
 
-    It takes 4,000 shots on three qubits. A noisy backend need only come near.
+    It takes 16,000 shots on up to three qubits. A noisy backend need only come near.
 
     Parameters
     ----------

@@ -138,7 +138,7 @@ def test_our_own_backends_conform(backend):
     ("backend", "diagnosis"),
     [
         (lambda c, shots: qs.sample(c.on(range(c.num_qubits)[::-1]), shots=shots), "bit i"),
-        (lambda c, shots: qs.sample(c, shots=shots - 1), "999 of 1,000 shots"),
+        (lambda c, shots: qs.sample(c, shots=shots - 1), "3,999 of 4,000 shots"),
         (lambda c, shots: {"011": shots}, "the outcome '011'"),
     ],
 )

@@ -10,16 +10,17 @@ from cyclopts import Parameter
 
 import qsum_ir as qs
 from qsum_ir.cli.files import (
+    PLAIN_TABLE,
     WHOLE_STATE,
     Branch,
     DataTable,
-    TableOptions,
     WeightsTable,
     read_samples,
     read_state,
     read_vector,
 )
 from qsum_ir.cli.options import (
+    EXACT_RUN,
     Argument,
     BitOrder,
     Flag,
@@ -34,8 +35,7 @@ from qsum_ir.cli.output import (
     named_format,
     require_picture,
     show,
-    show_json,
-    show_text,
+    show_all,
     write_circuit,
     write_plot,
 )
@@ -44,8 +44,6 @@ from qsum_ir.inputs.files import STANDARD_INPUT
 from qsum_ir.inputs.formulas import names_in, parse_limit, parse_number
 from qsum_ir.inputs.tables.read import names_data_file
 
-_PLAIN_TABLE = TableOptions()
-_EXACT_RUN = RunOptions()
 _WHOLES = Parameter(allow_leading_hyphen=True)
 _POINTS = Parameter(metavar="A,B", allow_leading_hyphen=True, show_default=False)
 
@@ -62,9 +60,9 @@ def sum_data(
     normalize: Flag = False,
     bit_order: BitOrder = None,
     branch: Branch = WHOLE_STATE,
-    table: DataTable = _PLAIN_TABLE,
-    weights_table: WeightsTable = _PLAIN_TABLE,
-    run: RunOptions = _EXACT_RUN,
+    table: DataTable = PLAIN_TABLE,
+    weights_table: WeightsTable = PLAIN_TABLE,
+    run: RunOptions = EXACT_RUN,
 ) -> None:
     """Sum values from a file, or a circuit's amplitudes. The first has index 0.
 
@@ -91,7 +89,7 @@ def sum_data(
     """
     if (first, span, weights) != (None, None, None):
         require_one(first=first, range=span, weights=weights)
-    if weights is None and weights_table != _PLAIN_TABLE:
+    if weights is None and weights_table != PLAIN_TABLE:
         raise InputError("An option for the file of weights was given, but no --weights FILE.")
     if data == weights == STANDARD_INPUT:
         raise InputError("Only one of DATA and --weights can be standard input. Name a file.")
@@ -136,8 +134,8 @@ def integrate(
     bit_order: BitOrder = None,
     branch: Branch = WHOLE_STATE,
     x_column: Annotated[str | None, Parameter(metavar="NAME")] = None,
-    table: DataTable = _PLAIN_TABLE,
-    run: RunOptions = _EXACT_RUN,
+    table: DataTable = PLAIN_TABLE,
+    run: RunOptions = EXACT_RUN,
 ) -> None:
     """Integrate a formula in one variable or several, the samples in a file, or a circuit's state.
 
@@ -184,7 +182,7 @@ def integrate(
         )
     widths = [] if qubits is None else _wholes(qubits, "--qubits")
     given: dict[str, Any] = {
-        "domain": domain and tuple(map(parse_number, domain)),
+        "domain": tuple(map(parse_number, domain)) if domain else None,
         "num_qubits": widths[0] if len(widths) == 1 else widths or None,
         "accuracy": accuracy,
         "points": _points(points, len(ends) // 2),
@@ -199,7 +197,7 @@ def integrate(
     elif ends:
         given |= {"lower": ends[0], "upper": ends[1]}
     function: Any = formula
-    if x_column or table != _PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
+    if x_column or table != PLAIN_TABLE or _is_file(formula, (variables or "").split(",")):
         function, given["x"] = read_samples(formula, table, x_column, axes=len(ends) // 2 or 1)
     if isinstance(function, Path | bytes):
         size = 1.0 if norm is None else norm
@@ -246,8 +244,8 @@ def cdf(
     norm: float | None = None,
     bit_order: BitOrder = None,
     branch: Branch = WHOLE_STATE,
-    table: DataTable = _PLAIN_TABLE,
-    run: RunOptions = _EXACT_RUN,
+    table: DataTable = PLAIN_TABLE,
+    run: RunOptions = EXACT_RUN,
 ) -> None:
     """Give P(X <= K), where the file's first value is P(X = 0).
 
@@ -292,15 +290,13 @@ def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
                 "End it in .qasm, .qpy, .json, .txt, .svg or .png."
             )
         write_circuit(problem.circuit, None, run.out)
-    results, as_one = [], run.json and len(backends) > 1
-    for backend in backends:
-        results.append(_result(problem, backend, run))
-        if not as_one:
-            if len(results) > 1:
-                show_text("")
-            show(results[-1], as_json=run.json)
-    if as_one:
-        show_json({"results": [result.to_dict() for result in results]})
+    start = run.cloud.verb(qs.estimate)
+    running = (start(problem, backend=backend, **run.estimation) for backend in backends)
+    if len(backends) > 1:
+        results = show_all(running, as_json=run.json)
+    else:
+        results = list(running)
+        show(results[0], as_json=run.json)
     if run.plot is not None:
         drawn = [r for r in results if isinstance(r, qs.Estimate) and r.calls and r.usable]
         write_plot([*subjects, *drawn] or results, run.plot)
@@ -319,11 +315,4 @@ def _before_plotting(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> li
             "--plot draws a formula of one variable, or how an estimate converged, and there is "
             "neither. Run with --shots or --precision, or draw the circuit with --out."
         )
-    return [problem] * has_integrand(problem)
-
-
-def _result(problem: "qs.Problem | qs.Quantity", backend: object, run: RunOptions) -> Any:
-    if run.cloud.dry_run:
-        return qs.quote(problem, backend=backend, **run.estimation)
-    start = qs.submit if run.cloud.no_wait else qs.estimate
-    return start(problem, backend=backend, **run.estimation)
+    return [problem] if has_integrand(problem) else []
