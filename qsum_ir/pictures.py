@@ -26,21 +26,23 @@ _DPI, _MOST_PIXELS = 150, 50e6
 
 Array = NDArray[Any]
 Chart = Callable[[Axes], None]
+"""Draws on the axes that it is given."""
 
 MOST_TICKS = 128
 _MOST_BARS = 32
 _TAIL = 1e-3
+"""The share of an integrand's area that a chart may leave out at its start."""
 
 Labels = Mapping[int, str]
 """One instruction's label on each of its wires."""
 
-# In a circuit's diagram, wires are one unit apart.
-_INCHES = 0.42
-_ROOM = 24.0
+# In a circuit's diagram, lengths are in units of the distance between two wires.
+_INCHES = 0.42  # In one unit.
+_ROOM = 24.0  # For one strip of the circuit.
 _LETTER = 0.16
-_GAP = 0.24
-_HEIGHT = 0.68
-_LONGEST = 40
+_GAP = 0.24  # Between two columns.
+_HEIGHT = 0.68  # Of a box.
+_LONGEST = 40  # The letters of a label.
 _CONTROLS = frozenset("●○◆")
 _MARKERS: Mapping[str, Mapping[str, Any]] = {
     "●": {"marker": "o", "markersize": 6, "markerfacecolor": BLUE},
