@@ -8,9 +8,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 from qsum_ir.api.arguments import MAX_RESULTS, is_list
 from qsum_ir.api.running import plan as plan_programs
 from qsum_ir.errors import InputError
-from qsum_ir.estimation.planning import foregone, make_request, require_problem, strategy_for
+from qsum_ir.estimation.planning import (
+    foregone,
+    make_request,
+    require_problem,
+    strategy_for,
+    warn_beforehand,
+)
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum
-from qsum_ir.estimation.report import warn_beforehand
 from qsum_ir.estimation.request import Request, checked_options
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.budget import CloudOptions, split_options

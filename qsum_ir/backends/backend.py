@@ -97,6 +97,8 @@ class Capabilities:
     """True if its method `amplitude(circuit)` gives `<0|circuit|0>`."""
     truncation: float = 0.0
     """What an exact amplitude may lose beyond rounding, past the width of a dense state."""
+    multiplexors: bool = False
+    """True if it applies a multiplexed gate whole, so that an exact amplitude needs no others."""
     prefers_exact: bool = False
     """True if time is billed and shots are not, so that the amplitude is the cheapest precision."""
     programs: bool = False

@@ -1,6 +1,10 @@
-"""A question put to a backend, in plain values that a run journal can store."""
+"""The options of `qs.estimate`, and a request for each kind of quantity.
+
+A request is all that a strategy may know. A journal stores it by the names of its fields.
+"""
 
 import abc
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
@@ -21,23 +25,14 @@ from qsum_ir.support.checks import (
     require_switch,
     shown,
 )
+from qsum_ir.support.text import counted
 
 MAX_CONFIDENCE = 0.99999
-
-
-def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options that were given, as plain Python values."""
-    given = {}
-    for name, value in options.items():
-        check = _CHECKS[require_choice(name, "option", _CHECKS)]
-        if value is not None:
-            given[name] = check(value, name)
-    if "shots" in given and "precision" in given:
-        raise InputError(
-            f"Both shots ({given['shots']:,}) and precision ({given['precision']:g}) were given. "
-            "Give shots to fix the effort, or precision to fix the interval's half-width."
-        )
-    return given
+# These figures were chosen on simulated searches: see the benchmark `quantities`.
+_SHOTS_IN_THE_TAIL = 100
+"""What plain shots should see beyond the level. They then bracket it to a quarter of that."""
+_SHOTS_IN_AN_ERROR = 2
+"""What they should see within `level_error`, if that takes fewer shots."""
 
 
 def _count(value: Any, name: str) -> int:
@@ -71,33 +66,49 @@ def _confidence(value: Any, name: str) -> float:
     return confidence
 
 
-_CHECKS: Mapping[str, Callable[[Any, str], Any]] = {
-    "shots": _shots,
-    "precision": _precision,
-    "confidence": _confidence,
-    "max_jobs": _count,
-    "max_depth": _count,
-    "noise_aware": require_switch,
-    "mitigate": require_switch,
-    "seed": lambda value, name: require_int(value, name, minimum=0),
-}
+def _option(default: Any, check: Callable[[Any, str], Any]) -> Any:
+    return attrs.field(default=default, metadata={"check": check})
 
 
 @attrs.frozen(kw_only=True)
-class Request(Question, abc.ABC):
+class EstimateOptions:
+    """Each option with its default, and the check of what a user gives for it.
+
+    The parts of a run get shares of these, which need not pass the same checks.
+    """
+
+    shots: int | None = _option(None, _shots)
+    precision: float | None = _option(None, _precision)
+    confidence: float = _option(0.95, _confidence)
+    max_jobs: int = _option(8, _count)
+    max_depth: int | None = _option(None, _count)
+    noise_aware: bool = _option(False, require_switch)
+    mitigate: bool = _option(False, require_switch)
+    seed: int = _option(attrs.NOTHING, functools.partial(require_int, minimum=0))
+    """Always set, so that a resumed run makes the same choices."""
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, as plain Python values."""
+    fields, given = attrs.fields_dict(EstimateOptions), {}
+    for name, value in options.items():
+        check = fields[require_choice(name, "option", fields)].metadata["check"]
+        if value is not None:
+            given[name] = check(value, name)
+    if "shots" in given and "precision" in given:
+        raise InputError(
+            f"Both shots ({given['shots']:,}) and precision ({given['precision']:g}) were given. "
+            "Give shots to fix the effort, or precision to fix the interval's half-width."
+        )
+    return given
+
+
+@attrs.frozen(kw_only=True)
+class Request(EstimateOptions, Question, abc.ABC):
     """Where and how well. One of `shots` and `precision` is set, unless the amplitude is exact."""
 
     backend: str
     traits: Capabilities
-    seed: int
-    """Always set, so that a resumed run makes the same choices."""
-    shots: int | None = None
-    precision: float | None = None
-    confidence: float = 0.95
-    max_jobs: int = 8
-    max_depth: int | None = None
-    noise_aware: bool = False
-    mitigate: bool = False
 
     @property
     @abc.abstractmethod
@@ -122,6 +133,20 @@ class Request(Question, abc.ABC):
     def adapts(self) -> bool:
         return self.precision is not None and self.max_jobs > 1 and not self.is_exact
 
+    def shared(self, **changes: Any) -> dict[str, Any]:
+        """Its backend and options, for the request of a part of its run."""
+        return {name: getattr(self, name) for name in attrs.fields_dict(Request)} | changes
+
+    def require_shots(self, shots: int, circuits: int) -> None:
+        """Refuse shots that cannot be shared among so many circuits."""
+        if shots < circuits * (each := self.traits.min_shots):
+            or_else = ", or turn mitigation off" if self.mitigate else ""
+            raise InputError(
+                f"shots is {shots:,}, too few: this run needs {counted(circuits, 'circuit')} of at "
+                f"least {counted(each, 'shot')} on {self.backend}. "
+                f"Use {circuits * each:,} or more{or_else}."
+            )
+
 
 @attrs.frozen(kw_only=True)
 class SumRequest(Request):
@@ -139,12 +164,9 @@ class SumRequest(Request):
     def scale(self) -> float:
         return self.overlap.scale
 
-
-# These figures were chosen on simulated searches: see the benchmark `quantities`.
-_SHOTS_IN_THE_TAIL = 100
-"""What the survey should see beyond the level. It then brackets the level to a quarter of that."""
-_SHOTS_IN_AN_ERROR = 2
-"""What it should see within `level_error`, if that takes fewer shots."""
+    @property
+    def is_sign_known(self) -> bool:
+        return self.overlap.known in ("nonnegative", "nonpositive")
 
 
 @attrs.frozen(kw_only=True)
@@ -180,7 +202,7 @@ class TailRequest(LoaderRequest):
         return self.tail.values.span
 
     @property
-    def survey_shots(self) -> float:
+    def bracketing_shots(self) -> float:
         """The plain shots with which a search brackets the level."""
         tail = min(self.tail.level, 1 - self.tail.level)
         return min(_SHOTS_IN_AN_ERROR / self.tail.level_error, _SHOTS_IN_THE_TAIL / tail)
@@ -190,8 +212,8 @@ class TailRequest(LoaderRequest):
         if not self.adapts:
             return ()
         return (
-            f"The level {self.tail.level:.12g} takes at least {self.survey_shots:,.0f} plain shots "
-            "first, whatever the precision, so that enough of them fall in its tail.",
+            f"The level {self.tail.level:.12g} takes at least {self.bracketing_shots:,.0f} plain "
+            "shots first, whatever the precision, so that enough of them fall in its tail.",
         )
 
 
@@ -202,8 +224,3 @@ class RatioRequest(SumRequest):
     kind: ClassVar[str] = "ratio"
 
     given: tuple[int, ...]
-
-
-def terms_of(request: Request, **changes: Any) -> dict[str, Any]:
-    """The options of a request, for a part of its run."""
-    return {field.name: getattr(request, field.name) for field in attrs.fields(Request)} | changes

@@ -11,7 +11,7 @@ from qsum_ir.errors import InputError
 from qsum_ir.estimation.request import Request
 from qsum_ir.execution.strategy import Record
 from qsum_ir.support import views
-from qsum_ir.support.text import dollars
+from qsum_ir.support.text import aligned, counted, dollars
 
 _MOST_DIGITS = 12
 _LOPSIDED = 0.75
@@ -94,7 +94,9 @@ class Estimate:
             "raw": None if self.raw is None else self.raw.real,
             "raw_imag": self.raw.imag if is_complex and self.raw is not None else None,
             # JSON has no infinity.
-            "grid_error": self.grid_error and min(self.grid_error, sys.float_info.max),
+            "grid_error": None
+            if self.grid_error is None
+            else min(self.grid_error, sys.float_info.max),
             "evaluations": self.evaluations,
             "confidence": self.confidence,
             "usable": self.usable,
@@ -138,8 +140,7 @@ class Estimate:
         return f"<Estimate {self._headline()} ({', '.join(facts)}, on {self.backend}){grid}>"
 
     def __str__(self) -> str:
-        rows = [f"  {label:<10}{text}" for label, text in self._rows()]
-        return "\n".join([self._headline(), *rows])
+        return aligned(self._headline(), self._rows())
 
     def _repr_html_(self) -> str:
         return views.table([("estimate", self._headline()), *self._rows()])
@@ -193,7 +194,7 @@ class Estimate:
             counts.append((self.calls, "call"))
         if self.jobs != 1:
             counts.append((self.jobs, "job"))
-        return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in counts)
+        return ", ".join(counted(count, noun) for count, noun in counts)
 
     def _shown(self, number: Any) -> str:
         return self._joined(number, lambda part: _rounded(part, self.half_width))

@@ -14,7 +14,7 @@ _Item = TypeVar("_Item")
 
 DEPTHS = {"once": 1, "thrice": 3, "echo": 2, "zeros": 0, "real test": 1, "imag test": 1}
 """Each kind of circuit, and its passes through the problem's circuit."""
-KINDS = ("once", "thrice", "echo", "zeros")
+OWN_KINDS = ("once", "thrice", "echo", "zeros")
 """Those that every job has. The folded one, "thrice", may be given more passes and another name."""
 _FLIPS = (0b0011, 0b1100, 0b0110, 0b1001)
 """Repeated along the qubits. Each is followed by its complement, every qubit has one flipped
@@ -47,14 +47,14 @@ def flips_of(variant: int, register: Iterable[int]) -> int:
     return sum((pattern >> bit % 4 & 1) << qubit for bit, qubit in enumerate(register))
 
 
-def shots_worth_a_circuit(traits: Capabilities) -> float:
+def shots_worth_a_circuit(capabilities: Capabilities) -> float:
     """The fewest shots that the device takes for one more circuit, and that justify its fee."""
-    return max(traits.min_shots, traits.circuit_fee / _FEE_SHARE)
+    return max(capabilities.min_shots, capabilities.circuit_fee / _FEE_SHARE)
 
 
-def variants(shots: int, tests: int, traits: Capabilities) -> list[tuple[str, int]]:
+def variants(shots: int, tests: int, capabilities: Capabilities) -> list[tuple[str, int]]:
     """The kind and the variant of each circuit, in the order in which they run."""
-    each = max(shots_worth_a_circuit(traits), _SHOTS_FOR_MORE_TWIRLS)
+    each = max(shots_worth_a_circuit(capabilities), _SHOTS_FOR_MORE_TWIRLS)
     size = max((n for n in _LAYOUTS[tests] if n * each <= shots), default=FEWEST_CIRCUITS)
     counts = dict(zip(DEPTHS, _LAYOUTS[tests][size], strict=False))
     # The second half of the echoes repeats the first, so that any difference is drift.

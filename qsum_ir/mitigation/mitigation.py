@@ -16,16 +16,25 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from qsum_ir.backends.backend import Capabilities
-from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import assumptions, layout
-from qsum_ir.mitigation.circuits import conjugated, folded, steadied, twirled
+from qsum_ir.mitigation.circuits import (
+    conjugated,
+    folded,
+    inverted,
+    steadied,
+    twirlable,
+    twirled,
+    two_qubit_count,
+)
 from qsum_ir.mitigation.extrapolation import Extrapolation, echoed, extrapolate, floor_of
 from qsum_ir.mitigation.layout import DEPTHS, flips_of
 from qsum_ir.mitigation.readout import PairReadout, Readout, readout_for
 from qsum_ir.mitigation.shots import Mean, Score, Shots, all_zeros
+from qsum_ir.passes.programs import unitary_of
 from qsum_ir.support.intervals import ANY_CHANCE, Interval, Remarks, standard_errors
 from qsum_ir.synthesis.line_routing import is_on_line
 
@@ -44,9 +53,10 @@ REMEDY = "Use more shots, fewer qubits or a tolerance, or a better device."
 class Mitigation:
     """For any score of the outcomes of `register`, after `source` has run from zeros."""
 
-    source: Circuit
+    source: Circuit | Program
+    """With no measurements."""
     register: Sequence[int]
-    traits: Capabilities
+    capabilities: Capabilities
     seed: int
 
     folded_kind = "folded"
@@ -54,13 +64,9 @@ class Mitigation:
     """With less left after all the passes, the second order is as large as the first."""
 
     @property
-    def fewest_shots(self) -> int:
-        return layout.FEWEST_CIRCUITS * self.traits.min_shots
-
-    @property
     def passes(self) -> int:
         """Of the folded circuit: an odd number."""
-        fitting = _FOLDED_GATES // max(self.body.two_qubit_count, 1)
+        fitting = _FOLDED_GATES // max(two_qubit_count(self.body), 1)
         if fitting % 2 == 0:
             fitting -= 1
         return min(max(fitting, DEPTHS["thrice"]), _MOST_PASSES)
@@ -76,12 +82,12 @@ class Mitigation:
         return False
 
     @functools.cached_property
-    def body(self) -> Circuit:
+    def body(self) -> Program:
         """One pass, in the gates that can be twirled."""
-        body = elementary(self.source)
-        if body.two_qubit_count > _MOST_GATES:
+        body = twirlable(self.source)
+        if (gates := two_qubit_count(body)) > _MOST_GATES:
             raise LimitError(
-                f"The circuit has {body.two_qubit_count:,} two-qubit gates, past the limit of "
+                f"The circuit has {gates:,} two-qubit gates, past the limit of "
                 f"{_MOST_GATES:,} for mitigation: no signal would be left. Use fewer qubits, or "
                 "a tolerance."
             )
@@ -89,7 +95,7 @@ class Mitigation:
 
     def job(self, shots: int, number: int) -> tuple[Probe, ...]:
         """The probes that spend these shots. The job of each `number` has twirls of its own."""
-        slots = layout.variants(shots, len(self.further_kinds), self.traits)
+        slots = layout.variants(shots, len(self.further_kinds), self.capabilities)
         each, spare = divmod(shots, len(slots))
         first, probes = number * layout.VARIANTS_OF_A_JOB, []
         for slot, (kind, variant) in enumerate(slots):
@@ -100,7 +106,7 @@ class Mitigation:
             probes.append(Probe(kind, depth, share, first + variant, flips=flips))
         return tuple(probes)
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Program:
         return steadied(self.twirled(probe), probe.flips or 0)
 
     def read(self, records: Sequence[Record]) -> "MitigatedCounts":
@@ -109,7 +115,7 @@ class Mitigation:
     def flips(self, kind: str, variant: int) -> int:
         return flips_of(variant, self.register)
 
-    def twirled(self, probe: Probe) -> Circuit:
+    def twirled(self, probe: Probe) -> Program:
         return twirled(folded(self.body, probe.depth), probe.variant, [self.seed, probe.depth])
 
     def twirl_of(self, probe: Probe) -> int:
@@ -152,7 +158,8 @@ class ZerosMitigation(Mitigation):
 
         The inverse swaps start and end, so that mistake cancels. Routing would end it elsewhere.
         """
-        return self.traits.connectivity == "all" or is_on_line(self.body.operations)
+        gates = unitary_of(self.body).operations
+        return self.capabilities.connectivity == "all" or is_on_line(gates)
 
     def read(self, records: Sequence[Record]) -> "MitigatedCounts":
         return super().read([self._with_flips(record) for record in records])
@@ -175,14 +182,14 @@ class ZerosMitigation(Mitigation):
             return variant % 2 << self.control
         return super().flips(kind, variant)
 
-    def twirled(self, probe: Probe) -> Circuit:
+    def twirled(self, probe: Probe) -> Program:
         seed, twirl = [self.seed, list(DEPTHS).index(probe.kind)], self.twirl_of(probe)
         if self._may_run_backwards(probe):  # Coherent errors differ by direction: balance each.
             twirl, seed = twirl // 2, [*seed, int(self.is_backwards(probe))]
         circuit = twirled(self.untwirled[probe.kind], twirl, seed)
         if self.is_complex and probe.variant % 2:
             circuit = conjugated(circuit)
-        return circuit.inverse() if self.is_backwards(probe) else circuit
+        return inverted(circuit) if self.is_backwards(probe) else circuit
 
     def twirl_of(self, probe: Probe) -> int:
         return probe.variant // 2 if self.is_complex else probe.variant
@@ -195,9 +202,9 @@ class ZerosMitigation(Mitigation):
         return PairReadout(calibration, covers_correlation=is_twirled)
 
     @functools.cached_property
-    def untwirled(self) -> Mapping[str, Circuit]:
-        folds = {kind: folded(self.body, DEPTHS[kind]) for kind in layout.KINDS}
-        return folds | {kind: elementary(test) for kind, test in self.tests.items()}
+    def untwirled(self) -> Mapping[str, Program]:
+        folds = {kind: folded(self.body, DEPTHS[kind]) for kind in layout.OWN_KINDS}
+        return folds | {kind: twirlable(test) for kind, test in self.tests.items()}
 
     def _may_run_backwards(self, probe: Probe) -> bool:
         return probe.kind in ("once", "thrice") and self.runs_both_ways

@@ -95,7 +95,7 @@ class Shots:
 
 def bits_of(numbers: Sequence[int], places: Sequence[int]) -> Array:
     """A row for each number, with its bits at these places."""
-    size = max(*numbers, 1 << max(places, default=0)).bit_length() // 8 + 1
+    size = max([*numbers, 1 << max(places, default=0)]).bit_length() // 8 + 1
     packed = np.frombuffer(b"".join(k.to_bytes(size, "little") for k in numbers), dtype=np.uint8)
     return np.unpackbits(packed.reshape(-1, size), axis=1, bitorder="little")[:, list(places)] > 0
 

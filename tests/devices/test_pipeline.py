@@ -8,7 +8,7 @@ import qsum_ir as qs
 from qsum_ir.devices.compiled import layers
 from qsum_ir.devices.device import Dialect, Qubit
 from qsum_ir.ir.operation import cx, cz, single
-from qsum_ir.mitigation.circuits import folded
+from qsum_ir.mitigation.circuits import folded, twirlable
 from tests import oracles
 from tests.devices.samples import (
     LADDER,
@@ -141,7 +141,10 @@ def test_a_triangle_on_a_line_takes_one_swap_joined_to_a_gate():
 
 @pytest.mark.parametrize("circuit", [chain(5), tangle(5), tangle(6, seed=1)])
 def test_folds_repeat_every_gate_and_calibrations_are_read_on_the_same_qubits(circuit):
-    job = [qs.Circuit(circuit.num_qubits), *(folded(circuit, passes) for passes in (1, 2, 3))]
+    job = [
+        qs.Circuit(circuit.num_qubits),
+        *(folded(twirlable(circuit), passes) for passes in (1, 2, 3)),
+    ]
     zeros, once, echo, thrice = compile_circuits(job, make_device())
     assert zeros.qubits == once.qubits == thrice.qubits
     assert echo.two_qubit_count == 2 * once.two_qubit_count
@@ -152,7 +155,7 @@ def test_folds_repeat_every_gate_and_calibrations_are_read_on_the_same_qubits(ci
 
 
 def test_an_inverse_pass_is_scheduled_as_a_mirror_image():
-    echo = compiled_alone(folded(chain(5), 2), make_device())
+    echo = compiled_alone(folded(twirlable(chain(5)), 2), make_device())
     shape = [{gate.qubits for gate in layer} for layer in layers(echo)]
     assert shape == shape[::-1]
     assert all(len({len(qubits) for qubits in layer}) == 1 for layer in shape)

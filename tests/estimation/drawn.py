@@ -50,11 +50,11 @@ def runs(amplitude, count, *, seed, searcher=IdealSearch, noise=None, **goal):
     for _ in range(count):
         search = searcher(Goal(seed=int(rng.integers(2**32)), **goal))
         tallies, jobs = run(search, amplitude, rng, **(noise or {}))
-        finding, half_width = search.conclude(tallies), goal["half_width"]
+        (interval, remarks), half_width = search.conclude(tallies), goal["half_width"]
         calls = sum(t.depth * t.draws // (2 if t.kind == "sign" else 1) for t in tallies)
-        low, high = finding.interval.low, finding.interval.high
+        low, high = interval.low, interval.high
         reached = high - low <= 2 * half_width * (1 + 1e-9)
-        covered, warned = low <= amplitude <= high, bool(finding.warnings)
-        near = abs(finding.interval.value - amplitude) <= half_width
+        covered, warned = low <= amplitude <= high, bool(remarks.warnings)
+        near = abs(interval.value - amplitude) <= half_width
         rows.append((calls * half_width, covered, reached, jobs, len(tallies), warned, near))
     return Runs(*np.mean(rows, axis=0))

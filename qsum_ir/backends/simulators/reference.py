@@ -62,7 +62,9 @@ class ReferenceBackend:
     """Exact to rounding: any circuit up to 26 qubits, and wider ones that are lightly entangled."""
 
     name = "reference"
-    capabilities = Capabilities(max_qubits=2 * MAX_QUBITS, free=True, exact=True, programs=True)
+    capabilities = Capabilities(
+        max_qubits=2 * MAX_QUBITS, free=True, exact=True, multiplexors=True, programs=True
+    )
 
     def amplitude(self, circuit: Circuit) -> complex:
         return _by_quicker_method(

@@ -1,10 +1,13 @@
-"""The circuit of each kind of probe, and the reading of its counts.
+"""The amplified circuits of a sum and of a flag, and the reading of their counts.
 
-With U the problem's circuit, a = <0|U|0> and T the Chebyshev polynomial of the probe's depth:
+For a sum, with U its circuit, a = <0|U|0> and T the Chebyshev polynomial of the probe's depth:
 
     magnitude     U and its inverse in turn, between reflections    P(zeros) = T(|a|)^2
     sign          a Hadamard test of that, for a real a             P(zeros) = (1 + T(a))^2 / 4
     real, imag    a Hadamard test of U, amplified as a whole        P(hit) = (1 + T(part of a)) / 2
+
+A flag's chance P is amplified as in Brassard et al. (arXiv:quant-ph/0005055), with the counts of
+the kind "real" for the amplitude 2P - 1. A hit is a 1 on the flag at odd depths, and else zeros.
 """
 
 import functools
@@ -14,7 +17,7 @@ from collections.abc import Sequence
 import attrs
 
 from qsum_ir.backends.backend import Capabilities
-from qsum_ir.estimation.amplitude.search import Goal, Tally
+from qsum_ir.estimation.amplitude.search import Tally
 from qsum_ir.estimation.request import LoaderRequest
 from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
@@ -27,15 +30,20 @@ from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.distributions.curve import PiecewiseLinear
 from qsum_ir.problems.distributions.marking import FlagOracle, marking
 from qsum_ir.problems.overlap import Overlap
-from qsum_ir.support.checks import MAX_OPERATIONS
 from qsum_ir.support.intervals import Interval
 from qsum_ir.synthesis.line_routing import is_on_line, route_on_line
+
+FLAG = "real"
+AMPLITUDE = Probe("amplitude", 2, 0)
+"""Asks a simulator for the amplitude 1 - 2P."""
 
 
 @attrs.frozen
 class ProbeCircuits:
+    """Of a sum."""
+
     overlap: Overlap
-    traits: Capabilities
+    capabilities: Capabilities
 
     @property
     def control(self) -> int:
@@ -53,9 +61,13 @@ class ProbeCircuits:
         call = self._call if kind == "magnitude" else self._hadamard_test(kind)
         if depth == 1:
             return call
-        zeros = reflection(call.num_qubits, None, self.traits)
+        zeros = reflection(call.num_qubits, None, self.capabilities)
         hits = zeros if kind == "magnitude" else self._on_control("z")
         return amplified(call, hits, zeros, depth)
+
+    def width(self, kind: str) -> int:
+        """The qubits that are read."""
+        return self._call.num_qubits if kind == "magnitude" else self._call.num_qubits + 1
 
     def size(self, kind: str) -> int:
         """About the operations that one more call adds to a circuit."""
@@ -89,7 +101,9 @@ class ProbeCircuits:
     @functools.cached_property
     def _branches(self) -> Branches:
         # A circuit that is off the line anyway is better left to the device's own router.
-        connectivity = self.traits.connectivity if is_on_line(self._call.operations) else "all"
+        connectivity = (
+            self.capabilities.connectivity if is_on_line(self._call.operations) else "all"
+        )
         return branch(self._call, connectivity=connectivity)
 
     def _on_control(self, *names: str) -> Circuit:
@@ -107,13 +121,76 @@ class ProbeCircuits:
         if depth == 1:
             return self._hadamard_test("sign")
         width = self._call.num_qubits
-        others = [qubit + (qubit >= self.control) for qubit in range(width + 1)]
-        call, zeros = self._call, reflection(width, None, self.traits)
+        others = [qubit for qubit in range(width + 2) if qubit != self.control]
+        call, zeros = self._call, reflection(width, None, self.capabilities)
         call, zeros = (part.on(others[: part.num_qubits]) for part in (call, zeros))
         # Each reflection negates zeros, where the formula negates the rest.
-        controlled = reflection(width + 1, self.control, self.traits).then(self._on_control("z"))
+        controlled = reflection(width + 1, self.control, self.capabilities).then(
+            self._on_control("z")
+        )
         cycle = [zeros, call.inverse(), controlled, call]
         return _joined([self._branches.circuit], cycle, 2 * (depth - 1), [self._on_control("h")])
+
+
+@attrs.frozen
+class Flag:
+    """The circuits that put the mean of a curve into a flag, and the reading of their counts."""
+
+    request: LoaderRequest
+    curve: PiecewiseLinear
+    tolerance: float = 0.0
+
+    @functools.cached_property
+    def marking(self) -> FlagOracle:
+        loader, capabilities = self.request.loader, self.request.traits
+        return marking(
+            loader.circuit,
+            loader.register,
+            self.curve,
+            tolerance=self.tolerance,
+            max_qubits=capabilities.max_qubits,
+            narrow=capabilities.exact,
+        )
+
+    def looped(self, kind: str, depth: int) -> Circuit | Program:
+        marked = self.marking
+        if kind == AMPLITUDE.kind:
+            return marked.prepare.then(marked.reflect).then(marked.prepare.inverse())
+        after = [marked.mark] if depth % 2 else []
+        return amplified(marked.prepare, marked.reflect, self._zeros, depth, *after)
+
+    def width(self, kind: str) -> int:
+        return max(self.marking.prepare.num_qubits, self.marking.mark.num_qubits)
+
+    def size(self, kind: str) -> float:
+        marked = self.marking
+        two_calls = (marked.prepare, marked.prepare, marked.reflect, self._zeros)
+        return sum(len(part.operations) for part in two_calls) / 2 + 2
+
+    def tally(self, record: Record) -> Tally:
+        depth, counts = record.probe.depth, record.outcomes
+        if depth % 2 == 0:
+            return Tally(FLAG, depth, counts.get(0, 0), record.shots)
+        hits = sum(n for outcome, n in counts.items() if outcome >> self.marking.flag & 1)
+        return Tally(FLAG, depth, hits, record.shots)
+
+    def exact(self, record: Record) -> Interval:
+        """The chance, from the record of `AMPLITUDE`."""
+        circuit = unitary_of(self.looped(AMPLITUDE.kind, AMPLITUDE.depth))
+        rounding = 4 * sys.float_info.epsilon * (len(circuit.operations) + 8)
+        if circuit.num_qubits > MAX_STATE_QUBITS:
+            rounding += self.request.traits.truncation
+        chance = (1 - (record.amplitude or 0j).real) / 2
+        return Interval.around(chance, rounding).clipped(0.0, 1.0)
+
+    @functools.cached_property
+    def _zeros(self) -> Circuit:
+        """The reflection about zeros. An ancilla that it may take goes above the flag."""
+        live, width = self.marking.live, self.marking.prepare.num_qubits
+        room = self.request.traits.max_qubits - (width - len(live))
+        zeros = reflection(len(live), None, attrs.evolve(self.request.traits, max_qubits=room))
+        places = [*live, width][: zeros.num_qubits]
+        return zeros.on(places, num_qubits=max(width, places[-1] + 1))
 
 
 def amplified(call: Circuit, hits: Circuit, zeros: Circuit, depth: int, *after: Circuit) -> Program:
@@ -122,7 +199,7 @@ def amplified(call: Circuit, hits: Circuit, zeros: Circuit, depth: int, *after: 
 
 
 @functools.lru_cache(maxsize=16)
-def reflection(width: int, control: int | None, traits: Capabilities) -> Circuit:
+def reflection(width: int, control: int | None, capabilities: Capabilities) -> Circuit:
     """Negates the state of zeros, or the one in which only `control` is 1.
 
     An ideal simulator applies it whole. A device gets its cheapest form, perhaps with an ancilla.
@@ -131,10 +208,12 @@ def reflection(width: int, control: int | None, traits: Capabilities) -> Circuit
     flip = [single("x", target)] if control is None else []
     others = [qubit for qubit in range(width) if qubit != target]
     whole = Circuit(width, [*flip, Operation(Z, [target], open_controls=others), *flip])
-    if not traits.noisy:
+    if not capabilities.noisy:
         return whole
-    forms = [lower(whole, ancillas=count) for count in range(1 + (width < traits.max_qubits))]
-    if traits.connectivity == "line":
+    forms = [lower(whole, ancillas=0)]
+    if width < capabilities.max_qubits:
+        forms.append(lower(whole, ancillas=1))
+    if capabilities.connectivity == "line":
         forms = [route_on_line(form) for form in forms]
     return min(forms, key=lambda form: form.two_qubit_count)
 
@@ -151,81 +230,6 @@ def _joined(
     width = max(part.num_qubits for part in (*before, *cycle[:count], *after))
     loop = [Repeat(rounds, gates(cycle))] if rounds else []
     return Program(width, [*gates(before), *loop, *gates([*cycle[:left], *after])])
-
-
-FLAG = "real"
-AMPLITUDE = Probe("amplitude", 2, 0)
-"""Asks a simulator for the amplitude 1 - 2P."""
-_WIDEST_CHANCE = 0.125
-"""A looser goal for a chance would hardly be cheaper."""
-
-
-@attrs.frozen
-class Flag:
-    """The circuits that put the mean of a curve into a flag, and the reading of their counts."""
-
-    request: LoaderRequest
-    curve: PiecewiseLinear
-    tolerance: float = 0.0
-
-    @functools.cached_property
-    def marking(self) -> FlagOracle:
-        loader, traits = self.request.loader, self.request.traits
-        return marking(
-            loader.circuit,
-            loader.register,
-            self.curve,
-            tolerance=self.tolerance,
-            max_qubits=traits.max_qubits,
-            narrow=traits.exact,
-        )
-
-    def circuit(self, probe: Probe) -> Circuit | Program:
-        marked = self.marking
-        if probe.kind == AMPLITUDE.kind:
-            return marked.prepare.then(marked.reflect).then(marked.prepare.inverse())
-        mark = [marked.mark] * (probe.depth % 2)
-        return amplified(marked.prepare, marked.reflect, self._zeros, probe.depth, *mark)
-
-    def exact(self, record: Record) -> Interval:
-        circuit, traits = unitary_of(self.circuit(AMPLITUDE)), self.request.traits
-        chance = (1 - (record.amplitude or 0j).real) / 2
-        lost = traits.truncation * (circuit.num_qubits > MAX_STATE_QUBITS)
-        rounding = 4 * sys.float_info.epsilon * (len(circuit.operations) + 8) + lost
-        return Interval(chance, chance, chance).widened(rounding).clipped(0.0, 1.0)
-
-    def tallies(self, records: Sequence[Record]) -> list[Tally]:
-        mine = (record for record in records if record.probe.kind == FLAG and record.shots)
-        return [Tally(FLAG, r.probe.depth, self._hits(r), r.shots) for r in mine]
-
-    def goal(self, half_width: float, *, confidence: float, max_jobs: int) -> Goal:
-        """For a chance to within `half_width`."""
-        request, marked = self.request, self.marking
-        step = (marked.prepare, marked.prepare, marked.reflect, self._zeros)
-        fitting = max(1, 2 * MAX_OPERATIONS // (sum(len(part.operations) for part in step) + 4))
-        return Goal(
-            kinds=(FLAG,),
-            half_width=2 * min(max(half_width, 1e-300), _WIDEST_CHANCE),
-            confidence=confidence,
-            max_jobs=max_jobs,
-            max_depth=min(request.max_depth or fitting, fitting),
-            min_shots=request.traits.min_shots,
-            seed=request.seed,
-        )
-
-    def _hits(self, record: Record) -> int:
-        if record.probe.depth % 2 == 0:
-            return record.counts.get(0, 0)
-        return sum(n for outcome, n in record.counts.items() if outcome >> self.marking.flag & 1)
-
-    @functools.cached_property
-    def _zeros(self) -> Circuit:
-        """The reflection about zeros. An ancilla that it may take goes above the flag."""
-        live, width = self.marking.live, self.marking.prepare.num_qubits
-        room = self.request.traits.max_qubits - (width - len(live))
-        zeros = reflection(len(live), None, attrs.evolve(self.request.traits, max_qubits=room))
-        places = [*live, width][: zeros.num_qubits]
-        return zeros.on(places, num_qubits=max(width, places[-1] + 1))
 
 
 def slope(chance: Interval) -> float:

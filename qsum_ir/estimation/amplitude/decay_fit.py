@@ -33,9 +33,14 @@ _PRIOR_CIRCUITS = 3
 """Our choice: the scatter is judged as if so many more circuits had fitted as shots explain."""
 _FEWEST_HITS = 0.05
 """A floor under a circuit's expected hits, so that a chance of 0 or 1 has a finite weight."""
-_SETTLED, _HOPELESS, _PATIENCE = 0.01, 40, 20
-"""In chi-square: a step that no longer matters; and the lead, past the 32 at which the search drops
-an angle, that so many more steps of the same size could not make up. They decide only the time."""
+
+# When the fit at one angle stops, in chi-square. These decide only the time.
+_SETTLED = 0.01
+"""A step that no longer matters."""
+_HOPELESS = 40
+"""A lag behind the best angle that is past the 32 at which the scan drops one."""
+_PATIENCE = 20
+"""So many more steps of the same size must be able to make that up."""
 
 
 @attrs.frozen(eq=False)
@@ -159,6 +164,7 @@ def _profile(
         better = gain > 0
         best[rows[better]], best_noise[rows[better]] = squares[better], noise[better]
 
+        # A Gauss-Newton step, with any parameter held that its limit stops. A bad one is cut back.
         stretch = np.sqrt(weight / np.maximum(chance * (1 - chance), _FEWEST_HITS / draws))
         residuals = stretch * (seen - chance)
         slopes *= stretch[..., None]

@@ -15,7 +15,6 @@ import numpy as np
 
 from qsum_ir.estimation.amplitude.search import (
     KINDS,
-    Finding,
     Goal,
     Tally,
     hit_chance,
@@ -25,42 +24,88 @@ from qsum_ir.estimation.amplitude.search import (
 )
 from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.support.intervals import Interval, standard_errors
+from qsum_ir.support.intervals import Interval, Remarks, standard_errors
 
-_ONLY_RATIO, _OPENING_RATIO = 1.25, 1.4
-_CANDIDATES = 24
-_FUTURES, _LAST_FUTURES = 10, 40
-_MAX_PICKS = 150
+# The first job: a ladder.
+_ONLY_RATIO = 1.25
+"""Between the depths of a ladder that is the only job, and so must remove every alias itself."""
+_OPENING_RATIO = 1.4
+"""And of one that later jobs can mend."""
 _WIDEST_OPENING = 0.3
 """The first job aims at `max_jobs` times the goal, but at no looser a half-width than this."""
-_CALLS_BY_DEPTH, _CALLS_BY_SHOTS = 5, 1.5
-"""A run's calls over the Cramér-Rao figure: where depth is free, and where it is limited."""
-_GIVE_UP = 20
-"""Counts that no amplitude explains could go on for ever. This many typical runs end them."""
-_FINISHED_FUTURES, _EARLY_FINISHED_FUTURES = {1: 0.97, 2: 0.75}, 0.45
-"""The share of imagined futures that a job must finish, by the jobs that are left."""
-_EARLY_GROWTH, _LATE_BUDGET = 6, 5
-"""An early job takes at most the first of these over `max_jobs`, times the calls so far. A late one
-takes at most the second, in typical runs."""
-_SHALLOW, _SHALLOW_HASTE = 0.1, 8
-"""Where the greatest depth times the goal is below the first, a job may be the second as large."""
-_IGNORED_WEIGHT = 1e-4
-"""Of the risk. Planning leaves out lighter cells for speed; the interval never does."""
-_CELLS_IN_A_WINDOW = 4
-"""Our choice: the cells in a half-width, so that a window's edge cuts little of the weight."""
+_LEAST_RATIO = 1.15
+_GREATEST_RATIO = 2.0
+_RATIO_PER_SHOT = 0.05
+"""Where a circuit must have many shots, rungs further apart still remove each other's aliases."""
+_TOP_DRAWS = 2.0
+"""At the deepest rung. Shallower ones cost less, and get more."""
+_TOP_RUNGS = 3
+"""The rungs that make up for any information that the ladder lacks."""
+_MARGIN_OF_FEW = 1.55
+"""The standard error is this much smaller than a normal one needs: few draws have heavy tails."""
+_MARGIN_OF_MANY = 1.2
+"""The same for many draws, as when the depth is limited."""
+_TUNED_RISK = 0.05
+"""The risk at which the draws were tuned. They grow with the logarithm of a smaller one."""
+_JITTER = 0.3
+"""Of a rung, either way."""
+_FINE_ENOUGH = 8
+"""Below this frequency, rounding the depths to whole numbers loses information."""
+
+# Later jobs: shots picked one after another, and played out in imagined futures.
+_CANDIDATES = 24
+"""The depths among which a pick chooses."""
+_MAX_PICKS = 150
 _PICK_SHARE = 0.1
 """One pick adds at most this share to the run's calls."""
-_TOP_TURN, _TOP_TURN_OF_MANY = 1.5, 2.6
-"""The most radians that the deepest probe turns within the goal. The second is divided by the root
-of the shots that a circuit must have."""
-_OVERRULED, _SHRUNK = 3, 20
-"""The promised window stands until the weight outside is the first of these times the risk. It
-shrinks only to where that weight is the risk over the second."""
+_TOP_TURN = 1.5
+"""The most radians that the deepest probe turns within the goal."""
+_TOP_TURN_OF_MANY = 2.6
+"""The same, once divided by the root of the shots that a circuit must have."""
+_FUTURES = 10
+_LAST_FUTURES = 40
+"""The last two jobs imagine more, since they must finish nearly all of them."""
+_FINISHED_FUTURES = {1: 0.97, 2: 0.75}
+"""The share of the futures that a job must finish, by the jobs that are left."""
+_EARLY_FINISHED_FUTURES = 0.45
+_EARLY_GROWTH = 6
+"""An early job takes at most this over `max_jobs`, times the calls so far."""
+_LATE_BUDGET = 5
+"""A late one takes at most so many typical runs."""
+_SHALLOW = 0.1
+"""A search is shallow if its greatest depth times its goal is below this."""
+_SHALLOW_HASTE = 8
+"""Its jobs may be so many times as large, since shots gain less than depth would."""
+_IGNORED_WEIGHT = 1e-4
+"""Of the risk. Planning leaves out lighter cells for speed; the interval never does."""
+
+# The end of a search, and its interval.
+_CALLS_BY_DEPTH = 5
+"""A run's calls over the Cramér-Rao figure, where depth is free."""
+_CALLS_BY_SHOTS = 1.5
+"""And where it is limited."""
+_GIVE_UP = 20
+"""Counts that no amplitude explains could go on for ever. This many typical runs end them."""
+_CELLS_IN_A_WINDOW = 4
+"""Our choice: the cells in a half-width, so that a window's edge cuts little of the weight."""
+_PEAK = 1.5
+"""The main peak is what lies within this many half-widths of the median."""
+_OVERRULED = 3
+"""The promised window stands until the weight outside it is so many times the risk."""
+_SHRUNK = 20
+"""It shrinks only to where that weight is the risk over this."""
+_MISFIT = (
+    "No noiseless amplitude explains these counts, so the interval may miss the answer. "
+    "If the backend is noisy, use noise_aware=True."
+)
 
 
 @attrs.frozen(eq=False)
 class Posterior:
-    """Weights on cells of the angle. A leading axis of `weights` holds alternative futures."""
+    """What tallies say of the angle, under a flat prior on the amplitude: a weight for each cell.
+
+    A leading axis of `weights` holds alternative futures.
+    """
 
     angles: Array
     width: float
@@ -143,7 +188,7 @@ class IdealSearch:
             return ()
         return self.planned(tallies, job, left=goal.max_jobs - job)
 
-    def conclude(self, tallies: Sequence[Tally]) -> Finding:
+    def conclude(self, tallies: Sequence[Tally]) -> tuple[Interval, Remarks]:
         goal, posterior = self.goal, self._posterior(tallies)
         value, outside = map(float, posterior.window(goal.half_width))
         # The last job was sized for the half-width over all its outcomes, so the window stands
@@ -154,12 +199,8 @@ class IdealSearch:
             radius = posterior.radius(value, goal.strict_risk)
         interval = Interval(value, max(goal.lowest, value - radius), min(1.0, value + radius))
         if posterior.deviance < _most_deviance(len(pooled(tallies))):
-            return Finding(interval)
-        misfit = (
-            "No noiseless amplitude explains these counts, so the interval may miss the answer. "
-            "If the backend is noisy, use noise_aware=True."
-        )
-        return Finding(interval, warnings=(misfit,))
+            return interval, Remarks(covers=("shots",))
+        return interval, Remarks(covers=("shots",), warnings=(_MISFIT,))
 
     def _posterior(self, tallies: Sequence[Tally]) -> Posterior:
         return infer(pooled(tallies), self.goal.span, self.goal.half_width / _CELLS_IN_A_WINDOW)
@@ -185,7 +226,7 @@ class IdealSearch:
         enough = _FINISHED_FUTURES.get(left, _EARLY_FINISHED_FUTURES)
         late = _LATE_BUDGET * self.typical_calls * goal.min_shots
         budget = spent * _EARLY_GROWTH / goal.max_jobs if left > 2 else late
-        if goal.max_depth * half_width < _SHALLOW:  # Shots gain less than depth would.
+        if goal.max_depth * half_width < _SHALLOW:
             budget *= _SHALLOW_HASTE
         truths = np.searchsorted(posterior.weights.cumsum()[:-1], _stratified(count, rng))
         weights = np.tile(posterior.weights, (count, 1))
@@ -194,6 +235,7 @@ class IdealSearch:
         plan: Counter[tuple[str, int]] = Counter()
         calls = 0
         for _ in range(_MAX_PICKS):
+            # Pick the probe whose outcome tells most about the angle, for each call.
             live = weights[going]
             gains = (_entropy((live @ chances).clip(0, 1)) - live @ entropies).mean(0)
             gains = np.maximum(gains * draws, 1e-30)
@@ -252,32 +294,15 @@ def _stratified(count: int, rng: np.random.Generator) -> Array:
     return (np.arange(count) + rng.random(count)) / count
 
 
-_PEAK = 1.5
-"""The main peak is what lies within this many half-widths of the median."""
-
-
-_TOP_DRAWS = 2.0
-_TOP_RUNGS = 3
-# The standard error is this much smaller than a normal estimate would need. Few draws have
-# heavy tails; many, as when the depth is limited, do not.
-_MARGIN_OF_FEW, _MARGIN_OF_MANY = 1.55, 1.2
-_LEAST_RATIO, _RATIO_PER_SHOT, _GREATEST_RATIO = 1.15, 0.05, 2.0
-"""Where a circuit must have many shots, rungs further apart still remove each other's aliases."""
-_TUNED_RISK = 0.05
-"""The risk at which the draws were tuned. They grow with the logarithm of a smaller one."""
-_JITTER = 0.3
-"""Of a rung, either way."""
-_FINE_ENOUGH = 8
-"""Below this frequency, rounding the depths to whole numbers loses information."""
-
-
 def ladder(
     goal: Goal, half_width: float, ratio: float, rng: np.random.Generator
 ) -> tuple[Probe, ...]:
     """Probes that find any amplitude to `half_width`, with few shots deep and more shallow.
 
-    The depths are jittered, so that no amplitude is unlucky in every run. Two kinds of probe
-    take the rungs in turn: at equal frequency, a draw of the sign costs as much as any other.
+    The depths go in geometric steps, each of which removes the next one's aliases. That is the
+    schedule of Suzuki et al., with a ratio below their 2 and fewer shots. The depths are jittered,
+    so that no amplitude is unlucky in every run. Two kinds of probe take the rungs in turn: at
+    equal frequency, a draw of the sign costs as much as any other.
     """
     kinds = [KINDS[name] for name in goal.kinds]
     ratio = min(_GREATEST_RATIO, max(ratio, _LEAST_RATIO + _RATIO_PER_SHOT * goal.min_shots))
@@ -286,6 +311,7 @@ def ladder(
     draws = np.maximum(draws, goal.min_shots)
     shape = ratio ** -rungs.astype(float)
 
+    # The top frequency at which the rungs' Fisher information just gives the half-width.
     sharpness = standard_errors(goal.risk) / half_width
     wanted = _MARGIN_OF_FEW * sharpness / math.sqrt(draws @ shape**2)
     lowest = min(kind.frequency for kind in kinds)
@@ -293,6 +319,7 @@ def ladder(
     frequencies = top * shape * ratio ** rng.uniform(-_JITTER, _JITTER, len(rungs))
     used = (rungs < len(kinds)) | (top * shape * ratio > lowest)
 
+    # Whole depths, and whole shots by rounding their running total at random.
     plan: Counter[tuple[str, int]] = Counter()
     tops = []
     for turn, (name, kind) in enumerate(zip(goal.kinds, kinds, strict=True)):

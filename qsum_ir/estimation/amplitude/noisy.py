@@ -11,19 +11,27 @@ import attrs
 import numpy as np
 
 from qsum_ir.estimation.amplitude.decay_fit import DecayFit, DecayModel, fit_decay
-from qsum_ir.estimation.amplitude.search import KINDS, Finding, Goal, Tally, pooled
+from qsum_ir.estimation.amplitude.search import KINDS, Goal, Tally, pooled
 from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import MAX_CALLS
-from qsum_ir.support.intervals import Interval, standard_errors
+from qsum_ir.support.intervals import Interval, Remarks, standard_errors
 
 TYPICAL_RATE = 0.03
 """The decay to assume where no device is at hand: about ten two-qubit gates of a good one."""
+_FITTED = ("fitted decay and contrast", "an allowance for the decay's pull on the angle")
+
+# The pilot.
 _PILOT_DEPTHS = (1, 2, 3, 4, 6)
 """Two more than the contrast, the decay and the floor need, and with both odd and even ones."""
-_PILOT_SHOTS, _MOST_PILOT_SHOTS = 80, 500
-"""Our choice: they give each chance to about 6% and to 2%."""
+_PILOT_SHOTS = 80
+"""Our choice: they give each chance to about 6%."""
+_MOST_PILOT_SHOTS = 500
+"""And these to 2%."""
 _ONLY_DEPTHS = (*_PILOT_DEPTHS, 5, 8, 11, 14)
+"""Where no job can follow."""
+
+# The depths and the calls of later jobs.
 LEAST_SHOTS = 20
 """Fewer make a poor chi-square."""
 _CANDIDATES = 12
@@ -38,18 +46,35 @@ _UNAMBIGUOUS_TURN = 1.5
 """Just under pi / 2: plausible angles that a depth turns further apart could be confused."""
 _MOST_DEEPENING = 5.0
 """Our choice: how far past the deepest circuit so far the fitted decay is trusted."""
-_GROWTH, _GROWTH_IN_DEPTH, _LEAST_GROWTH = 3, 4, 0.2
-"""Our choice: a job's calls over all those before it; while it also goes deeper; and the least."""
+_GROWTH = 3
+"""Our choice: a job's calls over all those before it."""
+_GROWTH_IN_DEPTH = 4
+"""The same, while it also goes deeper."""
+_LEAST_GROWTH = 0.2
+"""A smaller job is not worth its wait."""
 _MOST_OVERSPEND = 20
 """Our choice: a job's calls over the fewest that the decay allows."""
-_NEAR_MARGIN, _ALIAS_MARGIN, _MOST_ALIASES = 1.1, 3, 3
-"""Our choice: how far past the threshold to push an end of the interval, and each other peak."""
 _USELESS_RATE = 0.1
 """Past this decay, amplifying costs more calls than sampling would on a perfect device."""
+
+# The sharing of a job's shots among its depths.
+_NEAR_MARGIN = 1.1
+"""Our choice: how far past the threshold to push each end of the interval."""
+_ALIAS_MARGIN = 3
+"""And each other peak."""
+_MOST_ALIASES = 3
+_SHARPENINGS = 6
+"""Our choice: few enough steps that the shots stay spread over several depths."""
+_BUDGETS = np.geomspace(1, 1e18, 21 * 20).reshape(21, 20)
+"""The calls that are tried, in steps of a tenth: first the rows' ends, and then one row."""
+_LEAST_CHANCE = 1e-3
+"""Our choice: no device is surer of an outcome, so no plan may count on a variance of 0."""
 
 
 @attrs.frozen
 class Rival:
+    """An angle that the next job should rule out."""
+
     angle: float
     excess: float
     """Its chi-square above the best angle's, so far."""
@@ -89,7 +114,7 @@ class NoisySearch:
             if wanted
         )
 
-    def conclude(self, tallies: Sequence[Tally]) -> Finding:
+    def conclude(self, tallies: Sequence[Tally]) -> tuple[Interval, Remarks]:
         goal, fit = self.goal, self._fit(tallies)
         kind = goal.kinds[0]
         wide = self._interval(fit).widened(fit.shift(kind))
@@ -106,7 +131,12 @@ class NoisySearch:
         if rate > _USELESS_RATE:
             notes.append("Amplification cannot help at this noise: depth only measured the noise.")
         is_short = interval.half_width > goal.half_width or fit.scatter > _MOST_SCATTER
-        return Finding(interval, tuple(notes), (self._obstacle(fit, tallies),) if is_short else ())
+        return interval, Remarks(
+            covers=("shots", *_FITTED),
+            excludes=("coherent errors and drift",),
+            notes=tuple(notes),
+            warnings=(self._obstacle(fit, tallies),) if is_short else (),
+        )
 
     def surviving_signal(self, tallies: Sequence[Tally], depth: int) -> float:
         return self._fit(tallies).signal(self.goal.kinds[0], depth)
@@ -194,7 +224,7 @@ class NoisySearch:
         spread = deepest * (np.arange(_CANDIDATES) + rng.random(_CANDIDATES)) / _CANDIDATES
         depths = KINDS["magnitude"].nearest_depths(np.append(spread, (1, 2)), goal.max_depth)
         circuits = [(kind, depth) for kind in goal.kinds for depth in sorted(set(depths.tolist()))]
-        shots = cheapest_shots(fit, pooled(tallies), circuits, self._rivals(fit), goal.kinds)
+        shots = _cheapest_shots(fit, pooled(tallies), circuits, self._rivals(fit), goal.kinds)
         return DecayModel(goal.kinds, circuits), shots
 
     def _rivals(self, fit: DecayFit) -> list[Rival]:
@@ -220,15 +250,7 @@ class NoisySearch:
         ]
 
 
-_SHARPENINGS = 6
-"""Our choice: few enough steps that the shots stay spread over several depths."""
-_BUDGETS = np.geomspace(1, 1e18, 21 * 20).reshape(21, 20)
-"""The calls that are tried, in steps of a tenth: first the rows' ends, and then one row."""
-_LEAST_CHANCE = 1e-3
-"""Our choice: no device is surer of an outcome, so no plan may count on a variance of 0."""
-
-
-def cheapest_shots(
+def _cheapest_shots(
     fit: DecayFit,
     done: Sequence[Tally],
     circuits: Sequence[tuple[str, int]],

@@ -1,4 +1,4 @@
-"""What every probe's counts have in common, and a global search for the angle behind them.
+"""What both amplitude searches share: tallies, a goal, the scan for the angle, and rehearsals.
 
 One part of the amplitude is `cos(angle)`. Without noise, each draw of each probe is a hit with
 probability `cos(frequency * angle / 2) ** 2`, and only the frequency depends on the probe.
@@ -13,12 +13,40 @@ import numpy as np
 
 from qsum_ir.execution.strategy import Probe
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.support.intervals import Interval
+from qsum_ir.support.intervals import Interval, Remarks
 
-_MAX_CELLS = 4096
+# The scan for the angle.
 _FIRST_CELLS = 128
+"""Our choice: the cells into which each step cuts what is still plausible."""
+_MAX_CELLS = 4096
+"""With more plausible cells, finer ones would only cost time."""
 _NEGLIGIBLE = 16.0
 """The drop in log-likelihood past which an angle is given up."""
+
+STRICTNESS = 0.4
+"""The share of the risk at which a search stops. The `estimation` benchmark checks the coverage."""
+
+# Rehearsals, for quotes: the `quoting` benchmark checks these.
+# Amplitudes, each with a factor on the decay that the fidelity predicts. A gate loses 1.25 to 1.5
+# times its average infidelity. Idle time, which no fidelity counts, doubles that on Google's model.
+_GUESSES = ((0.07, 1.4), (0.3, 2.8), (0.45, 1.0), (0.6, 2.0), (0.7, 1.5), (0.85, 1.4), (0.95, 1.0))
+# An amplitude is the cosine between the values and the weights. With no negative entry in either,
+# it is seldom small: against even weights it is 0.75 for a parabola, 0.87 for a ramp and 0.90 for
+# an arch. The shots go with 1 - cosine^2, so the guesses above would overstate the usual run. The
+# first two here are the dear cases that the range must still hold.
+_NONNEGATIVE_GUESSES = (
+    (0.07, 1.4),
+    (0.3, 2.8),
+    (0.75, 1.4),
+    (0.87, 1.25),
+    (0.9, 1.75),
+    (0.93, 1.4),
+    (0.97, 1.25),
+)
+_PART_SIZE = 0.6
+"""One part of a complex amplitude is smaller than the whole. Read off the vendors' models."""
+_PART_DECAY = 1.25
+"""Its controlled circuit leaves more qubits waiting. Read off the same runs."""
 
 
 @attrs.frozen
@@ -112,17 +140,13 @@ def zoom(
         width /= parts
         angles = (angles[:, None] + width * ((parts - 1) / 2 - np.arange(parts))).ravel()
         last = width <= finest * (1 + 1e-9)
-        trust = np.minimum(1.0, 1 / (information * width**2)) * (frequencies * width < 1)
+        trust = np.where(frequencies * width < 1, np.minimum(1.0, 1 / (information * width**2)), 0)
         scores = score(angles, trust)
         keep = scores >= scores.max() - _NEGLIGIBLE
         angles = angles[keep]
         if last or 2 * len(angles) > _MAX_CELLS:
             return Cells(angles, width, scores[keep])
         parts = max(2, 2 * _FIRST_CELLS // len(angles))
-
-
-STRICTNESS = 0.4
-"""The share of the risk at which a search stops. The `estimation` benchmark checks the coverage."""
 
 
 @attrs.frozen(kw_only=True)
@@ -161,13 +185,6 @@ class Goal:
         return np.random.default_rng([self.seed, job, 1])
 
 
-@attrs.frozen
-class Finding:
-    interval: Interval
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-
 class Search(Protocol):
     """Pure functions of the tallies so far."""
 
@@ -181,12 +198,12 @@ class Search(Protocol):
     def next_job(self, tallies: Sequence[Tally], job: int) -> tuple[Probe, ...]:
         """The probes of job number `job`, counted from 0; none when the search is over."""
 
-    def conclude(self, tallies: Sequence[Tally]) -> Finding: ...
+    def conclude(self, tallies: Sequence[Tally]) -> tuple[Interval, Remarks]: ...
 
 
 @attrs.frozen(kw_only=True)
 class Scenario:
-    """What a run might meet. The amplitude is a guess, since a quote may not know the answer."""
+    """What a rehearsed run might meet. Its amplitude is a guess: a quote may not know it."""
 
     amplitude: float = 0.27
     """By default one that is dearer than most."""
@@ -206,27 +223,6 @@ class Scenario:
         return floor + self.signal(probe.depth) * (ideal - floor)
 
 
-# Amplitudes, each with a factor on the decay that the fidelity predicts. A gate loses 1.25 to 1.5
-# times its average infidelity. Idle time, which no fidelity counts, doubles that on Google's model.
-_GUESSES = ((0.07, 1.4), (0.3, 2.8), (0.45, 1.0), (0.6, 2.0), (0.7, 1.5), (0.85, 1.4), (0.95, 1.0))
-# An amplitude is the cosine between the values and the weights. With no negative entry in either,
-# it is seldom small: against even weights it is 0.75 for a parabola, 0.87 for a ramp and 0.90 for
-# an arch. The shots go with 1 - cosine^2, so the guesses above would overstate the usual run. The
-# first two here are the dear cases that the range must still hold.
-_NONNEGATIVE_GUESSES = (
-    (0.07, 1.4),
-    (0.3, 2.8),
-    (0.75, 1.4),
-    (0.87, 1.25),
-    (0.9, 1.75),
-    (0.93, 1.4),
-    (0.97, 1.25),
-)
-_PART_SIZE, _PART_DECAY = 0.6, 1.25
-"""One part of a complex amplitude is smaller than the whole, and its controlled circuit leaves more
-qubits waiting. Both are read off runs on the vendors' models."""
-
-
 def scenarios(
     once: float, thrice: float, width: int, *, is_nonnegative: bool, is_part: bool = False
 ) -> list[Scenario]:
@@ -240,7 +236,7 @@ def scenarios(
 
 
 def rehearse(search: Search, scenario: Scenario) -> list[tuple[Probe, ...]]:
-    """The jobs of one whole search. A single job is the very one that will run."""
+    """The jobs of one whole search, on drawn counts. A single job is the very one that will run."""
     if search.goal.max_jobs > 1:  # So that asking for a quote twice gives the same figures.
         search = attrs.evolve(cast(Any, search), goal=attrs.evolve(search.goal, seed=0))
     rng = np.random.default_rng(search.goal.seed)

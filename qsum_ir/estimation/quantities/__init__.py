@@ -1,1 +1,1 @@
-"""Estimators for what is no single amplitude: means, quantiles, CVaR and normalised sums."""
+"""A strategy for each kind of quantity, composed of sampling and amplification."""

@@ -6,19 +6,19 @@ of conditional value-at-risk", 2000). So a rough quantile comes first, and then 
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 
 from qsum_ir.estimation.quantities.mean import FixedMean, mean_strategy
 from qsum_ir.estimation.quantities.quantile import Bracket, RankSearch
-from qsum_ir.estimation.report import reported
-from qsum_ir.estimation.request import MeanRequest, TailRequest, terms_of
+from qsum_ir.estimation.report import remarks_of, report_quantity
+from qsum_ir.estimation.request import MeanRequest, TailRequest
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.score import jobs_in
 from qsum_ir.estimation.stages import Script, Staged, forecast_of
-from qsum_ir.execution.strategy import Jobs, Record, Strategy
+from qsum_ir.execution.strategy import Jobs, Strategy
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
 from qsum_ir.support.intervals import Interval, Remarks, standard_errors
@@ -26,14 +26,6 @@ from qsum_ir.support.intervals import Interval, Remarks, standard_errors
 _QUANTILE_SHARE = 0.25
 """Of the risk and of the precision. The quantile's error enters squared, so it needs the less."""
 _EXCESS = "excess over rank "
-
-
-@attrs.frozen
-class _Threshold(RankSearch):
-    """The search, which also hands on its records."""
-
-    def conclude(self, records: Sequence[Record]) -> Any:
-        return super().conclude(records), records
 
 
 @attrs.frozen(slots=False)
@@ -45,25 +37,19 @@ class CVaR(Staged):
 
     def script(self) -> Script:
         request, support = self.request, self._threshold.support
-        found, records = (yield {"quantile": self._threshold})["quantile"]
-        mean = self._mean(found.rank, found.gap, jobs_in(records))
+        found: Bracket = (yield {"quantile": self._threshold})["quantile"]
+        mean = self._mean(found.rank, found.gap, jobs_in(found.records))
         if not mean.scale:  # Nothing lies above the greatest value.
-            return self._reported(found, Interval(0.0, 0.0, 0.0), found.remarks)
+            return self._reported(found, Interval.around(0.0), found.remarks)
         if request.is_exact or request.adapts:
             name = f"{_EXCESS}{found.rank}"
             excess = (yield {name: mean_strategy(mean)})[name]
-        else:  # The survey's shots serve twice.
-            excess = FixedMean(mean).conclude(records)
-        remarks = Remarks(
-            covers=excess.covers,
-            excludes=found.remarks.excludes,
-            notes=excess.notes,
-            warnings=excess.warnings[excess.reached is False :],
-            usable=excess.usable and found.remarks.usable,
-        )
-        estimate = self._reported(found, Interval(excess.value, excess.low, excess.high), remarks)
+        else:  # The quantile's shots serve twice.
+            excess = FixedMean(mean).conclude(found.records)
+        usable = excess.usable and found.remarks.usable
+        remarks = attrs.evolve(remarks_of(excess), excludes=found.remarks.excludes, usable=usable)
         raw = None if excess.raw is None else support.value(found.rank) + excess.raw / self._tail
-        return attrs.evolve(estimate, raw=raw)
+        return self._reported(found, Interval(excess.value, excess.low, excess.high), remarks, raw)
 
     def part(self, name: str) -> Strategy[Any]:
         if name == "quantile":
@@ -77,19 +63,21 @@ class CVaR(Staged):
         mean = self._mean(middle, 0.0, self._threshold.request.max_jobs)
         return forecast_of(first, {f"{_EXCESS}{middle}": mean_strategy(mean)})
 
-    def _reported(self, found: Bracket, excess: Interval, remarks: Remarks) -> Estimate:
+    def _reported(
+        self, found: Bracket, excess: Interval, remarks: Remarks, raw: float | None = None
+    ) -> Estimate:
         value, values = self._threshold.support.value, self.request.tail.values
         answer = excess.mapped(lambda mean: value(found.rank) + mean / self._tail)
         answer = attrs.evolve(answer, low=answer.low - found.gap / self._tail)
-        return reported(self.request, (), answer.clipped(value(found.low), values.high), remarks)
+        answer = answer.clipped(value(found.low), values.high)
+        return report_quantity(self.request, (), answer, remarks, raw=raw)
 
     def _mean(self, rank: int, gap: float, jobs_used: int) -> MeanRequest:
         request, precision = self.request, self._threshold.request.precision
         if precision is not None:
             whole = precision * self._tail
             precision = max(whole - gap / 2, whole / 2)
-        terms = terms_of(
-            self._threshold.request,
+        terms = self._threshold.request.shared(
             precision=precision,
             confidence=1 - (1 - _QUANTILE_SHARE) * (1 - request.confidence),
             max_jobs=max(1, request.max_jobs - jobs_used),
@@ -106,7 +94,7 @@ class CVaR(Staged):
         return 1 - self.request.tail.level
 
     @functools.cached_property
-    def _threshold(self) -> _Threshold:
+    def _threshold(self) -> RankSearch:
         request, precision = self.request, self.request.precision
         changes: dict[str, Any] = {
             "confidence": 1 - _QUANTILE_SHARE * (1 - request.confidence),
@@ -117,5 +105,5 @@ class CVaR(Staged):
             ratio = min(standard_errors(1 - changes["confidence"]) * request.scale / precision, 1e9)
             shots = max(min(ratio * ratio / self._tail, MAX_CALLS), 16 * request.traits.min_shots)
             changes |= {"precision": None, "shots": math.ceil(shots)}
-        gap = precision and 2 * _QUANTILE_SHARE * precision * self._tail
-        return _Threshold(attrs.evolve(request, **changes), gap)
+        gap = None if precision is None else 2 * _QUANTILE_SHARE * precision * self._tail
+        return RankSearch(attrs.evolve(request, **changes), gap)

@@ -1,4 +1,4 @@
-"""A quantile: a survey brackets it, and amplification measures the CDF inside the bracket."""
+"""A quantile: plain shots bracket it, and amplification measures the CDF inside the bracket."""
 
 import functools
 import math
@@ -8,14 +8,21 @@ import attrs
 import numpy as np
 
 from qsum_ir.errors import LimitError
+from qsum_ir.estimation.amplitude.amplifier import goal_for
 from qsum_ir.estimation.amplitude.circuits import AMPLITUDE, FLAG, Flag, chance_of
 from qsum_ir.estimation.amplitude.ideal import IdealSearch, infer
 from qsum_ir.estimation.amplitude.search import STRICTNESS, Scenario, Tally, pooled, rehearse
-from qsum_ir.estimation.quantities.mean import MITIGATED_PILOT_SHOTS, STOPPING_RISK
-from qsum_ir.estimation.report import EXACT, reported
+from qsum_ir.estimation.report import EXACT, report_quantity
 from qsum_ir.estimation.request import TailRequest
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.score import Reading, Survey, has_stalled, is_spent, jobs_in, survey_for
+from qsum_ir.estimation.score import (
+    MITIGATED_PILOT_SHOTS,
+    STOPPING_RISK,
+    DirectSampling,
+    Sample,
+    is_spent,
+    jobs_in,
+)
 from qsum_ir.estimation.stages import named, records_of, split
 from qsum_ir.execution.strategy import Jobs, Probe, Record
 from qsum_ir.ir.circuit import Circuit
@@ -26,17 +33,37 @@ from qsum_ir.problems.distributions.quantity import LEVEL_ROUNDING
 from qsum_ir.support.checks import MAX_CALLS
 from qsum_ir.support.intervals import Interval, Remarks, clopper_pearson, standard_errors
 
+# These figures were chosen on simulated searches: see the benchmark `quantities`.
+_SHARED_RISK = 0.3
+"""Of the risk, what each bound takes when several ranks are amplified."""
+_AMPLIFIED_CALLS = 30
+"""A search's calls, times its level's error, over the deviation of one shot."""
+_NARROWING = 3.0
+"""While jobs are to spare, one narrows a bound by this: the rank may turn out to be wrong."""
+_LEAST_NARROWING = 0.8
+"""Every job aims below this share of a bound's width."""
+_LAST_AIM = 0.7
+"""The last job aims further by this."""
+_LATE = 3
+"""With so few jobs left, each goes for all that is still needed."""
+_NEAR = 0.5
+"""A rank is kept while its CDF seems within this share of the error from the level."""
+_PREFIX = "rank "
+
+_clopper_pearson = functools.lru_cache(maxsize=4096)(clopper_pearson)
+
 
 @attrs.frozen(eq=False)
 class Levels:
-    """A survey bounds F at every rank, and amplification bounds it closely at a few: the anchors.
+    """What counts say about the CDF F at each rank, and so about where it crosses a level.
 
-    The survey's shots between an anchor and another rank carry the closer bound over to it.
+    A sample bounds F at every rank, and amplification bounds it closely at a few: the anchors.
+    The sample's shots between an anchor and another rank carry the closer bound over to it.
     """
 
     request: TailRequest
     support: Support
-    reading: Reading
+    sample: Sample
     amplified: Mapping[int, Sequence[Tally]]
     confidence: float
     """Of each bound. Only those beside the true quantile can mislead, and only on one side."""
@@ -44,21 +71,21 @@ class Levels:
     def bounds(self, rank: int) -> Interval:
         """Of F(rank), the chance of a value no greater than that of this rank."""
         if not 0 <= rank < self.support.count - 1:
-            return Interval(*[float(rank >= 0)] * 3)
+            return Interval.around(0.0 if rank < 0 else 1.0)
         if self.request.mitigate:
-            found = self.reading.share(self.support.at_most(rank), self.confidence)
+            found = self.sample.mean(self.support.at_most(rank).shares, self.confidence)
         else:
             found = self._mass(self._below(rank))
         low, high = found.low, found.high
         for anchor, there in self._anchors.items():
             between = abs(self._below(rank) - self._below(anchor))
-            step = self._mass(between) if rank != anchor else Interval(0.0, 0.0, 0.0)
+            step = self._mass(between) if rank != anchor else Interval.around(0.0)
             step = step if rank >= anchor else step.mapped(lambda mass: -mass)
             low, high = max(low, there.low + step.low), min(high, there.high + step.high)
         return Interval(found.value, low, high).widened(self.request.loader.error)
 
     def guess(self, rank: int) -> float:
-        """The survey's CDF, moved to fit the anchors as the Brownian bridge of its error would."""
+        """The sample's CDF, moved to fit the anchors as the Brownian bridge of its error would."""
         if self.request.mitigate or not 0 <= rank < self.support.count - 1:
             return self.bounds(rank).value
         level = self._smoothed(rank)
@@ -76,24 +103,20 @@ class Levels:
         return first_rank(lambda rank: self.guess(rank) >= level, 0, self.support.count - 1)
 
     def tallies(self, rank: int) -> list[Tally]:
-        """Of the flag for this rank. The survey's shots are its draws at depth 1."""
-        shots = self.reading.histogram.shots
+        """Of the flag for this rank. The sample's shots are its draws at depth 1."""
+        shots = self.sample.shots
         return [Tally(FLAG, 1, self._below(rank), shots), *self.amplified.get(rank, ())]
 
-    def seen_at(self, rank: int) -> float:
-        """The share of the survey's shots that gave this rank."""
-        return (self._below(rank) - self._below(rank - 1)) / self.reading.histogram.shots
-
     def _mass(self, hits: int) -> Interval:
-        """The chance behind so many of the survey's shots."""
-        return _clopper_pearson(hits, self.reading.histogram.shots, self.confidence)
+        """The chance behind so many of the sample's shots."""
+        return _clopper_pearson(hits, self.sample.shots, self.confidence)
 
     def _below(self, rank: int) -> int:
         ranks, totals = self._cumulative
         return int(totals[np.searchsorted(ranks, rank, side="right")])
 
     def _smoothed(self, rank: int) -> float:
-        """The survey's CDF, with one shot of each step spread over the gap that comes before."""
+        """The sample's CDF, with one shot of each step spread over the gap that comes before."""
         ranks, totals = self._cumulative
         i = int(np.searchsorted(ranks, rank, side="right"))
         ramp = (rank - ranks[i - 1]) / (ranks[i] - ranks[i - 1]) if 0 < i < len(ranks) else 0.0
@@ -102,7 +125,7 @@ class Levels:
     @functools.cached_property
     def _cumulative(self) -> tuple[Array, Array]:
         """The ranks that were seen, and the shots before each and in all."""
-        seen = self.reading.histogram
+        seen = self.sample
         ranks, places = np.unique(self.support.ranks(seen.outcomes), return_inverse=True)
         counts = np.bincount(places, seen.counts, len(ranks)).astype(np.int64)
         return ranks, np.concatenate([[0], counts.cumsum()])
@@ -119,27 +142,8 @@ class Levels:
         values, half_widths = found.reshape(-1, 2).T
         noise = (half_widths / standard_errors(1 - self.confidence)) ** 2
         covariance = np.minimum.outer(places, places) - np.outer(places, places)
-        covariance += np.diag(noise * self.reading.histogram.shots + np.finfo(float).eps)
+        covariance += np.diag(noise * self.sample.shots + np.finfo(float).eps)
         return places, np.linalg.solve(covariance, values - places)
-
-
-_clopper_pearson = functools.lru_cache(maxsize=4096)(clopper_pearson)
-
-
-# These figures were chosen on simulated searches: see the benchmark `quantities`.
-_SHARED_RISK = 0.3
-"""Of the risk, what each bound takes when several ranks are amplified."""
-_AMPLIFIED_CALLS = 30
-"""A search's calls, times its level's error, over the deviation of one shot."""
-_NARROWING = 3.0
-"""While jobs are to spare, one narrows a bound by this: the rank may turn out to be wrong."""
-_LEAST_NARROWING, _LAST_AIM = 0.8, 0.7
-"""Every job aims below this share of a bound's width, and the last job further by that."""
-_LATE = 3
-"""With so few jobs left, each goes for all that is still needed."""
-_NEAR = 0.5
-"""A rank is kept while its CDF seems within this share of the error from the level."""
-_PREFIX = "rank "
 
 
 @attrs.frozen(kw_only=True)
@@ -151,6 +155,8 @@ class Bracket:
     high: int
     remarks: Remarks
     is_level_known: bool = False
+    records: Sequence[Record]
+    """Those of the search, which a CVaR uses again."""
     gap: float = 0.0
     """How far `t (1 - level) + E[max(X - t, 0)]` at this rank can be above its least value."""
 
@@ -188,7 +194,9 @@ class RankSearch:
         if request.precision is None or is_spent(records, request.max_jobs):
             return ()
         levels = self._levels(records)
-        if not levels.reading.remarks.usable or self._is_enough(bracket := self._bracket(levels)):
+        if not levels.sample.remarks.usable or self._is_enough(
+            bracket := self._bracket(levels, records)
+        ):
             return ()
         error = self._level_error(bracket.low, bracket.high)
         if levels.amplified or self._amplifies(error):
@@ -203,37 +211,37 @@ class RankSearch:
         if not request.adapts:
             return (first,)
         if not self._amplifies(error):
-            return first, self._survey.job(self._shots_for(error), 1)
+            return first, self._sampling.job(self._shots_for(error), 1)
         search = self._search(0, error / 3, jobs=request.max_jobs - 1)  # As dear as three ranks.
         jobs = rehearse(search, Scenario(amplitude=2 * request.tail.level - 1))
         return first, *(named(middle, job) for job in jobs)
 
     def circuit(self, probe: Probe) -> Circuit | Program:
         if not probe.kind.startswith(_PREFIX):
-            return self._survey.circuit(probe)
+            return self._sampling.circuit(probe)
         name, own = split(probe)
-        return self._flag(int(name.removeprefix(_PREFIX))).circuit(own)
+        return self._flag(int(name.removeprefix(_PREFIX))).looped(own.kind, own.depth)
 
     def conclude(self, records: Sequence[Record]) -> Bracket:
         if self.request.is_exact:
             return self._exact(records)
-        return self._bracket(self._levels(records))
+        return self._bracket(self._levels(records), records)
 
     def _first_job(self) -> tuple[Probe, ...]:
         request, tail = self.request, self.request.tail
         if request.precision is None:
-            return self._survey.job(request.shots or 0, 0)
-        shots = max(
-            request.survey_shots,
-            MITIGATED_PILOT_SHOTS * request.mitigate,
-            self._survey.fewest_shots,
-        )
-        if (shots := shots if request.adapts else self._shots_for(tail.level_error)) > MAX_CALLS:
+            return self._sampling.job(request.shots or 0, 0)
+        shots: float = self._shots_for(tail.level_error)
+        if request.adapts:
+            shots = max(request.bracketing_shots, self._sampling.fewest_shots)
+            if request.mitigate:
+                shots = max(shots, MITIGATED_PILOT_SHOTS)
+        if shots > MAX_CALLS:
             raise LimitError(
                 f"The level {tail.level:.12g} takes {shots:.1e} shots, past the limit of "
                 f"{MAX_CALLS:.0e}. Choose a milder one, or leave out precision for an exact value."
             )
-        return self._survey.job(math.ceil(shots), 0)
+        return self._sampling.job(math.ceil(shots), 0)
 
     def _exact(self, records: Sequence[Record]) -> Bracket:
         def reaches(level: float, rank: int) -> bool:
@@ -247,7 +255,7 @@ class RankSearch:
             for shift in (-error, 0.0, error)
         )
         gap = error * (self.support.value(high) - self.support.value(low))
-        return Bracket(rank=rank, low=low, high=high, remarks=EXACT, gap=gap)
+        return Bracket(rank=rank, low=low, high=high, remarks=EXACT, records=records, gap=gap)
 
     def _levels(self, records: Sequence[Record]) -> Levels:
         request = self.request
@@ -255,25 +263,31 @@ class RankSearch:
         amplified: dict[int, list[Tally]] = {}
         for name in dict.fromkeys(split(probe)[0] for probe in flagged):
             rank = int(name.removeprefix(_PREFIX))
-            amplified[rank] = self._flag(rank).tallies(records_of(name, records))
-        share = _SHARED_RISK if amplified else STOPPING_RISK if request.adapts else 1.0
+            amplified[rank] = [
+                self._flag(rank).tally(r) for r in records_of(name, records) if r.shots
+            ]
+        share = STOPPING_RISK if request.adapts else 1.0
+        if amplified:
+            share = _SHARED_RISK
         confidence = 1 - share * (1 - request.confidence)
-        return Levels(request, self.support, self._survey.read(records), amplified, confidence)
+        return Levels(request, self.support, self._sampling.read(records), amplified, confidence)
 
-    def _bracket(self, levels: Levels) -> Bracket:
+    def _bracket(self, levels: Levels, records: Sequence[Record]) -> Bracket:
         level, value = self.request.tail.level, self.support.value
         low, high = sorted((levels.first_possibly(level), levels.first_surely(level)))
-        rank, error = min(max(levels.first_likely(level), low), high), self._level_error(low, high)
+        rank, error = _clamped(levels.first_likely(level), low, high), self._level_error(low, high)
         least, most = levels.first_surely(level - error), levels.first_possibly(level + error)
         if least <= most:
-            rank = min(max(min(max(rank, least), most), low), high)
+            rank = _clamped(rank, least, most)  # Prefer a rank whose level is known to be near.
+            rank = _clamped(rank, low, high)  # But never leave the bracket.
         above = (value(high) - value(rank)) * (level - levels.bounds(rank).low)
         below = (value(rank) - value(low)) * (levels.bounds(rank - 1).high - level)
         return Bracket(
             rank=rank,
             low=low,
             high=high,
-            remarks=levels.reading.remarks,
+            remarks=levels.sample.remarks,
+            records=records,
             is_level_known=least <= rank <= most,
             gap=max(above, below, 0.0),
         )
@@ -293,19 +307,17 @@ class RankSearch:
     def _sampled_job(
         self, levels: Levels, bracket: Bracket, error: float, records: Sequence[Record]
     ) -> tuple[Probe, ...]:
-        widths = (levels.bounds(bracket.rank - k).half_width for k in (0, 1))
-        excess = (now := max(widths)) / error
+        def half_width(of: Levels) -> float:
+            return max(of.bounds(rank).half_width for rank in (bracket.rank, bracket.rank - 1))
+
+        if self._sampling.has_stalled(records, lambda some: half_width(self._levels(some))):
+            return ()
         if self.gap is None:
             width = self.support.value(bracket.high) - self.support.value(bracket.low)
-            excess = min(excess, width / 2 / (self.request.precision or 0.0))
+            excess = min(half_width(levels) / error, width / 2 / (self.request.precision or 0.0))
         else:  # The bracket narrows with its bounds, and the gap is their product.
             excess = math.sqrt(bracket.gap / self.gap)
-        if self.request.mitigate and jobs_in(records) > 1:
-            before = self._levels([record for record in records if record.job < records[-1].job])
-            then = max(before.bounds(bracket.rank - k).half_width for k in (0, 1))
-            if has_stalled(before.reading, levels.reading, then / now):
-                return ()
-        return self._survey.further_job(records, max(excess * excess, 2.0))
+        return self._sampling.further_job(records, max(excess * excess, 2.0))
 
     def _amplified_job(
         self, levels: Levels, rank: int, error: float, jobs: int
@@ -329,8 +341,12 @@ class RankSearch:
             if not 0 <= one < self.support.count - 1:
                 continue
             now = levels.bounds(one).half_width
-            aim = max(half_width, error / 2, now / _NARROWING * (left > _LATE))
-            aim = min(aim, _LEAST_NARROWING * now) * (_LAST_AIM if left == 1 else 1)
+            aim = max(half_width, error / 2)
+            if left > _LATE:
+                aim = max(aim, now / _NARROWING)
+            aim = min(aim, _LEAST_NARROWING * now)
+            if left == 1:
+                aim *= _LAST_AIM
             search = self._search(one, aim, jobs=_LATE)
             job = search.planned(levels.tallies(one), jobs, left=min(left, 2))
             probes += named(f"{_PREFIX}{one}", job)
@@ -338,7 +354,10 @@ class RankSearch:
 
     def _search(self, rank: int, half_width: float, *, jobs: int) -> IdealSearch:
         confidence = 1 - _SHARED_RISK * (1 - self.request.confidence) / STRICTNESS
-        return IdealSearch(self._flag(rank).goal(half_width, confidence=confidence, max_jobs=jobs))
+        request, flag = self.request, self._flag(rank)
+        return IdealSearch(
+            goal_for(request, flag, (FLAG,), 2 * half_width, confidence=confidence, max_jobs=jobs)
+        )
 
     def _amplifies(self, error: float) -> bool:
         request = self.request
@@ -350,7 +369,7 @@ class RankSearch:
     def _shots_for(self, error: float) -> int:
         """Plain shots that bound the CDF at the level to within `error`."""
         ratio = standard_errors(STOPPING_RISK * (1 - self.request.confidence)) / max(error, 1e-99)
-        return max(math.ceil((ratio * self._deviation) ** 2), self._survey.fewest_shots)
+        return max(math.ceil((ratio * self._deviation) ** 2), self._sampling.fewest_shots)
 
     def _flag(self, rank: int) -> Flag:
         if rank not in self._flags:
@@ -370,8 +389,9 @@ class RankSearch:
         return {}
 
     @functools.cached_property
-    def _survey(self) -> Survey:
-        return survey_for(self.request)
+    def _sampling(self) -> DirectSampling:
+        loader = self.request.loader
+        return DirectSampling(loader.circuit, loader.register, self.request)
 
 
 @attrs.frozen
@@ -395,7 +415,7 @@ class Quantile:
     def conclude(self, records: Sequence[Record]) -> Estimate:
         request, found = self.request, self._search.conclude(records)
         answer = Interval(*map(self._search.support.value, (found.rank, found.low, found.high)))
-        estimate = reported(request, records, answer, found.remarks)
+        estimate = report_quantity(request, records, answer, found.remarks)
         if found.is_level_known and found.low < found.high:
             known = f"The value's level is within {request.tail.level_error:g} of the one wanted."
             # That is an end which the user chose, so it is no reason for doubt.
@@ -405,3 +425,7 @@ class Quantile:
             advice = f"The search used all {request.max_jobs} job(s): raise max_jobs."
             return attrs.evolve(estimate, warnings=(*estimate.warnings, advice))
         return estimate
+
+
+def _clamped(rank: int, least: int, most: int) -> int:
+    return min(max(rank, least), most)

@@ -10,9 +10,10 @@ from typing import Any
 import attrs
 
 from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.estimation.amplitude.amplifier import WIDEST
 from qsum_ir.estimation.quantities.mean import FixedMean, mean_strategy
-from qsum_ir.estimation.report import doubted, judged
-from qsum_ir.estimation.request import MeanRequest, RatioRequest, SumRequest, terms_of
+from qsum_ir.estimation.report import build, improbability, remarks_of
+from qsum_ir.estimation.request import MeanRequest, RatioRequest, SumRequest
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.stages import Script, Stage, Staged, forecast_of
 from qsum_ir.execution.strategy import Fidelity, Jobs, Record, Strategy
@@ -20,7 +21,7 @@ from qsum_ir.problems.distributions.curve import FLOAT_QUBITS, PiecewiseLinear
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff
 from qsum_ir.support.checks import MAX_CALLS
-from qsum_ir.support.intervals import Interval
+from qsum_ir.support.intervals import ANY_CHANCE, Interval, Remarks
 
 _SUM_SHARE = 0.55
 """Of the precision, what the sum takes. The chance is the cheaper, having no sign to find."""
@@ -32,7 +33,6 @@ _RARE = 1e-3
 """Below this chance a run costs about ten times its quote, which is said before it is spent."""
 _CALLS = 20
 """A run's calls, times its goal for the amplitude: for a real sum, measured on ideal draws."""
-_WIDEST = 0.25
 
 
 @attrs.frozen(slots=False)
@@ -52,7 +52,7 @@ class Ratio(Staged):
     def script(self) -> Script:
         request, chance, jobs = self.request, _TYPICAL_CHANCE, 0
         if request.adapts:
-            chance = Interval(0.5, 0.0, 1.0)
+            chance = ANY_CHANCE
             while chance.high > 2 * chance.low and jobs < max(1, request.max_jobs - 3):
                 try:
                     search = self._pilot(chance)
@@ -90,7 +90,7 @@ class Ratio(Staged):
         ]
 
     def _rehearsed(self, chance: Interval) -> Jobs:
-        pilots = [{"pilot 1": self._pilot(Interval(0.5, 0.0, 1.0))}] * self.request.adapts
+        pilots = [{"pilot 1": self._pilot(ANY_CHANCE)}] if self.request.adapts else []
         return forecast_of(*pilots, self._main(chance, len(pilots)))
 
     def _state_least_cost(self, chance: Interval) -> None:
@@ -134,7 +134,7 @@ class Ratio(Staged):
         overlap = attrs.evolve(request.overlap, is_probability=False)
         try:
             return {
-                "sum": self.sum_strategy(SumRequest(overlap=overlap, **terms_of(request, **first))),
+                "sum": self.sum_strategy(SumRequest(overlap=overlap, **request.shared(**first))),
                 "given": mean_strategy(self._chance(**second), chance),
             }
         except InputError as error:
@@ -148,7 +148,7 @@ class Ratio(Staged):
         request = self.request
         loader = Loader(circuit=request.overlap.state, register=request.given)
         zeros = Payoff(PiecewiseLinear.of_range(0, 1, len(request.given)))
-        return MeanRequest(loader=loader, payoff=zeros, **terms_of(request, **changes))
+        return MeanRequest(loader=loader, payoff=zeros, **request.shared(**changes))
 
     def _divided(self, total: Estimate, chance: Estimate) -> Estimate:
         if not (chance.low > 0 and chance.usable):
@@ -160,24 +160,18 @@ class Ratio(Staged):
             low, high = min(low / least, low / most), max(high / least, high / most)
             return Interval(value / math.sqrt(chance.value), low, high).clipped(-bound, bound)
 
-        parts = [part("real"), part("imag")][: 1 + isinstance(total.value, complex)]
-        join: Any = complex if len(parts) > 1 else float
-        # Each part's own precision was only a means to that of the whole.
-        doubts = (text for one in (total, chance) for text in one.warnings[one.reached is False :])
-        estimate = attrs.evolve(
-            total,
-            **{key: join(*(getattr(p, key) for p in parts)) for key in ("value", "low", "high")},
-            raw=total.raw / math.sqrt(chance.raw) if total.raw is not None and chance.raw else None,
-            confidence=1.0 if self.request.is_exact else self.request.confidence,
-            reached=None,
-            notes=(*total.notes, f"The given values occur with a chance of {chance.value:.3g}."),
-            warnings=tuple(dict.fromkeys(doubts)),
+        parts = [part("real"), part("imag")] if isinstance(total.value, complex) else [part("real")]
+        remarks = remarks_of(total) + Remarks(
+            notes=(f"The given values occur with a chance of {chance.value:.3g}.",),
+            warnings=remarks_of(chance).warnings,
         )
-        return judged(doubted(estimate, self.request.overlap), self.request)
+        remarks += improbability(self.request.overlap, parts)
+        raw = total.raw / math.sqrt(chance.raw) if total.raw is not None and chance.raw else None
+        return build(self.request, (), parts, remarks, raw=raw)
 
     def _unknown(self, chance: Estimate) -> Estimate:
         """All that was known before the run, and why that is all."""
-        request, bound = self.request, self._bound
+        request = self.request
         reason = f"The given values occur with a chance of at most {chance.high:.2g}"
         if request.is_exact:
             raise InputError(f"{reason}, which is rounding: there is no vector. Check given.")
@@ -188,16 +182,10 @@ class Ratio(Staged):
                 f", so the precision takes at least {self._cost(chance.high):.1e} calls, which "
                 "were not spent. Check given; if it is right, raise max_jobs."
             )
-        corner = complex(bound, bound) if request.overlap.known == "complex" else bound
-        return Estimate(
-            value=0 * corner,
-            low=-corner,
-            high=corner,
-            backend=request.backend,
-            confidence=request.confidence,
-            usable=False,
-            reached=None if request.precision is None else False,
-            warnings=(reason if chance.usable else chance.warnings[-1],),
+        whole = Interval.around(0.0, self._bound)
+        parts = [whole, whole] if request.overlap.known == "complex" else [whole]
+        return build(
+            request, (), parts, Remarks.no_signal(reason if chance.usable else chance.warnings[-1])
         )
 
     def _cost(self, chance: float) -> float:
@@ -209,7 +197,7 @@ class Ratio(Staged):
 
     @property
     def _goal(self) -> float:
-        return min((self.request.precision or 0.0) / self.request.scale, _WIDEST)
+        return min((self.request.precision or 0.0) / self.request.scale, WIDEST)
 
     @property
     def _bound(self) -> float:
@@ -218,4 +206,4 @@ class Ratio(Staged):
 
     @functools.cached_property
     def _typical(self) -> Stage:
-        return self._main(_TYPICAL_CHANCE, int(self.request.adapts))
+        return self._main(_TYPICAL_CHANCE, 1 if self.request.adapts else 0)

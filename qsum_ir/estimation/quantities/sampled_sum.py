@@ -1,4 +1,9 @@
-"""The amplitude itself, from a simulator that can give it."""
+"""A sum in one job: its exact amplitude, or a fixed number of shots, plain or mitigated.
+
+Under noise, Hadamard tests give the direction of the amplitude, which noise hardly turns, and the
+shorter plain circuit gives its length. Near zero, where a length is a poor square root, the tests
+bound it too.
+"""
 
 import cmath
 import functools
@@ -8,16 +13,16 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from qsum_ir.errors import InputError
 from qsum_ir.estimation.amplitude.circuits import ProbeCircuits
 from qsum_ir.estimation.amplitude.search import Tally, pooled
-from qsum_ir.estimation.report import NOT_REAL, judged, report, report_exact, report_no_signal
+from qsum_ir.estimation.report import NOT_REAL, report_exact, report_sum
 from qsum_ir.estimation.request import SumRequest
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.score import UNCORRECTED
-from qsum_ir.execution.strategy import OneJob, Probe, Record
-from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
+from qsum_ir.estimation.score import SHOTS, UNCORRECTED, shots_in
+from qsum_ir.execution.strategy import Jobs, OneJob, Probe, Record
+from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import layout
 from qsum_ir.mitigation.extrapolation import Extrapolation
 from qsum_ir.mitigation.mitigation import (
@@ -35,39 +40,51 @@ _STAND_IN = (
     "has. The amplitude is the same."
 )
 
-
-@attrs.frozen
-class ExactSum(OneJob):
-    request: SumRequest
-
-    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
-        return ((Probe("amplitude", 1, 0),),)
-
-    def circuit(self, probe: Probe) -> Circuit:
-        return self.request.overlap.circuit
-
-    def conclude(self, records: Sequence[Record]) -> Estimate:
-        request, (record,) = self.request, records
-        is_wide = self.circuit(record.probe).num_qubits > MAX_STATE_QUBITS
-        estimate = report_exact(
-            request.overlap,
-            record.amplitude or 0j,
-            request.backend,
-            truncation=request.traits.truncation * is_wide,
-        )
-        notes = (_INSTEAD,) * (request.precision is not None)
-        notes += (_STAND_IN,) * request.overlap.is_stand_in
-        return judged(attrs.evolve(estimate, notes=(*notes, *estimate.notes)), request)
-
-
+# Plain shots.
 _KINDS = {
     "nonnegative": ("magnitude",),
     "nonpositive": ("magnitude",),
     "real": ("sign",),
     "complex": ("real", "imag"),
 }
-_FALSE_ALARM, _FAR = 1e-6, 3
-"""An imaginary part is reported only past this chance, and so many real half-widths."""
+"""The circuits to run, by what is known of the amplitude."""
+_FALSE_ALARM = 1e-6
+"""The most chance that a real sum is said to be complex."""
+_FAR = 3
+"""Nor is that said unless the magnitude is past the real part by so many half-widths."""
+
+# Mitigated shots: the benchmarks `devices` and `noise` check these.
+_TESTS = {"real": ("real",), "complex": ("real", "imag")}
+_WIDEST_USABLE = 0.5
+"""A magnitude's full width, or a signed amplitude's half-width: half of all that is possible."""
+_CONTROL_SHARE = 0.8
+"""What a poor control qubit may leave of the signal by itself: one misread in ten shots."""
+_USUAL_DECAY = 2
+"""A test's signal needs the control's phase as well as the register, so it decays twice as fast."""
+_FASTEST_DECAY = 3
+"""Our choice: anything from not at all to this is allowed for."""
+_NO_DIRECTION = f"Too little signal in the Hadamard tests to tell the sum's sign. {REMEDY}"
+
+
+@attrs.frozen
+class ExactSum(OneJob):
+    """The amplitude itself, from a simulator that can give it."""
+
+    request: SumRequest
+
+    def forecast(self) -> Jobs:
+        return ((Probe("amplitude", 1, 0),),)
+
+    def circuit(self, probe: Probe) -> Circuit:
+        return self.request.overlap.circuit
+
+    def conclude(self, records: Sequence[Record]) -> Estimate:
+        request, (record,), notes = self.request, records, []
+        if request.precision is not None:
+            notes.append(_INSTEAD)
+        if request.overlap.is_stand_in:
+            notes.append(_STAND_IN)
+        return report_exact(request, record.amplitude or 0j, notes)
 
 
 @attrs.frozen
@@ -79,15 +96,9 @@ class SampledSum(OneJob):
     def __attrs_post_init__(self) -> None:
         self.forecast()
 
-    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
+    def forecast(self) -> Jobs:
         kinds, shots = _KINDS[self.request.overlap.known], self.request.shots or 0
-        each = self.request.traits.min_shots
-        if shots < len(kinds) * each:
-            raise InputError(
-                f"shots is {shots:,}, too few: this problem needs {len(kinds)} circuit(s) of at "
-                f"least {each:,} shot(s) on {self.request.backend}. "
-                f"Use {len(kinds) * each:,} or more."
-            )
+        self.request.require_shots(shots, len(kinds))
         return (tuple(Probe(k, 1, (shots + i) // len(kinds)) for i, k in enumerate(kinds)),)
 
     def circuit(self, probe: Probe) -> Circuit:
@@ -96,7 +107,9 @@ class SampledSum(OneJob):
     def conclude(self, records: Sequence[Record]) -> Estimate:
         request, kinds = self.request, _KINDS[self.request.overlap.known]
         if set(kinds) - {record.probe.kind for record in records if record.shots}:
-            return report_no_signal(request, records, "A circuit returned no shots.")
+            return report_sum(
+                request, records, [], Remarks.no_signal("A circuit returned no shots.")
+            )
         read = self._circuits.tally if kinds == ("magnitude",) else self._circuits.paired_tally
         totals = {total.kind: total for total in pooled([read(record) for record in records])}
         if kinds == ("magnitude",):
@@ -106,44 +119,23 @@ class SampledSum(OneJob):
             parts = [_part(totals["sign"], 1.0, request.confidence)]
         else:
             parts = _both_parts(totals["real"], totals["imag"], request.confidence)
-        if not request.traits.noisy:
-            is_complex = kinds == ("sign",) and self._is_seen_complex(records, parts[0])
-            return report(request, records, parts, warnings=[NOT_REAL] * is_complex)
-        return report(request, records, parts, excludes=["device noise"], notes=[UNCORRECTED])
+        remarks = SHOTS
+        if request.traits.noisy:
+            remarks += UNCORRECTED
+        elif kinds == ("sign",) and self._is_seen_complex(records, parts[0]):
+            remarks += Remarks(warnings=(NOT_REAL,))
+        return report_sum(request, records, parts, remarks)
 
     def _is_seen_complex(self, records: Sequence[Record], real: Interval) -> bool:
         """Whatever the control reads, the rest are zeros with the chance (1 + |a|^2) / 2."""
         outcomes = (0, 1 << self._circuits.control)
         zeros = sum(record.counts.get(outcome, 0) for record in records for outcome in outcomes)
-        chance = clopper_pearson(zeros, sum(record.shots for record in records), 1 - _FALSE_ALARM)
+        chance = clopper_pearson(zeros, shots_in(records), 1 - _FALSE_ALARM)
         return 2 * chance.low - 1 > (abs(real.value) + _FAR * real.half_width) ** 2
 
     @functools.cached_property
     def _circuits(self) -> ProbeCircuits:
         return ProbeCircuits(self.request.overlap, self.request.traits)
-
-
-def _part(pairs: Tally, worth: float, confidence: float) -> Interval:
-    """A part of the amplitude, if each draw is `worth` this much of an independent one."""
-    chance = clopper_pearson(worth * pairs.hits, worth * pairs.draws, confidence)
-    return chance.mapped(lambda p: 2 * p - 1)
-
-
-def _both_parts(real: Tally, imag: Tally, confidence: float) -> list[Interval]:
-    """The draws of one part x are correlated by the other, y: by y^2 / (1 - x^2), at most 1."""
-    each = math.sqrt(confidence)  # The parts are measured apart, so their chances multiply.
-    rough = [_part(pairs, 0.5, each) for pairs in (real, imag)]
-    x, y = (max(-part.low, part.high) ** 2 for part in rough)
-    return [
-        _part(pairs, 0.5 if own + other >= 1 else 1 / (1 + other / (1 - own)), each)
-        for pairs, own, other in [(real, x, y), (imag, y, x)]
-    ]
-
-
-_TESTS = {"real": ("real",), "complex": ("real", "imag")}
-_WIDEST_USABLE = 0.5
-"""A magnitude's full width, or a signed amplitude's half-width: half of all that is possible."""
-_NO_DIRECTION = f"Too little signal in the Hadamard tests to tell the sum's sign. {REMEDY}"
 
 
 @attrs.frozen
@@ -158,29 +150,23 @@ class MitigatedSum(OneJob):
     def __attrs_post_init__(self) -> None:
         self.forecast()
 
-    def forecast(self) -> tuple[tuple[Probe, ...], ...]:
-        shots, traits = self.request.shots or 0, self.request.traits
-        if shots < (fewest := layout.FEWEST_CIRCUITS * traits.min_shots):
-            raise InputError(
-                f"shots is {shots:,}, too few: mitigation needs {layout.FEWEST_CIRCUITS} circuits "
-                f"of at least {traits.min_shots:,} shot(s) on {self.request.backend}. "
-                f"Use {fewest:,} or more, or turn mitigation off."
-            )
+    def forecast(self) -> Jobs:
+        shots = self.request.shots or 0
+        self.request.require_shots(shots, layout.FEWEST_CIRCUITS)
         return (self.mitigation.job(shots, 0),)
 
-    def circuit(self, probe: Probe) -> Circuit:
+    def circuit(self, probe: Probe) -> Program:
         return self.mitigation.circuit(probe)
 
     def conclude(self, records: Sequence[Record]) -> Estimate:
-        request, mitigation = self.request, self.mitigation
-        counts, raw = mitigation.read(records), None
-        if all(kind in counts.twirls for kind in ("once", *mitigation.tests)):
-            raw = self._raw(counts)
-        parts, remarks = self._parts(counts)
-        if not remarks.usable:
-            return report_no_signal(request, records, remarks.warnings[0], raw=raw)
-        said = attrs.asdict(remarks, filter=lambda field, _: field.name != "usable")
-        return report(request, records, parts, raw=raw, **said)
+        parts, remarks, raw = self.measured(records)
+        return report_sum(self.request, records, parts, remarks, raw=raw)
+
+    def measured(self, records: Sequence[Record]) -> tuple[list[Interval], Remarks, complex | None]:
+        """The amplitude's parts, what is to be said of them, and its value before mitigation."""
+        counts = self.mitigation.read(records)
+        has_raw = all(kind in counts.twirls for kind in ("once", *self.mitigation.tests))
+        return *self._parts(counts), self._raw(counts) if has_raw else None
 
     @functools.cached_property
     def mitigation(self) -> ZerosMitigation:
@@ -248,11 +234,21 @@ class MitigatedSum(OneJob):
         return standard_errors(risk / 2 if self.mitigation.tests else risk)
 
 
-_CONTROL_SHARE = 0.8
-"""What a poor control qubit may leave of the signal by itself: one misread in ten shots."""
-_USUAL_DECAY, _FASTEST_DECAY = 2, 3
-"""The signal needs the control's phase as well as the register, so it decays about twice as fast.
-Anything from not at all to three times as fast is allowed for, which is our choice."""
+def _part(pairs: Tally, worth: float, confidence: float) -> Interval:
+    """A part of the amplitude, if each draw is `worth` this much of an independent one."""
+    chance = clopper_pearson(worth * pairs.hits, worth * pairs.draws, confidence)
+    return chance.mapped(lambda p: 2 * p - 1)
+
+
+def _both_parts(real: Tally, imag: Tally, confidence: float) -> list[Interval]:
+    """The draws of one part x are correlated by the other, y: by y^2 / (1 - x^2), at most 1."""
+    each = math.sqrt(confidence)  # The parts are measured apart, so their chances multiply.
+    rough = [_part(pairs, 0.5, each) for pairs in (real, imag)]
+    x, y = (max(-part.low, part.high) ** 2 for part in rough)
+    return [
+        _part(pairs, 0.5 if own + other >= 1 else 1 / (1 + other / (1 - own)), each)
+        for pairs, own, other in [(real, x, y), (imag, y, x)]
+    ]
 
 
 def _signal(runs: Shots, control: int) -> Mean:

@@ -47,7 +47,7 @@ def test_limits_are_kept_and_the_precision_still_reached(limits, max_jobs):
     tallies, jobs = run(IdealSearch(goal), -0.4, np.random.default_rng(3))
     assert jobs <= max_jobs
     assert all(t.depth <= goal.max_depth and t.calls >= goal.min_shots * t.depth for t in tallies)
-    interval = IdealSearch(goal).conclude(tallies).interval
+    interval, _ = IdealSearch(goal).conclude(tallies)
     assert interval.low <= -0.4 <= interval.high <= interval.low + 2.000001e-3
 
 
@@ -66,7 +66,7 @@ def test_the_zoom_finds_what_a_plain_fine_grid_finds():
 
 def test_an_unresolved_sign_gives_an_interval_over_both():
     search = IdealSearch(Goal(kinds=SIGNED, half_width=0.01))
-    interval = search.conclude([Tally("magnitude", 1, 25_000, 100_000)]).interval
+    interval, _ = search.conclude([Tally("magnitude", 1, 25_000, 100_000)])
     assert interval.low < -0.5 < 0.5 < interval.high
 
 
@@ -75,5 +75,5 @@ def test_counts_that_no_amplitude_explains_bring_a_warning():
     tallies = [
         Tally("magnitude", m, round(99 * chance("magnitude", m, 0.3, 0.9)), 99) for m in depths
     ]
-    (warning,) = IdealSearch(Goal(kinds=MAGNITUDE, half_width=0.01)).conclude(tallies).warnings
+    (warning,) = IdealSearch(Goal(kinds=MAGNITUDE, half_width=0.01)).conclude(tallies)[1].warnings
     assert "noise_aware=True" in warning

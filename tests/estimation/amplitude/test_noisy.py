@@ -45,14 +45,14 @@ def test_depth_follows_the_decay():
 
 
 def test_it_says_when_amplification_cannot_help_and_the_precision_is_out_of_reach():
-    result, _ = finding(0.5, 1e-3, decay=0.8)
+    (interval, result), _ = finding(0.5, 1e-3, decay=0.8)
     assert "Amplification cannot help" in result.notes[-1]
     assert "cannot be reached" in result.warnings[0]
-    assert result.interval.low < 0.5 < result.interval.high
+    assert interval.low < 0.5 < interval.high
 
 
 def test_a_run_out_of_jobs_gives_the_calls_that_it_lacks():
-    result, _ = finding(0.05, 0.01, max_jobs=1, decay=0.9)
+    (_, result), _ = finding(0.05, 0.01, max_jobs=1, decay=0.9)
     assert "more calls" in result.warnings[0]
 
 
@@ -60,8 +60,8 @@ def test_counts_that_stray_from_the_model_widen_the_interval():
     search = NoisySearch(Goal(kinds=MAGNITUDE, half_width=0.01))
     clean = exact_tallies(range(1, 13), 0.42, decay=0.97)
     strayed = [Tally(t.kind, t.depth, t.hits + 9000 * (t.depth % 3), t.draws) for t in clean]
-    assert "scatter" in search.conclude(strayed).warnings[0]
-    widths = [search.conclude(tallies).interval.half_width for tallies in (clean, strayed)]
+    assert "scatter" in search.conclude(strayed)[1].warnings[0]
+    widths = [search.conclude(tallies)[0].half_width for tallies in (clean, strayed)]
     assert widths[1] > 2 * widths[0]
 
 
@@ -101,6 +101,6 @@ def test_the_decay_pulls_the_angle_further_than_the_fit_can_see():
     job = compile_circuits([circuits.circuit("magnitude", m) for m in range(1, 9)], backend.device)
     hits = [round(1e6 * chances[0]) for chances in hardware.job(job)]
     tallies = tuple(Tally("magnitude", m, n, 10**6) for m, n in enumerate(hits, start=1))
-    found = NoisySearch(Goal(kinds=MAGNITUDE, half_width=1e-4)).conclude(tallies).interval
+    found = NoisySearch(Goal(kinds=MAGNITUDE, half_width=1e-4)).conclude(tallies)[0]
     error, fit = abs(found.value - 21 / problem.scale), fit_decay(tallies, MAGNITUDE, np.pi / 2)
     assert found.half_width - fit.shift("magnitude") < error < found.half_width

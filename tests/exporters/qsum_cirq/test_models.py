@@ -9,7 +9,8 @@ from cirq_google import engine
 import qsum_ir as qs
 from qsum_cirq import devices, models
 from qsum_cirq.models import tabulated
-from qsum_ir.mitigation.circuits import folded
+from qsum_ir.devices.preparation import spelled_out
+from qsum_ir.mitigation.circuits import folded, twirlable
 from tests.devices.samples import assert_drawn_from, chain, chances, modelled, tangle
 
 PROBLEM = qs.partial_sum([3, -1, -4, 1, -5, 9, 2, 6], 5)
@@ -50,7 +51,7 @@ def test_the_description_follows_the_calibration():
 
 
 def test_the_noise_is_googles(willow_noise):
-    circuit = folded(chain(3).on([0, 1, 3]), 3)
+    circuit = spelled_out(folded(twirlable(chain(3).on([0, 1, 3])), 3))
     compiled = qs.compile(circuit, backend=WILLOW)
     theirs = simulated(compiled.native.with_noise(willow_noise), compiled)
     assert modelled(tabulated(willow_noise).channels, compiled) == pytest.approx(theirs)

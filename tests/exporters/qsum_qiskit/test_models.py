@@ -13,7 +13,8 @@ from qiskit_ibm_runtime import Sampler, fake_provider
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 import qsum_ir as qs
-from qsum_ir.mitigation.circuits import folded
+from qsum_ir.devices.preparation import spelled_out
+from qsum_ir.mitigation.circuits import folded, twirlable
 from qsum_qiskit import devices, models
 from qsum_qiskit.models import calibrated
 from tests.devices.samples import (
@@ -43,7 +44,11 @@ def noiseless(circuit):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_ibm_accepts_what_is_compiled_and_the_probabilities_are_kept(name):
     target = getattr(fake_provider, name)().target
-    for circuit in chain(5), tangle(5), folded(tangle(4).on([0, 1, 3, 4]), 3):
+    for circuit in (
+        chain(5),
+        tangle(5),
+        spelled_out(folded(twirlable(tangle(4).on([0, 1, 3, 4])), 3)),
+    ):
         written = qs.compile(circuit, backend=f"qiskit:{name}").native
         validate_isa_circuits([written], target)
         assert noiseless(written) == pytest.approx(chances(circuit))
