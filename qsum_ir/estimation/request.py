@@ -135,7 +135,8 @@ class Request(EstimateOptions, Question, abc.ABC):
 
     def shared(self, **changes: Any) -> dict[str, Any]:
         """Its backend and options, for the request of a part of its run."""
-        return {name: getattr(self, name) for name in attrs.fields_dict(Request)} | changes
+        names = ["backend", "traits", *attrs.fields_dict(EstimateOptions)]
+        return {name: getattr(self, name) for name in names} | changes
 
     def require_shots(self, shots: int, circuits: int) -> None:
         """Refuse shots that cannot be shared among so many circuits."""

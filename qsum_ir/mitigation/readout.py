@@ -79,7 +79,7 @@ class PairReadout:
         excess = 1 / np.maximum(agreement, _LEAST_AGREEMENT) - 1
         np.fill_diagonal(excess, 0.0)
         if not self.covers_correlation:
-            return np.zeros_like(excess)
+            return np.zeros(excess.shape)
         return np.asarray(excess / (1 + excess / 4))
 
     @property
