@@ -16,6 +16,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 SDKS = ["qiskit", "cirq", "braket"]
 PAPERS_INTEGRAL = ["integrate", "sin(pi*x)", "0", "0.75", "--domain", "0", "1", "--qubits", "4"]
+PAPERS_INTEGRAL += ["--grid", "even"]
 
 
 class Environment:

@@ -49,6 +49,7 @@ def test_the_readmes_two_commands_are_the_ones_that_are_tested():
     install, test = re.findall(r"```sh\n(.*)\n```", (manual.ROOT / "README.md").read_text("utf-8"))
     assert test in (manual.ROOT / ".ci" / "run").read_text("utf-8").splitlines()
     # `tox -e install` runs the whole line; here the product is installed already.
+    assert "--grid even" in install  # The paper's method.
     code, printed = manual.run_command(install.rpartition("&& ")[2])
     values = [float(number) for number in re.findall(r"^0\.\d+", printed, flags=re.MULTILINE)]
     assert code == 0
