@@ -33,9 +33,11 @@ from qsum_ir.cli.output import (
     exit_code,
     named_format,
     require_format,
+    require_picture,
     show,
     show_all,
     write_circuit,
+    write_plot,
 )
 from qsum_ir.devices.options import LEVELS
 from qsum_ir.errors import InputError, LimitError, QsumWarning
@@ -46,6 +48,7 @@ from qsum_ir.support.checks import require_int, shown
 
 _TRUTHS = {"false": "0", "true": "1"}
 
+_MOST_HISTOGRAMS = 12
 _Values = Annotated[
     tuple[str, ...], Parameter(name="--set", metavar="NAME=VALUES", show_default=False)
 ]
@@ -64,6 +67,7 @@ def execute(
     layout: Annotated[str | None, Parameter(metavar="QUBITS")] = None,
     verbatim: Flag = False,
     correct_readout: Flag = False,
+    plot: Annotated[Path | None, Parameter(metavar="FILE")] = None,
     json: Flag = False,
     cloud: CloudFlags = NO_CLOUD_FLAGS,
 ) -> int:
@@ -94,6 +98,8 @@ def execute(
         Check that the gates are the device's own, and send them unchanged.
     correct_readout
         Also show the shares with misreads undone. A device runs two more circuits for each file.
+    plot
+        Also draw each result's histogram, in a .png, .svg or .pdf file.
     json
         Print one JSON object.
     """
@@ -101,12 +107,16 @@ def execute(
         raise InputError("Both --optimize and --no-optimize were given. Choose one.")
     programs = _programs(files, is_set=bool(settings))
     places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
-    start = cloud.verb(qs.execute)
+    start, points = cloud.verb(qs.execute), _points(settings)
+    backends = list(open_backends(backend, cloud))
+    if plot is not None:
+        count = len(backends) * len(files) * (len(points) if isinstance(points, list) else 1)
+        _require_histograms(plot, count, has_counts=start is qs.execute)
     run = functools.partial(
         start,
         programs if len(programs) > 1 else programs[0],
         shots=shots,
-        parameters=_points(settings),
+        parameters=points,
         seed=seed,
         optimize=LEVELS[optimize] if optimize else not no_optimize,
         layout=places,
@@ -114,15 +124,29 @@ def execute(
         correct_readout=correct_readout,
         **cloud.keywords,
     )
-    answers = [run(backend=each) for each in open_backends(backend, cloud)]
+    answers = [run(backend=each) for each in backends]
+    results = [one for each in answers for one in (each if isinstance(each, list) else [each])]
     if len(answers) == 1 and not isinstance(answers[0], list):
         show(answers[0], as_json=json)
-        return 0
-    results = [one for each in answers for one in (each if isinstance(each, list) else [each])]
-    titles = []
-    if len(files) > 1 and start is qs.execute:
-        titles = [source_name(file) for _ in answers for file in files]
-    return exit_code(show_all(results, as_json=json, titles=titles))
+    elif len(files) > 1 and start is qs.execute:
+        show_all(results, as_json=json, titles=[source_name(f) for _ in answers for f in files])
+    else:
+        show_all(results, as_json=json)
+    if plot is not None and (drawn := [result for result in results if result.counts]):
+        write_plot(drawn, plot)
+    return exit_code(results)
+
+
+def _require_histograms(path: Path, count: int, *, has_counts: bool) -> None:
+    """A plot that cannot be made is refused before anything runs."""
+    require_picture(path)
+    if not has_counts:
+        raise InputError("--dry-run and --no-wait give no counts to plot. Leave out --plot.")
+    if count > _MOST_HISTOGRAMS:
+        raise LimitError(
+            f"--plot would draw {count:,} histograms, past the limit of {_MOST_HISTOGRAMS}. "
+            "Run fewer at a time, or use --json and plot what you need."
+        )
 
 
 def _programs(files: Sequence[str], *, is_set: bool) -> list[Any]:

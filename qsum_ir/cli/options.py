@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import attrs
-from cyclopts import Group, Parameter, Token
+from cyclopts import CycloptsError, Group, Parameter, Token
 
 import qsum_ir as qs
 from qsum_ir.errors import InputError, LimitError
@@ -74,9 +74,10 @@ def _whole(_: type, tokens: Sequence[Token]) -> int:
     return parse_whole(tokens[0].value, tokens[0].keyword or "The argument")
 
 
-def _refuse_option(_: type, text: str) -> None:
-    if text.startswith("--"):
-        raise ValueError("There is no such option.")
+def _refuse_option(_: type, given: str | tuple[str, ...]) -> None:
+    for word in [given] if isinstance(given, str) else given:
+        if word.startswith("--"):
+            raise CycloptsError(msg=f"There is no option {word}.")
 
 
 # An argument such as -, -1 or -pi/2.

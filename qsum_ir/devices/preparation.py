@@ -1,4 +1,4 @@
-"""A program as a device can take it: written out and shortened, with its last measurements set apart."""
+"""A program as a device takes it: written out, shortened, and its last measurements set apart."""
 
 import functools
 import itertools

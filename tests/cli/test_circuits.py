@@ -158,3 +158,19 @@ def test_set_gives_an_input_that_decides_what_runs(qsum, answer):
     assert "x q[3];" in qsum("convert - --to qasm2 --set f=1 --set n=3", text).out
     assert "x q[3];" in qsum("convert - --to qasm2 --unitary --set f=1 --set n=3", text).out
     assert "--set" in qsum("convert - --to qasm2", text).err
+
+
+def test_execute_plots_its_histograms(qsum, tmp_path):
+    (tmp_path / "turn.qasm").write_text("input float t; qubit q; U(t, 0, 0) q;")
+    assert qsum("execute turn.qasm --shots 10 --set t=0,pi --plot h.svg").code == 0
+    assert (tmp_path / "h.svg").read_text().count("10 shots on reference") == 2
+    for options, cause in ("--set t=0:1:99", "99 histograms"), ("--set t=0 --dry-run", "no counts"):
+        refused = qsum(f"execute turn.qasm --shots 10 {options} --plot never.png")
+        assert (refused.code, refused.out, cause in refused.err) == (2, "", True)
+
+
+@pytest.mark.parametrize("line", ["execute a.qasm --shots 1", "integrate x 0 1", "sum a.csv"])
+def test_an_unknown_option_is_named(qsum, line):
+    error = qsum(f"{line} --colour red").err
+    assert "--colour" in error
+    assert "('" not in error
