@@ -60,7 +60,8 @@ def _special(name: str) -> Function:
     def apply(values: Any) -> Any:
         from scipy import special  # Slow to import, and few formulas need it.
 
-        return getattr(special, name)(values)
+        doubles = np.asarray(values, complex if np.iscomplexobj(values) else float)
+        return getattr(special, name)(doubles)
 
     return Function(apply)
 
@@ -127,8 +128,21 @@ class Formula:
     _term: "_Term" = attrs.field(eq=False, repr=False)
 
     def __call__(self, *arrays: NDArray[Any]) -> NDArray[Any]:
-        points = [np.asarray(x, dtype=np.result_type(x, float)) for x in arrays]
-        return np.asarray(_evaluate(self._term, points) + np.zeros(points[0].shape))
+        return self.traced(*arrays)[0]
+
+    def traced(self, *arrays: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        """The values, and where a step overflowed even in the machine's longest floats."""
+        points = np.broadcast_arrays(*(np.asarray(x, np.result_type(x, float)) for x in arrays))
+        overflowed = np.zeros(points[0].shape, bool)
+        values = np.asarray(_evaluate(self._term, points, overflowed) + np.zeros(overflowed.shape))
+        if overflowed.any():
+            longer = [x[overflowed] * np.longdouble(1) for x in points]
+            still = np.zeros(len(longer[0]), bool)
+            again = _evaluate(self._term, longer, still)
+            with np.errstate(all="ignore"):
+                values[overflowed] = np.where(still, values[overflowed], again)
+            overflowed[overflowed.copy()] = still
+        return values, overflowed
 
     def __reduce__(self) -> tuple[Callable[..., "Formula"], tuple[str, tuple[str, ...]]]:
         return parse_formula, (self.text, self.variables)
@@ -228,7 +242,7 @@ def _term(node: ast.expr, variables: tuple[str, ...], depth: int) -> _Term:
     arguments = [_term(each, variables, depth + 1) for each in operands]
     application = _Application(node, function, arguments)
     if all(isinstance(argument, np.number) for argument in application.arguments):
-        return _constant(node, _evaluate(application, ()))
+        return _constant(node, _evaluate(application, (), np.array(False)))
     return application
 
 
@@ -314,18 +328,22 @@ def _constant(node: ast.expr, value: Any) -> np.number[Any]:
     return number
 
 
-def _evaluate(term: _Term, points: Sequence[NDArray[Any]]) -> Any:
+def _evaluate(term: _Term, points: Sequence[NDArray[Any]], overflowed: NDArray[np.bool_]) -> Any:
+    """Marks in `overflowed` the points at which a step did."""
     if not isinstance(term, _Application):
         return points[term] if isinstance(term, int) else term
-    arguments = [_evaluate(argument, points) for argument in term.arguments]
+    arguments = [_evaluate(argument, points, overflowed) for argument in term.arguments]
+    flags: list[str] = []
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore", over="call", call=lambda flag, _: flags.append(flag)):
             values = np.asarray(term.function(*arguments))
     except TypeError as error:
         raise InputError(
             f"{_quoted(term.node)} is not defined for complex numbers. "
             "Take real(...), imag(...) or abs(...) of them first."
         ) from error
+    if flags:
+        overflowed |= np.isinf(values)
     return values.astype(float) if values.dtype == bool else values
 
 

@@ -1,6 +1,7 @@
 """Equal cells over a domain, and users' functions sampled on them."""
 
 import contextlib
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import (
+    Formula,
     from_symbolic,
     is_symbolic,
     names_in,
@@ -102,6 +104,12 @@ class Sampler:
                 f"{shown(source)} is not a function. Give one that takes an array, such as "
                 "numpy.sin, or a formula, such as 'sin(pi*x)'."
             )
+        if isinstance(source, np.ufunc) and source.nin < count:  # It would write to the rest.
+            raise InputError(
+                f"{source.__name__} takes {source.nin} argument(s), but there are {count} "
+                "variables. Give a function of them all. For separate integrals, call qs.integral "
+                "for each limit."
+            )
         return Sampler(source, tuple(variables or variables_for(count, ())))
 
     def finite(self, *points: Array) -> Array:
@@ -127,6 +135,18 @@ class Sampler:
                 values = [self._or_nan(point) for point in _each(points)]
             return self._noted(_as_samples(values, len(points[0])))
 
+    def overflows(self, x: float) -> bool:
+        """Whether a step of a function of one variable passes the largest float there."""
+        self.evaluations += 1
+        if isinstance(self.function, Formula):
+            return bool(self.function.traced(np.array(x))[1])
+        try:
+            with np.errstate(all="ignore", over="raise"), warnings.catch_warnings(action="ignore"):
+                self.function(np.array([x]) if self.takes_arrays else x)
+        except Exception as error:
+            return isinstance(error, FloatingPointError | OverflowError)
+        return False
+
     @property
     def is_constant(self) -> bool:
         """Whether it is known to be, for having no variable in it."""
@@ -134,9 +154,13 @@ class Sampler:
 
     def require_several(self, count: int) -> None:
         """For one limit beside a list of `count`, which could as well be as many integrals."""
-        if self.used and self.used == set(variables_for(1, self.used)):
+        if self.used is None:
+            is_single = _needs_one_argument(self.function)
+        else:
+            is_single = self.used == set(variables_for(1, self.used))
+        if is_single:
             raise InputError(
-                f"The formula has one variable, so one limit beside a list of {count} has two "
+                f"The function has one variable, so one limit beside a list of {count} has two "
                 f"readings. For {count} separate integrals, call qs.integral for each limit. For "
                 f"one integral over {count} variables, give both limits as lists."
             )
@@ -179,6 +203,15 @@ class Sampler:
             return self.function(*point)
         except Exception:  # These points are our choice, so no failure at one is the user's.
             return math.nan
+
+
+def _needs_one_argument(function: Callable[..., Any]) -> bool:
+    """As scipy.stats.norm.pdf, which would take a second variable for its mean."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    return sum(p.default is p.empty and p.kind < p.VAR_POSITIONAL for p in parameters) == 1
 
 
 def _each(points: Sequence[Array]) -> "zip[tuple[float, ...]]":

@@ -13,7 +13,7 @@ from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals import cubature
 from qsum_ir.problems.integrals.axis import Axis, Gridded
 from qsum_ir.problems.integrals.cubature import MAX_RANK, QUICK_QUBITS, ROUNDING, Field
-from qsum_ir.problems.integrals.integrand import MOST_REFINED, Integrand
+from qsum_ir.problems.integrals.integrand import MOST_REFINED, Integrand, unseen
 from qsum_ir.problems.integrals.reference import ReferenceIntegral
 from qsum_ir.problems.integrals.settings import Settings
 from qsum_ir.problems.overlap import GridError
@@ -55,10 +55,6 @@ _NAME_IT = (
 _ACROSS = (
     "A jump, kink or peak that does not run along an axis is the usual cause. Change variables so "
     "that it does, or ask for a looser accuracy."
-)
-_UNSEEN = (
-    "The function is zero at every point that was sampled. If it has a narrow peak, name the "
-    "place with points= (--points)."
 )
 
 
@@ -197,8 +193,8 @@ def _described(problem: Problem, curve: Integrand, axis: Axis, remedy: str = "")
             remedy = "Leave out the domain, so that the points can go where they are needed."
     bound = found.bound(settings.sign * classical_value(problem), distance)
     error = _grid_error(found, bound, settings, size, remedy)
-    if not found.mass and not curve.span.is_finite:
-        error = attrs.evolve(error, warnings=(_UNSEEN,), notes=())
+    notes = () if curve.warnings else (*error.notes, *curve.notes)
+    error = attrs.evolve(error, warnings=(*curve.warnings, *error.warnings), notes=notes)
     points = axis.on(_OUTLINE_QUBITS).table()[0]
     mass = found.mass if math.isfinite(found.error) else None
     gridded = Gridded(axes=(axis,), error=error, mass=mass, outline=(points, curve.line(points)))
@@ -228,12 +224,7 @@ def _several_variables(function: Sampler, settings: Settings) -> Problem:
     bound = loose.bound(settings.sign * classical_value(problem), distance)
     error = _grid_error(truth, bound, settings, size)
     if function.is_flat and not function.is_constant:
-        doubt = (
-            f"The function is {'the same' if truth.mass else 'zero'} at every point that was "
-            "sampled. If it differs in a small region, narrow the limits, or name the region's "
-            "edges with points= (--points)."
-        )
-        error = attrs.evolve(error, warnings=(doubt, *error.warnings), notes=())
+        error = attrs.evolve(error, warnings=(unseen(truth.mass), *error.warnings), notes=())
     mass = None if truth.fault else truth.mass
     return with_grid(problem, Gridded(axes=tuple(axes), error=error, mass=mass))
 

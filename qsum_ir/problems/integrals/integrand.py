@@ -15,6 +15,7 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals.axis import Axis, layouts, thorough
 from qsum_ir.problems.integrals.reference import (
+    NOT_FINITE,
     OF_ARRAYS,
     OF_NUMBERS,
     Effort,
@@ -28,6 +29,7 @@ MOST_REFINED = 16
 """A change of variable leaves little structure, so its gates grow as the points do."""
 _FAINT = 1e-4  # The share of the mass that may lie in skipped bends, however loose the accuracy.
 _DEEPER = 5  # The most qubits that the finest grid gains in order to see narrow features.
+_PROBES = 64
 _SLOWEST = 0.8  # The ratio of successive changes that is assumed where they do not shrink.
 
 
@@ -40,6 +42,8 @@ class Integrand:
     found: LineSurvey
     panels: Array
     """The survey's own, which `found` gives up in several variables."""
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     _sums: dict[Axis, complex] = attrs.field(init=False, factory=dict)
     _bends: dict[Axis, tuple[Array, Array]] = attrs.field(init=False, factory=dict)
 
@@ -47,7 +51,39 @@ class Integrand:
     def of(function: Sampler, settings: Settings) -> "Integrand":
         (span,), effort = settings.spans, effort_for(function, settings.spans)
         found = survey(function, span.start, span.stop, span.points, effort, function.variables[0])
-        return Integrand(function, span, settings, effort, found, found.panels)
+        curve = Integrand(function, span, settings, effort, found, found.panels)
+        if found.fault:
+            return curve
+        if found.panels["undefined"].any():
+            return curve._past_its_tails(function)
+        # A callable that is constant is likely meant to be, unless it is zero.
+        if (function.is_flat and function.used) or not (found.mass or function.is_constant):
+            return attrs.evolve(curve, warnings=(unseen(found.mass),))
+        return curve
+
+    def _past_its_tails(self, function: Sampler) -> "Integrand":
+        """A function that dies away and then is not finite counts as 0 there, if it overflowed."""
+        curve, found, name = self, self.found, function.variables[0]
+        lost = self.panels["start"][self.panels["undefined"]]
+        below, above = lost[lost < found.peak][::-1], lost[lost >= found.peak]
+        for places, limit, side in (below, found.start, "below"), (above, found.stop, "above"):
+            if not len(places):
+                continue
+            tried = places[:: len(places) // _PROBES + 1].tolist()
+            gap = next((x for x in tried if not function.overflows(x)), None)
+            if gap is not None and math.isfinite(limit):
+                fault = NOT_FINITE.format(name, gap)
+                return attrs.evolve(self, found=attrs.evolve(found, gap=gap, fault=fault))
+            said = (
+                f"The function {'overflows' if gap is None else 'is not finite'} {side} {name} = "
+                f"{places[0]:.4g}, after it has died away, and is taken as 0 there."
+            )
+            if gap is None and math.isinf(limit):  # Most functions do, somewhere on the way.
+                curve = attrs.evolve(curve, notes=(*curve.notes, said))
+            else:
+                said += " End the range there, or rewrite the function so that it stays finite."
+                curve = attrs.evolve(curve, warnings=(*curve.warnings, said))
+        return curve
 
     def samples(self, axis: Axis, shares: Array) -> Array:
         """A point that falls right on a singularity counts as 0, which the bound then covers."""
@@ -152,6 +188,13 @@ class Integrand:
             if axis.num_qubits >= self.effort.checked:
                 self._bends[axis] = _bends(samples[weights != 0] * float(axis.grid.cell_width))
         return self._sums[axis]
+
+
+def unseen(mass: float) -> str:
+    return (
+        f"The function is {'the same' if mass else 'zero'} at every point that was sampled. If it "
+        "differs in a small region, narrow the limits, or name the place with points= (--points)."
+    )
 
 
 def spread(sums: Sequence[complex]) -> float:

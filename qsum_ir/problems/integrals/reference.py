@@ -50,6 +50,7 @@ _MARGIN = 1.5
 _ROUNDING = 4e-15
 _DIED = 1e-30  # A share of its peak below which a function has died away.
 _OCTAVES = range(-10, 30)  # Where an infinite range is searched closely.
+NOT_FINITE = "The function is not finite around {} = {:.6g}."
 DIVERGES = "The integral does not converge {}, or does so too slowly to be computed."
 
 
@@ -192,7 +193,7 @@ def _survey(line: Line, breaks: list[float], effort: Effort, name: str) -> LineS
     where = f"{'near' if math.isfinite(worst) else 'towards'} {name} = {worst:.6g}"
     mass = float(panels["mass"].sum()) + sum(abs(end.value) for end in ends.values())
     gap = None if diverges else _gap(panels, ends)
-    fault = "" if gap is None else f"The function is not finite around {name} = {gap:.6g}."
+    fault = "" if gap is None else NOT_FINITE.format(name, gap)
     return LineSurvey(
         value=complex(panels["value"].sum()) + sum(end.value for end in ends.values()),
         error=float(panels["error"].sum()) + sum(end.error for end in ends.values()),
@@ -233,7 +234,7 @@ def _octaves(first: float, last: float) -> Array:
 
 
 def _gap(panels: Array, ends: Mapping[tuple[float, int], End]) -> float | None:
-    """A stretch on which the function is undefined. Overflow in a tail that has died is none."""
+    """A stretch on which the function is undefined. A tail that has died is judged later."""
     for (point, side), end in ends.items():
         if math.isinf(point):
             anchor = side * min(side * other for other, _ in ends if other != point)

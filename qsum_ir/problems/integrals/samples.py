@@ -137,10 +137,14 @@ def _warn_of_overshoot(values: Array, axes: Sequence[Array]) -> None:
         steps, lines = np.diff(points.real), np.moveaxis(values, axis, -1).astype(complex)
         if len(steps) < 2 or ((weights := _parabolas(steps)) * steps[0]).min() >= 0:
             continue
-        excess = np.abs(lines @ (weights - np.convolve(steps, [0.5, 0.5]))).sum()
-        # Twice the most that a curve could add to the trapezoids, if it stayed between neighbours.
-        room = (np.abs(np.diff(lines)) @ np.abs(steps)).sum()
-        if excess > room + _EVEN * (np.abs(lines) @ np.abs(weights)).sum():
+        rises, sizes = np.diff(lines), np.abs(steps)
+        bends = np.diff(rises / steps) / (steps[:-1] + steps[1:])
+        parabolas = np.minimum(np.arange(len(steps)) // 2 * 2, len(steps) - 2)
+        added = np.abs(bends[..., parabolas]) * sizes**3 / 6
+        # The most that a curve could add to each trapezoid, if it stayed between its two samples.
+        room = np.abs(rises) * sizes / 2
+        rounding = _EVEN * (np.abs(lines) @ np.abs(weights)).sum()
+        if np.maximum(added - room, 0).sum() > room.sum() / 10 + rounding:
             warnings.warn(
                 "The steps of x are so uneven that Simpson's parabolas swing far outside the "
                 'samples. Unless those are exact and smooth, use rule="trapezoid".',

@@ -3,11 +3,15 @@
 import math
 
 import numpy as np
+import pytest
 from scipy import integrate, special
 
 from qsum_ir.problems.problem import gridded_of
 
 PI = math.pi
+needs_long_floats = pytest.mark.skipif(
+    np.finfo(np.longdouble).maxexp <= 1024, reason="This machine's longest floats are doubles."
+)
 
 
 def _sech(x):

@@ -3,13 +3,14 @@ import math
 import attrs
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import qsum_ir as qs
 from qsum_ir.problems.integrals import cubature
 from qsum_ir.problems.integrals.cubature import reference
 from qsum_ir.problems.problem import classical_value, gridded_of
 from tests.problems.answers import answer
-from tests.problems.integrals.integrands import genz
+from tests.problems.integrals.integrands import genz, needs_long_floats
 
 pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
 INF, PI = math.inf, math.pi
@@ -119,6 +120,24 @@ def test_one_limit_beside_a_list_is_refused_only_where_it_has_two_readings():
         assert answer(qs.integral(formula, lower, [2, 1], num_qubits=1)) == pytest.approx(value)
 
 
+@pytest.mark.parametrize("function", [np.sin, special.erf, stats.norm.pdf, lambda x, k=2: x**k])
+def test_a_callable_of_one_variable_is_refused_beside_a_list_of_limits(function):
+    with pytest.raises(qs.InputError, match="separate integrals"):
+        qs.integral(function, 0, [1, 2])
+
+
+def test_a_ufunc_gets_only_as_many_variables_as_it_has_inputs():
+    assert answer(qs.integral(np.add, 0, [1, 2], num_qubits=1)) == pytest.approx(3)
+    with pytest.raises(qs.InputError, match="add takes 2 argument"):
+        qs.integral(np.add, [0, 0, 0], [1, 2, 3])
+
+
+@needs_long_floats
+def test_a_formula_of_two_variables_has_its_true_values_past_an_overflow():
+    result = qs.estimate(qs.integral("y*x^4*exp(x)/(exp(x)-1)^2", [0, 0], [1000, 1]))
+    assert result.low <= 2 * PI**4 / 15 <= result.high < result.low + 0.01
+
+
 def test_a_curved_jump_is_flagged_and_still_covered():
     problem = qs.integral("x^2 + y^2 < 1", 0, [1, 1], accuracy=1e-6)
     assert "does not run along an axis" in gridded_of(problem).error.warnings[0]
@@ -152,7 +171,7 @@ def test_the_cheaper_order_of_qubits_is_taken():
         ("x", [1, 1], {"num_qubits": [1, 2, 3]}, "3 entries"),
         ("x", [1, 1], {"points": [0.1, 0.2]}, "a list for each"),
         ("x", [1, 1], {"variables": "x"}, "2 variable"),
-        (lambda x: x, [1, 1], {}, "2 arguments"),
+        (lambda x, y, z: x, [1, 1], {}, "2 arguments"),
     ],
 )
 def test_bad_integrals_are_refused(function, upper, options, message):

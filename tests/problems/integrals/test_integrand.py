@@ -10,11 +10,18 @@ from scipy import special
 
 import qsum_ir as qs
 from qsum_ir.problems.integrals import integrand
-from qsum_ir.problems.problem import classical_value
-from tests.problems.integrals.integrands import FAMILIES, kahaner, one_qubit_finer, wave
+from qsum_ir.problems.problem import classical_value, gridded_of
+from tests.problems.integrals.integrands import (
+    FAMILIES,
+    kahaner,
+    needs_long_floats,
+    one_qubit_finer,
+    wave,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
 INF, PI = math.inf, math.pi
+BELL = "exp(x) / (1 + exp(x))^2"
 
 
 def is_bounded(problem, truth):
@@ -94,15 +101,85 @@ def test_the_papers_circuit_gets_a_grid_on_which_the_limit_is_an_edge():
     assert is_bounded(problem, (1 - math.cos(13 * PI / 16)) / PI)
 
 
+def warnings_of(problem):
+    return " ".join(gridded_of(problem).error.warnings)
+
+
+@needs_long_floats
 @pytest.mark.parametrize("options", [{}, {"accuracy": 1e-4}, {"num_qubits": 11}])
 def test_overflow_where_the_function_has_died_away_is_no_fault(options):
     debye = qs.integral("x^4*exp(x)/(exp(x)-1)^2", 0, 1000, **options)
     assert classical_value(debye) == pytest.approx(4 * PI**4 / 15, abs=1e-4)
     mirrored = qs.integral("exp(-x)/(1 + exp(-x))^2", -900, 0, **options)
     assert classical_value(mirrored) == pytest.approx(0.5, abs=1e-4)
-    for undefined in ("sqrt(5 - x) * exp(-x)", "log(x - 1) * (x > 2)"):
-        with pytest.raises(qs.InputError, match="nan at x = "):
-            qs.integral(undefined, 0, 1000, **options)
+    assert not warnings_of(debye) + warnings_of(mirrored)
+
+
+@needs_long_floats
+@pytest.mark.parametrize("options", [{}, {"points": [900]}])
+@pytest.mark.parametrize(
+    ("formula", "truth"),
+    [
+        (f"{BELL} + exp(x - 900) / (1 + exp(x - 900))^2", 1.5),
+        (f"{BELL} + (x > 800)", 200.5),
+        (f"{BELL} * i + erf(x - 800) + 1", 400 + 0.5j),
+        ("exp(x) / sqrt(1 + exp(2*x))", 1000 + math.log(2) - math.asinh(1)),
+    ],
+)
+def test_a_formula_has_its_true_values_past_an_overflow(formula, truth, options):
+    problem = qs.integral(formula, 0, 1000, accuracy=1e-4, **options)
+    assert is_bounded(problem, truth)
+    assert not warnings_of(problem)
+
+
+@pytest.mark.parametrize("options", [{}, {"accuracy": 1e-4}, {"num_qubits": 11}])
+@pytest.mark.parametrize(
+    "function",
+    [
+        "sqrt(5 - x) * exp(-x)",
+        "log(x - 1) * (x > 2)",
+        "exp(-x) / sqrt(100 - x)",
+        "exp(-x) / (x < 100)",
+        "exp(-(x - 500)^2) * sqrt(x - 400)",
+        f"{BELL} * sqrt(800 - x)",
+        lambda x: np.where(x > 100, np.inf, np.exp(-x)),
+        lambda x: math.exp(-x) * math.sqrt(100 - x),
+    ],
+)
+def test_an_undefined_stretch_is_refused_though_the_function_has_died_away(function, options):
+    with pytest.raises(qs.InputError, match=r"(nan|inf|fails) at x = "):
+        qs.integral(function, 0, 1000, **options)
+
+
+@pytest.mark.parametrize(
+    ("function", "lower", "upper", "place"),
+    [
+        (lambda x: np.exp(x) / (1 + np.exp(x)) ** 2, 0, 1000, "overflows above x = 7"),
+        (lambda x: math.exp(-x) / (1 + math.exp(-x)) ** 2, -1000, 0, "overflows below x = -3"),
+        (f"{BELL} + (x > 20000)", 0, 30000, "overflows above x = "),
+        ("exp(-2*x) * (x < 100) / (x < 100)", 0, INF, "not finite above x = 10"),
+    ],
+)
+def test_what_is_taken_as_zero_is_warned_of(function, lower, upper, place):
+    with pytest.warns(qs.QsumWarning, match=f"{place}.*taken as 0"):
+        result = qs.estimate(qs.integral(function, lower, upper, accuracy=1e-4))
+    assert result.value == pytest.approx(0.5, abs=1e-4)
+
+
+def test_overflow_on_the_way_to_infinity_is_noted():
+    result = qs.estimate(qs.integral(BELL, 0, INF))
+    assert any("overflows above x = " in note for note in result.notes)
+
+
+@pytest.mark.parametrize("options", [{}, {"accuracy": 1e-3}, {"num_qubits": 3}])
+def test_a_function_that_never_varied_is_warned_of_unless_it_is_plainly_constant(options):
+    peak = "exp(-(x - 333333)^2)"
+    for function in (peak, f"1 + {peak}", lambda x: np.exp(-((x - 333333) ** 2))):
+        with pytest.warns(qs.QsumWarning, match="at every point that was sampled"):
+            result = qs.estimate(qs.integral(function, 0, 1e7, **options))
+        assert "to within" not in str(result)
+    for constant, upper in [("0", 1), ("1", 1), ("0", INF), (np.ones_like, 1)]:
+        assert not warnings_of(qs.integral(constant, 0, upper, **options))
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,17 @@ def test_parabolas_that_swing_far_from_the_samples_are_warned_of():
         qs.integral(smooth, x=x)
 
 
+@pytest.mark.parametrize("count", [3, 6, 7, 8])
+def test_log_spaced_samples_are_warned_of_where_simpson_loses_to_the_trapezoids(count):
+    x = np.geomspace(1, 1000, count)
+    for points in (x, x[::-1]):
+        with pytest.warns(qs.QsumWarning, match='rule="trapezoid"'):
+            qs.integral(5 + 1 / points, x=points)
+    closer = np.geomspace(1, 1000, 10 + count)
+    qs.integral(1 / closer, x=closer)
+    qs.integral(x**2, x=x)
+
+
 def test_samples_on_two_axes():
     values = np.random.default_rng(0).normal(size=(5, 6))
     x, y = np.linspace(0, 1, 5), np.linspace(1, 4, 6)
