@@ -66,9 +66,8 @@ class BraketImporter:
         qubits = sorted(map(int, used))
         if builder.unitary:
             builder.declare(len(qubits))
-            _Reader(builder, {q: wire for wire, q in enumerate(qubits)}).add(
-                enumerate(instructions)
-            )
+            wires = {qubit: wire for wire, qubit in enumerate(qubits)}
+            _Reader(builder, wires).add(enumerate(instructions))
             return
         width = max(qubits, default=-1) + 1
         builder.declare(width)
@@ -161,9 +160,9 @@ class _Reader:
             builder.add(ir.Measure(targets[0], self._feedback.get(operator.parameters[0], 0)))
         elif operator.name == "CCPRx":
             *angles, key = operator.parameters
-            if key not in self._feedback and not builder.unitary:
-                raise InputError(f"No measure_ff writes the feedback key {key}. Add one first.")
             with builder.when(ir.Condition.compare([self._feedback.get(key, 0)], "==", 1)):
+                if key not in self._feedback:
+                    raise InputError(f"No measure_ff writes the feedback key {key}. Add one first.")
                 builder.add(Fragment.named("prx", [*map(_angle, angles)], targets))
         else:
             builder.refuse(operator.name, is_noise=isinstance(operator, circuits.Noise))

@@ -178,7 +178,9 @@ def written_controls(
             key, column, width = slots[bit]
             mask, target, _ = masks.get(key, (0, 0, 0))
             weight = 1 << width - 1 - column
-            masks[key] = mask | weight, target | weight * value, width
+            if value:
+                target |= weight
+            masks[key] = mask | weight, target, width
     return [
         cirq.KeyCondition(cirq.MeasurementKey(key))
         if width == target == 1

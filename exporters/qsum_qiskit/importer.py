@@ -24,7 +24,6 @@ from qsum_qiskit.registers import read_condition, refuse_variable, registers_of
 
 _NOISE = ("kraus", "superop", "quantum_channel", "qerror", "roerror", "pauli_lindblad")
 _NAMES = {kind: name for name, kind in COMPOSITES.items()}
-_SHARED = ("i", "prx", "iswap", "ecr")
 _COSTLY_QUBITS = 4  # A matrix on so many takes about 100 two-qubit gates.
 
 
@@ -155,7 +154,7 @@ def _composite(gate: Any, qubits: Sequence[int]) -> Fragment | None:
     if isinstance(gate, qk.ControlledGate) and gate.ctrl_state != (1 << gate.num_ctrl_qubits) - 1:
         return None
     angles = [angle_of(value) for value in gate.params]
-    if name in _SHARED:
+    if name in Fragment.SHAPES:
         return Fragment.named(name, angles, qubits)
     if name == "cu" and angles[-1] == 0:
         return None

@@ -64,12 +64,16 @@ BRAKET_NAMES = {
 _RCCX = "h t 1 tdg 0 t 1 tdg h"
 _RC3X = "h t 2 tdg h 0 t 1 tdg 0 t 1 tdg h t 2 tdg h"
 
+Arguments: TypeAlias = Mapping[str, Expression]
+"""The angles of one call of a gate, by the names that its definition gives them."""
+
 
 @attrs.frozen(eq=False)
-class Primitive:
-    """A gate that `build` makes from its angles and qubits.
+class KnownGate:
+    """A standard or a defined gate, which `build` makes from its angles and qubits.
 
-    `gap` gives the phase that version 3's specification adds to the gate of Qiskit and Braket.
+    `size` is known without expanding it, so a huge one costs nothing. `gap` gives the phase that
+    version 3's specification adds to the gate of Qiskit and Braket.
     """
 
     num_angles: int
@@ -78,43 +82,6 @@ class Primitive:
     size: int = 1
     depth: int = 0
     gap: Callable[[Sequence[Any]], Any] | None = None
-
-    @property
-    def has_gap(self) -> bool:
-        return self.gap is not None
-
-
-@attrs.frozen(eq=False)
-class Defined:
-    """A defined gate. `size` is known without expanding it, so a huge one costs nothing."""
-
-    parameters: tuple[str, ...]
-    num_qubits: int
-    body: tuple["Application", ...]
-    size: int
-    depth: int
-    has_gap: bool
-
-    @property
-    def num_angles(self) -> int:
-        return len(self.parameters)
-
-    def build(self, angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
-        values = dict(zip(self.parameters, angles, strict=True))
-        return Fragment.joined(
-            step.expanded(values, [qubits[formal] for formal in step.qubits]) for step in self.body
-        )
-
-    def gap(self, angles: Sequence[Any]) -> Any:
-        values = dict(zip(self.parameters, angles, strict=True))
-        return sum(step.gap(values) for step in self.body if not step.control_values)
-
-
-KnownGate: TypeAlias = Primitive | Defined
-
-
-Arguments: TypeAlias = Mapping[str, Expression]
-"""The angles of one call of a gate, by the names that its definition gives them."""
 
 
 @attrs.frozen
@@ -144,7 +111,7 @@ class Application:
         return fragment.controlled(qubits[:cut], self.control_values) if cut else fragment
 
     def gap(self, values: Arguments) -> Any:
-        if not (self.gate.has_gap and self.gate.gap):
+        if self.gate.gap is None:
             return 0.0
         own = self.gate.gap([_put_in(angle, values) for angle in self.angles])
         return math.prod((_put_in(each, values) for each in self.exponents), start=own)
@@ -173,13 +140,25 @@ class Application:
         return bool(abs(np.vdot(one, other)) < len(one) - _ROUNDING)
 
 
-def defined(parameters: tuple[str, ...], num_qubits: int, body: list[Application]) -> Defined:
+def defined(parameters: tuple[str, ...], num_qubits: int, body: list[Application]) -> KnownGate:
+    """The gate of a definition. The qubits of its `body` count its own, from 0."""
+    with_gap = [step for step in body if step.gate.gap and not step.control_values]
+
+    def build(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
+        values = dict(zip(parameters, angles, strict=True))
+        return Fragment.joined(
+            step.expanded(values, [qubits[formal] for formal in step.qubits]) for step in body
+        )
+
+    def gap(angles: Sequence[Any]) -> Any:
+        values = dict(zip(parameters, angles, strict=True))
+        return sum(step.gap(values) for step in with_gap)
+
     depth = 1 + max((step.gate.depth for step in body), default=0)
     # Empty gates, long chains of wrappers and long formulas take time, so they count as well.
     terms = sum(x.terms for step in body for x in step.angles if isinstance(x, Unevaluated))
     size = max(depth, terms // 200, sum(step.gate.size for step in body))
-    has_gap = any(step.gate.has_gap and not step.control_values for step in body)
-    return Defined(parameters, num_qubits, tuple(body), size, depth, has_gap)
+    return KnownGate(len(parameters), num_qubits, build, size, depth, gap if with_gap else None)
 
 
 def _put_in(angle: Expression, values: Arguments) -> Expression:
@@ -193,15 +172,15 @@ def _fixed(name: str, *qubits: int) -> Fragment:
     return Fragment.of(Gate(name), qubits)
 
 
-def _primitive(name: str, num_controls: int) -> Primitive:
+def _under_controls(name: str, num_controls: int) -> KnownGate:
     def build(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
         return Fragment.of(Gate(name, angles), qubits) if angles else _fixed(name, *qubits)
 
     num_angles, num_qubits = Fragment.SHAPES[name]
-    return Primitive(num_angles, num_qubits + num_controls, build)
+    return KnownGate(num_angles, num_qubits + num_controls, build)
 
 
-def _on_last(num_qubits: int, recipe: str) -> Primitive:
+def _on_last(num_qubits: int, recipe: str) -> KnownGate:
     def build(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
         return Fragment.joined(
             _fixed("x", qubits[int(word)], qubits[-1])
@@ -210,16 +189,16 @@ def _on_last(num_qubits: int, recipe: str) -> Primitive:
             for word in recipe.split()
         )
 
-    return Primitive(0, num_qubits, build, size=len(recipe.split()))
+    return KnownGate(0, num_qubits, build, size=len(recipe.split()))
 
 
 def _cu(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
-    phase = [Fragment.of(Gate("p", angles[3:]), qubits[:1])] if angles[3] else []
-    return Fragment.joined([*phase, Fragment.of(Gate("u", angles[:3]), qubits)])
+    phase = [Fragment.named("p", angles[3:], qubits[:1])] if angles[3] else []
+    return Fragment.joined([*phase, Fragment.named("u", angles[:3], qubits)])
 
 
 def _u2(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
-    return Fragment.of(Gate("u", [math.pi / 2, *angles]), qubits)
+    return Fragment.named("u", [math.pi / 2, *angles], qubits)
 
 
 def _gap_of_u3(angles: Sequence[Any]) -> Any:
@@ -228,43 +207,43 @@ def _gap_of_u3(angles: Sequence[Any]) -> Any:
 
 def _rxxyyzz(angles: Sequence[Any], qubits: Sequence[int]) -> Fragment:
     turns = zip(("rxx", "ryy", "rzz"), angles, strict=True)
-    return Fragment.joined(Fragment.of(Gate(name, [angle]), qubits) for name, angle in turns)
+    return Fragment.joined(Fragment.named(name, [angle], qubits) for name, angle in turns)
 
 
-DELAY = Primitive(1, 1, lambda *_: Fragment())
-GATES: dict[str, Primitive] = {
+DELAY = KnownGate(1, 1, lambda *_: Fragment())
+GATES: dict[str, KnownGate] = {
     **{
-        spelling: _primitive(name, num_controls)
+        spelling: _under_controls(name, num_controls)
         for name, rows in _SPELLINGS.items()
         for num_controls, row in enumerate(rows)
         for spelling in row.split()
     },
     **{
-        name: Primitive(*shape, functools.partial(Fragment.named, name))
+        name: KnownGate(*shape, functools.partial(Fragment.named, name))
         for name, shape in Fragment.SHAPES.items()
         if name not in _SPELLINGS
     },
-    "id": Primitive(0, 1, functools.partial(Fragment.named, "i")),
-    "u0": Primitive(1, 1, lambda *_: Fragment()),
-    "U": attrs.evolve(_primitive("u", 0), gap=lambda angles: angles[0] / 2),
-    "u3": attrs.evolve(_primitive("u", 0), gap=_gap_of_u3),
-    "u2": Primitive(2, 1, _u2, gap=_gap_of_u3),
-    "cu": Primitive(4, 2, _cu, size=2),
+    "id": KnownGate(0, 1, functools.partial(Fragment.named, "i")),
+    "u0": KnownGate(1, 1, lambda *_: Fragment()),
+    "U": attrs.evolve(_under_controls("u", 0), gap=lambda angles: angles[0] / 2),
+    "u3": attrs.evolve(_under_controls("u", 0), gap=_gap_of_u3),
+    "u2": KnownGate(2, 1, _u2, gap=_gap_of_u3),
+    "cu": KnownGate(4, 2, _cu, size=2),
     "rccx": _on_last(3, _RCCX),
     "rc3x": _on_last(4, _RC3X),
     "delay": DELAY,
-    "gphase": Primitive(1, 0, lambda angles, _: Fragment((), angles[0] * 1.0)),
+    "gphase": KnownGate(1, 0, lambda angles, _: Fragment((), angles[0] * 1.0)),
 }
 GATES |= {theirs: GATES[ours] for ours, theirs in BRAKET_NAMES.items()}
 
 _QUANTINUUM = {
     "Rz": GATES["rz"],
     "U1q": GATES["prx"],
-    "ZZ": Primitive(0, 2, lambda _, qubits: Fragment.of(Gate("rzz", [math.pi / 2]), qubits)),
+    "ZZ": KnownGate(0, 2, lambda _, qubits: Fragment.named("rzz", [math.pi / 2], qubits)),
     "RZZ": GATES["rzz"],
-    "Rxxyyzz": Primitive(3, 2, _rxxyyzz, size=3),
+    "Rxxyyzz": KnownGate(3, 2, _rxxyyzz, size=3),
 }
-HEADERS: Mapping[str, Mapping[str, Primitive]] = {
+HEADERS: Mapping[str, Mapping[str, KnownGate]] = {
     **{name: {} for name in ("qelib1.inc", "stdgates.inc", "braket_gates.inc")},
     **dict.fromkeys(("hqslib1.inc", "hqslib1_dev.inc"), _QUANTINUUM),
 }

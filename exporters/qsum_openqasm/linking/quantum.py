@@ -15,7 +15,7 @@ from qsum_ir import InputError
 from qsum_ir import instructions as ins
 from qsum_ir.plugins import Builder, Fragment, Text, did_you_mean, shown
 from qsum_openqasm.linking import quantum
-from qsum_openqasm.linking.gates import DELAY, GATES, Application, Primitive, defined
+from qsum_openqasm.linking.gates import DELAY, GATES, Application, KnownGate, defined
 from qsum_openqasm.linking.scopes import NamedWires, Scope, Single
 from qsum_openqasm.linking.variables import broadcast, members
 from qsum_openqasm.syntax import phrases
@@ -61,7 +61,7 @@ def call(statement: st.Call, scope: Scope) -> None:
         directive(st.Directive(statement.position, "delay", statement.operands, length), scope)
         return
     warn = None
-    if statement.modifiers and gate.has_gap:
+    if statement.modifiers and gate.gap:
         warn = functools.partial(scope.linked.doubt, "U", _PHASE_OF_U, statement.position)
     for qubits in broadcast(operands):
         step = Application(statement.position, gate, angles, qubits, controls, exponents, warn)
@@ -72,7 +72,7 @@ def unitary(statement: st.Unitary, scope: Scope) -> None:
     wires, matrix = _qubits_of(statement.operands, scope), statement.matrix
     if matrix.shape != (1 << len(wires),) * 2 or not wires:
         raise InputError(f"A matrix of shape {matrix.shape} does not fit {len(wires)} qubit(s).")
-    gate = Primitive(0, len(wires), lambda _, qubits: Fragment.from_matrix(matrix, qubits[::-1]))
+    gate = KnownGate(0, len(wires), lambda _, qubits: Fragment.from_matrix(matrix, qubits[::-1]))
     scope.add(Application(statement.position, gate, (), broadcast(wires)[0]))
 
 
@@ -92,7 +92,7 @@ def definition(statement: st.GateDefinition, scope: Scope) -> None:
         linked.gates[name] = defined(parameters, len(qubits), inner.steps)
         require_depth(linked.gates[name].depth)
     elif name != "delay":  # Qiskit writes its delay as an opaque gate.
-        linked.gates[name] = Primitive(
+        linked.gates[name] = KnownGate(
             len(parameters), len(qubits), lambda *_: Builder().refuse(name)
         )
 

@@ -14,7 +14,6 @@ from qsum_ir import instructions as ins
 from qsum_ir.plugins import Spelling
 from qsum_openqasm.syntax.tokens import MAX_NESTING
 from qsum_openqasm.writing import formulas, resets
-from qsum_openqasm.writing.formulas import number
 
 _KEYWORDS = "OPENQASM include qreg creg gate measure reset barrier if U CX pi sin cos tan exp sqrt"
 
@@ -50,16 +49,15 @@ class Writer:
         self.program, self.gates = program, gates
         bits, qubits = self.registers()
         old = [parameter.name for parameter in program.parameters]
-        cut, addressed = len(old), len(old) + len(bits)
+        # Parameters and bits come first: users give values and read results by their names.
+        first_bit, first_qubit = len(old), len(old) + len(bits)
         old += [name for name, _ in (*bits, *qubits)]
         new = self.spelling.legal(old)
-        Spelling.warn(old[:addressed], new[:addressed])
+        Spelling.warn(old[:first_qubit], new[:first_qubit])
         self.comments = {b: _former_name_comment(a, b) for a, b in zip(old, new, strict=True)}
-        self.parameters = dict(zip(old[:cut], new[:cut], strict=True))
-        self.bit_registers = {name: size for name, (_, size) in zip(new[cut:], bits, strict=False)}
-        self.qubit_registers = {
-            n: size for n, (_, size) in zip(new[addressed:], qubits, strict=True)
-        }
+        self.parameters = dict(zip(old[:first_bit], new[:first_bit], strict=True))
+        self.bit_registers = _renamed(bits, new[first_bit:first_qubit])
+        self.qubit_registers = _renamed(qubits, new[first_qubit:])
         self.bits, self.qubits = _members(self.bit_registers), _members(self.qubit_registers)
         self.spans: dict[str, range] = {}
         end = 0
@@ -123,8 +121,8 @@ class Version2Writer(Writer):
                 yield f"{word} {name}[{size}];{self.comments[name]}"
         if phase := self.program.global_phase:
             yield "// Version 2 has no phase statement: the next two gates are the global phase."
-            yield f"u1({number(2 * phase)}) {self.qubits[0]};"
-            yield f"rz({number(-2 * phase)}) {self.qubits[0]};"
+            yield f"u1({formulas.number(2 * phase)}) {self.qubits[0]};"
+            yield f"rz({formulas.number(-2 * phase)}) {self.qubits[0]};"
 
     def other(self, item: Any) -> Iterator[str]:
         if isinstance(item, ins.Measure):
@@ -323,6 +321,10 @@ def _former_name_comment(old: str, new: str) -> str:
 
 def _escaped(name: str) -> str:
     return re.sub(r"[^\w\[\]]", lambda match: quote(match[0], "", errors="surrogatepass"), name)
+
+
+def _renamed(registers: Sequence[tuple[str, int]], names: Sequence[str]) -> dict[str, int]:
+    return {name: size for name, (_, size) in zip(names, registers, strict=True)}
 
 
 def _members(registers: Mapping[str, int]) -> list[str]:
