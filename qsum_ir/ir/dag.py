@@ -100,13 +100,16 @@ class Dag:
 
         A node among the `walls` ends a run as well, even if it is on one wire.
         """
-        leads: dict[int, Runs] = {}
+        leads: dict[int, dict[int, list[int]]] = {}
         growing = defaultdict(list)
         for node, wires in enumerate(self.wires):
             if len(wires) == 1 and node not in walls:
                 growing[wires[0]].append(node)
-            else:
-                leads[node] = {wire: growing.pop(wire) for wire in wires if wire in growing}
+                continue
+            leads[node] = ended = {}
+            for wire in wires:
+                if wire in growing:
+                    ended[wire] = growing.pop(wire)
         return leads, dict(growing)
 
     def stages(self, are_walls: Iterable[bool]) -> list[list[Any]]:

@@ -30,6 +30,8 @@ _LONG_STRETCH = 16
 
 Shape: TypeAlias = tuple[tuple[AnyGate, tuple[int, ...], int], ...]
 """A block wherever it stands: each gate, the places of its qubits, and its closed controls."""
+_Labels: TypeAlias = dict[int, list[int]]
+"""On each wire, a number for each operation, which is the same for those that are alike."""
 
 
 def axes(operation: Operation) -> tuple[str, ...]:
@@ -167,32 +169,40 @@ def changed_spans(before: Circuit, after: Circuit, reach: int) -> Iterator[tuple
 
 
 def _new_stretches(
-    before: Circuit, after: Circuit, label: Callable[[Operation, int], int], length: int
+    before: Circuit, after: Circuit, labels_of: Callable[[Circuit], _Labels], length: int
 ) -> list[tuple[int, int]]:
     """The wire and the step at which each stretch of `after` starts, if `before` has none like it.
 
-    A stretch is `length` operations in a row on a wire, each known by its `label` there.
+    A stretch is the labels of `length` operations in a row on a wire.
     """
 
-    def stretches(circuit: Circuit, wire: int) -> Iterator[tuple[int, ...]]:
-        labels = [label(circuit.operations[node], wire) for node in dag_of(circuit).chains[wire]]
+    def stretches(labels: Sequence[int]) -> Iterator[tuple[int, ...]]:
         return itertools.zip_longest(*(labels[step:] for step in range(length)))
 
-    known = {stretch for wire in dag_of(before).chains for stretch in stretches(before, wire)}
+    known = set(itertools.chain.from_iterable(map(stretches, labels_of(before).values())))
     return [
         (wire, step)
-        for wire in dag_of(after).chains
-        for step, stretch in enumerate(stretches(after, wire))
+        for wire, labels in labels_of(after).items()
+        for step, stretch in enumerate(stretches(labels))
         if stretch not in known
     ]
 
 
-def _with_qubits(operation: Operation, wire: int) -> int:
-    return hash((operation.gate, operation.qubits, wire))
+def _with_qubits(circuit: Circuit) -> _Labels:
+    # A named gate's fields hash much faster than its whole operation does.
+    labels = [
+        hash((gate.name, gate.angles, op.qubits) if type(gate := op.gate) is Gate else op)
+        for op in circuit.operations
+    ]
+    return {wire: [labels[n] for n in nodes] for wire, nodes in dag_of(circuit).chains.items()}
 
 
-def _without_qubits(operation: Operation, wire: int) -> int:
-    return hash((operation.gate, operation.qubits.index(wire)))
+def _without_qubits(circuit: Circuit) -> _Labels:
+    given = circuit.operations
+    return {
+        wire: [hash((given[node].gate, given[node].qubits.index(wire))) for node in nodes]
+        for wire, nodes in dag_of(circuit).chains.items()
+    }
 
 
 @functools.lru_cache(maxsize=1024)
