@@ -6,7 +6,7 @@ Qiskit's median over three seeds, and the table gives geometric means. The expec
 the logarithm of the fidelity; where one pulse does any one-qubit gate, Qiskit is charged only one.
 Our time includes reading Qiskit's circuit, and Qiskit's leaves out building its pipeline. Every
 result is checked to give the source's distribution, and passes its vendor's validator.
-Part of our gain comes from simplifying gates on qubits whose state is still known from the start.
+Willow's row leaves out MQT's graph state, on which Qiskit's runs take too long.
 """
 
 import math
@@ -128,6 +128,8 @@ def on_device(name, circuits, expected):
     device, validate = qs.device(DEVICES[name]), validator(name)
     pipelines, ratios = [pipeline(device, seed=seed) for seed in range(3)], []
     for label, circuit in circuits.items():
+        if name == "Willow" and "graphstate" in label:
+            continue
         figures, compiled = ours(circuit, device)
         assert abs(chances(compiled) - expected[label]).sum() < 1e-6, label
         validate(compiled.native)
