@@ -204,7 +204,7 @@ def _measured(program: Program) -> Program:
 def circuit_of(source: Any, backend: str, capabilities: Capabilities) -> Circuit:
     """A problem's circuit in the form that suits the backend, or any other source's own."""
     if not isinstance(source, Problem | Quantity):
-        return import_unitary(source, approximations="keep")
+        return import_unitary(source)  # It warns where a gate runs otherwise than its matrix.
     if isinstance(source, Problem) and (capabilities.noisy or not capabilities.free):
         source = on_cheaper_grid(source, capabilities.max_qubits)
     require_room(source.num_qubits, backend, capabilities)
