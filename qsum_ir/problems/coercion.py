@@ -5,6 +5,7 @@ not imported: its objects are known by their members.
 """
 
 import contextlib
+import math
 import numbers
 import re
 import warnings
@@ -26,7 +27,7 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.state import State, prepared
 from qsum_ir.support import entry_points
-from qsum_ir.support.checks import shown
+from qsum_ir.support.checks import require_real, shown
 from qsum_ir.vectors.families import from_values
 from qsum_ir.vectors.weights import Weights
 
@@ -116,6 +117,17 @@ def is_data(source: Any) -> bool:
     return array_like or isinstance(
         source, Sequence | Mapping | ValuesView | Set | Iterator | numbers.Number | None
     )
+
+
+def require_bound(value: Any, name: str) -> float:
+    """An end of a range: a real number, which may be infinite."""
+    if not is_list(value) and value in (math.inf, -math.inf):
+        return float(value)
+    return require_real(value, name)
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
 
 
 def has_labels(source: object) -> bool:

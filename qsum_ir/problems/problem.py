@@ -16,7 +16,7 @@ from qsum_ir.problems.state import Loading, State, loading_of, lowered
 from qsum_ir.support.checks import made_by, require_int
 from qsum_ir.synthesis.line_routing import route_on_line
 from qsum_ir.synthesis.states.prepare import require_connectivity
-from qsum_ir.synthesis.states.structured import QUICK, UNFITTED
+from qsum_ir.synthesis.states.structured import Aim
 from qsum_ir.synthesis.summation import Summation
 from qsum_ir.vectors.forms import FirstColumn, Form, Multiple
 from qsum_ir.vectors.scalars import Scaled, known_of_circuit, known_of_product
@@ -50,7 +50,7 @@ class Problem:
     """The same integral on the default grid, if this one's was refined without being asked."""
     _narrower: "Problem | None" = attrs.field(default=None, kw_only=True)
     """The same integral on fewer qubits than the default grid has, and about as good or better."""
-    _done: dict[tuple[str, str], Overlap] = attrs.field(init=False, factory=dict)
+    _done: dict[tuple[str, str, Aim], Overlap] = attrs.field(init=False, factory=dict)
 
     @property
     def num_qubits(self) -> int:
@@ -129,12 +129,13 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem on {self.num_qubits} qubit(s), scale {self.scale:.6g}>"
 
-    def _overlap(self, of_state: str, of_weights: str) -> Overlap:
-        if (of_state, of_weights) not in self._done:
-            self._done[of_state, of_weights] = self._synthesize(of_state, of_weights)
-        return self._done[of_state, of_weights]
+    def _overlap(self, of_state: str, of_weights: str, aim: Aim = "best") -> Overlap:
+        """With a connectivity for each of the two circuits."""
+        if (key := (of_state, of_weights, aim)) not in self._done:
+            self._done[key] = self._synthesize(*key)
+        return self._done[key]
 
-    def _synthesize(self, of_state: str, of_weights: str) -> Overlap:
+    def _synthesize(self, of_state: str, of_weights: str, aim: Aim) -> Overlap:
         empty = Circuit(self.num_qubits)
         zero = Overlap(
             state=empty,
@@ -148,7 +149,8 @@ class Problem:
         )
         if not self.scale:
             return zero
-        state, row = self._loading.synthesized(of_state), self._summation.synthesized(of_weights)
+        state = self._loading.synthesized(of_state, aim)
+        row = self._summation.synthesized(of_weights, aim)
         off_line = of_weights == "line" and self._summation.method == "paper"
         known = known_of_product(self._loading.form.known, self._summation.form.known)
         is_declared = known == "real" and has_foreign_state(self)
@@ -271,9 +273,10 @@ def has_foreign_state(problem: Problem) -> bool:
 
 def overlap_for_amplitude(problem: Problem, *, runs_multiplexors: bool) -> Overlap:
     """As `Problem.overlap`, but long data is not searched for gates that a simulator would save."""
-    own, effort = problem._loading.connectivity, UNFITTED if runs_multiplexors else QUICK
-    overlap = problem._overlap(effort, effort)
-    return overlap if overlap.is_stand_in or own == "all" else problem.overlap()
+    overlap = problem._overlap("all", "all", "unfitted" if runs_multiplexors else "quick")
+    if overlap.is_stand_in or problem._loading.connectivity == "all":
+        return overlap
+    return problem.overlap()
 
 
 def divisor_qubits(problem: Problem) -> tuple[int, ...]:

@@ -25,7 +25,7 @@ from qsum_ir.support.checks import (
     shown,
 )
 from qsum_ir.synthesis.states.prepare import Preparation, require_connectivity, require_tolerance
-from qsum_ir.synthesis.states.structured import prepare_form
+from qsum_ir.synthesis.states.structured import Aim, prepare_form
 from qsum_ir.vectors.forms import FirstColumn, Form, Multiple, Stored
 from qsum_ir.vectors.scalars import Exact, Known
 from qsum_ir.vectors.trains.cross import approximate
@@ -46,20 +46,20 @@ class Loading:
     """True if the vector is to be divided by the norm of its first `length` entries."""
     shape: tuple[int, ...] = ()
     """For values with several axes, their lengths before each was padded."""
-    _done: dict[str, Preparation] = attrs.field(init=False, factory=dict)
+    _done: dict[tuple[str, Aim], Preparation] = attrs.field(init=False, factory=dict)
 
-    def synthesized(self, connectivity: str) -> Preparation:
-        if connectivity not in self._done:
-            self._done[connectivity] = self._synthesize(connectivity)
-        return self._done[connectivity]
+    def synthesized(self, connectivity: str, aim: Aim = "best") -> Preparation:
+        if (connectivity, aim) not in self._done:
+            self._done[connectivity, aim] = self._synthesize(connectivity, aim)
+        return self._done[connectivity, aim]
 
-    def _synthesize(self, connectivity: str) -> Preparation:
+    def _synthesize(self, connectivity: str, aim: Aim) -> Preparation:
         if not self.form.norm:
             return Preparation(Circuit(self.form.num_qubits), 0.0)
         spent = self.estimated_error or 0.0
         # An error already past the tolerance is noise, on which gates would be wasted.
         left = self.tolerance - spent if spent <= self.tolerance else spent
-        loaded = prepare_form(self.form, connectivity, left)
+        loaded = prepare_form(self.form, connectivity, left, aim)
         return attrs.evolve(loaded, error=loaded.error + spent)
 
 
@@ -190,9 +190,10 @@ class State:
             whole = import_unitary(circuit, bit_order=bit_order)
             width = whole.num_qubits
         else:
-            selection = select(wired := Wired.read(circuit, bit_order), register, given)
-            whole, width = selection.gathered(wired.circuit), len(selection.register)
-        declared: Known | None = "nonnegative" if nonnegative else "real" if real else None
+            whole, width = _selected(Wired.read(circuit, bit_order), register, given)
+        declared: Known | None = "real" if real else None
+        if nonnegative:
+            declared = "nonnegative"
         form = Multiple(Exact(size), prepared(whole, declared=declared))
         divide = bool(normalize) and width < whole.num_qubits
         return State(Loading(form, 1 << width, connectivity, normalize=divide))
@@ -319,23 +320,11 @@ class Wired:
         return self.qubits[number]
 
 
-@attrs.frozen
-class Selection:
-    """A vector lies in `register`, on the branch where every other qubit has its given value."""
+def _selected(wired: Wired, register: Any, given: Any) -> tuple[Circuit, int]:
+    """The circuit rewired and with X on some qubits, so that the vector comes first, and its width.
 
-    register: tuple[int, ...]
-    given: Mapping[int, int]
-
-    def gathered(self, circuit: Circuit) -> Circuit:
-        """The circuit rewired and with X on some qubits, so that the vector comes first."""
-        flips = [single("x", qubit) for qubit, bit in self.given.items() if bit]
-        order = [*self.register, *self.given]
-        cleared = circuit.then(Circuit(circuit.num_qubits, flips))
-        return cleared.on(sorted(range(len(order)), key=order.__getitem__))
-
-
-def select(wired: Wired, register: Any, given: Any) -> Selection:
-    """Check `register` and `given` of `State.from_circuit`."""
+    The vector lies in `register`, on the branch where every other qubit has its `given` value.
+    """
     if given is not None and not isinstance(given, Mapping):
         raise InputError(
             f"given must map wire numbers to 0 or 1, such as {{0: 1, 2: 0}}, not {shown(given)}."
@@ -357,4 +346,6 @@ def select(wired: Wired, register: Any, given: Any) -> Selection:
             "entangled with an unread qubit have no sum, so give each its value: "
             f"{loose[0]}: 0 for an ancilla that ends at 0."
         )
-    return Selection(qubits, bits)
+    flips = [single("x", qubit) for qubit, bit in bits.items() if bit]
+    cleared, order = wired.circuit.then(Circuit(wired.circuit.num_qubits, flips)), [*qubits, *bits]
+    return cleared.on(sorted(range(len(order)), key=order.__getitem__)), len(qubits)

@@ -16,6 +16,8 @@ MAX_DENSE_VALUES = 1 << MAX_DENSE_QUBITS
 MAX_OPERATIONS = 1_000_000
 MAX_CALLS = 10**10
 """The most shots of a run, each counted once for every call of the problem's circuit in it."""
+MAX_SECONDS = 900
+"""The longest that a simulator is expected to take over a job."""
 
 _Choice = TypeVar("_Choice", bound=str)
 
@@ -109,3 +111,14 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     spellings = {candidate.casefold(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name[:100].casefold(), spellings, n=1)
     return f" Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
+
+
+def require_quick(seconds: float, job: str, remedy: str) -> None:
+    """Refuse a simulation that is predicted to take too long."""
+    if seconds > MAX_SECONDS:
+        minutes = math.ceil(seconds / 60)
+        needs = f"{minutes / 60:,.1f} hours" if minutes > 90 else f"{minutes} minutes"
+        raise LimitError(
+            f"{job} would take about {needs}, past the limit of {MAX_SECONDS // 60} minutes. "
+            + remedy
+        )

@@ -12,7 +12,7 @@ from qsum_ir.synthesis.states.prepare import (
     require_method,
     require_tolerance,
 )
-from qsum_ir.synthesis.states.structured import prepare_form, with_phase_of
+from qsum_ir.synthesis.states.structured import Aim, prepare_form, with_phase_of
 from qsum_ir.vectors.forms import Blocks, Blockwise, Form, Multiple, Piecewise
 from qsum_ir.vectors.scalars import UNIT, Exact
 from qsum_ir.vectors.weights import Weights, form_of
@@ -72,14 +72,15 @@ class Summation:
         if self.method == "paper" and self.form.norm:
             _as_blocks(self.form)
 
-    def synthesized(self, connectivity: str) -> Preparation:
+    def synthesized(self, connectivity: str, aim: Aim = "best") -> Preparation:
         """The circuit, and the error of its first row. The paper's ignores `connectivity`."""
         if self.method == "paper":
             factor, blocks = _as_blocks(self.form)
             printed = paper_circuit(blocks, self.form.num_qubits)
             return with_phase_of(factor, Preparation(printed, 0.0))
-        shallow = self.method == "shallow"
-        loading = prepare_form(self.form, connectivity, self.tolerance, shallow=shallow)
+        if self.method == "shallow":
+            aim = "shallow"
+        loading = prepare_form(self.form, connectivity, self.tolerance, aim)
         return attrs.evolve(loading, circuit=loading.circuit.transpose())
 
 

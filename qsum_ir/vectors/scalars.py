@@ -213,13 +213,17 @@ def _squares(base: Exact, count: int) -> tuple[Scaled, ...]:
 
 
 def known_of_number(number: Exact) -> Known:
-    return "complex" if number.imag else "nonpositive" if number.real < 0 else "nonnegative"
+    if number.imag:
+        return "complex"
+    return "nonpositive" if number.real < 0 else "nonnegative"
 
 
 def known_of_array(values: Array) -> Known:
     if np.iscomplexobj(values):
         return "complex"
-    return "nonnegative" if values.min() >= 0 else "nonpositive" if values.max() <= 0 else "real"
+    if values.min() >= 0:
+        return "nonnegative"
+    return "nonpositive" if values.max() <= 0 else "real"
 
 
 def known_of_circuit(circuit: Circuit) -> Known:
@@ -231,7 +235,9 @@ def known_of_circuit(circuit: Circuit) -> Known:
 
 def known_of_sum(terms: Iterable[Known]) -> Known:
     kinds = set(terms) or {"nonnegative"}
-    return kinds.pop() if len(kinds) == 1 else "complex" if "complex" in kinds else "real"
+    if len(kinds) == 1:
+        return kinds.pop()
+    return "complex" if "complex" in kinds else "real"
 
 
 def known_of_product(first: Known, second: Known) -> Known:

@@ -87,7 +87,7 @@ def native_chances(compiled):
 
 
 def modelled(channels, compiled):
-    return density.probabilities(channels(compiled), compiled.qubits)
+    return density.fused(channels(compiled), compiled.qubits).probabilities()
 
 
 def frequencies(counts, width):

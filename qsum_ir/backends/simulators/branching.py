@@ -3,12 +3,13 @@
 import collections
 import itertools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from qsum_ir.backends.backend import Counts
+from qsum_ir.backends.simulators.shots import draw
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS
 from qsum_ir.ir.gate_table import Array
@@ -23,9 +24,9 @@ from qsum_ir.ir.instructions import (
     walk,
 )
 from qsum_ir.ir.operation import Operation, evolve
-from qsum_ir.ir.program import Program, mid_circuit_measurements
-from qsum_ir.passes.programs import expand
-from qsum_ir.vectors.trains.evolution import MAX_SECONDS
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.programs import expand, split_final_measurements
+from qsum_ir.support.checks import require_quick
 
 MAX_TURNS = 20_000
 """Of `while` loops in one shot. A loop that gets this far most likely never ends."""
@@ -70,9 +71,7 @@ def _written(loop: While) -> set[int]:
 def sample(program: Program, shots: int, rng: np.random.Generator) -> Counts:
     """Counts over the bits of a bound program that has no barriers or delays."""
     items = expand(program, keep=lambda item: isinstance(item, Repeat)).instructions
-    reused = set(mid_circuit_measurements(items))
-    final = {i: x for i, x in enumerate(items) if isinstance(x, Measure) and i not in reused}
-    body = [item for position, item in enumerate(items) if position not in final]
+    body, final = split_final_measurements(items)
     # The smaller part of each split goes on first, so that at most log2(shots) states wait.
     waiting = [_Branch(np.eye(1, 1 << program.num_qubits)[0], 0, shots, (body, 0, None))]
     counts, done, started = collections.Counter[int](), 0, time.process_time()
@@ -80,9 +79,12 @@ def sample(program: Program, shots: int, rng: np.random.Generator) -> Counts:
         if (branch := waiting.pop()).todo is not None:
             waiting += sorted(_step(branch, rng), key=lambda part: -part.shots)
         else:
-            counts.update(_measured(branch, list(final.values()), rng))
+            counts.update(_measured(branch, final, rng))
             done += branch.shots
-        _require_pace(time.process_time() - started, done, shots)
+        if (seconds := time.process_time() - started) > _PATIENCE_SECONDS:
+            job = f"Simulating {shots:,} shots of this dynamic program"
+            in_all = seconds * shots / done if done else seconds
+            require_quick(in_all, job, "Use fewer shots, or fewer qubits.")
     return counts
 
 
@@ -126,27 +128,19 @@ def _split(branch: _Branch, item: Measure | Reset, rng: np.random.Generator) -> 
         if not shots:
             continue
         state, bits = np.zeros_like(halves), branch.bits
-        state[:, result * isinstance(item, Measure)] = halves[:, result] / weights[result] ** 0.5
+        collapsed = halves[:, result] / weights[result] ** 0.5
         if isinstance(item, Measure):
+            state[:, result] = collapsed
             bits = bits & ~(1 << item.bit) | result << item.bit
+        else:
+            state[:, 0] = collapsed
         yield branch._replace(state=state.ravel(), bits=bits, shots=shots)
 
 
-def _measured(branch: _Branch, final: Sequence[Measure], rng: np.random.Generator) -> Counts:
-    chances = abs(branch.state) ** 2
-    hits = rng.multinomial(branch.shots, chances / chances.sum())
-    kept = branch.bits & ~sum(1 << item.bit for item in final)
+def _measured(branch: _Branch, final: Mapping[int, int], rng: np.random.Generator) -> Counts:
+    """`final` gives the qubit that each bit is read from."""
+    kept = branch.bits & ~sum(1 << bit for bit in final)
     counts = collections.Counter[int]()
-    for index in np.flatnonzero(hits).tolist():
-        counts[kept | sum((index >> x.qubit & 1) << x.bit for x in final)] += int(hits[index])
+    for index, hits in draw(abs(branch.state) ** 2, branch.shots, rng).items():
+        counts[kept | sum((index >> qubit & 1) << bit for bit, qubit in final.items())] += hits
     return counts
-
-
-def _require_pace(seconds: float, done: int, shots: int) -> None:
-    if seconds > MAX_SECONDS or (
-        seconds > _PATIENCE_SECONDS and seconds * shots > MAX_SECONDS * done > 0
-    ):
-        raise LimitError(
-            f"Simulating {shots:,} shots of this dynamic program would take more than the limit "
-            f"of {MAX_SECONDS // 60} minutes. Use fewer shots, or fewer qubits."
-        )

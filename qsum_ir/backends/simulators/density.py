@@ -18,8 +18,10 @@ import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import Counts
+from qsum_ir.backends.simulators.shots import draw_along_chain
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.vectors.trains.train import move_centre
 
 MAX_DENSE_QUBITS = 12
 
@@ -29,7 +31,6 @@ _MEASURE = np.array([[0.5, 0.0, 0.0, 0.5], [0.5, 0.0, 0.0, -0.5]])
 _NOTHING = np.eye(4)
 MAX_BOND = 320
 """A step then diagonalises 1280 x 1280 numbers in a quarter of a second, and a qubit takes 3 MB."""
-MAX_OUTCOMES = 1 << 22
 _LEAST_CUT = 2e-8
 """Singular values come from their squares, which rounding blurs below this share of the norm."""
 _FIRST_TRY = 4
@@ -133,11 +134,6 @@ def fused(channels: Iterable[Channel], measured: Sequence[int]) -> Fused:
     return Fused(measured, blocks, readings)
 
 
-def probabilities(channels: Iterable[Channel], measured: Sequence[int]) -> Array:
-    """By outcome, whose bit i is `measured[i]`."""
-    return fused(channels, measured).probabilities()
-
-
 def _extend(block: FusedPair, step: Array) -> None:
     product = step.reshape(16, 16) @ block.tensor.reshape(16, -1)
     block.tensor = product.reshape(block.tensor.shape)
@@ -176,28 +172,13 @@ class Outcomes:
         return float(self._rests()[0][0])
 
     def draw(self, shots: int, rng: np.random.Generator) -> Counts:
-        """Splits the shots bit by bit, so that the time goes with the outcomes that occur."""
-        rests, counts = self._rests(), dict[int, int]()
-        stack = [(0, np.ones((1, 1)), np.array([shots]), np.array([0], dtype=object))]
-        while stack:
-            site, vectors, hits, outcomes = stack.pop()
-            if site == len(self.tensors):
-                counts.update(zip(outcomes.tolist(), hits.tolist(), strict=True))
-                if len(counts) > MAX_OUTCOMES:
-                    raise LimitError(
-                        f"{shots:,} shots give more than the limit of {MAX_OUTCOMES:,} different "
-                        "outcomes. Use fewer shots."
-                    )
-                continue
-            branches = vectors @ self.tensors[site].transpose(1, 0, 2)
-            weights = (branches @ rests[site + 1]).clip(min=1e-300)
-            ones = rng.binomial(hits, weights[1] / weights.sum(axis=0))
-            hits = np.concatenate([hits - ones, ones])
-            outcomes = np.concatenate([outcomes, outcomes + (1 << self.bits[site])])
-            vectors, seen = np.concatenate(branches), np.flatnonzero(hits)
-            for start in range(0, len(seen), _PREFIXES_AT_ONCE):
-                part = seen[start : start + _PREFIXES_AT_ONCE]
-                stack.append((site + 1, vectors[part], hits[part], outcomes[part]))
+        rests = self._rests()
+
+        def branch(site: int, vectors: Array) -> tuple[Array, Array]:
+            both = vectors @ self.tensors[site].transpose(1, 0, 2)
+            return both, (both @ rests[site + 1]).clip(min=1e-300)
+
+        counts = draw_along_chain(branch, self.bits, shots, rng, _PREFIXES_AT_ONCE)
         return dict(sorted(counts.items()))
 
     def _rests(self) -> list[Array]:
@@ -288,14 +269,15 @@ class _Mpdo:
 
     def _step(self, site: int, gate: Array) -> None:
         """Apply `gate` to this site and the next, and leave the centre on the far one."""
-        self._move_centre(min(max(self.centre, site), site + 1))
+        nearer = site if self.centre <= site else site + 1
+        move_centre(self.tensors, self.centre, nearer)
         first, second = gate.shape[:2]
         matrix = gate.reshape(first * second, -1)
         pair = np.tensordot(self.tensors[site], self.tensors[site + 1], axes=1)
         left, right = len(pair), pair.shape[-1]
         pair = (matrix @ pair.reshape(left, -1, right)).reshape(left * first, second * right)
         self.seconds += _SECONDS_PER_STEP + _SECONDS_PER_PRODUCT * pair.size * min(pair.shape)
-        if self.centre == site:
+        if nearer == site:
             before, after, lost = _low_rank(pair, self._cut)
         else:
             after, before, lost = _low_rank(pair.T, self._cut)
@@ -304,21 +286,9 @@ class _Mpdo:
             raise TooEntangled(f"it needs a bond of more than {MAX_BOND}")
         self.tensors[site] = before.reshape(left, first, -1)
         self.tensors[site + 1] = after.reshape(-1, second, right)
-        self.centre = 2 * site + 1 - self.centre
+        self.centre = site + 1 if nearer == site else site
         # Relaxation and lopsided readout can stretch an earlier error a little.
         self.error = self.error * float(np.linalg.norm(matrix, 2)) + lost
-
-    def _move_centre(self, goal: int) -> None:
-        tensors = self.tensors
-        for site in range(self.centre, goal):
-            isometry, rest = np.linalg.qr(tensors[site].reshape(-1, tensors[site].shape[2]))
-            tensors[site] = isometry.reshape(*tensors[site].shape[:2], -1)
-            tensors[site + 1] = np.tensordot(rest, tensors[site + 1], axes=1)
-        for site in range(self.centre, goal, -1):
-            isometry, rest = np.linalg.qr(tensors[site].reshape(len(tensors[site]), -1).T)
-            tensors[site] = isometry.T.reshape(-1, *tensors[site].shape[1:])
-            tensors[site - 1] = tensors[site - 1] @ rest.T
-        self.centre = goal
 
 
 def _low_rank(matrix: Array, cut: float) -> tuple[Array, Array, float]:

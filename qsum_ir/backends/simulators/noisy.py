@@ -7,10 +7,11 @@ import numpy as np
 
 from qsum_ir.backends.backend import Counts
 from qsum_ir.backends.simulators import density
-from qsum_ir.backends.simulators.simulator import MAX_MINUTES, draw
+from qsum_ir.backends.simulators.shots import draw
 from qsum_ir.devices.compiled import CompiledCircuit, read_bits
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.support import checks
 from qsum_ir.support.progress import progress
 
 _ALWAYS_DENSE = 10
@@ -33,13 +34,11 @@ def note(width: int, shots: int) -> str:
 
 def require_quick(backend: str, circuits: Sequence[Circuit]) -> None:
     """Refuse a job of elementary circuits that would take too long, before it is compiled."""
-    minutes = sum(_seconds(c.two_qubit_count, c.num_qubits) for c in circuits) / 60
-    if minutes > MAX_MINUTES:
-        raise LimitError(
-            f"Simulating the noise of {backend} would take about {minutes:,.0f} minutes for "
-            f"these circuits, past the limit of {MAX_MINUTES}. Use fewer qubits, or shorten "
-            "the circuit with a tolerance."
-        )
+    checks.require_quick(
+        sum(_seconds(circuit.two_qubit_count, circuit.num_qubits) for circuit in circuits),
+        f"Simulating the noise of {backend} for these circuits",
+        "Use fewer qubits, or shorten the circuit with a tolerance.",
+    )
 
 
 def sample(
@@ -56,7 +55,7 @@ def sample(
             noise, width = list(channels(compiled)), len(compiled.qubits)
             keys = {q for c in noise for q in c.qubits if q < 0} if compiled.is_dynamic else ()
             fused = density.fused(noise, [*compiled.qubits, *sorted(keys)])
-            seconds = 60 * MAX_MINUTES * (compiled.two_qubit_count + 1) / gates
+            seconds = checks.MAX_SECONDS * (compiled.two_qubit_count + 1) / gates
             chain = _as_chain(fused, tolerance, seconds, compiled.device.name)
             drawn = chain.draw(shots, rng) if chain else draw(fused.probabilities(), shots, rng)
             counts.append(read_bits(drawn, range(width)) if keys else drawn)

@@ -10,7 +10,7 @@ import numpy as np
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment
 from qsum_ir.backends.programs import on_ideal
 from qsum_ir.backends.simulators import branching
-from qsum_ir.backends.simulators.simulator import draw
+from qsum_ir.backends.simulators.shots import draw, draw_along_chain, too_many_outcomes
 from qsum_ir.errors import LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
@@ -19,9 +19,8 @@ from qsum_ir.ir.instructions import Instruction, Repeat, unrolled_size
 from qsum_ir.ir.operation import Operation, evolve
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of
-from qsum_ir.support.checks import MAX_DENSE_VALUES, MAX_QUBITS
+from qsum_ir.support.checks import MAX_QUBITS, MAX_SECONDS, require_quick
 from qsum_ir.vectors.trains import evolution
-from qsum_ir.vectors.trains.evolution import MAX_SECONDS, with_finished_qubits
 from qsum_ir.vectors.trains.train import MAX_ENTRIES, TensorTrain
 
 _Dense = TypeVar("_Dense")
@@ -30,7 +29,9 @@ _Train = TypeVar("_Train")
 _LOW_RANK = 32  # Past this, a dense vector that fits is quicker than a train.
 _LARGE_GATE = 10  # A gate on this many targets all but ensures a rank past that.
 _SECONDS_PER_AMPLITUDE = 5e-9
-_FUSE_FROM_QUBITS, _FUSED_QUBITS, _SHORTEST_FUSED = 17, 6, 6
+_FUSE_FROM_QUBITS = 17  # The narrowest vector on which runs of gates are fused.
+_FUSED_QUBITS = 6
+_SHORTEST_FUSED = 6  # In gates.
 _MIN_REPEATS = 4
 _MAX_SUBSPACE = 8
 _CLOSED = 1e-12  # A step that leaves a subspace by less than this stays in it.
@@ -110,8 +111,8 @@ def _by_quicker_method(
 ) -> _Dense | _Train:
     if width > MAX_STATE_QUBITS:
         return train(evolution.MAX_RANK)
-    seconds = dense_seconds(loop.steps, 1 << width)
-    if seconds > evolution.MAX_SECONDS:
+    seconds = _dense_seconds(loop.steps, 1 << width)
+    if seconds > MAX_SECONDS:
         return train(evolution.MAX_RANK)
     if seconds > loop.size * evolution.SECONDS_PER_CORE and all(
         len(operation.targets) < _LARGE_GATE
@@ -125,26 +126,21 @@ def _by_quicker_method(
 
 
 def _draw_from_train(train: TensorTrain, shots: int, rng: np.random.Generator) -> Counts:
-    """Split the shots between 0 and 1 at each qubit, from the top: any number costs the same."""
-    outcomes, counts, bonds = np.zeros(1, object), np.array([shots]), np.ones((1, 1))
-    for core in reversed(train.canonical(train.num_qubits - 1).cores):
-        if len(counts) > MAX_DENSE_VALUES or len(counts) * len(core) > MAX_ENTRIES:
-            raise LimitError(
-                f"{shots:,} shots on {train.num_qubits} qubits give more than {len(counts):,} "
-                "different outcomes, past what memory holds. Use fewer shots."
-            )
-        bonds = np.concatenate([bonds @ core[:, 0].T, bonds @ core[:, 1].T])
-        sizes = np.linalg.norm(bonds, axis=1)
-        zero, one = sizes.reshape(2, -1) ** 2
-        ones = rng.binomial(counts, one / (zero + one))
-        counts = np.concatenate([counts - ones, ones])
-        outcomes = np.concatenate([2 * outcomes, 2 * outcomes + 1])
-        seen = counts > 0
-        outcomes, counts, bonds = outcomes[seen], counts[seen], bonds[seen] / sizes[seen, None]
-    return dict(zip(outcomes.tolist(), counts.tolist(), strict=True))
+    """From the top qubit down, since the cores below a canonical centre weigh every bond alike."""
+    cores = train.canonical(train.num_qubits - 1).cores[::-1]
+
+    def branch(site: int, bonds: Array) -> tuple[Array, Array]:
+        core = cores[site]
+        if len(bonds) * len(core) > MAX_ENTRIES:
+            raise too_many_outcomes(shots, MAX_ENTRIES // len(core))
+        both = np.array([bonds @ core[:, 0].T, bonds @ core[:, 1].T])
+        sizes = np.linalg.norm(both, axis=2)
+        return both / np.where(sizes, sizes, 1.0)[..., None], sizes**2
+
+    return draw_along_chain(branch, range(train.num_qubits)[::-1], shots, rng, MAX_ENTRIES)
 
 
-def dense_seconds(operations: int, amplitudes: int) -> float:
+def _dense_seconds(operations: int, amplitudes: int) -> float:
     """A rough time for applying so many operations."""
     return operations * amplitudes * _SECONDS_PER_AMPLITUDE
 
@@ -178,7 +174,8 @@ def zero_amplitude(circuit: Circuit) -> complex:
     """`<0|circuit|0>`, holding a qubit only from its first gate to its last."""
     state = np.ones(1)
     held: list[int] = []
-    for operation, finished in with_finished_qubits(_fused(circuit.operations, circuit.num_qubits)):
+    operations = _fused(circuit.operations, circuit.num_qubits)
+    for operation, finished in evolution.with_finished_qubits(operations):
         held += [qubit for qubit in operation.qubits if qubit not in held]
         if missing := (1 << len(held)) - len(state):
             state = np.concatenate([state, np.zeros(missing)])
@@ -224,11 +221,9 @@ def _repeated(state: Array, body: Sequence[Operation], repeats: int) -> Array:
         if outside < _CLOSED:
             return np.asarray(np.linalg.matrix_power(action[:size, :size], repeats)[:, 0] @ basis)
         basis.append(image / outside)
-    if dense_seconds(len(body) * repeats, len(state)) > MAX_SECONDS:
-        raise LimitError(
-            f"Simulating {len(body) * repeats:,} gates on {len(state):,} amplitudes would take "
-            f"more than the limit of {MAX_SECONDS // 60} minutes. Use a shorter circuit."
-        )
+    gates = len(body) * repeats
+    job = f"Simulating {gates:,} gates on {len(state):,} amplitudes"
+    require_quick(_dense_seconds(gates, len(state)), job, "Use a shorter circuit.")
     for _ in range(repeats):
         state = evolve(state, body)
     return state

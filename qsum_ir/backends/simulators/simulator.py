@@ -10,6 +10,7 @@ import numpy as np
 from qsum_ir.backends.backend import Capabilities, Counts, Experiment, Speed
 from qsum_ir.backends.programs import on_ideal
 from qsum_ir.backends.simulators import branching
+from qsum_ir.backends.simulators.shots import draw
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
@@ -17,18 +18,17 @@ from qsum_ir.ir.gates import Gate, MatrixGate, Multiplexor
 from qsum_ir.ir.instructions import unrolled_size
 from qsum_ir.ir.operation import Operation
 from qsum_ir.ir.program import Program
-from qsum_ir.support.checks import MAX_QUBITS
+from qsum_ir.support.checks import MAX_QUBITS, require_quick
 from qsum_ir.vectors.trains.evolution import final_train
 
-MAX_MINUTES = 15
 MAX_SAMPLED_SHOTS = 1_000_000
 """An SDK's sampler keeps every shot in memory."""
 # Allowed for a wide simulator's matrix product state. The worst that we saw was 7e-10 off.
 _WIDE_TRUNCATION = 1e-8
 
-_WIDE_SECONDS_PER_GATE, _SECONDS_PER_SHOT_GATE = 1e-3, 1e-6
+_WIDE_SECONDS_PER_GATE = 1e-3
+_SECONDS_PER_SHOT_GATE = 1e-6
 _DRAWN = "NumPy drew the shots from the simulator's exact probabilities."
-_USE_REFERENCE = "Use the backend 'reference', which applies large operations whole"
 
 
 class Simulator(abc.ABC):
@@ -69,7 +69,7 @@ class Simulator(abc.ABC):
             speed=speed,
             programs=True,
             seeded=self.seeded,
-            truncation=_WIDE_TRUNCATION * self.wide,
+            truncation=_WIDE_TRUNCATION if self.wide else 0.0,
         )
 
     @abc.abstractmethod
@@ -119,7 +119,7 @@ class Simulator(abc.ABC):
     def notes(self, experiments: Sequence[Experiment]) -> list[str]:
         """What ran for `experiments` in place of the named simulator. No shots is an amplitude."""
         drawn = (e for e in experiments if e.shots and not self._samples(e, bool(e.compilation)))
-        return [_DRAWN] * any(drawn)
+        return [_DRAWN] if any(drawn) else []
 
     def _samples(self, experiment: Experiment, for_user: bool) -> bool:
         """Whether the simulator's own sampler draws the shots. NumPy's take no time."""
@@ -129,52 +129,40 @@ class Simulator(abc.ABC):
     def _require_bounded(self, program: Program, shots: int) -> None:
         """A dynamic program is simulated anew for each shot, and an SDK cannot be interrupted."""
         branching.require_narrow(program, self.name, self.dense_qubits)
+        remedy = "Use fewer, or the backend 'reference', which simulates equal shots together."
+        job = f"{shots:,} shots of this dynamic program on the {self.name!r} simulator"
+        if shots > MAX_SAMPLED_SHOTS:
+            raise LimitError(f"{job} are past the limit of {MAX_SAMPLED_SHOTS:,} shots. {remedy}")
         each = _SECONDS_PER_SHOT_GATE + self.seconds_per_amplitude * 2**program.num_qubits
-        seconds = shots * unrolled_size(program.instructions) * each
-        if shots > MAX_SAMPLED_SHOTS or seconds > 60 * MAX_MINUTES:
-            raise LimitError(
-                f"{shots:,} shots of this dynamic program are past the {self.name!r} simulator's "
-                f"limits of {MAX_SAMPLED_SHOTS:,} shots and {MAX_MINUTES} minutes. Use fewer, or "
-                "the backend 'reference', which simulates equal shots together."
-            )
+        require_quick(shots * unrolled_size(program.instructions) * each, job, remedy)
         branching.require_ending(program, shots)
 
     def require_feasible(self, circuits: Sequence[Circuit]) -> None:
         """Raise `LimitError` if `circuits` are too wide, too entangled or too slow."""
         width = max((circuit.num_qubits for circuit in circuits), default=0)
-        if width <= self.dense_qubits:
-            seconds = self.seconds_per_gate + self.seconds_per_amplitude * 2**width
-            _require_quick(self.name, circuits, seconds)
-        elif self.wide:
-            _require_quick(self.name, circuits, _WIDE_SECONDS_PER_GATE)
-            # An SDK either grows its bonds until memory ends or truncates them silently. Our own
-            # evolution refuses a circuit that is too entangled, so try it and drop its result.
-            for circuit in circuits:
-                final_train(circuit)
-        else:
+        is_wide = width > self.dense_qubits
+        if is_wide and not self.wide:
             raise LimitError(
                 f"The circuit has {width} qubits, past the {self.name!r} simulator's limit of "
                 f"{self.dense_qubits}. Use the backend 'reference', which runs wide circuits that "
                 "are lightly entangled."
             )
-
-
-def _require_quick(backend: str, circuits: Sequence[Circuit], seconds_per_gate: float) -> None:
-    """Refuse a job that would keep a simulator too long, without lowering its circuits."""
-    gates = sum(_lowered_size(op) for circuit in circuits for op in circuit.operations)
-    minutes = gates * seconds_per_gate / 60
-    if minutes > MAX_MINUTES:
-        needs = f"{minutes / 60:,.1f} hours" if minutes > 90 else f"{minutes:.0f} minutes"
-        raise LimitError(
-            f"The {backend!r} simulator would need about {needs} for some {gates:,} gates on "
-            f"{max(circuit.num_qubits for circuit in circuits)} qubits, past the limit of "
-            f"{MAX_MINUTES} minutes. {_USE_REFERENCE}, or shorten the circuit with a tolerance."
+        if is_wide:
+            each = _WIDE_SECONDS_PER_GATE
+        else:
+            each = self.seconds_per_gate + self.seconds_per_amplitude * 2**width
+        gates = sum(_lowered_size(op) for circuit in circuits for op in circuit.operations)
+        require_quick(
+            gates * each,
+            f"Some {gates:,} gates on {width} qubits of the {self.name!r} simulator",
+            "Use the backend 'reference', which applies large operations whole, or shorten the "
+            "circuit with a tolerance.",
         )
-
-
-def draw(probabilities: Array, shots: int, rng: np.random.Generator) -> Counts:
-    hits = rng.multinomial(shots, probabilities / probabilities.sum())
-    return {int(outcome): int(hits[outcome]) for outcome in np.flatnonzero(hits)}
+        if is_wide:
+            # An SDK either grows its bonds until memory ends or truncates them silently. Our own
+            # evolution refuses a circuit that is too entangled, so try it and drop its result.
+            for circuit in circuits:
+                final_train(circuit)
 
 
 def _lowered_size(operation: Operation) -> int:

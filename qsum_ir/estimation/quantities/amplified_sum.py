@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import attrs
 
 from qsum_ir.backends.backend import Speed
-from qsum_ir.backends.simulators.simulator import MAX_MINUTES
 from qsum_ir.devices.pipeline import elementary
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.amplitude.amplifier import WIDEST, Amplifier, goal_for
@@ -22,7 +21,7 @@ from qsum_ir.execution.strategy import Fidelity, Jobs, Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import layout
-from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS
+from qsum_ir.support.checks import MAX_CALLS, MAX_OPERATIONS, MAX_SECONDS
 from qsum_ir.support.intervals import Remarks, clopper_pearson, standard_errors
 
 # The check of a promise that the sum is real.
@@ -129,12 +128,12 @@ class AmplifiedSum:
         per_gate = speed.per_gate
         if width <= MAX_STATE_QUBITS:
             per_gate += speed.per_amplitude * 2**width
-        if (minutes := self.gates * per_gate / 60) > 2 * MAX_MINUTES:
+        if (minutes := self.gates * per_gate / 60) > 2 * MAX_SECONDS / 60:
             raise LimitError(
                 f"The {self.request.backend!r} simulator would need about {minutes:,.0f} minutes "
                 f"for the {self.gates:.1e} gates of this run, past the limit of "
-                f"{2 * MAX_MINUTES}. Loosen the precision, use the backend 'reference', or set "
-                "max_depth, since shots cost a simulator nothing."
+                f"{2 * MAX_SECONDS // 60}. Loosen the precision, use the backend 'reference', "
+                "or set max_depth, since shots cost a simulator nothing."
             )
 
     @functools.cached_property

@@ -126,13 +126,14 @@ def _threshold(
     *,
     chain: bool,
 ) -> FlagOracle:
-    places = _spaced(loader.num_qubits, register if chain else ())
+    helped = register if chain else ()
+    places = _spaced(loader.num_qubits, helped)
     qubits = [places[qubit] for qubit in register]
     if chain:
         tests = [_chain_below(qubits, edge) for edge in edges]
     else:
         tests = [test for edge in edges for test in _below(qubits, edge)]
-    prepare = loader.on(places, num_qubits=loader.num_qubits + chain * len(register) + 1)
+    prepare = loader.on(places, num_qubits=loader.num_qubits + len(helped) + 1)
     ends_high = curve.heights[-1] > curve.low
     return _from_tests(prepare, tests, ends_high, places, curve.low, curve.span)
 

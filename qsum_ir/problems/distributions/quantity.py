@@ -2,7 +2,6 @@
 
 import functools
 import math
-import numbers
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
@@ -14,7 +13,7 @@ from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.inputs.formulas import is_symbolic
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
-from qsum_ir.problems.coercion import numeric_labels
+from qsum_ir.problems.coercion import numeric_labels, require_bound
 from qsum_ir.problems.distributions.curve import PiecewiseLinear, Support, first_rank, fitted
 from qsum_ir.problems.distributions.distribution import (
     Distribution,
@@ -37,8 +36,10 @@ _LEVEL_ERROR_SHARE = 0.02
 """The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""
 _LEAST_TAIL = 1e-9
 """Nearer to 0 or 1 than this, a level would be lost in the rounding of a probability."""
-_ROUNDING, _HAIR = 1e-14, 1e-6
-"""A value was meant to equal a bound if it is this near: of the largest value, and of a step."""
+_ROUNDING = 1e-14
+"""A value was meant to equal a bound if it is off by less than this share of the largest value."""
+_HAIR = 1e-6
+"""It must also be off by less than this share of the step to the next value."""
 
 
 @attrs.frozen
@@ -150,7 +151,7 @@ def true_value(quantity: Quantity) -> float:
     reached = chances[order].cumsum() >= asked.level - LEVEL_ROUNDING
     quantile = float(values[order][reached.argmax()])
     excess = float(chances @ np.maximum(values - quantile, 0)) / (1 - asked.level)
-    return quantile + excess * asked.mean
+    return quantile + excess if asked.mean else quantile
 
 
 def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
@@ -227,8 +228,8 @@ def probability(
     >>> round(qs.estimate(qs.probability([0.1, 0.2, 0.3, 0.4], 1, 3)).value, 9)
     0.5
     """
-    start = -math.inf if lower is None else _bound(lower, "lower")
-    stop = math.inf if upper is None else _bound(upper, "upper")
+    start = -math.inf if lower is None else require_bound(lower, "lower")
+    stop = math.inf if upper is None else require_bound(upper, "upper")
     if start > stop:
         raise InputError(f"lower ({start:g}) is above upper ({stop:g}). Swap them.")
     source = as_distribution(distribution)
@@ -239,7 +240,7 @@ def probability(
 
 def probability_up_to(distribution: object, at: float) -> Quantity:
     """P(X <= at)."""
-    source, last = as_distribution(distribution), _bound(at, "at")
+    source, last = as_distribution(distribution), require_bound(at, "at")
     _warn_of_near_miss(source, last, side=1)
     return _between(source, -math.inf, math.nextafter(last, math.inf))
 
@@ -342,13 +343,8 @@ def _warn_of_near_miss(distribution: Distribution, bound: float, *, side: int) -
             f"as {'above' if side > 0 else 'below'} it. Round the values, or put the bound "
             "between two of them.",
             QsumWarning,
-            stacklevel=3 + (side > 0),
+            stacklevel=4 if side > 0 else 3,  # `cdf` reaches here by one more call.
         )
-
-
-def _bound(value: Any, name: str) -> float:
-    is_infinite = isinstance(value, numbers.Real) and abs(value) == math.inf
-    return float(value) if is_infinite else require_real(value, name)
 
 
 def _only_variable(distribution: Distribution, what: str) -> Variable:

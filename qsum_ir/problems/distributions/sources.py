@@ -28,8 +28,9 @@ _DISCRETE_ROUNDING = 1e-10
 _CLIPPED = 0.01
 """A user's grid that leaves out more than this gets a warning."""
 _BITS = re.compile("[01]+")
-_GRID_POINTS, _GRID_TAIL = 256, 1e-6
-"""8 qubits, and 4.75 normal deviations."""
+_GRID_POINTS = 256
+_GRID_TAIL = 1e-6
+"""What a grid of our choice leaves in each tail: 4.75 normal deviations."""
 _HEAVIEST_CELL = 0.02
 """With more in one cell, equal steps were spent on the tails. A normal law has 0.015."""
 _PARTS = 8
@@ -285,7 +286,7 @@ def _rounded_law(law: Any, inverse: Callable[[Any], Any]) -> Rounding:
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         values = np.linspace(inverse(_GRID_TAIL), inverse(1 - _GRID_TAIL), _GRID_POINTS)
         inner = values[:-1] / 2 + values[1:] / 2
-        is_even = np.diff(law.cdf(inner), prepend=0.0, append=1.0).max() <= _HEAVIEST_CELL
+        is_even = _nearest(law, values).max() <= _HEAVIEST_CELL
         if not is_even:
             step = -2 * ndtri(_GRID_TAIL) / (_GRID_POINTS - 2)
             # The half step puts the median in the middle of a cell.

@@ -7,11 +7,18 @@ from numpy.typing import ArrayLike
 
 from qsum_ir.errors import InputError
 from qsum_ir.inputs.formulas import is_symbolic
-from qsum_ir.problems.coercion import is_circuit, is_data, numeric_labels, opened, warn_of_spacing
+from qsum_ir.problems.coercion import (
+    is_circuit,
+    is_data,
+    is_list,
+    numeric_labels,
+    opened,
+    warn_of_spacing,
+)
 from qsum_ir.problems.grid import Sampler
 from qsum_ir.problems.integrals.functions import MAX_VARIABLES, of_function
 from qsum_ir.problems.integrals.samples import of_samples
-from qsum_ir.problems.integrals.settings import Settings, is_list, require_variables, spans_of
+from qsum_ir.problems.integrals.settings import Settings, require_variables, spans_of
 from qsum_ir.problems.problem import Problem, with_evaluations, with_papers_circuit
 from qsum_ir.problems.state import State
 from qsum_ir.support.checks import require_choice

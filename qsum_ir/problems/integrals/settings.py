@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 import attrs
-import numpy as np
 
 from qsum_ir.errors import InputError
+from qsum_ir.problems.coercion import is_list, require_bound
 from qsum_ir.problems.grid import Grid
 from qsum_ir.problems.integrals.axis import RULES, Axis, Rule
 from qsum_ir.support.checks import require_choice, require_real, require_width, shown
@@ -121,10 +121,11 @@ def require_variables(variables: Any, count: int) -> tuple[str, ...] | None:
 
 
 def _span(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> Span:
-    lower, upper = _limit(lower, "The lower limit"), _limit(upper, "The upper limit")
+    lower, upper = require_bound(lower, "The lower limit"), require_bound(upper, "The upper limit")
     start, stop = sorted((lower, upper))
-    listed = () if points is None else points if is_list(points) else [points]
-    marks = sorted({require_real(point, "Each of points") for point in listed})
+    if not is_list(points):
+        points = [] if points is None else [points]
+    marks = sorted({require_real(point, "Each of points") for point in points})
     span = Span(
         start,
         stop,
@@ -143,16 +144,6 @@ def _span(lower: Any, upper: Any, domain: Any, num_qubits: Any, points: Any) -> 
             f"cells. Use at least {len(span.points).bit_length()}."
         )
     return span
-
-
-def _limit(value: Any, name: str) -> float:
-    if not is_list(value) and value in (math.inf, -math.inf):
-        return float(value)
-    return require_real(value, name)
-
-
-def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
 
 
 def _for_each(value: Any, count: int, name: str) -> list[Any]:

@@ -1,6 +1,7 @@
 """Loading a vector by way of its structure, so that only what has none is fitted."""
 
 import cmath
+from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
@@ -19,11 +20,12 @@ from qsum_ir.vectors.scalars import Exact
 from qsum_ir.vectors.terms import Term, tight
 from qsum_ir.vectors.trains.train import TensorTrain, distance_after_losing, unit_array
 
-QUICK, UNFITTED = "quick", "unfitted"
-"""In place of the connectivity "all", for an exact simulator, where a gate saved is worth no time.
+Aim: TypeAlias = Literal["best", "shallow", "quick", "unfitted"]
+"""The fewest two-qubit gates that we can find, the least depth, or one of two lesser efforts.
 
-The first skips the long fit of unstructured data. The second is for a simulator that runs a
-multiplexor in one step: there, only short vectors and those of a low rank are fitted.
+Those are for an exact simulator, where a gate saved is worth no time. "quick" skips the long fit of
+unstructured data. "unfitted" is for a simulator that runs a multiplexor in one step: there, only
+short vectors and those of a low rank are fitted.
 """
 
 _SHORT_QUBITS = 7
@@ -31,34 +33,29 @@ _LOW_ARRAY_RANK = 4
 _LOW_TRAIN_RANK = 8
 
 
-def prepare_form(
-    form: Form, connectivity: str, tolerance: float, *, shallow: bool = False
-) -> Preparation:
-    """A circuit whose first column is `form` over its norm, which is not zero.
-
-    It has the fewest two-qubit gates that we can find or, if `shallow`, the least depth.
-    """
+def prepare_form(form: Form, connectivity: str, tolerance: float, aim: Aim = "best") -> Preparation:
+    """A circuit whose first column is `form` over its norm, which is not zero."""
     match form:
         case Piecewise((term,), width) if term.is_constant:
-            flat = _prepare_range(tight(term.indices), width, connectivity, tolerance, shallow)
+            flat = _prepare_range(tight(term.indices), width, connectivity, tolerance, aim)
             return with_phase_of(term.polynomial[0], flat)
         case Multiple(factor, bare):
-            unscaled = prepare_form(bare, connectivity, tolerance, shallow=shallow)
+            unscaled = prepare_form(bare, connectivity, tolerance, aim)
             return with_phase_of(factor, unscaled)
         case Blockwise(blocks, width):
             kept, error = _heavy_blocks(blocks, tolerance)
-            return Preparation(_prepare_blocks(kept, width, connectivity, shallow), error)
+            return Preparation(_prepare_blocks(kept, width, connectivity, aim), error)
         case Kron(high, low):
-            below = prepare_form(low, connectivity, tolerance / 2, shallow=shallow)
+            below = prepare_form(low, connectivity, tolerance / 2, aim)
             left = max(0.0, tolerance - below.error)
-            above = prepare_form(high, connectivity, left, shallow=shallow)
+            above = prepare_form(high, connectivity, left, aim)
             raised = _raised(above.circuit, low.num_qubits, form.num_qubits)
             is_stand_in = below.is_stand_in or above.is_stand_in
             return Preparation(below.circuit.then(raised), below.error + above.error, is_stand_in)
         case FirstColumn(circuit, lower):
             routed = connectivity == "line" and not is_on_line(circuit.operations)
             return Preparation(route_on_line(lower(circuit)) if routed else circuit, 0.0)
-    return _prepare_numbers(form.vector, connectivity, tolerance, shallow)
+    return _prepare_numbers(form.vector, connectivity, tolerance, aim)
 
 
 def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
@@ -70,15 +67,16 @@ def with_phase_of(factor: Exact, preparation: Preparation) -> Preparation:
 
 
 def _prepare_numbers(
-    vector: TensorTrain | Array, connectivity: str, tolerance: float, shallow: bool
+    vector: TensorTrain | Array, connectivity: str, tolerance: float, aim: Aim
 ) -> Preparation:
-    if shallow:
+    if aim == "shallow":
         return prepare_shallow(vector, line=connectivity == "line", tolerance=tolerance)
-    if connectivity not in (QUICK, UNFITTED):
+    if aim == "best":
         return prepare(vector, connectivity=connectivity, tolerance=tolerance)
-    if connectivity == QUICK or tolerance or _is_soon_fitted(vector):
-        return prepare(vector, tolerance=tolerance, quick=True)
-    return Preparation(prepare_dense(unit_array(vector), line=False, quick=True), 0.0, True)
+    if aim == "quick" or tolerance or _is_soon_fitted(vector):
+        return prepare(vector, connectivity=connectivity, tolerance=tolerance, quick=True)
+    dense = prepare_dense(unit_array(vector), line=connectivity == "line", quick=True)
+    return Preparation(dense, 0.0, is_stand_in=True)
 
 
 def _is_soon_fitted(vector: TensorTrain | Array) -> bool:
@@ -96,9 +94,9 @@ def _is_soon_fitted(vector: TensorTrain | Array) -> bool:
     return True
 
 
-def _prepare_blocks(blocks: Blocks, width: int, connectivity: str, shallow: bool) -> Circuit:
+def _prepare_blocks(blocks: Blocks, width: int, connectivity: str, aim: Aim) -> Circuit:
     circuits = [prepare_blocks(blocks, width, connectivity)]
-    if shallow and connectivity != "line":
+    if aim == "shallow" and connectivity != "line":
         circuits.append(prepare_blocks(blocks, width, "line"))
         if blocks.ratios is None:
             circuits.append(prepare_prefix_tree(blocks.count, width))
@@ -106,7 +104,7 @@ def _prepare_blocks(blocks: Blocks, width: int, connectivity: str, shallow: bool
 
 
 def _prepare_range(
-    indices: range, width: int, connectivity: str, tolerance: float, shallow: bool
+    indices: range, width: int, connectivity: str, tolerance: float, aim: Aim
 ) -> Preparation:
     """Bits that all the indices share need only X. The rest may be a prefix, or one mirrored."""
     bottom = _trailing_zeros(indices.step)
@@ -117,12 +115,12 @@ def _prepare_range(
     flipped = indices[0] & ~varying
     if inner.step == 1 and (first == 0 or inner.stop == 1 << size):
         terms, error = _round_count(inner.stop - first, tolerance)
-        circuit = _prepare_blocks(Blocks(terms), width - bottom, connectivity, shallow)
+        circuit = _prepare_blocks(Blocks(terms), width - bottom, connectivity, aim)
         if first:
             flipped |= varying & -(terms & -terms) << bottom  # Bits under these are symmetric.
     else:
         middle = Piecewise((Term(inner),), size)
-        fitted = _prepare_numbers(middle.vector, connectivity, tolerance, shallow)
+        fitted = _prepare_numbers(middle.vector, connectivity, tolerance, aim)
         circuit, error = fitted.circuit, fitted.error
     flips = [single("x", qubit) for qubit in range(width) if flipped >> qubit & 1]
     raised = _raised(circuit, bottom, width)

@@ -12,7 +12,7 @@ from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.gates import AnyGate, MultiplexedRotation, Multiplexor
 from qsum_ir.ir.operation import Operation, evolve
-from qsum_ir.support.checks import MAX_DENSE_QUBITS
+from qsum_ir.support.checks import MAX_DENSE_QUBITS, require_quick
 from qsum_ir.support.progress import progress
 from qsum_ir.vectors.scalars import Scaled, normalized
 from qsum_ir.vectors.trains.train import (
@@ -26,7 +26,6 @@ from qsum_ir.vectors.trains.train import (
 )
 
 MAX_RANK = 256
-MAX_SECONDS = 900
 SECONDS_PER_CORE = 1e-4
 _SECONDS_PER_CUBED_RANK = 2e-8
 _PROJECTORS = np.diag([1.0, 0.0]), np.diag([0.0, 1.0])
@@ -119,7 +118,8 @@ class _Chain:
             self.cores[site - 1] = self.cores[site - 1] @ branch
         else:
             self.cores[0] = np.tensordot(branch, self.cores[0], 1)
-        self.centre = max(0, self.centre - (self.centre >= site))
+        if self.centre >= site:
+            self.centre = max(0, self.centre - 1)
 
     def _move_to(self, site: int) -> None:
         move_centre(self.cores, self.centre, site)
@@ -137,11 +137,10 @@ class _Chain:
         self.steps_done += 1
         self.seconds += (len(span) - 1) * (SECONDS_PER_CORE + _SECONDS_PER_CUBED_RANK * rank**3)
         # The pace is judged after a second's work, so that one slow gate does not decide.
-        if self.seconds > 1 and self.seconds * self.steps / self.steps_done > MAX_SECONDS:
-            raise LimitError(
-                f"Simulating {self.steps:,} wide gates at Schmidt rank {rank} would take more "
-                f"than the limit of {MAX_SECONDS // 60} minutes. Use a shorter circuit."
-            )
+        if self.seconds > 1:
+            job = f"Simulating {self.steps:,} wide gates at Schmidt rank {rank}"
+            seconds = self.seconds * self.steps / self.steps_done
+            require_quick(seconds, job, "Use a shorter circuit.")
 
 
 def _merged(cores: list[Array], operation: Operation) -> list[Array]:

@@ -183,14 +183,17 @@ def kept_rank(singular: Array, floor: float = NOISE) -> int:
 
 
 def move_centre(cores: list[Array], start: int, stop: int) -> None:
-    """Make the cores from `start` up to, but not including, `stop` isometries, in place."""
+    """Make the cores from `start` up to, but not including, `stop` isometries, in place.
+
+    Their middle axes may have any length.
+    """
     for qubit in range(start, stop):
         isometry, rest = np.linalg.qr(_rows(cores[qubit]))
-        cores[qubit] = isometry.reshape(-1, 2, len(rest))
+        cores[qubit] = isometry.reshape(*cores[qubit].shape[:2], -1)
         cores[qubit + 1] = _from_below(rest, cores[qubit + 1])
     for qubit in range(start, stop, -1):
         isometry, rest = np.linalg.qr(cores[qubit].reshape(len(cores[qubit]), -1).T)
-        cores[qubit] = isometry.T.reshape(len(rest), 2, -1)
+        cores[qubit] = isometry.T.reshape(-1, *cores[qubit].shape[1:])
         cores[qubit - 1] = cores[qubit - 1] @ rest.T
 
 
@@ -232,4 +235,4 @@ def _rows(core: Array) -> Array:
 
 
 def _from_below(matrix: Array, core: Array) -> Array:
-    return np.asarray(matrix @ core.reshape(len(core), -1)).reshape(len(matrix), 2, -1)
+    return np.asarray(matrix @ core.reshape(len(core), -1)).reshape(-1, *core.shape[1:])

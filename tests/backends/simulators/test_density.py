@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import qsum_ir as qs
-from qsum_ir.backends.simulators import density
+from qsum_ir.backends.simulators import density, shots
 from qsum_ir.plugins import Channel
 from tests.devices.samples import assert_drawn_from, on_pairs
 
@@ -34,7 +34,7 @@ def test_random_channels_agree_with_a_plain_density_matrix(seed):
     misreads = rng.uniform(0, 0.2, (width, 2))
     channels += [density.Channel.misread(qubit, *errors) for qubit, errors in enumerate(misreads)]
     confusion = functools.reduce(np.kron, [[[1 - a, b], [a, 1 - b]] for a, b in misreads])
-    found = density.probabilities(channels, range(width)[::-1])
+    found = density.fused(channels, range(width)[::-1]).probabilities()
     assert found == pytest.approx(confusion @ state.diagonal().real)
 
 
@@ -104,7 +104,7 @@ def test_an_outcome_may_have_more_bits_than_a_machine_word():
 
 
 def test_too_many_different_outcomes_are_refused(monkeypatch):
-    monkeypatch.setattr(density, "MAX_OUTCOMES", 100)
+    monkeypatch.setattr(shots, "MAX_OUTCOMES", 100)
     uniform = qs.Circuit(20, [qs.Operation(qs.Gate("h"), [qubit]) for qubit in range(20)])
     with pytest.raises(qs.LimitError, match="100 different outcomes"):
         qs.sample(uniform, backend="braket:garnet", shots=1000)
