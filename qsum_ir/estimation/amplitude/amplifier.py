@@ -85,6 +85,12 @@ class Amplifier:
         plans = (s.next_job(own, number) for s, own in zip(self._searches, tallies, strict=True))
         return self._job(plans, number, records)
 
+    def first_job_again(self, factor: int, earlier: Sequence[Record] = ()) -> tuple[Probe, ...]:
+        """As the second job, with so many times the shots."""
+        first = (search.next_job([], 0) for search in self._searches)
+        plans = ([attrs.evolve(p, shots=factor * p.shots) for p in plan] for plan in first)
+        return self._job(plans, 1, earlier)
+
     def rehearsed(self, scenario: Scenario) -> Jobs:
         """The jobs of a whole run on drawn counts."""
         runs = (rehearse(search, scenario) for search in self._searches)

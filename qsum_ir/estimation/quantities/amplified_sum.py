@@ -43,6 +43,15 @@ _MOST_GATES = 300
 """With more two-qubit gates in a call and its reflection, the best devices leave less."""
 _CALLS_IN_THREE = 2.5
 """Three calls have only two reflections between them."""
+_SECOND_PILOT = 4
+"""A pilot that shows too little signal is repeated with so many times its shots. Near an amplitude
+of 1, a slow rotation looks like decay, and up to one pilot in five mistakes it so."""
+_HOPELESS_SIGNAL = 0.15
+"""Hardly any of those mistakes leave less than this, so such a pilot is believed."""
+_SECOND_PILOT_SHARE = 0.2
+"""Our choice: the most that it may add to the shots of mitigation's first job."""
+_JOBS_FOR_A_SECOND_PILOT = 4
+"""With fewer, it would leave the run itself only one."""
 _HANDED_OVER = "Amplification cannot help here, so the shots went to mitigated sampling."
 
 # The shots of mitigated sampling.
@@ -218,6 +227,9 @@ class AmplifyOrMitigate:
         if self._amplifies(records):
             return self._amplification.next_job(records)
         sampled = _sampled(records)
+        is_after_pilot = jobs_in(records) == 1 and not sampled
+        if is_after_pilot and (again := self._second_pilot(self._signal(records, 1), records)):
+            return again
         left = self.request.max_jobs - jobs_in(records)
         if left <= 0:
             return ()
@@ -247,16 +259,31 @@ class AmplifyOrMitigate:
         return report_sum(self.request, records, parts, remarks, raw=raw)
 
     def _amplifies(self, records: Sequence[Record]) -> bool:
-        if not self._is_worth_a_pilot:
+        if not self._is_worth_a_pilot or _sampled(records):
             return False
-        pilot = [record for record in records if record.job == records[0].job]
-        return self._amplification.amplifier.surviving_signal(pilot, _DEPTH) >= _LEAST_SIGNAL
+        return any(self._signal(records, pilots) >= _LEAST_SIGNAL for pilots in (1, 2))
+
+    def _signal(self, records: Sequence[Record], jobs: int) -> float:
+        """What is left at the depth that decides, according to the first jobs."""
+        pilots = [record for record in records if record.job < records[0].job + jobs]
+        return self._amplification.amplifier.surviving_signal(pilots, _DEPTH)
+
+    def _second_pilot(self, signal: float, first: Sequence[Record] = ()) -> tuple[Probe, ...]:
+        """If the first showed too little signal, but may be wrong, and asking again is cheap."""
+        if signal < _HOPELESS_SIGNAL or self.request.max_jobs < _JOBS_FOR_A_SECOND_PILOT:
+            return ()
+        again = self._amplification.amplifier.first_job_again(_SECOND_PILOT, first)
+        most = _SECOND_PILOT_SHARE * self._first_shots(self.request.max_jobs)
+        return again if sum(probe.shots for probe in again) <= most else ()
 
     def _rehearsed(self, scenario: Scenario) -> Jobs:
         """Mitigation's counts are not drawn: the shots that it needs come from a formula."""
-        jobs = [self._amplification.next_job([])] if self._is_worth_a_pilot else []
-        if jobs and scenario.signal(_DEPTH) >= _LEAST_SIGNAL:
-            return self._amplification.rehearsed(scenario)
+        jobs = []
+        if self._is_worth_a_pilot:
+            if scenario.signal(_DEPTH) >= _LEAST_SIGNAL:
+                return self._amplification.rehearsed(scenario)
+            pilots = self._amplification.next_job([]), self._second_pilot(scenario.signal(_DEPTH))
+            jobs = [pilot for pilot in pilots if pilot]
         # The square is what is measured, so a small amplitude is as hard as a weak signal.
         variance = (1 - scenario.amplitude**2) * (1 + _HARD_AMPLITUDE / scenario.amplitude)
         needed, spent = self._shots_wanted * variance / max(scenario.contrast, _WEAKEST) ** 2, 0

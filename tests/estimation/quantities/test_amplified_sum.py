@@ -147,8 +147,20 @@ def test_one_on_which_it_does_not_samples_after_the_pilot():
     problem = qs.integral("x - 1", 0, 0.75, domain=(0, 1), num_qubits=5)
     result = qs.estimate(problem, backend="braket:garnet", precision=0.01, seed=1)
     assert holds(result, ANSWER) and result.reached
-    assert "magnitude" in kinds(result, 0) - kinds(result, 1)
+    assert "magnitude" in kinds(result, 0) - kinds(result, result.jobs - 1)
     assert any("Amplification cannot help" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_pilot_that_takes_a_slow_rotation_for_decay_gets_a_second_look(seed):
+    values = 1 + 2 * (np.arange(0, 16, 2) + 0.5) / 16
+    problem = qs.partial_sum(values, 8)
+    result = qs.estimate(
+        problem, backend="braket:garnet", precision=0.005 * problem.scale, seed=seed
+    )
+    first, second = (sum(r.shots for r in result.records if r.job == job) for job in (0, 1))
+    assert second == 4 * first
+    assert holds(result, values.sum()) and result.reached and result.shots < 20_000  # Not 200,000.
 
 
 def test_one_job_leaves_no_room_for_a_pilot():
