@@ -104,7 +104,7 @@ def test_backends_are_listed_in_one_way_everywhere(answer, line, listed):
         ("circuit --first 0 --qubits 2", "--first is 0"),
         ("circuit --first 1 --qubits 0", "--qubits is 0"),
         ("integrate x 0 1 --qubits 0", "--qubits is 0"),
-        ("integrate x 0 1 --qubits 3 --accuracy 0.1", "--qubits"),
+        ("integrate x*y 0 1 0 1 --qubits 3 --accuracy 0.1", "--qubits"),
     ],
 )
 def test_a_message_speaks_in_the_users_words(qsum, line, message):

@@ -34,6 +34,8 @@ LEVEL_ROUNDING = 1e-12
 """A CDF this close below a level counts as reaching it, so that a tie is not left to rounding."""
 _LEVEL_ERROR_SHARE = 0.02
 """The default `level_error`, as a share of the nearer tail: 0.001 for the 95% quantile."""
+_UNRESOLVED = 0.2
+"""A grid's error is warned of past this share of the payoff's mean size."""
 _LEAST_TAIL = 1e-9
 """Nearer to 0 or 1 than this, a level would be lost in the rounding of a probability."""
 _ROUNDING = 1e-14
@@ -204,7 +206,17 @@ def _grid_error(distribution: Distribution, payoff: Any) -> float | None:
         sampler(rounding.values[:2])
     except InputError:  # It gives a whole table, whatever the points.
         return None
-    return rounding.mean_error(sampler, "The payoff's mean")
+    error = rounding.mean_error(sampler, "The payoff's mean")
+    sizes = np.nan_to_num(np.abs(sampler(rounding.points)), posinf=0.0)
+    if error > _UNRESOLVED * (rounding.weights @ sizes) > 0:
+        warnings.warn(
+            "The distribution's grid does not resolve the payoff: the mean may be off by "
+            f"{error:.2g}, or not exist. Give qs.integral the payoff times the density, or give "
+            "Distribution.from_probabilities a grid as values.",
+            QsumWarning,
+            stacklevel=3,
+        )
+    return error
 
 
 def _is_function(payoff: Any) -> bool:

@@ -8,7 +8,7 @@ import cmath
 import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -37,6 +37,8 @@ _DIGITS = (11, 13, 15)  # How near each grid comes to the limits.
 _CROSSED_QUBITS, _RANK, _USABLE = 9, 24, 1e-4
 _SAFETY = 4
 _REPLICAS = 16
+_ZOOMS, _CLOUD = 90, 256
+_NO_ONE_VALUE = "The integral does not converge absolutely {}, so it has no one value."
 
 
 @attrs.frozen(eq=False)
@@ -120,6 +122,30 @@ class Field:
                 break
         heights = np.abs(self.function(*np.vstack([field.anchors, self.anchors[:1]]).T))
         return field if heights[2] < heights[:2].min() <= heights.max() < math.inf else self
+
+    def pole(self, spans: Sequence[Span], mass: float) -> Array | None:
+        """A place around which ever smaller shells each hold as much, so that their sum grows."""
+        random, best = np.random.default_rng(0), self.anchors[0]
+        low, high = np.array([(span.start, span.stop) for span in spans]).T
+        reach = np.where(np.isfinite(high - low), high - low, 1 + np.abs(best))
+
+        def sizes(points: Array) -> Array:
+            inside = ((low < points) & (points < high)).all(axis=1)
+            values = self.function(*np.where(inside[:, None], points, best).T)
+            return np.where(inside & np.isfinite(values), np.abs(values), 0.0)
+
+        for radius in np.geomspace(1, 1e-14, _ZOOMS):
+            cloud = best + radius * reach * random.uniform(-1, 1, (_CLOUD, len(spans)))
+            cloud[0] = best
+            best = cloud[sizes(cloud).argmax()]
+        steps = np.diag(reach) / 1e6
+        falls = np.maximum(sizes(best + steps), sizes(best - steps)) < sizes(best[None]) / 10
+        shell = random.uniform(-1, 1, (_CLOUD, len(spans))) * falls
+        shell[np.abs(shell).max(axis=1) < 0.5] = math.nan
+        far, near = (
+            sizes(best + r * reach * shell).mean() * r ** falls.sum() for r in (1e-6, 1e-10)
+        )
+        return best if near > max(0.9 * far, 1e-5 * mass / reach.prod()) else None
 
     def line(self, anchor: int, axis: int, points: Array) -> Array:
         """The function along one axis, through an anchor."""
@@ -210,7 +236,15 @@ def reference(field: Field, settings: Settings) -> tuple[ReferenceIntegral, list
             fault = fault or (other.fault and found.fault)
         curves.append(Integrand(first, span, settings, effort, found, found.panels))
     truth, curves = _cubature(field, curves)
-    return attrs.evolve(truth, fault=fault or truth.fault), curves
+    fault, is_rough = fault or truth.fault, truth.error > _USABLE * truth.mass
+    if is_rough and not fault and (pole := field.pole(settings.spans, truth.mass)) is not None:
+        fault = _NO_ONE_VALUE.format(_near(field, pole))
+    return attrs.evolve(truth, fault=fault), curves
+
+
+def _near(field: Field, point: Iterable[float]) -> str:
+    numbers = ", ".join(f"{round(x, 9):z.3g}" for x in point)
+    return f"near ({', '.join(field.function.variables)}) = ({numbers})"
 
 
 def _cubature(field: Field, curves: list[Integrand]) -> tuple[ReferenceIntegral, list[Integrand]]:
@@ -231,10 +265,11 @@ def _cubature(field: Field, curves: list[Integrand]) -> tuple[ReferenceIntegral,
     (axes, finest), mass = tried[-1], max(masses[-1], abs(sums[-1]))
     profiles = finest.profiles()
     places = [axis.table()[0] for axis in axes]
-    peak = (f"{round(x[p.argmax()], 9):z.3g}" for x, p in zip(places, profiles, strict=True))
-    where = f"near ({', '.join(field.function.variables)}) = ({', '.join(peak)})"
+    where = _near(field, (x[p.argmax()] for x, p in zip(places, profiles, strict=True)))
     first, second = np.abs(np.diff(sums))
-    grows = _grows(sums, mass)
+    # A wave that these grids alias can seem to grow too, but not from beyond their reach.
+    escapes = any(map(_escapes, tried[0][0], places, profiles))
+    grows = escapes and _grows(sums, mass)
     diverges = grows and first > max(second, mass) / 1e4
     truth = ReferenceIntegral(
         value=sums[-1],
@@ -243,9 +278,8 @@ def _cubature(field: Field, curves: list[Integrand]) -> tuple[ReferenceIntegral,
         where=where if grows or second > mass / 100 else "",
         fault=DIVERGES.format(where) if diverges else "",
     )
-    if not diverges and _grows(masses, mass) and masses[1] - masses[0] > mass / 100:
-        fault = f"The integral does not converge absolutely {where}, so it has no one value."
-        truth = attrs.evolve(truth, fault=fault)
+    if escapes and not diverges and _grows(masses, mass) and masses[1] - masses[0] > mass / 100:
+        truth = attrs.evolve(truth, fault=_NO_ONE_VALUE.format(where))
     if truth.error > _USABLE * mass and not (grows or truth.fault):
         truth = min(truth, _sampled(field, curves), key=lambda each: each.error)
     return truth, [_with_profile(*each) for each in zip(curves, axes, profiles, strict=True)]
@@ -255,6 +289,13 @@ def _grows(totals: Sequence[complex], mass: float) -> bool:
     """Whether three totals rise by steps that do not shrink, as the grids near the limits."""
     first, second = np.abs(np.diff(totals))
     return bool(second > max(0.8 * first, mass / 100) and all(np.diff(np.abs(totals)) > 0))
+
+
+def _escapes(coarse: Axis, points: Array, profile: Array) -> bool:
+    """Whether a finer grid has mass at points that no piece of this one reaches."""
+    reaches = (piece.place(np.array([0.0, 1.0]))[0] for piece in coarse.pieces)
+    reached = np.any([(low < points) & (points < high) for low, high in reaches], axis=0)
+    return bool(profile[~reached].sum() > profile.sum() / 1000)
 
 
 def _grids(curves: Sequence[Integrand], finest: int, *, widen: bool = True) -> list[list[Axis]]:

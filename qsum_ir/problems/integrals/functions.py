@@ -104,7 +104,15 @@ def _one_variable(function: Sampler, settings: Settings) -> Problem:
                 function.finite(np.array([curve.found.gap]))  # Which says how it fails there.
             raise _refusal(curve.found)
         if settings.accuracy:
-            return _on(curve.narrowest(settings.accuracy, curve.effort.qubits), curve)
+            if (span.num_qubits or 0) > curve.effort.qubits:
+                raise LimitError(
+                    f"num_qubits is {span.num_qubits}, past the limit of {curve.effort.qubits} for "
+                    "holding this function to an accuracy. Leave one of the two out."
+                )
+            remedy = (
+                "Use more qubits, or leave num_qubits (--qubits) out." if span.num_qubits else ""
+            )
+            return _on(curve.narrowest(settings.accuracy, curve.effort.qubits), curve, remedy)
         return _on(curve.given() if span.num_qubits else _default(curve), curve)
     axis = span.plain(span.num_qubits or _DEFAULT_QUBITS)
     try:
@@ -181,7 +189,8 @@ def _line(sample: Callable[[Array], Array], axis: Axis, settings: Settings) -> P
 def _described(problem: Problem, curve: Integrand, axis: Axis, remedy: str = "") -> Problem:
     """The problem with its grid, and the bound on that grid's error."""
     found, settings, size = curve.found, curve.settings, 0.0
-    if found.fault or (curve.span.num_qubits or 0) >= curve.effort.checked:
+    is_fine = settings.has_widths and axis.num_qubits >= curve.effort.checked
+    if found.fault or is_fine:
         distance = 0.0
     elif settings.has_widths:
         distance = curve.disagreement(axis, axis.num_qubits + 2) + curve.skipped(axis)

@@ -66,7 +66,7 @@ def integral(
         The interval that the grid spans, if it is to be wider than the limits.
     num_qubits
         Fixes the grid at 2^num_qubits points for each variable. The result's interval is then
-        about the sum on that grid.
+        about the sum on that grid, unless one variable has an `accuracy` too.
     rule
         "midpoint", "trapezoid" or "simpson". For an array of samples the default is "simpson".
     method, tolerance

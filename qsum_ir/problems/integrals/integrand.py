@@ -124,9 +124,11 @@ class Integrand:
         goal = max(goal, 2 * self.found.allowing(0.0))
         axes = self.layouts(goal / 8)
         least = max(self.least_qubits, min(axis.num_qubits for axis in axes))
-        widths = range(least, max(most, least) + 1)
+        given = self.span.num_qubits
+        widths = [given] if given else range(least, max(most, least) + 1)
         grids = [axis.on(width) for width in widths for axis in axes if axis.fits(width)]
-        grids = [axis for axis in grids if axis.num_qubits <= MOST_REFINED or not axis.pieces]
+        if not given:
+            grids = [axis for axis in grids if axis.num_qubits <= MOST_REFINED or not axis.pieces]
         if first := next((axis for axis in grids if self.meets(axis, goal)), None):
             return first
         best = min({axis.pieces: axis for axis in grids}.values(), key=self.distance)

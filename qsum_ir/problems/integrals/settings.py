@@ -52,10 +52,10 @@ class Settings:
     ) -> "Settings":
         if accuracy is not None and (accuracy := require_real(accuracy, "accuracy")) <= 0:
             raise InputError(f"accuracy is {accuracy:g}. Give a positive error, such as 1e-6.")
-        if accuracy and any(span.num_qubits for span in spans):
+        if accuracy and len(spans) > 1 and any(span.num_qubits for span in spans):
             raise InputError(
-                "Both accuracy and num_qubits were given. Give accuracy to have the grid chosen, "
-                "or num_qubits to fix it."
+                "Both accuracy and num_qubits were given, for several variables. Give accuracy to "
+                "have the grid chosen, or num_qubits to fix it."
             )
         rule, method = RULES[require_choice(rule, "rule", RULES)], str(require_method(method))
         settings = Settings(spans, accuracy, rule, method, require_tolerance(tolerance))
@@ -66,7 +66,7 @@ class Settings:
     @property
     def has_widths(self) -> bool:
         """Whether the user fixed the grid, so that the interval is about the grid's own sum."""
-        return all(span.num_qubits for span in self.spans)
+        return not self.accuracy and all(span.num_qubits for span in self.spans)
 
     @property
     def sign(self) -> int:

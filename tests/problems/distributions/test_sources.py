@@ -46,6 +46,21 @@ def test_the_interval_covers_what_a_curved_payoff_loses_in_a_tail():
     assert_found(qs.expectation(stats.lognorm(2), "x^2"), math.exp(8), 0.1)
 
 
+@pytest.mark.parametrize(
+    ("law", "payoff"),
+    [(stats.norm(), "1/x^2"), (stats.uniform(), "1/sqrt(x)"), (stats.norm(), "max(x - 6, 0)")],
+)
+def test_a_payoff_that_the_grid_does_not_resolve_is_warned_of(law, payoff):
+    with pytest.warns(qs.QsumWarning, match="does not resolve the payoff"):
+        qs.expectation(law, payoff)
+
+
+@pytest.mark.filterwarnings("error::qsum_ir.QsumWarning")
+@pytest.mark.parametrize("payoff", ["0", "x", "sin(3*x)", "x > 2", "max(x - 1, 0)"])
+def test_a_resolved_payoff_is_not_warned_of_though_its_mean_is_zero(payoff):
+    assert qs.estimate(qs.expectation(stats.norm(), payoff)).grid_error < 0.01
+
+
 def test_a_payoff_need_not_be_defined_off_the_grid():
     truth = integrate.quad(lambda x: math.log(x) * stats.norm.pdf(x, 10), 1, 20)[0]
     assert_found(qs.expectation(stats.norm(10), math.log), truth, 1e-4)

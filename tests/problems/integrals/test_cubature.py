@@ -138,6 +138,25 @@ def test_a_formula_of_two_variables_has_its_true_values_past_an_overflow():
     assert result.low <= 2 * PI**4 / 15 <= result.high < result.low + 0.01
 
 
+@pytest.mark.parametrize(
+    ("formula", "upper"),
+    [
+        ("2 + sin(395*x)", 1),
+        ("(2 + sin(395*x)) * exp(-z)", INF),
+        ("(2 + sin(395*x)) / sqrt(4*z)", 1),
+    ],
+)
+def test_a_wave_is_not_taken_to_diverge(formula, upper):
+    problem = qs.integral(formula, [0] * 3, [1, 1, upper], accuracy=0.1)
+    truth = 2 + (1 - math.cos(395)) / 395
+    assert abs(classical_value(problem) - truth) <= problem.grid_error <= 0.1
+
+
+def test_a_pole_that_can_be_integrated_is_not_refused():
+    problem = qs.integral("((x - 0.3)^2 + (y - 0.4)^2)^-0.9", 0, [1, 1], num_qubits=3)
+    assert math.isfinite(problem.grid_error)
+
+
 def test_a_curved_jump_is_flagged_and_still_covered():
     problem = qs.integral("x^2 + y^2 < 1", 0, [1, 1], accuracy=1e-6)
     assert "does not run along an axis" in gridded_of(problem).error.warnings[0]
@@ -164,6 +183,11 @@ def test_the_cheaper_order_of_qubits_is_taken():
         ("1 / (x^2 + y^2)", [1, 1], {}, r"not converge near \(x, y\) = \(0, 0\)"),
         ("(x^2 - y^2) / (x^2 + y^2)^2", [1, 1], {}, "not converge absolutely"),
         ("(x - y) / (x + y)^3", [1, 1], {"accuracy": 0.1}, "not converge absolutely"),
+        ("1 / (1 + x^2 + y^2)", [INF, INF], {}, "not converge"),
+        ("(x^2 - y^2) / (x^2 + y^2)^2 * z", [1, 1, 1], {}, "not converge absolutely"),
+        ("(x-.3) * (y-.4) / ((x-.3)^2 + (y-.4)^2)^2", [1, 1], {}, r"absolutely.*\(0.3, 0.4\)"),
+        ("((x-.3)^2 - (y-.4)^2) / ((x-.3)^2 + (y-.4)^2)^2", [1, 1], {}, "absolutely"),
+        ("1 / (1 - x*y)^2", [1, 1], {}, r"not converge.*\(1, 1\)"),
         ("y / x", [1, 1], {}, "not converge near x = 0"),
         ("sqrt(1 - x^2 - y^2)", [1, 1], {}, "nan at x = .*, y = "),
         ("sin(1e4 * x1 * x2 * x3 * x4)", [1] * 4, {"num_qubits": 6}, "reached rank.*tolerance"),

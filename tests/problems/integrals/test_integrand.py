@@ -55,6 +55,26 @@ def test_a_grid_with_one_more_qubit_is_within_the_accuracy_too(name):
         assert abs(one_qubit_finer(problem, function) - truth) <= accuracy
 
 
+@pytest.mark.parametrize("family", [wave, FAMILIES["Jumps"], FAMILIES["Power singularities"]])
+def test_one_more_qubit_keeps_an_accuracy_that_is_given_beside_it(family):
+    random = np.random.default_rng(10)
+    for accuracy in (1e-2, 1e-6):
+        function, truth, *_ = family(random)
+        width = qs.integral(function, 0, 1, accuracy=accuracy).num_qubits + 1
+        held = qs.integral(function, 0, 1, accuracy=accuracy, num_qubits=width)
+        assert held.num_qubits == width
+        assert abs(classical_value(held) - truth) <= held.grid_error <= accuracy
+        assert is_bounded(qs.integral(function, 0, 1, num_qubits=width), truth)
+
+
+def test_a_width_that_cannot_hold_an_accuracy_is_told():
+    with pytest.warns(qs.QsumWarning, match="not reached.*more qubits"):
+        result = qs.estimate(qs.integral("sin(40*x)", 0, 1, accuracy=1e-6, num_qubits=3))
+    assert result.low <= (1 - math.cos(40)) / 40 <= result.high
+    with pytest.raises(qs.LimitError, match="limit of 20"):
+        qs.integral("x", 0, 1, accuracy=1e-6, num_qubits=30)
+
+
 @pytest.mark.parametrize("accuracy", [1e-1, 1e-2, 1e-4, 1e-6])
 def test_a_wave_gets_two_points_in_every_period(accuracy):
     random = np.random.default_rng(9)
@@ -404,7 +424,7 @@ def test_sympy_stands_for_a_formula_and_for_a_limit():
     ("arguments", "options", "message"),
     [
         (("x", 0, 1), {"accuracy": 0}, "positive"),
-        (("x", 0, 1), {"accuracy": 1e-3, "num_qubits": 4}, "Both"),
+        (("x", [0, 0], [1, 1]), {"accuracy": 1e-3, "num_qubits": 4}, "Both"),
         (("x", 0), {}, "a lower and an upper"),
         (("x", 0, INF), {"domain": (0, 1)}, "infinite limit"),
         (("x", 0, 1), {"points": [math.nan]}, "Each of points"),
