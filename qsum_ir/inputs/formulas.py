@@ -354,6 +354,13 @@ def _quoted(node: ast.expr) -> str:
         raise _too_deep() from error
 
 
+def wrong_arity(name: str, count: int) -> InputError:
+    return InputError(
+        f"{name} is not a function of {count} variable(s). Give one that is. For separate "
+        "integrals, call qs.integral for each limit."
+    )
+
+
 def is_symbolic(source: object) -> bool:
     sympy = sys.modules.get("sympy")
     return sympy is not None and isinstance(source, sympy.Basic | sympy.FunctionClass)
@@ -373,6 +380,8 @@ def from_symbolic(
     """A function of `count` arrays, and the names of its variables."""
     sympy = sys.modules["sympy"]
     if isinstance(expression, sympy.FunctionClass):  # Such as sympy.sin itself.
+        if count not in expression.nargs:
+            raise wrong_arity(str(expression), count)
         expression = expression(*sympy.symbols(variables or variables_for(count, ())))
     elif isinstance(expression, sympy.Lambda):
         variables, expression = [str(each) for each in expression.variables], expression.expr

@@ -20,6 +20,7 @@ from qsum_ir.inputs.formulas import (
     parse_formula,
     symbols_in,
     variables_for,
+    wrong_arity,
 )
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.support.checks import require_real, shown
@@ -105,11 +106,7 @@ class Sampler:
                 "numpy.sin, or a formula, such as 'sin(pi*x)'."
             )
         if isinstance(source, np.ufunc) and source.nin < count:  # It would write to the rest.
-            raise InputError(
-                f"{source.__name__} takes {source.nin} argument(s), but there are {count} "
-                "variables. Give a function of them all. For separate integrals, call qs.integral "
-                "for each limit."
-            )
+            raise wrong_arity(source.__name__, count)
         return Sampler(source, tuple(variables or variables_for(count, ())))
 
     def finite(self, *points: Array) -> Array:

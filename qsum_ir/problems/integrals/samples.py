@@ -139,6 +139,9 @@ def _warn_of_overshoot(values: Array, axes: Sequence[Array]) -> None:
             continue
         rises, sizes = np.diff(lines), np.abs(steps)
         bends = np.diff(rises / steps) / (steps[:-1] + steps[1:])
+        if len(steps) > 2:  # A bend that the next parabola shares is likely the function's own.
+            changes = np.diff(bends, append=bends[..., -2:-1])
+            bends = np.minimum(np.abs(bends), np.abs(changes))
         parabolas = np.minimum(np.arange(len(steps)) // 2 * 2, len(steps) - 2)
         added = np.abs(bends[..., parabolas]) * sizes**3 / 6
         # The most that a curve could add to each trapezoid, if it stayed between its two samples.

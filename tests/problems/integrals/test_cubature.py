@@ -3,6 +3,7 @@ import math
 import attrs
 import numpy as np
 import pytest
+import sympy
 from scipy import special, stats
 
 import qsum_ir as qs
@@ -120,7 +121,9 @@ def test_one_limit_beside_a_list_is_refused_only_where_it_has_two_readings():
         assert answer(qs.integral(formula, lower, [2, 1], num_qubits=1)) == pytest.approx(value)
 
 
-@pytest.mark.parametrize("function", [np.sin, special.erf, stats.norm.pdf, lambda x, k=2: x**k])
+@pytest.mark.parametrize(
+    "function", [np.sin, sympy.sin, special.erf, stats.norm.pdf, lambda x, k=2: x**k]
+)
 def test_a_callable_of_one_variable_is_refused_beside_a_list_of_limits(function):
     with pytest.raises(qs.InputError, match="separate integrals"):
         qs.integral(function, 0, [1, 2])
@@ -128,7 +131,7 @@ def test_a_callable_of_one_variable_is_refused_beside_a_list_of_limits(function)
 
 def test_a_ufunc_gets_only_as_many_variables_as_it_has_inputs():
     assert answer(qs.integral(np.add, 0, [1, 2], num_qubits=1)) == pytest.approx(3)
-    with pytest.raises(qs.InputError, match="add takes 2 argument"):
+    with pytest.raises(qs.InputError, match="add is not a function of 3"):
         qs.integral(np.add, [0, 0, 0], [1, 2, 3])
 
 

@@ -40,7 +40,7 @@ def test_log_spaced_samples_are_warned_of_where_simpson_loses_to_the_trapezoids(
             qs.integral(5 + 1 / points, x=points)
     closer = np.geomspace(1, 1000, 10 + count)
     qs.integral(1 / closer, x=closer)
-    qs.integral(x**2, x=x)
+    qs.integral(x * (1400 - x), x=x)  # Its own peak lies between two samples.
 
 
 def test_samples_on_two_axes():
