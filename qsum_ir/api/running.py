@@ -14,8 +14,9 @@ from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import issue_warnings
 from qsum_ir.interop.importing import import_program
 from qsum_ir.ir.circuit import Circuit
-from qsum_ir.ir.instructions import Composite, Measure, PauliMeasure
+from qsum_ir.ir.instructions import Barrier, Composite, Measure, PauliMeasure
 from qsum_ir.ir.operation import Operation
+from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import corrected_counts
 from qsum_ir.passes.programs import expand
 from qsum_ir.problems.distributions.quantity import Quantity
@@ -23,6 +24,10 @@ from qsum_ir.problems.problem import Problem
 from qsum_ir.support.checks import MAX_CALLS, require_int, require_switch, shown
 
 _UNSEEDED = "{}'s own sampler takes no seed, so {}."
+_RECOMPILED = (
+    "debias lets the vendor's compiler rewrite the circuit, so it may cancel gates {}. To run "
+    "them as written, leave out debias."
+)
 
 
 def execute(
@@ -126,6 +131,10 @@ def plan(
     name, capabilities = runner.name, runner.capabilities
     programs, points, faults = arguments.runs_of(source, parameters, name, capabilities)
     notes, doubts = [], []
+    if cloud.get("debias") and any(map(_has_inner_barrier, programs)):
+        doubts.append(_RECOMPILED.format("across the program's barriers"))
+    if cloud.get("debias") and not how.optimize:
+        doubts.append(_RECOMPILED.format("in spite of optimize=False"))
     if not capabilities.programs:
         faults += arguments.unmet(programs, how, name)
         if arguments.has_delays(programs):
@@ -204,6 +213,19 @@ def checked_sampling(shots: Any, seed: Any) -> tuple[int, int | None]:
     if total > MAX_CALLS:
         raise LimitError(f"shots is {shown(total)}, past the limit of {MAX_CALLS:,}. Use fewer.")
     return total, None if seed is None else require_int(seed, "seed", minimum=0)
+
+
+def _has_inner_barrier(program: Program) -> bool:
+    """Whether a barrier stands between two gates on one of its qubits."""
+    used, fenced = set[int](), set[int]()
+    for item in expand(program, keep=lambda _: False).walk():
+        if isinstance(item, Barrier):
+            fenced |= used.intersection(item.qubits)
+        elif isinstance(item, Operation):
+            if fenced.intersection(item.qubits):
+                return True
+            used.update(item.qubits)
+    return False
 
 
 def _measures_otherwise(source: Any, circuit: Circuit) -> bool:

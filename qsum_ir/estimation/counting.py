@@ -49,7 +49,8 @@ class ProgramsRequest(Question):
 
     @property
     def quote_warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(text for texts in self.readout_doubts for text in texts))
+        doubts = (self.warnings, *self.readout_doubts)
+        return tuple(dict.fromkeys(text for texts in doubts for text in texts))
 
     @functools.cached_property
     def readout_doubts(self) -> list[tuple[str, ...]]:

@@ -157,6 +157,29 @@ def test_debiasing_drops_no_delay_and_no_box(braket_service, item, message):
     assert not braket_service.tasks
 
 
+@pytest.mark.parametrize(
+    ("gates", "optimize", "message"),
+    [
+        ("cx q[0], q[1]; barrier q; cx q[0], q[1];", True, "across the program's barriers"),
+        ("for int i in [1:2] { x q[1]; barrier q; }", True, "across the program's barriers"),
+        ("cx q[0], q[1]; cx q[0], q[1];", False, "in spite of optimize=False"),
+    ],
+)
+def test_debiasing_warns_that_gates_may_cancel(braket_service, gates, optimize, message):
+    text = f"qubit[2] q; h q[0]; {gates}"
+    options = {"backend": "aws:forte-1", "shots": 2500, "debias": True, "optimize": optimize}
+    with pytest.warns(qs.QsumWarning):
+        quote = qs.quote(text, **options)
+        result = qs.execute(text, max_cost=300, **options)
+    assert message in " ".join(quote.warnings) and message in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("gates", ["barrier q; h q; barrier q;", "sx q[0]; barrier q[1]; h q;"])
+def test_debiasing_is_silent_on_a_barrier_that_parts_no_gates(braket_service, gates):
+    text = f"qubit[2] q; bit[2] c; {gates} c = measure q;"
+    assert not qs.quote(text, backend="aws:forte-1", shots=2500, debias=True).warnings
+
+
 def test_brakets_own_simulator_gives_the_amplitude_with_its_phase():
     plain = [single(name, 0) for name in ("h", "x", "y", "z", "s", "sdg", "t", "tdg", "sx", "sxdg")]
     turns = [single(name, 2, 0.3) for name in ("rx", "ry", "rz", "p")]
