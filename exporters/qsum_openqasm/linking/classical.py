@@ -11,9 +11,20 @@ from qsum_openqasm.linking.scopes import NamedWires, Scope
 from qsum_openqasm.linking.variables import TypedVariable, members, require_register_size
 from qsum_openqasm.syntax import statements as st
 from qsum_openqasm.syntax.expressions import Invocation, Operand
-from qsum_openqasm.syntax.values import FINE_ANGLE, Array, Duration, Expression, WholeInput, plain
+from qsum_openqasm.syntax.values import (
+    FINE_ANGLE,
+    GIVE_VALUE,
+    MACHINE_WIDTH,
+    AngleInput,
+    Array,
+    Duration,
+    Expression,
+    WholeInput,
+    plain,
+)
 
 _WIDEST_NUMBER = 1024
+_DOUBLE_BITS = 53
 _WHOLE_KINDS = ("int", "uint", "bit", "bool")
 _REAL_KINDS = ("float", "angle")
 
@@ -98,13 +109,27 @@ def input_(statement: st.Input, scope: Scope) -> None:
         if is_coarse:
             linked.warn_once(
                 f"The input {name} becomes a parameter, which is not rounded to an angle[{width}]. "
-                "Give its value with parameters=, or --set at the command line."
+                f"{GIVE_VALUE}"
             )
         if kind.kind == "duration":
             return Duration(Parameter(own), "s")
-        return WholeInput(Parameter(own)) if kind.kind in _WHOLE_KINDS else Parameter(own)
+        if kind.kind in _WHOLE_KINDS:
+            return WholeInput(Parameter(own), _extremes(kind, scope))
+        if kind.kind != "angle" or is_coarse:
+            return Parameter(own)
+        if own not in linked.values:  # It may go to a target that has no remainder.
+            return AngleInput(Parameter(own))
+        half_step = math.ldexp(math.pi, -(width or MACHINE_WIDTH))  # So much below 0 rounds to 0.
+        return AngleInput((Parameter(own) + half_step) % math.tau - half_step)
 
     scope.declare(statement.name, variables.filled(_sizes(kind, scope), member))
+
+
+def _extremes(kind: st.Type, scope: Scope) -> tuple[Expression, ...]:
+    """Of a whole type, as far as a parameter's double can count."""
+    bits = min(width_of(kind, scope) or _DOUBLE_BITS, _DOUBLE_BITS)
+    least = -(1 << bits - 1) if kind.kind == "int" else 0
+    return cast(least, kind, scope), cast(least + (1 << bits) - 1, kind, scope)
 
 
 def _given(name: str, value: Any, kind: st.Type, scope: Scope) -> Expression:

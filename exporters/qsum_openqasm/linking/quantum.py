@@ -30,6 +30,7 @@ _PHASE_OF_U = (
     "cu, on which all agree."
 )
 
+_PERIODIC_PAIRS = ("cp", "cphase", "cphaseshift", "cu1", "rxx", "ryy", "rzz", "xx", "yy", "zz")
 _OF_OBSERVABLES = ("expectation", "variance", "sample")
 # The gates that Braket runs before it measures each observable.
 _BASIS_CHANGES: dict[str, Sequence[tuple[Any, ...]]] = {
@@ -55,7 +56,13 @@ def call(statement: st.Call, scope: Scope) -> None:
             f"{gate.num_qubits + len(controls)} qubit(s) here, "
             f"but has {len(statement.angles)} and {len(operands)}."
         )
-    angles = [x if type(x) is float else scope.angle(x) for x in statement.angles]
+    # A whole turn changes only the sign of these gates, which a control or a power would show.
+    is_periodic = (gate.num_qubits < 2 or name in _PERIODIC_PAIRS) and not (
+        statement.modifiers or scope.in_gate or name in scope.linked.defined or gate is DELAY
+    )
+    angles = [
+        x if type(x) is float else scope.angle(x, is_periodic=is_periodic) for x in statement.angles
+    ]
     if gate is DELAY and not statement.modifiers:
         length = Duration(angles[0], "dt")
         directive(st.Directive(statement.position, "delay", statement.operands, length), scope)
@@ -124,7 +131,7 @@ def directive(statement: st.Directive, scope: Scope) -> None:
     is_dropped = scope.linked.unitary or scope.in_gate
     make: Any = ins.Barrier if statement.keyword == "barrier" else None
     if statement.keyword == "delay" and not is_dropped:
-        make = _delay(scope.value(statement.duration), scope)
+        make = _delay(scope.value(statement.duration, "duration"), scope)
     qubits = dict.fromkeys(_qubits_of(statement.operands, scope))
     scope.linked.count_work(len(qubits) // 16)
     if is_dropped or make is None:

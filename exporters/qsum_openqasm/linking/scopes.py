@@ -31,7 +31,19 @@ from qsum_openqasm.syntax.expressions import (
     substituted,
 )
 from qsum_openqasm.syntax.tokens import Position, require_depth
-from qsum_openqasm.syntax.values import Expression, Unevaluated, Unknown, combined, is_known, plain
+from qsum_openqasm.syntax.values import (
+    GIVE_VALUE,
+    AngleInput,
+    Expression,
+    Unevaluated,
+    Unknown,
+    WholeInput,
+    combined,
+    is_known,
+    may_wrap,
+    plain,
+    require_no_input,
+)
 
 # Counts each statement, each turn of a loop and each step, also inside definitions.
 _MAX_WORK = 4 * MAX_OPERATIONS
@@ -159,6 +171,26 @@ class Linked:
         )
         self.doubt("integers", message, self.position)
 
+    def combined(self, symbol: str, *arguments: Expression) -> Expression:
+        """A parameter does not wrap, so an angle takes its given value, and the rest may warn."""
+        typed = [each for each in arguments if isinstance(each, WholeInput | AngleInput)]
+        for each in typed:
+            if any(parameter.name in self.values for parameter in each.expression.parameters):
+                require_no_input(each)
+        result = combined(symbol, *arguments)
+        if typed and may_wrap(symbol, arguments):
+            self.warn_of_wrap(typed[0])
+        return result
+
+    def warn_of_wrap(self, value: WholeInput | AngleInput) -> None:
+        name = value.expression.parameters[0]
+        limit = "to [0, 2π)" if isinstance(value, AngleInput) else "at its width"
+        message = (
+            f"The input {name} becomes a parameter, so this arithmetic does not wrap {limit} as "
+            f"OpenQASM 3 says. {GIVE_VALUE} If no wrapping is meant, declare it a float."
+        )
+        self.doubt(f"wrap {name}", message, self.position)
+
 
 @attrs.define
 class Scope:
@@ -227,18 +259,23 @@ class Scope:
         return wires
 
     def value(self, expression: Expression, kind: str = "") -> Expression:
-        """`kind` is the type that it is meant for."""
+        """`kind` is the type that it is meant for. An "angle" may be whole turns out."""
         if isinstance(expression, Unevaluated):
             self.linked.count_work(expression.terms // 16)
-        is_real = kind in ("float", "angle")
-        return substituted(expression, self.value_of, self.linked.warn_of_loss if is_real else None)
+        warn = (
+            self.linked.warn_of_loss if kind in ("float", "angle", "duration", "stretch") else None
+        )
+        value = substituted(expression, self.value_of, warn, self.linked.combined)
+        if isinstance(value, AngleInput) and value.is_computed and kind != "angle":
+            self.linked.warn_of_wrap(value)
+        return value
 
     def integer(self, expression: Expression) -> int:
         return integer(expression, self.value_of)
 
-    def angle(self, expression: Expression) -> Expression:
+    def angle(self, expression: Expression, *, is_periodic: bool = False) -> Expression:
         """A float, or a formula of inputs or of the parameters of the gate being defined."""
-        value = plain(self.value(expression, "float"))
+        value = plain(self.value(expression, "angle" if is_periodic else "float"))
         if isinstance(value, int | float):
             return combined("float", value)
         if is_known(value):

@@ -154,7 +154,10 @@ def parse_width(cursor: Cursor) -> Expression | None:
 
 
 def substituted(
-    expression: Expression, lookup: Lookup, warn: Callable[[str], None] | None = None
+    expression: Expression,
+    lookup: Lookup,
+    warn: Callable[[str], None] | None = None,
+    combine: Callable[..., Expression] = combined,
 ) -> Expression:
     """`expression` with each name replaced by its value. A parameter's value may be its name.
 
@@ -169,12 +172,12 @@ def substituted(
             return bool(left)
         return combined(symbol, left, substituted(arguments[1], lookup))
     warn = None if symbol in _TO_WHOLE else warn
-    values = tuple([substituted(argument, lookup, warn) for argument in arguments])
+    values = tuple([substituted(argument, lookup, warn, combine) for argument in arguments])
     if warn and symbol == "^" and not all(isinstance(x, Word | bool) for x in values):
         raise InputError(_NO_POWER)
     if warn and (loss := loss_in(symbol, values)):
         warn(loss)
-    return combined(symbol, *values)
+    return combine(symbol, *values)
 
 
 def leaves(expression: Expression | Subset | None) -> list[str | Unknown]:

@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import itertools
 import math
 import operator
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -24,6 +25,13 @@ MACHINE_WIDTH = 64
 FINE_ANGLE = 20  # From this width on, a parameter stands for an angle unrounded.
 _FLOAT_BITS = 1024  # No integer without a width may be longer, so that no arithmetic is slow.
 _LONGEST_ARRAY = 1_000_000
+
+GIVE_VALUE = (
+    "Give its value with parameters= in qs.import_program or qs.execute, or --set at the command "
+    "line."
+)
+_CANNOT_WAIT = "only arithmetic on an angle can wait for one"
+_ROUNDED = "a quotient of integers is rounded (for a real one, write 2.0 or float(n))"
 
 Expression: TypeAlias = Any
 """A number or one of the classes here; a name, as a string; or an expression of parameters."""
@@ -80,6 +88,16 @@ class WholeInput:
     """An expression of inputs that is an integer, and so must not be divided as a parameter is."""
 
     expression: plugins.Expression
+    extremes: tuple[Word | int, ...]
+    """Its least and greatest values, in its type."""
+
+
+@attrs.frozen
+class AngleInput:
+    """An expression of inputs that is an angle. Unless it is wrapped, it may be whole turns out."""
+
+    expression: plugins.Expression
+    is_computed: bool = False
 
 
 class ValueNeeded(InputError):
@@ -100,8 +118,11 @@ class Duration:
     unit: str
 
 
+_NOT_KNOWN = (str, Unevaluated, Unknown, plugins.Expression, WholeInput, AngleInput)
+
+
 def is_known(value: Expression) -> bool:
-    return not isinstance(value, str | Unevaluated | Unknown | plugins.Expression | WholeInput)
+    return not isinstance(value, _NOT_KNOWN)
 
 
 def is_whole(value: Expression) -> bool:
@@ -110,19 +131,19 @@ def is_whole(value: Expression) -> bool:
 
 def plain(value: Expression) -> Expression:
     """A value without its type: bits as the number that they spell."""
-    if isinstance(value, WholeInput):
+    if isinstance(value, WholeInput | AngleInput):
         return value.expression
     return value.number if isinstance(value, Word) else value
 
 
-def require_no_input(*values: Expression) -> None:
+def require_no_input(*values: Expression, reason: str = _CANNOT_WAIT) -> None:
     for value in map(plain, values):
         if isinstance(value, Unevaluated):
             require_no_input(*value.arguments)
         elif isinstance(value, plugins.Expression):
             raise ValueNeeded(
-                f"The input {value.parameters[0]} needs its value here, since only arithmetic on "
-                "an angle can wait for one. Give it with parameters=, or --set at the command line."
+                f"The input {value.parameters[0]} needs its value here, since {reason}. "
+                + GIVE_VALUE
             )
 
 
@@ -158,6 +179,10 @@ def deferred(symbol: str, *arguments: Expression) -> Unevaluated:
 
 def loss_in(symbol: str, arguments: tuple[Expression, ...]) -> str | None:
     """How arithmetic on integers departs here from that on real numbers, if it does."""
+    if symbol == "/" and all(isinstance(x, Word) and x.kind == "angle" for x in arguments):
+        whole, (top, bottom) = plain(_computed(symbol, arguments)), map(plain, arguments)
+        loss = f"The quotient of angles {_written(symbol, arguments)} is {shown(whole)}"
+        return None if math.isclose(whole * bottom, top) else loss
     if symbol not in _OF_INTEGERS or not all(is_known(x) and is_whole(x) for x in arguments):
         return None
     numbers, result = tuple(map(plain, arguments)), plain(_computed(symbol, arguments))
@@ -170,6 +195,38 @@ def loss_in(symbol: str, arguments: tuple[Expression, ...]) -> str | None:
         if is_exact:
             return None
     return f"{_written(symbol, arguments)} is {shown(result)}"
+
+
+def may_wrap(symbol: str, arguments: tuple[Expression, ...]) -> bool:
+    """Whether a width may change the result of arithmetic on inputs, which parameters lack."""
+    if AngleInput in map(type, arguments):
+        is_periodic = symbol in ("sin", "cos", "tan", "angle")
+        return not (is_periodic or _keeps_turns(symbol, arguments))
+    if symbol not in _OF_INTEGERS or not all(map(is_whole, arguments)):
+        return False
+    return any(loss_in(symbol, corner) for corner, _ in _corners(symbol, arguments))
+
+
+def _keeps_turns(symbol: str, arguments: tuple[Expression, ...]) -> bool:
+    """Whether whole turns added to an argument add only whole turns to the result."""
+    if symbol == "*":
+        return any(map(is_whole, arguments))
+    is_deferred = any(isinstance(each, str | Unevaluated | Unknown) for each in arguments)
+    return symbol in ("+", "-", "negative") and not is_deferred
+
+
+def _corners(symbol: str, arguments: tuple[Expression, ...]) -> Iterator[tuple[Any, Expression]]:
+    """The arguments with their inputs at each extreme, and the result if that is an integer."""
+    choices = (x.extremes if isinstance(x, WholeInput) else (x,) for x in arguments)
+    for corner in itertools.product(*choices):
+        with contextlib.suppress(InputError):
+            if is_whole(result := _computed(symbol, corner)):
+                yield corner, result
+
+
+def _whole_input(expression: Any, symbol: str, arguments: tuple[Expression, ...]) -> WholeInput:
+    results = sorted((result for _, result in _corners(symbol, arguments)), key=plain)
+    return WholeInput(expression, (*results[:1], *results[-1:]))
 
 
 def finite(value: float) -> float:
@@ -434,16 +491,20 @@ def _of_parameters(symbol: str, arguments: tuple[Expression, ...]) -> Expression
     is_integer = symbol in _OF_INTEGERS and all(map(is_whole, arguments))
     if is_integer and function not in ("/", "mod"):
         result = _ARITHMETIC[symbol](*parts)
-        return WholeInput(result) if isinstance(result, plugins.Expression) else int(result)
+        is_free = isinstance(result, plugins.Expression)
+        return _whole_input(result, symbol, arguments) if is_free else int(result)
     if symbol in ("int", "uint") and len(arguments) == 1 and is_whole(arguments[0]):
-        return arguments[0]
+        return _whole_input(parts[0], symbol, arguments)
     if are_numbers and not is_integer:
         if symbol == "float":
             return parts[0]
         if symbol == "angle" and all(is_known(n) and n >= FINE_ANGLE for n in parts[1:]):
-            return parts[0] % math.tau
+            return AngleInput(parts[0] % math.tau)
         if function in _REAL:
             return plugins.Expression.call(function, *parts)
         if symbol in _ARITHMETIC:
-            return _ARITHMETIC[symbol](*parts)
-    return require_no_input(*arguments)
+            result = _ARITHMETIC[symbol](*parts)
+            is_angle = AngleInput in map(type, arguments) and _keeps_turns(symbol, arguments)
+            is_free = isinstance(result, plugins.Expression)
+            return AngleInput(result, is_computed=True) if is_angle and is_free else result
+    return require_no_input(*arguments, reason=_ROUNDED if symbol == "/" else _CANNOT_WAIT)

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from braket.circuits import Circuit as BraketCircuit
 from braket.ir.openqasm import Program as BraketText
-from qiskit import qasm2
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator
 from scipy.linalg import expm
 
 import qsum_ir as qs
+from qsum_ir.api.running import plan
 from tests import oracles
 from tests.exporters.qsum_openqasm.programs import gate
 from tests.exporters.qsum_openqasm.test_importer import V2, V3, by_qiskit
@@ -280,3 +282,114 @@ class TestInputs:
         assert qs.execute(own, shots=2).counts == {4: 2}
         bare = BraketText(source=self.INDEX)
         assert qs.execute(bare, parameters={"n": 3, "t": PI}, shots=2).counts == {8: 2}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "duration T = 100us; delay[1/2*T] q;",
+        "for int i in [1:3] delay[i/4*100us] q;",
+        "duration T = 1/2*100us;",
+        "duration T; T += 1/2*100us;",
+        "def wait(duration d, qubit a) { delay[d] a; } wait(1/2*100us, q);",
+        "for duration d in {1/2*100us} delay[d] q;",
+        "angle a = 1; angle b = 2; rx(a/b) q;",
+        "rx(angle[8](3)/angle(2)) q;",
+    ],
+)
+def test_a_remainder_lost_in_a_duration_or_between_angles_is_warned_of(text):
+    with pytest.warns(qs.QsumWarning, match="computes with integers"):
+        qs.import_program(f"qubit q; {text}")
+
+
+def test_a_duration_that_loses_nothing_is_not():
+    program = qs.import_program("qubit q; duration T = 3us; delay[T/2 + 4/2*T + 1.0/2*T] q;")
+    assert program.instructions[0].duration == 9
+
+
+class TestInputsThatWrap:
+    HEAD = "input uint[2] n; input int[64] k; input angle[32] a; input angle b; input float t;"
+    HEAD += "qubit q; qubit r;"
+
+    @pytest.mark.parametrize(
+        "text",
+        [
+            *(f"rx({x}*pi/4) q;" for x in ("n*n", "-n", "(n+n)", "n**2", "int(n*n)", "k*k")),
+            *(f"rx({x}) q;" for x in ("-a/2", "b/2", "(a+b)*0.5", "a/b", "t*a", "(1-a)/2")),
+            "int m = n*n; rx(m) q;",
+            "delay[n*n*1us] q;",
+            "float x = -a; rx(x/2) q;",
+            "angle c = t; rx(-c/2) q;",
+            "crx(-a) q, r;",
+            "ctrl @ rz(2*a) q, r;",
+            "gate g(x) s { rx(x/2) s; } g(-a) q;",
+            "gate g(x) s { rx((x+a)/2) s; } g(1) q;",
+        ],
+    )
+    def test_a_parameter_that_could_is_warned_of(self, text):
+        with pytest.warns(qs.QsumWarning, match="does not wrap.*parameters="):
+            qs.import_program(self.HEAD + text)
+
+    @pytest.mark.parametrize(
+        "angle",
+        [
+            "n*pi/4",
+            "(n+1)*(n-1)*pi",
+            "pi*n*n",
+            "int(n)*n",
+            "2**n",
+            "(k+1)*pi",
+            "a",
+            "-a",
+            "2*a+b",
+            "n*a",
+            "pi-a",
+            "cos(a)/2",
+            "-t/2",
+        ],
+    )
+    def test_one_that_changes_no_outcome_is_not(self, angle):
+        text = f"{self.HEAD} rx({angle}) q; cp({angle}) q, r; crx(a) q, r;"
+        assert qs.import_program(text).parameters
+
+    @pytest.mark.parametrize("kind", ["angle", "angle[32]"])
+    @pytest.mark.parametrize(
+        ("statements", "turn"),
+        [
+            ("rx(-a/2) q;", lambda a: -a % math.tau / 2),
+            ("rx(a*0.5) q;", lambda a: a % math.tau / 2),
+            ("angle b = a; b *= 3; rx(b/2) q;", lambda a: 3 * a % math.tau / 2),
+            ("gate g(x) s { rx(x/2) s; } g(a) q;", lambda a: a % math.tau / 2),
+            ("qubit r; h q; crz(a) q, r; h q;", lambda a: a % math.tau / 2),
+        ],
+    )
+    def test_a_given_angle_does(self, kind, statements, turn):
+        text = f"input {kind} a; qubit q; bit c; {statements} c = measure q;"
+        sweep = [{"a": a} for a in (1, -1, 7)]
+        results = qs.execute(text, parameters=sweep, shots=4000, seed=1)
+        expected = [math.sin(turn(point["a"]) / 2) ** 2 for point in sweep]
+        assert [x.counts.get(1, 0) / 4000 for x in results] == pytest.approx(expected, abs=0.03)
+
+    @pytest.mark.parametrize("backend", ["reference", "qiskit", "cirq", "braket"])
+    def test_a_sweep_of_a_bare_angle_is_one_program(self, backend):
+        text, sweep = "input angle a; qubit q; rx(a) q;", [{"a": 0}, {"a": -PI}]
+        assert len(plan(text, backend, shots=5, parameters=sweep)[1].request.programs) == 1
+        results = qs.execute(text, parameters=sweep, shots=5, backend=backend)
+        assert [result.counts for result in results] == [{0: 5}, {1: 5}]
+
+    def test_a_given_angle_just_below_0_is_rounded_to_it(self):
+        assert value("input angle[32] a;", "a", a=-1e-15) == pytest.approx(0)
+
+    def test_what_we_and_qiskit_write_is_read_without_a_warning(self):
+        a, b, circuit = Parameter("a"), Parameter("w"), QuantumCircuit(2)
+        circuit.rx(-a / 2, 0)
+        circuit.crz(a * b + 1, 0, 1)
+        ours = [qs.export(qs.import_program(circuit), x) for x in ("qasm3", "qasm3-braket")]
+        for text in (qasm3.dumps(circuit), *ours):
+            assert qs.import_program(text).parameters == ("a", "w")
+
+    def test_a_quotient_of_integers_names_both_remedies(self):
+        with pytest.raises(qs.InputError, match=r"write 2\.0 or float\(n\).*parameters="):
+            qs.convert("input int a; qubit q; rx(a/2*pi) q;", "qiskit")
+        for angle in ("a/2.0*pi", "float(a)/2*pi"):
+            assert value("input int a;", angle).bind({"a": 1}) == pytest.approx(PI / 2)
