@@ -108,44 +108,12 @@ def weighted_sum(
     loaded, left = share_tolerance(state, tolerance)
     row = as_weights(weights)
     if not is_data(weights):
-        compare_factors(form_of(row), loaded)
+        _compare_factors(form_of(row), loaded)
     elif len(loaded.shape) > 1 or np.size(weights) != max(np.shape(weights)):
         _require_same_shape(np.shape(weights), loaded)
     else:
         _compare_lengths(np.size(weights), loaded)
     return make_problem(loaded, row, method, left)
-
-
-def _require_same_shape(shape: tuple[int, ...], state: State) -> None:
-    is_circuit = not isinstance(loading_of(state).form, Stored)  # Which has no shape of its own.
-    if shape != state.shape and not is_circuit:
-        raise InputError(
-            f"The weights have the shape {shape}, but the values have {state.shape}. "
-            "Give both the same shape, or one factor for each axis to qs.weights.kron."
-        )
-
-
-def _compare_lengths(given: int, state: State) -> None:
-    counts = f"There are {given:,} weight(s) for {shown(state.length)} value(s)"
-    if (width := qubits_for(given)) != state.num_qubits:
-        raise InputError(
-            f"{counts}, which take {width} and {state.num_qubits} qubit(s). Give one weight for "
-            "each value, and 0 for those that do not count."
-        )
-    if given not in (state.length, 1 << width):
-        warnings.warn(
-            f"{counts}, so the shorter list is padded with zeros. Check that the two start at the "
-            "same row.",
-            QsumWarning,
-            stacklevel=3,
-        )
-
-
-def share_tolerance(source: object, tolerance: float) -> tuple[State, float]:
-    """The state that `source` stands for, and the tolerance that it leaves to the weights."""
-    tolerance = require_tolerance(tolerance)
-    share = tolerance / 2 if is_data(source) else 0.0
-    return as_state(source, share), tolerance - share
 
 
 def range_sum(
@@ -160,6 +128,13 @@ def range_sum(
         )
     weights = interval(start, stop, step, num_qubits=loaded.num_qubits)
     return make_problem(loaded, weights, method, left)
+
+
+def share_tolerance(source: object, tolerance: float) -> tuple[State, float]:
+    """The state that `source` stands for, and the tolerance that it leaves to the weights."""
+    tolerance = require_tolerance(tolerance)
+    share = tolerance / 2 if is_data(source) else 0.0
+    return as_state(source, share), tolerance - share
 
 
 def corner(state: State, given: Any, name: str) -> list[int]:
@@ -195,7 +170,32 @@ def box_problem(
     return make_problem(state, weights, method, tolerance)
 
 
-def compare_factors(weights: Form, state: State) -> None:
+def _require_same_shape(shape: tuple[int, ...], state: State) -> None:
+    is_circuit = not isinstance(loading_of(state).form, Stored)  # Which has no shape of its own.
+    if shape != state.shape and not is_circuit:
+        raise InputError(
+            f"The weights have the shape {shape}, but the values have {state.shape}. "
+            "Give both the same shape, or one factor for each axis to qs.weights.kron."
+        )
+
+
+def _compare_lengths(given: int, state: State) -> None:
+    counts = f"There are {given:,} weight(s) for {shown(state.length)} value(s)"
+    if (width := qubits_for(given)) != state.num_qubits:
+        raise InputError(
+            f"{counts}, which take {width} and {state.num_qubits} qubit(s). Give one weight for "
+            "each value, and 0 for those that do not count."
+        )
+    if given not in (state.length, 1 << width):
+        warnings.warn(
+            f"{counts}, so the shorter list is padded with zeros. Check that the two start at the "
+            "same row.",
+            QsumWarning,
+            stacklevel=3,
+        )
+
+
+def _compare_factors(weights: Form, state: State) -> None:
     """Warn where a Kronecker product's factors clearly do not lie along the values' axes."""
     factors, length = _factors(weights), state.length
     widths = [factor.num_qubits for factor in factors]

@@ -269,12 +269,6 @@ class FirstColumn(Numeric):
         return state_of(self.circuit)
 
 
-def _rank(term: Term) -> int:
-    """About how many states a term needs. A power of two in its step costs none."""
-    step = term.indices.step
-    return len(term.polynomial) * min(count(term.indices), step // (step & -step))
-
-
 @attrs.frozen(slots=False)
 class Multiple(Form):
     """A number times a form."""
@@ -395,3 +389,9 @@ def kron_of(factors: Sequence[Form]) -> Form:
     """The first factor is the highest. The tree is balanced, since a register may have 1,024."""
     half = len(factors) // 2
     return Kron(kron_of(factors[:half]), kron_of(factors[half:])) if half else factors[0]
+
+
+def _rank(term: Term) -> int:
+    """About how many states a term needs. A power of two in its step costs none."""
+    step = term.indices.step
+    return len(term.polynomial) * min(count(term.indices), step // (step & -step))

@@ -24,19 +24,19 @@ from qsum_ir.ir.gate_table import Array
 from qsum_ir.vectors.trains.train import move_centre
 
 MAX_DENSE_QUBITS = 12
+MAX_BOND = 320
+"""A step then diagonalises 1280 x 1280 numbers in a quarter of a second, and a qubit takes 3 MB."""
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _FRESH = np.array([[1.0], [0.0], [0.0], [1.0]])
 _MEASURE = np.array([[0.5, 0.0, 0.0, 0.5], [0.5, 0.0, 0.0, -0.5]])
 _NOTHING = np.eye(4)
-MAX_BOND = 320
-"""A step then diagonalises 1280 x 1280 numbers in a quarter of a second, and a qubit takes 3 MB."""
 _LEAST_CUT = 2e-8
 """Singular values come from their squares, which rounding blurs below this share of the norm."""
 _FIRST_TRY = 4
 """Most steps lose less than they may: measured on sums of 40 qubits, a sixth of it on average."""
-_SECONDS_PER_STEP, _SECONDS_PER_PRODUCT = 2e-4, 2e-10
-"""Measured on one core of a server."""
+_SECONDS_PER_STEP = 2e-4  # This and the next were measured on one core of a server.
+_SECONDS_PER_PRODUCT = 2e-10
 _PREFIXES_AT_ONCE = 1 << 13
 
 

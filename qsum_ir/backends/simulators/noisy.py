@@ -16,10 +16,10 @@ from qsum_ir.support.progress import progress
 
 _ALWAYS_DENSE = 10
 """Up to this many qubits, the density matrix is about as quick as a shallow chain."""
-_TIGHTEST, _LOOSEST = 1e-5, 1e-3
-"""The range of the error that is allowed in a probability. Rounding sets the lower end."""
-_SECONDS_PER_GATE, _SECONDS_PER_ENTRY = 2e-4, 3e-9
-"""For a two-qubit gate, and for each entry of the density matrix. Measured on a server's core."""
+_TIGHTEST = 1e-5  # The least error that is allowed in a probability. Rounding sets it.
+_LOOSEST = 1e-3
+_SECONDS_PER_GATE = 2e-4  # For a two-qubit gate, measured on a server's core.
+_SECONDS_PER_ENTRY = 3e-9  # For each entry of the density matrix, besides.
 
 
 def note(width: int, shots: int) -> str:

@@ -120,42 +120,6 @@ class Quantity:
         return marking_of(self, "all")
 
 
-def parts_of(quantity: Quantity) -> tuple[Distribution, Payoff | Tail]:
-    return quantity._distribution, quantity._asked
-
-
-def grid_error_of(quantity: Quantity) -> float | None:
-    return quantity._grid_error
-
-
-def marking_of(quantity: Quantity, connectivity: str, max_qubits: float = math.inf) -> FlagOracle:
-    loader, payoff = loader_of(quantity._distribution, connectivity), cast(Payoff, quantity._asked)
-    options: dict[str, Any] = {"tolerance": payoff.tolerance, "max_qubits": max_qubits}
-    return marking(loader.circuit, loader.register, payoff.curve, **options)
-
-
-def circuit_for_device(quantity: Quantity, connectivity: str, max_qubits: int) -> Circuit:
-    """As `Quantity.circuit`, in the form that suits a device."""
-    if isinstance(quantity._asked, Tail):
-        return loader_of(quantity._distribution, connectivity).circuit
-    marked = marking_of(quantity, connectivity, max_qubits)
-    return marked.prepare.then(marked.mark)
-
-
-def true_value(quantity: Quantity) -> float:
-    """The answer from the state vector: a yardstick that no estimator may use."""
-    chances, asked = true_probabilities(quantity._distribution), quantity._asked
-    outcomes = np.arange(len(chances))
-    if isinstance(asked, Payoff):
-        return float(chances @ asked.curve.at(outcomes))
-    values = asked.values.at(outcomes)
-    order = np.argsort(values, kind="stable")
-    reached = chances[order].cumsum() >= asked.level - LEVEL_ROUNDING
-    quantile = float(values[order][reached.argmax()])
-    excess = float(chances @ np.maximum(values - quantile, 0)) / (1 - asked.level)
-    return quantile + excess if asked.mean else quantile
-
-
 def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
     """The mean of a function of the variables, with no linearised rotation.
 
@@ -191,36 +155,6 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
     if math.isinf(curve.span):
         raise LimitError("The payoff's range is past the largest float, 1.8e308. Scale it down.")
     return Quantity(source, Payoff(curve, tolerance / 2, distance), _grid_error(source, payoff))
-
-
-def _grid_error(distribution: Distribution, payoff: Any) -> float | None:
-    """None for a table of payoffs, which says nothing of the points off the grid."""
-    if (rounding := rounding_of(distribution)) is None:
-        return None
-    if payoff is None:
-        return rounding.mean_error(lambda x: x, "The mean")
-    if not _is_function(payoff):
-        return None
-    sampler = Sampler.of(payoff)
-    try:
-        sampler(rounding.values[:2])
-    except InputError:  # It gives a whole table, whatever the points.
-        return None
-    error = rounding.mean_error(sampler, "The payoff's mean")
-    sizes = np.nan_to_num(np.abs(sampler(rounding.points)), posinf=0.0)
-    if error > _UNRESOLVED * (rounding.weights @ sizes) > 0:
-        warnings.warn(
-            "The distribution's grid does not resolve the payoff: the mean may be off by "
-            f"{error:.2g}, or not exist. Give qs.integral the payoff times the density, or give "
-            "Distribution.from_probabilities a grid as values.",
-            QsumWarning,
-            stacklevel=3,
-        )
-    return error
-
-
-def _is_function(payoff: Any) -> bool:
-    return isinstance(payoff, str) or callable(payoff) or is_symbolic(payoff)
 
 
 def probability(
@@ -298,6 +232,72 @@ def cvar(distribution: object, level: float) -> Quantity:
     340.0
     """
     return _tail(distribution, level, None, mean=True)
+
+
+def parts_of(quantity: Quantity) -> tuple[Distribution, Payoff | Tail]:
+    return quantity._distribution, quantity._asked
+
+
+def grid_error_of(quantity: Quantity) -> float | None:
+    return quantity._grid_error
+
+
+def marking_of(quantity: Quantity, connectivity: str, max_qubits: float = math.inf) -> FlagOracle:
+    loader, payoff = loader_of(quantity._distribution, connectivity), cast(Payoff, quantity._asked)
+    options: dict[str, Any] = {"tolerance": payoff.tolerance, "max_qubits": max_qubits}
+    return marking(loader.circuit, loader.register, payoff.curve, **options)
+
+
+def circuit_for_device(quantity: Quantity, connectivity: str, max_qubits: int) -> Circuit:
+    """As `Quantity.circuit`, in the form that suits a device."""
+    if isinstance(quantity._asked, Tail):
+        return loader_of(quantity._distribution, connectivity).circuit
+    marked = marking_of(quantity, connectivity, max_qubits)
+    return marked.prepare.then(marked.mark)
+
+
+def true_value(quantity: Quantity) -> float:
+    """The answer from the state vector: a yardstick that no estimator may use."""
+    chances, asked = true_probabilities(quantity._distribution), quantity._asked
+    outcomes = np.arange(len(chances))
+    if isinstance(asked, Payoff):
+        return float(chances @ asked.curve.at(outcomes))
+    values = asked.values.at(outcomes)
+    order = np.argsort(values, kind="stable")
+    reached = chances[order].cumsum() >= asked.level - LEVEL_ROUNDING
+    quantile = float(values[order][reached.argmax()])
+    excess = float(chances @ np.maximum(values - quantile, 0)) / (1 - asked.level)
+    return quantile + excess if asked.mean else quantile
+
+
+def _grid_error(distribution: Distribution, payoff: Any) -> float | None:
+    """None for a table of payoffs, which says nothing of the points off the grid."""
+    if (rounding := rounding_of(distribution)) is None:
+        return None
+    if payoff is None:
+        return rounding.mean_error(lambda x: x, "The mean")
+    if not _is_function(payoff):
+        return None
+    sampler = Sampler.of(payoff)
+    try:
+        sampler(rounding.values[:2])
+    except InputError:  # It gives a whole table, whatever the points.
+        return None
+    error = rounding.mean_error(sampler, "The payoff's mean")
+    sizes = np.nan_to_num(np.abs(sampler(rounding.points)), posinf=0.0)
+    if error > _UNRESOLVED * (rounding.weights @ sizes) > 0:
+        warnings.warn(
+            "The distribution's grid does not resolve the payoff: the mean may be off by "
+            f"{error:.2g}, or not exist. Give qs.integral the payoff times the density, or give "
+            "Distribution.from_probabilities a grid as values.",
+            QsumWarning,
+            stacklevel=3,
+        )
+    return error
+
+
+def _is_function(payoff: Any) -> bool:
+    return isinstance(payoff, str) or callable(payoff) or is_symbolic(payoff)
 
 
 def _tail(distribution: object, level: float, error: float | None, *, mean: bool) -> Quantity:

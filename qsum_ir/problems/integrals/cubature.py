@@ -30,11 +30,14 @@ _EVEN_QUBITS = 10
 _ROUGH_QUBITS = 5
 _SCOUTS = 1 << 13
 _MOSTLY = 0.99
-_SEARCHES, _SWEEPS = 128, 20
+_SEARCHES = 128  # Clouds of points in which to look for a function that seems to be zero.
+_SWEEPS = 20
 _GLANCE = Effort(panels=64, per_octave=2, splits=256, qubits=0)
 _CHUNK = 1 << 16
 _DIGITS = (11, 13, 15)  # How near each grid comes to the limits.
-_CROSSED_QUBITS, _RANK, _USABLE = 9, 24, 1e-4
+_CROSSED_QUBITS = 9
+_RANK = 24
+_USABLE = 1e-4  # A relative error past which another way to the integral is tried.
 _SAFETY = 4
 _REPLICAS = 16
 _ZOOMS, _CLOUD = 90, 256

@@ -377,6 +377,7 @@ def _finite(steps: Array) -> Array:
 
 
 def _extrapolated(distances: Array, steps: Array) -> End:
+    """What lies past the last step: nothing if they died away, or else a fitted power's sum."""
     sizes = np.abs(steps)
     live = np.flatnonzero(sizes > _NEGLIGIBLE * sizes.max()).max(initial=-1) + 1
     if live < len(steps):

@@ -155,6 +155,7 @@ def _checked(
     entries: Entries, cores: list[Array], spread: list[Array], random: np.random.Generator
 ) -> tuple[Crossed, Array]:
     """The error by importance sampling, and the points in order of what they add to it."""
+    # Some points are drawn evenly, and the rest where the entries are large.
     uniform = np.arange(_CHECKS) < _UNIFORM * _CHECKS
     columns, odds, rows = [], np.ones(_CHECKS), np.ones((_CHECKS, 1))
     for core, sizes in zip(cores, spread, strict=True):
@@ -165,6 +166,7 @@ def _checked(
         columns.append(at := np.where(uniform, random.integers(length, size=_CHECKS), drawn))
         odds *= chances[at] * length
         rows = np.einsum("pa,apb->pb", rows, core[:, at])
+    # Each counts for the inverse of how much likelier it was than in an even draw.
     emphasis = 1 / (_UNIFORM + (1 - _UNIFORM) * odds)
     expected = entries(columns)
     peak = max(np.abs(expected).max(), np.abs(rows).max()) or 1.0

@@ -1,4 +1,6 @@
+import itertools
 import math
+import types
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import qsum_ir as qs
 from qsum_ir.backends.backend import Experiment
 from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.simulators import branching
 from qsum_ir.ir.operation import cx, single
 from tests import oracles
 from tests.sampling import assert_sampled
@@ -80,3 +83,18 @@ def test_an_exact_interval_holds_on_a_wide_register(backend):
     result = qs.estimate(qs.partial_sum(uniform, terms), backend=backend)
     assert result.low <= terms / math.sqrt(count) <= result.high
     assert result.half_width < 1e-7 * result.value
+
+
+_DYNAMIC = "qubit q; bit[2] c; U(1, 0, 0) q; c[0] = measure q; reset q; c[1] = measure q;"
+
+
+def test_too_many_shots_of_a_dynamic_program_are_refused():
+    with pytest.raises(qs.LimitError, match=r"limit of 1,000,000 shots.*'reference'"):
+        qs.execute(_DYNAMIC, backend="qiskit", shots=2_000_000)
+
+
+def test_a_dynamic_program_is_refused_by_its_pace(monkeypatch):
+    clock = itertools.count(step=200.0)
+    monkeypatch.setattr(branching, "time", types.SimpleNamespace(process_time=clock.__next__))
+    with pytest.raises(qs.LimitError, match="past the limit of 15 minutes"):
+        qs.execute(_DYNAMIC, shots=1000)
