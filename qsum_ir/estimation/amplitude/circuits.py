@@ -17,16 +17,16 @@ from collections.abc import Sequence
 import attrs
 
 from qsum_ir.backends.backend import Capabilities
+from qsum_ir.devices.preparation import fenced, spelled_out
 from qsum_ir.estimation.amplitude.search import Tally
 from qsum_ir.estimation.request import LoaderRequest
 from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
-from qsum_ir.ir.instructions import Repeat
+from qsum_ir.ir.instructions import Instruction, Repeat
 from qsum_ir.ir.operation import Operation, Z, single
 from qsum_ir.ir.program import Program
 from qsum_ir.passes.control import Branches, branch
 from qsum_ir.passes.lower import lower
-from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.distributions.curve import PiecewiseLinear
 from qsum_ir.problems.distributions.marking import FlagOracle, marking
 from qsum_ir.problems.overlap import Overlap
@@ -52,7 +52,7 @@ class ProbeCircuits:
 
     def circuit(self, kind: str, depth: int = 1) -> Circuit:
         """The circuit that calls U or its inverse `depth` times."""
-        return unitary_of(self.looped(kind, depth))
+        return spelled_out(self.looped(kind, depth))
 
     def looped(self, kind: str, depth: int) -> Circuit | Program:
         """The same with its rounds as a loop, which a simulator need not run one by one."""
@@ -176,7 +176,7 @@ class Flag:
 
     def exact(self, record: Record) -> Interval:
         """The chance, from the record of `AMPLITUDE`."""
-        circuit = unitary_of(self.looped(AMPLITUDE.kind, AMPLITUDE.depth))
+        circuit = spelled_out(self.looped(AMPLITUDE.kind, AMPLITUDE.depth))
         rounding = 4 * sys.float_info.epsilon * (len(circuit.operations) + 8)
         if circuit.num_qubits > MAX_STATE_QUBITS:
             rounding += self.request.traits.truncation
@@ -223,8 +223,8 @@ def _joined(
 ) -> Program:
     """With `count` parts of `cycle` in the middle, up to a global phase, which no count shows."""
 
-    def gates(parts: Sequence[Circuit]) -> list[Operation]:
-        return [operation for part in parts for operation in part.operations]
+    def gates(parts: Sequence[Circuit]) -> list[Instruction]:
+        return [step for part in parts for step in fenced(part).instructions]
 
     rounds, left = divmod(count, len(cycle))
     width = max(part.num_qubits for part in (*before, *cycle[:count], *after))

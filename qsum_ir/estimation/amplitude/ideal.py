@@ -117,7 +117,7 @@ class Posterior:
         """The centre of the window about the main peak, and the weight outside it."""
         values, widths = np.cos(self.angles), self.width * np.sin(self.angles)
         median = values[(self.weights.cumsum(-1) < 0.5).sum(-1)]
-        peak = self.weights * (np.abs(values - median[..., None]) < _PEAK * half_width)
+        peak = np.where(np.abs(values - median[..., None]) < _PEAK * half_width, self.weights, 0)
         centre = peak @ values / peak.sum(-1)
         outside = (np.abs(values - centre[..., None]) - half_width) / widths + 0.5
         return centre, (self.weights * outside.clip(0, 1)).sum(-1)

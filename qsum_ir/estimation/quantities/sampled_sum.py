@@ -281,7 +281,7 @@ def _joined_parts(
 
 def _scored(runs: Shots, control: int, scores: Array) -> Mean:
     on_control = runs.bits[:, control].astype(int)
-    return runs.mean(scores[on_control] * (runs.bits.sum(axis=1) == on_control))
+    return runs.mean(np.where(runs.bits.sum(axis=1) == on_control, scores[on_control], 0))
 
 
 def _projected(radius: Interval, angle: float, spread: float) -> Interval:

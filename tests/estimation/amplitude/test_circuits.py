@@ -7,6 +7,9 @@ from qsum_ir.backends.lookup import open_backend
 from qsum_ir.estimation.amplitude.circuits import ProbeCircuits
 from qsum_ir.estimation.amplitude.search import hit_chance
 from qsum_ir.execution.strategy import Probe, Record
+from qsum_ir.ir.instructions import Barrier
+from qsum_ir.ir.operation import single
+from qsum_ir.passes.programs import expand
 from tests import oracles
 from tests.estimation.drawn import chance
 from tests.estimation.examples import example
@@ -87,3 +90,14 @@ def test_counts_have_one_bit_order_alone_and_in_a_batch(name):
     low, high = (Experiment(qs.Circuit(2, [qs.Operation(qs.Gate("x"), [q])]), 9) for q in (0, 1))
     assert backend.sample([low], seed=1) == [{1: 9}]
     assert backend.sample([high, low], seed=1) == [{2: 9}, {1: 9}]
+
+
+@pytest.mark.parametrize("backend", ["reference", "cirq", "braket:garnet"])
+def test_a_barrier_in_the_users_state_is_one_in_every_call(backend):
+    gates = [single("ry", 0, 0.5), single("p", 0, 0.0), single("ry", 0, 0.5)]
+    problem = qs.partial_sum(qs.State.from_circuit(qs.Circuit(1, gates), nonnegative=True), 1)
+    circuits = ProbeCircuits(problem.overlap(), qs.plugins.Capabilities(max_qubits=4))
+    flat = expand(circuits.looped("magnitude", 5), keep=lambda _: False)
+    assert sum(type(step) is Barrier for step in flat.instructions) == 5
+    result = qs.estimate(problem, backend=backend, precision=0.01, mitigate=False, seed=1)
+    assert result.low <= np.cos(0.5) <= result.high and result.calls > result.shots
