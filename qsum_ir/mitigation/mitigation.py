@@ -95,6 +95,7 @@ class Mitigation:
 
     def job(self, shots: int, number: int) -> tuple[Probe, ...]:
         """The probes that spend these shots. The job of each `number` has twirls of its own."""
+        _ = self.body  # Building it refuses a circuit that is too long.
         slots = layout.variants(shots, len(self.further_kinds), self.capabilities)
         each, spare = divmod(shots, len(slots))
         first, probes = number * layout.VARIANTS_OF_A_JOB, []

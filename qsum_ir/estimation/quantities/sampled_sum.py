@@ -172,16 +172,13 @@ class MitigatedSum(OneJob):
     def mitigation(self) -> ZerosMitigation:
         request, known = self.request, self.request.overlap.known
         circuits, call = ProbeCircuits(request.overlap, request.traits), request.overlap.circuit
-        tests = {f"{part} test": circuits.circuit(part) for part in _TESTS.get(known, ())}
-        return ZerosMitigation(
-            call,
-            range(call.num_qubits),
-            request.traits,
-            request.seed,
-            tests=tests,
-            control=circuits.control if tests else 0,
-            is_complex=known == "complex",
-        )
+        plain = ZerosMitigation(call, range(call.num_qubits), request.traits, request.seed)
+        if known not in _TESTS:
+            return plain
+        _ = plain.body  # A circuit that is too long is refused before the slow step of its control.
+        tests = {f"{part} test": circuits.circuit(part) for part in _TESTS[known]}
+        is_complex = known == "complex"
+        return attrs.evolve(plain, tests=tests, control=circuits.control, is_complex=is_complex)
 
     def _parts(self, counts: MitigatedCounts) -> tuple[list[Interval], Remarks]:
         """The magnitude, or the parts of the amplitude if there are tests."""

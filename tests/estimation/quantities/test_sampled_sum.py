@@ -208,10 +208,19 @@ def test_a_known_size_with_an_unknown_sign_spans_both_and_warns():
     assert result.low < 0 < result.high and "sign" in result.warnings[0]
 
 
-def test_a_circuit_too_long_for_any_signal_is_refused(monkeypatch):
+@pytest.mark.parametrize("verb", [qs.estimate, qs.quote])
+@pytest.mark.parametrize(
+    "problem",
+    [
+        qs.partial_sum(tangle(4), 11),
+        qs.partial_sum(*SUMS["positive"]),
+        qs.expectation(tangle(4)),
+    ],
+)
+def test_a_circuit_too_long_for_any_signal_is_refused(verb, problem, monkeypatch):
     monkeypatch.setattr("qsum_ir.mitigation.mitigation._MOST_GATES", 3)
     with pytest.raises(qs.LimitError, match="3 for mitigation"):
-        qs.estimate(qs.partial_sum(tangle(4), 11), backend=rough_model(), shots=1000)
+        verb(problem, backend=rough_model(), shots=1000)
 
 
 def test_mitigation_can_be_turned_off():
