@@ -1,4 +1,4 @@
-"""`qs.estimate`: a problem's exact amplitude, or a run of its circuits here or in the cloud."""
+"""`qs.estimate` of a problem, and `qs.quote` and `qs.submit`, which take programs too."""
 
 import contextlib
 import itertools

@@ -13,12 +13,12 @@ from qsum_ir.ir.program import Program
 from qsum_ir.passes.programs import unitary_of
 
 Counts: TypeAlias = Mapping[int, int]
-"""Shots by outcome. Qubit i is bit i of the outcome, on every backend."""
+"""Shots by outcome. Its bit i is qubit i, or for a user's program, classical bit i."""
 
 
 @attrs.frozen
 class Experiment:
-    """A circuit to run from zeros, with every qubit measured at the end.
+    """A circuit to run from zeros. Unless it has a `compilation`, every qubit is measured.
 
     Parameters
     ----------
@@ -130,7 +130,7 @@ class Backend(Protocol):
     def capabilities(self) -> Capabilities: ...
 
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
-        """Run one job. No two-qubit gate is cancelled, so an echo stays an echo."""
+        """Run one job. Only a `compilation` lets two-qubit gates cancel; an echo stays an echo."""
 
 
 class ExactBackend(Backend, Protocol):

@@ -1,4 +1,4 @@
-"""Programs on backends that run circuits, or that need none of a program's timing."""
+"""A job's programs made ready for a device, an ideal simulator, or a backend of plain circuits."""
 
 import functools
 import itertools

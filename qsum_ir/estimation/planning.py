@@ -175,7 +175,7 @@ def warn_beforehand(problem: Problem, shots: int | None, *, is_free: bool) -> No
         warnings.warn(doubt, QsumWarning, stacklevel=4)
 
 
-KIND = Kind(SumRequest, strategy_for)
+SUM = Kind(SumRequest, strategy_for)
 MEAN = Kind(MeanRequest, strategy_for)
 TAIL = Kind(TailRequest, strategy_for)
 RATIO = Kind(RatioRequest, strategy_for)

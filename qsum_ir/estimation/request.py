@@ -105,7 +105,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @attrs.frozen(kw_only=True)
 class Request(EstimateOptions, Question, abc.ABC):
-    """Where and how well. One of `shots` and `precision` is set, unless the amplitude is exact."""
+    """An estimate's backend and options. It has `shots` or a `precision`, unless it is exact."""
 
     backend: str
     traits: Capabilities

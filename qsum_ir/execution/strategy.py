@@ -83,7 +83,7 @@ Fidelity: TypeAlias = Callable[[Circuit], float]
 
 
 class Question:
-    """What a run was asked. A subclass is an attrs value, which a journal stores by field name."""
+    """The base of every request. A subclass is an attrs value, stored by its fields' names."""
 
     kind: ClassVar[str]
     """The journal's key for it."""
