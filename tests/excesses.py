@@ -111,11 +111,11 @@ CASES = {
     "expansion": ("1,000,000", lambda: qs.import_circuit(doubling_definitions(50))),
     "loop": ("1,000,000", lambda: qs.import_circuit("qubit q; for int i in [0:10**12] x q;")),
     "stored circuit": ("1,000,000", lambda: qs.Circuit.from_json(stored_circuit(10**6 + 1))),
-    "nesting": ("64", lambda: qs.import_circuit(f"qubit q; rx({'(' * 9999}1{')' * 9999}) q;")),
+    "nesting": ("200", lambda: qs.import_circuit(f"qubit q; rx({'(' * 9999}1{')' * 9999}) q;")),
     "operators": ("200", lambda: qs.import_circuit(f"gate g(t) a {{ rx({'t+' * 999}t) a; }}")),
     "fractional power": ("10", lambda: qs.import_circuit(wide_power(20))),
     "variables": ("32", lambda: qs.integral("x1", 0, [1] * 33)),
-    "axis": ("18", lambda: qs.integral("x", 0, [1, 1], num_qubits=30)),
+    "axis": ("18", lambda: qs.integral("x", [0, 0], [1, 1], num_qubits=30)),
     "integrand's rank": ("64", lambda: qs.integral("sin(1e5*x*y)", 0, [1, 1], num_qubits=12)),
     "integrand's gates": (
         "30,000",

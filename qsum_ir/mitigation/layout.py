@@ -15,7 +15,10 @@ _Item = TypeVar("_Item")
 DEPTHS = {"once": 1, "thrice": 3, "echo": 2, "zeros": 0, "real test": 1, "imag test": 1}
 """Each kind of circuit, and its passes through the problem's circuit."""
 OWN_KINDS = ("once", "thrice", "echo", "zeros")
-"""Those that every job has. The folded one, "thrice", may be given more passes and another name."""
+"""Those that every job has; "zeros" has no gates, and calibrates the readout.
+
+The folded one, "thrice", may be given more passes and another name.
+"""
 _FLIPS = (0b0011, 0b1100, 0b0110, 0b1001)
 """Repeated along the qubits. Each is followed by its complement, every qubit has one flipped
 neighbour, and over the four, two neighbours meet each pair of flips once."""

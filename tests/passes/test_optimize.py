@@ -118,7 +118,8 @@ def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
         assert counts[0] >= max(counts[1:]), file.name
         totals += counts
     assert len(files) == 41
-    assert totals[:3].tolist() == [2031, 1105, 756]
+    # One file, basis_trotter_n4, takes 175 to 177 gates, by the rounding of the BLAS kernel.
+    assert (totals[0], totals[1] - 1105, totals[2] - 756) in {(2031, k, k) for k in range(3)}
     # Openings are prepared by numerical fits, whose counts can move by a few gates with rounding.
     assert totals[3] <= 400
 

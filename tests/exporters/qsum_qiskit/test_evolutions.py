@@ -69,16 +69,13 @@ def test_an_ising_step_stays_twelve_gates_on_a_device(options):
     assert qs.compile(circuit, backend="qiskit:fake_fez", **options).two_qubit_count == 12
 
 
-@pytest.mark.filterwarnings("ignore:.*read as its product formula")
 def test_a_run_has_the_counts_of_the_synthesis():
     circuit = holding(ising(3, 1.5))
     expected = np.abs(as_transpiled(circuit)[:, 0]) ** 2
     assert np.abs(expected - np.abs(Operator(circuit).data[:, 0]) ** 2).sum() / 2 > 0.3
-    for counts in (
-        qs.execute(circuit, shots=4000, seed=1).counts,
-        qs.sample(circuit, shots=4000, seed=1),
-    ):
-        assert_sampled(counts, expected)
+    assert_sampled(qs.execute(circuit, shots=4000, seed=1).counts, expected)
+    with pytest.warns(qs.QsumWarning, match="read as its product formula"):
+        assert_sampled(qs.sample(circuit, shots=4000, seed=1), expected)
 
 
 @pytest.mark.parametrize("options", [{}, {"register": [0, 1, 2]}])
