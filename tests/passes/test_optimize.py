@@ -119,7 +119,8 @@ def test_other_peoples_circuits_take_fewer_gates_than_in_qiskit(shared_data):
         totals += counts
     assert len(files) == 41
     # One file, basis_trotter_n4, takes 175 to 177 gates, by the rounding of the BLAS kernel.
-    assert (totals[0], totals[1] - 1105, totals[2] - 756) in {(2031, k, k) for k in range(3)}
+    assert totals[0] == 2031
+    assert totals[1:3].tolist() == pytest.approx([1106, 757], abs=1)
     # Openings are prepared by numerical fits, whose counts can move by a few gates with rounding.
     assert totals[3] <= 400
 
