@@ -48,6 +48,9 @@ class QiskitImporter:
         builder.add(_phase(source))
         _warn_of_layout(source, builder)
 
+    def parameter_order(self, source: Any) -> list[str]:
+        return [parameter.name for parameter in getattr(source, "parameters", ())]
+
 
 def _warn_of_layout(source: Any, builder: Builder) -> None:
     """A measured program needs no layout: its measurements were moved with the qubits."""

@@ -1,6 +1,6 @@
 """From what a user passes to `qs.execute`, to checked programs and points."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,7 +11,7 @@ from qsum_ir.backends.device_model import require_room
 from qsum_ir.devices.options import Compilation
 from qsum_ir.devices.preparation import fenced
 from qsum_ir.errors import InputError, LimitError
-from qsum_ir.interop.importing import import_given, import_unitary, named_values
+from qsum_ir.interop.importing import import_given, import_unitary, named_values, parameter_order
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.instructions import Delay, Measure, bits_of
 from qsum_ir.ir.parameters import Expression, substituted
@@ -24,11 +24,17 @@ from qsum_ir.support.text import first_few
 
 MAX_RESULTS = 100_000
 _SHAPE = "Give one mapping, as in {'t': 0.5}, or for a sweep a list of them."
+_ARRAY = "An array has one value for each parameter, and for a sweep one such row for each point."
 
 
 def is_list(value: object) -> bool:
     """A Cirq circuit is iterable too, so only plain collections and Cirq's sweeps count."""
     return isinstance(value, list | tuple | Iterator | np.ndarray) or hasattr(value, "param_tuples")
+
+
+def held(source: Any) -> Any:
+    """A list of any kind as a plain one, which can be read twice."""
+    return _listed(source, "programs") if is_list(source) else source
 
 
 def programs_of(
@@ -59,6 +65,58 @@ def programs_of(
     return tuple(programs), settled
 
 
+def as_mappings(parameters: Any, columns: Callable[[], Sequence[str]]) -> Any:
+    """An array or list of numbers as a mapping by name, and rows of them as a list of mappings.
+
+    Anything else is given back. `columns` gives the names in order, and is called only for numbers.
+    """
+    if not (is_list(parameters) or isinstance(parameters, range)):
+        return parameters
+    if isinstance(parameters, np.ndarray):
+        if parameters.ndim not in (1, 2):
+            raise InputError(f"parameters has the shape {parameters.shape}. {_ARRAY}")
+        parameters = np.asarray(parameters)  # The rows of a matrix would be matrices.
+    listed = _listed(parameters, "parameters")
+    if any(isinstance(getattr(each, "param_dict", each), Mapping) for each in listed):
+        return listed
+    names = columns()
+    is_sweep = any(map(_is_row, listed))
+    for position, row in enumerate(listed if is_sweep else [listed]):
+        which = f"Row {position} of parameters" if is_sweep else "The list of parameters"
+        if not _is_row(row) or any(map(_is_row, row)):
+            raise InputError(f"{which} is {shown(row)}, which is no row of numbers. {_ARRAY}")
+        if len(row) != len(names):
+            raise InputError(
+                f"{which} has {len(row):,} value(s), but the circuit has {len(names):,} "
+                f"parameter(s): {shown(list(names))}. {_ARRAY}"
+            )
+    if is_sweep:
+        return [dict(zip(names, row, strict=True)) for row in listed]
+    return dict(zip(names, listed, strict=True))
+
+
+def columns_of(source: Any) -> tuple[str, ...]:
+    """The parameters of a source, or of each in a list, in the order of an array's columns."""
+    sources = source if is_list(source) else [source]
+    orders = {parameter_order(one) for one in sources if not isinstance(one, Problem | Quantity)}
+    return agreed(orders)
+
+
+def agreed(orders: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+    """The one order of columns that suits every circuit that has parameters."""
+    first, *others = sorted(set(orders) - {()}) or [()]
+    if others:
+        raise InputError(
+            f"One circuit has the parameters {shown(first)} and another {shown(others[0])}, so an "
+            "array's columns would be in doubt. Give the values by name, as in {'t': 0.5}."
+        )
+    return first
+
+
+def _is_row(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) >= 1
+
+
 def runs_of(
     source: Any, parameters: Any, backend: str, capabilities: Capabilities
 ) -> tuple[tuple[Program, ...], list[dict[str, float]], list[str]]:
@@ -66,11 +124,10 @@ def runs_of(
 
     Where a sweep changes what a program is, as an index does, there is a program for each point.
     """
-    sweeps = is_list(parameters)
+    source, sweeps = held(source), is_list(parameters)
     given = (
         _listed(parameters, "parameters") if sweeps else [{} if parameters is None else parameters]
     )
-    source = _listed(source, "programs") if is_list(source) else source
     programs, first = programs_of(source, backend, capabilities, given[0])
     if sweeps and len(programs) > 1:
         raise InputError(
@@ -143,10 +200,7 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
     """Put those of `values` that it lacks in `point`, and give what is wrong with them."""
     values = getattr(values, "param_dict", values)  # Cirq's resolver is no Mapping.
     if not isinstance(values, Mapping):
-        yield (
-            f"A value of parameters is of the type {type(values).__name__}. {_SHAPE} "
-            "For an array, that is [dict(zip(circuit.parameters, row)) for row in array]."
-        )
+        yield f"A value of parameters is of the type {type(values).__name__}. {_SHAPE}"
         return
     given = dict(pair for key, value in values.items() for pair in _by_name(key, value, names))
     for name, value in given.items():
@@ -176,8 +230,11 @@ def _negative(lengths: Iterable[Expression], point: Mapping[str, float]) -> Iter
 def _by_name(key: Any, value: Any, names: Mapping[str, None]) -> Iterable[tuple[str, Any]]:
     """The values of a vector `v` are those of `v[0]`, `v[1]` and so on."""
     name = str(getattr(key, "name", key))
-    is_row = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) >= 1
-    if name in names or not is_row or not any(each.startswith(f"{name}[") for each in names):
+    if (
+        name in names
+        or not _is_row(value)
+        or not any(each.startswith(f"{name}[") for each in names)
+    ):
         return [(name, value)]
     elements = list(named_values({name: value}).items())
     # A circuit need not use every element of its vector.

@@ -59,7 +59,9 @@ def execute(
         A backend's name, an SDK's own backend, sampler or device, or a function.
     parameters
         A mapping from each parameter's name to its value, or from a `ParameterVector` to its
-        values. A list of mappings is a sweep, and so is a `cirq.Sweep`.
+        values. A list of mappings is a sweep, and so is a `cirq.Sweep`. An array has a column for
+        each parameter, in Qiskit's order for its circuits and else in that of
+        `Program.parameters`. One of one dimension is one point.
     seed
         Makes a local run repeatable.
     optimize
@@ -129,6 +131,8 @@ def plan(
     device = getattr(runner.backend, "device", None)
     how = with_layout(how, layout, device)
     name, capabilities = runner.name, runner.capabilities
+    source = arguments.held(source)
+    parameters = arguments.as_mappings(parameters, lambda: arguments.columns_of(source))
     programs, points, faults = arguments.runs_of(source, parameters, name, capabilities)
     notes, doubts = [], []
     if cloud.get("debias") and any(map(_has_inner_barrier, programs)):

@@ -11,7 +11,7 @@ from typing import Any, Protocol, Self, cast
 
 import attrs
 
-from qsum_ir.errors import InputError, LimitError, QsumError
+from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.inputs.files import decode, read_bytes
 from qsum_ir.interop.bit_order import BitOrder, reordered
 from qsum_ir.interop.builder import Approximations, Builder, located
@@ -71,7 +71,8 @@ class Importer(Protocol):
     `Text`, and also has `accepts(text) -> bool`, which must be quick and import no SDK.
 
     In place of `build`, it may have `read(source)`. That gives a `Circuit`, a `Program`, or an
-    object for another importer to read.
+    object for another importer to read. If its SDK orders parameters, `parameter_order(source)`
+    gives their names in that order.
 
     Examples
     --------
@@ -177,6 +178,20 @@ def import_given(source: Any, parameters: object) -> tuple[Program, dict[str, fl
     program = as_program(_read(source, unitary=False, values=left)[0])
     settled = {name: value for name, value in given.items() if name not in left}
     return program, {n: float(int(x, 2) if isinstance(x, str) else x) for n, x in settled.items()}
+
+
+def parameter_order(source: Any) -> tuple[str, ...]:
+    """The names of a source's parameters: in its SDK's order if that has one, and else sorted."""
+    with warnings.catch_warnings(action="ignore", category=QsumWarning):  # Its reader warns.
+        if isinstance(source, str | bytes | os.PathLike):
+            source = _text(source)
+        if isinstance(source, Text) and hasattr(importer := format_of(source), "read"):
+            with optional_imports("Reading this format"):
+                source = importer.read(source)
+        importer = next(entry_points.load_for("importers", source), None)
+        if importer is not None and hasattr(importer, "parameter_order"):
+            return tuple(importer().parameter_order(source))
+        return tuple(parameter.name for parameter in import_program(source).parameters)
 
 
 def named_values(parameters: object) -> dict[str, Any]:

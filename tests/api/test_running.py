@@ -230,7 +230,7 @@ def test_every_fault_of_the_arguments_is_listed():
         (TURN, {}, "unbound parameters"),
         (TURN, {"parameters": {"t": [1, 2]}}, "several values"),
         (TURN, {"parameters": []}, "empty"),
-        (TURN, {"parameters": np.zeros((2, 1))}, "a list of them"),
+        (TURN, {"parameters": np.zeros((1, 2))}, "one such row for each point"),
         ([TURN, TURN], {"parameters": [{"t": 1}, {"t": 2}]}, "one program at a time"),
         ([], {}, "empty"),
         ([TURN, 5], {}, "Program 1: Cannot import"),
