@@ -29,6 +29,7 @@ from qsum_ir.ir.fragment import (
     Fragment,
 )
 from qsum_ir.ir.parameters import Expression
+from qsum_ir.problems.observable_sources import multiplied_out
 from qsum_ir.support.checks import MAX_OPERATIONS, MAX_QUBITS, did_you_mean, shown
 
 __all__ = [
@@ -64,6 +65,7 @@ __all__ = [
     "did_you_mean",
     "from_sympy",
     "located",
+    "multiplied_out",
     "shown",
     "to_sympy",
 ]
