@@ -186,7 +186,7 @@ class Bill(NamedTuple):
 def quote_for(strategy: Strategy[Any], backend: Backend | Service) -> Quote:
     """Compiles and checks the first job. Later ones are only typical, and may never be run."""
     if strategy.request.adapts and isinstance(strategy, Rehearsed):
-        runs = sorted(strategy.rehearsals(functools.partial(_fidelity, backend)), key=_shots)
+        runs = sorted(strategy.rehearsals(functools.partial(fidelity_on, backend)), key=_shots)
     else:
         runs = [strategy.forecast()]
     jobs, free = runs[len(runs) // 2], backend.capabilities.free
@@ -224,13 +224,14 @@ def _range(figures: Sequence[float], certain: float) -> tuple[float, float] | No
     return max(certain, min(figures) / _MARGIN), max(figures) * _MARGIN
 
 
-def _fidelity(backend: Backend | Service, circuit: Circuit) -> float:
+def fidelity_on(backend: Backend | Service, circuit: Circuit, *, readout: bool = True) -> float:
+    """The chance of no error in the circuit's gates, and with `readout` in its measurements."""
     if not backend.capabilities.noisy:
         return 1.0
     if isinstance(device := getattr(backend, "device", None), Device):
         (compiled,) = compile_job([Sweep(circuit)], device)
         if compiled.fidelity < 1:  # Otherwise it has no calibration.
-            return compiled.fidelity
+            return (compiled if readout else attrs.evolve(compiled, measurements=())).fidelity
     return _USUAL_FIDELITY ** elementary(circuit).two_qubit_count
 
 

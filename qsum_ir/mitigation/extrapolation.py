@@ -61,22 +61,29 @@ def echoed(zeros: Mean, width: int) -> Mean:
     return Mean((zeros.value - floor) / span, zeros.variance / span**2, zeros.slopes / span)
 
 
+def undamped(once: float, folded: float, survival: float, passes: int) -> tuple[float, float]:
+    """The signal and the leak, from the signals after one pass and after `passes`."""
+    # With the decay divided out, the two lie on a line whose slope is the leak.
+    near, far = once / survival, folded / survival**passes
+    leak = (far - near) / (passes - 1)
+    return near - leak, leak
+
+
+def sensitivities(survival: float, passes: int) -> tuple[float, float]:
+    """How the `undamped` signal moves with each of the two."""
+    return passes / (passes - 1) / survival, -1 / (passes - 1) / survival**passes
+
+
 def extrapolate(
     once: Mean, folded: Mean, echo: Mean, readout: Readout, *, passes: int, floor: float, width: int
 ) -> Extrapolation:
     """From a score's means after one pass and after `passes`, and the `echoed` share."""
-    # With the decay divided out, the two means lie on a line whose slope is the leak.
     survival = math.sqrt(echo.value)
-    near, far = (once.value - floor) / survival, (folded.value - floor) / survival**passes
-    leak = (far - near) / (passes - 1)
-    signal = near - leak
+    signal, leak = undamped(once.value - floor, folded.value - floor, survival, passes)
 
     # The three means have shots of their own, but share the calibration's.
-    slopes = [
-        (passes / (passes - 1) / survival, once),
-        (-1 / (passes - 1) / survival**passes, folded),
-        (passes / 2 * leak / echo.value, echo),
-    ]
+    by_once, by_folded = sensitivities(survival, passes)
+    slopes = [(by_once, once), (by_folded, folded), (passes / 2 * leak / echo.value, echo)]
     variance = sum(slope**2 * mean.variance for slope, mean in slopes)
     variance += readout.variance(np.sum([slope * mean.slopes for slope, mean in slopes], axis=0))
 

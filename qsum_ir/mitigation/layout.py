@@ -1,5 +1,6 @@
 """Which circuits a mitigated job holds, and in what order."""
 
+import heapq
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -36,6 +37,10 @@ _SHOTS_FOR_MORE_TWIRLS = 1000
 """More twirls pay only once their scatter, a percent or two, stands out from that of the shots."""
 _FEE_SHARE = 0.1
 """Our choice: twirls that can be done without may add this much to a bill, in task fees."""
+_SHOTS_AT_ONE_TWIRL = 10
+"""Our choice: 100,000 shots then make 100 circuits, which is one program set on Braket."""
+_PAIRS_TO_WEIGH = 2
+"""For each kind on average, so that there are some to share out by weight."""
 _VARIANTS = 48
 """In a job of amplified circuits. Rounding adds at most two for each of its 26 or fewer probes,
 which leaves it within the 100 that a program set on Braket holds."""
@@ -63,6 +68,32 @@ def variants(shots: int, tests: int, capabilities: Capabilities) -> list[tuple[s
     # The second half of the echoes repeats the first, so that any difference is drift.
     distinct = counts | {"echo": -(-counts["echo"] // 2)}
     return interleaved([(kind, i % distinct[kind]) for i in range(n)] for kind, n in counts.items())
+
+
+def circuits_for(shots: int, kinds: int, capabilities: Capabilities) -> int:
+    """An even number of circuits to share these shots, with at least a pair for each kind.
+
+    Twirls scatter however many shots each has, so their number grows, as the root of the shots.
+    """
+    wanted = max(math.sqrt(shots / _SHOTS_AT_ONE_TWIRL), 2 * _PAIRS_TO_WEIGH * kinds)
+    pairs = max(int(min(wanted, shots / shots_worth_a_circuit(capabilities)) / 2), kinds)
+    most = min(pairs + pairs // 3, shots // (2 * capabilities.min_shots))
+    # Only equal shots make one task.
+    near = (*range(pairs, most + 1), *range(pairs, max(pairs * 3 // 4, kinds) - 1, -1))
+    return 2 * next((count for count in near if shots % (2 * count) == 0), pairs)
+
+
+def apportioned(total: int, weights: Sequence[float]) -> list[int]:
+    """Whole shares of at least 1, which make the sum of weight^2 / share least."""
+    shares = [1] * len(weights)
+    gains = [(-(weight**2) / 2, index) for index, weight in enumerate(weights)]
+    heapq.heapify(gains)
+    for _ in range(total - len(weights)):
+        index = gains[0][1]
+        shares[index] += 1
+        gain = weights[index] ** 2 / (shares[index] * (shares[index] + 1))
+        heapq.heapreplace(gains, (-gain, index))
+    return shares
 
 
 def in_pairs(probes: Sequence[Probe], least: int) -> list[Probe]:

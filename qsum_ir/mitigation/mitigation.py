@@ -44,7 +44,7 @@ _FOLDED_GATES = 30
 """A short circuit is folded up to so many two-qubit gates, which keep most of the signal."""
 _MOST_PASSES = 7
 """They give half the variance of three."""
-_SPENT_RISK = 0.6
+SPENT_RISK = 0.6
 """Our choice: the rest is room for a variance that comes from few misreads and few twirls."""
 REMEDY = "Use more shots, fewer qubits or a tolerance, or a better device."
 
@@ -66,10 +66,15 @@ class Mitigation:
     @property
     def passes(self) -> int:
         """Of the folded circuit: an odd number."""
-        fitting = _FOLDED_GATES // max(two_qubit_count(self.body), 1)
+        fitting = self.fitting_passes
         if fitting % 2 == 0:
             fitting -= 1
         return min(max(fitting, DEPTHS["thrice"]), _MOST_PASSES)
+
+    @property
+    def fitting_passes(self) -> int:
+        """How many would keep most of the signal."""
+        return _FOLDED_GATES // max(two_qubit_count(self.body), 1)
 
     @property
     def further_kinds(self) -> Sequence[str]:
@@ -230,7 +235,7 @@ class MitigatedCounts:
     def mean(self, score: Score, confidence: float) -> Interval:
         if not self.remarks.usable:
             return ANY_CHANCE
-        return self.extrapolated(score).interval(standard_errors(_SPENT_RISK * (1 - confidence)))
+        return self.extrapolated(score).interval(standard_errors(SPENT_RISK * (1 - confidence)))
 
     def extrapolated(self, score: Score) -> Extrapolation:
         """With the allowance for any drift that was seen."""

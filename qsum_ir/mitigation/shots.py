@@ -80,17 +80,24 @@ class Shots:
         count is not certain. Twirls that scatter more than their shots explain show coherent error
         or unsteady noise, which adds to that. With `student`, the fewer they are, the more it adds.
         """
-        shots, total = self.totals, self.totals.sum()
-        sums = np.bincount(self.groups, self.hits * scores, len(shots))
-        mean = sums.sum() / total
-        variance = (self.hits @ scores**2 - total * mean**2 + 2 * furthest**2) / total**2
-        if (freedom := len(shots) - 1) > 0:
-            scatter = shots @ (sums / shots - mean) ** 2 / (freedom * total)
+        mean, variance, scatter = self.spread(scores, furthest)
+        if (freedom := len(self.totals) - 1) > 0:
             excess = max(0.0, scatter - variance)
             if student:  # Student's t squared is about this times the normal's, at 95%.
                 excess *= 1 + 2 / freedom
             variance += excess
-        return Mean(float(mean), float(variance))
+        return Mean(mean, variance)
+
+    def spread(self, scores: Array, furthest: float) -> tuple[float, float, float]:
+        """The mean, and its variance as the shots show it and as the twirls do, if several."""
+        shots, total = self.totals, self.totals.sum()
+        sums = np.bincount(self.groups, self.hits * scores, len(shots))
+        mean = sums.sum() / total
+        variance = (self.hits @ scores**2 - total * mean**2 + 2 * furthest**2) / total**2
+        scatter = variance
+        if (freedom := len(shots) - 1) > 0:
+            scatter = shots @ (sums / shots - mean) ** 2 / (freedom * total)
+        return float(mean), float(variance), float(scatter)
 
 
 def bits_of(numbers: Sequence[int], places: Sequence[int]) -> Array:
