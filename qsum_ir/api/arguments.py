@@ -17,7 +17,7 @@ from qsum_ir.ir.instructions import Delay, Measure, bits_of
 from qsum_ir.ir.parameters import Expression, substituted
 from qsum_ir.ir.program import Program, as_program, measures
 from qsum_ir.passes.programs import drop_fresh_resets, expand
-from qsum_ir.problems.distributions.quantity import Quantity, circuit_for_device
+from qsum_ir.problems.distributions.quantity import Observed, Quantity, circuit_for_device
 from qsum_ir.problems.problem import Problem, on_cheaper_grid, overlap_for_device
 from qsum_ir.support.checks import did_you_mean, require_real, shown
 from qsum_ir.support.text import first_few
@@ -140,6 +140,15 @@ def runs_of(
         programs += tuple(program for (program,), _ in others)
         settled = [first, *(own for _, own in others)]
     return programs, *_points(given, settled, programs)
+
+
+def points_of(quantity: Observed, parameters: Any) -> tuple[list[dict[str, float]], bool]:
+    """The values for each point by name, and whether they are a sweep."""
+    named = as_mappings(parameters, lambda: quantity.columns)
+    given = named if is_list(named) else [{} if named is None else named]
+    points, faults = _points(given, [{}] * len(given), [quantity.program])
+    refuse(faults)
+    return points, is_list(named)
 
 
 def _points(

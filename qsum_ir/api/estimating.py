@@ -5,12 +5,13 @@ import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Unpack
 
-from qsum_ir.api.arguments import MAX_RESULTS, is_list
+from qsum_ir.api.arguments import MAX_RESULTS, is_list, points_of
 from qsum_ir.api.running import plan as plan_programs
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.planning import (
     foregone,
     make_request,
+    request_for_observables,
     require_problem,
     strategy_for,
     warn_beforehand,
@@ -22,7 +23,7 @@ from qsum_ir.execution.budget import CloudOptions, split_options
 from qsum_ir.execution.quote import Quote, free_quote
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Strategy, issue_warnings
-from qsum_ir.problems.distributions.quantity import Quantity
+from qsum_ir.problems.distributions.quantity import Observed, Quantity
 from qsum_ir.problems.problem import Problem, on_cheaper_grid, unrefined
 
 if TYPE_CHECKING:
@@ -43,10 +44,11 @@ def estimate(
     max_depth: int | None = None,
     noise_aware: bool | None = None,
     mitigate: bool | None = None,
+    parameters: Any = None,
     seed: int | None = None,
     max_cost: float | None = None,
     **cloud: Unpack[CloudOptions],
-) -> Estimate:
+) -> Any:
     """Run the problem's circuit, and return its answer with an interval.
 
     With neither `shots` nor `precision`, an ideal simulator gives the exact amplitude.
@@ -71,6 +73,8 @@ def estimate(
         With `precision`, fit the noise too. The default is to do so on a noisy backend.
     mitigate
         Correct sampled counts for noise. The default is to do so on a noisy backend.
+    parameters
+        For an observable of a circuit that has some, as for `execute`. A sweep gives a list.
     seed
         Makes a local run repeatable.
     max_cost
@@ -95,6 +99,7 @@ def estimate(
         "max_depth": max_depth,
         "noise_aware": noise_aware,
         "mitigate": mitigate,
+        "parameters": parameters,
         "seed": seed,
     }
     runner, request = _plan(problem, backend, max_cost=max_cost, **options, **cloud)
@@ -171,8 +176,13 @@ def _plan(
     problem: Problem | Quantity, backend: object, /, **keywords: Any
 ) -> tuple[Runner, Request]:
     """The arguments are checked first, since opening can take seconds or reach a service."""
+    parameters = keywords.pop("parameters", None)
     cloud, options = split_options(keywords)
     require_problem(_without_problems(problem))
+    if isinstance(problem, Observed):
+        points, is_sweep = points_of(problem, parameters)
+    elif parameters is not None:
+        raise InputError("parameters is only for the expectation of an observable. Leave it out.")
     given = checked_options(options)
     runner = Runner.open(backend, **cloud)
     if cloud.get("debias") and given.setdefault("mitigate", False):
@@ -180,6 +190,9 @@ def _plan(
             "debias lets the service recompile the circuits, which would undo the folds that "
             "mitigation needs. Leave out debias or mitigate."
         )
+    if isinstance(problem, Observed):
+        where = runner.name, runner.capabilities
+        return runner, request_for_observables([problem], points, is_sweep, *where, **given)
     if isinstance(problem, Problem):
         problem = _affordable(problem, runner, given)
         warn_beforehand(problem, given.get("shots"), is_free=runner.capabilities.free)

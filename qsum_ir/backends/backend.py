@@ -91,6 +91,12 @@ class Capabilities:
     """The fewest shots of one circuit."""
     circuit_fee: float = 0.0
     """What one more circuit in a job costs, in shots: 0 unless each is a task with a fee."""
+    task_circuits: int = 1
+    """The circuits of a task that gives them all equal shots, and may list one many times."""
+    task_shots: int = 0
+    """The most shots of such a task."""
+    task_fee: float = 0.0
+    """What such a task costs, in shots."""
     free: bool = False
     """True if it is known to cost nothing. Without a price, a finite `max_cost` is refused."""
     exact: bool = False

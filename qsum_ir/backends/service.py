@@ -217,9 +217,13 @@ class Service(abc.ABC):
     def capabilities(self) -> Capabilities:
         """By default, what follows from the device, the limits and the tariff."""
         found, tariff = capabilities_of(self.device), self.tariff
-        if self.limits.max_listings > 1 or not tariff.per_shot:
+        if not tariff.per_shot:
             return found
-        return attrs.evolve(found, circuit_fee=tariff.per_task / tariff.per_shot)
+        limits, fee = self.limits, tariff.per_task / tariff.per_shot
+        if limits.max_listings == 1:
+            return attrs.evolve(found, circuit_fee=fee)
+        most = max(limits.max_total_shots, 1)
+        return attrs.evolve(found, task_circuits=limits.max_listings, task_shots=most, task_fee=fee)
 
     def configured(self, options: Options) -> Self:
         """The same service with other `options`. Override it to check them."""

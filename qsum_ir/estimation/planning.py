@@ -2,7 +2,8 @@
 
 import secrets
 import warnings
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 import attrs
 
@@ -13,12 +14,14 @@ from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum, AmplifyOrMitigate
 from qsum_ir.estimation.quantities.cvar import CVaR
 from qsum_ir.estimation.quantities.mean import mean_strategy
+from qsum_ir.estimation.quantities.observable import observable_request, observable_strategy
 from qsum_ir.estimation.quantities.quantile import Quantile
 from qsum_ir.estimation.quantities.ratio import Ratio
 from qsum_ir.estimation.quantities.sampled_sum import ExactSum, MitigatedSum, SampledSum
 from qsum_ir.estimation.report import EXACT, grid_share, report_exact, report_quantity
 from qsum_ir.estimation.request import (
     MeanRequest,
+    ObservableRequest,
     RatioRequest,
     Request,
     SumRequest,
@@ -28,7 +31,13 @@ from qsum_ir.estimation.request import (
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.strategy import Kind, Strategy
 from qsum_ir.problems.distributions.distribution import has_foreign_loader, loader_of
-from qsum_ir.problems.distributions.quantity import Quantity, Tail, grid_error_of, parts_of
+from qsum_ir.problems.distributions.quantity import (
+    Observed,
+    Quantity,
+    Tail,
+    grid_error_of,
+    parts_of,
+)
 from qsum_ir.problems.overlap import GridError
 from qsum_ir.problems.problem import (
     Problem,
@@ -52,17 +61,11 @@ def make_request(
 ) -> Request:
     """Check the options of `estimate`, fill in their defaults and synthesise the problem."""
     require_problem(problem)
-    given = checked_options(options)
-    if "shots" not in given and "precision" not in given and not capabilities.exact:
-        why = "is noisy, so it gives" if capabilities.noisy else "gives"
-        raise InputError(
-            f"{backend_name} {why} counts, and no exact amplitude. Give shots or a precision."
+    if isinstance(problem, Observed):
+        return request_for_observables(
+            [problem], [{}], False, backend_name, capabilities, **options
         )
-    if capabilities.noisy:
-        require_room(problem.num_qubits, backend_name, capabilities)
-    given = {"noise_aware": capabilities.noisy, "mitigate": capabilities.noisy, **given}
-    given.setdefault("seed", secrets.randbits(32))
-    given |= {"backend": backend_name, "traits": capabilities}
+    given = _with_defaults(options, problem.num_qubits, backend_name, capabilities)
     # An exact amplitude takes one pass of a simulator, which is quicker than the optimiser's.
     is_exact = capabilities.exact and capabilities.prefers_exact
     draws = "shots" in given or ("precision" in given and not is_exact)
@@ -93,8 +96,44 @@ def make_request(
     return request
 
 
+def request_for_observables(
+    quantities: Sequence[Observed],
+    points: Sequence[Mapping[str, float]],
+    listed: bool,
+    backend_name: str,
+    capabilities: Capabilities,
+    /,
+    **options: Any,
+) -> ObservableRequest:
+    """The quantities share one program, and each point has a value for all its parameters."""
+    program = quantities[0].program
+    if names := [p.name for p in program.parameters if p.name not in points[0]]:
+        raise InputError(f"There are unbound parameters: {shown(names)}. Bind the circuit first.")
+    given = _with_defaults(options, len(program.used_qubits), backend_name, capabilities)
+    observables = [quantity.observable for quantity in quantities]
+    return observable_request(program, observables, points, listed=listed, **given)
+
+
+def _with_defaults(
+    options: dict[str, Any], width: int, backend_name: str, capabilities: Capabilities
+) -> dict[str, Any]:
+    given = checked_options(options)
+    if "shots" not in given and "precision" not in given and not capabilities.exact:
+        why = "is noisy, so it gives" if capabilities.noisy else "gives"
+        raise InputError(
+            f"{backend_name} {why} counts, and no exact amplitude. Give shots or a precision."
+        )
+    if capabilities.noisy:
+        require_room(width, backend_name, capabilities)
+    given = {"noise_aware": capabilities.noisy, "mitigate": capabilities.noisy, **given}
+    given.setdefault("seed", secrets.randbits(32))
+    return given | {"backend": backend_name, "traits": capabilities}
+
+
 def strategy_for(request: Request) -> Strategy[Estimate]:
     match request:
+        case ObservableRequest():  # If it is `listed`, its conclusion is a list of them.
+            return cast(Strategy[Estimate], observable_strategy(request))
         case MeanRequest():
             return mean_strategy(request)
         case TailRequest():
@@ -115,6 +154,8 @@ def foregone(request: Request) -> Estimate:
     """The answer of a request whose scale is 0, which no count could change."""
     if isinstance(request, SumRequest):
         return attrs.evolve(report_exact(request, 0j), confidence=1.0)
+    if isinstance(request, ObservableRequest):
+        return strategy_for(request).conclude(())
     assert isinstance(request, MeanRequest | TailRequest)
     value = (request.payoff.curve if isinstance(request, MeanRequest) else request.tail.values).low
     found = report_quantity(request, (), Interval.around(value), EXACT)
@@ -179,3 +220,4 @@ SUM = Kind(SumRequest, strategy_for)
 MEAN = Kind(MeanRequest, strategy_for)
 TAIL = Kind(TailRequest, strategy_for)
 RATIO = Kind(RatioRequest, strategy_for)
+OBSERVABLE = Kind(ObservableRequest, strategy_for)

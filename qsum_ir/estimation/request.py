@@ -14,8 +14,11 @@ from qsum_ir.backends.backend import Capabilities
 from qsum_ir.errors import InputError, LimitError
 from qsum_ir.execution.strategy import Question
 from qsum_ir.ir.circuit import Circuit
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.distributions.distribution import Loader
 from qsum_ir.problems.distributions.quantity import Payoff, Tail
+from qsum_ir.problems.observables import PauliSum
 from qsum_ir.problems.overlap import GridError, Overlap
 from qsum_ir.support.checks import (
     MAX_CALLS,
@@ -225,3 +228,40 @@ class RatioRequest(SumRequest):
     kind: ClassVar[str] = "ratio"
 
     given: tuple[int, ...]
+
+
+@attrs.frozen(kw_only=True)
+class ObservableRequest(Request):
+    """For each point in turn, the mean of each observable. `shots` are for each answer."""
+
+    kind: ClassVar[str] = "observable"
+
+    program: Program
+    """With no measurements, and its parameters free."""
+    observables: tuple[PauliSum, ...]
+    points: tuple[dict[str, float], ...]
+    listed: bool
+    """Whether the answer is a list."""
+    settings: tuple[str, ...] = ()
+    """Each has a letter for every qubit that an observable acts on, rising."""
+    needed: int = 0
+    """So many of the first settings read every term."""
+
+    @property
+    def circuit(self) -> Circuit:
+        return unitary_of(self.program)
+
+    @property
+    def scale(self) -> float:
+        return max(one.reach for one in self.observables)
+
+    @property
+    def is_exact(self) -> bool:
+        """Never for a precision, since a service would bill an amplitude for each term."""
+        return self.traits.exact and self.shots is None and self.precision is None
+
+    @property
+    def quote_notes(self) -> tuple[str, ...]:
+        if not self.adapts:
+            return ()
+        return ("The shots are for independent terms. A state near an eigenstate needs far fewer.",)

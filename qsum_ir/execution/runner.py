@@ -9,6 +9,7 @@ import attrs
 
 from qsum_ir.backends.backend import Backend, Capabilities, ExactBackend, Experiment
 from qsum_ir.backends.lookup import open_backend
+from qsum_ir.backends.means import exact_values
 from qsum_ir.backends.programs import DeviceCounts, through_circuits
 from qsum_ir.backends.service import Service
 from qsum_ir.errors import InputError, LimitError, RunError
@@ -124,7 +125,7 @@ def _records(
     seed: int | None,
 ) -> list[Record]:
     if not any(probe.shots for probe in probes):
-        amplitudes = (cast(ExactBackend, backend).amplitude(e.circuit) for e in experiments)
+        amplitudes = exact_values(cast(ExactBackend, backend), experiments)
         return [Record(p, {}, job, amplitude=a) for p, a in zip(probes, amplitudes, strict=True)]
     sample: Any = functools.partial(backend.sample, seed=seed)
     if experiments[0].compilation and not backend.capabilities.programs:

@@ -1,14 +1,77 @@
-"""Other people's observables, as coefficients by term."""
+"""Other people's observables as coefficients by term, and the circuits that they are asked of."""
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from qsum_ir.errors import InputError, LimitError
+from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.interop.importing import import_program
+from qsum_ir.ir.instructions import Barrier, PauliMeasure, without
 from qsum_ir.ir.program import Program
-from qsum_ir.problems.observables import MAX_TERMS
+from qsum_ir.passes.programs import drop_fresh_resets, split_final_measurements
+from qsum_ir.problems.observables import MAX_TERMS, PauliSum, pauli_sum
 from qsum_ir.support import entry_points
+from qsum_ir.support.checks import shown
+from qsum_ir.support.text import counted
+
+
+def is_observable(value: object) -> bool:
+    """Whether it is meant as one. Numbers, text and mappings keyed by numbers or bits are not."""
+    if isinstance(value, Mapping):
+        keys = [key.strip().upper() for key in value if isinstance(key, str)]
+        return any(key[:1] in "IXYZ" and not key.startswith("INF") for key in keys)
+    packages = (str(kind.__module__).partition(".")[0] for kind in type(value).__mro__)
+    has_reader = next(entry_points.load_for("observables", value), None) is not None
+    return has_reader or "openfermion" in packages
+
+
+def read_observed(source: object, observables: Sequence[Any]) -> tuple[Program, list[PauliSum]]:
+    """The circuit without its final measurements, and each observable on its wires."""
+    with warnings.catch_warnings(record=True, action="always", category=QsumWarning) as caught:
+        program = import_program(source)
+    # Qiskit's observables are for the wires of a transpiled circuit, and their reader checks that.
+    is_laid_out = not any(isinstance(one, Mapping) for one in observables)
+    for warning in caught:
+        if "result type" in (text := str(warning.message)):
+            raise InputError(
+                "The circuit has result types, whose changes of basis would alter its state. "
+                "Leave them out, and give their observables to qs.expectation."
+            )
+        if not (is_laid_out and "was transpiled" in text):
+            warnings.warn(warning.message, stacklevel=3)
+    return _unmeasured(program), [_pauli_sum_on(program, one) for one in observables]
+
+
+def _pauli_sum_on(program: Program, observable: Any) -> PauliSum:
+    terms = observable if isinstance(observable, Mapping) else read_observable(observable, program)
+    if terms is None:
+        raise InputError(
+            f"{shown(observable)} is not an observable. Give a sum of Pauli strings, from an SDK "
+            "or as in {'Z0 Z1': 0.5, 'X2': -1}."
+        )
+    found = pauli_sum(terms)
+    if (top := max(found.qubits, default=0)) >= program.num_qubits:
+        raise InputError(
+            f"The observable names qubit {top}, but the circuit has "
+            f"{counted(program.num_qubits, 'qubit')}, numbered from 0. Widen the circuit, or "
+            "renumber the observable."
+        )
+    return found
+
+
+def _unmeasured(program: Program) -> Program:
+    plain = drop_fresh_resets(program)
+    if plain.is_dynamic:
+        raise InputError(
+            "The circuit has conditions, resets or mid-circuit measurements, and an observable "
+            "needs one that only prepares a state. Leave them out, or count with qs.execute."
+        )
+    body = without(split_final_measurements(plain.instructions)[0], [PauliMeasure])
+    while body and isinstance(body[-1], Barrier):
+        body.pop()
+    return Program(plain.num_qubits, body, physical=plain.physical, inputs=program.parameters)
 
 
 def read_observable(observable: object, program: Program) -> dict[str, Any] | None:

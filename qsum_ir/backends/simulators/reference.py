@@ -75,6 +75,13 @@ class ReferenceBackend:
             train=lambda rank: evolution.zero_amplitude(circuit, max_rank=rank),
         )
 
+    def final_state(self, circuit: Circuit) -> Array:
+        """Without the global phase."""
+        gates, width = len(circuit.operations), circuit.num_qubits
+        job = f"Simulating {gates:,} gates on {width} qubits"
+        require_quick(_dense_seconds(gates, 1 << width), job, "Use a shorter circuit.")
+        return final_state(width, Loop(circuit.operations))
+
     def sample(self, experiments: Sequence[Experiment], *, seed: int | None) -> list[Counts]:
         rng = np.random.default_rng(seed)
 

@@ -11,8 +11,11 @@ import numpy as np
 
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.inputs.formulas import is_symbolic
+from qsum_ir.interop.importing import parameter_order
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
+from qsum_ir.ir.program import Program
+from qsum_ir.passes.programs import unitary_of
 from qsum_ir.problems.coercion import numeric_labels, require_bound
 from qsum_ir.problems.distributions.curve import PiecewiseLinear, Support, first_rank, fitted
 from qsum_ir.problems.distributions.distribution import (
@@ -27,7 +30,10 @@ from qsum_ir.problems.distributions.distribution import (
 from qsum_ir.problems.distributions.marking import FlagOracle, marking
 from qsum_ir.problems.distributions.sources import keys_of, real_array
 from qsum_ir.problems.grid import Sampler
+from qsum_ir.problems.observable_sources import is_observable, read_observed
+from qsum_ir.problems.observables import PauliSum
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real
+from qsum_ir.support.text import counted
 from qsum_ir.synthesis.states.prepare import require_tolerance
 
 LEVEL_ROUNDING = 1e-12
@@ -120,8 +126,44 @@ class Quantity:
         return marking_of(self, "all")
 
 
-def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Quantity:
-    """The mean of a function of the variables, with no linearised rotation.
+@attrs.frozen(eq=False, repr=False)
+class Observed(Quantity):
+    """The mean of an observable in a circuit's state. It has no distribution, and no flag."""
+
+    _distribution: Distribution = attrs.field(init=False, default=None)
+    _asked: Payoff = attrs.field(init=False, default=None)
+    _grid_error: None = attrs.field(init=False, default=None)
+    program: Program = attrs.field(kw_only=True)
+    """With no measurements."""
+    observable: PauliSum = attrs.field(kw_only=True)
+    columns: tuple[str, ...] = attrs.field(kw_only=True)
+    """The parameters, in the order of an array's columns."""
+
+    @property
+    def num_qubits(self) -> int:
+        return self.program.num_qubits
+
+    @property
+    def circuit(self) -> Circuit:
+        return unitary_of(self.program)
+
+    @property
+    def offset(self) -> float:
+        return self.observable.constant - self.observable.reach
+
+    @property
+    def scale(self) -> float:
+        return 2 * self.observable.reach
+
+    def __repr__(self) -> str:
+        terms = counted(len(self.observable.terms), "Pauli term")
+        return f"<Quantity: expectation of {terms}, on {self.num_qubits} qubit(s)>"
+
+
+def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 1e-9) -> Any:
+    """The mean of a function of a distribution, or of an observable in a circuit's state.
+
+    It gives a `Quantity`, and for a list of observables a list of them.
 
     Parameters
     ----------
@@ -131,6 +173,8 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
         A function of the values, with an argument for each variable; a formula in x, y and z; or
         an array with an entry for each outcome; or a mapping from values. A Series is matched by
         label if the probabilities had labels. Without it, the variable's own mean is found.
+        For a circuit, it may be an observable: Qiskit's, Cirq's, Braket's or OpenFermion's, or a
+        mapping such as `{"Z0 Z1": 0.5, "X2": -1, "": 3}`, whose qubit i is the circuit's wire i.
     tolerance
         The error allowed in the circuit of a curved payoff on a wide register, as a share of the
         payoff's range. The interval covers it.
@@ -140,7 +184,16 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
     >>> price = qs.Distribution.from_probabilities([0.2, 0.5, 0.3], values=[90, 100, 110])
     >>> round(qs.estimate(qs.expectation(price, "max(x - 95, 0)")).value, 9)
     7.0
+    >>> round(qs.estimate(qs.expectation("qubit q; U(pi / 2, 0, 0) q;", {"X0": 2})).value, 9)
+    2.0
     """
+    observables = payoff if isinstance(payoff, list | tuple) else [payoff]
+    if any(map(is_observable, observables)):
+        program, sums = read_observed(distribution, observables)
+        columns = parameter_order(distribution) if program.parameters else ()
+        program = attrs.evolve(program, inputs=columns)  # An angle such as 0 * t has lost its t.
+        found = [Observed(program=program, observable=one, columns=columns) for one in sums]
+        return found if observables is payoff else found[0]
     source, tolerance = as_distribution(distribution), require_tolerance(tolerance)
     if payoff is None:
         _only_variable(source, "A mean with no payoff")
@@ -250,6 +303,8 @@ def marking_of(quantity: Quantity, connectivity: str, max_qubits: float = math.i
 
 def circuit_for_device(quantity: Quantity, connectivity: str, max_qubits: int) -> Circuit:
     """As `Quantity.circuit`, in the form that suits a device."""
+    if isinstance(quantity, Observed):
+        return quantity.circuit
     if isinstance(quantity._asked, Tail):
         return loader_of(quantity._distribution, connectivity).circuit
     marked = marking_of(quantity, connectivity, max_qubits)
