@@ -17,6 +17,7 @@ from qsum_ir.estimation.planning import (
     warn_beforehand,
 )
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum
+from qsum_ir.estimation.quantities.observable import with_calibration
 from qsum_ir.estimation.request import Request, checked_options
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.budget import CloudOptions, split_options
@@ -192,7 +193,8 @@ def _plan(
         )
     if isinstance(problem, Observed):
         where = runner.name, runner.capabilities
-        return runner, request_for_observables([problem], points, is_sweep, *where, **given)
+        request = request_for_observables([problem], points, is_sweep, *where, **given)
+        return runner, with_calibration(request, runner.backend)
     if isinstance(problem, Problem):
         problem = _affordable(problem, runner, given)
         warn_beforehand(problem, given.get("shots"), is_free=runner.capabilities.free)

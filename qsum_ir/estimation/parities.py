@@ -112,6 +112,11 @@ class Parities:
         """Of a setting that gets any in a job."""
         return self.request.traits.min_shots
 
+    @property
+    def overhead(self) -> float:
+        """A factor on the shots that the weights foretell."""
+        return 1.0
+
     def job(self, shots: Array, number: int) -> tuple[Probe, ...]:
         """The probes that spend `shots`, which is points by settings, in the job of this number."""
         return tuple(Probe("setting", 1, int(n), i) for i, n in enumerate(shots.ravel()) if n)

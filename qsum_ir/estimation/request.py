@@ -246,6 +246,10 @@ class ObservableRequest(Request):
     """Each has a letter for every qubit that an observable acts on, rising."""
     needed: int = 0
     """So many of the first settings read every term."""
+    fidelity: float = 0.8
+    """For mitigation: of the circuit's gates, by the device's calibration. Or else a guess."""
+    doubts: tuple[str, ...] = ()
+    """What that calibration says against the run."""
 
     @property
     def circuit(self) -> Circuit:
@@ -259,6 +263,10 @@ class ObservableRequest(Request):
     def is_exact(self) -> bool:
         """Never for a precision, since a service would bill an amplitude for each term."""
         return self.traits.exact and self.shots is None and self.precision is None
+
+    @property
+    def quote_warnings(self) -> tuple[str, ...]:
+        return self.doubts
 
     @property
     def quote_notes(self) -> tuple[str, ...]:

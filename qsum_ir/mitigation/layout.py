@@ -39,6 +39,8 @@ _FEE_SHARE = 0.1
 """Our choice: twirls that can be done without may add this much to a bill, in task fees."""
 _SHOTS_AT_ONE_TWIRL = 10
 """Our choice: 100,000 shots then make 100 circuits, which is one program set on Braket."""
+_MOST_TWIRLS = 1000
+"""At one point of a job. Each must be compiled, and a model takes seconds for so many."""
 _PAIRS_TO_WEIGH = 2
 """For each kind on average, so that there are some to share out by weight."""
 _VARIANTS = 48
@@ -75,7 +77,8 @@ def circuits_for(shots: int, kinds: int, capabilities: Capabilities) -> int:
 
     Twirls scatter however many shots each has, so their number grows, as the root of the shots.
     """
-    wanted = max(math.sqrt(shots / _SHOTS_AT_ONE_TWIRL), 2 * _PAIRS_TO_WEIGH * kinds)
+    twirls = min(math.sqrt(shots / _SHOTS_AT_ONE_TWIRL), _MOST_TWIRLS)
+    wanted = max(twirls, 2 * _PAIRS_TO_WEIGH * kinds)
     pairs = max(int(min(wanted, shots / shots_worth_a_circuit(capabilities)) / 2), kinds)
     most = min(pairs + pairs // 3, shots // (2 * capabilities.min_shots))
     # Only equal shots make one task.

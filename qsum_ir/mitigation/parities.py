@@ -1,7 +1,7 @@
 """Sums of Pauli strings with the noise taken out, for any number of bases and points.
 
     mitigation = ParityMitigation(program, range(width), capabilities, seed, points)
-    probes = mitigation.job_of({0: {"XXZ": 0.6, "ZZZ": 0.4}}, shots, 0)
+    probes = mitigation.job_of({0: {"XXZ": 6000, "ZZZ": 4000}}, 0)
     mitigation.parities(records).total(0, letters, coefficients)
 
 Each basis at each point runs once and folded, and all share one calibration. With the flips, a
@@ -21,7 +21,6 @@ import attrs
 import numpy as np
 
 from qsum_ir.devices.preparation import BARRIER_GATE
-from qsum_ir.errors import InputError
 from qsum_ir.execution.strategy import Probe, Record
 from qsum_ir.ir.gate_table import TO_Z, Array
 from qsum_ir.ir.operation import Operation, single
@@ -29,10 +28,10 @@ from qsum_ir.ir.program import Program
 from qsum_ir.mitigation import assumptions, layout
 from qsum_ir.mitigation.circuits import conjugated, folded, twirled
 from qsum_ir.mitigation.extrapolation import sensitivities, undamped
-from qsum_ir.mitigation.mitigation import SPENT_RISK, Mitigation
+from qsum_ir.mitigation.mitigation import Mitigation
 from qsum_ir.mitigation.readout import LEAST_CONTRAST
 from qsum_ir.mitigation.shots import Shots
-from qsum_ir.support.intervals import Interval, Remarks, standard_errors
+from qsum_ir.support.intervals import Remarks
 
 _ZEROS_SHARE = 0.12
 _ECHO_SHARE = 0.05
@@ -40,6 +39,8 @@ _FOLDED_SURVIVAL = 0.5
 """Our choice: the circuit is folded until about this share of the shots has no error."""
 _FELT = 0.5
 """The share of the errors in a parity's light cone that flip it, for a forecast."""
+_MOST_OVERHEAD = 20.0
+"""For a forecast. A wide circuit's fidelity is low, though each term keeps most of its signal."""
 _VARIANTS_OF_A_JOB = 1 << 20
 """More than a job can have, so that no twirl is used twice."""
 _FAINT = 0.1
@@ -56,7 +57,7 @@ _REMARKS = Remarks(
 
 @attrs.frozen
 class ParityMitigation(Mitigation):
-    """For a source whose parameters are free. A basis has a letter for each qubit, from qubit 0.
+    """For a source whose parameters are free. A basis has a letter for each qubit of `register`.
 
     A probe's kind names its point and its basis, as in "once 3 XZY".
     """
@@ -69,38 +70,28 @@ class ParityMitigation(Mitigation):
     def fitting_passes(self) -> int:
         return int(math.log(_FOLDED_SURVIVAL) / math.log(min(max(self.fidelity, 1e-9), 0.999)))
 
-    def fewest_shots(self, bases: int) -> int:
-        """At each point: a pair of circuits for each basis and fold, the echo and the zeros."""
-        return 4 * (bases + 1) * self.capabilities.min_shots
+    def job_of(self, shots: Mapping[int, Mapping[str, int]], number: int) -> tuple[Probe, ...]:
+        """Probes that spend the shots of each point and basis, calibration included.
 
-    def job_of(
-        self, weights: Mapping[int, Mapping[str, float]], shots: int, number: int
-    ) -> tuple[Probe, ...]:
-        """Probes that spend `shots` for each point in `weights`, which weigh its bases."""
-        bases = max(map(len, weights.values()))
-        if shots < (fewest := self.fewest_shots(bases)):
-            raise InputError(
-                f"Mitigating {bases:,} measurement setting(s) takes at least {fewest:,} shots, and "
-                f"there are {shots:,}. Use more shots, or mitigate=False."
-            )
-        # The rest goes to one pass and to the fold, by their parts in the standard error.
-        parts = np.abs(sensitivities(_FOLDED_SURVIVAL ** (1 / self.passes), self.passes))
-        parts *= (1 - _ZEROS_SHARE - _ECHO_SHARE) / parts.sum()
+        Each point needs the shots of four circuits for each basis, and of four more.
+        """
+        totals = {point: sum(own.values()) for point, own in shots.items()}
         # The calibration serves every point, so each further one needs less of it.
-        shares = {"zeros": _ZEROS_SHARE * math.sqrt(len(weights))}
-        for point, own in weights.items():
-            shares[f"echo {point}"], whole = _ECHO_SHARE, sum(own.values())
-            for basis, weight in own.items():
-                for kind, part in zip(("once", "folded"), parts, strict=True):
-                    shares[f"{kind} {point} {basis}"] = part * weight / whole
-        circuits = len(weights) * layout.circuits_for(shots, 2 * bases + 2, self.capabilities)
+        shares = {"zeros": _ZEROS_SHARE * math.hypot(*totals.values())}
+        circuits = 0
+        for point, own in shots.items():
+            circuits += layout.circuits_for(totals[point], 2 * len(own) + 2, self.capabilities)
+            shares[f"echo {point}"] = _ECHO_SHARE * totals[point]
+            for basis, count in own.items():
+                for kind, share in zip(("once", "folded"), self._shares, strict=True):
+                    shares[f"{kind} {point} {basis}"] = share * count
         pairs = layout.apportioned(circuits // 2, list(shares.values()))
         slots = layout.interleaved(
             [(kind, variant) for variant in range(2 * count)]
             for kind, count in zip(shares, pairs, strict=True)
         )
         depths = layout.DEPTHS | {"folded": self.passes}
-        each, spare = divmod(shots * len(weights), circuits)
+        each, spare = divmod(sum(totals.values()), circuits)
         return tuple(
             Probe(
                 kind,
@@ -112,12 +103,18 @@ class ParityMitigation(Mitigation):
             for slot, (kind, variant) in enumerate(slots)
         )
 
+    @property
+    def overhead(self) -> float:
+        """About how many times the plain shots it takes for the same standard error."""
+        slopes = np.array(sensitivities(max(self.fidelity, 1e-9) ** (_FELT / 2), self.passes))
+        return min(float(slopes**2 @ (1 / self._shares)), _MOST_OVERHEAD)
+
     def twirled(self, probe: Probe) -> Program:
         """The turn to the basis is folded with the rest, and each twirl runs as its conjugate."""
-        _, point, basis = _parts(probe.kind)
+        _, point, basis = parts_of(probe.kind)
         turns = (
             single(name, qubit)
-            for qubit, letter in enumerate(basis.lower())
+            for qubit, letter in zip(self.register, basis.lower(), strict=False)
             for name in TO_Z.get(letter, ())
         )
         program = Program(self.body.num_qubits, [*self._bound[point].instructions, *turns])
@@ -130,7 +127,7 @@ class ParityMitigation(Mitigation):
         weights = abs(coefficients)
         if not weights.sum():
             return []
-        shares = [self._share_of_gates(np.flatnonzero(term != "I")) for term in letters]
+        shares = [self._share_of_gates(np.compress(term != "I", self.register)) for term in letters]
         decay = -math.log(max(self.fidelity, 1e-300)) * _FELT * np.average(shares, weights=weights)
         found = f"By the device's calibration, about {math.exp(-decay):.0%} of the signal survives"
         if math.exp(-decay * self.passes) < self.least_signal:
@@ -146,6 +143,12 @@ class ParityMitigation(Mitigation):
 
     def parities(self, records: Sequence[Record]) -> "ParityCounts":
         return ParityCounts(self, records)
+
+    @functools.cached_property
+    def _shares(self) -> Array:
+        """Of the shots, for one pass and for the fold, by their parts in the standard error."""
+        parts = np.abs(sensitivities(_FOLDED_SURVIVAL ** (1 / self.passes), self.passes))
+        return np.asarray(parts * (1 - _ZEROS_SHARE - _ECHO_SHARE) / parts.sum())
 
     def _share_of_gates(self, qubits: Iterable[int]) -> float:
         """Of the two-qubit gates, those in these qubits' light cone."""
@@ -188,13 +191,9 @@ class MitigatedTotal:
     allowance: float = math.inf
     """For errors that more shots do not shrink."""
 
-    def interval(self, confidence: float) -> Interval:
-        sigmas = standard_errors(SPENT_RISK * (1 - confidence))
-        return Interval.around(self.value, sigmas * math.sqrt(self.variance) + self.allowance)
-
 
 @attrs.frozen(eq=False)
-class _Reading:
+class _Parities:
     """Some terms, each from all the shots that measure it."""
 
     parts: Sequence[tuple[Shots, Array]]
@@ -250,7 +249,7 @@ class ParityCounts:
     records: Sequence[Record]
 
     def total(self, point: int, letters: Array, coefficients: Array) -> MitigatedTotal:
-        """`letters` has a row for each term, with "I", "X", "Y" or "Z" for each qubit."""
+        """`letters` has a row for each term, with "I", "X", "Y" or "Z" along the register."""
         kinds = {"once": point, "folded": point, "echo": point, "zeros": 0}
         readings = {kind: self._reading(kind, at, letters) for kind, at in kinds.items()}
         for kind, reading in readings.items():
@@ -266,13 +265,13 @@ class ParityCounts:
             remarks=total.remarks + remarks,
         )
 
-    def _reading(self, kind: str, point: int, letters: Array) -> _Reading:
+    def _reading(self, kind: str, point: int, letters: Array) -> _Parities:
         parts, supports = [], letters != "I"
         for basis, shots in self._shots[kind, point].items():
             fits = ~supports | (letters == np.array(list(basis))) if basis else supports | True
             if len(terms := np.flatnonzero(fits.all(axis=1))):
                 parts.append((shots, terms))
-        return _Reading(parts, supports)
+        return _Parities(parts, supports)
 
     @functools.cached_property
     def _shots(self) -> Mapping[tuple[str, int], dict[str, Shots]]:
@@ -284,7 +283,7 @@ class ParityCounts:
                 twirls[record.probe.kind].setdefault(twirl, []).append(record)
         found: dict[tuple[str, int], dict[str, Shots]] = collections.defaultdict(dict)
         for name, own in twirls.items():
-            kind, point, basis = _parts(name)
+            kind, point, basis = parts_of(name)
             found[kind, point][basis] = Shots.of(list(own.values()), self.mitigation.register)
         return found
 
@@ -297,10 +296,10 @@ def _extrapolated(
     coefficients: Array,
     mitigation: Mitigation,
     *,
-    once: _Reading,
-    folded: _Reading,
-    echo: _Reading,
-    zeros: _Reading,
+    once: _Parities,
+    folded: _Parities,
+    echo: _Parities,
+    zeros: _Parities,
 ) -> MitigatedTotal:
     passes, contrast = mitigation.passes, np.maximum(zeros.means, LEAST_CONTRAST)
     near, far, echoes = (reading.means / contrast for reading in (once, folded, echo))
@@ -336,25 +335,28 @@ def _extrapolated(
     slopes = (once, by_near), (folded, by_far), (echo, by_echoes), (zeros, by_zeros)
     spreads = [row for reading, slope in slopes for row in reading.spreads(slope / contrast)]
 
-    decay = -math.log(survival)
+    # As much of the correction as chance explains shrinks with the shots, and so does its bias.
+    decay, deviation = -math.log(survival), math.sqrt(_pooled(np.array(spreads)))
+    correction = abs(value - float(kept @ near))
+    by_chance = min(correction, 2 * deviation)
     remarks = _REMARKS + Remarks(notes=(f"{survival:.0%} of the signal survives the gates.",))
     if unknown:
         doubt = (
             f"Too little signal survives in {is_lost.sum():,} of the {len(kept):,} terms. They "
-            f"are left out, which adds {unknown:.3g} to the interval's half-width. {_REMEDY}"
+            f"are left out, and the interval allows for any value of theirs. {_REMEDY}"
         )
         remarks += Remarks(warnings=(doubt,))
     return MitigatedTotal(
         remarks=remarks,
         value=value,
-        variance=_pooled(np.array(spreads)),
-        allowance=_bias_left(decay, value - float(kept @ near), passes) + unknown,
+        variance=(deviation + _bias_left(decay, by_chance, passes) / 2) ** 2,
+        allowance=_bias_left(decay, correction - by_chance, passes) + unknown,
     )
 
 
 def _bias_left(decay: float, correction: float, passes: int) -> float:
     """The second order, taken to be to the first as the first is to the signal."""
-    return passes / 6 * decay * abs(correction)
+    return passes / 6 * decay * correction
 
 
 def _pooled(spreads: Array) -> float:
@@ -373,7 +375,7 @@ def _too_little(found: str) -> MitigatedTotal:
     return MitigatedTotal(remarks=Remarks.no_signal(reason))
 
 
-def _parts(kind: str) -> tuple[str, int, str]:
+def parts_of(kind: str) -> tuple[str, int, str]:
     """A probe's kind of circuit, its point and its basis. Those that it lacks are 0 and empty."""
     name, *rest = kind.split()
     return name, int(rest[0]) if rest else 0, "".join(rest[1:])

@@ -22,6 +22,7 @@ TITLES = {
     "estimating": "Estimation",
     "devices": "Noisy device models",
     "noise": "Noise that the models lack",
+    "mitigating": "Observables under noise",
     "quoting": "Quotes",
     "pricing": "A European call",
     "quantities": "Intervals on distributions",

@@ -21,7 +21,7 @@ def counts_of(ones, shots, seed, *, error=0.02, scatter=0.0, lose=()):
     width, rng, records = len(ones), np.random.default_rng(seed), []
     mitigation = mitigation_of(width)
     shifts = collections.defaultdict(lambda: rng.normal(0, scatter))
-    for probe in mitigation.job_of({0: {"Z" * width: 1.0}}, shots, 0):
+    for probe in mitigation.job_of({0: {"Z" * width: shots}}, 0):
         size, shift = (probe.shots, width), shifts[probe.kind, probe.variant // 2]
         bits = rng.random(size) < np.multiply(np.add(ones, shift), probe.depth % 2)
         bits ^= rng.binomial(probe.depth, error, size) % 2 == 1
@@ -44,8 +44,7 @@ def total(counts, terms):
 def test_a_sum_is_recovered_at_any_width(width):
     ones = np.r_[0.1, np.zeros(width - 2), 0.9]
     found = total(counts_of(ones, 40_000, 1), {(0,): 2.0, (1, width - 1): -1.0})
-    interval = found.interval(0.99)
-    assert interval.low < 2.4 < interval.high < interval.low + 0.15
+    assert abs(found.value - 2.4) < 3 * found.variance**0.5 + found.allowance < 0.1
     assert found.raw < 2.2
 
 
@@ -61,7 +60,7 @@ def test_the_standard_error_is_that_of_repeated_runs(scatter):
 
 def test_a_true_zero_is_told_from_one_that_noise_has_made():
     zero = total(counts_of([0.5], 10_000, 2), {(0,): 1.0})
-    assert zero.remarks.usable and abs(zero.value) < zero.interval(0.99).half_width < 0.1
+    assert zero.remarks.usable and abs(zero.value) < 3 * zero.variance**0.5 < 0.1
     drowned = total(counts_of([0.0], 10_000, 2, error=0.5), {(0,): 1.0})
     assert not drowned.remarks.usable
     assert "Too little signal" in drowned.remarks.warnings[0]
@@ -80,8 +79,8 @@ def test_no_value_is_given_without_the_calibration():
 
 
 def test_twirls_grow_with_the_shots_and_make_one_program_set():
-    weights = {0: {"ZZ": 3.0, "XX": 1.0}}
-    jobs = [mitigation_of(2).job_of(weights, shots, 0) for shots in (10**4, 10**5, 10**7)]
+    quarters = 2500, 25_000, 2_500_000
+    jobs = [mitigation_of(2).job_of({0: {"ZZ": 3 * n, "XX": n}}, 0) for n in quarters]
     assert [len(job) for job in jobs] == [40, 100, 1000]
     assert [{probe.shots for probe in job} for job in jobs] == [{250}, {1000}, {10_000}]
     kinds = collections.Counter(probe.kind for probe in jobs[-1])
@@ -89,11 +88,6 @@ def test_twirls_grow_with_the_shots_and_make_one_program_set():
 
 
 def test_points_share_one_calibration():
-    job = mitigation_of(1, points=[{}] * 25).job_of({p: {"Z": 1.0} for p in range(25)}, 10**4, 0)
+    job = mitigation_of(1, points=[{}] * 25).job_of({p: {"Z": 10**4} for p in range(25)}, 0)
     assert sum(probe.shots for probe in job) == 25 * 10**4
     assert 1200 < sum(probe.shots for probe in job if probe.kind == "zeros") < 10**4
-
-
-def test_too_few_shots_for_the_settings_are_refused():
-    with pytest.raises(qs.InputError, match="at least 12 shots"):
-        mitigation_of(1).job_of({0: {"Z": 1.0, "X": 1.0}}, 11, 0)

@@ -9,16 +9,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from qsum_ir.backends.backend import Experiment
+from qsum_ir.backends.backend import Backend, Experiment
 from qsum_ir.backends.means import MeanExperiment, sandwich
+from qsum_ir.backends.service import Service
+from qsum_ir.devices.preparation import spelled_out
 from qsum_ir.errors import InputError, LimitError
+from qsum_ir.estimation.mitigated_parities import MitigatedParities
 from qsum_ir.estimation.parities import Parities, Reading
 from qsum_ir.estimation.report import EXACT, build
 from qsum_ir.estimation.request import ObservableRequest
 from qsum_ir.estimation.result import Estimate
-from qsum_ir.estimation.score import is_spent, jobs_in
+from qsum_ir.estimation.score import MITIGATED_PILOT_SHOTS, is_spent, jobs_in
 from qsum_ir.estimation.settings import Design, Terms, allocate, choose_settings, in_whole_shots
 from qsum_ir.execution.packing import MAX_TASKS
+from qsum_ir.execution.quote import fidelity_on
 from qsum_ir.execution.strategy import Jobs, OneJob, Probe, Record
 from qsum_ir.ir.circuit import MAX_STATE_QUBITS, Circuit
 from qsum_ir.ir.gate_table import Array
@@ -33,6 +37,8 @@ from qsum_ir.support.text import counted
 _MAX_CIRCUITS = 200_000
 _PILOT_SHOTS = 20
 """For each setting, at least."""
+_MITIGATED_PILOT_SHOTS = 200
+"""For each setting that is needed, beside those of any mitigated pilot."""
 _PILOT_SHARE = 0.02
 """Of the shots that the weights foretell. A molecule's ground state may need hardly more in all."""
 _LEARNING_ROUNDS = 6
@@ -66,7 +72,18 @@ def observable_strategy(request: ObservableRequest) -> "ExactObservables | Sampl
     if request.is_exact or not request.settings:
         return ExactObservables(request)
     design = Design(Terms.of(request.observables), request.settings, request.needed)
-    return SampledObservables(request, Parities(request, design))
+    way = MitigatedParities if request.mitigate else Parities
+    return SampledObservables(request, way(request, design))
+
+
+def with_calibration(request: ObservableRequest, backend: Backend | Service) -> ObservableRequest:
+    """A request to mitigate, with what the device's own figures foretell. Nothing is sent."""
+    if not (request.mitigate and request.settings):
+        return request
+    design = Design(Terms.of(request.observables), request.settings, request.needed)
+    once = MitigatedParities(request, design).mitigation.twirled(Probe("once", 1, 0))
+    request = attrs.evolve(request, fidelity=fidelity_on(backend, spelled_out(once), readout=False))
+    return attrs.evolve(request, doubts=MitigatedParities(request, design).doubts())
 
 
 @attrs.frozen(eq=False)
@@ -219,6 +236,7 @@ class SampledObservables:
             variances = design.alone(request.shots)
         else:
             variances = (self._precisions / standard_errors(1 - request.confidence)) ** 2
+            variances = variances / self.parities.overhead
         return allocate(design.by_weight, variances, np.zeros(len(design.settings)))
 
     @functools.cached_property
@@ -243,6 +261,8 @@ class SampledObservables:
             total = np.maximum(wanted, needed * least).sum()
         else:
             total = max(_PILOT_SHARE * total, min(total, 20 * request.traits.task_fee))
+            if request.mitigate:  # Enough to calibrate, and little if noise then ends the run.
+                total = MITIGATED_PILOT_SHOTS + _MITIGATED_PILOT_SHOTS * design.needed
             wanted = np.maximum(wanted * total / wanted.sum(), _PILOT_SHOTS)
             total = np.maximum(wanted, needed * least).sum()
         if total * len(request.points) > MAX_CALLS:
