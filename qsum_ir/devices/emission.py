@@ -97,8 +97,10 @@ class Emitter:
             (self.translator.cz_and_swap if swaps else self.translator.cz)(a, b)
         elif not isinstance(action, Event):
             x, y, z = action
-            z = z if isinstance(z, float) else self._bound([z])[0]
-            self.translator.interact(a, b, (x, y, z), swaps=swaps)
+            if isinstance(z, float):
+                self.translator.interact(a, b, (x, y, z), swaps=swaps)
+            else:
+                self.translator.swept_zz(a, b, self._bound([z])[0], swaps=swaps)
 
     def _bridged(self, a: int, b: int, action: Action) -> None:
         *way, _ = self._path(a, b)

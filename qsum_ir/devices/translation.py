@@ -192,6 +192,16 @@ class Translator:
         self.turn(a, closing)
         self.turn(b, closing)
 
+    def swept_zz(self, a: int, b: int, strength: float, *, swaps: bool) -> None:
+        """In the same gates at every strength, so that the noise is even over a sweep.
+
+        An ion trap's gate shrinks with its angle, and so is still left out at 0.
+        """
+        if self._any_angle:
+            self.interact(a, b, (0.0, 0.0, strength), swaps=swaps)
+        else:
+            self._any_zz(a, b, strength, swaps)
+
     def frames(self, qubits: Iterable[int]) -> dict[int, Turn]:
         """Add the pulses that wait on these qubits, and give the rotations about Z left."""
         for qubit in qubits:
@@ -260,7 +270,10 @@ class Translator:
                 (self.cz_and_swap if swaps else self.cz)(a, b)
             elif swaps:
                 self.swap(a, b)
-            return
+        else:
+            self._any_zz(a, b, strength, swaps)
+
+    def _any_zz(self, a: int, b: int, strength: float, swaps: bool) -> None:
         # The target gets a pulse in any case, so it should be the qubit that needs one more.
         if min(map(abs, self._pending[a])) > min(map(abs, self._pending[b])):
             a, b = b, a
