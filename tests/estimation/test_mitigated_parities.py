@@ -1,6 +1,7 @@
 """Observables on noisy models, against Qiskit's exact state."""
 
 import collections
+import warnings
 
 import numpy as np
 import pytest
@@ -114,3 +115,19 @@ def test_a_delay_that_mitigation_drops_is_warned_of():
 def test_too_few_shots_to_mitigate_are_refused():
     with pytest.raises(qs.InputError, match="too few"):
         qs.estimate(qs.expectation(ghz(), ENERGY), backend=GARNET, shots=10)
+
+
+def test_a_cloud_run_is_one_task_and_resumes(braket_service):
+    run = qs.submit(qs.expectation(ghz(), ENERGY), backend="aws:garnet", shots=10_000, max_cost=20)
+    found = qs.runs.resume(run.id)
+    assert (found.shots, len(braket_service.tasks)) == (10_000, 1)
+    assert found.value == pytest.approx(truth(ghz()), abs=2.5 * found.half_width)
+    assert found.raw is not None and found.half_width < 0.2
+
+
+def test_a_cloud_run_is_warned_of_noise_before_its_first_task(braket_service):
+    quantity = qs.expectation(ghz(10), ENERGY)
+    stopping = warnings.catch_warnings(action="error", category=qs.QsumWarning)
+    with stopping, pytest.raises(qs.QsumWarning, match="out of reach"):
+        qs.estimate(quantity, backend="aws:garnet", precision=0.001, max_cost=20)
+    assert not braket_service.tasks
