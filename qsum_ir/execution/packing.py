@@ -18,6 +18,9 @@ from qsum_ir.support.checks import shown
 
 MAX_TASKS = 1000
 _SHOT_COUNTS_TRIED = 6
+_TASKS_SEARCHED = 10
+"""The last ones of a job, which decide how few it takes."""
+_FULL = 0.9
 
 _Loads: TypeAlias = Sequence[tuple[int, int]]
 """The bytes and the broadcasts of each circuit."""
@@ -105,7 +108,7 @@ def _together(
             for whole_only in (True, False)
             if limits.min_shots <= each <= limits.max_shots
         )
-        best = min(
+        best = _like_the_last(batches, left, loads, limits) or min(
             (batch for batch in options if batch.circuits),
             key=lambda batch: _outlook(_without(left, batch), limits),
             default=None,
@@ -115,6 +118,17 @@ def _together(
         batches.append(best)
         left = _without(left, best)
     return batches
+
+
+def _like_the_last(
+    batches: Sequence[Batch], left: Mapping[int, int], loads: _Loads, limits: Limits
+) -> Batch | None:
+    """Another task as full, while the end is far. A search for each of hundreds takes minutes."""
+    if not batches or sum(left.values()) < _TASKS_SEARCHED * batches[-1].total_shots:
+        return None
+    batch = _fill(left, batches[-1].shots, loads, limits, False)
+    is_full = batch.total_shots >= _FULL * limits.max_total_shots
+    return batch if batch.circuits and is_full else None
 
 
 def _shots_to_try(left: Mapping[int, int], limits: Limits) -> Iterator[int]:
