@@ -99,10 +99,10 @@ def columns_of(source: Any) -> tuple[str, ...]:
     """The parameters of a source, or of each in a list, in the order of an array's columns."""
     sources = source if is_list(source) else [source]
     orders = {parameter_order(one) for one in sources if not isinstance(one, Problem | Quantity)}
-    return agreed(orders)
+    return _agreed(orders)
 
 
-def agreed(orders: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
+def _agreed(orders: Iterable[tuple[str, ...]]) -> tuple[str, ...]:
     """The one order of columns that suits every circuit that has parameters."""
     first, *others = sorted(set(orders) - {()}) or [()]
     if others:
@@ -142,11 +142,11 @@ def runs_of(
     return programs, *_points(given, settled, programs)
 
 
-def points_of(quantity: Observed, parameters: Any) -> tuple[list[dict[str, float]], bool]:
+def points_of(quantities: Sequence[Observed], parameters: Any) -> tuple[list[dict[str, float]], bool]:
     """The values for each point by name, and whether they are a sweep."""
-    named = as_mappings(parameters, lambda: quantity.columns)
+    named = as_mappings(parameters, lambda: _agreed(each.columns for each in quantities))
     given = named if is_list(named) else [{} if named is None else named]
-    points, faults = _points(given, [{}] * len(given), [quantity.program])
+    points, faults = _points(given, [{}] * len(given), [*{each.program: None for each in quantities}])
     refuse(faults)
     return points, is_list(named)
 

@@ -1,15 +1,17 @@
 """`qs.estimate` of a problem, and `qs.quote` and `qs.submit`, which take programs too."""
 
+import collections
 import contextlib
-import itertools
-from collections.abc import Iterator
+import secrets
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
-from qsum_ir.api.arguments import MAX_RESULTS, is_list, points_of
+from qsum_ir.api.arguments import held, is_list, points_of
 from qsum_ir.api.running import plan as plan_programs
 from qsum_ir.errors import InputError
 from qsum_ir.estimation.planning import (
     foregone,
+    list_strategy,
     make_request,
     request_for_observables,
     require_problem,
@@ -17,9 +19,9 @@ from qsum_ir.estimation.planning import (
     warn_beforehand,
 )
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum
+from qsum_ir.estimation.quantities.lists import ListRequest, Together, list_request
 from qsum_ir.estimation.quantities.observable import with_calibration
 from qsum_ir.estimation.request import Request, checked_options
-from qsum_ir.estimation.result import Estimate
 from qsum_ir.execution.budget import CloudOptions, split_options
 from qsum_ir.execution.quote import Quote, free_quote
 from qsum_ir.execution.runner import Runner
@@ -35,7 +37,7 @@ _ZERO = "Nothing needs to run: the values or the weights are all zero, or the pa
 
 
 def estimate(
-    problem: Problem | Quantity,
+    problem: Problem | Quantity | Iterable[Problem | Quantity],
     *,
     backend: object = "reference",
     shots: int | None = None,
@@ -50,14 +52,15 @@ def estimate(
     max_cost: float | None = None,
     **cloud: Unpack[CloudOptions],
 ) -> Any:
-    """Run the problem's circuit, and return its answer with an interval.
+    """Run the problem's circuit, and return its answer with an interval: an `Estimate`.
 
     With neither `shots` nor `precision`, an ideal simulator gives the exact amplitude.
 
     Parameters
     ----------
     problem
-        A `Problem`, or a `Quantity` of a distribution.
+        A `Problem`, or a `Quantity` of a distribution. A list of them is one run, which gives a
+        list of answers; `shots` and `precision` are then for each.
     backend
         A backend's name, or an SDK's own backend, sampler or device.
     shots
@@ -75,7 +78,8 @@ def estimate(
     mitigate
         Correct sampled counts for noise. The default is to do so on a noisy backend.
     parameters
-        For an observable of a circuit that has some, as for `execute`. A sweep gives a list.
+        For an observable of a circuit that has some, as for `execute`. A sweep gives a list
+        in place of each answer.
     seed
         Makes a local run repeatable.
     max_cost
@@ -103,8 +107,10 @@ def estimate(
         "parameters": parameters,
         "seed": seed,
     }
-    runner, request = _plan(problem, backend, max_cost=max_cost, **options, **cloud)
+    runner, request = _plan(_held(problem), backend, max_cost=max_cost, **options, **cloud)
     if not request.scale:  # Every count would be multiplied by zero.
+        if isinstance(request, ListRequest):
+            return issue_warnings(list_strategy(request).conclude([]))
         return issue_warnings(foregone(request))
     return issue_warnings(runner.run(_quick_strategy(request), seed=request.seed))
 
@@ -124,13 +130,13 @@ def quote(problem: Any, *, backend: object = "reference", **options: Any) -> Quo
     Quote for reference: $0.00 for 1 circuit, 1,000 shots
       It runs on this machine, for nothing.
     """
-    if not isinstance(problem, Problem | Quantity):
-        runner, programs = plan_programs(_without_problems(problem), backend, **options)
+    if not _asks_for_answers(problem := _held(problem)):
+        runner, programs = plan_programs(problem, backend, **options)
         return runner.quote(programs)
     runner, request = _plan(problem, backend, **options)
     if not request.scale:
         return free_quote(runner.name, _ZERO, circuits=0)
-    return runner.quote(strategy_for(request))
+    return runner.quote(_strategy(request))
 
 
 def submit(
@@ -151,38 +157,42 @@ def submit(
     >>> run.state
     'waiting'
     """
-    if not isinstance(problem, Problem | Quantity):
-        source = _without_problems(problem)
-        runner, programs = plan_programs(source, backend, max_cost=max_cost, **options)
+    if not _asks_for_answers(problem := _held(problem)):
+        runner, programs = plan_programs(problem, backend, max_cost=max_cost, **options)
         return runner.submit(programs)
     runner, request = _plan(problem, backend, max_cost=max_cost, **options)
     if not request.scale:
         raise InputError(_ZERO)
-    return runner.submit(strategy_for(request))
+    return runner.submit(_strategy(request))
 
 
-def _without_problems(source: Any) -> Any:
-    """A list of problems would run as programs, and be billed for counts in place of answers."""
-    if isinstance(source, Iterator):
-        source = list(itertools.islice(source, MAX_RESULTS + 1))
-    if is_list(source) and any(isinstance(one, Problem | Quantity) for one in source):
-        raise InputError(
-            "Nothing was sent: a list of problems or quantities cannot be estimated as one run. "
-            "Pass each in a call of its own. For their circuits' raw counts, use qs.execute."
-        )
-    return source
+def _held(source: Any) -> Any:
+    """An iterator can be read only once."""
+    return held(source) if isinstance(source, Iterator) else source
+
+
+def _asks_for_answers(source: Any) -> bool:
+    """Whether it is for `estimate`. Anything else is for `execute`."""
+    members = source if is_list(source) else [source]
+    return any(isinstance(one, Problem | Quantity) for one in members)
 
 
 def _plan(
-    problem: Problem | Quantity, backend: object, /, **keywords: Any
-) -> tuple[Runner, Request]:
+    problem: Any, backend: object, /, **keywords: Any
+) -> tuple[Runner, Request | ListRequest]:
     """The arguments are checked first, since opening can take seconds or reach a service."""
     parameters = keywords.pop("parameters", None)
     cloud, options = split_options(keywords)
-    require_problem(_without_problems(problem))
-    if isinstance(problem, Observed):
-        points, is_sweep = points_of(problem, parameters)
-    elif parameters is not None:
+    is_many = is_list(problem) and _asks_for_answers(problem)
+    members = held(problem) if is_many else [problem]
+    for position, member in enumerate(members):
+        with _placing_errors(position if is_many else None):
+            require_problem(member)
+    if observed := [member for member in members if isinstance(member, Observed)]:
+        points, is_sweep = points_of(observed, parameters)
+    elif parameters is None:
+        points, is_sweep = [{}], False
+    else:
         raise InputError("parameters is only for the expectation of an observable. Leave it out.")
     given = checked_options(options)
     runner = Runner.open(backend, **cloud)
@@ -191,7 +201,9 @@ def _plan(
             "debias lets the service recompile the circuits, which would undo the folds that "
             "mitigation needs. Leave out debias or mitigate."
         )
-    if isinstance(problem, Observed):
+    if is_many:
+        return runner, _list_request(members, points, is_sweep, runner, given)
+    if observed:
         where = runner.name, runner.capabilities
         request = request_for_observables([problem], points, is_sweep, *where, **given)
         return runner, with_calibration(request, runner.backend)
@@ -199,6 +211,56 @@ def _plan(
         problem = _affordable(problem, runner, given)
         warn_beforehand(problem, given.get("shots"), is_free=runner.capabilities.free)
     return runner, make_request(problem, runner.name, runner.capabilities, **given)
+
+
+def _list_request(
+    members: Sequence[Problem | Quantity],
+    points: Sequence[Mapping[str, float]],
+    is_sweep: bool,
+    runner: Runner,
+    given: dict[str, Any],
+) -> ListRequest:
+    """Observables of one circuit are one request. An item with no parameters runs only once."""
+    given = {"seed": secrets.randbits(32), **given}
+    where = runner.name, runner.capabilities
+    requests: list[Request] = []
+    answers: dict[int, list[tuple[int, int]]] = {}
+    by_program = collections.defaultdict(dict[int, Observed])
+    for position, member in enumerate(members):
+        if isinstance(member, Observed):
+            by_program[member.program][position] = member
+            continue
+        answers[position] = [(len(requests), 0)] * len(points)
+        with _placing_errors(position):
+            if isinstance(member, Problem):
+                member = _affordable(member, runner, given)
+                warn_beforehand(member, given.get("shots"), is_free=runner.capabilities.free)
+            requests.append(make_request(member, *where, **given))
+    for program, alike in by_program.items():
+        names = [parameter.name for parameter in program.parameters]
+        own = [{name: point[name] for name in names} for point in points] if names else [{}]
+        for place, position in enumerate(alike):
+            rows = (row % len(own) for row in range(len(points)))
+            answers[position] = [(len(requests), row * len(alike) + place) for row in rows]
+        with _placing_errors(min(alike)):
+            request = request_for_observables([*alike.values()], own, True, *where, **given)
+        requests.append(with_calibration(request, runner.backend))
+    in_order = [answers[position] for position in range(len(members))]
+    return list_request(requests, in_order, is_sweep, getattr(runner.backend, "device", None))
+
+
+@contextlib.contextmanager
+def _placing_errors(position: int | None) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if position is None:
+            raise
+        raise type(error)(f"Item {position} of the list: {error}") from error
+
+
+def _strategy(request: Request | ListRequest) -> Strategy[Any]:
+    return list_strategy(request) if isinstance(request, ListRequest) else strategy_for(request)
 
 
 def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Problem:
@@ -224,8 +286,9 @@ def _affordable(problem: Problem, runner: Runner, given: dict[str, Any]) -> Prob
     return plain
 
 
-def _quick_strategy(request: Request) -> Strategy[Estimate]:
-    strategy = strategy_for(request)
-    if isinstance(strategy, AmplifiedSum) and (speed := request.traits.speed):
-        strategy.require_quick(speed)
+def _quick_strategy(request: Request | ListRequest) -> Strategy[Any]:
+    strategy = _strategy(request)
+    for part in strategy.strategies.values() if isinstance(strategy, Together) else [strategy]:
+        if isinstance(part, AmplifiedSum) and (speed := part.request.traits.speed):
+            part.require_quick(speed)
     return strategy

@@ -1,6 +1,7 @@
 """What a run needs from whatever runs its circuits."""
 
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Protocol, TypeAlias, runtime_checkable
 
@@ -35,6 +36,8 @@ class Experiment:
     calibration
         0 or 1, to prepare that value on every qubit on which the device measures the program, in
         place of its gates. Such experiments come last, and only to a backend with a device.
+    group
+        Neighbours of one group are compiled together, as if the job held no others.
 
     Examples
     --------
@@ -48,6 +51,7 @@ class Experiment:
     point: Mapping[str, float] = attrs.field(factory=dict, kw_only=True, hash=False)
     compilation: Compilation | None = attrs.field(default=None, kw_only=True)
     calibration: int | None = attrs.field(default=None, kw_only=True)
+    group: int = attrs.field(default=0, kw_only=True)
 
     @functools.cached_property
     def circuit(self) -> Circuit:
@@ -63,6 +67,10 @@ class Experiment:
         """`program`, which is made from the source, at this experiment's point."""
         names = [parameter.name for parameter in program.parameters]
         return program.bind({name: self.point[name] for name in names}) if names else program
+
+
+def in_groups(experiments: Sequence[Experiment]) -> list[list[Experiment]]:
+    return [list(own) for _, own in itertools.groupby(experiments, lambda e: e.group)]
 
 
 @attrs.frozen

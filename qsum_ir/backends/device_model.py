@@ -8,7 +8,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from qsum_ir.backends.backend import Capabilities, Counts, Experiment
+from qsum_ir.backends.backend import Capabilities, Counts, Experiment, in_groups
 from qsum_ir.backends.programs import (
     DeviceCounts,
     compile_experiments,
@@ -133,6 +133,12 @@ class DeviceBackend:
         """Counts for each of `experiments`, repeatable by `seed`."""
         if self.run is None or self._needs_ideal(experiments):
             return self._ideal.sample(experiments, seed=seed)
+        rng, groups = np.random.default_rng(seed), in_groups(experiments)
+        return [counts for group in groups for counts in self._sample_group(group, self.run, rng)]
+
+    def _sample_group(
+        self, experiments: Sequence[Experiment], run: Run, rng: np.random.Generator
+    ) -> list[Counts]:
         are_programs = any(experiment.compilation for experiment in experiments)
         if self._is_model and not are_programs:
             experiments = self._affordable(experiments)
@@ -146,9 +152,9 @@ class DeviceBackend:
         alike: dict[int, list[int]] = collections.defaultdict(list)
         for index, experiment in enumerate(experiments):
             alike[experiment.shots].append(index)
-        rng, counts = np.random.default_rng(seed), dict[int, Counts]()
+        counts: dict[int, Counts] = {}
         for shots, indices in alike.items():
-            results = self.run([compiled[index] for index in indices], shots, rng)
+            results = run([compiled[index] for index in indices], shots, rng)
             counts.update(zip(indices, results, strict=True))
         if not are_programs:
             return [counts[index] for index in range(len(compiled))]

@@ -28,7 +28,7 @@ def show(answer: Any, *, as_json: bool = False) -> None:
     if as_json:
         show_json(as_document(answer))
     elif isinstance(answer, list):
-        show_all(answer)
+        show_all(one for each in answer for one in (each if isinstance(each, list) else [each]))
     elif isinstance(answer, dict):
         show_text("\n".join(f"{outcome}: {count}" for outcome, count in answer.items()))
     else:
@@ -53,7 +53,7 @@ def show_all(
 
 def as_document(answer: Any) -> dict[str, Any]:
     if isinstance(answer, list):
-        return {"results": [result.to_dict() for result in answer]}
+        return {"results": list(map(as_document, answer))}
     return {"counts": answer} if isinstance(answer, dict) else answer.to_dict()
 
 

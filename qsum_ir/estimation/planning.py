@@ -13,8 +13,9 @@ from qsum_ir.devices.preparation import shortened
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum, AmplifyOrMitigate
 from qsum_ir.estimation.quantities.cvar import CVaR
-from qsum_ir.estimation.quantities.mean import mean_strategy
 from qsum_ir.estimation.quantities.observable import observable_request, observable_strategy
+from qsum_ir.estimation.quantities.lists import ListRequest, Together
+from qsum_ir.estimation.quantities.mean import SharedMeans, mean_strategy
 from qsum_ir.estimation.quantities.quantile import Quantile
 from qsum_ir.estimation.quantities.ratio import Ratio
 from qsum_ir.estimation.quantities.sampled_sum import ExactSum, MitigatedSum, SampledSum
@@ -22,6 +23,7 @@ from qsum_ir.estimation.report import EXACT, grid_share, report_exact, report_qu
 from qsum_ir.estimation.request import (
     MeanRequest,
     ObservableRequest,
+    MeansRequest,
     RatioRequest,
     Request,
     SumRequest,
@@ -150,6 +152,15 @@ def strategy_for(request: Request) -> Strategy[Estimate]:
     return AmplifiedSum(request)
 
 
+def list_strategy(request: ListRequest) -> Together:
+    strategies: dict[int, Strategy[Any]] = {
+        number: SharedMeans.of(part) if isinstance(part, MeansRequest) else strategy_for(part)
+        for number, part in enumerate(request.parts)
+        if part.scale
+    }
+    return Together(request, strategies, foregone)
+
+
 def foregone(request: Request) -> Estimate:
     """The answer of a request whose scale is 0, which no count could change."""
     if isinstance(request, SumRequest):
@@ -221,3 +232,4 @@ MEAN = Kind(MeanRequest, strategy_for)
 TAIL = Kind(TailRequest, strategy_for)
 RATIO = Kind(RatioRequest, strategy_for)
 OBSERVABLE = Kind(ObservableRequest, strategy_for)
+LIST = Kind(ListRequest, list_strategy)

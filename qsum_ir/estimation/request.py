@@ -5,8 +5,8 @@ A request is all that a strategy may know. A journal stores it by the names of i
 
 import abc
 import functools
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import attrs
 
@@ -193,6 +193,37 @@ class MeanRequest(LoaderRequest):
     @property
     def scale(self) -> float:
         return self.payoff.curve.span
+
+
+@attrs.frozen(kw_only=True)
+class MeansRequest(LoaderRequest):
+    """For several means from the same counts: a part of a list, which holds their loader once."""
+
+    payoffs: tuple[Payoff, ...]
+    grids: tuple[GridError | None, ...]
+    precisions: tuple[float | None, ...]
+    """What each one's grid has left of the precision."""
+
+    @classmethod
+    def of(cls, members: Sequence[MeanRequest]) -> Self:
+        return cls(
+            loader=members[0].loader,
+            payoffs=tuple(member.payoff for member in members),
+            grids=tuple(member.grid for member in members),
+            precisions=tuple(member.precision for member in members),
+            **members[0].shared(),
+        )
+
+    @property
+    def members(self) -> list[MeanRequest]:
+        return [
+            MeanRequest(loader=self.loader, payoff=payoff, grid=grid, **self.shared(precision=aim))
+            for payoff, grid, aim in zip(self.payoffs, self.grids, self.precisions, strict=True)
+        ]
+
+    @property
+    def scale(self) -> float:
+        return max(payoff.curve.span for payoff in self.payoffs)
 
 
 @attrs.frozen(kw_only=True)

@@ -46,8 +46,8 @@ def pack(
     """Tasks that give circuit i, of `sizes[i]` bytes and `broadcasts[i]`, just `shots[i]` shots."""
     loads = list(itertools.zip_longest(sizes, broadcasts, fillvalue=0))
     _require_fit(shots, loads, limits)
-    if not any(shots.values()):  # Exact amplitudes.
-        return [Batch((circuit,), 0) for circuit in shots]
+    exact = [Batch((circuit,), 0) for circuit, count in shots.items() if not count]
+    shots = {circuit: count for circuit, count in shots.items() if count}
     apart = [
         Batch((circuit,), share)
         for circuit, count in shots.items()
@@ -57,7 +57,7 @@ def pack(
     batches = batches or apart
     if len(batches) > MAX_TASKS:
         raise _too_many(shots)
-    return batches
+    return exact + batches
 
 
 def _require_fit(shots: Mapping[int, int], loads: _Loads, limits: Limits) -> None:

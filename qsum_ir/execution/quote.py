@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from qsum_ir.backends.backend import Backend, Experiment
+from qsum_ir.backends.backend import Backend, Experiment, in_groups
 from qsum_ir.backends.pricing import total
 from qsum_ir.backends.service import Payload, Service, Status
 from qsum_ir.devices.device import Device
@@ -144,7 +144,8 @@ class Job:
     @classmethod
     def of(cls, experiments: Sequence[Experiment], service: Service) -> "Job":
         """Compiled and checked."""
-        payloads, tariff = service.compile(experiments), service.tariff
+        payloads = [each for group in in_groups(experiments) for each in service.compile(group)]
+        tariff = service.tariff
         guesses = [tariff.guess_seconds(_sent(e)) if tariff.per_minute else 0 for e in experiments]
         return cls(service, payloads, guesses)
 

@@ -1,5 +1,6 @@
 """The one road to a backend: any strategy is run, quoted or submitted here."""
 
+import collections
 import functools
 import math
 from collections.abc import Sequence
@@ -103,7 +104,7 @@ def drive(
             job = done[-1].job + 1 if done else 0
             experiments = experiments_of(strategy, probes)
             try:
-                done += _records(
+                done += _job_records(
                     backend, probes, experiments, job, strategy.request.job_seed(seed, job)
                 )
             except LimitError as error:
@@ -115,6 +116,25 @@ def drive(
             advance()
     doubts += shortfall(sum(r.shots for r in done), sum(r.probe.shots for r in done))
     return stamped(strategy.conclude(done), doubts=doubts, notes=list(notes))
+
+
+def _job_records(
+    backend: Backend,
+    probes: Sequence[Probe],
+    experiments: Sequence[Experiment],
+    job: int,
+    seed: int | None,
+) -> list[Record]:
+    """A list may mix amplitudes, circuits and programs, which a backend takes in separate calls."""
+    kinds = collections.defaultdict(list)
+    for place, experiment in enumerate(experiments):
+        kinds[bool(experiment.shots), bool(experiment.compilation)].append(place)
+    records: dict[int, Record] = {}
+    for number, places in enumerate(kinds.values()):
+        own = [probes[i] for i in places], [experiments[i] for i in places]
+        found = _records(backend, *own, job, None if seed is None else seed ^ number)
+        records.update(zip(places, found, strict=True))
+    return [records[place] for place in range(len(probes))]
 
 
 def _records(

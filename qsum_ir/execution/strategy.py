@@ -199,9 +199,15 @@ def stamped(
 
 def issue_warnings(result: _Result) -> _Result:
     """Issue a result's warnings at the line that called our caller, and pass it on."""
-    results = result if isinstance(result, list) else [result]
-    _warn([text for one in results for text in getattr(one, "warnings", ())])
+    _warn([text for one in flattened(result) for text in getattr(one, "warnings", ())])
     return result
+
+
+def flattened(result: Any) -> list[Any]:
+    """One result, a list, or a list of sweeps, as a plain list."""
+    if not isinstance(result, list):
+        return [result]
+    return [one for each in result for one in flattened(each)]
 
 
 def _warn(texts: Sequence[str]) -> None:

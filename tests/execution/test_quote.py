@@ -66,16 +66,6 @@ def test_a_generous_cap_on_a_dear_device_starts_the_run(braket_service):
     assert low <= result.cost == braket_service.bill <= high < 2000
 
 
-@pytest.mark.parametrize("call", [qs.quote, qs.estimate, qs.submit])
-@pytest.mark.parametrize("collection", [list, tuple, iter])
-def test_a_list_of_problems_is_refused_before_anything_is_billed(braket_service, call, collection):
-    median = qs.quantile(qs.Distribution.from_probabilities([0.2, 0.3, 0.4, 0.1]), 0.5)
-    for items in ([PAPER, PAPER], [median], [qs.Circuit(1), PAPER]):
-        with pytest.raises(qs.InputError, match="list of problems or quantities"):
-            call(collection(items), backend="aws:garnet", shots=100, max_cost=5)
-    assert not braket_service.tasks
-
-
 def test_execute_takes_a_list_of_problems_and_quote_an_iterator_of_programs():
     assert [result.shots for result in qs.execute([PAPER, PAPER], shots=10)] == [10, 10]
     assert qs.quote(iter([PAPER.circuit] * 3), shots=10).circuits == 3

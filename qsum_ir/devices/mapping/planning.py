@@ -83,6 +83,12 @@ def embedded(nodes: Nodes, width: int, device: Device) -> Route | None:
 
 
 @functools.lru_cache(maxsize=32)
+def has_room_for(pairs: frozenset[tuple[int, int]], width: int, device: Device) -> bool:
+    """Whether gates on these pairs need no swap."""
+    return placement.embed(chip_of(device), dict.fromkeys(pairs, 1.0), width) is not None
+
+
+@functools.lru_cache(maxsize=32)
 def placed(nodes: Nodes, width: int, device: Device, *, moves_zeros: bool = False) -> Route:
     """The best route that we find, on `width` qubits of the device."""
     if route := embedded(nodes, width, device):

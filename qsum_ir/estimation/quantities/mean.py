@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
@@ -12,7 +13,7 @@ from qsum_ir.estimation.amplitude.amplifier import Amplifier, goal_for
 from qsum_ir.estimation.amplitude.circuits import AMPLITUDE, FLAG, Flag, chance_of, slope
 from qsum_ir.estimation.amplitude.search import Tally
 from qsum_ir.estimation.report import EXACT, report_quantity
-from qsum_ir.estimation.request import MeanRequest
+from qsum_ir.estimation.request import MeanRequest, MeansRequest
 from qsum_ir.estimation.result import Estimate
 from qsum_ir.estimation.score import (
     MITIGATED_PILOT_SHOTS,
@@ -38,6 +39,9 @@ _GUESSES = (0.01, 0.1, 0.3, 0.5)
 """Chances at which a quote plays the run out, since it may not know the answer."""
 _MITIGATION_COST = 8.0
 """Mitigation's shots for each of a perfect device's: 4 to 8 for a call on the vendors' models."""
+_SHARING_MARGIN = 10
+"""Our choice: shared shots may take this many times the calls of amplifying each mean apart,
+since those come in deeper circuits and in more jobs."""
 
 
 @attrs.frozen
@@ -121,6 +125,8 @@ class AdaptiveMean(FixedMean):
 
     known: Interval | None = None
     """Where earlier counts have put the curve's share. It sizes the search in place of a pilot."""
+    amplifies: bool = True
+    """False if other means are read from its counts, which a flag's would not serve."""
 
     def __attrs_post_init__(self) -> None:
         request = self.request
@@ -227,7 +233,8 @@ class AdaptiveMean(FixedMean):
 
     def _amplified_calls(self, share: Interval) -> float:
         request = self.request
-        if request.mitigate or request.loader.circuit.num_qubits >= request.traits.max_qubits:
+        is_full = request.loader.circuit.num_qubits >= request.traits.max_qubits
+        if request.mitigate or is_full or not self.amplifies:
             return math.inf
         steepness = min(1.0, slope(share) + math.sqrt(self._half_width))
         calls = self._amplifier.typical_calls * steepness
@@ -265,6 +272,59 @@ class AdaptiveMean(FixedMean):
             request, flag, (FLAG,), 2 * half_width, confidence=confidence, max_jobs=jobs
         )
         return Amplifier(request, flag, [goal])
+
+
+@attrs.frozen
+class SharedMeans:
+    """Several means of one loader from the same counts. The neediest sets the shots."""
+
+    request: MeansRequest
+    members: Sequence[FixedMean]
+
+    @classmethod
+    def of(cls, request: MeansRequest) -> Self:
+        if len(members := request.members) == 1 or request.precision is None:
+            return cls(request, list(map(mean_strategy, members)))
+        return cls(request, [AdaptiveMean(member, amplifies=False) for member in members])
+
+    def next_job(self, records: Sequence[Record]) -> tuple[Probe, ...]:
+        return max(((member.next_job(records),) for member in self.members), key=_shots)[0]
+
+    def forecast(self) -> Jobs:
+        return self._finest.forecast()
+
+    def rehearsals(self, fidelity: Fidelity) -> list[Jobs]:
+        assert isinstance(self._finest, AdaptiveMean)
+        return self._finest.rehearsals(fidelity)
+
+    def circuit(self, probe: Probe) -> Circuit | Program:
+        return self._finest.circuit(probe)
+
+    def conclude(self, records: Sequence[Record]) -> list[Estimate]:
+        return [member.conclude(records) for member in self.members]
+
+    @functools.cached_property
+    def _finest(self) -> FixedMean:
+        return min(self.members, key=lambda m: m._half_width if isinstance(m, AdaptiveMean) else 0)
+
+
+def read_together(requests: Mapping[int, MeanRequest]) -> list[int]:
+    """Which means of one loader share plain shots. One that is far cheaper amplified does not."""
+    sampled = {key: r for key, r in requests.items() if r.scale and not r.is_exact}
+    if all(request.precision is None for request in sampled.values()):
+        return list(sampled)
+    means = {key: AdaptiveMean(request) for key, request in sampled.items()}
+    keys = sorted(means, key=lambda key: means[key]._sampled_calls(ANY_CHANCE))
+    apart, count = 0.0, 0
+    for place, key in enumerate(keys, start=1):
+        apart += means[key]._calls(ANY_CHANCE)
+        if means[key]._sampled_calls(ANY_CHANCE) <= _SHARING_MARGIN * apart:
+            count = place
+    return keys[:count]
+
+
+def _shots(jobs: Jobs) -> int:
+    return sum(probe.shots for job in jobs for probe in job)
 
 
 def mean_strategy(request: MeanRequest, known: Interval | None = None) -> FixedMean:
