@@ -142,11 +142,15 @@ def runs_of(
     return programs, *_points(given, settled, programs)
 
 
-def points_of(quantities: Sequence[Observed], parameters: Any) -> tuple[list[dict[str, float]], bool]:
+def points_of(
+    quantities: Sequence[Observed], parameters: Any
+) -> tuple[list[dict[str, float]], bool]:
     """The values for each point by name, and whether they are a sweep."""
     named = as_mappings(parameters, lambda: _agreed(each.columns for each in quantities))
     given = named if is_list(named) else [{} if named is None else named]
-    points, faults = _points(given, [{}] * len(given), [*{each.program: None for each in quantities}])
+    points, faults = _points(
+        given, [{}] * len(given), [*{each.program: None for each in quantities}]
+    )
     refuse(faults)
     return points, is_list(named)
 

@@ -26,6 +26,7 @@ from qsum_ir.execution.budget import CloudOptions, split_options
 from qsum_ir.execution.quote import Quote, free_quote
 from qsum_ir.execution.runner import Runner
 from qsum_ir.execution.strategy import Strategy, issue_warnings
+from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.quantity import Observed, Quantity
 from qsum_ir.problems.problem import Problem, on_cheaper_grid, unrefined
 
@@ -225,7 +226,7 @@ def _list_request(
     where = runner.name, runner.capabilities
     requests: list[Request] = []
     answers: dict[int, list[tuple[int, int]]] = {}
-    by_program = collections.defaultdict(dict[int, Observed])
+    by_program: dict[Program, dict[int, Observed]] = collections.defaultdict(dict)
     for position, member in enumerate(members):
         if isinstance(member, Observed):
             by_program[member.program][position] = member

@@ -13,17 +13,17 @@ from qsum_ir.devices.preparation import shortened
 from qsum_ir.errors import InputError, LimitError, QsumWarning
 from qsum_ir.estimation.quantities.amplified_sum import AmplifiedSum, AmplifyOrMitigate
 from qsum_ir.estimation.quantities.cvar import CVaR
-from qsum_ir.estimation.quantities.observable import observable_request, observable_strategy
 from qsum_ir.estimation.quantities.lists import ListRequest, Together
 from qsum_ir.estimation.quantities.mean import SharedMeans, mean_strategy
+from qsum_ir.estimation.quantities.observable import observable_request, observable_strategy
 from qsum_ir.estimation.quantities.quantile import Quantile
 from qsum_ir.estimation.quantities.ratio import Ratio
 from qsum_ir.estimation.quantities.sampled_sum import ExactSum, MitigatedSum, SampledSum
 from qsum_ir.estimation.report import EXACT, grid_share, report_exact, report_quantity
 from qsum_ir.estimation.request import (
     MeanRequest,
-    ObservableRequest,
     MeansRequest,
+    ObservableRequest,
     RatioRequest,
     Request,
     SumRequest,

@@ -99,7 +99,8 @@ def list_request(
 ) -> ListRequest:
     """One run for requests with the same options. `answers` count in them, and not yet in parts."""
     joined = sorted(_joined(requests), key=lambda pair: list(_FIELDS).index(type(pair[0])))
-    parts, places = [part for part, _ in joined], {}
+    parts = [part for part, _ in joined]
+    places: dict[int, tuple[int, int]] = {}
     for number, (_, members) in enumerate(joined):
         places |= {member: (number, place) for place, member in enumerate(members)}
     firsts: dict[Hashable, int] = {}

@@ -33,7 +33,7 @@ def assert_near(results, truths, half_width):
 
 
 class Spy:
-    name, capabilities = "spy", qs.plugins.Capabilities(max_qubits=20, free=True)
+    name, capabilities = "spy", qs.plugins.Capabilities(max_qubits=40, free=True)
 
     def __init__(self):
         self.jobs = []
@@ -137,3 +137,59 @@ def test_a_bad_item_is_named_before_anything_is_billed(braket_service, call):
         with pytest.raises(qs.InputError, match="Item 1 of the list"):
             call([CDF[0], bad], backend="aws:garnet", shots=100, max_cost=5)
     assert not braket_service.tasks
+
+
+def turned(name, width=2):
+    """Z on qubit i has the mean cos((i + 1) * angle)."""
+    gates = (f"ry({qubit + 1} * {name}) q[{qubit}];" for qubit in range(width))
+    return f"input float {name}; qubit[{width}] q; {' '.join(gates)}"
+
+
+def test_forty_magnetisations_cost_the_shots_of_one():
+    circuit, spy = qs.import_program(turned("t", 40)), Spy()
+    asked = [qs.expectation(circuit, {f"Z{qubit}": 1}) for qubit in range(40)]
+    results = qs.estimate(asked, parameters=[0.1], backend=spy, shots=4000, **SURE)
+    assert_near(results, np.cos(0.1 * np.arange(1, 41)), 0.07)
+    assert spy.jobs == [4000]
+
+
+OBSERVED = [
+    qs.expectation(turned("a"), {"Z1": 1}),
+    ASKED[2],
+    qs.expectation(turned("b"), {"X0": 2, "": 1}),
+    qs.expectation(EVENLY, {"X0 X1": 1}),
+    qs.expectation(turned("a"), {"Z0": 1}),
+    qs.expectation(EVENLY, {"": 5}),
+]
+SWEEP = [{"a": 0.3, "b": 1.0}, {"a": 1.2, "b": -0.5}]
+
+
+def observed_at(point):
+    return [math.cos(2 * point["a"]), 6, 2 * math.sin(point["b"]) + 1, 1, math.cos(point["a"]), 5]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"shots": 20_000},
+        {"precision": 0.1, "backend": Spy()},
+        {"backend": "aws:sv1", "max_cost": 5},
+        {"precision": 0.1, "backend": "aws:sv1", "max_cost": 5},
+        {"shots": 20_000, "backend": "aws:garnet", "max_cost": 500},
+    ],
+    ids=["exact", "shots", "precision", "sv1", "sv1 to a precision", "garnet"],
+)
+def test_a_sweep_gives_each_item_a_list_by_point(options, braket_service):
+    results = qs.estimate(OBSERVED, parameters=SWEEP, **options, **SURE)
+    for row, point in enumerate(SWEEP):
+        assert_near([item[row] for item in results], observed_at(point), 0.4)
+    if braket_service.tasks:
+        assert qs.runs.show(results[0][0].run_id).result() == results
+
+
+def test_each_circuit_takes_its_own_parameters():
+    assert_near(qs.estimate(OBSERVED, parameters=SWEEP[0]), observed_at(SWEEP[0]), 1e-9)
+    for values, message in ({"a": 1}, "unbound"), (SWEEP[0] | {"c": 1}, "no par"), ([1], "doubt"):
+        with pytest.raises(qs.InputError, match=message):
+            qs.estimate(OBSERVED, parameters=values)
