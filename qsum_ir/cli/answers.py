@@ -1,6 +1,7 @@
 """The commands that pose a problem and run it: sum, integrate and cdf."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -280,7 +281,7 @@ def cdf(
     answer(qs.cdf(pmf, last, normalize=normalize, method=method, tolerance=tolerance), run)
 
 
-def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
+def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions, parameters: Any = None) -> None:
     backends = open_backends(run.backend, run.cloud)
     subjects = _before_plotting(problem, run)
     if run.out is not None:
@@ -291,8 +292,14 @@ def answer(problem: "qs.Problem | qs.Quantity", run: RunOptions) -> None:
             )
         write_circuit(problem.circuit, None, run.out)
     start = run.cloud.verb(qs.estimate)
-    running = (start(problem, backend=backend, **run.estimation) for backend in backends)
-    if len(backends) > 1:
+    options = run.estimation | {"parameters": parameters}
+    running = (start(problem, backend=backend, **options) for backend in backends)
+    if isinstance(parameters, list) and start is qs.estimate:
+        titles = [", ".join(f"{name}={x:g}" for name, x in point.items()) for point in parameters]
+        results = show_all(
+            itertools.chain.from_iterable(running), as_json=run.json, titles=titles * len(backends)
+        )
+    elif len(backends) > 1:
         results = show_all(running, as_json=run.json)
     else:
         results = list(running)

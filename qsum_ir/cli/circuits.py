@@ -49,7 +49,7 @@ from qsum_ir.support.checks import require_int, shown
 _TRUTHS = {"false": "0", "true": "1"}
 
 _MOST_HISTOGRAMS = 12
-_Values = Annotated[
+Settings = Annotated[
     tuple[str, ...], Parameter(name="--set", metavar="NAME=VALUES", show_default=False)
 ]
 
@@ -60,7 +60,7 @@ def execute(
     *files: Annotated[Argument, Parameter(name="FILE")],
     shots: Annotated[int, WHOLE],
     backend: Backends = (),
-    settings: _Values = (),
+    settings: Settings = (),
     seed: Annotated[int | None, WHOLE] = None,
     optimize: Optimize = None,
     no_optimize: Flag = False,
@@ -107,7 +107,7 @@ def execute(
         raise InputError("Both --optimize and --no-optimize were given. Choose one.")
     programs = _programs(files, is_set=bool(settings))
     places = None if layout is None else [parse_whole(q, "--layout") for q in layout.split(",")]
-    start, points = cloud.verb(qs.execute), _points(settings)
+    start, points = cloud.verb(qs.execute), parse_points(settings)
     backends = list(open_backends(backend, cloud))
     if plot is not None:
         count = len(backends) * len(files) * (len(points) if isinstance(points, list) else 1)
@@ -164,7 +164,7 @@ def _programs(files: Sequence[str], *, is_set: bool) -> list[Any]:
     return programs
 
 
-def _points(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
+def parse_points(settings: Sequence[str]) -> dict[str, float] | list[dict[str, float]]:
     """One value serves every point."""
     values: dict[str, list[float]] = {}
     for setting in settings:
@@ -260,7 +260,7 @@ def convert(
     /,
     *,
     to: _Format = None,
-    settings: _Values = (),
+    settings: Settings = (),
     unitary: Flag = False,
     bit_order: BitOrder = None,
     writing: WriteOptions = _AS_IT_IS,
@@ -284,7 +284,7 @@ def convert(
     if (target := to or named_format(writing.out)) is None:
         raise InputError("Say which format to write, as in --to qasm3 or --out FILE.qasm.")
     source = circuit_source(read_bytes(file), file)
-    if isinstance(values := _points(settings), list):
+    if isinstance(values := parse_points(settings), list):
         raise InputError("A file holds one circuit. Give each parameter of --set one value.")
     if not (unitary or require_format(target) == "json"):
         program = qs.import_program(source, bit_order=bit_order, parameters=values or None)

@@ -1,7 +1,10 @@
 """The commands that ask about a distribution: expect and quantile."""
 
+import contextlib
 import functools
 import math
+import re
+import warnings
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +15,13 @@ from cyclopts import Parameter
 
 import qsum_ir as qs
 from qsum_ir.cli.answers import answer
+from qsum_ir.cli.circuits import Settings, parse_points
 from qsum_ir.cli.files import PLAIN_TABLE, DataTable, TableOptions, parse_wires, read_source
 from qsum_ir.cli.options import EXACT_RUN, Argument, BitOrder, Flag, RunOptions
 from qsum_ir.errors import InputError
-from qsum_ir.inputs.files import STANDARD_INPUT
+from qsum_ir.inputs.files import STANDARD_INPUT, decode, read_bytes, source_name
 from qsum_ir.inputs.formulas import parse_number
+from qsum_ir.inputs.hamiltonians import parse_hamiltonian
 from qsum_ir.support.checks import shown
 
 
@@ -57,6 +62,8 @@ class SourceOptions:
 
 
 _PLAIN_SOURCE = SourceOptions()
+_NO_METHOD = "--method chooses the circuit of a sum, and none runs here. Leave it out."
+_FILE_NAME = re.compile(r"\A-\Z|\.[a-z]{2,}\Z")
 
 
 def expect(
@@ -64,11 +71,15 @@ def expect(
     /,
     *,
     payoff: Annotated[str | None, Parameter(metavar="FORMULA", allow_leading_hyphen=True)] = None,
+    observable: Annotated[
+        str | None, Parameter(metavar="TEXT|FILE", allow_leading_hyphen=True)
+    ] = None,
+    settings: Settings = (),
     source: SourceOptions = _PLAIN_SOURCE,
     table: DataTable = PLAIN_TABLE,
     run: RunOptions = EXACT_RUN,
 ) -> None:
-    """Give the mean of a distribution, or of a formula in its variable.
+    """Give the mean of a distribution, of a formula in its variable, or of an observable.
 
     Parameters
     ----------
@@ -77,8 +88,53 @@ def expect(
         amplitudes are the square roots of probabilities; or - for standard input.
     payoff
         A function of x, such as "max(x - 2, 0)". A condition, such as "x <= 3", gives its chance.
+    observable
+        A sum such as "0.5*Z0 Z1 - X2 + 3", to measure in the state of the circuit DATA; or a text
+        or JSON file of one. In a label such as IXZ qubit 0 is last, unless --bit-order is big.
+    settings
+        With --observable, a parameter's value or a sweep, as for `qsum execute`.
     """
-    answer(qs.expectation(_distribution(data, source, table, run), payoff), run)
+    if observable is None:
+        if settings:
+            raise InputError("--set is for a circuit with an --observable. Leave it out.")
+        answer(qs.expectation(_distribution(data, source, table, run), payoff), run)
+        return
+    if payoff is not None:
+        raise InputError("Both --payoff and --observable were given. Choose one.")
+    points = parse_points(settings)
+    if isinstance(points, list) and run.plot is not None:
+        raise InputError("--plot draws one estimate, and --set gives a sweep. Leave one out.")
+    answer(_observed(data, observable, source, table, run), run, points)
+
+
+def _observed(
+    data: str, observable: str, options: SourceOptions, table: TableOptions, run: RunOptions
+) -> Any:
+    others = [name for name in attrs.fields_dict(SourceOptions) if name != "bit_order"]
+    _refuse(options, "an observable", *others)
+    if run.method not in (None, "best"):
+        raise InputError(_NO_METHOD)
+    if data == observable == STANDARD_INPUT:
+        raise InputError("Standard input can be read only once. Name a file for DATA.")
+    if isinstance(circuit := read_source(data, table), np.ndarray):
+        raise InputError(
+            f"{source_name(data)} holds numbers, and an observable needs a circuit. Name a "
+            "circuit's file, or use --payoff."
+        )
+    with warnings.catch_warnings(action="ignore"):  # `expectation` reads it again, and warns.
+        width = qs.import_program(circuit).num_qubits
+    if _names_file(observable):
+        observable = decode(read_bytes(observable), source=source_name(observable))
+    terms = parse_hamiltonian(observable, width, is_big=options.bit_order == "big")
+    if options.bit_order == "big" and not re.search("[IXYZ]{2}", observable):
+        raise InputError("--bit-order is for labels such as IXZ. Z0 is on wire 0: leave it out.")
+    return qs.expectation(circuit, terms)
+
+
+def _names_file(text: str) -> bool:
+    with contextlib.suppress(OSError, ValueError):  # A long sum is too long for a name.
+        return bool(_FILE_NAME.search(text)) or Path(text).exists()
+    return False
 
 
 def quantile(
@@ -116,7 +172,7 @@ def _distribution(
     data: str, options: SourceOptions, table: TableOptions, run: RunOptions
 ) -> "qs.Distribution":
     if run.method not in (None, "best"):
-        raise InputError("--method chooses the circuit of a sum, and none runs here. Leave it out.")
+        raise InputError(_NO_METHOD)
     files = options.values
     if not files and options.values_table != PLAIN_TABLE:
         files = (data,)  # The values are another column of the same file.

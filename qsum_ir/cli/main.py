@@ -25,7 +25,7 @@ _COMMANDS = {
     "sum": ("answers:sum_data", "Sum values from a file, or a circuit's amplitudes."),
     "integrate": ("answers:integrate", "Integrate a formula in x."),
     "cdf": ("answers:cdf", "Give P(X <= K) from a file of probabilities."),
-    "expect": ("distributions:expect", "Give the mean of a distribution, or of a payoff."),
+    "expect": ("distributions:expect", "Give the mean of a distribution, payoff or observable."),
     "quantile": ("distributions:quantile", "Give a distribution's quantile, or its CVaR."),
     "circuit": ("circuits:circuit", "Print the circuit that sums a range of amplitudes."),
     "convert": ("circuits:convert", "Rewrite a circuit file in another format."),

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,53 @@ def test_bad_flags_are_named(qsum, line, message):
     Path("l.qasm").write_text(f"{HEADER} qreg q[2]; h q;")
     code, _, err = qsum(line, "0.5\n0.5\n")
     assert code == 2 and message in err
+
+
+@pytest.fixture
+def turns(qsum):
+    Path("c.qasm").write_text("input float t; qubit[2] q; ry(t) q[0]; h q[1];")
+    Path("h.json").write_text('{"name": "mine", "terms": [["IZ", 2], ["XI", 0.5]]}')
+    Path("h.txt").write_text("2 Z0\n0.5 X1\n", encoding="utf-16")
+
+
+@pytest.mark.parametrize("observable", ["2*Z0+0.5*X1", "-1+2Z0+1.5X1", "h.json", "h.txt", "-"])
+def test_an_observable_is_text_or_a_file(turns, answer, observable):
+    found = answer(f"expect c.qasm --observable {observable} --set t=pi/3", "2 IZ + 0.5 XI")
+    assert found["value"] == pytest.approx(1.5)
+
+
+def test_an_observable_is_swept_and_its_labels_may_run_the_other_way(turns, answer, qsum):
+    line = "expect c.qasm --observable ZI --bit-order big --set t=0,pi"
+    found = answer(f"{line} --backend reference,cirq")["results"]
+    assert [each["value"] for each in found] == pytest.approx([1, -1, 1, -1])
+    assert "t=3.14159: -1" in qsum(line).out
+    assert answer(f"{line} --shots 100 --dry-run")["shots"] == 200
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--observable Z0", "unbound"),
+        ("--observable Z5 --set t=1", "names qubit 5"),
+        ("--observable ZZZ --set t=1", "3 letter"),
+        ("--observable lost.json --set t=1", "lost.json"),
+        ("--observable Z0 --payoff x", "Choose one"),
+        ("--observable Z0 --register 0", "does not apply"),
+        ("--observable Z0 --bit-order big", "labels"),
+        ("--set t=1", "--observable"),
+    ],
+)
+def test_a_bad_observable_is_refused(turns, qsum, words, message):
+    code, _, err = qsum(f"expect c.qasm {words}")
+    assert code == 2 and message in err
+
+
+def test_a_molecules_file_gives_the_energy_of_its_reference_state(answer, shared_data):
+    file = shared_data / "hamiltonians" / "lih_12.json"
+    if not file.exists():
+        pytest.skip("The folder of third-party test files has no Hamiltonians")
+    stored = json.loads(file.read_text())
+    ones = [qubit for qubit, bit in enumerate(stored["reference_bits"][::-1]) if bit == "1"]
+    Path("hf.qasm").write_text("qubit[12] q; " + " ".join(f"x q[{qubit}];" for qubit in ones))
+    found = answer(f"expect hf.qasm --observable {file}")
+    assert found["value"] == pytest.approx(stored["reference_energy"])
