@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from qsum_ir.api import running
+from qsum_ir.backends.simulators.reference import ReferenceBackend
 from qsum_ir.comparison import first_release, suite
 from qsum_ir.comparison.arguments import Entrant, listed, open_entrants, own_cases, require_distinct
 from qsum_ir.comparison.cell import (
@@ -25,11 +26,13 @@ from qsum_ir.devices.options import LEVELS, checked_compilation
 from qsum_ir.errors import LimitError, QsumWarning
 from qsum_ir.estimation.counting import Programs, ProgramsRequest
 from qsum_ir.estimation.planning import make_request, strategy_for
-from qsum_ir.estimation.request import Request, checked_options
+from qsum_ir.estimation.quantities.observable import with_calibration
+from qsum_ir.estimation.request import ObservableRequest, Request, checked_options
+from qsum_ir.execution.runner import drive
 from qsum_ir.execution.strategy import Strategy
 from qsum_ir.ir.program import Program
 from qsum_ir.problems.distributions.distribution import loader_of
-from qsum_ir.problems.distributions.quantity import Quantity, parts_of, true_value
+from qsum_ir.problems.distributions.quantity import Observed, Quantity, parts_of, true_value
 from qsum_ir.problems.problem import Problem, classical_value
 from qsum_ir.support.checks import require_int
 
@@ -103,6 +106,8 @@ class Trial:
             return programs.request
         options = {"shots": cell.shots, "seed": cell.seed, "mitigate": cell.mitigated}
         request = make_request(self.problem, runner.name, runner.capabilities, **options)
+        if isinstance(request, ObservableRequest):
+            request = with_calibration(request, runner)
         strategy_for(request)  # Refuses too few shots.
         return request
 
@@ -235,6 +240,11 @@ def _known(case: Case) -> tuple[str, complex | None, str]:
         if isinstance(problem, Program):
             ideal_of(problem)
             return digest(problem.to_json()), 1.0, ""
+        if isinstance(problem, Observed):
+            identity = digest(problem.program.to_json(), attrs.astuple(problem.observable))
+            reference = ReferenceBackend()
+            exact = make_request(problem, reference.name, reference.capabilities)
+            return identity, drive(strategy_for(exact), reference, seed=None).value, ""
         if isinstance(problem, Quantity):
             distribution, asked = parts_of(problem)
             loader = loader_of(distribution)

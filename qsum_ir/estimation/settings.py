@@ -27,12 +27,13 @@ Spread: TypeAlias = Callable[[Array], Array]
 _LETTERS = "IXYZ"
 _MAX_COEFFICIENTS = 25_000_000
 _MAX_OVERLAP_WORK = 2e8
-"""Past so many terms times settings, no more settings are sought than the terms need."""
+"""Past so many qubits times terms times settings, only the settings that are needed are sought."""
 _EXTRA_ROUNDS = 8
 """Each adds up to a tenth more settings."""
 _ROUNDS = 12
 _BISECTIONS = 30
-_MOST_TASKS_TRIED = 40
+_MORE_TASKS = np.geomspace(1, 100, 48)
+"""The multiples of the fewest tasks that are tried."""
 
 
 @attrs.frozen(eq=False)
@@ -67,25 +68,44 @@ class Terms:
             coefficients[[places[term] for term in one.terms], column] = shares
         return Terms(register, letters, coefficients)
 
-    @functools.cached_property
-    def _sizes(self) -> Array:
-        return np.asarray(np.count_nonzero(self.letters, axis=0))
 
-    def grown(self, setting: Array, wanted: Array) -> tuple[Array, Array]:
+class _Queue:
+    """Terms in order of priority. A set of them is a number, whose lowest bit is the first term."""
+
+    def __init__(self, terms: Terms, priorities: Array) -> None:
+        self._order = np.argsort(-priorities, kind="stable")
+        self._letters = terms.letters[:, self._order]
+        self.every = (1 << len(self._order)) - 1
+        self._fitting = {
+            letter: [
+                int.from_bytes(row.tobytes(), "little")
+                for row in np.packbits(np.isin(self._letters, (0, letter)), 1, "little")
+            ]
+            for letter in (1, 2, 3)
+        }
+
+    def grown(self, start: Sequence[int], wanted: int) -> tuple[list[int], int]:
         """A setting with its blanks filled by the first `wanted` terms that fit, and those."""
-        setting, blanks = setting.copy(), self._sizes[wanted]
-        fresh = np.flatnonzero(setting)
-        while True:
-            for qubit in fresh:
-                theirs = self.letters[qubit, wanted]
-                agrees = theirs == setting[qubit]
-                fits = np.flatnonzero(agrees | (theirs == 0))
-                wanted, blanks = wanted[fits], (blanks - agrees)[fits]
-            if not blanks.any():
-                return setting, wanted
-            term = self.letters[:, wanted[(blanks > 0).argmax()]]
-            fresh = np.flatnonzero((term > 0) & (setting == 0))
-            setting[fresh] = term[fresh]
+        setting = list(start)
+        for qubit, letter in enumerate(setting):
+            if letter:
+                wanted &= self._fitting[letter][qubit]
+        waiting = wanted
+        while waiting and 0 in setting:
+            first = waiting & -waiting
+            term = self._letters[:, first.bit_length() - 1]
+            for qubit in term.nonzero()[0].tolist():
+                if not setting[qubit]:
+                    setting[qubit] = int(term[qubit])
+                    wanted &= self._fitting[setting[qubit]][qubit]
+            waiting = (waiting ^ first) & wanted
+        return setting, wanted
+
+    def listed(self, members: int) -> Array:
+        packed = np.frombuffer(members.to_bytes(len(self._order) // 8 + 1, "little"), np.uint8)
+        return np.asarray(
+            self._order[np.unpackbits(packed, bitorder="little").view(bool).nonzero()]
+        )
 
 
 def choose_settings(terms: Terms) -> tuple[tuple[str, ...], int]:
@@ -94,29 +114,27 @@ def choose_settings(terms: Terms) -> tuple[tuple[str, ...], int]:
         return (), 0
     squares = terms.coefficients**2
     weights = (squares / np.maximum(squares.sum(axis=0), 1e-300)).sum(axis=1)
-    blank = np.zeros(len(terms.register), np.int8)
-    left, settings, shares = np.argsort(-weights, kind="stable"), [], []
-    is_read = np.zeros(len(weights), bool)
-    while len(left):
-        setting, group = terms.grown(blank, left)
+    queue, blank = _Queue(terms, weights), [0] * len(terms.register)
+    left, settings, shares, reads = queue.every, [], [], []
+    while left:
+        setting, group = queue.grown(blank, left)
+        left ^= group
+        setting, read = queue.grown(setting, queue.every)
         settings.append(setting)
-        shares.append(math.sqrt(weights[group].sum()))
-        is_read[group] = True
-        left = left[~is_read[left]]
-    needed, reads = len(settings), []
-    order = np.argsort(-weights, kind="stable")
-    for index, setting in enumerate(settings):
-        settings[index], read = terms.grown(setting, order)
-        reads.append(read)
-    if needed * len(weights) <= _MAX_OVERLAP_WORK:
+        shares.append(math.sqrt(weights[queue.listed(group)].sum()))
+        reads.append(queue.listed(read))
+    needed = len(settings)
+    if needed * terms.letters.size <= _MAX_OVERLAP_WORK:
         settings += _extra_settings(terms, weights, reads, np.array(shares))
     texts = ("".join(_LETTERS[letter or 3] for letter in setting) for setting in settings)
     return tuple(dict.fromkeys(texts)), needed
 
 
-def _extra_settings(terms: Terms, weights: Array, reads: list[Array], shots: Array) -> list[Array]:
+def _extra_settings(
+    terms: Terms, weights: Array, reads: list[Array], shots: Array
+) -> list[list[int]]:
     """Those in which a shot does more for the sum of weight / shots than in the settings so far."""
-    extra, blank = [], np.zeros(len(terms.register), np.int8)
+    extra, blank = [], [0] * len(terms.register)
     in_a_round = math.ceil(len(reads) / 10)
     for _ in range(_EXTRA_ROUNDS):
         incidence = _incidence(reads, len(weights))
@@ -128,7 +146,9 @@ def _extra_settings(terms: Terms, weights: Array, reads: list[Array], shots: Arr
         usual, before = (weights / seen).sum(), len(reads)
         for _ in range(in_a_round):
             gains = weights / (seen * (seen + trial))
-            setting, read = terms.grown(blank, np.argsort(-gains, kind="stable"))
+            queue = _Queue(terms, gains)
+            setting, members = queue.grown(blank, queue.every)
+            read = queue.listed(members)
             if gains[read].sum() > 1.05 * usual:
                 extra.append(setting)
                 reads, shots = [*reads, read], np.append(shots, trial)
@@ -156,9 +176,9 @@ class Design:
     @functools.cached_property
     def reads(self) -> list[Array]:
         """For each setting, the terms that it reads."""
-        every = np.arange(len(self.terms.coefficients))
-        codes = (np.array([*map(_LETTERS.index, text)], np.int8) for text in self.settings)
-        return [self.terms.grown(setting, every)[1] for setting in codes]
+        queue = _Queue(self.terms, np.zeros(len(self.terms.coefficients)))
+        codes = ([*map(_LETTERS.index, text)] for text in self.settings)
+        return [queue.listed(queue.grown(setting, queue.every)[1]) for setting in codes]
 
     @functools.cached_property
     def incidence(self) -> Any:
@@ -237,12 +257,12 @@ def allocate(spread: Spread, variances: Array, taken: Array, rounds: int = 3 * _
 
 
 def in_whole_shots(
-    wanted: Array, total: int, needed: Array, least: int, traits: Capabilities
+    wanted: Array, total: int, needed: Array, least: int, traits: Capabilities, points: int = 1
 ) -> Array:
     """`total` shots, shared as `wanted`. Each gets none or `least`, and the `needed` get some.
 
     Where a task gives its circuits equal shots, all get multiples of one number. A smaller number
-    follows `wanted` more closely, and pays for more tasks.
+    follows `wanted` more closely, and pays for more tasks, which so many `points` share.
     """
     if traits.task_circuits == 1:
         # A setting that only helps must be worth several times its own fee.
@@ -250,15 +270,15 @@ def in_whole_shots(
         if not is_worthy.any():
             is_worthy = wanted == wanted.max()
         return _apportioned(np.where(is_worthy, wanted, 0.0), total, needed, least)
-    fewest = math.ceil(max(total / traits.task_shots, needed.sum() / traits.task_circuits))
+    fewest = points * max(total / traits.task_shots, needed.sum() / traits.task_circuits)
     options = []
-    for tasks in range(fewest, fewest + _MOST_TASKS_TRIED):
-        unit = max(least, math.ceil(total / (tasks * traits.task_circuits)))
+    for tasks in sorted({math.ceil(max(fewest, 1) * growth) for growth in _MORE_TASKS}):
+        unit = max(least, math.ceil(points * total / (tasks * traits.task_circuits)))
         unit = next((size for size in range(unit, unit + unit // 4) if total % size == 0), unit)
         if total // unit >= max(needed.sum(), 1):
             shots = unit * _apportioned(wanted, total // unit, needed, 1)
             shots[shots.argmax()] += (rest := total % unit)
-            fees = traits.task_fee * (tasks + 1 if rest else tasks)
+            fees = traits.task_fee * (tasks + 1 if rest else tasks) / points
             # Shots that a dropped setting wanted are taken to be wasted.
             variance = np.where(shots > 0, wanted**2 / np.maximum(shots, 1), 0.0).sum()
             variance += 2 * wanted[shots == 0].sum() * wanted.sum() / total

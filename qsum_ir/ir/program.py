@@ -105,7 +105,7 @@ def within_limit(instructions: Iterable[Instruction]) -> _Body:
     return body
 
 
-@attrs.frozen(repr=False)
+@attrs.frozen(repr=False, cache_hash=True)
 class Program:
     """Gates, measurements, resets and conditions, on qubits and classical bits that start at 0.
 

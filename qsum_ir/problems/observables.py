@@ -39,7 +39,7 @@ class PauliSum:
         """Those that a term acts on, rising."""
         return sorted({qubit for letters in self.factors for qubit in letters})
 
-    @property
+    @functools.cached_property
     def reach(self) -> float:
         """How far from `constant` its mean can be, at most."""
         return sum(map(abs, self.coefficients))

@@ -26,6 +26,7 @@ TITLES = {
     "quoting": "Quotes",
     "pricing": "A European call",
     "quantities": "Intervals on distributions",
+    "observables": "Observables",
     "tables": "Large data files",
     "comparing": "Comparing backends",
 }

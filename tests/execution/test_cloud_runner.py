@@ -1,6 +1,7 @@
 """Real processes, killed at each step. They are forked, so that they need not import the SDK."""
 
 import itertools
+import math
 import multiprocessing
 import os
 import signal
@@ -71,6 +72,23 @@ def test_killed_at_a_request(braket_service, child, operation, after, skip, task
     result = qs.runs.resume(only_run().id, backend=forte)
     assert_right(result)
     assert (result.shots, len(braket_service.tasks), braket_service.bill) == (6000, 2, 480.6)
+
+
+@pytest.mark.parametrize("skip", [0, 2])
+def test_an_observable_is_resumed_in_any_job(braket_service, child, skip):
+    braket_service.remembers_tokens = False
+    forte = aws_device(FORTE)
+    energy = qs.expectation("input float t; qubit q; U(t, 0, 0) q;", {"X0": 1, "Z0": 2})
+    options = {"precision": 0.25, "mitigate": False, "max_cost": 500, **SURE}
+    process = child(lambda: qs.estimate(energy, parameters=[1.0], backend=forte, **options))
+    braket_service.on("create_task", killer(process), after=True, skip=skip)
+    assert exit_code(process) == -signal.SIGKILL
+    result = qs.runs.resume(only_run().id, backend=forte)
+    assert result.reached
+    assert result.jobs > 1
+    assert result.low < math.sin(1) + 2 * math.cos(1) < result.high
+    assert len(braket_service.tasks) == len(result.records)
+    assert braket_service.bill == pytest.approx(0.3 * len(result.records) + 0.08 * result.shots)
 
 
 def test_killed_in_every_write_of_the_journal(braket_service, child, monkeypatch, tmp_path):

@@ -32,6 +32,7 @@ _SECONDS_PER_AMPLITUDE = 5e-9
 _FUSE_FROM_QUBITS = 17  # The narrowest vector on which runs of gates are fused.
 _FUSED_QUBITS = 6
 _SHORTEST_FUSED = 6  # In gates.
+_SHARED_QUBITS = 22  # The widest state of which a second copy is kept.
 _MIN_REPEATS = 4
 _MAX_SUBSPACE = 8
 _CLOSED = 1e-12  # A step that leaves a subspace by less than this stays in it.
@@ -86,7 +87,8 @@ class ReferenceBackend:
         rng = np.random.default_rng(seed)
 
         def plain(parts: Sequence[Experiment]) -> list[Counts]:
-            return [_sampled(part, rng) for part in parts]
+            states = _SharedStart()
+            return [_sampled(part, rng, states) for part in parts]
 
         def dynamic(program: Program, shots: int) -> Counts:
             branching.require_narrow(program, self.name)
@@ -95,13 +97,31 @@ class ReferenceBackend:
         return on_ideal(experiments, plain, dynamic)
 
 
-def _sampled(experiment: Experiment, rng: np.random.Generator) -> Counts:
+class _SharedStart:
+    """Simulates once what neighbours share, if they differ only in their last one-qubit gates."""
+
+    def __init__(self) -> None:
+        self._start: tuple[int, Loop] | None = None
+        self._state: Array = np.zeros(0)
+
+    def final_state(self, width: int, loop: Loop) -> Array:
+        if width > _SHARED_QUBITS:
+            return final_state(width, loop)
+        last = loop.after if loop.repeats else loop.before
+        cut = next((i + 1 for i in reversed(range(len(last))) if len(last[i].qubits) > 1), 0)
+        start = attrs.evolve(loop, after=last[:cut]) if loop.repeats else Loop(last[:cut])
+        if self._start != (width, start):
+            self._start, self._state = (width, start), final_state(width, start)
+        return evolve(self._state.copy(), _fused(last[cut:], width))
+
+
+def _sampled(experiment: Experiment, rng: np.random.Generator, states: _SharedStart) -> Counts:
     source, shots = experiment.source, experiment.shots
     loop = loop_of(source)
     state = _by_quicker_method(
         source.num_qubits,
         loop,
-        dense=lambda: final_state(source.num_qubits, loop),
+        dense=lambda: states.final_state(source.num_qubits, loop),
         train=lambda rank: evolution.final_train(experiment.circuit, max_rank=rank),
     )
     if isinstance(state, TensorTrain):

@@ -39,8 +39,10 @@ _PILOT_SHOTS = 20
 """For each setting, at least."""
 _MITIGATED_PILOT_SHOTS = 200
 """For each setting that is needed, beside those of any mitigated pilot."""
-_PILOT_SHARE = 0.02
-"""Of the shots that the weights foretell. A molecule's ground state may need hardly more in all."""
+_PILOT_FEES = 20
+"""A pilot of fewer shots than so many fees would buy is not worth its task."""
+_HOPELESS = 100
+"""A state seldom needs so many times fewer shots than the weights foretell."""
 _LEARNING_ROUNDS = 6
 _NOISE_FLOOR = "More shots would not help: the allowance for the bias that noise leaves is wider."
 
@@ -244,6 +246,11 @@ class SampledObservables:
         request, design, wanted = self.request, self.parities.design, self._by_weight
         needed, least = np.arange(len(wanted)) < design.needed, self.parities.fewest_shots
         total = float(wanted.sum())
+        if request.precision and total > _HOPELESS * MAX_CALLS:
+            raise LimitError(
+                f"The precision {request.precision:g} may take {total:.0e} shots, far past the "
+                f"limit of {MAX_CALLS:,}. Loosen it, or leave it out on an ideal simulator."
+            )
         if request.shots is not None:
             # Answers that share every circuit need no more than one of them, but for rounding.
             is_shared = len(request.observables) == 1 or total < 1.02 * request.shots
@@ -260,7 +267,9 @@ class SampledObservables:
             wanted = (2.0 if several else 1.05) * wanted + _PILOT_SHOTS
             total = np.maximum(wanted, needed * least).sum()
         else:
-            total = max(_PILOT_SHARE * total, min(total, 20 * request.traits.task_fee))
+            # The need may be anything from one shot of each setting to what the weights foretell.
+            pilot = max(math.sqrt(total * len(wanted)), _PILOT_FEES * request.traits.task_fee)
+            total = min(total, pilot)
             if request.mitigate:  # Enough to calibrate, and little if noise then ends the run.
                 total = MITIGATED_PILOT_SHOTS + _MITIGATED_PILOT_SHOTS * design.needed
             wanted = np.maximum(wanted * total / wanted.sum(), _PILOT_SHOTS)
@@ -270,7 +279,8 @@ class SampledObservables:
                 f"This would take over {total * len(request.points):.2g} shots, past the limit of "
                 f"{MAX_CALLS:,}. Ask for less, or leave out shots and precision on a simulator."
             )
-        return in_whole_shots(wanted, math.ceil(total), needed, least, request.traits)
+        total = math.ceil(total) if request.shots else self._rounded_up(total)
+        return in_whole_shots(wanted, total, needed, least, request.traits, len(request.points))
 
     def _further_shots(self, records: Sequence[Record], number: int) -> Array:
         """For one point. All are 0 once its intervals are as narrow as they should or can be."""
@@ -294,10 +304,14 @@ class SampledObservables:
 
     def _whole(self, wanted: Array) -> Array:
         least = self.parities.fewest_shots
-        total = max(math.ceil(min(wanted.sum(), 2.0 * MAX_CALLS)), least)
-        return in_whole_shots(
-            wanted, total, np.zeros(len(wanted), bool), least, self.request.traits
-        )
+        total = self._rounded_up(max(min(wanted.sum(), 2.0 * MAX_CALLS), least))
+        none = np.zeros(len(wanted), bool)
+        return in_whole_shots(wanted, total, none, least, self.request.traits)
+
+    def _rounded_up(self, shots: float) -> int:
+        """To a number that a task's circuits can share equally, since a remainder has its fee."""
+        circuits = self.request.traits.task_circuits
+        return circuits * math.ceil(shots / circuits)
 
 
 def _share(growth: float, jobs_left: int) -> float:

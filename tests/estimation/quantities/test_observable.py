@@ -10,6 +10,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import qsum_ir as qs
+from tests.braket_service import GARNET, aws_device
 
 
 def case(seed, width=4, terms=25):
@@ -101,7 +102,7 @@ def test_a_constant_needs_no_run():
         ({"X0": math.nan}, {}, "finite"),
         ({"X0": 1, "Y0": 1, "Z0": 1}, {"shots": 2}, "3 different bases"),
         ({"X0": 1}, {"backend": "braket:garnet"}, "no exact"),
-        ({"X0": 1}, {"precision": 1e-9}, "past the limit"),
+        ({"X0": 1}, {"precision": 1e-9}, "may take 4e.18 shots"),
     ],
 )
 def test_bad_input_is_refused(observable, options, message):
@@ -132,3 +133,73 @@ def test_a_noisy_device_without_mitigation_says_so():
     answer = qs.estimate(energy, backend="braket:garnet", shots=4000, mitigate=False, seed=1)
     assert answer.value == pytest.approx(math.sin(1) + math.cos(1), abs=0.2)
     assert "device noise" in answer.excludes
+
+
+@pytest.mark.parametrize("expected", [1, 3, 5])
+def test_intervals_hold_when_a_rare_outcome_flips_every_term(expected):
+    chance = expected / 200
+    circuit = turned(2 * math.asin(math.sqrt(chance)), 6)
+    total = qs.expectation(circuit, {f"Z{qubit}": 1 for qubit in range(6)})
+    answers = [qs.estimate(total, shots=200, seed=seed) for seed in range(200)]
+    assert sum(each.low <= 6 - 12 * chance <= each.high for each in answers) >= 184
+
+
+def test_overlapping_bases_are_unbiased_and_their_intervals_are_neither_narrow_nor_wide():
+    circuit, operator, truth = case(4, width=3, terms=14)
+    energy = qs.expectation(circuit, operator)
+    answers = [qs.estimate(energy, shots=3000, seed=seed) for seed in range(100)]
+    scores = np.array([1.96 * (each.value - truth) / each.half_width for each in answers])
+    assert abs(scores.mean()) < 0.35
+    assert 0.7 < scores.std() < 1.2
+
+
+def test_later_jobs_spend_little_on_a_large_term_that_does_not_vary():
+    circuit = QuantumCircuit(1)
+    answer = qs.estimate(qs.expectation(circuit, {"Z0": 10, "X0": 1}), precision=0.003, seed=1)
+    assert answer.reached
+    assert answer.shots < 2 * (1.96 / 0.003) ** 2  # By weight, the 2 would be 121.
+
+
+def test_observables_share_shots_only_where_they_share_a_basis():
+    circuit = turned(1.0, 5)
+    spins = qs.expectation(circuit, [{f"Z{qubit}": 1} for qubit in range(5)])
+    assert qs.quote(spins, shots=1000).shots == 1000
+    assert qs.quote([*spins, qs.expectation(circuit, {"X0": 1})], shots=1000).shots == 2000
+
+
+def test_terms_past_the_limit_are_refused():
+    terms = {f"X{k % 500} Z{500 + k // 500}": 1 for k in range(200_001)}
+    with pytest.raises(qs.LimitError, match="200,000"):
+        qs.expectation(turned(1.0), terms)
+
+
+def test_backends_are_compared_on_an_observable():
+    circuit, operator, truth = case(5, width=2, terms=5)
+    problems = {"energy": qs.expectation(circuit, operator)}
+    table = qs.compare(problems, backends=["reference", "braket:garnet"], shots=4000, seed=1)
+    assert {cell.status for cell in table.cells} == {"done"}
+    for cell in table.cells:
+        assert cell.true_value == pytest.approx(truth)
+        assert cell.value == pytest.approx(truth, abs=0.5)
+
+
+def test_program_sets_keep_the_fees_small(braket_service):
+    circuit, operator, _ = case(6, width=6, terms=150)
+    options = {"backend": aws_device(GARNET), "shots": 20_000, "mitigate": False}
+    quote = qs.quote(qs.expectation(circuit, operator), **options)
+    assert quote.circuits > 40
+    assert quote.shots == 20_000
+    assert quote.cost < 1.06 * 20_000 * 0.00145
+
+
+def test_the_points_of_a_sweep_share_tasks(braket_service):
+    energy = qs.expectation(turned(ParameterVector("t", 1)[0]), {"X0": 1, "Z0": 2})
+    options = {"backend": aws_device(GARNET), "shots": 600, "mitigate": False}
+    assert qs.quote(energy, parameters=np.arange(20.0)[:, None], **options).tasks == 1
+
+
+def test_exact_on_a_cloud_simulator(braket_service):
+    energy = qs.expectation(turned(1.0, 2), {"Y0 Y1": 2, "Z0": 1, "": 1})
+    run = qs.submit(energy, backend="aws:sv1", max_cost=1)
+    assert qs.runs.resume(run.id).value == pytest.approx(1 + math.cos(1) - 2 * math.sin(1))
+    assert len(braket_service.tasks) == 2
