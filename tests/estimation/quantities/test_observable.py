@@ -10,6 +10,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import qsum_ir as qs
+from qsum_ir.estimation.planning import request_for_observables, strategy_for
 from tests.braket_service import GARNET, aws_device
 
 
@@ -161,10 +162,14 @@ def test_later_jobs_spend_little_on_a_large_term_that_does_not_vary():
 
 
 def test_observables_share_shots_only_where_they_share_a_basis():
-    circuit = turned(1.0, 5)
-    spins = qs.expectation(circuit, [{f"Z{qubit}": 1} for qubit in range(5)])
-    assert qs.quote(spins, shots=1000).shots == 1000
-    assert qs.quote([*spins, qs.expectation(circuit, {"X0": 1})], shots=1000).shots == 2000
+    def shots(*terms):
+        quantities = qs.expectation(turned(1.0, 5), [{term: 1} for term in terms])
+        traits = qs.plugins.Capabilities(max_qubits=5)
+        request = request_for_observables(quantities, [{}], True, "any", traits, shots=1000)
+        return [probe.shots for probe in strategy_for(request).next_job(())]
+
+    assert shots("Z0", "Z1", "Z2 Z3", "X4") == [1000]
+    assert shots("Z0", "Z1", "X0") == [1000, 1000]
 
 
 def test_terms_past_the_limit_are_refused():
