@@ -80,7 +80,7 @@ def _term_means(backend: Any, circuit: Circuit, terms: Sequence[Mapping[int, str
 
 def _mean(state: Array, letters: Mapping[int, str]) -> float:
     """`letters` are by the axes of `state`. Y is i times X after Z."""
-    flipped = np.flip(state, [axis for axis, letter in letters.items() if letter != "Z"])
+    flipped = np.flip(state, tuple(axis for axis, letter in letters.items() if letter != "Z"))
     products = flipped.conj() * state
     for axis in sorted((axis for axis, letter in letters.items() if letter != "X"), reverse=True):
         products = products.take(0, axis) - products.take(1, axis)

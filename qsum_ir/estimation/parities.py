@@ -207,8 +207,8 @@ class Parities:
         for setting, counts in enumerate(pooled):
             seen = sorted(counts)  # A journal need not keep their order.
             bits = bits_of(seen, range(len(self._register))).astype(np.float32)
-            hits = np.array([counts[outcome] for outcome in seen], np.int64)
-            tallies.append(Tally(bits, hits, self.design.supports(setting)))
+            each = np.array([counts[outcome] for outcome in seen], np.int64)
+            tallies.append(Tally(bits, each, self.design.supports(setting)))
         return tallies
 
     @property
