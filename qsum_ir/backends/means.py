@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 import numpy as np
 
 from qsum_ir.backends.backend import ExactBackend, Experiment
+from qsum_ir.errors import InputError
 from qsum_ir.ir.circuit import Circuit
 from qsum_ir.ir.gate_table import Array
 from qsum_ir.ir.operation import Operation, single
@@ -25,6 +26,11 @@ class MeanExperiment(Experiment):
 
     factors: Sequence[Mapping[int, str]]
     coefficients: Sequence[float]
+
+    @property
+    def program(self) -> NoReturn:
+        """A service would compile it, and take its amplitude for the mean."""
+        raise InputError("Only a local simulator gives an observable's exact mean. Give shots.")
 
 
 def exact_values(backend: ExactBackend, experiments: Sequence[Experiment]) -> Iterator[complex]:

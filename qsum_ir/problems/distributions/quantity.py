@@ -188,7 +188,7 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
     2.0
     """
     observables = payoff if isinstance(payoff, list | tuple) else [payoff]
-    if any(map(is_observable, observables)):
+    if observables and is_observable(observables[0]):
         program, sums = read_observed(distribution, observables)
         columns = parameter_order(distribution) if program.parameters else ()
         program = attrs.evolve(program, inputs=columns)  # An angle such as 0 * t has lost its t.

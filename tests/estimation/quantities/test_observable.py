@@ -208,3 +208,15 @@ def test_exact_on_a_cloud_simulator(braket_service):
     run = qs.submit(energy, backend="aws:sv1", max_cost=1)
     assert qs.runs.resume(run.id).value == pytest.approx(1 + math.cos(1) - 2 * math.sin(1))
     assert len(braket_service.tasks) == 2
+
+
+def test_a_cap_ends_a_precision_with_an_honest_interval(braket_service):
+    circuit, operator, truth = case(7, width=2, terms=6)
+    options = {"backend": aws_device(GARNET), "mitigate": False, "confidence": 0.9999, "seed": 1}
+    with pytest.warns(qs.QsumWarning):
+        answer = qs.estimate(
+            qs.expectation(circuit, operator), precision=0.01, max_cost=12, **options
+        )
+    assert answer.reached is False
+    assert answer.low < truth < answer.high < truth + 0.5
+    assert braket_service.bill <= 12
