@@ -75,6 +75,8 @@ def as_mappings(parameters: Any, columns: Callable[[], Sequence[str]]) -> Any:
     if isinstance(parameters, np.ndarray):
         if parameters.ndim not in (1, 2):
             raise InputError(f"parameters has the shape {parameters.shape}. {_ARRAY}")
+        if parameters.shape == (0,):
+            return {}
         parameters = np.asarray(parameters)  # The rows of a matrix would be matrices.
     listed = _listed(parameters, "parameters")
     if any(isinstance(getattr(each, "param_dict", each), Mapping) for each in listed):
@@ -99,7 +101,7 @@ def columns_of(source: Any) -> tuple[str, ...]:
     """The parameters of a source, or of each in a list, in the order of an array's columns."""
     sources = source if is_list(source) else [source]
     orders = {parameter_order(one) for one in sources if not isinstance(one, Problem | Quantity)}
-    return _agreed(orders)
+    return _agreed(orders | {one.columns for one in sources if isinstance(one, Observed)})
 
 
 def _agreed(orders: Iterable[tuple[str, ...]]) -> tuple[str, ...]:

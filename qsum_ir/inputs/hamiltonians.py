@@ -9,7 +9,8 @@ from qsum_ir.errors import InputError
 from qsum_ir.support.checks import shown
 
 _REAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_NUMBER = rf"\([-+0-9.ej ]+\)|{_REAL}j?"
+# A spreadsheet writes -1.5 as (1.5), so brackets must hold a sign or a complex number.
+_NUMBER = rf"\((?=-|[^)]*j)[-+0-9.ej ]+\)|{_REAL}j?"
 _LETTERS = r"[IXYZ][0-9]+(?:[ \t*@]*[IXYZ][0-9]+)*|[IXYZ]+"
 _SUMMAND = re.compile(
     rf"(?P<signs>[-+\s]*)(?:(?P<number>{_NUMBER})[ \t]*(?:[*,][ \t]*(?=[\[IXYZ]))?)?"
@@ -42,15 +43,18 @@ def parse_hamiltonian(text: str, width: int, *, is_big: bool = False) -> dict[st
 def _written(text: str) -> Iterator[tuple[str, Any]]:
     """A sum, in which a new line is a plus; or a table, with a term and its weight on each line."""
     lines = [kept for line in text.splitlines() if (kept := line.partition("#")[0].strip())]
-    rows = [row for line in lines if (row := _ROW.fullmatch(line))]
-    if len(rows) == len(lines) > 1:
-        yield from ((row[1], row[2]) for row in rows)
+    filled = [cells for line in lines if (cells := line.replace('"', "").strip(",; \t"))]
+    rows = {line: _ROW.fullmatch(line) for line in filled}
+    if len(filled) > 1 and all(rows.values()):
+        yield from ((row[1], row[2]) for line in filled if (row := rows[line]))
         return
     text, place = "\n".join(lines), 0
     while place < len(text):
         found = _SUMMAND.match(text, place)
         if not found or not found[0][len(found["signs"]) :]:
             rest = text[place:].strip().partition("\n")[0]
+            if any(rows.values()) and len(filled) > 1:  # It was meant as a table.
+                rest = next(line for line, row in rows.items() if not row)
             raise InputError(f"Cannot read the observable at {shown(rest)}. {_EXAMPLE}")
         letters, sign = found["boxed"] or found["bare"] or "", (-1) ** found["signs"].count("-")
         yield letters, sign * _complex(found["number"] or 1, letters)

@@ -70,3 +70,12 @@ def test_an_array_needs_programs_that_agree_on_its_columns():
     assert [result.counts for result in results] == [{1: 1}, {1: 1}]
     with pytest.raises(qs.InputError, match="in doubt"):
         qs.execute([a, b], parameters=[0.0], shots=1)
+
+
+def test_an_empty_array_suits_a_circuit_with_no_parameters():
+    assert qs.execute(turns([np.pi]), parameters=np.zeros(0), shots=2).counts == {1: 2}
+
+
+def test_an_observables_circuit_keeps_its_columns():
+    asked = qs.expectation(turns([Parameter("t2"), Parameter("t10")]), {"Z0": 1})
+    assert qs.execute(asked, parameters=[np.pi, 0], shots=2).counts == {2: 2}
