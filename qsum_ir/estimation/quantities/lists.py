@@ -13,6 +13,7 @@ from qsum_ir.devices.device import Device
 from qsum_ir.devices.mapping.planning import has_room_for
 from qsum_ir.errors import LimitError
 from qsum_ir.estimation.quantities.mean import read_together
+from qsum_ir.estimation.quantities.observable import mitigated_body
 from qsum_ir.estimation.request import (
     MeanRequest,
     MeansRequest,
@@ -137,11 +138,12 @@ def _wiring(part: Request, device: Device | None) -> Hashable:
     Circuits on the same pairs, with no swap, are placed alike and end where they began. In a run of
     several jobs that place could move whenever a part ends.
     """
-    if not (isinstance(part, SumRequest | MeansRequest) and part.mitigate and part.shots):
+    if isinstance(part, RatioRequest | TailRequest) or not (
+        part.mitigate and part.shots and part.scale
+    ):
         return None
-    if isinstance(part, RatioRequest) or not part.scale:
-        return None
-    width, gates = part.circuit.num_qubits, twirlable(part.circuit).instructions
+    body = mitigated_body(part) if isinstance(part, ObservableRequest) else twirlable(part.circuit)
+    width, gates = body.num_qubits, body.instructions
     joined = (gate.qubits for gate in gates if type(gate) is Operation and len(gate.qubits) == 2)
     pairs = frozenset((min(qubits), max(qubits)) for qubits in joined)
     if device is not None and not has_room_for(pairs, width, device):

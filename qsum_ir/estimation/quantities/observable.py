@@ -78,6 +78,12 @@ def observable_strategy(request: ObservableRequest) -> "ExactObservables | Sampl
     return SampledObservables(request, way(request, design))
 
 
+def mitigated_body(request: ObservableRequest) -> Program:
+    """The gates of one pass that mitigation runs, before the turn to any basis."""
+    design = Design(Terms.of(request.observables), request.settings, request.needed)
+    return MitigatedParities(request, design).mitigation.body
+
+
 def with_calibration(request: ObservableRequest, backend: Backend | Service) -> ObservableRequest:
     """A request to mitigate, with what the device's own figures foretell. Nothing is sent."""
     if not (request.mitigate and request.settings):

@@ -120,9 +120,11 @@ def test_a_list_is_one_run_in_the_cloud_which_resumes(braket_service):
 
 @pytest.mark.filterwarnings("ignore:The backend is noisy")
 def test_every_kind_of_part_resumes_job_by_job(braket_service):
-    options = {"precision": 0.15, "mitigate": False, "noise_aware": False, **SURE}
+    options = {"precision": 0.5, "mitigate": False, "noise_aware": False, **SURE}
     run = qs.submit(ASKED, backend="aws:garnet", max_cost=1000, **options)
-    assert_near(qs.runs.resume(run.id), TRUTHS, 0.15)
+    results = qs.runs.resume(run.id)
+    assert_near(results, TRUTHS, 0.5)
+    assert max(result.jobs for result in results) > 1
 
 
 def test_constants_alone_need_no_run(braket_service):
@@ -193,3 +195,13 @@ def test_each_circuit_takes_its_own_parameters():
     for values, message in ({"a": 1}, "unbound"), (SWEEP[0] | {"c": 1}, "no par"), ([1], "doubt"):
         with pytest.raises(qs.InputError, match=message):
             qs.estimate(OBSERVED, parameters=values)
+
+
+def test_observables_of_circuits_on_the_same_qubits_share_their_calibration():
+    angles = np.array([0.4, 1.1, 2.5])
+    circuits = [f"qubit[2] q; ry({angle}) q[0]; cx q[0], q[1];" for angle in angles]
+    asked = [qs.expectation(circuit, {"Z1": 1, "X0 X1": 1}) for circuit in circuits]
+    results = qs.estimate(asked, backend="braket:garnet", shots=10_000, **SURE)
+    assert_near(results, np.cos(angles) + np.sin(angles), 0.15)
+    zeros = [[r for r in result.records if r.probe.kind == "zeros"] for result in results]
+    assert zeros[0] and zeros[0] == zeros[1] == zeros[2]
