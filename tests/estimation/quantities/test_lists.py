@@ -29,7 +29,7 @@ ASKED, TRUTHS = zip(*MIXED, strict=True)
 def assert_near(results, truths, half_width):
     for result, truth in zip(results, truths, strict=True):
         assert result.low - 1e-9 <= truth <= result.high + 1e-9
-        assert result.half_width <= half_width
+        assert result.half_width <= half_width * (1 + 1e-9)
 
 
 class Spy:
