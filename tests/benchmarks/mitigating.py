@@ -5,13 +5,20 @@ the energy of a Heisenberg chain after a Trotter quench from the Néel state, th
 chain after a quench from zeros, a random sum of 12 Pauli strings on a random layered ansatz, and
 one ZZ after random gates between any two qubits. Every case is a run of its own. The gain is the
 geometric mean of the raw error over the mitigated one.
+
+Mitiq 1.1.0 needs an older Cirq, so `QSUM_MITIQ_PYTHON` names the Python that has it. Its default
+folds random gates to 1, 2 and 3 times the noise, fits a parabola, and leaves the readout alone. It
+gets the same cases after Qiskit's optimiser, and our unmitigated estimator as its executor.
 """
 
+import os
+import pickle
+import subprocess
 import time
 import warnings
 
 import numpy as np
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer.primitives import EstimatorV2
 
@@ -19,6 +26,26 @@ import qsum_ir as qs
 
 MODELS = {"Fez": "qiskit:fake_fez", "Garnet": "braket:garnet", "Willow": "cirq:willow_pink"}
 CASES = 60
+MITIQ = """
+import functools, pickle, sys
+import cirq, numpy as np
+from mitiq import zne
+
+folds, scales = [], [1.0, 2.0, 3.0]
+for seed, steps in enumerate(pickle.load(sys.stdin.buffer)):
+    circuit = cirq.Circuit(
+        (cirq.CX if len(qubits) == 2 else cirq.MatrixGate(np.array(matrix)))
+        .on(*map(cirq.LineQubit, qubits))
+        for qubits, matrix in steps
+    )
+    fold = functools.partial(zne.scaling.fold_gates_at_random, seed=seed)
+    folds.append([
+        [([q.x for q in op.qubits], cirq.unitary(op).tolist()) for op in each.all_operations()]
+        for each in zne.construct_circuits(circuit, scales, fold)
+    ])
+weights = [float(zne.RichardsonFactory.extrapolate(scales, row)) for row in np.eye(3)]
+pickle.dump((folds, weights), sys.stdout.buffer)
+"""
 
 
 def bonds(width):
@@ -77,13 +104,17 @@ def tangled(rng, width):
 FAMILIES = {"Heisenberg": heisenberg, "Ising": ising, "Layered": layered, "Tangled": tangled}
 
 
-def run(backend, shots, case):
-    """Whether the interval held, and the gain; None where there was no value."""
+def drawn(case):
     rng = np.random.default_rng([2, case])
     width = int(rng.integers(3, 7))
     circuit, terms = list(FAMILIES.values())[case % len(FAMILIES)](rng, width)
     observable = SparsePauliOp.from_sparse_list(terms, width)
-    truth = Statevector(circuit).expectation_value(observable).real
+    return circuit, observable, Statevector(circuit).expectation_value(observable).real
+
+
+def run(backend, shots, case):
+    """Whether the interval held, and the gain; None where there was no value."""
+    circuit, observable, truth = drawn(case)
     quantity = qs.expectation(circuit, observable)
     found = qs.estimate(quantity, backend=backend, shots=shots, seed=case)
     if not found.usable:
@@ -105,6 +136,62 @@ def coverage():
             means = " | ".join(f"{np.exp(np.log(part).mean()):.1f}" for part in parts)
             counts = f"{held.sum():.0f} of {len(runs)} | {CASES - len(runs)}"
             print(f"| {model} | {shots:,} | {counts} | {means} |", flush=True)
+
+
+def folded_by_mitiq(python, circuits):
+    """Each circuit at Mitiq's three scales, with barriers to keep its gates; and their weights."""
+    steps = [
+        [
+            ([each.find_bit(q).index for q in x.qubits], x.operation.to_matrix().tolist())
+            for x in each
+        ]
+        for each in circuits
+    ]
+    command = [python, "-I", "-c", MITIQ]
+    folds, weights = pickle.loads(subprocess.check_output(command, input=pickle.dumps(steps)))
+
+    def rebuilt(gates, width):
+        circuit = QuantumCircuit(width)
+        for qubits, matrix in gates:
+            if len(qubits) == 2:
+                circuit.cx(*qubits)
+            else:
+                circuit.unitary(matrix, qubits)
+            circuit.barrier(qubits)
+        return circuit
+
+    pairs = zip(folds, circuits, strict=True)
+    return [[rebuilt(gates, each.num_qubits) for gates in own] for own, each in pairs], weights
+
+
+def mitiq(shots=100_000):
+    if not (python := os.environ.get("QSUM_MITIQ_PYTHON")):
+        print("\nMitiq was not run.")
+        return
+    circuits, observables, truths = zip(*map(drawn, range(CASES)), strict=True)
+    shortest = transpile(
+        list(circuits), basis_gates=["u", "cx"], num_processes=1, seed_transpiler=0
+    )
+    (folds, weights), gains = folded_by_mitiq(python, shortest), []
+    for model, backend in MODELS.items():
+        logarithms = []
+        for case, (own, observable, truth) in enumerate(
+            zip(folds, observables, truths, strict=True)
+        ):
+            shares = [(own[0], shots), *((circuit, shots // 3) for circuit in own)]
+            raw, *scaled = (
+                qs.estimate(
+                    qs.expectation(circuit, observable),
+                    backend=backend,
+                    shots=share,
+                    mitigate=False,
+                    seed=4 * case + index,
+                ).value
+                for index, (circuit, share) in enumerate(shares)
+            )
+            logarithms.append(np.log(abs((raw - truth) / (np.dot(weights, scaled) - truth))))
+        gains.append(f"{np.exp(np.mean(logarithms)):.1f} on {model}")
+    print(f"\nAt {shots:,} shots, Mitiq's default gains {', '.join(gains)}.")
 
 
 def magnetisations(width=40, shots=100_000):
@@ -130,4 +217,5 @@ def magnetisations(width=40, shots=100_000):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qs.QsumWarning)
     coverage()
+    mitiq()
     magnetisations()
