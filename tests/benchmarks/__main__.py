@@ -22,11 +22,11 @@ TITLES = {
     "estimating": "Estimation",
     "devices": "Noisy device models",
     "noise": "Noise that the models lack",
-    "mitigating": "Observables under noise",
     "quoting": "Quotes",
     "pricing": "A European call",
     "quantities": "Intervals on distributions",
     "observables": "Observables",
+    "mitigating": "Observables under noise",
     "tables": "Large data files",
     "comparing": "Comparing backends",
 }

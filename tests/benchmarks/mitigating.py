@@ -4,7 +4,8 @@ Each case is a circuit on 3 to 6 qubits, drawn from a seed, with one observable.
 the energy of a Heisenberg chain after a Trotter quench from the Néel state, the energy of an Ising
 chain after a quench from zeros, a random sum of 12 Pauli strings on a random layered ansatz, and
 one ZZ after random gates between any two qubits. Every case is a run of its own. The gain is the
-geometric mean of the raw error over the mitigated one.
+geometric mean of the raw error over the mitigated one. It leaves out cases whose truth is an end of
+the range, where clipping would flatter it.
 
 Mitiq 1.1.0 needs an older Cirq, so `QSUM_MITIQ_PYTHON` names the Python that has it. Its default
 folds random gates to 1, 2 and 3 times the noise, fits a parabola, and leaves the readout alone. It
@@ -119,7 +120,8 @@ def run(backend, shots, case):
     found = qs.estimate(quantity, backend=backend, shots=shots, seed=case)
     if not found.usable:
         return None
-    gain = abs(found.raw - truth) / max(abs(found.value - truth), 1e-4 * found.half_width)
+    is_extreme = np.isclose(abs(truth), abs(observable.coeffs).sum())
+    gain = np.nan if is_extreme else abs((found.raw - truth) / (found.value - truth))
     return found.low <= truth <= found.high, gain
 
 
@@ -133,7 +135,7 @@ def coverage():
             held, gains = np.array(list(runs.values())).T
             families = np.array(list(runs)) % len(FAMILIES)
             parts = [gains, *(gains[families == index] for index in range(len(FAMILIES)))]
-            means = " | ".join(f"{np.exp(np.log(part).mean()):.1f}" for part in parts)
+            means = " | ".join(f"{np.exp(np.nanmean(np.log(part))):.1f}" for part in parts)
             counts = f"{held.sum():.0f} of {len(runs)} | {CASES - len(runs)}"
             print(f"| {model} | {shots:,} | {counts} | {means} |", flush=True)
 

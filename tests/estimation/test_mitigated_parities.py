@@ -81,6 +81,18 @@ def test_a_sweep_gives_each_point_its_own_value():
     assert [one.value for one in found] == pytest.approx(truths, abs=0.12)
 
 
+def test_a_list_of_magnetisations_shares_its_shots():
+    circuit, angles = QuantumCircuit(24), np.linspace(0, 1, 12)
+    for pair, angle in enumerate(angles):
+        circuit.ry(angle, 2 * pair)
+        circuit.cx(2 * pair, 2 * pair + 1)
+    quantities = qs.expectation(circuit, [*({f"Z{q}": 1} for q in range(24)), {"": 2}])
+    found = qs.estimate(quantities, backend="braket:emerald", shots=8000, seed=1)
+    truths = [*np.repeat(np.cos(angles), 2), 2]
+    assert [one.value for one in found] == pytest.approx(truths, abs=0.06)
+    assert {one.shots for one in found} == {8000}
+
+
 def test_a_precision_is_reached():
     found = qs.estimate(qs.expectation(ghz(1), ENERGY), backend=GARNET, precision=0.02, seed=3)
     assert found.reached and found.low < truth(ghz()) < found.high
