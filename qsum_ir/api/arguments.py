@@ -218,7 +218,8 @@ def _filled(point: dict[str, float], values: Any, names: Mapping[str, None]) -> 
         yield f"A value of parameters is of the type {type(values).__name__}. {_SHAPE}"
         return
     given = dict(pair for key, value in values.items() for pair in _by_name(key, value, names))
-    for name, value in given.items():
+    for name, entry in given.items():
+        value = entry[()] if isinstance(entry, np.ndarray) else entry  # A 0-d array is a number.
         if name not in names:
             known = f"The parameters are {shown(list(names))}." if names else "There are none."
             yield f"There is no parameter {shown(name)}.{did_you_mean(name, names)} {known}"

@@ -123,7 +123,7 @@ def _observed(
         )
     with warnings.catch_warnings(action="ignore"):  # `expectation` reads it again, and warns.
         width = qs.import_program(circuit).num_qubits
-    if _names_file(observable):
+    if observable and _names_file(observable):  # As a path, "" is the working folder.
         observable = decode(read_bytes(observable), source=source_name(observable))
     terms = parse_hamiltonian(observable, width, is_big=options.bit_order == "big")
     if options.bit_order == "big" and not re.search("[IXYZ]{2}", observable):

@@ -23,10 +23,8 @@ from qsum_ir.support.intervals import Remarks, standard_errors
 
 _CIRCUITS_OF_A_SETTING = 8
 """At the least: a pair each for one pass, the fold, the echo and the calibration."""
-_AS_WRITTEN = (
-    "Mitigation compiles the circuit anew: it chooses the qubits, drops delays and opens verbatim "
-    "blocks. To keep those, use mitigate=False."
-)
+_UNDONE = {Delay: "drops delays", Verbatim: "opens verbatim blocks"}
+_PLACED_ANEW = "Mitigation chose the device's qubits. To keep the circuit's, use mitigate=False."
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +57,7 @@ class MitigatedParities(Parities):
         point, _ = next(places, (0, 0))
         counts, risk = self.mitigation.parities(records), 1 - self.request.confidence
         widening = (standard_errors(SPENT_RISK * risk) / standard_errors(risk)) ** 2
+        notes = (_PLACED_ANEW,) if self.request.program.physical else ()
         readings = []
         for letters, coefficients in self._sums():
             if not len(coefficients):
@@ -66,7 +65,7 @@ class MitigatedParities(Parities):
                 continue
             total = counts.total(point, letters, coefficients)
             raw = None if math.isnan(total.raw) else total.raw
-            remarks = total.remarks + Remarks(warnings=self._changes)
+            remarks = total.remarks + Remarks(notes=notes, warnings=self._changes)
             if remarks.usable:
                 variance = widening * total.variance
                 readings.append(Reading(total.value, variance, remarks, total.allowance, raw))
@@ -95,9 +94,10 @@ class MitigatedParities(Parities):
 
     @functools.cached_property
     def _changes(self) -> tuple[str, ...]:
-        program = self.request.program
-        is_pinned = program.physical or any(isinstance(x, Delay | Verbatim) for x in program.walk())
-        return (_AS_WRITTEN,) if is_pinned else ()
+        kinds = {type(item) for item in self.request.program.walk()}
+        if undone := " and ".join(text for kind, text in _UNDONE.items() if kind in kinds):
+            return (f"Mitigation {undone}. To keep them, use mitigate=False.",)
+        return ()
 
     @functools.cached_property
     def mitigation(self) -> ParityMitigation:

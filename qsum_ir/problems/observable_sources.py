@@ -1,12 +1,13 @@
 """Other people's observables as coefficients by term, and the circuits that they are asked of."""
 
+import contextlib
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from qsum_ir.errors import InputError, LimitError, QsumWarning
+from qsum_ir.errors import InputError, LimitError, QsumError, QsumWarning
 from qsum_ir.interop.importing import import_program
 from qsum_ir.ir.instructions import Barrier, PauliMeasure, without
 from qsum_ir.ir.program import Program
@@ -25,6 +26,27 @@ def is_observable(value: object) -> bool:
     packages = (str(kind.__module__).partition(".")[0] for kind in type(value).__mro__)
     has_reader = next(entry_points.load_for("observables", value), None) is not None
     return has_reader or "openfermion" in packages
+
+
+@contextlib.contextmanager
+def naming_observables(source: object, payoff: object) -> Iterator[None]:
+    """What fails as the payoff of a circuit may have been meant as an observable."""
+    try:
+        yield
+    except InputError as error:
+        if payoff is None or callable(payoff) or not _is_circuit(source):
+            raise
+        raise type(error)(
+            f"{error} If an observable was meant, give a mapping such as {{'Z0 Z1': 0.5}}, "
+            "an operator of Qiskit, Cirq, Braket or OpenFermion, or a flat list of those."
+        ) from error
+
+
+def _is_circuit(source: object) -> bool:
+    with contextlib.suppress(QsumError), warnings.catch_warnings(action="ignore"):
+        import_program(source)
+        return True
+    return False
 
 
 def read_observed(source: object, observables: Sequence[Any]) -> tuple[Program, list[PauliSum]]:

@@ -99,6 +99,7 @@ def test_an_observable_is_swept_and_its_labels_may_run_the_other_way(turns, answ
         ("--observable Z5 --set t=1", "names qubit 5"),
         ("--observable ZZZ --set t=1", "3 letter"),
         ("--observable lost.json --set t=1", "lost.json"),
+        ("--observable= --set t=1", "has no terms"),
         ("--observable Z0 --payoff x", "Choose one"),
         ("--observable Z0 --register 0", "does not apply"),
         ("--observable Z0 --bit-order big", "labels"),

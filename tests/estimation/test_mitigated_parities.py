@@ -3,8 +3,10 @@
 import collections
 import warnings
 
+import cirq
 import numpy as np
 import pytest
+from braket.circuits import Circuit
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
@@ -120,8 +122,22 @@ def test_no_number_is_given_where_too_little_survives():
 def test_a_delay_that_mitigation_drops_is_warned_of():
     circuit = ghz()
     circuit.delay(1, 0, "us")
-    with pytest.warns(qs.QsumWarning, match="drops delays"):
+    with pytest.warns(qs.QsumWarning, match=r"Mitigation drops delays\. "):
         qs.estimate(qs.expectation(circuit, ENERGY), backend=GARNET, shots=1000, seed=1)
+
+
+def test_a_verbatim_block_that_mitigation_opens_is_warned_of():
+    circuit = Circuit().add_verbatim_box(Circuit().prx(1, np.pi, 0))
+    with pytest.warns(qs.QsumWarning, match=r"Mitigation opens verbatim blocks\. "):
+        qs.estimate(qs.expectation(circuit, {"Z1": 1}), backend=GARNET, shots=1000, seed=1)
+
+
+@pytest.mark.parametrize("circuit", [Circuit().x(1), cirq.Circuit(cirq.X(cirq.LineQubit(1)))])
+def test_a_gap_in_the_qubit_numbers_gets_only_a_note(circuit):
+    with warnings.catch_warnings(action="error", category=qs.QsumWarning):
+        found = qs.estimate(qs.expectation(circuit, {"Z1": 1}), backend=GARNET, shots=1000, seed=1)
+    assert found.value == pytest.approx(-1, abs=0.1)
+    assert any("chose the device's qubits" in note for note in found.notes)
 
 
 def test_too_few_shots_to_mitigate_are_refused():

@@ -30,7 +30,7 @@ from qsum_ir.problems.distributions.distribution import (
 from qsum_ir.problems.distributions.marking import FlagOracle, marking
 from qsum_ir.problems.distributions.sources import keys_of, real_array
 from qsum_ir.problems.grid import Sampler
-from qsum_ir.problems.observable_sources import is_observable, read_observed
+from qsum_ir.problems.observable_sources import is_observable, naming_observables, read_observed
 from qsum_ir.problems.observables import PauliSum
 from qsum_ir.support.checks import MAX_DENSE_QUBITS, made_by, require_real
 from qsum_ir.support.text import counted
@@ -194,7 +194,9 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
         program = attrs.evolve(program, inputs=columns)  # An angle such as 0 * t has lost its t.
         found = [Observed(program=program, observable=one, columns=columns) for one in sums]
         return found if observables is payoff else found[0]
-    source, tolerance = as_distribution(distribution), require_tolerance(tolerance)
+    tolerance = require_tolerance(tolerance)
+    with naming_observables(distribution, payoff):
+        source = as_distribution(distribution)
     if payoff is None:
         _only_variable(source, "A mean with no payoff")
     variables = variables_of(source)
@@ -204,7 +206,8 @@ def expectation(distribution: object, payoff: Any = None, *, tolerance: float = 
             f"The registers have {width} qubits in all, past the limit of {MAX_DENSE_QUBITS} for "
             "a payoff of several variables. Add them up in the circuit, or leave out low bits."
         )
-    curve, distance = fitted(_on_outcomes(payoff, variables), width, tolerance / 2)
+    with naming_observables(distribution, payoff):
+        curve, distance = fitted(_on_outcomes(payoff, variables), width, tolerance / 2)
     if math.isinf(curve.span):
         raise LimitError("The payoff's range is past the largest float, 1.8e308. Scale it down.")
     return Quantity(source, Payoff(curve, tolerance / 2, distance), _grid_error(source, payoff))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit import ParameterVector
+from qiskit.circuit import Parameter, ParameterVector
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
@@ -186,6 +186,33 @@ def test_backends_are_compared_on_an_observable():
     for cell in table.cells:
         assert cell.true_value == pytest.approx(truth)
         assert cell.value == pytest.approx(truth, abs=0.5)
+
+
+def test_comparing_an_unbound_circuit_is_refused():
+    with pytest.raises(qs.InputError, match=r"unbound parameters: \['t'\]\. Bind"):
+        qs.compare([qs.expectation(turned(Parameter("t")), {"Z0": 1})], ["reference"])
+
+
+def test_a_parameter_may_be_an_array_of_no_dimensions():
+    quantity = qs.expectation(turned(Parameter("t")), {"Z0": 1})
+    found = qs.estimate(quantity, parameters={"t": np.array(1.0)})
+    assert found.value == pytest.approx(math.cos(1))
+    with pytest.raises(qs.InputError, match="several values"):
+        qs.estimate(quantity, parameters={"t": np.array([1.0, 2.0])})
+
+
+@pytest.mark.parametrize("angle", [1.0, Parameter("t")])
+@pytest.mark.parametrize("miss", ["Z0", ["IIZ", "ZII"], [[SparsePauliOp("IIZ")] * 2], {}])
+def test_a_near_miss_is_told_the_forms_of_an_observable(angle, miss):
+    with pytest.raises(qs.InputError, match="If an observable was meant, give a mapping"):
+        qs.expectation(turned(angle, 3), miss)
+
+
+@pytest.mark.parametrize("chances", [[0.5, 0.5], np.array([0.5, 0.5]), {0: 0.5, 1: 0.5}])
+def test_a_bad_payoff_of_probabilities_is_told_nothing_of_observables(chances):
+    with pytest.raises(qs.InputError, match="Unknown name") as caught:
+        qs.expectation(chances, "Z0")
+    assert "observable" not in str(caught.value)
 
 
 def test_program_sets_keep_the_fees_small(braket_service):
