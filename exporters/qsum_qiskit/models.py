@@ -14,6 +14,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
@@ -199,11 +200,31 @@ def _is_noisy(backend: Any, model: Any) -> bool:
     return _is_fake(backend) or (model is not None and not model.is_ideal())
 
 
+def _keeping_bits(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Make sure that the last bit is measured somewhere, if need be in a branch that never runs.
+
+    Under a noise model Aer drops the bits past the last one measured, and then fails where a
+    condition reads them.
+    """
+    if not circuit.has_control_flow_op():
+        return circuit
+    last = circuit.clbits[-1]
+    if any(step.name == "measure" and last in step.clbits for step in circuit.data):
+        return circuit
+    in_use = next(step.qubits[0] for step in circuit.data if step.qubits)
+    kept = circuit.copy_empty_like()
+    with kept.if_test((last, 1)):  # Every bit starts at 0.
+        kept.measure(in_use, last)
+    for step in circuit.data:
+        kept.append(step)
+    return kept
+
+
 def _run(
     runner: Any, circuits: Sequence[CompiledCircuit], shots: int, rng: np.random.Generator
 ) -> list[Mapping[int, int]]:
     """A sampler keeps the seed that it was made with; a backend takes ours."""
-    written = [compiled.native for compiled in circuits]
+    written = [_keeping_bits(compiled.native) for compiled in circuits]
     try:
         if isinstance(runner, BaseSamplerV2):
             results = runner.run(written, shots=shots).result()

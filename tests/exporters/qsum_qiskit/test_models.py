@@ -191,3 +191,19 @@ def test_a_dynamic_program_says_where_it_ran_and_that_idle_decay_is_left_out():
         result = qs.execute(text, backend="qiskit:fake_manila+idle", shots=10)
     assert any("SDK's own simulator" in note for note in result.notes)
     assert not any("density-matrix" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    "backend",
+    [
+        "qiskit:fake_manila",
+        "qiskit:fake_sherbrooke",
+        GenericBackendV2(2, control_flow=True, seed=1),
+    ],
+)
+@pytest.mark.parametrize(("condition", "outcome"), [("!c[1] || c[2]", 0), ("c[1] || c[2]", 1)])
+def test_a_condition_may_read_bits_that_nothing_measures(backend, condition, outcome):
+    text = f"""include "stdgates.inc"; qubit q; bit[3] c;
+        if ({condition}) {{ x q; }} y q; c[0] = measure q;"""
+    counts = qs.execute(text, backend=backend, shots=400, seed=0).counts
+    assert counts[outcome] > 340  # The rest are misread.
