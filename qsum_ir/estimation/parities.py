@@ -61,7 +61,7 @@ class Reading:
 
 
 @attrs.frozen(eq=False)
-class ParityCounts:
+class SettingCounts:
     """One setting's outcomes."""
 
     bits: Array
@@ -184,12 +184,12 @@ class Parities:
         has_shots = _FEWEST_TO_LEARN * len(shots) <= shots.sum() < _MOST_TO_HALVE
         return bool(is_small and has_shots and sizes.sum() > terms)
 
-    def _split(self, own: Sequence[ParityCounts], other: Sequence[ParityCounts]) -> list[Array]:
+    def _split(self, own: Sequence[SettingCounts], other: Sequence[SettingCounts]) -> list[Array]:
         return self.design.best_split(_shots(own), [np.linalg.inv(t.covariance()) for t in other])
 
     def _halves(
-        self, tallies: Sequence[ParityCounts]
-    ) -> tuple[list[ParityCounts], list[ParityCounts]]:
+        self, tallies: Sequence[SettingCounts]
+    ) -> tuple[list[SettingCounts], list[SettingCounts]]:
         rng, first, second = np.random.default_rng(self.request.seed), [], []
         for tally in tallies:
             drawn = tally.counts
@@ -199,7 +199,7 @@ class Parities:
             second.append(attrs.evolve(tally, counts=tally.counts - drawn))
         return first, second
 
-    def _tallies(self, records: Sequence[Record]) -> list[ParityCounts]:
+    def _tallies(self, records: Sequence[Record]) -> list[SettingCounts]:
         pooled: list[dict[int, int]] = [{} for _ in self.design.settings]
         for record in records:
             counts = pooled[record.probe.variant % len(pooled)]
@@ -210,7 +210,7 @@ class Parities:
             seen = sorted(counts)  # A journal need not keep their order.
             bits = bits_of(seen, range(len(self._register))).astype(np.float32)
             each = np.array([counts[outcome] for outcome in seen], np.int64)
-            tallies.append(ParityCounts(bits, each, self.design.supports(setting)))
+            tallies.append(SettingCounts(bits, each, self.design.supports(setting)))
         return tallies
 
     @property
@@ -243,5 +243,5 @@ class Parities:
         )
 
 
-def _shots(tallies: Sequence[ParityCounts]) -> Array:
+def _shots(tallies: Sequence[SettingCounts]) -> Array:
     return np.array([tally.counts.sum() for tally in tallies], float)
