@@ -123,17 +123,23 @@ def test_only_cloud_objects_become_services(processor):
     assert not isinstance(open_backend(processor), Service)
 
 
+def add_corner_configuration(processor, monkeypatch, revision):
+    """The virtual processor has no configurations. Give it one, and return its three qubits."""
+    corner = [cirq.GridQubit(6, 4), cirq.GridQubit(6, 5), cirq.GridQubit(6, 6)]
+    gates = processor.get_device().metadata.gateset
+    small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
+    configs = {(revision, "corner"): SimpleNamespace(effective_device=small, calibration=None)}
+    monkeypatch.setattr(
+        processor, "get_config", lambda asked, name: configs.get((asked.id, name)), raising=False
+    )
+    return corner
+
+
 @needs_1_7
 def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
     processor, monkeypatch
 ):
-    corner = [cirq.GridQubit(6, 4), cirq.GridQubit(6, 5), cirq.GridQubit(6, 6)]
-    gates = processor.get_device().metadata.gateset
-    small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
-    configs = {("s1", "corner"): SimpleNamespace(effective_device=small, calibration=None)}
-    monkeypatch.setattr(  # The virtual processor has no configurations.
-        processor, "get_config", lambda shot, name: configs.get((shot.id, name)), raising=False
-    )
+    corner = add_corner_configuration(processor, monkeypatch, "s1")
     real, sent = processor.run_sweep, []
 
     def run_sweep(circuit, **options):
@@ -156,15 +162,9 @@ def test_a_samplers_configuration_places_the_circuit_and_outlasts_the_process(
 def test_with_no_sampler_a_circuit_is_compiled_for_the_default_configuration(
     processor, monkeypatch
 ):
-    corner = [cirq.GridQubit(6, 4), cirq.GridQubit(6, 5), cirq.GridQubit(6, 6)]
-    gates = processor.get_device().metadata.gateset
-    small = SimpleNamespace(metadata=cirq.GridDeviceMetadata(itertools.pairwise(corner), gates))
-    configs = {("today", "corner"): SimpleNamespace(effective_device=small, calibration=None)}
+    corner = add_corner_configuration(processor, monkeypatch, "today")
     default = processor.get_sampler(run_name="today", device_config_name="corner")
     monkeypatch.setattr(processor, "get_sampler", lambda: default)
-    monkeypatch.setattr(
-        processor, "get_config", lambda run, name: configs.get((run.id, name)), raising=False
-    )
     real, sent = processor.run_sweep, []
 
     def run_sweep(circuit, **options):
